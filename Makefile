@@ -1,0 +1,46 @@
+PYTHON ?= python3.11
+BIN := .venv/bin
+READY := .venv/.ready
+
+.PHONY: setup book html notebooks test lint lab lock clean
+
+setup: $(READY)
+
+$(READY): requirements.txt pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --no-deps -r requirements.txt
+	$(BIN)/python -m pip install --quiet --no-deps --editable .
+	touch $@
+
+# Execute every chapter and render the book. DOWNLOAD=1 gets the study data first.
+book: $(READY)
+	$(if $(filter-out 0,$(DOWNLOAD)),$(BIN)/bessmm download)
+	$(BIN)/bessmm book
+
+# Render the committed outputs: no data, no execution.
+html: $(READY)
+	$(BIN)/bessmm book --no-execute
+
+# Build, and store the new outputs in chapters/. Needs the study data.
+notebooks: $(READY)
+	$(BIN)/bessmm book --save $(if $(CHAPTER),--chapter $(CHAPTER))
+
+# Everything, or with CHAPTER=results one chapter's validation.
+test: $(READY)
+	$(BIN)/python -m pytest $(if $(CHAPTER),tests/test_chapters.py -k $(CHAPTER))
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+lab: $(READY)
+	$(BIN)/jupyter lab chapters
+
+# Pin every version again after a change to pyproject.toml. Needs uv.
+lock:
+	uv pip compile --quiet pyproject.toml --all-extras --universal --python-version 3.11 \
+		--no-header --no-annotate --output-file requirements.txt
+
+clean:
+	rm -rf _build

@@ -1,0 +1,1 @@
+"""Battery bidding in the Nordic FCR and spot markets."""

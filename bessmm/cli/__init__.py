@@ -1,0 +1,32 @@
+"""The command line. Commands import what they need when they run, so --help answers at once."""
+
+import logging
+import sys
+
+import typer
+
+from bessmm.cli import data
+from bessmm.errors import BessmmError, notices
+
+app = typer.Typer(
+    help="Forecast, bid and settle a battery in the Nordic FCR and spot markets.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command("download")(data.download)
+app.command("import")(data.import_files)
+app.command("fetch")(data.fetch)
+
+
+def main() -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("Notice: %(message)s"))
+    notices.addHandler(handler)
+    notices.setLevel(logging.INFO)
+    notices.propagate = False
+    try:
+        app(prog_name="bessmm")
+    except BessmmError as error:
+        sys.exit(f"Error: {error}")
