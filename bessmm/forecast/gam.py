@@ -1,0 +1,138 @@
+"""The paper's forecast: a smooth weekly profile (eq. 7), fitted to two weeks and repeated.
+
+    y = mean + f(hour) + f(weekday) + f(hour, weekday) + noise
+
+This is the quick way to fit it. `pygam_terms` builds the same model in pygam.
+"""
+
+from dataclasses import dataclass
+from datetime import date
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+
+from bessmm.clock import MARKET_TIME, hours_of, midnight, monday_of
+from bessmm.errors import BessmmError, MissingData, notices
+from bessmm.forecast.gcv import Problem
+from bessmm.forecast.splines import cubic_regression_spline, p_spline
+
+HOURS, WEEKDAYS = 24, 7  # also the sizes of the two splines
+WINDOW_DAYS = 14
+FEWEST_HOURS = 252  # three quarters of the window
+# GCV often has several minima. The search starts near where hourly market series tend to end.
+FIRST_LOG_LAMBDAS = np.array([2.0, -5.0, 4.0, -5.0])
+
+
+@dataclass(frozen=True)
+class WeeklyFit:
+    profile: np.ndarray  # the fitted value by [hour, weekday]
+    lambdas: np.ndarray  # for the hour, the weekday, and the interaction along each of the two
+    edf: float  # effective degrees of freedom
+    adjusted_r2: float  # NaN if there was no variation to explain
+
+    def predict(self, times: pd.DatetimeIndex) -> pd.Series:
+        hour, weekday = hour_and_weekday(times).T
+        return pd.Series(self.profile[hour, weekday], index=times, name="forecast")
+
+
+def forecast_week(series: pd.Series, monday: date) -> pd.Series:
+    """Forecast every hour of the week from `monday`, in the unit of the hourly UTC `series`."""
+    window = training_window(series, monday)
+    week = hours_of(monday, WEEKDAYS)
+    if (window > 0).all():
+        return np.exp(fit(np.log(window)).predict(week))
+
+    notices.info(
+        f"{_name(series)} is zero or negative in {(window <= 0).sum()} of the {len(window)} "
+        f"hours before {monday}, so the GAM fits its level instead of its log."
+    )
+    forecast = fit(window).predict(week)
+    return forecast if (window < 0).any() else forecast.clip(lower=0)
+
+
+def training_window(series: pd.Series, monday: date) -> pd.Series:
+    """The hours with a value in the 14 delivery days before `monday`, if they are enough."""
+    if monday.weekday() != 0:
+        raise BessmmError(
+            f"A forecast week starts on a Monday, and {monday} is a {monday:%A}. "
+            f"Use {monday_of(monday)}."
+        )
+    inside = (series.index >= midnight(monday, -WINDOW_DAYS)) & (series.index < midnight(monday))
+    window = series[inside].astype(float)
+    window = window[np.isfinite(window.to_numpy())]
+
+    hours, weekdays = (len(np.unique(column)) for column in hour_and_weekday(window.index).T)
+    if len(window) < FEWEST_HOURS:
+        has, needs = f"{len(window)} hours", f"at least {FEWEST_HOURS}"
+    elif weekdays < WEEKDAYS:
+        has, needs = f"values on {weekdays} of the weekdays", f"all {WEEKDAYS}"
+    elif hours < HOURS:
+        has, needs = f"values at {hours} hours of the day", f"all {HOURS}"
+    else:
+        return window
+    raise MissingData(
+        f"{_name(series)} has {has} in the {WINDOW_DAYS} days before {monday}, and the GAM "
+        f"needs {needs}. Supply more history, or choose another week."
+    )
+
+
+def hour_and_weekday(times: pd.DatetimeIndex) -> np.ndarray:
+    """The model's two features, in CET/CEST: hour 0 to 23, and weekday 0 (Monday) to 6."""
+    local = times.tz_convert(MARKET_TIME)
+    return np.column_stack([local.hour, local.day_of_week])
+
+
+def fit(y: pd.Series) -> WeeklyFit:
+    """Fit eq. 7 by GCV. `y` holds no NaN, and covers every hour of the day and every weekday."""
+    values = y.to_numpy()
+    if np.ptp(values) == 0:
+        return WeeklyFit(np.full((HOURS, WEEKDAYS), values[0]), np.ones(4), 1.0, np.nan)
+
+    # The model sees only which of the week's 168 hours a value falls in: counts and sums will do.
+    cell = hour_and_weekday(y.index) @ [WEEKDAYS, 1]
+    centred = values - values.mean()
+    counts = np.bincount(cell, minlength=HOURS * WEEKDAYS)
+    sums = np.bincount(cell, centred, minlength=HOURS * WEEKDAYS)
+
+    x, xtx, roughness = _design(tuple(counts.tolist()))
+    problem = Problem(xtx, x.T @ sums, centred @ centred, len(y), roughness)
+    best = problem.solve_by_gcv(FIRST_LOG_LAMBDAS)
+    return WeeklyFit(
+        profile=values.mean() + (x @ best.coefs).reshape(HOURS, WEEKDAYS),
+        lambdas=best.lambdas,
+        edf=best.edf,
+        adjusted_r2=1 - best.rss / (len(y) - best.edf) / values.var(ddof=1),
+    )
+
+
+@lru_cache(maxsize=16)
+def _design(counts: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """X (a row for each hour of the week), X'X in blocks, and the four penalties.
+
+    They depend on the counts alone, so all complete windows share them.
+    """
+    hour, weekday = np.divmod(np.repeat(np.arange(len(counts)), counts), WEEKDAYS)
+    by_hour, by_day = cubic_regression_spline(hour, HOURS), p_spline(weekday, WEEKDAYS)
+
+    # Put a constant before each spline's columns and multiply every pair. The products are the
+    # intercept (constant x constant), the two main effects, and the interaction.
+    hour_columns = np.c_[np.ones(HOURS), by_hour.columns(np.arange(HOURS))]
+    day_columns = np.c_[np.ones(WEEKDAYS), by_day.columns(np.arange(WEEKDAYS))]
+    x = np.kron(hour_columns, day_columns)
+
+    roughness = np.zeros((4, HOURS, WEEKDAYS))
+    roughness[0, 1:, 0] = by_hour.roughness
+    roughness[1, 0, 1:] = by_day.roughness
+    roughness[2, 1:, 1:] = by_hour.roughness[:, None]
+    roughness[3, 1:, 1:] = by_day.roughness
+
+    xtx = (x.T * counts) @ x
+    # With equal counts the hour columns are orthogonal, and X'X falls into 24 blocks of 7 x 7.
+    size = WEEKDAYS if len(set(counts)) == 1 else len(xtx)
+    blocks = np.array([xtx[i : i + size, i : i + size] for i in range(0, len(xtx), size)])
+    return x, blocks, roughness.reshape(4, -1)
+
+
+def _name(series: pd.Series) -> str:
+    return "The series" if series.name is None else f"'{series.name}'"
