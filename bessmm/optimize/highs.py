@@ -1,0 +1,71 @@
+"""Hand a Pyomo model to HiGHS as one matrix, which is quicker than Pyomo's own interface."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import highspy
+import numpy as np
+from pyomo.common.errors import InfeasibleConstraintException
+from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
+
+from bessmm.errors import BessmmError
+
+Status = highspy.HighsModelStatus
+INFEASIBLE = "No bids meet every constraint. Relax or remove the constraints that were added."
+
+
+@dataclass(frozen=True)
+class Outcome:
+    objective: float
+    bound: float  # no plan is better than this
+    stopped_early: bool
+
+    @property
+    def gap(self) -> float:
+        """Relative to the objective, or to one euro where that is smaller."""
+        return max(0.0, self.bound - self.objective) / max(abs(self.objective), 1.0)
+
+
+def run(model: Any, options: dict[str, Any]) -> Outcome:
+    """Maximise, and load the solution into the model's variables."""
+    try:
+        form = LinearStandardFormCompiler().write(model, format="MIXED_STANDARD_FORM", set_sense=None)
+    except InfeasibleConstraintException as error:
+        raise BessmmError(INFEASIBLE) from error
+    solver = highspy.Highs()
+    for name, value in {"output_flag": False, "threads": 1, **options}.items():
+        solver.setOptionValue(name, value)
+    solver.passModel(_as_highs(form))
+    solver.run()
+
+    status, info = solver.getModelStatus(), solver.getInfo()
+    if status in (Status.kInfeasible, Status.kUnboundedOrInfeasible):
+        raise BessmmError(INFEASIBLE)
+    if info.primal_solution_status != highspy.kSolutionStatusFeasible:
+        raise BessmmError(
+            f"The solver stopped ({solver.modelStatusToString(status).lower()}) before it found "
+            "any plan. Allow more time, or use fewer scenarios."
+        )
+    for variable, value in zip(form.columns, solver.getSolution().col_value, strict=True):
+        variable.set_value(round(value) if variable.is_integer() else value, skip_validation=True)
+    is_mip = any(variable.is_integer() for variable in form.columns)
+    objective = info.objective_function_value
+    return Outcome(objective, info.mip_dual_bound if is_mip else objective, status != Status.kOptimal)
+
+
+def _as_highs(form: Any) -> highspy.HighsLp:
+    lp = highspy.HighsLp()
+    lp.num_row_, lp.num_col_ = form.A.shape
+    lp.sense_ = highspy.ObjSense.kMaximize
+    lp.col_cost_, lp.offset_ = form.c.toarray()[0], float(form.c_offset[0])
+    bounds = np.array([variable.bounds for variable in form.columns], dtype=float).reshape(-1, 2)
+    lp.col_lower_ = np.nan_to_num(bounds[:, 0], nan=-np.inf)
+    lp.col_upper_ = np.nan_to_num(bounds[:, 1], nan=np.inf)
+    side = np.array([row.bound_type for row in form.rows])  # -1 for >=, 0 for ==, 1 for <=
+    lp.row_lower_ = np.where(side <= 0, form.rhs, -np.inf)
+    lp.row_upper_ = np.where(side >= 0, form.rhs, np.inf)
+    lp.a_matrix_.start_, lp.a_matrix_.index_ = form.A.indptr, form.A.indices
+    lp.a_matrix_.value_ = form.A.data
+    kinds = highspy.HighsVarType
+    lp.integrality_ = [kinds.kInteger if v.is_integer() else kinds.kContinuous for v in form.columns]
+    return lp

@@ -1,0 +1,143 @@
+"""Settlement: replay fixed bids minute by minute, knowing nothing ahead.
+
+This is the independent check on the optimiser, so it shares only definitions with it.
+"""
+
+import numpy as np
+import pandas as pd
+
+from bessmm.battery import Battery
+from bessmm.bid_rules import check_bids
+from bessmm.clock import MARKET_TIME
+from bessmm.data import MarketData
+from bessmm.markets import FCR, MARKETS, energy_blocks_mwh, price_column, wins
+from bessmm.rules import ENDURANCE_DOWN_H, ENDURANCE_UP_H
+from bessmm.scenarios import Scenarios, columns_for, real_day
+from bessmm.settings import Settings
+
+# These add up to profit_eur. Costs are negative.
+MONEY_COLUMNS = [
+    *(f"{market}_eur" for market in MARKETS),
+    "fcr_n_energy_eur",
+    "imbalance_eur",
+    "wear_eur",
+    "end_value_eur",
+]
+LEDGER_COLUMNS = [
+    "bids",
+    "accepted",
+    "failed",
+    *(f"{market}_mw" for market in MARKETS),
+    "discharged_mwh",
+    "charged_mwh",
+    "shortfall_mwh",
+    "soc_mwh",
+    *MONEY_COLUMNS,
+    "profit_eur",
+]
+TOLERANCE = 1e-6  # of the battery's energy: a smaller shortfall is rounding
+
+
+def settle(bids: pd.DataFrame, data: MarketData, settings: Settings | None = None) -> pd.DataFrame:
+    """The hourly ledger of every delivery day that has a bid. Each starts at the start SOC."""
+    settings = settings or Settings()
+    if bids.empty:
+        no_hours = pd.DatetimeIndex([], tz="UTC", name="time")
+        return pd.DataFrame(index=no_hours, columns=LEDGER_COLUMNS, dtype=float)
+    check_bids(bids, settings, data.zone, list(data.prices))
+    ledgers = []
+    for day, of_day in bids.groupby(bids["time"].dt.tz_convert(MARKET_TIME).dt.date):
+        columns = columns_for(data, list(of_day["market"]))
+        ledgers.append(replay(of_day, real_day(data, day, columns), settings))
+    return pd.concat(ledgers)
+
+
+def replay(bids: pd.DataFrame, day: Scenarios, settings: Settings) -> pd.DataFrame:
+    """The hourly ledger of these bids in the first scenario of `day`."""
+    battery = settings.battery
+    by_hour: dict[pd.Timestamp, list] = {time: [] for time in day.hours}
+    for bid in bids.itertuples():
+        by_hour[bid.time].append(bid)
+
+    rows, soc_mwh = [], battery.start_mwh
+    for hour, time in enumerate(day.hours):
+        rows.append(_settle_hour(by_hour[time], day, hour, soc_mwh, settings))
+        soc_mwh = rows[-1]["soc_mwh"]
+
+    # Under "fixed" a real day may still end elsewhere, and the difference must be made good.
+    if settings.end_soc != "free":
+        surplus_mwh = soc_mwh - battery.start_mwh
+        at_grid_mwh = min(surplus_mwh * battery.efficiency, surplus_mwh / battery.efficiency)
+        rows[-1]["end_value_eur"] = at_grid_mwh * day.mean_spot_eur()[0]
+    ledger = pd.DataFrame(rows, index=day.hours, columns=LEDGER_COLUMNS) + 0  # no negative zeros
+    ledger["profit_eur"] = ledger[MONEY_COLUMNS].sum(axis=1)
+    return ledger
+
+
+def _settle_hour(
+    bids: list, day: Scenarios, hour: int, soc_mwh: float, settings: Settings
+) -> dict[str, float]:
+    battery, rules = settings.battery, settings.rules
+    price = {bid.market: day.prices[price_column(bid.market)][0, hour] for bid in bids}
+    won = [bid for bid in bids if wins(bid.market, bid.price_eur, price[bid.market])]
+    row = dict.fromkeys(LEDGER_COLUMNS, 0.0)
+    row.update(bids=len(bids), accepted=len(won), failed=0, soc_mwh=soc_mwh)
+    if not won:
+        return row
+
+    # The inverter sees only the sum of what the accepted bids ask for.
+    hz = day.frequency_hz[0, hour]
+    asked = np.array([energy_blocks_mwh(bid.market, bid.size_mw, hz) for bid in won])
+    net_asked = asked.sum(axis=0)
+    net_delivered, row["soc_mwh"] = _deliver(net_asked, soc_mwh, battery)
+    row["discharged_mwh"] = net_delivered.clip(min=0).sum()
+    row["charged_mwh"] = -net_delivered.clip(max=0).sum()
+    row["shortfall_mwh"] = np.abs(net_asked - net_delivered).sum()
+    row["wear_eur"] = -battery.wear_eur_per_mwh * np.abs(net_delivered).sum()
+
+    fell_short = row["shortfall_mwh"] > TOLERANCE * battery.energy_mwh
+    breached = rules.endurance and not _endures(won, soc_mwh, battery)
+    row["failed"] = int(any(bid.market in FCR for bid in won) and (fell_short or breached))
+
+    # A minute's shortfall is shared by the bids that pulled in its direction.
+    pull = np.abs(asked) * (asked * net_asked > 0)
+    missed = (net_asked - net_delivered) * pull / np.maximum(pull.sum(axis=0), 1e-300)
+    up_eur, down_eur = (day.regulating_eur(way)[0, hour] for way in ("up", "down"))
+
+    def at_regulating_prices(energy_mwh: np.ndarray) -> float:
+        return up_eur * energy_mwh.clip(min=0).sum() + down_eur * energy_mwh.clip(max=0).sum()
+
+    for bid, asked_mwh, missed_mwh in zip(won, asked, missed, strict=True):
+        row[f"{bid.market}_mw"] = bid.size_mw
+        if bid.market not in FCR:
+            sign = -1 if bid.market == "spot_buy" else 1
+            row[f"{bid.market}_eur"] = sign * bid.size_mw * price[bid.market]
+            row["imbalance_eur"] -= at_regulating_prices(missed_mwh)
+        elif not row["failed"]:
+            paid_eur = bid.price_eur if rules.pay_as_bid(bid.market) else price[bid.market]
+            row[f"{bid.market}_eur"] = bid.size_mw * paid_eur
+        if bid.market == "fcr_n":
+            row["fcr_n_energy_eur"] = at_regulating_prices(asked_mwh - missed_mwh)
+    return row
+
+
+def _deliver(asked_mwh: np.ndarray, soc_mwh: float, battery: Battery) -> tuple[np.ndarray, float]:
+    """Give or take, each minute, as much as the store allows."""
+    efficiency, delivered = battery.efficiency, []
+    for energy_mwh in asked_mwh.tolist():
+        if energy_mwh > 0:
+            energy_mwh = min(energy_mwh, (soc_mwh - battery.min_soc_mwh) * efficiency)
+            soc_mwh = max(soc_mwh - energy_mwh / efficiency, battery.min_soc_mwh)
+        else:
+            energy_mwh = max(energy_mwh, (soc_mwh - battery.energy_mwh) / efficiency)
+            soc_mwh = min(soc_mwh - energy_mwh * efficiency, battery.energy_mwh)
+        delivered.append(energy_mwh)
+    return np.array(delivered), soc_mwh
+
+
+def _endures(won: list, soc_mwh: float, battery: Battery) -> bool:
+    up_mwh = sum(ENDURANCE_UP_H.get(bid.market, 0) * bid.size_mw for bid in won)
+    down_mwh = sum(ENDURANCE_DOWN_H.get(bid.market, 0) * bid.size_mw for bid in won)
+    spare_store_mwh = soc_mwh - battery.min_soc_mwh - up_mwh / battery.efficiency
+    spare_room_mwh = battery.energy_mwh - soc_mwh - down_mwh * battery.efficiency
+    return min(spare_store_mwh, spare_room_mwh) >= -TOLERANCE * battery.energy_mwh
