@@ -1,5 +1,21 @@
 """Market data: the only part of the package that reads market files or uses the network."""
 
+from bessmm.data.bids import read_bids
+from bessmm.data.downloading import download
+from bessmm.data.fetching import fetch
+from bessmm.data.importing import ImportReport, import_files
+from bessmm.data.loading import cleaning_report, load
 from bessmm.data.market_data import MarketData
+from bessmm.data.sources import has_study_data
 
-__all__ = ["MarketData"]
+__all__ = [
+    "ImportReport",
+    "MarketData",
+    "cleaning_report",
+    "download",
+    "fetch",
+    "has_study_data",
+    "import_files",
+    "load",
+    "read_bids",
+]
