@@ -9,7 +9,7 @@ from bessmm.errors import BessmmError
 
 
 def download() -> None:
-    """Get the study data (57 MB), checked by SHA-256, into $BESSMM_DATA or the default folder."""
+    """Get the study data (58 MB), checked by SHA-256, into $BESSMM_DATA or the default folder."""
     from bessmm import data
 
     print(f"The study data is complete in {data.download(progress=True)}.")

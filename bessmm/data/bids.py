@@ -11,9 +11,9 @@ from bessmm.data.reader import data_rows
 from bessmm.data.sheets import Sheet, as_text, open_sheets, quoted
 from bessmm.data.stamps import read_stamps, settle_order
 from bessmm.errors import notices
+from bessmm.markets import MARKETS
 
 MAX_BID_ROWS = 1_000_000
-MARKETS = ("fcr_n", "fcr_d_up", "fcr_d_down", "spot_sell", "spot_buy")
 COLUMNS = {
     "time": TIME,
     "market": "market",

@@ -163,10 +163,12 @@ def _table(
             write_csv(pd.DataFrame(records), page)
         last_page = int(page.stem.rpartition("-of-")[2])
         pages.append(page)
+    whole = replies / f"{dataset.name}.csv"  # a page may end in the middle of an hour
+    write_csv(pd.concat(pd.read_csv(page, dtype=str) for page in pages), whole)
     table = pd.DataFrame()
     try:
         with suppress(NoValues):
-            table = read_table(pages, Hints(zone), notes)[0]
+            table = read_table([whole], Hints(zone), notes)[0]
             table = table[(table.index >= start) & (table.index < end)].dropna(how="all")
     finally:
         if table.empty:  # ask again next time, since these replies were of no use

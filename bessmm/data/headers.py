@@ -61,7 +61,8 @@ CURRENCIES = "dkk|nok|sek|usd|gbp|kr"  # other than the euro
 SCALED_UNITS = "kwh?|gwh?|mhz"
 UNIT = f"(euro?|ore|cents?|snt|c|{CURRENCIES})?(per)?(mwh{{0,2}}|hz|{SCALED_UNITS})?"
 TIME = (
-    "(time(stamp|start)?|start(time)?|datetime|hour|mtu|period|alkuaika|aika|tid)"
+    "(time(stamp|start)?|start(time)?|datetime|hour|mtu|period|alkuaika|aika|tid"
+    "|date(?=utc|cet|eet))"
     r"(?P<clock>utc\d*|gmt|dk|local|cet(cest)?|eet(eest)?)?"
 )
 CLOCKS = {
@@ -73,6 +74,7 @@ CLOCKS = {
     "eet": "Europe/Helsinki",
     "eeteest": "Europe/Helsinki",
 }
+NO_PUBLISHER = "plain table"
 PUBLISHERS = {  # searched for in all the keys of a header, joined by spaces
     "Energinet": r"hourutc|hourdk|timedk|pricearea",
     "Mimer": r"fcr\w+pris|timestart .*fcrddownvolumemw",
@@ -117,7 +119,7 @@ def clock_of(name: str) -> str | None:
 
 def recognise(sheet: Sheet, named: Mapping[str, str], zone: str | None) -> Layout:
     header, keys = sheet.header, " ".join(map(key, sheet.header))
-    publisher = next((p for p, mark in PUBLISHERS.items() if re.search(mark, keys)), "plain table")
+    publisher = next((p for p, mark in PUBLISHERS.items() if re.search(mark, keys)), NO_PUBLISHER)
     tags = [match[1].upper() if (match := ZONE_TAG.search(name)) else None for name in header]
     zones = sorted({tag for tag in tags if tag})
     if re.search("|".join(["datasetid", *FINGRID_NAMES.values()]).replace(".*", r"\w*"), keys):

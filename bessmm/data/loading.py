@@ -13,7 +13,7 @@ from bessmm.data.market_data import PRICE_COLUMNS, MarketData
 from bessmm.data.notes import Notes
 from bessmm.data.reader import Hints
 from bessmm.data.sources import has_study_data, study_folder
-from bessmm.data.stand_in import Recorded, complete_frequency
+from bessmm.data.stand_in import FIRST_DAY, LAST_DAY, Recorded, complete_frequency
 from bessmm.errors import BessmmError, notices
 
 STAND_IN_MARGIN = timedelta(days=8)  # so that the days just after the last price can be bid for
@@ -67,7 +67,7 @@ def cleaning_report() -> pd.DataFrame:
     """What was dropped or filled in the study data: zone, series, action, count, unit."""
     columns = ["zone", "series", "action", "count", "unit"]
     if not has_study_data():
-        days = len(sample.frequency().resample("D").size()) - 1 - len(sample.recorded_frequency())
+        days = (LAST_DAY - FIRST_DAY).days + 1 - len(sample.recorded_frequency())
         row = ["all", "frequency", "synthetic: not generated, given a stand-in", days, "days"]
         return pd.DataFrame([row], columns=columns)
     rows = [

@@ -32,7 +32,8 @@ def local_to_utc(
     sheet: Sheet, clock: pd.Series, values: pd.Series, zone: tzinfo, notes: Notes
 ) -> pd.Series:
     """The UTC time, without a marker, of each row of one series; NaT for a row to leave out."""
-    if (clock.diff().dropna() < pd.Timedelta(0)).mean() > 0.5:  # newest first
+    steps = clock.diff()
+    if (steps < pd.Timedelta(0)).sum() > (steps > pd.Timedelta(0)).sum():  # newest first
         clock, values = clock[::-1], values[::-1]
 
     def utc(times: pd.Series, summer: bool) -> pd.Series:
@@ -57,29 +58,24 @@ def local_to_utc(
 
     repeated = early < late
     if repeated.any():
-        second_pass = _second_pass(clock[repeated], values[repeated], notes)
-        early[second_pass.index[second_pass]] = late[second_pass.index[second_pass]]
         marked = _marked_a_minute_late(clock[repeated])
-        early[marked.index[marked]] = late[marked.index[marked]] - MINUTE
+        winter = _second_pass(clock[repeated], values[repeated]) | marked
+        early.update(late[repeated].mask(marked, late - MINUTE)[winter])
+        lone_days = (~winter.groupby(clock[repeated].dt.normalize()).any()).sum()
+        action = "autumn's repeated hour given once, read as the first"
+        notes.add(str(values.name), action, lone_days)
     return early
 
 
-def _second_pass(clock: pd.Series, values: pd.Series, notes: Notes) -> pd.Series:
+def _second_pass(clock: pd.Series, values: pd.Series) -> pd.Series:
     """Which rows of autumn's repeated hour, oldest first, are in winter time."""
     day = clock.dt.normalize()
     went_back = (clock < clock.groupby(day).cummax()).groupby(day).cummax()
-    rows = values.fillna(np.inf).groupby(clock)
+    values = values.fillna(np.inf)
+    rows = values.groupby(clock)
     copies = rows.transform("size")
     # Rows may also be repeated outright, so it takes a new value or the last row to mark winter.
-    later = (values.fillna(np.inf) != rows.transform("first")) | (rows.cumcount() == copies - 1)
-    once = (copies.groupby(day).transform("max") == 1) & ~_marked_a_minute_late(clock).groupby(
-        day
-    ).transform("any")
-    notes.add(
-        str(values.name),
-        "autumn's repeated hour given once, read as the first",
-        day[once].nunique(),
-    )
+    later = (values != rows.transform("first")) | (rows.cumcount() == copies - 1)
     return later.where(copies > 1, went_back)
 
 

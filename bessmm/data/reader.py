@@ -9,20 +9,19 @@ from zoneinfo import ZoneInfo
 
 import pandas as pd
 
-from bessmm.data import headers
+from bessmm.data import headers, quirks
 from bessmm.data.decimals import read_numbers
 from bessmm.data.headers import SERIES, Layout, key
-from bessmm.data.local_time import HOUR, MINUTE, local_to_utc
+from bessmm.data.local_time import MINUTE, local_to_utc
 from bessmm.data.notes import Notes
 from bessmm.data.sheets import Sheet, as_text, open_sheets, quoted
 from bessmm.data.sources import study_file_like
 from bessmm.data.stamps import read_stamps, settle_order
-from bessmm.errors import BessmmError
+from bessmm.errors import BessmmError, notices
 
 MAX_PRICE_ROWS = 6_000_000
 MAX_FREQUENCY_ROWS = 32_000_000
 SUM_LABEL = re.compile(r"(grand)?(sum|summa|summe|total|totalt|ialt|yhteensa|average|mean)s?")
-FCR_PRICES = ("fcr_n", "fcr_d_up", "fcr_d_down")
 
 
 class NoValues(BessmmError):
@@ -102,14 +101,18 @@ def _read_sheet(sheet: Sheet, hints: Hints, notes: Notes) -> Reading:
     for name, found in by_series.items():
         if zone and "zone" in found:
             found = found[found["zone"] == zone]
-        values = _without_placeholders(layout.publisher, found[name], found["clock"], notes)
+        values = quirks.without_placeholders(layout.publisher, found[name], found["clock"], notes)
+        if layout.publisher == "Mimer":
+            values = quirks.without_mimer_clock_faults(values, found["clock"], notes)
         time = _utc(sheet, found, values, timezone, notes)
         if layout.publisher == "Energinet":
-            time = _mend_autumn_stamps(time)
+            time = quirks.mend_energinet_autumn(time)
         table = pd.DataFrame({"time": time, "value": values}, copy=False)
         if "end" in found:
             table["length"] = found["end"] - time
         series[name] = table.dropna(subset=["time", "value"])
+        if series[name].empty:
+            notes.add(name, "without any value, so left out", len(table), "rows")
 
     used = [
         f"{name} from {quoted(sheet.header[at[name]])}" if name in at else name for name in series
@@ -118,8 +121,11 @@ def _read_sheet(sheet: Sheet, hints: Hints, notes: Notes) -> Reading:
     unused = [name for n, name in enumerate(sheet.header) if name and n not in at.values()]
     description = f"{layout.publisher}; {clock}; {', '.join(used)}"
     if unused:
-        description += f"; not used: {', '.join(map(quoted, unused[:6]))}"
-        description += f" and {len(unused) - 6} more" if len(unused) > 6 else ""
+        listing = ", ".join(map(quoted, unused[:6]))
+        listing += f" and {len(unused) - 6} more" if len(unused) > 6 else ""
+        description += f"; not used: {listing}"
+        if layout.publisher == headers.NO_PUBLISHER:  # a misspelt name would cost a market
+            notices.warning(f"{sheet.name}: columns not used: {listing}.")
     return Reading(sheet, description, zone, series)
 
 
@@ -207,25 +213,6 @@ def _choose_zone(
     return (wanted or zones[0]) if zones else None
 
 
-def _without_placeholders(
-    publisher: str, values: pd.Series, clock: pd.Series, notes: Notes
-) -> pd.Series:
-    """Some publishers write 0 where they have no value."""
-    name, zero = str(values.name), values == 0
-    if name in FCR_PRICES and publisher == "Energinet":  # one hour at 0 is a price; a day is not
-        clock = clock.sort_values()
-        runs = zero[clock.index].groupby((~zero[clock.index]).cumsum()).transform("sum")
-        zero &= runs.reindex(zero.index) >= 23
-    elif not (
-        (name in FCR_PRICES and publisher == "Mimer")
-        or (name == "consumption" and publisher != "plain table")
-        or (name == "frequency" and not zero.all())
-    ):
-        return values
-    notes.add(name, "zeros that mean no data dropped", zero.sum(), "rows")
-    return values.mask(zero)
-
-
 def _utc(
     sheet: Sheet, rows: pd.DataFrame, values: pd.Series, timezone: tzinfo | None, notes: Notes
 ) -> pd.Series:
@@ -242,9 +229,3 @@ def _utc(
             "import FILE --timezone UTC (or Europe/Copenhagen, Europe/Helsinki, ...).",
         )
     return time.mask(local, local_to_utc(sheet, time[local], values[local], timezone, notes))
-
-
-def _mend_autumn_stamps(time: pd.Series) -> pd.Series:
-    """FcrNdDK2 stamps the clock-change hours 01:00 and 01:01 UTC, for 00:00 and 01:00."""
-    odd = time[(time.dt.month == 10) & (time.dt.hour == 1) & (time.dt.minute == 1)]
-    return time.mask(time.isin(odd - MINUTE), time - HOUR).mask(time.isin(odd), time - MINUTE)

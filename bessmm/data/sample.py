@@ -47,7 +47,7 @@ def zone_prices(zone: str) -> pd.DataFrame:
 def recorded_frequency() -> Recorded:
     """Two years with a reading every three minutes, as in the study data."""
     random = _seeded("frequency")
-    recorded = {}
+    recorded: Recorded = {}
     for year in (2021, 2023):
         hours = _hours(f"{year}-01-01", f"{year}-12-31").tz_convert(MARKET_TIME)
         steps = 20 * len(hours)

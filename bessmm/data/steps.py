@@ -67,7 +67,7 @@ def frequency_samples(sheet: Sheet, rows: pd.DataFrame, notes: Notes) -> pd.Seri
     time = rows["time"].to_numpy()
     if not ((time[1:] > time[:-1]).all() or (time[1:] < time[:-1]).all()):
         by_stamp = rows.groupby("time")["value"]
-        if (by_stamp.max() > by_stamp.min()).mean() > 0.5:  # as 10 Hz stamped to the second
+        if by_stamp.size().median() > 2:  # as 10 Hz stamped to the second
             notes.add("frequency", "readings that share a stamp averaged", len(rows), "rows")
             return by_stamp.mean()
         rows = _one_value_each(sheet, "frequency", rows, ["time"], notes)

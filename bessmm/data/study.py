@@ -88,7 +88,7 @@ def _clean_entsoe(table: pd.DataFrame, better: pd.DataFrame, notes: Notes) -> pd
 def recorded_frequency(folder: Path) -> tuple[Recorded, Notes]:
     """The delivery days of 2021 and 2023 that have neither a long gap nor a frozen meter."""
     notes = Notes()
-    recorded = {}
+    recorded: Recorded = {}
     for year in (2021, 2023):
         path = folder / f"frequency_{year}.xlsx"
         hz = read_table([path], Hints(), Notes())[0]["frequency"]

@@ -1,0 +1,59 @@
+"""Time and memory of `bessmm import` as files grow: python benchmarks/importing.py [--month]"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+
+def write_prices(path: Path, years: int) -> int:
+    """The slowest form: quarter hours in local time, dotted dates and decimal commas."""
+    times = pd.date_range("2015", str(2015 + years), freq="15min", tz="CET", inclusive="left")
+    values = np.random.default_rng(0).lognormal(3, 1, (len(times), 3)).round(2)
+    table = pd.DataFrame(values, times.rename("time CET"), ["spot", "fcr_n", "fcr_d_up"])
+    table.to_csv(path, sep=";", decimal=",", date_format="%d.%m.%Y %H:%M")
+    return len(table)
+
+
+def write_frequency(path: Path, days: int) -> int:
+    """The same 10 Hz day under each date, which is quick to write."""
+    times = np.datetime64("2024-01-01") + np.arange(864_000) * np.timedelta64(100, "ms")
+    hz = np.random.default_rng(0).normal(50, 0.04, len(times))
+    with path.open("w") as file:
+        file.write("time,frequency\n")
+        for day in range(1, days + 1):
+            for part in np.split(np.arange(len(times)), 24):
+                rows = zip(times[part].astype(str), hz[part].tolist(), strict=True)
+                file.writelines(f"2024-01-{day:02}{t[10:]}Z,{value:.3f}\n" for t, value in rows)
+    return days * len(times)
+
+
+def measure(path: Path) -> tuple[float, float]:
+    start = time.perf_counter()
+    command = [sys.executable, "-m", "bessmm", "import", path, "--out", path.with_name("out.csv")]
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"bessmm import failed on {path.name}")
+    return time.perf_counter() - start, usage.ru_maxrss / 1000  # Linux counts kilobytes
+
+
+if __name__ == "__main__":
+    cases = [(write_prices, "years of prices", years) for years in (1, 10)]
+    days = (1, 3, 31) if "--month" in sys.argv else (1, 3)
+    cases += [(write_frequency, "days of 10 Hz frequency", count) for count in days]
+    with tempfile.TemporaryDirectory() as folder:
+        for write, label, count in cases:
+            path = Path(folder) / "input.csv"
+            rows = write(path, count)
+            seconds, peak_mb = measure(path)
+            print(
+                f"{count:2} {label:24} {rows:11,} rows {path.stat().st_size / 1e6:5.0f} MB file "
+                f"{seconds:6.1f} s {peak_mb:6.0f} MB peak",
+                flush=True,
+            )

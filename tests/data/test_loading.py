@@ -1,0 +1,123 @@
+"""The study tables, the sample, and what stands in for missing frequency."""
+
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from bessmm.clock import MARKET_TIME, hours_of, midnight
+from bessmm.data import cleaning_report, has_study_data, load, sample, stand_in
+from bessmm.data.study import ZONES
+from bessmm.errors import BessmmError
+
+needs_study_data = pytest.mark.skipif(not has_study_data(), reason="needs the study data")
+
+
+def yearly_means(values):
+    return values.groupby(values.index.tz_convert(MARKET_TIME).year).mean()
+
+
+@needs_study_data
+@pytest.mark.parametrize(
+    ("zone", "name", "published"),
+    [
+        ("DK2", "spot", [39.84, 28.41, 87.91]),
+        ("FI", "spot", [44.04, 28.02, 72.34]),
+        ("NO1", "spot", [39.29, 9.29, 74.68]),
+        ("DK2", "fcr_n", [30.35, 17.01, 37.07]),
+        ("DK2", "fcr_d_up", [20.09, 14.58, 39.61]),
+    ],
+)
+def test_means_match_the_raw_files(zone, name, published):
+    means = yearly_means(load(zone).prices[name].fillna(0))  # those means count days of zeros
+    assert means.loc[2019:2021].tolist() == pytest.approx(published, abs=0.011)
+
+
+@needs_study_data
+def test_study_cleaning():
+    dk2, fi = load("dk2").prices, load("FI").prices
+    assert dk2.loc[hours_of(date(2021, 9, 16)), ["fcr_n", "fcr_d_up"]].isna().all(axis=None)
+    assert dk2["fcr_n"]["2022-01-14":"2022-12-30"].isna().all()
+    assert (
+        dk2.loc[hours_of(date(2023, 1, 1), 365)].drop(columns="consumption").notna().all(axis=None)
+    )
+    paper = dk2.loc[hours_of(date(2019, 1, 1), 1096)]
+    assert paper[["spot", "regulating_up", "regulating_down", "consumption"]].notna().all(axis=None)
+    assert paper["consumption"].max() < 3000
+    assert "fcr_n_volume" not in dk2 and "fcr_d_up" not in fi
+    assert (fi["fcr_n"] == 0).any() and fi["regulating_up"][:"2019-12-30"].isna().all()
+    assert abs(yearly_means(load().frequency)[2021] - 50) < 0.001
+    counts = cleaning_report().set_index(["zone", "series", "action"])["count"]
+    assert counts["DK2", "fcr_n", "whole days of zeros dropped"] == paper["fcr_n"].isna().sum() + 48
+
+
+@needs_study_data
+@pytest.mark.parametrize("zone", ZONES)
+def test_sample_resembles_the_study_data(zone):
+    real, made = load(zone).prices, sample.zone_prices(zone)
+    assert list(made) == list(real)
+    for name in real:
+        for edge in ("first_valid_index", "last_valid_index"):
+            apart = getattr(made[name], edge)() - getattr(real[name], edge)()
+            assert abs(apart) <= pd.Timedelta(hours=8)
+        assert made[name].mean() == pytest.approx(real[name].mean(), rel=0.12)
+
+
+def test_frequency_is_complete_and_no_day_returns_within_eight_weeks():
+    hz = load().frequency
+    assert len(hz) == 60 * len(hours_of(date(2018, 1, 1), 2191)) and hz.notna().all()
+    assert hz.index[0] == midnight(date(2018, 1, 1))
+    assert 0.03 < hz.std() < 0.04 and 0.2 < hz.resample("h").mean().autocorr() < 0.4
+    last_seen = {}
+    for number, (_, day) in enumerate(hz.tz_convert(MARKET_TIME).resample("D")):
+        evening = day.to_numpy()[-600:].tobytes()
+        assert number - last_seen.get(evening, -99) > 56
+        last_seen[evening] = number
+
+
+def test_stand_ins_keep_weekday_and_season_whatever_the_period():
+    recorded = {d: hz for d, hz in sample.recorded_frequency().items() if d.toordinal() % 9}
+    chosen = stand_in.choose_days(recorded, date(2016, 6, 1), date(2026, 6, 1))
+    assert chosen[date(2019, 5, 14)] == date(2021, 5, 11)
+    for day, source in chosen.items():
+        assert source == day if day in recorded else source.weekday() == day.weekday()
+        assert (day - source + timedelta(36)).days % 365.25 < 72
+    later = stand_in.choose_days(recorded, date(2025, 1, 1), date(2025, 2, 1))
+    assert later.items() <= chosen.items()
+
+
+@pytest.mark.parametrize("day", [date(2019, 3, 31), date(2019, 10, 27)])
+def test_stand_ins_follow_the_clock_on_short_and_long_days(day):
+    recorded = dict.fromkeys(pd.date_range("2021-01-01", "2021-03-20").date, np.arange(1440.0))
+    hz = stand_in.complete_frequency(recorded, day, day).tz_convert(MARKET_TIME)
+    assert hz.tolist() == (60 * hz.index.hour + hz.index.minute).tolist()
+
+
+def test_the_sample_says_that_it_is_synthetic(no_study_data, said):
+    data = load("dk2")
+    assert data.synthetic and "synthetic" in said[0] and "bessmm download" in said[0]
+    assert (data.prices["spot"] < 0).any()
+    assert list(cleaning_report()) == ["zone", "series", "action", "count", "unit"]
+    data.prices.iloc[:] = 0
+    data.frequency.iloc[:] = 0
+    assert load().prices["spot"].any() and load().frequency.all()
+
+
+def test_own_files(no_study_data, write, said):
+    prices = write("time,spot,fcrn_typo\n2026-05-01T00:00Z,1,1\n2026-05-01T02:00Z,3,1\n")
+    data = load("se3", prices=prices)
+    assert data.zone == "SE3" and data.prices["spot"].isna().tolist() == [False, True, False]
+    assert "fcrn_typo" in said[0]
+    assert data.synthetic and "stand-in: synthetic" in said[1]
+    assert (
+        len(data.between(midnight(date(2026, 5, 2)), midnight(date(2026, 5, 3))).frequency) == 1440
+    )
+
+    frequency = write("time,frequency\n2026-05-01T00:00Z,49.95\n", "hz.csv")
+    assert not load("SE3", prices, frequency).synthetic
+    assert load(frequency=frequency).frequency.tolist() == [49.95]
+    with pytest.raises(BessmmError, match="holds only frequency. Give it as --frequency"):
+        load(prices=frequency)
+    with pytest.raises(BessmmError, match="no study data for zone 'SE3'"):
+        load("SE3")
