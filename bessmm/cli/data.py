@@ -17,7 +17,7 @@ def download() -> None:
 
 def import_files(
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="CSV or Excel files, as downloaded.")
+        list[Path], typer.Argument(metavar="FILE", help="CSV or Excel files, as downloaded.")
     ],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The table to write.")],
     zone: Annotated[

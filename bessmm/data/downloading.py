@@ -36,6 +36,7 @@ def download(progress: bool = False) -> Path:
             ) as bar:
                 downloader = pooch.HTTPDownloader(bar if progress else False, timeout=TIMEOUT_S)
                 pooch.retrieve(url, source.sha256, source.file, folder, downloader=downloader)
+            (folder / source.file).chmod(0o644)  # pooch leaves it readable by its owner only
         except requests.RequestException as error:
             if isinstance(error, requests.HTTPError):
                 cause = f"the server answered {error.response.status_code}"
