@@ -11,6 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import ThreadpoolController
 
 from bessmm.clock import MARKET_TIME, hours_of, midnight, monday_of
 from bessmm.errors import BessmmError, MissingData, notices
@@ -29,6 +30,7 @@ class WeeklyFit:
     profile: np.ndarray  # the fitted value by [hour, weekday]
     lambdas: np.ndarray  # for the hour, the weekday, and the interaction along each of the two
     edf: float  # effective degrees of freedom
+    gcv: float  # the score that the lambdas minimise
     adjusted_r2: float  # NaN if there was no variation to explain
 
     def predict(self, times: pd.DatetimeIndex) -> pd.Series:
@@ -83,11 +85,12 @@ def hour_and_weekday(times: pd.DatetimeIndex) -> np.ndarray:
     return np.column_stack([local.hour, local.day_of_week])
 
 
+@ThreadpoolController().wrap(limits=1)  # on matrices this small, threads only slow each other
 def fit(y: pd.Series) -> WeeklyFit:
     """Fit eq. 7 by GCV. `y` holds no NaN, and covers every hour of the day and every weekday."""
     values = y.to_numpy()
     if np.ptp(values) == 0:
-        return WeeklyFit(np.full((HOURS, WEEKDAYS), values[0]), np.ones(4), 1.0, np.nan)
+        return WeeklyFit(np.full((HOURS, WEEKDAYS), values[0]), np.ones(4), 1.0, 0.0, np.nan)
 
     # The model sees only which of the week's 168 hours a value falls in: counts and sums will do.
     cell = hour_and_weekday(y.index) @ [WEEKDAYS, 1]
@@ -102,6 +105,7 @@ def fit(y: pd.Series) -> WeeklyFit:
         profile=values.mean() + (x @ best.coefs).reshape(HOURS, WEEKDAYS),
         lambdas=best.lambdas,
         edf=best.edf,
+        gcv=np.exp(best.log_gcv),
         adjusted_r2=1 - best.rss / (len(y) - best.edf) / values.var(ddof=1),
     )
 

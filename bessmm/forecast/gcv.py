@@ -4,11 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import minimize
-from threadpoolctl import ThreadpoolController
 
 LOG_LAMBDA_RANGE = (-20.0, 20.0)  # from no smoothing to straight lines, for all that one can see
 SMALLEST_RSS = 1e-9  # of the total sum of squares; keeps the log finite when the fit is exact
-_THREADS = ThreadpoolController()
 
 
 @dataclass(frozen=True)
@@ -64,16 +62,14 @@ class Problem:
             solution = self.solve(log_lambdas)
             return solution.log_gcv, solution.gradient
 
-        # On matrices this small, threads only get in each other's way.
-        with _THREADS.limit(limits=1):
-            best = minimize(
-                score,
-                start,
-                jac=True,
-                method="L-BFGS-B",
-                bounds=[LOG_LAMBDA_RANGE] * len(start),
-                options={"ftol": 1e-12, "gtol": 1e-7},
-            )
-            # On data without noise the walk can stall before it reaches the exact fit.
-            unsmoothed = np.full(len(start), LOG_LAMBDA_RANGE[0])
-            return min(self.solve(best.x), self.solve(unsmoothed), key=lambda s: s.log_gcv)
+        best = minimize(
+            score,
+            start,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=[LOG_LAMBDA_RANGE] * len(start),
+            options={"ftol": 1e-12, "gtol": 1e-7},
+        )
+        # On data without noise the walk can stall before it reaches the exact fit.
+        unsmoothed = np.full(len(start), LOG_LAMBDA_RANGE[0])
+        return min(self.solve(best.x), self.solve(unsmoothed), key=lambda s: s.log_gcv)

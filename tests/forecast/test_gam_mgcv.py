@@ -68,9 +68,7 @@ def test_quick_fit_equals_pygam_model(name):
 
 @every_window
 def test_search_ends_as_low_as_mgcv(name):
-    y = window_of(name)["y"]
-    fit = gam.fit(y)
-    gcv = (1 - fit.adjusted_r2) * y.var() * len(y) / (len(y) - fit.edf)
+    gcv = gam.fit(window_of(name)["y"]).gcv
     assert gcv == pytest.approx(MODELS.at[name, "gcv"], rel=0.001)
 
 
