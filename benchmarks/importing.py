@@ -1,10 +1,9 @@
-"""Time and memory of `bessmm import` as files grow: python benchmarks/importing.py [--month]"""
+"""Processor time and peak memory of `bessmm import` as files grow. --month adds a long case."""
 
 import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -34,13 +33,12 @@ def write_frequency(path: Path, days: int) -> int:
 
 
 def measure(path: Path) -> tuple[float, float]:
-    start = time.perf_counter()
     command = [sys.executable, "-m", "bessmm", "import", path, "--out", path.with_name("out.csv")]
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"bessmm import failed on {path.name}")
-    return time.perf_counter() - start, usage.ru_maxrss / 1000  # Linux counts kilobytes
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1000  # Linux counts kilobytes
 
 
 if __name__ == "__main__":
