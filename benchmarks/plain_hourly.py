@@ -45,7 +45,9 @@ def build(scenarios: Scenarios, settings: Settings) -> Model:
                     net += float(path[-1]) * won_mw
                     low += min(0.0, float(path.min())) * won_mw
                     high += max(0.0, float(path.max())) * won_mw
-                    earnings[s] += float(one.profit_eur[s, h] + price_eur * (market in FCR)) * won_mw
+                    earnings[s] += (
+                        float(one.profit_eur[s, h] + price_eur * (market in FCR)) * won_mw
+                    )
             m.store.add(m.soc[s, h + 1] == m.soc[s, h] + net)
             m.store.add(m.soc[s, h] + low >= battery.min_soc_mwh)
             m.store.add(m.soc[s, h] + high <= battery.energy_mwh)
@@ -54,7 +56,7 @@ def build(scenarios: Scenarios, settings: Settings) -> Model:
     return m
 
 
-def expected_profit_eur(scenarios: Scenarios, settings: Settings) -> float:
-    m = build(scenarios, settings)
-    pyo.SolverFactory("highs").solve(m, options={"mip_rel_gap": settings.gap, "threads": 1})
+def solve(m: Model) -> float:
+    options = {"mip_rel_gap": m.settings.gap, "time_limit": m.settings.time_limit_s, "threads": 1}
+    pyo.SolverFactory("highs").solve(m, options=options)
     return pyo.value(m.objective)

@@ -1,1 +1,35 @@
-"""Battery bidding in the Nordic FCR and spot markets."""
+"""Battery bidding in the Nordic FCR and spot markets.
+
+The names in `__all__` are the public API. Each is imported on first use, which keeps the
+command line quick to start.
+"""
+
+from importlib import import_module
+from typing import Any
+
+_MODULES = {
+    "battery": ["Battery"],
+    "rules": ["Rules"],
+    "settings": ["Settings"],
+    "errors": ["BessmmError"],
+    "files": ["write_csv"],
+    "data": ["MarketData", "load", "download", "import_files", "fetch", "read_bids"],
+    "forecast.gam": ["forecast_week"],
+    "scenarios": ["Scenarios"],
+    "optimize": ["Plan", "optimize_bids"],
+    "strategies": ["bid"],
+    "settle": ["settle_bids"],
+    "backtest": ["Backtest", "run_backtest"],
+}
+__all__ = [name for names in _MODULES.values() for name in names]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(f"bessmm.{module}"), name)
+    raise AttributeError(f"module 'bessmm' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

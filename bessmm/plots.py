@@ -1,6 +1,13 @@
 """One look for every figure, and the summary figure of a backtest."""
 
+import matplotlib as mpl
+import pandas as pd
 import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from bessmm.backtest import Backtest
+from bessmm.markets import MARKETS
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
@@ -14,6 +21,14 @@ COLOURS = {
     "spot_sell": GREEN,
     "spot_buy": RED,
     "idle": GREY,
+    "other": GREY,
+    # Strategies take no market's colour.
+    "hindsight": BLACK,
+    "best": "#332288",
+    "gam": "#882255",
+    "ai": "#999933",
+    "recent": "#44AA99",
+    "yesterday": "#BBBBBB",
 }
 LABELS = {
     "fcr_n": "FCR-N",
@@ -23,6 +38,7 @@ LABELS = {
     "spot_sell": "Spot sell",
     "spot_buy": "Spot buy",
     "idle": "Idle",
+    "other": "Store and wear",
 }
 STYLE = {
     **sns.axes_style("whitegrid"),
@@ -36,3 +52,78 @@ STYLE = {
     "grid.color": "#e6e6e6",
     "legend.frameon": False,
 }
+
+
+def profit_by_market(money: pd.DataFrame) -> pd.DataFrame:
+    """The money columns of a ledger or a summary, grouped for a figure."""
+    return pd.DataFrame(
+        {
+            "fcr_n": money["fcr_n_eur"] + money["fcr_n_energy_eur"],
+            "fcr_d_up": money["fcr_d_up_eur"],
+            "fcr_d_down": money["fcr_d_down_eur"],
+            "spot": money["spot_sell_eur"] + money["spot_buy_eur"] + money["imbalance_eur"],
+            "other": money["wear_eur"] + money["end_value_eur"],
+        }
+    )
+
+
+def hours_by_market_pct(ledger: pd.DataFrame) -> pd.Series:
+    """The share of hours with an accepted bid in each market, and with none."""
+    shares = {market: (ledger[f"{market}_mw"] > 0).mean() for market in MARKETS}
+    return 100 * pd.Series(shares | {"idle": (ledger["accepted"] == 0).mean()})
+
+
+def market_bars(ax: Axes, table: pd.DataFrame, unit: str) -> None:
+    """One stacked bar for each row of a table whose columns are markets."""
+    table = table.loc[:, (table != 0).any()]
+    if not table.empty:
+        colours = [COLOURS[market] for market in table]
+        table.rename(columns=LABELS).plot.barh(
+            ax=ax, stacked=True, color=colours, width=0.7, legend=False, linewidth=0
+        )
+    ax.invert_yaxis()
+    ax.set(xlabel=unit, ylabel="")
+    ax.grid(axis="y", visible=False)
+
+
+def legend_above(fig: Figure) -> None:
+    """One legend for all of a figure's panels."""
+    entries = {
+        label: handle
+        for ax in fig.axes
+        for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
+    }
+    fig.legend(
+        entries.values(), entries, loc="outside upper center", ncols=min(len(entries), 5) or 1
+    )
+
+
+def backtest_summary(result: Backtest) -> Figure:
+    summary = result.summary()
+    panels = {
+        "Capture (% of hindsight)": 100 * summary["capture"],
+        "Acceptance (% of bids)": 100 * summary["acceptance"],
+        "Failed hours": summary["failed_hours"],
+        "Full cycles": summary["cycles"],
+    }
+    with mpl.rc_context(STYLE):
+        fig = Figure(figsize=(10, 9))
+        (markets, growth), *rows = fig.subplots(3, 2, height_ratios=[3, 2, 2])
+        market_bars(markets, profit_by_market(summary), "Profit by market (EUR)")
+        if markets.containers:
+            markets.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
+        for name, total_eur in result.by_day().cumsum().items():
+            growth.plot(total_eur, color=COLOURS[name], label=name, marker="o", markersize=2)
+        growth.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
+        growth.set_ylabel("Profit so far (EUR)")
+        growth.tick_params(axis="x", rotation=30)
+        for ax, (label, values) in zip([*rows[0], *rows[1]], panels.items(), strict=True):
+            bars = ax.barh(values.index, values, color=[COLOURS[name] for name in values.index])
+            ax.bar_label(bars, fmt="{:,.0f}", padding=3)
+            ax.set(xlabel=label, xmargin=0.12)
+            ax.invert_yaxis()
+            ax.grid(axis="y", visible=False)
+        days = result.by_day().index
+        source = " (synthetic data)" if result.synthetic else ""
+        fig.suptitle(f"Backtest of {len(days)} days, {days[0]} to {days[-1]}{source}")
+    return fig

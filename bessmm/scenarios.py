@@ -31,7 +31,7 @@ class Scenarios:
                 f"The scenario probabilities sum to {total:g}. "
                 "Each must be above 0, and together they must sum to one."
             )
-        shape = (len(self), len(self.hours))
+        shape: tuple[int, ...] = (len(self), len(self.hours))
         wanted = {name: (values, shape) for name, values in self.prices.items()}
         wanted["frequency_hz"] = (self.frequency_hz, (*shape, MINUTES))
         for name, (values, expected) in wanted.items():

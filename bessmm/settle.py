@@ -38,7 +38,9 @@ LEDGER_COLUMNS = [
 TOLERANCE = 1e-6  # of the battery's energy: a smaller shortfall is rounding
 
 
-def settle(bids: pd.DataFrame, data: MarketData, settings: Settings | None = None) -> pd.DataFrame:
+def settle_bids(
+    bids: pd.DataFrame, data: MarketData, settings: Settings | None = None
+) -> pd.DataFrame:
     """The hourly ledger of every delivery day that has a bid. Each starts at the start SOC."""
     settings = settings or Settings()
     if bids.empty:

@@ -1,0 +1,1 @@
+"""Plumbing for the book: its build, its outputs and its longer computations."""

@@ -19,8 +19,9 @@ from bessmm import plots
 from bessmm.data import MarketData
 from bessmm.errors import notices
 
-Numbers = pd.DataFrame | pd.Series
 LONGEST_LISTING = 60  # rows; a longer table is compared through the means of this many slices
+
+notices.setLevel(logging.ERROR)  # the chapters explain these things in their own words
 
 
 def begin(data: MarketData) -> None:
@@ -29,7 +30,6 @@ def begin(data: MarketData) -> None:
     plt.rcParams["axes.prop_cycle"] = plt.cycler(
         color=[plots.BLUE, plots.ORANGE, plots.GREEN, plots.RED, plots.PINK, plots.SKY]
     )
-    notices.setLevel(logging.ERROR)  # the chapters explain these things in their own words
     if data.synthetic:
         say(
             "> **This page ran on synthetic data.** Its numbers say nothing about the real "
@@ -64,7 +64,9 @@ def table(frame: pd.DataFrame, name: str, caption: str, decimals: int | dict[str
     display(bundle, raw=True)
 
 
-def figure(fig: Figure, name: str, caption: str, numbers: Numbers, decimals: int = 1) -> None:
+def figure(
+    fig: Figure, name: str, caption: str, numbers: pd.DataFrame | pd.Series, decimals: int = 1
+) -> None:
     """A numbered figure that the text cites as {numref}`name`. `numbers` are what it draws."""
     image = io.BytesIO()
     fig.savefig(image, format="png", dpi=130, facecolor="white", metadata={"Software": None})

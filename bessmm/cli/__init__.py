@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from bessmm.cli import data
+from bessmm.cli import book, data, trading
 from bessmm.errors import BessmmError, notices
 
 app = typer.Typer(
@@ -15,9 +15,14 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+app.command("book")(book.book)
 app.command("download")(data.download)
 app.command("import")(data.import_files)
 app.command("fetch")(data.fetch)
+app.command("forecast")(trading.forecast)
+app.command("bid")(trading.bid)
+app.command("settle")(trading.settle)
+app.command("backtest")(trading.backtest)
 
 
 def main() -> None:

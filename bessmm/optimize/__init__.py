@@ -1,11 +1,34 @@
 """The stochastic MILP: `hourly` is the model in use, `minute` the paper's own."""
 
-from bessmm.optimize import hourly
-from bessmm.optimize.plan import Plan
+from threadpoolctl import ThreadpoolController
+
+from bessmm.optimize import hourly, search
+from bessmm.optimize.ladders import BidPrices
+from bessmm.optimize.plan import Plan, target_gap
 from bessmm.scenarios import Scenarios
 from bessmm.settings import Settings
 
+__all__ = ["Plan", "optimize_bids"]
+THREADS = ThreadpoolController()
 
-def optimize_bids(scenarios: Scenarios, settings: Settings | None = None) -> Plan:
-    """The bids that do best over these scenarios."""
-    return hourly.solve(hourly.build(scenarios, settings or Settings()))
+
+def optimize_bids(
+    scenarios: Scenarios, settings: Settings | None = None, *, bid_prices: BidPrices | None = None
+) -> Plan:
+    """The bids that do best over these scenarios.
+
+    `bid_prices` gives, for the markets it names, the only prices to try, by [candidate, hour].
+    """
+    settings = settings or Settings()
+    m = hourly.build(scenarios, settings, bid_prices)
+    if not search.applies(settings):
+        return hourly.solve(m)
+
+    with THREADS.limit(limits=1):  # its matrix products are too small to share out
+        found = search.search(m.ladders, m.footprints, scenarios, settings, target_gap(m))
+    for i, k in found.rungs:
+        for rung in range(k + 1):
+            m.reach[i, rung].set_value(1)
+    if found.within_gap or settings.gap is None:
+        m.reach.fix()  # HiGHS has only to confirm these bids and to price them
+    return hourly.solve(m, found.bound_eur)

@@ -1,6 +1,5 @@
 """Hand a Pyomo model to HiGHS as one matrix, which is quicker than Pyomo's own interface."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import highspy
@@ -14,28 +13,26 @@ Status = highspy.HighsModelStatus
 INFEASIBLE = "No bids meet every constraint. Relax or remove the constraints that were added."
 
 
-@dataclass(frozen=True)
-class Outcome:
-    objective: float
-    bound: float  # no plan is better than this
-    stopped_early: bool
+def run(model: Any, options: dict[str, Any]) -> tuple[float, float]:
+    """Maximise, load the solution into the model, and return the objective and its bound.
 
-    @property
-    def gap(self) -> float:
-        """Relative to the objective, or to one euro where that is smaller."""
-        return max(0.0, self.bound - self.objective) / max(abs(self.objective), 1.0)
-
-
-def run(model: Any, options: dict[str, Any]) -> Outcome:
-    """Maximise, and load the solution into the model's variables."""
+    Integer variables that already have a value are the warm start.
+    """
     try:
-        form = LinearStandardFormCompiler().write(model, format="MIXED_STANDARD_FORM", set_sense=None)
+        form = LinearStandardFormCompiler().write(
+            model, format="MIXED_STANDARD_FORM", set_sense=None
+        )
     except InfeasibleConstraintException as error:
         raise BessmmError(INFEASIBLE) from error
     solver = highspy.Highs()
     for name, value in {"output_flag": False, "threads": 1, **options}.items():
         solver.setOptionValue(name, value)
     solver.passModel(_as_highs(form))
+    start = {
+        i: v.value for i, v in enumerate(form.columns) if v.is_integer() and v.value is not None
+    }
+    if start:
+        solver.setSolution(len(start), np.array(list(start)), np.array(list(start.values()), float))
     solver.run()
 
     status, info = solver.getModelStatus(), solver.getInfo()
@@ -50,7 +47,7 @@ def run(model: Any, options: dict[str, Any]) -> Outcome:
         variable.set_value(round(value) if variable.is_integer() else value, skip_validation=True)
     is_mip = any(variable.is_integer() for variable in form.columns)
     objective = info.objective_function_value
-    return Outcome(objective, info.mip_dual_bound if is_mip else objective, status != Status.kOptimal)
+    return objective, info.mip_dual_bound if is_mip else objective
 
 
 def _as_highs(form: Any) -> highspy.HighsLp:
@@ -67,5 +64,7 @@ def _as_highs(form: Any) -> highspy.HighsLp:
     lp.a_matrix_.start_, lp.a_matrix_.index_ = form.A.indptr, form.A.indices
     lp.a_matrix_.value_ = form.A.data
     kinds = highspy.HighsVarType
-    lp.integrality_ = [kinds.kInteger if v.is_integer() else kinds.kContinuous for v in form.columns]
+    lp.integrality_ = [
+        kinds.kInteger if v.is_integer() else kinds.kContinuous for v in form.columns
+    ]
     return lp

@@ -26,7 +26,6 @@ from bessmm.rules import ENDURANCE_DOWN_H, ENDURANCE_UP_H
 from bessmm.scenarios import Scenarios
 from bessmm.settings import Settings
 
-TUNING: dict[str, Any] = {}
 SKIP = pyo.Constraint.Skip
 
 
@@ -117,7 +116,7 @@ def add_acceptance(m: Model) -> None:
 
 def add_stacking(m: Model) -> None:
     m.chosen = pyo.Var(m.rungs, domain=pyo.Binary)
-    bid_in = defaultdict(int)  # by (h, market): 1 if there is a bid
+    bid_in: dict[tuple[int, str], Any] = defaultdict(int)  # by (h, market): 1 if there is a bid
     for i, k in m.rungs:
         bid_in[m.ladders[i].hour, m.ladders[i].market] += m.chosen[i, k]
     offered = set(bid_in)
@@ -151,7 +150,7 @@ def add_stacking(m: Model) -> None:
 def add_slack(m: Model) -> None:
     """Let energy go undelivered: any part of a spot bid, or an FCR hour as a whole."""
     battery = m.settings.battery
-    most_mw = defaultdict(float)
+    most_mw: dict[str, float] = defaultdict(float)
     lowest_eur = defaultdict(float)
     for one in m.ladders:
         most_mw[one.market] = max(most_mw[one.market], one.lot_mw * one.max_lots)
@@ -259,8 +258,10 @@ def add_endurance(m: Model) -> None:
         return m.soc[s, h] + needed_mwh <= battery.energy_mwh
 
 
-def solve(m: Model) -> Plan:
-    return solved(m, _read_bids, TUNING)
+def solve(m: Model, known_bound_eur: float = np.inf) -> Plan:
+    """Solve with HiGHS. `known_bound_eur` is a bound on the objective that was proved elsewhere."""
+    confirming = known_bound_eur < np.inf and all(lots.fixed for lots in m.reach.values())
+    return solved(m, _read_bids, known_bound_eur, confirming)
 
 
 def _read_bids(m: Model) -> pd.DataFrame:

@@ -38,7 +38,7 @@ def ladders(
     result = []
     for market, footprint in footprints.items():
         candidates = bid_prices.get(market, footprint.price_eur)
-        lots = _lots(market, scenarios.zone, settings)
+        sizes = lots(market, scenarios.zone, settings)
         for hour in range(len(scenarios.hours)):
             prices = sorted(set(candidates[:, hour].tolist()), reverse=market != "spot_buy")
             won = wins(market, np.array(prices)[:, None], footprint.price_eur[:, hour])
@@ -46,11 +46,11 @@ def ladders(
             if rungs:
                 first = [row.index(True) if row[-1] else None for row in won[rungs].T.tolist()]
                 kept = [prices[rung] for rung in rungs]
-                result += [Ladder(hour, market, *lot, kept, first) for lot in lots]
+                result += [Ladder(hour, market, *lot, kept, first) for lot in sizes]
     return result
 
 
-def _lots(market: str, zone: str, settings: Settings) -> list[tuple[float, int, int]]:
+def lots(market: str, zone: str, settings: Settings) -> list[tuple[float, int, int]]:
     """The sizes that the rules allow for a bid on its own, as (lot, fewest, most)."""
     rules = settings.rules
     share = max(shares.get(market, 0) for shares in rules.power_shares)

@@ -239,7 +239,7 @@ def add_payments(m: Model) -> dict[int, Any]:
 
 
 def solve(m: Model) -> Plan:
-    return solved(m, _read_bids, {})
+    return solved(m, _read_bids)
 
 
 def _read_bids(m: Model) -> pd.DataFrame:

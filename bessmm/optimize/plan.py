@@ -2,19 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from bessmm.errors import notices
 from bessmm.markets import BID_COLUMNS
 from bessmm.optimize import highs
 from bessmm.optimize.objective import Model
 
 GAP_WHEN_EASY = 1e-6  # one scenario, one firm bid an hour
 GAP_OTHERWISE = 0.01
+ROUNDING = 2e-6
+NODES_WITHOUT_A_GAP = 500  # a limit on work, not on time, so that results are repeatable
 
 
 @dataclass(frozen=True)
@@ -23,26 +23,40 @@ class Plan:
     expected_profit_eur: float  # the optimiser's own estimate; settlement may differ
     scenario_profit_eur: np.ndarray
     gap: float  # no bids beat the objective by more than this share
-    status: str  # "optimal", "within gap" or "stopped early"
+    status: str  # "optimal", "within gap", "stopped early" or "not optimised"
 
 
-def solved(m: Model, read_bids: Callable[[Model], pd.DataFrame], tuning: dict[str, Any]) -> Plan:
+def target_gap(m: Model) -> float:
     settings = m.settings
+    if settings.gap is not None:
+        return settings.gap
     easy = len(m.scenarios) == 1 and settings.delivery == "firm" and not settings.rules.stacking
-    default_gap = GAP_WHEN_EASY if easy else GAP_OTHERWISE
+    return GAP_WHEN_EASY if easy else GAP_OTHERWISE
+
+
+def solved(
+    m: Model,
+    read_bids: Callable[[Model], pd.DataFrame],
+    known_bound_eur: float = np.inf,
+    bids_are_fixed: bool = False,
+) -> Plan:
+    """With the bids fixed, the solver's own bound says nothing about other bids."""
     options = {
-        "mip_rel_gap": default_gap if settings.gap is None else settings.gap,
+        "mip_rel_gap": target_gap(m),
         "mip_feasibility_tolerance": 1e-7,  # tighter than the replay's, so firm plans never fail
-        "time_limit": float(settings.time_limit_s or np.inf),
+        "time_limit": float(m.settings.time_limit_s or np.inf),
     }
-    outcome = highs.run(m, options | tuning)
-    status = "optimal" if outcome.gap < 1e-6 else "within gap"
-    if outcome.stopped_early:
+    if m.settings.gap is None:
+        options["mip_max_nodes"] = NODES_WITHOUT_A_GAP
+    objective_eur, bound_eur = highs.run(m, options)
+    bound_eur = known_bound_eur if bids_are_fixed else min(bound_eur, known_bound_eur)
+    gap = float(max(0.0, bound_eur - objective_eur) / max(abs(objective_eur), 1.0))
+    status = "optimal" if gap <= ROUNDING else "within gap"
+    if gap > target_gap(m) + ROUNDING:
         status = "stopped early"
-        notices.warning(f"The solver stopped early, at a gap of {outcome.gap:.2%}.")
     profit_eur = np.array([pyo.value(m.profit[s]) for s in m.S], dtype=float)
     expected_eur = float(profit_eur @ m.scenarios.probability)
-    return Plan(read_bids(m), expected_eur, profit_eur, outcome.gap, status)
+    return Plan(read_bids(m), expected_eur, profit_eur, gap, status)
 
 
 def bids_table(hours: pd.DatetimeIndex, rows: list[tuple[int, str, float, float]]) -> pd.DataFrame:

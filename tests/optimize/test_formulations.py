@@ -8,7 +8,7 @@ import pytest
 
 from bessmm.battery import Battery
 from bessmm.markets import price_column
-from bessmm.optimize import minute, optimize_bids
+from bessmm.optimize import hourly, minute, optimize_bids
 from bessmm.optimize.plan import bids_table
 from bessmm.rules import Rules
 from bessmm.settings import Settings
@@ -33,15 +33,46 @@ def replayed(bids, scenarios, settings):
 @pytest.mark.parametrize("end_soc", END_RULES)
 @pytest.mark.parametrize("delivery", ["firm", "slack"])
 def test_hourly_model_equals_the_corrected_minute_model(random_case, seed, end_soc, delivery):
-    scenarios = random_case(seed, scenarios=1 + seed % 3, hours=3)
+    count = 1 + seed % 3
+    # With slack, the minute model needs minutes for more than four scenario-hours.
+    scenarios = random_case(seed, scenarios=count, hours=3 if delivery == "firm" else 4 // count)
     menu = "multi" if seed in (0, 4) else "single"
     settings = Settings(
         battery=battery_for(seed), delivery=delivery, end_soc=end_soc, menu=menu, gap=0
     )
     reference = minute.solve(minute.build(scenarios, settings))
-    plan = optimize_bids(scenarios, settings)
-    assert plan.status == reference.status == "optimal"
-    assert plan.expected_profit_eur == pytest.approx(reference.expected_profit_eur, abs=1e-3)
+    for plan in (
+        hourly.solve(hourly.build(scenarios, settings)),
+        optimize_bids(scenarios, settings),
+    ):
+        assert plan.status == reference.status == "optimal"
+        assert plan.expected_profit_eur == pytest.approx(reference.expected_profit_eur, abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_search_finds_the_milp_optimum_and_its_bound_holds(random_case, seed):
+    scenarios = random_case(700 + seed, scenarios=4, hours=6, fcr_d_down=True)
+    rules = Rules.named(*[["paper"], ["marginal_pricing", "fcr_d_down"], ["endurance"]][seed // 4])
+    settings = Settings(battery=battery_for(seed), rules=rules, menu="multi", gap=0)
+    optimum_eur = hourly.solve(hourly.build(scenarios, settings)).expected_profit_eur
+    assert optimize_bids(scenarios, settings).expected_profit_eur == pytest.approx(optimum_eur)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_search_cut_short_reports_a_true_gap(random_case, seed, monkeypatch):
+    scenarios = random_case(800 + seed, scenarios=6, hours=8)
+    optimum_eur = optimize_bids(scenarios, Settings(gap=0)).expected_profit_eur
+    monkeypatch.setattr("bessmm.optimize.search.ROUNDS", [(1, 1)])
+    plan = optimize_bids(scenarios)
+    assert plan.status == "stopped early"
+    assert (
+        plan.expected_profit_eur - 1e-6 <= optimum_eur <= plan.expected_profit_eur * (1 + plan.gap)
+    )
+    # Asked for a gap, HiGHS takes over from the search.
+    monkeypatch.setattr("bessmm.optimize.search.LAST_ROUND", (1, 1))
+    if seed == 0:
+        finished = optimize_bids(scenarios, Settings(gap=0))
+        assert finished.expected_profit_eur == pytest.approx(optimum_eur)
 
 
 def brute_force(scenarios, settings, choices_by_hour):

@@ -1,0 +1,35 @@
+title: Battery bidding in the Nordic markets
+author: The bessmm developers
+copyright: "2026"
+only_build_toc_files: true
+exclude_patterns: [_build, .venv, "chapters/*.py"]
+
+# `bessmm book` executes the chapters before it renders them.
+execute:
+  execute_notebooks: "off"
+
+bibtex_bibfiles:
+  - chapters/references.bib
+
+parse:
+  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
+
+launch_buttons:
+  binderhub_url: ""
+  colab_url: ""
+
+sphinx:
+  extra_extensions:
+    - sphinx-mathjax-offline
+  config:
+    bibtex_reference_style: author_year
+    html_static_path: [docs/_static]
+    html_css_files: [book.css]
+    myst_heading_anchors: 3
+    nb_output_stderr: warn
+    # Tables and computed sentences are MyST, so they are numbered and styled like the text.
+    nb_render_markdown_format: myst
+    nb_mime_priority_overrides:
+      - [html, text/markdown, 1]
+    nb_code_prompt_show: "Show {type}"
+    nb_code_prompt_hide: "Hide {type}"

@@ -1,0 +1,108 @@
+"""Build the book. Chapters run into `_build/`, so a build leaves the sources as they are."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import nbformat
+import yaml
+
+from bessmm import files
+from bessmm.book import cache, notebooks
+from bessmm.data import has_study_data
+from bessmm.errors import BessmmError, notices
+
+PAGES = ["_config.yml", "_toc.yml", "chapters/*.md", "chapters/*.bib", "docs/**/*.*"]
+SYNTHETIC = (
+    "The chapters of this build ran on synthetic data and say nothing about the real markets. "
+    "Get the real data with `bessmm download` (or `make book DOWNLOAD=1`) and build again."
+)
+
+
+def build(folder: Path | None, execute: bool, only: list[str], save: bool) -> Path:
+    """Returns the first page."""
+    synthetic = execute and not has_study_data()
+    if save and (synthetic or not execute):
+        raise BessmmError(
+            "Only outputs from the study data are stored, never synthetic ones. Run `bessmm "
+            "download`, and do not combine --save with --no-execute."
+        )
+    root = _book_folder(folder)
+    scripts = {script.stem: script for script in sorted((root / "chapters").glob("*.py"))}
+    if unknown := set(only) - set(scripts):
+        raise BessmmError(f"There is no chapter {unknown.pop()}. Choose from {', '.join(scripts)}.")
+    if synthetic:
+        notices.warning(SYNTHETIC)
+
+    stage = root / "_build" / "source"
+    shutil.rmtree(stage, ignore_errors=True)
+    _copy_missing(root, stage, PAGES)
+    with _shared_results():
+        for name, script in scripts.items():
+            stored = script.with_suffix(".ipynb")
+            if execute and (name in only or not only):
+                began = time.monotonic()
+                notebook = notebooks.execute(script)
+                notices.info(f"Ran {name} in {time.monotonic() - began:.0f} s.")
+            else:
+                notebook = notebooks.read(stored)
+            for path in [stage / "chapters" / stored.name] + [stored] * save:
+                with files.replacing(path) as scratch:
+                    nbformat.write(notebook, scratch)
+    if synthetic:
+        _announce(stage / "_config.yml", SYNTHETIC.replace("`", ""))
+    return _render(stage, root)
+
+
+def _book_folder(folder: Path | None) -> Path:
+    if folder is None:
+        if Path("_toc.yml").exists() and Path("chapters").is_dir():
+            return Path.cwd()
+        folder = files.PROJECT if files.IN_CHECKOUT else Path("bessmm-book")
+    # A stored notebook comes only with its script, so it can never pass for a user's later edit.
+    scripts = [p.relative_to(files.PROJECT) for p in files.PROJECT.glob("chapters/*.py")]
+    pairs = [str(p.with_suffix(".*")) for p in scripts if not (folder / p).exists()]
+    _copy_missing(files.PROJECT, folder, PAGES + pairs)
+    return folder.resolve()
+
+
+def _copy_missing(source: Path, target: Path, patterns: list[str]) -> None:
+    for path in (path for pattern in patterns for path in source.glob(pattern)):
+        copy = target / path.relative_to(source)
+        if path.is_file() and not copy.exists() and ".ipynb_checkpoints" not in path.parts:
+            with files.replacing(copy) as scratch:
+                shutil.copyfile(path, scratch)
+
+
+@contextmanager
+def _shared_results() -> Iterator[None]:
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ[cache.VARIABLE] = folder
+        try:
+            yield
+        finally:
+            del os.environ[cache.VARIABLE]
+
+
+def _announce(config_file: Path, text: str) -> None:
+    config = yaml.safe_load(config_file.read_text(encoding="utf-8"))
+    config.setdefault("html", {})["announcement"] = text
+    config_file.write_text(yaml.safe_dump(config), encoding="utf-8")
+
+
+def _render(stage: Path, root: Path) -> Path:
+    for stale in ("html", ".doctrees"):
+        shutil.rmtree(root / "_build" / stale, ignore_errors=True)
+    command = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()", "build"]
+    command += [str(stage), "--path-output", str(root), "--warningiserror", "--keep-going", "-q"]
+    result = subprocess.run(command, capture_output=True, text=True, check=False)
+    if result.returncode:
+        warnings = result.stderr.split("Traceback")[0].strip() or result.stderr
+        raise BessmmError(f"The book did not render cleanly. Mend these:\n{warnings}")
+    return root / "_build" / "html" / "index.html"

@@ -1,0 +1,110 @@
+"""The options that several commands share."""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from bessmm.errors import BessmmError
+
+if TYPE_CHECKING:
+    from bessmm.data import MarketData
+    from bessmm.settings import Settings
+
+AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
+ScenarioCount = Annotated[int | None, Option(help="How many scenarios best, ai or recent use.")]
+STRATEGY_HELP = "best, gam, ai, recent, yesterday or hindsight."
+
+
+def market_data(
+    zone: Annotated[str, Option(help="DK1, DK2, FI or NO1 to NO5; any with --prices.")] = "DK2",
+    prices: Annotated[Path | None, Option(help="Your prices, in place of the study's.")] = None,
+    frequency: Annotated[Path | None, Option(help="Your frequency, likewise.")] = None,
+) -> "MarketData":
+    from bessmm.data import load
+
+    return load(zone, prices, frequency)
+
+
+def settings(
+    power_mw: Annotated[float, Option(help="The battery's power.")] = 1.0,
+    energy_mwh: Annotated[float, Option(help="Its energy: the highest SOC.")] = 1.0,
+    min_soc_mwh: Annotated[float, Option(help="Its lowest SOC.")] = 0.0,
+    start_soc_mwh: Annotated[
+        float | None, Option(help="The SOC each day starts at.  [default: midway]")
+    ] = None,
+    inverter_loss: Annotated[float, Option(help="The share lost each way.")] = 0.1,
+    wear_eur_per_mwh: Annotated[float, Option(help="Cost of a MWh charged or discharged.")] = 0.0,
+    rules: Annotated[
+        list[str] | None,
+        Option(
+            help="paper, current, or single rules: marginal-pricing, fcr-d-down, stacking, "
+            "headroom, endurance, minimum-bids. May be repeated.  [default: paper]"
+        ),
+    ] = None,
+    end_soc: Annotated[str, Option(help="valued, fixed or free.")] = "valued",
+    menu: Annotated[str, Option(help="The bid sizes: single or multi.")] = "single",
+    fcr_size_mw: Annotated[
+        list[float] | None, Option(help="An FCR size, in place of the menu's. May be repeated.")
+    ] = None,
+    spot_size_mwh: Annotated[list[float] | None, Option(help="A spot size, likewise.")] = None,
+    delivery: Annotated[str, Option(help="What a plan assumes: firm or slack.")] = "firm",
+    risk_weight: Annotated[float, Option(help="The weight on CVaR, from 0 to 1.")] = 0.0,
+    risk_tail: Annotated[float, Option(help="The worst share that CVaR averages.")] = 0.1,
+    gap: Annotated[float | None, Option(help="Solve until this relative gap is proved.")] = None,
+    time_limit_s: Annotated[float | None, Option(help="Stop HiGHS after this long.")] = None,
+) -> "Settings":
+    from bessmm.battery import Battery
+    from bessmm.rules import Rules
+    from bessmm.settings import Settings
+
+    return Settings(
+        battery=Battery(
+            power_mw=power_mw,
+            energy_mwh=energy_mwh,
+            min_soc_mwh=min_soc_mwh,
+            start_soc_mwh=start_soc_mwh,
+            inverter_loss=inverter_loss,
+            wear_eur_per_mwh=wear_eur_per_mwh,
+        ),
+        rules=Rules.named(*(name for names in rules or [] for name in names.split(","))),
+        menu=menu,
+        fcr_sizes_mw=tuple(fcr_size_mw) if fcr_size_mw else None,
+        spot_sizes_mwh=tuple(spot_size_mwh) if spot_size_mwh else None,
+        delivery=delivery,
+        end_soc=end_soc,
+        risk_weight=risk_weight,
+        risk_tail=risk_tail,
+        gap=gap,
+        time_limit_s=time_limit_s,
+    )
+
+
+def shared(**groups: Callable) -> Callable[[Callable], Callable]:
+    """Give a command each group's options, and hand it the group's result under the given name."""
+    options = {name: inspect.signature(group).parameters for name, group in groups.items()}
+
+    def decorate(command: Callable) -> Callable:
+        @wraps(command)
+        def run(**given: Any) -> None:
+            _refuse_overwriting_inputs(given)
+            for name, group in groups.items():
+                given[name] = group(**{option: given.pop(option) for option in options[name]})
+            command(**given)
+
+        own = [p for p in inspect.signature(command).parameters.values() if p.name not in groups]
+        every = own + [p for group in options.values() for p in group.values()]
+        run.__signature__ = inspect.Signature(every)  # type: ignore[attr-defined]
+        run.__annotations__ = {p.name: p.annotation for p in every}
+        return run
+
+    return decorate
+
+
+def _refuse_overwriting_inputs(given: dict[str, Any]) -> None:
+    paths = {name: path.resolve() for name, path in given.items() if isinstance(path, Path)}
+    if paths.pop("out", None) in paths.values():
+        raise BessmmError(f"--out {given['out']} is also an input file. Give another name.")

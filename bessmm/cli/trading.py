@@ -1,0 +1,174 @@
+"""The commands that forecast, bid, settle and backtest."""
+
+import math
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from bessmm.cli import options
+from bessmm.cli.options import STRATEGY_HELP, AsJson, ScenarioCount, shared
+from bessmm.cli.output import report
+from bessmm.errors import BessmmError, notices
+
+if TYPE_CHECKING:
+    from bessmm.data import MarketData
+    from bessmm.settings import Settings
+
+QUANTILES = [0.1, 0.3, 0.5, 0.7, 0.9]
+
+
+@shared(data=options.market_data)
+def forecast(
+    data: "MarketData",
+    series: Annotated[str, Option(help="A column of the prices, such as spot or fcr_n.")],
+    week: Annotated[str, Option(metavar="MONDAY", help="The first day of the week.")],
+    out: Annotated[Path, Option(help="The forecast file to write.")],
+    model: Annotated[str, Option(help="gam, or ai for boosted quantiles.")] = "gam",
+    as_json: AsJson = False,
+) -> None:
+    """Forecast one series for a week, from the weeks before it."""
+    from bessmm.clock import as_day
+    from bessmm.files import write_csv
+    from bessmm.forecast.boosted import forecast_week_quantiles
+    from bessmm.forecast.gam import forecast_week
+    from bessmm.settings import check_choice
+
+    check_choice("model", model, ("gam", "ai"))
+    check_choice("series", series, list(data.prices))
+    if model == "gam":
+        table = forecast_week(data.prices[series], as_day(week)).to_frame("forecast")
+    else:
+        table = forecast_week_quantiles(data.prices[series], as_day(week), QUANTILES)
+        table = table.rename(columns=lambda level: f"q{100 * level:.0f}")
+        table.insert(0, "forecast", table["q50"])
+    write_csv(table.round(6), out)
+    report(f"Wrote {len(table)} hours to {out}.", {"hours": len(table)}, data.synthetic, as_json)
+
+
+@shared(settings=options.settings, data=options.market_data)
+def bid(
+    data: "MarketData",
+    settings: "Settings",
+    day: Annotated[str, Option(metavar="DATE", help="The delivery day.")],
+    out: Annotated[Path, Option(help="The bids file to write.")],
+    strategy: Annotated[str, Option(help=STRATEGY_HELP)] = "best",
+    scenarios: ScenarioCount = None,
+    as_json: AsJson = False,
+) -> None:
+    """Make one delivery day's bids."""
+    from bessmm import strategies
+    from bessmm.clock import as_day
+    from bessmm.files import write_csv
+
+    plan = strategies.bid(data, day, strategy, settings, scenarios=scenarios)
+    write_csv(plan.bids, out)
+    _notify(data, settings, as_day(day))
+    if plan.status == "stopped early":
+        notices.warning(
+            f"The solver stopped early, at a gap of {plan.gap:.2%}. To go on, ask for a --gap "
+            "and allow it the time."
+        )
+    solver = plan.status if math.isnan(plan.gap) else f"{plan.status}, gap {plan.gap:.2%}"
+    report(
+        f"Wrote {len(plan.bids)} bids to {out}. "
+        f"Expected profit: {plan.expected_profit_eur:,.2f} EUR ({solver}).",
+        {"expected_profit_eur": plan.expected_profit_eur, "gap": plan.gap, "status": plan.status},
+        data.synthetic,
+        as_json,
+    )
+
+
+@shared(settings=options.settings, data=options.market_data)
+def settle(
+    data: "MarketData",
+    settings: "Settings",
+    bids: Annotated[Path, Argument(help="A bids file, of one day or many.")],
+    out: Annotated[Path | None, Option(help="The hourly ledger to write.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Replay bids against what happened. Give the battery and rules they were made for."""
+    from bessmm.clock import MARKET_TIME
+    from bessmm.data import read_bids
+    from bessmm.files import write_csv
+    from bessmm.settle import settle_bids
+
+    ledger = settle_bids(read_bids(bids), data, settings)
+    if out:
+        write_csv(ledger.round(6), out)
+    end_soc_mwh = settings.battery.start_mwh
+    if len(ledger):
+        end_soc_mwh = float(ledger["soc_mwh"].iloc[-1])
+        _notify(data, settings, ledger.index[-1].tz_convert(MARKET_TIME).date())
+    profit_eur, failed = float(ledger["profit_eur"].sum()), int(ledger["failed"].sum())
+    report(
+        f"Profit: {profit_eur:,.2f} EUR. Bids accepted: {ledger['accepted'].sum():.0f} of "
+        f"{ledger['bids'].sum():.0f}. Failed hours: {failed}. End SOC: {end_soc_mwh:.3f} MWh.",
+        {"profit_eur": profit_eur, "end_soc_mwh": end_soc_mwh, "failed_hours": failed},
+        data.synthetic,
+        as_json,
+    )
+
+
+@shared(settings=options.settings, data=options.market_data)
+def backtest(
+    data: "MarketData",
+    settings: "Settings",
+    start: Annotated[str, Option(metavar="DATE", help="The first delivery day.")],
+    end: Annotated[str, Option(metavar="DATE", help="The last delivery day, included.")],
+    out: Annotated[Path, Option(metavar="DIR", help="The folder for the results.")],
+    every: Annotated[int, Option(help="Run every Nth day.")] = 1,
+    strategy: Annotated[
+        list[str] | None, Option(help=f"{STRATEGY_HELP} May be repeated.  [default: best]")
+    ] = None,
+    scenarios: ScenarioCount = None,
+    workers: Annotated[int | None, Option(help="Local processes.  [default: all cores]")] = None,
+    dask: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to use.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Bid and settle day after day. After an interruption, run the same command again."""
+    from bessmm.backtest import run_backtest
+    from bessmm.cli.output import report_backtest
+    from bessmm.clock import as_day
+    from bessmm.files import replacing
+    from bessmm.plots import backtest_summary
+
+    if dask and workers:
+        raise BessmmError("--workers counts local processes. Leave it out with --dask.")
+    _notify(data, settings, as_day(end))
+    result = run_backtest(
+        data,
+        start,
+        end,
+        strategy or ["best"],
+        settings,
+        every=every,
+        scenarios=scenarios,
+        out=out,
+        workers=workers,
+        dask_address=dask,
+        progress=True,
+    )
+    with replacing(out / "summary.png") as scratch:
+        backtest_summary(result).savefig(scratch, format="png", dpi=130)
+    report_backtest(result.summary(), out, as_json)
+
+
+def _notify(data: "MarketData", settings: "Settings", last_day: date) -> None:
+    """Say where the result rests on something that the user may not expect."""
+    from bessmm.rules import LAST_PAY_AS_BID_DAY
+
+    columns = set(data.prices)
+    if not settings.rules.marginal_pricing and columns & {"fcr_n", "fcr_d_up"}:
+        if data.zone == "FI":
+            notices.warning("Finland pays FCR the marginal price. Add --rules marginal-pricing.")
+        elif last_day > LAST_PAY_AS_BID_DAY:
+            notices.warning(
+                f"The paper's pay-as-bid rules ceased to hold after {LAST_PAY_AS_BID_DAY}. "
+                "For today's market, add --rules current."
+            )
+    if "spot" not in columns and settings.end_soc != "free":
+        notices.warning("The prices have no spot column, so the energy left over is not valued.")
+    if absent := sorted({"regulating_up", "regulating_down"} - columns):
+        notices.warning(f"The prices lack {' and '.join(absent)}. Spot stands in where needed.")
