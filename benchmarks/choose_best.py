@@ -1,7 +1,9 @@
 """Choose the settings of the `best` strategy, on DK2 2019 and nothing else.
 
-The forecast with the lowest pinball loss wins. Of the bidding designs that fail in at most
-0.75 % of accepted hours (the aim is 1 %, and a sample is noisy), the most profitable wins.
+The forecast settings differ by little, so we took the longer history and the middle memory.
+Among the bidding designs that fail in at most 0.75 % of accepted hours (the aim is 1 %, and a
+sample is noisy), several tie on capture. We took 30 scenarios, one price point and a 5 % margin:
+the quickest of them that stays clear of that limit.
 """
 
 from datetime import date, timedelta
@@ -26,6 +28,7 @@ FORECASTS = list(product([60, 180], [3.0, 7.0, 14.0]))
 DESIGNS = [
     (10, 2, 0.1), (10, 2, 0.2), (20, 2, 0.0), (20, 2, 0.05), (20, 2, 0.1), (20, 1, 0.05),
     (20, 4, 0.05), (30, 2, 0.0), (30, 2, 0.05), (30, 2, 0.1),
+    (20, 1, 0.1), (30, 1, 0.025), (30, 1, 0.05), (40, 1, 0.025),
 ]  # fmt: skip
 
 

@@ -29,7 +29,9 @@ class Settings:
     risk_weight: float = 0.0  # on the CVaR; the rest is on the expected profit
     risk_tail: float = 0.1  # the CVaR is the mean of this worst share of outcomes
     gap: float | None = None  # relative; None leaves it to the solver's defaults
-    time_limit_s: float | None = None  # for one solve; makes results depend on the machine
+    time_limit_s: float | None = (
+        None  # for each stage of a solve; makes results depend on the machine
+    )
 
     def __post_init__(self) -> None:
         check_choice("menu", self.menu, MENUS)

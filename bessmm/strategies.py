@@ -11,7 +11,7 @@ from bessmm.errors import BessmmError, MissingData
 from bessmm.forecast import day_ahead
 from bessmm.forecast.boosted import forecast_week_quantiles
 from bessmm.forecast.gam import forecast_week
-from bessmm.markets import FCR, price_column, wins
+from bessmm.markets import FCR, droop, price_column, wins
 from bessmm.optimize import optimize_bids
 from bessmm.optimize.ladders import lots
 from bessmm.optimize.plan import Plan, bids_table
@@ -27,7 +27,7 @@ from bessmm.scenarios import (
 from bessmm.settings import Settings, check_choice
 
 STRATEGIES = ("best", "gam", "ai", "recent", "yesterday", "hindsight")
-SCENARIO_COUNTS = {"ai": 5, "recent": 10, "best": 20}
+SCENARIO_COUNTS = {"ai": 5, "recent": 10, "best": 30}
 YESTERDAY_SHARE = 0.9
 
 
@@ -35,7 +35,7 @@ YESTERDAY_SHARE = 0.9
 class Design:
     """The settings of `best`: chosen on DK2 2019 alone (benchmarks/choose_best.py), then frozen."""
 
-    price_points: int = 2  # tried for each pay-as-bid market and hour
+    price_points: int = 1  # tried for each pay-as-bid market and hour
     soc_margin: float = 0.05  # of the usable energy, kept clear at either limit
 
 
@@ -133,29 +133,43 @@ def best(
 ) -> Plan:
     """Calibrated day-ahead scenarios, a few well-chosen bid prices, and a margin on the SOC."""
     forecasts = {c: day_ahead.forecast_day(known.prices[c], day) for c in _auctions(columns)}
-    scenarios = _complete(
-        known, day, columns, {c: f.scenarios(count) for c, f in forecasts.items()}
-    )
+    prices = {column: forecast.scenarios(count) for column, forecast in forecasts.items()}
+    scenarios = _complete(known, day, columns, prices)
+    bid_prices = {
+        market: _bid_prices(market, forecasts[price_column(market)], scenarios, settings, design)
+        for market in filter(scenarios.offers, settings.rules.markets)
+    }
+    narrowed = _with_margin(settings, design.soc_margin)
+    return optimize_bids(scenarios, narrowed, bid_prices=bid_prices)
 
-    bid_prices = {}
-    for market in filter(scenarios.offers, settings.rules.markets):
-        forecast = forecasts[price_column(market)]
-        if settings.rules.pay_as_bid(market):
-            # Between two scenarios' quantiles, so that the share that wins is the true chance.
-            prices = forecast.quantiles(np.maximum(np.arange(count), 0.25) / count).round(2)
-            chance = wins(market, prices[:, None], scenarios.prices[market]).mean(axis=1)
-            ranked = np.argsort(-(prices * chance).round(6), axis=0, kind="stable")
-            bid_prices[market] = np.take_along_axis(prices, ranked[: design.price_points], axis=0)
-        elif market in FCR:
-            bid_prices[market] = np.zeros((1, len(scenarios.hours)))  # the bid sets no payment
-        else:
-            # The SOC plan counts on a spot bid, so it should lose only to a freak price.
-            tail = min(0.005, 0.5 / count)
-            level = 1 - tail if market == "spot_buy" else tail
-            bid_prices[market] = forecast.quantiles([level]).round(2)
-    return optimize_bids(
-        scenarios, _with_margin(settings, design.soc_margin), bid_prices=bid_prices
-    )
+
+def _bid_prices(
+    market: str,
+    forecast: day_ahead.PriceDistribution,
+    scenarios: Scenarios,
+    settings: Settings,
+    design: Design,
+) -> np.ndarray:
+    """The prices for the MILP to choose from, by [candidate, hour]."""
+    count = len(scenarios)
+    if market not in FCR:
+        # The SOC plan counts on a spot bid, so it should lose only to a freak price.
+        tail = min(0.005, 0.5 / count)
+        return forecast.quantiles([1 - tail if market == "spot_buy" else tail]).round(2)
+
+    moved_mwh = np.abs(droop(market, scenarios.frequency_hz)).mean(axis=(0, 2))
+    wear_eur = settings.battery.wear_eur_per_mwh * moved_mwh
+    if not settings.rules.pay_as_bid(market):
+        return wear_eur[None].round(2)  # the bid sets no payment, so bid the cost
+
+    # Between two scenarios' quantiles, so that the share that wins is the true chance.
+    prices = forecast.quantiles(np.maximum(np.arange(count), 0.25) / count).round(2)
+    chance = wins(market, prices[:, None], scenarios.prices[market]).mean(axis=1)
+    ranked = np.argsort(-((prices - wear_eur) * chance).round(6), axis=0, kind="stable")
+    chosen = ranked[: design.price_points]
+    if settings.risk_weight:  # add two safer prices
+        chosen = np.vstack([chosen, ranked[0] // 2, 0 * ranked[0]])
+    return np.take_along_axis(prices, chosen, axis=0)
 
 
 def _with_margin(settings: Settings, margin: float) -> Settings:

@@ -1,7 +1,11 @@
+from datetime import date
+
 import numpy as np
+import pandas as pd
 import pytest
 
-from bessmm.scenarios import Scenarios
+from bessmm import MarketData, Scenarios, write_csv
+from bessmm.clock import hours_of
 
 
 @pytest.fixture(scope="session")
@@ -27,3 +31,31 @@ def random_case():
         return Scenarios.from_prices(frequency_hz, weights / weights.sum(), **prices)
 
     return make
+
+
+@pytest.fixture(scope="session")
+def made_up():
+    """Synthetic data from February to November 2021, with both clock changes."""
+    rng = np.random.default_rng(0)
+    hours = hours_of(date(2021, 2, 1), 285)
+    shape = np.sin(np.arange(len(hours)) * np.pi / 12)
+
+    def series(level_eur):
+        drift = np.interp(np.arange(len(hours)) / 24, range(286), rng.normal(0, 0.04, 286).cumsum())
+        return (level_eur * np.exp(drift + 0.2 * shape + rng.normal(0, 0.1, len(hours)))).round(2)
+
+    levels = {"spot": 45, "fcr_n": 22, "fcr_d_up": 20, "fcr_d_down": 12}
+    prices = pd.DataFrame({column: series(level) for column, level in levels.items()}, hours)
+    prices = prices.assign(regulating_up=prices["spot"] + 4, regulating_down=prices["spot"] - 3)
+    minutes = pd.date_range(hours[0], periods=60 * len(hours), freq="min", name="time")
+    hz = 50 + rng.normal(0, 0.04, 4 * len(hours)).repeat(15).round(3)
+    return MarketData(prices, pd.Series(hz, minutes, name="frequency"), synthetic=True)
+
+
+@pytest.fixture(scope="session")
+def own_files(made_up, tmp_path_factory):
+    """The options that point a command at the made-up data's first two months."""
+    folder = tmp_path_factory.mktemp("own")
+    write_csv(made_up.prices[:"2021-04-05"], folder / "prices.csv")
+    write_csv(made_up.frequency[:"2021-04-05"][::3], folder / "frequency.csv")
+    return ["--prices", str(folder / "prices.csv"), "--frequency", str(folder / "frequency.csv")]

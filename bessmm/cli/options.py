@@ -55,7 +55,9 @@ def settings(
     risk_weight: Annotated[float, Option(help="The weight on CVaR, from 0 to 1.")] = 0.0,
     risk_tail: Annotated[float, Option(help="The worst share that CVaR averages.")] = 0.1,
     gap: Annotated[float | None, Option(help="Solve until this relative gap is proved.")] = None,
-    time_limit_s: Annotated[float | None, Option(help="Stop HiGHS after this long.")] = None,
+    time_limit_s: Annotated[
+        float | None, Option(help="Stop each stage of a solve after this.")
+    ] = None,
 ) -> "Settings":
     from bessmm.battery import Battery
     from bessmm.rules import Rules

@@ -34,7 +34,7 @@ def forecast_week_quantiles(series: pd.Series, monday: date, levels: list[float]
     by_clock = keep_sign(_quantiles(history.tobytes(), tuple(levels)), history)
     hours = hours_of(monday, 7)
     local = hours.tz_convert(MARKET_TIME)
-    return pd.DataFrame(by_clock[local.weekday * 24 + local.hour], index=hours, columns=levels)
+    return pd.DataFrame(by_clock[local.day_of_week * 24 + local.hour], index=hours, columns=levels)
 
 
 @lru_cache(maxsize=16)  # the seven days of a week share one fit

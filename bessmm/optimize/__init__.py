@@ -29,6 +29,7 @@ def optimize_bids(
     for i, k in found.rungs:
         for rung in range(k + 1):
             m.reach[i, rung].set_value(1)
-    if found.within_gap or settings.gap is None:
+    # The search knows nothing of risk. Its bound still holds, as no CVaR exceeds the mean.
+    if not settings.risk_weight and (found.within_gap or settings.gap is None):
         m.reach.fix()  # HiGHS has only to confirm these bids and to price them
     return hourly.solve(m, found.bound_eur)

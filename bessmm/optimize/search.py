@@ -5,6 +5,7 @@ This search keeps every scenario's exact SOC instead. It drops a partial plan on
 `relaxation` shows that it cannot beat the best plan by more than the gap.
 """
 
+import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,7 +21,7 @@ from bessmm.settings import Settings
 Rung = tuple[int, int]  # a ladder, and a place on it
 # Each round is (sweeps to tune the credits, partial plans kept for each hour).
 ROUNDS = [(8, 300), (40, 3_000), (40, 30_000)]
-LAST_ROUND = (40, 500_000)  # only for a gap that was asked for
+LAST_ROUNDS = [(40, 100_000), (40, 400_000)]  # only for a gap that was asked for
 BATCH = 2_000  # partial plans extended at a time, to bound the memory
 ROUNDING = 1e-9
 
@@ -35,7 +36,7 @@ class Found:
 
 def applies(settings: Settings) -> bool:
     one_firm_bid = settings.delivery == "firm" and not settings.rules.stacking
-    return one_firm_bid and settings.end_soc != "fixed" and not settings.risk_weight
+    return one_firm_bid and settings.end_soc != "fixed"
 
 
 def search(
@@ -46,10 +47,10 @@ def search(
     gap: float,
 ) -> Found:
     day, rungs = _tabulate(ladders, footprints, scenarios, settings)
-    patient = settings.gap is not None and settings.time_limit_s is None
+    deadline = time.monotonic() + (settings.time_limit_s or np.inf)
     best, best_eur, bound_eur = [0] * len(day.hours), 0.0, np.inf  # no bids at all
     tables: dict[int, list[np.ndarray]] = {}
-    for sweeps, width in ROUNDS + [LAST_ROUND] * patient:
+    for sweeps, width in ROUNDS if settings.gap is None else ROUNDS + LAST_ROUNDS:
         sweeps = 1 if len(scenarios) == 1 else sweeps  # there is nobody to disagree with
         if sweeps not in tables:
             tables[sweeps] = relaxation.bounds_eur(day, relaxation.tune_credits(day, sweeps))
@@ -58,7 +59,8 @@ def search(
         if profit_eur > best_eur:
             best, best_eur = options, profit_eur
         bound_eur = min(bound_eur, max(best_eur, dropped_eur))
-        if within_gap := bound_eur <= best_eur * (1 + gap) + ROUNDING:
+        within_gap = bound_eur <= best_eur * (1 + gap) + ROUNDING
+        if within_gap or time.monotonic() > deadline:
             break
     chosen = [rungs[hour][option - 1] for hour, option in enumerate(best) if option]
     return Found(chosen, best_eur, bound_eur, within_gap)

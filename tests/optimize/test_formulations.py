@@ -69,7 +69,7 @@ def test_a_search_cut_short_reports_a_true_gap(random_case, seed, monkeypatch):
         plan.expected_profit_eur - 1e-6 <= optimum_eur <= plan.expected_profit_eur * (1 + plan.gap)
     )
     # Asked for a gap, HiGHS takes over from the search.
-    monkeypatch.setattr("bessmm.optimize.search.LAST_ROUND", (1, 1))
+    monkeypatch.setattr("bessmm.optimize.search.LAST_ROUNDS", [])
     if seed == 0:
         finished = optimize_bids(scenarios, Settings(gap=0))
         assert finished.expected_profit_eur == pytest.approx(optimum_eur)

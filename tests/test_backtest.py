@@ -1,0 +1,121 @@
+import json
+import os
+import subprocess
+import sys
+import time
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+
+from bessmm import Battery, BessmmError, Settings, read_bids, run_backtest, settle_bids
+
+PERIOD = ("2021-03-26", "2021-03-29")
+NAMES = ["best", "yesterday", "hindsight"]
+
+
+@pytest.fixture(scope="module")
+def serial(made_up):
+    return run_backtest(made_up, *PERIOD, NAMES, scenarios=4, workers=1)
+
+
+def assert_same(result, expected):
+    pd.testing.assert_frame_equal(result.daily, expected.daily, check_exact=True)
+    for name in NAMES:
+        assert result.bids[name].equals(expected.bids[name])
+        assert result.ledgers[name].equals(expected.ledgers[name])
+
+
+def test_local_cores_give_the_same_result(made_up, serial):
+    assert_same(run_backtest(made_up, *PERIOD, NAMES, scenarios=4, workers=2), serial)
+
+
+def test_a_dask_cluster_gives_the_same_result(made_up, serial):
+    from distributed import LocalCluster
+
+    with LocalCluster(
+        n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    ) as cluster:
+        address = cluster.scheduler_address
+        assert_same(
+            run_backtest(made_up, *PERIOD, NAMES, scenarios=4, dask_address=address), serial
+        )
+
+
+def test_the_stored_bids_settle_to_the_stored_ledger(made_up, serial, tmp_path):
+    for _ in ("run", "read back"):
+        assert_same(
+            run_backtest(made_up, *PERIOD, NAMES, scenarios=4, out=tmp_path, workers=1), serial
+        )
+    ledger = pd.read_csv(tmp_path / "best" / "ledger.csv")
+    again = settle_bids(read_bids(tmp_path / "best" / "bids.csv"), made_up)
+    assert len(ledger) == 4 * 24 - 1
+    assert ledger["profit_eur"].tolist() == pytest.approx(again["profit_eur"].tolist(), abs=1e-6)
+    summary = pd.read_csv(tmp_path / "summary.csv", index_col="strategy")
+    assert summary.at["hindsight", "capture"] == 1
+    assert summary.at["best", "capture"] == pytest.approx(
+        ledger["profit_eur"].sum() / summary.at["hindsight", "profit_eur"], abs=1e-6
+    )
+
+
+def test_it_refuses_to_resume_under_other_settings_or_data(made_up, tmp_path):
+    def run(data=made_up, **settings):
+        run_backtest(data, *PERIOD, ["yesterday"], Settings(**settings), out=tmp_path, workers=1)
+
+    run()
+    stored = {path: path.read_bytes() for path in tmp_path.rglob("*.*") if path.name != ".lock"}
+    with pytest.raises(BessmmError, match="power_mw was 1.0, now 2"):
+        run(battery=Battery(power_mw=2))
+    with pytest.raises(BessmmError, match="other prices"):
+        run(replace(made_up, prices=made_up.prices + 1))
+    assert all(path.read_bytes() == content for path, content in stored.items())
+
+
+def test_it_overwrites_no_file_of_the_users(made_up, tmp_path):
+    (tmp_path / "summary.csv").write_text("mine")
+    with pytest.raises(BessmmError, match="in the way"):
+        run_backtest(made_up, *PERIOD, out=tmp_path)
+    assert (tmp_path / "summary.csv").read_text() == "mine"
+
+
+def test_days_without_data_are_left_out_for_every_strategy(made_up, tmp_path):
+    with pytest.raises(BessmmError, match="No day could be run"):
+        run_backtest(made_up, "2020-01-01", "2020-01-02", out=tmp_path, workers=1)
+    names = ["yesterday", "hindsight"]
+    result = run_backtest(
+        made_up, "2021-02-01", "2021-02-05", names, every=2, out=tmp_path, workers=1
+    )
+    assert list(map(str, result.skipped)) == ["2021-02-01"]
+    assert result.summary()["days"].tolist() == [2, 2]
+
+
+def test_the_interval_surrounds_the_capture(made_up):
+    result = run_backtest(made_up, "2021-02-10", "2021-10-30", ["yesterday"], every=9, workers=1)
+    row = result.summary().loc["yesterday"]
+    assert 0 < row["capture_low"] < row["capture"] < row["capture_high"] < 1
+    assert result.capture_interval("yesterday", minus="yesterday") == (0, 0)
+
+
+def test_a_killed_run_resumes_without_losing_or_repeating_a_day(own_files, tmp_path):
+    def command(folder):
+        period = ["--start", "2021-03-01", "--end", "2021-03-20", "--scenarios", "5", "--json"]
+        return [sys.executable, "-m", "bessmm", "backtest", *period, *own_files, "--out", folder]
+
+    killed, whole = tmp_path / "killed", tmp_path / "whole"
+    process = subprocess.Popen(command(killed), stderr=subprocess.PIPE)
+    while len(list(killed.glob("days/*.json"))) < 3 and process.poll() is None:
+        time.sleep(0.01)
+    process.kill()
+    process.communicate(timeout=60)  # returns only once the workers are gone too
+    finished = {path: os.stat(path).st_mtime_ns for path in killed.glob("days/*.json")}
+    assert 3 <= len(finished) < 20
+
+    resumed, fresh = (
+        subprocess.run(command(folder), capture_output=True, check=True)
+        for folder in (killed, whole)
+    )
+    assert json.loads(resumed.stdout)["best"]["days"] == 20
+    assert resumed.stdout == fresh.stdout
+    assert finished == {path: os.stat(path).st_mtime_ns for path in finished}
+    for name in ("best/bids.csv", "best/ledger.csv", "summary.csv", "summary.png"):
+        assert (killed / name).read_bytes() == (whole / name).read_bytes()
