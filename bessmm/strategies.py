@@ -207,4 +207,5 @@ def yesterday(known: MarketData, day: date, columns: list[str], settings: Settin
         for hour, i in enumerate(prices.argmax(axis=0))
     ]
     hoped_eur = float(sum(size * price for _, _, size, price in rows))
-    return Plan(bids_table(hours, rows), hoped_eur, np.array([hoped_eur]), np.nan, "not optimised")
+    bids = bids_table(hours, rows)
+    return Plan(bids, hoped_eur, np.array([hoped_eur]), float(len(rows)), np.nan, "not optimised")

@@ -21,6 +21,7 @@ class Run:
     bids: pd.DataFrame
     ledger: pd.DataFrame
     planned_eur: float
+    planned_wins: float
     gap: float
     status: str
 
@@ -61,6 +62,7 @@ class Backtest:
                 "day": one.day,
                 "profit_eur": run.ledger["profit_eur"].sum(),
                 "planned_eur": run.planned_eur,
+                "planned_wins": run.planned_wins,
                 "hindsight_eur": one.hindsight_eur,
                 "gap": run.gap,
                 "status": run.status,

@@ -79,7 +79,8 @@ def run_day(
         plan = bid(data, day, name, settings, scenarios=scenarios)
         real = real_day(data, day, columns_for(data, list(plan.bids["market"])))
         ledger = replay(plan.bids, real, settings)
-        return Run(plan.bids, ledger, plan.expected_profit_eur, plan.gap, plan.status)
+        planned = plan.expected_profit_eur, plan.expected_wins
+        return Run(plan.bids, ledger, *planned, plan.gap, plan.status)
 
     yardstick = replace(settings, delivery="firm", risk_weight=0.0)
     try:

@@ -6,8 +6,11 @@ Readers never see that form; nbval compares it.
 
 import base64
 import html
+import inspect
 import io
 import logging
+import re
+from collections.abc import Callable
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -40,8 +43,19 @@ def begin(data: MarketData) -> None:
 
 def say(text: str) -> None:
     """A paragraph of Markdown whose numbers were computed, not typed."""
-    text = " ".join(text.split())
+    text = re.sub(r"[ \n]+", " ", text).strip().replace(" %", "\u00a0%")
     display({"text/markdown": text, "text/plain": text}, raw=True)
+
+
+def source(function: Callable) -> None:
+    """A function of the package, as it stands today."""
+    code = inspect.getsource(function)
+    display({"text/markdown": f"```python\n{code}```", "text/plain": function.__name__}, raw=True)
+
+
+def percent(share: float, sign: str = "-") -> str:
+    """A share as whole percent, for a sentence. With `sign="+"`, a change."""
+    return f"{100 * share:{sign}z.0f} %"
 
 
 def table(frame: pd.DataFrame, name: str, caption: str, decimals: int | dict[str, int] = 1) -> None:

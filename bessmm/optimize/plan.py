@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from bessmm.markets import BID_COLUMNS
+from bessmm.markets import BID_COLUMNS, price_column, wins
 from bessmm.optimize import highs
 from bessmm.optimize.objective import Model
+from bessmm.scenarios import Scenarios
 
 GAP_WHEN_EASY = 1e-6  # one scenario, one firm bid an hour
 GAP_OTHERWISE = 0.01
@@ -22,6 +23,7 @@ class Plan:
     bids: pd.DataFrame  # time, market, size_mw, price_eur
     expected_profit_eur: float  # the optimiser's own estimate; settlement may differ
     scenario_profit_eur: np.ndarray
+    expected_wins: float  # how many of the bids the optimiser expects to be accepted
     gap: float  # no bids beat the objective by more than this share
     status: str  # "optimal", "within gap", "stopped early" or "not optimised"
 
@@ -56,7 +58,17 @@ def solved(
         status = "stopped early"
     profit_eur = np.array([pyo.value(m.profit[s]) for s in m.S], dtype=float)
     expected_eur = float(profit_eur @ m.scenarios.probability)
-    return Plan(read_bids(m), expected_eur, profit_eur, gap, status)
+    bids = read_bids(m)
+    return Plan(bids, expected_eur, profit_eur, _expected_wins(bids, m.scenarios), gap, status)
+
+
+def _expected_wins(bids: pd.DataFrame, scenarios: Scenarios) -> float:
+    hours = scenarios.hours.get_indexer(bids["time"])
+    won = (
+        wins(market, price_eur, scenarios.prices[price_column(market)][:, hour])
+        for hour, market, price_eur in zip(hours, bids["market"], bids["price_eur"], strict=True)
+    )
+    return float(sum(by_scenario @ scenarios.probability for by_scenario in won))
 
 
 def bids_table(hours: pd.DatetimeIndex, rows: list[tuple[int, str, float, float]]) -> pd.DataFrame:

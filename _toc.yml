@@ -1,0 +1,31 @@
+format: jb-book
+root: chapters/introduction
+parts:
+  - caption: The paper
+    numbered: 1
+    chapters:
+      - file: chapters/markets
+      - file: chapters/forecasting
+      - file: chapters/optimisation
+      - file: chapters/results
+  - caption: Beyond the paper
+    numbered: 1
+    chapters:
+      - file: chapters/backtest
+      - file: chapters/current_rules
+      - file: chapters/conclusions
+  - caption: Appendix
+    chapters:
+      - file: chapters/assumptions
+      - file: chapters/own_bids
+      - file: chapters/notation
+      - file: chapters/bibliography
+  - caption: Reference
+    chapters:
+      - file: docs/reproduce
+      - file: docs/commands
+      - file: docs/python
+      - file: docs/optimiser
+      - file: docs/data
+      - file: docs/own-data
+      - file: docs/measurements
