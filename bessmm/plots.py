@@ -107,15 +107,15 @@ def backtest_summary(result: Backtest) -> Figure:
         "Full cycles": summary["cycles"],
     }
     with mpl.rc_context(STYLE):
-        fig = Figure(figsize=(10, 9))
-        (markets, growth), *rows = fig.subplots(3, 2, height_ratios=[3, 2, 2])
-        market_bars(markets, profit_by_market(summary), "Profit by market (EUR)")
+        fig = Figure(figsize=(10, 6 + 0.6 * len(summary)))
+        (markets, growth), *rows = fig.subplots(3, 2, height_ratios=[5, len(summary), len(summary)])
+        market_bars(markets, profit_by_market(summary) / 1000, "Profit by market (kEUR)")
         if markets.containers:
             markets.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
         for name, total_eur in result.by_day().cumsum().items():
-            growth.plot(total_eur, color=COLOURS[name], label=name, marker="o", markersize=2)
+            growth.plot(total_eur / 1000, color=COLOURS[name], label=name, marker="o", markersize=2)
         growth.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
-        growth.set_ylabel("Profit so far (EUR)")
+        growth.set_ylabel("Profit so far (kEUR)")
         growth.tick_params(axis="x", rotation=30)
         for ax, (label, values) in zip([*rows[0], *rows[1]], panels.items(), strict=True):
             bars = ax.barh(values.index, values, color=[COLOURS[name] for name in values.index])

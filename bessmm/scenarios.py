@@ -177,7 +177,8 @@ def _frequency(data: MarketData, day: date, columns: Sequence[str]) -> np.ndarra
     if not set(columns) & set(FCR):
         return np.full((len(hours), MINUTES), 50.0)  # spot bids do not respond to it
     minutes = pd.date_range(hours[0], periods=len(hours) * MINUTES, freq="min")
-    hz = data.frequency.loc[minutes[0] : minutes[-1]].reindex(minutes)
+    first, end = data.frequency.index.searchsorted(minutes[[0, -1]])
+    hz = data.frequency.iloc[first : end + 1].reindex(minutes)
     _refuse_gaps(hz, "frequency", "--frequency", data.zone, day)
     return hz.to_numpy(float).reshape(-1, MINUTES)
 

@@ -23,7 +23,7 @@ from bessmm.forecast.day_ahead import forecast_day
 # %% tags=["parameters"]
 ZONE = "DK2"
 START, END = "2020-01-01", "2021-12-31"
-EVERY = 15  # run every 15th day, which visits all weekdays in turn
+EVERY = 9  # run every 9th day, which visits all weekdays; later sections use multiples of it
 BATTERY = Battery(power_mw=1.0, energy_mwh=1.0, inverter_loss=0.10)
 
 # %% tags=["hide-input"]
@@ -118,10 +118,10 @@ show.say(
 #
 # A calibrated 30 % quantile lies above the real price 30 % of the time. {numref}`fig-calibration`
 # checks this for every level, and {numref}`tab-calibration` compares the median with repeating
-# yesterday.
+# yesterday. The median gains little on that; what earns the money is the honest spread.
 
 # %%
-days = pd.date_range(START, END, freq="4D").date
+days = pd.date_range(START, END, freq="3D").date
 checked = {
     c: calibration.forecasts(data.prices[c], days)
     for c in ("fcr_n", "fcr_d_up")
@@ -139,7 +139,7 @@ for column in below:
     ax.plot(100 * below.index, 100 * below[column], "o-", color=colour, label=label, markersize=4)
 ax.set(xlabel="Quantile (%)", ylabel="Real price below it (% of hours)")
 plots.legend_above(fig)
-show.figure(fig, "fig-calibration", "Calibration, on every fourth day.", 100 * below)
+show.figure(fig, "fig-calibration", "Calibration, on every third day.", 100 * below)
 
 # %% tags=["hide-input"]
 scores = pd.DataFrame({plots.LABELS[c]: calibration.scores(t) for c, t in checked.items()}).T
@@ -210,13 +210,18 @@ show.figure(fig, "fig-by-market", "Where each strategy earns its profit.", by_ma
 # %%
 dk2 = load("DK2")
 fcr_d_only = replace(dk2, prices=dk2.prices[["fcr_d_up"]])
-risk = {}
-for weight in (0, 0.25, 0.5, 0.9):
-    cautious = replace(settings, risk_weight=weight)
-    run = run_backtest(fcr_d_only, START, END, ["best"], cautious, every=EVERY)
-    daily = (run.daily["profit_eur"] / run.daily["hindsight_eur"]).sort_values()
-    risk[weight] = [run.summary().at["best", "capture"], daily.head(len(daily) // 10 + 1).mean()]
-risk = 100 * pd.DataFrame(risk, index=["all", "worst"]).T
+days_at = {
+    weight: run_backtest(
+        fcr_d_only, START, END, ["best"], replace(settings, risk_weight=weight), every=2 * EVERY
+    ).daily
+    for weight in (0, 0.5, 0.9)
+}
+# Price levels differ from day to day, so measure each day against its risk-neutral expectation.
+delivered = pd.DataFrame(
+    {w: d["profit_eur"] / days_at[0]["planned_eur"] for w, d in days_at.items()}
+)
+worst = delivered.apply(lambda shares: shares.nsmallest(len(shares) // 10 + 1).mean())
+risk = 100 * pd.DataFrame({"all": delivered.mean(), "worst": worst})
 
 # %% tags=["hide-input"]
 fig, ax = plt.subplots(figsize=(5.5, 3.3))
@@ -225,19 +230,26 @@ for weight, point in risk.iterrows():
     ax.annotate(
         f"w = {weight:g}", (point["worst"], point["all"]), (6, 5), textcoords="offset points"
     )
-ax.set(xlabel="Capture on the worst tenth of days (%)", ylabel="Capture over all days (%)")
+ax.set(xlabel="On the worst tenth of days (%)", ylabel="Over all days (%)")
 ax.margins(0.2)
-show.figure(fig, "fig-risk", "Settled return against settled risk, for FCR-D alone in DK2.", risk)
+show.figure(
+    fig,
+    "fig-risk",
+    "Settled profit as a share of the risk-neutral plan's expectation, for FCR-D alone in DK2.",
+    risk,
+)
 
 # %% tags=["remove-input"]
 show.say(
-    f"""A weight of 0.9 takes capture on the worst days from {risk.at[0, "worst"]:.0f} % to
-    {risk.at[0.9, "worst"]:.0f} %, and over all days from {risk.at[0, "all"]:.0f} % to
-    {risk.at[0.9, "all"]:.0f} %."""
+    f"""With no weight on risk, the worst days bring {risk.at[0, "worst"]:.0f} % of what was
+    expected, and the average day {risk.at[0, "all"]:.0f} %. A weight of 0.9 makes these
+    {risk.at[0.9, "worst"]:.0f} % and {risk.at[0.9, "all"]:.0f} %."""
 )
 
 # %% [markdown]
-# The horizontal axis of {numref}`fig-risk` rests on a handful of days, so read it loosely.
+# The horizontal axis of {numref}`fig-risk` rests on a handful of days, so read it loosely. And the
+# weight guards only against earning less than expected. When the price jumps, a lower bid captures
+# even less of what hindsight would have earned.
 #
 # ## Wear
 #
@@ -248,7 +260,7 @@ show.say(
 wear = {}
 for cost_eur in (0, 20, 60):
     worn = Settings(battery=replace(BATTERY, wear_eur_per_mwh=cost_eur))
-    run = runs.backtest(ZONE, START, END, ("hindsight", "best"), worn, 3 * EVERY)
+    run = runs.backtest(ZONE, START, END, ("hindsight", "best"), worn, 6 * EVERY)
     for name, row in run.summary().iterrows():
         wear[name, cost_eur] = {
             "EUR a day": row["profit_eur"] / row["days"],
@@ -261,7 +273,7 @@ wear = pd.DataFrame(wear).T.sort_index().rename_axis(["Strategy", "Wear (EUR/MWh
 show.table(
     wear,
     "tab-wear",
-    f"The effect of a wear cost, on every {3 * EVERY}th day.",
+    f"The effect of a wear cost, on {len(run.by_day())} days.",
     {"EUR a day": 0, "Cycles a day": 2},
 )
 
@@ -283,9 +295,9 @@ show.say(
 years_keur = {}
 for hours in (1, 2, 4):
     sized = Settings(battery=replace(BATTERY, energy_mwh=hours * BATTERY.power_mw))
-    run = result if sized == settings else runs.backtest(ZONE, START, END, ("best",), sized, EVERY)
+    run = runs.backtest(ZONE, START, END, ("best",), sized, 2 * EVERY)
     profit_eur = run.by_day()["best"]
-    one_year = block_resamples(list(profit_eur.index))[:, : 365 // EVERY]
+    one_year = block_resamples(list(profit_eur.index))[:, : 365 // (2 * EVERY)]
     years_keur[f"{hours} h"] = 365 * profit_eur.to_numpy()[one_year].mean(axis=1) / 1000
 years_keur = pd.DataFrame(years_keur)
 
@@ -310,7 +322,8 @@ show.say(
 
 # %% [markdown]
 # Reserves pay for power, not energy, so in {numref}`fig-years` the luck of the year outweighs the
-# size of the store. A future year can of course lie outside anything these two held.
+# size of the store. The sample of days adds to the spread, and a future year can of course lie
+# outside anything these two held.
 #
 # ## Finland
 #
@@ -320,12 +333,12 @@ show.say(
 # %%
 marginal = replace(settings, rules=Rules(marginal_pricing=True))
 finland = runs.backtest(
-    "FI", START, END, ("hindsight", "best", "yesterday", "gam"), marginal, 2 * EVERY
+    "FI", START, END, ("hindsight", "best", "yesterday", "gam"), marginal, 4 * EVERY
 )
 
 # %% tags=["hide-input"]
 finnish = scorecard(finland)
-show.table(finnish, "tab-finland", f"Finland, on every {2 * EVERY}th day.", {"EUR a day": 0})
+show.table(finnish, "tab-finland", f"Finland, on {len(finland.by_day())} days.", {"EUR a day": 0})
 
 # %% tags=["remove-input"]
 show.say(
@@ -347,7 +360,7 @@ show.say(
 # **1. Smaller bids in Finland.** Let `best` use the `multi` menu there. Does it earn more?
 
 # %% tags=["hide-cell"]
-smaller = runs.backtest("FI", START, END, ("best",), replace(marginal, menu="multi"), 6 * EVERY)
+smaller = runs.backtest("FI", START, END, ("best",), replace(marginal, menu="multi"), 12 * EVERY)
 same_days = finland.by_day()["best"].reindex(smaller.by_day().index)
 show.say(
     f"""On {len(same_days)} days it earns {smaller.by_day()["best"].mean():.0f} EUR a day, against

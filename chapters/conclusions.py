@@ -75,7 +75,7 @@ show.say(
     f"""A great deal, once they are settled. The paper finds a modest effect, and judged by the
     optimiser's own estimate so do we: the GAM's plans come to
     {percent(backtest.at["gam", "planned_eur"] / backtest.at["hindsight", "profit_eur"])} of
-    hindsight over 2020-2021. But only {percent(backtest.at["gam", "acceptance"])} of their bids
+    hindsight on our sample of 2020-2021. But only {percent(backtest.at["gam", "acceptance"])} of their bids
     win, and they earn {percent(capture["gam"])}. The same optimiser earns
     {percent(capture["best"])} with a calibrated day-ahead forecast and a margin on its store."""
 )
@@ -108,9 +108,10 @@ counts = ", ".join(f"{count} {verdict}" for verdict, count in tally(card).items(
 show.say(f"The {len(card)} claims come out as follows: {counts}.")
 
 # %% [markdown]
-# "Not reproduced" does not mean wrong. The paper's weeks, battery and AI model are unknown to us,
-# and [one week can give almost any planned profit](results.ipynb). [Assumptions and
-# corrections](assumptions.md) lists what we had to choose.
+# The rule is blunt: it passes some near misses, and gives the same direction to changes that are
+# almost nil, so read the figures too. And "not reproduced" does not mean wrong. The paper's weeks,
+# battery and AI model are unknown to us, and [planned profit swings widely from week to
+# week](results.ipynb). [Assumptions and corrections](assumptions.md) lists what we had to choose.
 #
 # ## Exercises
 #

@@ -22,7 +22,7 @@ from bessmm.scenarios import columns_for, real_day
 # %% tags=["parameters"]
 ZONE = "DK2"
 START, END = date(2023, 1, 15), date(2023, 12, 31)  # the first two weeks serve as history
-EVERY = 25  # run every 25th day, which visits all weekdays in turn
+EVERY = 36  # run every 36th day, which visits all weekdays in turn
 BATTERY = Battery(power_mw=1.0, energy_mwh=1.0, inverter_loss=0.10)
 
 # %% tags=["remove-input"]
@@ -35,9 +35,11 @@ show.begin(data)
 # 1. **Marginal pricing.** Since February 2024, every winner in DK2 and Sweden gets the market's
 #    price.
 # 2. **FCR-D down** has been bought since 2022. It charges the battery between 50.1 and 50.5 Hz.
-# 3. **Stacking.** Several products can be held in one hour, in steps of 0.1 MW. Each wins or loses
+# 3. **Minimum bids.** Finland asks for 0.1 MW of FCR-N and 1 MW of FCR-D. We could not confirm
+#    DK2's minimum, and assume 0.1 MW, which never binds.
+# 4. **Stacking.** Several products can be held in one hour, in steps of 0.1 MW. Each wins or loses
 #    on its own.
-# 4. **Headroom.** Since September 2023, a battery must keep spare power to manage its charge. With
+# 5. **Headroom.** Since September 2023, a battery must keep spare power to manage its charge. With
 #    $N$, $D^{\uparrow}$ and $D^{\downarrow}$ MW of the reserves and a power of $\bar p$,
 #
 #    $$
@@ -48,7 +50,7 @@ show.begin(data)
 #    $$
 #
 #    This must hold whichever bids win, so a purchase frees no upward power.
-# 5. **Endurance.** At the start of each hour, the store $e$ and its free room must cover an hour of
+# 6. **Endurance.** At the start of each hour, the store $e$ and its free room must cover an hour of
 #    FCR-N and twenty minutes of FCR-D. A breach is a failed hour.
 #
 #    $$
@@ -57,8 +59,6 @@ show.begin(data)
 #    E^{\max} - e &\ge (N + D^{\downarrow} / 3)\, \eta.
 #    \end{aligned}
 #    $$
-# 6. **Minimum bids.** Finland asks for 0.1 MW of FCR-N and 1 MW of FCR-D. We could not confirm
-#    DK2's minimum, and assume 0.1 MW.
 #
 # The rules are data, in a `Rules` object, which the same optimiser and the same settlement read.
 # Try one made-up hour, in which every reserve clears at 10 EUR/MW.
@@ -68,16 +68,16 @@ STEPS = {
     "paper": "The paper's rules",
     "marginal_pricing": "+ marginal pricing",
     "fcr_d_down": "+ FCR-D down",
+    "minimum_bids": "+ minimum bids",
     "stacking": "+ stacking",
     "headroom": "+ headroom",
     "endurance": "+ endurance",
-    "minimum_bids": "+ minimum bids",
 }
 steps = {
     label: Settings(battery=BATTERY, rules=Rules.named(*list(STEPS)[: n + 1]))
     for n, label in enumerate(STEPS.values())
 }
-today = steps["+ minimum bids"]
+today = steps["+ endurance"]
 
 hour = Scenarios.from_prices(spot=[0], fcr_n=[10], fcr_d_up=[10], fcr_d_down=[10])
 sizes = optimize_bids(hour, replace(today, gap=0)).bids.set_index("market")["size_mw"]
@@ -140,7 +140,7 @@ show.table(
 # %% tags=["remove-input"]
 step, capture = daily_eur["hindsight"].pct_change(), best["capture"]
 show.say(
-    f"""Marginal pricing changes hindsight's revenue by {percent(step["+ marginal pricing"], "+")},
+    f"""Marginal pricing changes hindsight's revenue by {percent(step["+ marginal pricing"])},
     since it already bid the price exactly. But it takes the capture of `best` from
     {percent(capture.iloc[0])} to {percent(capture.iloc[1])}. For hindsight, FCR-D down then brings
     {percent(step["+ FCR-D down"], "+")}, stacking {percent(step["+ stacking"], "+")}, headroom
@@ -177,7 +177,7 @@ show.table(
 
 # %%
 planned_eur = {"kept": 0, "lifted": 0}
-for day in results["+ minimum bids"].by_day().index:
+for day in results["+ endurance"].by_day().index:
     real = real_day(data, day, columns_for(data, today.rules.markets))
     for case in planned_eur:
         model = hourly.build(real, today)

@@ -36,8 +36,8 @@ show.say(
 show.say(
     f"""**Planned profit is not earned profit.** With GAM forecasts, the optimiser expects
     {percent(shares.at["gam", "planned_eur"])} of what perfect foresight would earn. Settled on
-    real prices, its bids earn {percent(shares.at["gam", "profit_eur"])}, because a reserve bid
-    that is one cent too high earns nothing."""
+    real prices, its bids earn {percent(shares.at["gam", "profit_eur"])}, mostly because a reserve
+    bid that is one cent too high earns nothing."""
 )
 show.say(
     f"""**Much of that loss can be avoided.** Our `best` strategy bids on a calibrated distribution

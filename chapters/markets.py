@@ -11,6 +11,7 @@ from datetime import date
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from matplotlib.dates import MonthLocator
 
 from bessmm import Battery, Scenarios, Settings, load, plots
 from bessmm.book import show
@@ -174,6 +175,7 @@ fig, ax = plt.subplots()
 for column in weekly:
     ax.plot(weekly[column], color=plots.COLOURS[column], label=plots.LABELS[column])
 ax.set_ylabel("EUR/MW for FCR, EUR/MWh for spot")
+ax.xaxis.set_major_locator(MonthLocator([1, 7]))
 plots.legend_above(fig)
 show.figure(fig, "fig-prices", f"Weekly mean prices in {ZONE}.", weekly)
 

@@ -24,7 +24,7 @@ from bessmm.settle import replay
 
 # %% tags=["parameters"]
 ZONE = "DK2"  # or "FI"
-DAY = date(2021, 3, 10)
+DAY = date(2019, 7, 31)
 BATTERY = Battery(power_mw=1.0, energy_mwh=1.0, inverter_loss=0.10)
 SCENARIOS = 5  # recent days, equally likely
 

@@ -164,7 +164,7 @@ show.say(
 # The paper finds small losses here. A menu that contains the smaller one cannot lower the optimum,
 # as every `single` plan is also a `multi` plan. So its losses must come from the solver's gap or
 # from a different single size. It draws the lesson that more sizes matter little, which
-# {numref}`fig-menus` lets you judge.
+# our runs bear out ({numref}`fig-menus`).
 #
 # ## Fixed against flexible state of charge
 #
@@ -238,7 +238,8 @@ show.say(
 #
 # ## How much does the week matter?
 #
-# Plans with one scenario are cheap, so we can repeat three comparisons for every whole week.
+# Plans with one scenario are cheap, so we can repeat three comparisons for every week without a
+# gap in the data. All use `firm` delivery and the `valued` end of day.
 
 # %%
 changes, totals = {}, {}
@@ -247,13 +248,10 @@ for year, paper_gam, paper_multi in zip(YEARS, (30, -25), (-2, -0.8), strict=Tru
     totals[year] = weeks["profit_eur", "hindsight"]
     changes[f"GAM planned, {year}", paper_gam] = weeks["planned_eur", "gam"] / totals[year]
     changes[f"GAM settled, {year}", paper_gam] = weeks["profit_eur", "gam"] / totals[year]
-    single, multi = (
-        study.every_week(year, ("hindsight",), end_soc="free", menu=menu)["profit_eur", "hindsight"]
-        for menu in ("single", "multi")
-    )
-    changes[f"Multi-bid, {year}", paper_multi] = multi / single
+    multi = study.every_week(year, ("hindsight",), menu="multi")["profit_eur", "hindsight"]
+    changes[f"Multi-bid, {year}", paper_multi] = multi / totals[year]
 changes[f"{SECOND} against {FIRST}", 49] = totals[SECOND] / totals[FIRST]
-changes = 100 * (pd.DataFrame(changes).sort_index(axis=1) - 1)
+changes = 100 * (pd.DataFrame(changes) - 1)
 
 # %% tags=["hide-input"]
 paper = pd.Series(dict(list(changes.columns)))
@@ -276,7 +274,7 @@ plots.legend_above(fig)
 show.figure(
     fig,
     "fig-spread",
-    "Each comparison over all whole weeks. Boxes hold the middle half, and whiskers reach the "
+    "Each comparison over all weeks. Boxes hold the middle half, and whiskers reach the "
     "extremes. The GAM is compared with hindsight, and multi-bid with single-bid.",
     spread.describe(),
 )

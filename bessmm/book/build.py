@@ -5,8 +5,8 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -43,18 +43,21 @@ def build(folder: Path | None, execute: bool, only: list[str], save: bool) -> Pa
     stage = root / "_build" / "source"
     shutil.rmtree(stage, ignore_errors=True)
     _copy_missing(root, stage, PAGES)
-    with _shared_results():
-        for name, script in scripts.items():
-            stored = script.with_suffix(".ipynb")
-            if execute and (name in only or not only):
-                began = time.monotonic()
-                notebook = notebooks.execute(script)
-                notices.info(f"Ran {name} in {time.monotonic() - began:.0f} s.")
-            else:
-                notebook = notebooks.read(stored)
-            for path in [stage / "chapters" / stored.name] + [stored] * save:
-                with files.replacing(path) as scratch:
-                    nbformat.write(notebook, scratch)
+
+    def prepare(script: Path) -> None:
+        stored = script.with_suffix(".ipynb")
+        if execute and (script.stem in only or not only):
+            notebook = notebooks.execute(script)
+            notices.info(f"Ran {script.stem}.")
+        else:
+            notebook = notebooks.read(stored)
+        for path in [stage / "chapters" / stored.name] + [stored] * save:
+            with files.replacing(path) as scratch:
+                nbformat.write(notebook, scratch)
+
+    # Two at a time, so that one chapter's serial stretches do not leave cores idle.
+    with _shared_results(), ThreadPoolExecutor(2) as pool:
+        list(pool.map(prepare, scripts.values()))
     if synthetic:
         _announce(stage / "_config.yml", SYNTHETIC.replace("`", ""))
     return _render(stage, root)
@@ -101,7 +104,9 @@ def _render(stage: Path, root: Path) -> Path:
         shutil.rmtree(root / "_build" / stale, ignore_errors=True)
     command = [sys.executable, "-c", "from jupyter_book.cli.main import main; main()", "build"]
     command += [str(stage), "--path-output", str(root), "--warningiserror", "--keep-going", "-q"]
-    result = subprocess.run(command, capture_output=True, text=True, check=False)
+    result = subprocess.run(
+        command, capture_output=True, text=True, env=os.environ | {"NO_COLOR": "1"}
+    )
     if result.returncode:
         warnings = result.stderr.split("Traceback")[0].strip() or result.stderr
         raise BessmmError(f"The book did not render cleanly. Mend these:\n{warnings}")

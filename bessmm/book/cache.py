@@ -6,14 +6,30 @@ outlives the code that made it. Without that variable, as in JupyterLab, nothing
 
 import os
 from collections.abc import Callable
-from typing import TypeVar
+from functools import wraps
+from pathlib import Path
+from typing import Any
 
-from joblib import Memory
+import joblib
+from filelock import FileLock
+
+from bessmm.files import replacing
 
 VARIABLE = "BESSMM_BUILD_CACHE"
-Function = TypeVar("Function", bound=Callable)
 
 
-def once_per_build(function: Function) -> Function:
+def once_per_build(function: Callable) -> Callable:
     folder = os.environ.get(VARIABLE)
-    return Memory(folder, verbose=0).cache(function) if folder else function
+    if not folder:
+        return function
+
+    @wraps(function)
+    def shared(*arguments: Any) -> Any:
+        path = Path(folder, f"{function.__name__}-{joblib.hash(repr(arguments))}")
+        with FileLock(f"{path}.lock"):  # another chapter may be computing it right now
+            if not path.exists():
+                with replacing(path) as scratch:
+                    joblib.dump(function(*arguments), scratch)
+            return joblib.load(path)
+
+    return shared

@@ -26,4 +26,4 @@ def backtest(
 
 def headline() -> Backtest:
     """The comparison of the backtest chapter, at its default parameters."""
-    return backtest("DK2", "2020-01-01", "2021-12-31", SIDE_BY_SIDE, Settings(), 15)
+    return backtest("DK2", "2020-01-01", "2021-12-31", SIDE_BY_SIDE, Settings(), 9)

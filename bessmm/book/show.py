@@ -71,7 +71,7 @@ def table(frame: pd.DataFrame, name: str, caption: str, decimals: int | dict[str
     rows = [cells.columns, ["--:" if right else ":--" for right in numeric], *cells.to_numpy()]
     grid = "\n".join("| " + " | ".join(map(str, row)) + " |" for row in rows)
     bundle = {
-        "text/markdown": f"```{{table}} {caption}\n:name: {name}\n\n{grid}\n```",  # the book
+        "text/markdown": f"~~~{{table}} {caption}\n:name: {name}\n\n{grid}\n~~~",  # the book
         "text/html": f"<p>{html.escape(caption)}</p>{cells.to_html(index=False)}",  # JupyterLab
         "text/plain": f"{name}\n{cells.to_csv(index=False, lineterminator=chr(10))}",  # nbval
     }

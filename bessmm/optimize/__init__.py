@@ -1,5 +1,6 @@
 """The stochastic MILP: `hourly` is the model in use, `minute` the paper's own."""
 
+from pyomo.common.gc_manager import PauseGC
 from threadpoolctl import ThreadpoolController
 
 from bessmm.optimize import hourly, search
@@ -20,7 +21,8 @@ def optimize_bids(
     `bid_prices` gives, for the markets it names, the only prices to try, by [candidate, hour].
     """
     settings = settings or Settings()
-    m = hourly.build(scenarios, settings, bid_prices)
+    with PauseGC():  # building makes many small objects, and none is garbage
+        m = hourly.build(scenarios, settings, bid_prices)
     if not search.applies(settings):
         return hourly.solve(m)
 
