@@ -25,6 +25,8 @@ sphinx:
     bibtex_reference_style: author_year
     html_static_path: [docs/_static]
     html_css_files: [book.css]
+    html_theme_options:
+      navbar_persistent: []  # the sidebar has the search box
     myst_heading_anchors: 3
     nb_output_stderr: warn
     # Tables and computed sentences are MyST, so they are numbered and styled like the text.

@@ -11,14 +11,13 @@ MARKET_TIME = "Europe/Copenhagen"
 
 def as_day(day: date | str) -> date:
     """Accept a date or its ISO text."""
-    if isinstance(day, datetime):
-        return day.date()
-    if isinstance(day, date):
-        return day
     try:
-        return date.fromisoformat(day)
+        parsed = date.fromisoformat(day) if isinstance(day, str) else day
     except ValueError:
         raise BessmmError(f"'{day}' is not a date. Write it as YYYY-MM-DD.") from None
+    if not 1990 <= parsed.year <= 2100:
+        raise BessmmError(f"{day} is out of range. Give a day from 1990 to 2100.")
+    return parsed.date() if isinstance(parsed, datetime) else parsed
 
 
 def midnight(day: date, days_later: int = 0) -> pd.Timestamp:

@@ -75,7 +75,8 @@ show.say(
     f"""A great deal, once they are settled. The paper finds a modest effect, and judged by the
     optimiser's own estimate so do we: the GAM's plans come to
     {percent(backtest.at["gam", "planned_eur"] / backtest.at["hindsight", "profit_eur"])} of
-    hindsight on our sample of 2020-2021. But only {percent(backtest.at["gam", "acceptance"])} of their bids
+    hindsight on our sample of 2020-2021. But only
+    {percent(backtest.at["gam", "acceptance"])} of their bids
     win, and they earn {percent(capture["gam"])}. The same optimiser earns
     {percent(capture["best"])} with a calibrated day-ahead forecast and a margin on its store."""
 )

@@ -23,7 +23,7 @@ from bessmm.scenarios import columns_for, recent_days
 from bessmm.settle import replay
 
 # %% tags=["parameters"]
-ZONE = "DK2"  # or "FI"
+ZONE = "DK2"  # or "FI", with a day of 2020 or 2021
 DAY = date(2019, 7, 31)
 BATTERY = Battery(power_mw=1.0, energy_mwh=1.0, inverter_loss=0.10)
 SCENARIOS = 5  # recent days, equally likely
@@ -174,7 +174,7 @@ show.table(flaws, "tab-flaws", "The optimum in EUR of each two-hour case.")
 #
 # ## An exact hourly form
 #
-# The minute model is large and its big-M constraints are weak. Three observations remove both.
+# The minute model is large and its big-M constraints are weak. Three observations cure both.
 #
 # **Only the scenarios' prices are worth bidding,** as in the hour solved by hand. Sort them from
 # the hardest to win to the easiest, like rungs on a ladder. For one hour, market and size, let the

@@ -56,6 +56,9 @@ def test_every_page_reads_well_offline(pages, width, scheme):
         for page in pages:
             tab.goto(page.as_uri(), wait_until="networkidle")
             seen[page] = tab.evaluate(INSPECT)
+        if width < 500:
+            tab.locator("button.primary-toggle:visible").first.click()
+            tab.get_by_role("link", name="Bibliography").first.click(timeout=5000)
         browser.close()
 
     assert len(seen) > 15

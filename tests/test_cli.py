@@ -80,6 +80,8 @@ def test_old_rules_on_a_new_day_get_a_notice(bessmm, own_files, tmp_path):
         ("bid --day 2022-03-10", "Too little history"),
         ("forecast --series wind --week 2021-03-22", "Choose from spot"),
         ("forecast --series spot --week 2021-03-23", "Monday"),
+        ("bid --day 9999-12-31", "out of range"),
+        ("backtest --start 2019-03-01 --end 2019-03-01", "No day could be run"),
         ("settle absent.csv", "absent.csv"),
         ("backtest --start 2021-03-10 --end 2021-03-01", "before the start"),
     ],

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -46,6 +46,10 @@ def opened(folder: Path, asked: dict[str, Any], data: MarketData) -> Iterator[Pa
             if isinstance(error, MissingData) or not any((folder / "days").glob("*.json")):
                 for path in [*(folder / "days").glob("????-??-??.json"), folder / SETTINGS]:
                     path.unlink()
+                with suppress(OSError):  # the folder may hold files of the user's
+                    (folder / "days" / ".lock").unlink()
+                    (folder / "days").rmdir()
+                    folder.rmdir()
             raise
 
 

@@ -67,8 +67,13 @@ def execute(script: Path) -> NotebookNode:
         ) from error
     notebook.metadata.language_info = {"name": "python", "pygments_lexer": "ipython3"}
     for cell in notebook.cells:
+        if "hide-cell" in cell.metadata.get("tags", []):
+            cell.metadata.mystnb = {
+                f"code_prompt_{v.lower()}": f"{v} solution" for v in ("Show", "Hide")
+            }
         for output in cell.get("outputs", []):
             # The book looks for a figure's caption on the cell, not on the output.
             if figure := output.get("metadata", {}).get("figure"):
-                cell.metadata.mystnb = {"figure": figure, "image": {"alt": figure["caption"]}}
+                options = {"figure": figure, "image": {"alt": figure["caption"]}}
+                cell.metadata.setdefault("mystnb", {}).update(options)
     return notebook

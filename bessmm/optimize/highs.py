@@ -24,6 +24,7 @@ def run(model: Any, options: dict[str, Any]) -> tuple[float, float]:
         )
     except InfeasibleConstraintException as error:
         raise BessmmError(INFEASIBLE) from error
+    highspy.Highs.resetGlobalScheduler(True)  # an earlier solve may have set other threads
     solver = highspy.Highs()
     for name, value in {"output_flag": False, "threads": 1, **options}.items():
         solver.setOptionValue(name, value)

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import highspy
 import numpy as np
 import pytest
 
@@ -134,3 +135,21 @@ def test_highs_cut_short_does_not_pass_as_optimal(random_case, monkeypatch):
     )
     assert plan.status == "stopped early"
     assert plan.gap > 0.01
+
+
+@pytest.mark.parametrize("end_soc", ["valued", "fixed", "free"])
+def test_a_battery_too_small_for_any_bid_makes_none(end_soc):
+    settings = Settings(
+        battery=Battery(power_mw=0.05), rules=Rules.named("current"), end_soc=end_soc
+    )
+    plan = optimize_bids(Scenarios.from_prices(spot=[5, 90], fcr_n=[9, 9]), settings)
+    assert (len(plan.bids), plan.expected_profit_eur) == (0, 0)
+
+
+def test_another_use_of_highs_does_not_get_in_the_way():
+    other = highspy.Highs()
+    other.resetGlobalScheduler(True)
+    other.silent()
+    other.setOptionValue("threads", 2)
+    other.maximize(other.addBinary())
+    assert profit(Scenarios.from_prices(fcr_d_up=[10])) == pytest.approx(9)
