@@ -247,9 +247,10 @@ show.say(
 )
 
 # %% [markdown]
-# The horizontal axis of {numref}`fig-risk` rests on a handful of days, so read it loosely. And the
-# weight guards only against earning less than expected. When the price jumps, a lower bid captures
-# even less of what hindsight would have earned.
+# The horizontal axis of {numref}`fig-risk` rests on a handful of days, and moves a great deal with
+# `EVERY`. The price of caution is steadier than its benefit. And the weight guards only against
+# earning less than expected. When the price jumps, a lower bid captures even less of what hindsight
+# would have earned.
 #
 # ## Wear
 #

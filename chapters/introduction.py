@@ -66,8 +66,8 @@ plots.legend_above(fig)
 show.figure(fig, "fig-headline", "What the optimiser expects, and what its bids earn.", drawn)
 
 # %% [markdown]
-# {numref}`fig-headline` uses a sample of days so that the book builds in minutes. The figures for
-# every day are in [Measurements](../docs/measurements.md).
+# {numref}`fig-headline` uses a sample of days so that the book builds in minutes. Over every day,
+# `best` does a little less well: see [Measurements](../docs/measurements.md).
 #
 # ## The paper's three questions
 #

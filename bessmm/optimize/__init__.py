@@ -5,6 +5,7 @@ from threadpoolctl import ThreadpoolController
 
 from bessmm.optimize import hourly, search
 from bessmm.optimize.ladders import BidPrices
+from bessmm.optimize.objective import Model
 from bessmm.optimize.plan import Plan, target_gap
 from bessmm.scenarios import Scenarios
 from bessmm.settings import Settings
@@ -21,13 +22,16 @@ def optimize_bids(
     `bid_prices` gives, for the markets it names, the only prices to try, by [candidate, hour].
     """
     settings = settings or Settings()
-    with PauseGC():  # building makes many small objects, and none is garbage
+    # A model is many small objects, none of them garbage, and its matrices are too small to
+    # share out among threads.
+    with PauseGC(), THREADS.limit(limits=1):
         m = hourly.build(scenarios, settings, bid_prices)
-    if not search.applies(settings):
-        return hourly.solve(m)
+        return _search_then_solve(m) if search.applies(settings) else hourly.solve(m)
 
-    with THREADS.limit(limits=1):  # its matrix products are too small to share out
-        found = search.search(m.ladders, m.footprints, scenarios, settings, target_gap(m))
+
+def _search_then_solve(m: Model) -> Plan:
+    settings = m.settings
+    found = search.search(m.ladders, m.footprints, m.scenarios, settings, target_gap(m))
     for i, k in found.rungs:
         for rung in range(k + 1):
             m.reach[i, rung].set_value(1)

@@ -73,6 +73,7 @@ def _expected_wins(bids: pd.DataFrame, scenarios: Scenarios) -> float:
 
 def bids_table(hours: pd.DatetimeIndex, rows: list[tuple[int, str, float, float]]) -> pd.DataFrame:
     """Rows of (hour of the day, market, size, price) in the form of a bids file."""
-    table = pd.DataFrame(sorted(rows), columns=BID_COLUMNS)
-    table = table.astype({"time": int, "market": "str", "size_mw": float, "price_eur": float})
-    return table.assign(time=hours[table["time"].to_numpy()])
+    hour, market, size_mw, price_eur = np.array(sorted(rows), dtype=object).reshape(-1, 4).T
+    times, markets = hours[hour.astype(int)], pd.array(market, dtype="str")
+    columns = times, markets, size_mw.astype(float), price_eur.astype(float)
+    return pd.DataFrame(dict(zip(BID_COLUMNS, columns, strict=True)), copy=False)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from bessmm.battery import Battery
 
@@ -108,12 +109,13 @@ def bounds_eur(day: Day, credit: np.ndarray) -> list[np.ndarray]:
     low_edge = np.arange(cells)[None] / cells
     high_edge = low_edge + 1 / cells
     tables = [np.maximum(day.end_value_eur(low_edge), day.end_value_eur(high_edge))]
-    row = scenario[:, None, None] * cells
     for hour, paid in zip(day.hours[:0:-1], credit[:0:-1], strict=True):
         # A cell moved by a fraction of its width overlaps two cells.
-        shift, later = hour.change[..., None] * cells, tables[-1].ravel()
+        padded = tables[-1].take(np.arange(-cells, 2 * cells), axis=1, mode="clip")
+        moved_by = sliding_window_view(padded, cells, axis=1)  # [scenario, cells + shift, cell]
+        shift = hour.change.clip(-1, 1) * cells
         below, above = (
-            later[row + (np.arange(cells) + whole(shift).astype(int)).clip(0, cells - 1)]
+            moved_by[scenario[:, None], cells + whole(shift).astype(int)]
             for whole in (np.floor, np.ceil)
         )
         allowed = (hour.lowest[..., None] <= high_edge) & (low_edge <= hour.highest[..., None])
