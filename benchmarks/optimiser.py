@@ -23,6 +23,7 @@ MODELS = {
     "minute": lambda case, settings: minute.solve(minute.build(case, settings)).expected_profit_eur,
     "plain": lambda case, settings: plain_hourly.solve(plain_hourly.build(case, settings)),
 }
+BASELINES = {1: "minute", 5: "minute", 10: "plain"}
 MODES = {"firm": {}, "multi": {"menu": "multi"}, "slack": {"delivery": "slack"}}
 WARM_UP = Scenarios.from_prices(spot=[1, 9])  # takes the libraries' imports out of the timings
 
@@ -52,8 +53,10 @@ def race(case: Scenarios, baseline: str) -> dict:
     return row
 
 
-def ratios() -> None:
-    for count, baseline in [(1, "minute"), (5, "minute"), (10, "plain")]:
+def ratios(*counts: str) -> None:
+    """All three races, or those with the given numbers of scenarios."""
+    for count in map(int, counts or BASELINES):
+        baseline = BASELINES[count]
         with multiprocessing.get_context("spawn").Pool() as pool:
             runs = pd.DataFrame(pool.starmap(race, [(c, baseline) for c in cases(count)], 1))
         total, ratio = runs.sum(), runs["baseline_s"] / runs["tuned_s"]
@@ -96,4 +99,4 @@ def scaling() -> None:
 
 
 if __name__ == "__main__":
-    {"ratios": ratios, "scaling": scaling}[sys.argv[1] if sys.argv[1:] else "ratios"]()
+    {"ratios": ratios, "scaling": scaling}[sys.argv[1] if sys.argv[1:] else "ratios"](*sys.argv[2:])

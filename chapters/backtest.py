@@ -225,7 +225,7 @@ risk = 100 * pd.DataFrame({"all": delivered.mean(), "worst": worst})
 
 # %% tags=["hide-input"]
 fig, ax = plt.subplots(figsize=(5.5, 3.3))
-ax.plot(risk["worst"], risk["all"], "o-", color=plots.COLOURS["best"])
+ax.plot(risk["worst"], risk["all"], "o", color=plots.COLOURS["best"])
 for weight, point in risk.iterrows():
     ax.annotate(
         f"w = {weight:g}", (point["worst"], point["all"]), (6, 5), textcoords="offset points"
@@ -242,7 +242,8 @@ show.figure(
 # %% tags=["remove-input"]
 show.say(
     f"""With no weight on risk, the worst days bring {risk.at[0, "worst"]:.0f} % of what was
-    expected, and the average day {risk.at[0, "all"]:.0f} %. A weight of 0.9 makes these
+    expected, and the average day {risk.at[0, "all"]:.0f} %. A weight of 0.5 makes these
+    {risk.at[0.5, "worst"]:.0f} % and {risk.at[0.5, "all"]:.0f} %, and one of 0.9 makes them
     {risk.at[0.9, "worst"]:.0f} % and {risk.at[0.9, "all"]:.0f} %."""
 )
 

@@ -89,7 +89,8 @@ show.say(f"The plan for {tomorrow} expects {plan.expected_profit_eur:,.0f} EUR."
 
 # %% [markdown]
 # The FCR prices in {numref}`tab-own-bids` are low on purpose. Under marginal pricing a bid does not
-# set the payment, so `best` bids only its wear cost. The same steps in a terminal:
+# set the payment, so `best` bids only its wear cost. A spot purchase is bid high for the same
+# reason. The same steps in a terminal:
 #
 # ```sh
 # bessmm import export.csv --zone DK2 --out prices.csv

@@ -57,7 +57,7 @@ show.say(f"That gives week {week}, from {mondays}. The seasons get weeks {by_sea
 #
 # Each day of the week is planned three times, with `firm` delivery and the `valued` end of day:
 #
-# - **Original**: on the real prices and frequency. This is hindsight, so no plan can earn more.
+# - **Original**: on the real prices and frequency. This is hindsight, so no firm plan earns more.
 # - **GAM**: on one price point. We fit [eq. 7](forecasting.ipynb) to each market's price over the
 #   two weeks before.
 # - **AI**: on multiple price points. The paper does not name this model, so it is our choice:

@@ -18,7 +18,7 @@ from bessmm.data import has_study_data
 
 ROOT = Path(__file__).parents[1]
 SCRIPTS = sorted(ROOT.glob("chapters/*.py"))
-SAMPLE_TABLES = ROOT / "tests" / "sample_tables"
+SAMPLE_TABLES = ROOT / "tests" / "sample_tables"  # results on synthetic data
 HEADLINES = {
     "introduction": ["fig-headline"],
     "markets": ["tab-prices"],
