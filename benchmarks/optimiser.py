@@ -3,6 +3,7 @@
 Every time includes building the model. One scenario is the day itself; more are `recent` days.
 """
 
+import gc
 import multiprocessing
 import resource
 import sys
@@ -42,6 +43,7 @@ def race(case: Scenarios, baseline: str) -> dict:
     settings, row = Settings(gap=GAP, time_limit_s=CAP_S), {}
     for name, model in {"tuned": "tuned", "baseline": baseline}.items():
         MODELS[model](WARM_UP, settings)
+        gc.collect()  # so that neither model pays for the other's garbage
         began = time.perf_counter()
         try:
             row[f"{name}_eur"] = MODELS[model](case, settings)

@@ -9,7 +9,6 @@ Constraints of your own can use `model.bid_mw[h, market]`, `model.soc[s, h]` and
 """
 
 from collections import defaultdict
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -17,16 +16,15 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from bessmm.errors import BessmmError
-from bessmm.markets import FCR
-from bessmm.optimize.footprints import extremes, footprint, oppose
-from bessmm.optimize.ladders import BidPrices, ladders
-from bessmm.optimize.objective import Model, add_end_of_day, add_objective
+from bessmm.optimize.footprints import extremes, footprint
+from bessmm.optimize.ladders import BidPrices, ladders, lots_at
+from bessmm.optimize.objective import SKIP, Model, add_end_of_day, add_objective
 from bessmm.optimize.plan import Plan, bids_table, solved
+from bessmm.optimize.slack import add_slack
+from bessmm.optimize.stacking import add_stacking
 from bessmm.rules import ENDURANCE_DOWN_H, ENDURANCE_UP_H
 from bessmm.scenarios import Scenarios
 from bessmm.settings import Settings
-
-SKIP = pyo.Constraint.Skip
 
 
 def build(scenarios: Scenarios, settings: Settings, bid_prices: BidPrices | None = None) -> Model:
@@ -54,11 +52,6 @@ def build(scenarios: Scenarios, settings: Settings, bid_prices: BidPrices | None
     add_end_of_day(m, {s: m.soc[s, len(m.H)] for s in m.S})
     add_objective(m, {s: sum(m.earnings[s]) for s in m.S})
     return m
-
-
-def lots_at(m: Model, i: int, k: int) -> Any:
-    """The lots of ladder i that are bid at exactly rung k."""
-    return m.reach[i, k] - m.reach[i, k + 1] if (i, k + 1) in m.reach else m.reach[i, k]
 
 
 def add_bids(m: Model) -> None:
@@ -112,103 +105,6 @@ def add_acceptance(m: Model) -> None:
     for (s, h, market), won_mw in m.won_mw.items():
         profit_eur = float(m.footprints[market].profit_eur[s, h])
         m.earnings[s] += [profit_eur * won_mw, m.payment_eur[s, h, market]]
-
-
-def add_stacking(m: Model) -> None:
-    m.chosen = pyo.Var(m.rungs, domain=pyo.Binary)
-    bid_in: dict[tuple[int, str], Any] = defaultdict(int)  # by (h, market): 1 if there is a bid
-    for i, k in m.rungs:
-        bid_in[m.ladders[i].hour, m.ladders[i].market] += m.chosen[i, k]
-    offered = set(bid_in)
-
-    @m.Constraint(m.rungs)
-    def smallest_bid(m: Model, i: int, k: int) -> Any:
-        return lots_at(m, i, k) >= m.ladders[i].min_lots * m.chosen[i, k]
-
-    @m.Constraint(m.rungs)
-    def largest_bid(m: Model, i: int, k: int) -> Any:
-        return lots_at(m, i, k) <= m.ladders[i].max_lots * m.chosen[i, k]
-
-    @m.Constraint(m.H, m.M)
-    def one_price_a_product(m: Model, h: int, market: str) -> Any:
-        return bid_in[h, market] <= 1 if (h, market) in offered else SKIP
-
-    @m.Constraint(m.H, [0, 1])
-    def power_headroom(m: Model, h: int, direction: int) -> Any:
-        shares = m.settings.rules.power_shares[direction]
-        needed = [shares[k] * m.bid_mw[h, k] for k in shares if (h, k) in offered]
-        return sum(needed) <= m.settings.battery.power_mw if needed else SKIP
-
-    # Opposite flows would cancel before the inverter, and the loss would no longer be linear.
-    @m.Constraint(m.H, list(combinations(m.M, 2)))
-    def no_opposite_flows(m: Model, h: int, a: str, b: str) -> Any:
-        if {(h, a), (h, b)} <= offered and oppose(m.footprints[a], m.footprints[b], h):
-            return bid_in[h, a] + bid_in[h, b] <= 1
-        return SKIP
-
-
-def add_slack(m: Model) -> None:
-    """Let energy go undelivered: any part of a spot bid, or an FCR hour as a whole."""
-    battery = m.settings.battery
-    most_mw: dict[str, float] = defaultdict(float)
-    lowest_eur = defaultdict(float)
-    for one in m.ladders:
-        most_mw[one.market] = max(most_mw[one.market], one.lot_mw * one.max_lots)
-        lowest_eur[one.hour, one.market] = min(0, *one.prices_eur)
-    m.wins = pyo.Set(dimen=3, initialize=list(m.won_mw))
-    m.fcr_wins = pyo.Set(dimen=3, initialize=[key for key in m.wins if key[2] in FCR])
-    m.failed = pyo.Var(m.S, m.H, domain=pyo.Binary)
-    m.short_mw = pyo.Var(m.wins, domain=pyo.NonNegativeReals)
-    m.forfeit_eur = pyo.Var(m.fcr_wins)
-    m.out_mwh = pyo.Var(m.fcr_wins, domain=pyo.NonNegativeReals)
-    m.in_mwh = pyo.Var(m.fcr_wins, domain=pyo.NonNegativeReals)
-
-    for key in m.wins:
-        s, h, market = key
-        one = m.footprints[market]
-        m.full_mw[key] = m.won_mw[key] - m.short_mw[key]
-        lost_eur = float(one.profit_eur[s, h] - one.undelivered_eur[s, h])
-        m.earnings[s].append(-lost_eur * m.short_mw[key])
-        if market in FCR:
-            # A failed hour may still deliver any part of what was asked, unpaid.
-            out_mwh, in_mwh = m.out_mwh[key], m.in_mwh[key]
-            m.drift_mwh[s, h] += in_mwh * battery.efficiency - out_mwh / battery.efficiency
-            m.earnings[s] += [-m.forfeit_eur[key], -battery.wear_eur_per_mwh * (out_mwh + in_mwh)]
-
-    @m.Constraint(m.wins)
-    def short_of_what_was_won(m: Model, *key: Any) -> Any:
-        return m.short_mw[key] <= m.won_mw[key]
-
-    @m.Constraint(m.wins)
-    def shortfall_fails_the_hour(m: Model, s: int, h: int, market: str) -> Any:
-        if market not in FCR and not m.settings.rules.stacking:
-            return SKIP  # no FCR bid shares this hour
-        return m.short_mw[s, h, market] <= most_mw[market] * m.failed[s, h]
-
-    @m.Constraint(m.fcr_wins)
-    def fcr_fails_as_a_whole(m: Model, s: int, h: int, market: str) -> Any:
-        return m.full_mw[s, h, market] <= most_mw[market] * (1 - m.failed[s, h])
-
-    @m.Constraint(m.fcr_wins)
-    def failure_forfeits_the_payment(m: Model, s: int, h: int, market: str) -> Any:
-        key = s, h, market
-        price_eur = float(m.footprints[market].price_eur[s, h])  # no winning bid is higher
-        at_most_eur = price_eur * m.full_mw[key] if m.settings.rules.pay_as_bid(market) else 0
-        return m.payment_eur[key] - m.forfeit_eur[key] <= at_most_eur
-
-    @m.Constraint(m.fcr_wins)
-    def only_failure_forfeits(m: Model, s: int, h: int, market: str) -> Any:
-        return m.forfeit_eur[s, h, market] >= lowest_eur[h, market] * m.short_mw[s, h, market]
-
-    @m.Constraint(m.fcr_wins)
-    def failed_discharge(m: Model, s: int, h: int, market: str) -> Any:
-        asked_mwh = float(m.footprints[market].discharged_mwh[s, h])
-        return m.out_mwh[s, h, market] <= asked_mwh * m.short_mw[s, h, market]
-
-    @m.Constraint(m.fcr_wins)
-    def failed_charge(m: Model, s: int, h: int, market: str) -> Any:
-        asked_mwh = float(m.footprints[market].charged_mwh[s, h])
-        return m.in_mwh[s, h, market] <= asked_mwh * m.short_mw[s, h, market]
 
 
 def delivered(m: Model, s: int, h: int, per_mw: dict[str, float]) -> Any:

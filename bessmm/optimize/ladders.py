@@ -6,11 +6,13 @@ before it does, and in some scenarios more.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from bessmm.markets import wins
 from bessmm.optimize.footprints import Footprint
+from bessmm.optimize.objective import Model
 from bessmm.rules import STEP_MW
 from bessmm.scenarios import Scenarios
 from bessmm.settings import Settings
@@ -83,3 +85,8 @@ def _undominated(
     effect = won[:, moves_energy].sum(axis=1)  # rungs are nested, so a count names the set
     best = {effect[rung]: rung for rung in sorted(useful, key=expected_eur.__getitem__)}
     return sorted(best.values())
+
+
+def lots_at(m: Model, i: int, k: int) -> Any:
+    """The lots of ladder i that are bid at exactly rung k."""
+    return m.reach[i, k] - m.reach[i, k + 1] if (i, k + 1) in m.reach else m.reach[i, k]

@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 
 from bessmm.errors import BessmmError
 from bessmm.markets import FCR, MINUTES, energy_blocks_mwh, price_column
-from bessmm.optimize.objective import Model, add_end_of_day, add_objective
+from bessmm.optimize.objective import SKIP, Model, add_end_of_day, add_objective
 from bessmm.optimize.plan import Plan, bids_table, solved
 from bessmm.rules import Rules
 from bessmm.scenarios import Scenarios
@@ -26,7 +26,6 @@ CORRECTIONS = {
     "negative_prices": "bid prices and spot payments may be negative",
 }
 EPSILON_EUR = 0.001  # a tenth of the prices' resolution
-SKIP = pyo.Constraint.Skip
 
 
 def build(

@@ -5,6 +5,7 @@ from typing import Any
 import pyomo.environ as pyo
 
 Model = Any  # a Pyomo ConcreteModel, whose components are added at run time
+SKIP = pyo.Constraint.Skip
 
 
 def add_end_of_day(m: Model, end_soc: dict[int, Any]) -> None:
