@@ -80,7 +80,7 @@ def measure(days: list[Scenarios], mode: str) -> dict:
         seconds.append(time.perf_counter() - began)
         gaps.append(plan.gap)
     runs = pd.DataFrame({"s": seconds, "gap": gaps})
-    return {
+    row = {
         "mode": mode,
         "scenarios": len(days[0]),
         "median_s": runs["s"].median(),
@@ -89,6 +89,8 @@ def measure(days: list[Scenarios], mode: str) -> dict:
         "median_gap_pct": 100 * runs["gap"].median(),
         "peak_mb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
     }
+    print(row, file=sys.stderr, flush=True)  # progress
+    return row
 
 
 def scaling() -> None:

@@ -95,7 +95,8 @@ def _shared_results() -> Iterator[None]:
 
 def _announce(config_file: Path, text: str) -> None:
     config = yaml.safe_load(config_file.read_text(encoding="utf-8"))
-    config.setdefault("html", {})["announcement"] = text
+    sphinx = config.setdefault("sphinx", {}).setdefault("config", {})
+    sphinx.setdefault("html_theme_options", {})["announcement"] = text
     config_file.write_text(yaml.safe_dump(config), encoding="utf-8")
 
 
