@@ -93,11 +93,11 @@ def measure(days: list[Scenarios], mode: str) -> dict:
     return row
 
 
-def scaling() -> None:
+def scaling(*modes: str) -> None:
     """Firm solves use the default limit on work; slack solves get a few seconds each."""
     # A small server process forks a new worker for each row, so that peak memory is its own.
     with multiprocessing.get_context("forkserver").Pool(maxtasksperchild=1) as pool:
-        tasks = [(cases(count), mode) for count in (50, 20, 10, 5, 1) for mode in MODES]
+        tasks = [(cases(count), mode) for count in (50, 20, 10, 5, 1) for mode in modes or MODES]
         rows = pd.DataFrame(pool.starmap(measure, tasks, 1))
     print(rows.sort_values(["mode", "scenarios"]).round(2).to_string(index=False))
 

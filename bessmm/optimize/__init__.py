@@ -1,5 +1,7 @@
 """The stochastic MILP: `hourly` is the model in use, `minute` the paper's own."""
 
+from dataclasses import replace
+
 from pyomo.common.gc_manager import PauseGC
 from threadpoolctl import ThreadpoolController
 
@@ -26,16 +28,24 @@ def optimize_bids(
     # share out among threads.
     with PauseGC(), THREADS.limit(limits=1):
         m = hourly.build(scenarios, settings, bid_prices)
-        return _search_then_solve(m) if search.applies(settings) else hourly.solve(m)
+        if search.applies(settings):
+            found = _warm_start(m, settings)
+            # The search knows nothing of risk. Its bound still holds, as no CVaR exceeds the mean.
+            if not settings.risk_weight and (found.within_gap or settings.gap is None):
+                m.reach.fix()  # HiGHS has only to confirm these bids and to price them
+            return hourly.solve(m, found.bound_eur)
+
+        # With slack and several scenarios, HiGHS is slow to find a good plan. The firm one helps.
+        firm = replace(settings, delivery="firm", gap=None)
+        if len(scenarios) > 1 and search.applies(firm):
+            _warm_start(m, firm)
+            m.failed.set_values(dict.fromkeys(m.failed, 0))
+        return hourly.solve(m)
 
 
-def _search_then_solve(m: Model) -> Plan:
-    settings = m.settings
+def _warm_start(m: Model, settings: Settings) -> search.Found:
     found = search.search(m.ladders, m.footprints, m.scenarios, settings, target_gap(m))
     for i, k in found.rungs:
         for rung in range(k + 1):
             m.reach[i, rung].set_value(1)
-    # The search knows nothing of risk. Its bound still holds, as no CVaR exceeds the mean.
-    if not settings.risk_weight and (found.within_gap or settings.gap is None):
-        m.reach.fix()  # HiGHS has only to confirm these bids and to price them
-    return hourly.solve(m, found.bound_eur)
+    return found

@@ -186,3 +186,11 @@ def test_risk_weight_trades_the_mean_for_the_worst_case(random_case, seed):
     # Every scenario is likelier than the tail, so the CVaR is the worst scenario's profit.
     assert (np.diff([plan.expected_profit_eur for plan in plans]) <= 1e-6).all()
     assert (np.diff([plan.scenario_profit_eur.min() for plan in plans]) >= -1e-6).all()
+
+
+def test_slack_cut_short_still_earns_what_firm_does(random_case, monkeypatch):
+    monkeypatch.setattr("bessmm.optimize.plan.NODES_WITHOUT_A_GAP", 0)
+    scenarios = random_case(900, scenarios=6, hours=12)
+    slack = optimize_bids(scenarios, Settings(delivery="slack"))
+    firm = optimize_bids(scenarios)
+    assert slack.expected_profit_eur >= 0.99 * firm.expected_profit_eur
