@@ -17,7 +17,7 @@ from bessmm.parallel import as_finished
 from bessmm.scenarios import columns_for, real_day
 from bessmm.settings import Settings
 from bessmm.settle import replay
-from bessmm.strategies import bid, check_strategy, history_days
+from bessmm.strategies import SCENARIO_COUNTS, bid, check_strategy, history_days
 
 
 def run_backtest(
@@ -49,8 +49,10 @@ def run_backtest(
         raise BessmmError(f"--every is {every}. Give 1 for every day, or a larger step.")
     days = [start + timedelta(n) for n in range(0, (end - start).days + 1, every)]
 
+    back = history_days(scenarios or max(SCENARIO_COUNTS.values()))
+
     def needed(first: date, last: date) -> MarketData:
-        return data.between(midnight(first, -history_days(scenarios or 50)), midnight(last, 1))
+        return data.between(midnight(first, -back), midnight(last, 1))
 
     asked = {"start": start, "end": end, "every": every, "strategies": sorted(names)}
     asked |= {"scenarios": scenarios, **asdict(settings)}
