@@ -106,7 +106,10 @@ FCR = tuple(name for name, row in TABLE.items() if row.droop_hz)  # these follow
 
 AUCTIONS = tuple(dict.fromkeys(TABLE[name].column for name in TRADES + RESERVES))
 REGULATING = ("regulating_up", "regulating_down")
-PRICE_COLUMNS = (*AUCTIONS, *REGULATING, "consumption", "fcr_n_volume")
+MFRR = ("mfrr_up", "mfrr_down")  # capacity. A price of 0 means that nothing was bought
+PRICE_COLUMNS = (*AUCTIONS, *MFRR, *REGULATING, "imbalance", "consumption", "fcr_n_volume")
+ENERGY_PRICES = ("spot", *REGULATING, "imbalance")
+NOT_YET_BID = (*MFRR, "imbalance")  # series that are read, but that no plan or ledger uses
 BID_COLUMNS = ["time", "market", "size_mw", "price_eur"]
 
 

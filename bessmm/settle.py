@@ -16,6 +16,7 @@ from bessmm.data.notes import Notes
 from bessmm.errors import check_type
 from bessmm.markets import MARKETS, RESERVES, TABLE, energy_blocks_mwh, price_column, wins
 from bessmm.scenarios import Scenarios
+from bessmm.scenarios.market_size import note_large_bids
 from bessmm.scenarios.offered import priced_columns, priced_lately
 from bessmm.scenarios.real import observe
 from bessmm.settings import Settings, checked_settings
@@ -64,6 +65,8 @@ def settle_day(
     bids: pd.DataFrame, data: MarketData, day: date, settings: Settings, notes: Notes
 ) -> pd.DataFrame:
     """One day's ledger. A gap in the data matters only where these bids need it."""
+    data.check_downloaded(day)
+    note_large_bids(bids, data, day, notes)
     columns = priced_columns(data, list(set(bids["market"])), priced_lately(data, day), notes)
     real = observe(data, day, columns, notes)
     hours = real.scenarios.hours.get_indexer(bids["time"])

@@ -13,8 +13,11 @@ import joblib
 import pandas as pd
 
 from bessmm import files
+from bessmm.clock import midnight
 from bessmm.data import MarketData
+from bessmm.data.stand_in import LAST_DAY
 from bessmm.errors import BessmmError
+from bessmm.markets import NOT_YET_BID
 
 # What makes or settles bids. A change in how data is read shows in the data's own digest.
 CORE = ["backtest/walk.py", "data/market_data.py", "data/stand_in.py", "settle.py"]
@@ -35,9 +38,28 @@ def check_running(code: str) -> None:
 
 
 def of_data(data: MarketData) -> str:
-    prices = data.prices.select_dtypes("number")
+    """A series that only starts later is left out, so that a newer download changes nothing."""
+    absent = [
+        name for name in NOT_YET_BID if name in data.prices and data.prices[name].isna().all()
+    ]
+    return _of_tables(data.prices.drop(columns=absent), data.frequency)
+
+
+def of_data_in_format_1(data: MarketData) -> list[str]:
+    """Format 1 read fewer series, and its study data ended earlier."""
+    prices = data.prices.drop(columns=list(NOT_YET_BID), errors="ignore")
+    recorded = data.frequency[data.frequency.index < midnight(LAST_DAY, 1)]
+    return [
+        _of_tables(table, frequency)
+        for table in (prices, prices.loc[prices.first_valid_index() : prices.last_valid_index()])
+        for frequency in (data.frequency, recorded)
+    ]
+
+
+def _of_tables(prices: pd.DataFrame, frequency: pd.Series) -> str:
+    prices = prices.select_dtypes("number")
     digest = hashlib.sha256(",".join(map(str, prices)).encode())
-    for table in (prices, data.frequency):
+    for table in (prices, frequency):
         digest.update(table.index.as_unit("s").asi8.tobytes())
         digest.update(table.fillna(-1e9).to_numpy(float).tobytes())
     return digest.hexdigest()

@@ -25,8 +25,11 @@ FOLDERS = ("days", "superseded")
 
 
 @contextmanager
-def opened(folder: Path, asked: dict[str, Any], code: str) -> Iterator[Path]:
-    """Hold the folder for one run, if it is new or was begun with the same settings and data."""
+def opened(folder: Path, asked: dict[str, Any], code: str, same_data: list[str]) -> Iterator[Path]:
+    """Hold the folder for one run, if it is new or was begun with the same settings and data.
+
+    `same_data` has the digests that format 1 may have given these data.
+    """
     try:
         (folder / "days").mkdir(parents=True, exist_ok=True)
         lock = FileLock(folder / "days" / ".lock").acquire(blocking=False)
@@ -37,7 +40,7 @@ def opened(folder: Path, asked: dict[str, Any], code: str) -> Iterator[Path]:
             f"Cannot write in {folder}: {error.strerror}. Choose another --out."
         ) from error
     with lock:
-        _claim(folder, json.loads(json.dumps(asked, default=str)), code)
+        _claim(folder, json.loads(json.dumps(asked, default=str)), code, same_data)
         try:
             yield folder
         except BessmmError as error:
@@ -56,11 +59,13 @@ def _day_files(folder: Path) -> list[Path]:
     return sorted(folder.glob("days/????-??-??.json"))
 
 
-def _claim(folder: Path, asked: dict[str, Any], code: str) -> None:
+def _claim(folder: Path, asked: dict[str, Any], code: str, same_data: list[str]) -> None:
     results = [folder / name for name in (*TABLES, *asked["strategies"])] + _day_files(folder)
     results, inherited = list(filter(Path.exists, results)), []
     if (folder / SETTINGS).exists():
         before = _read_settings(folder)
+        if before["format"] == 1 and before["data"] in same_data:
+            before["data"] = asked["data"]
         _refuse_other_settings(folder, before, asked)
         if before["format"] == 1 and not _corrected_since_format_1(before):
             inherited = [path.stem for path in _day_files(folder)]

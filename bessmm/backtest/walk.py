@@ -81,7 +81,9 @@ def run_backtest(
         asked = {"start": start, "end": end, "every": every, "strategies": sorted(named)}
         asked |= {"scenarios": scenarios, **asdict(settings), "extended": extend is not None}
         asked |= {"zone": data.zone, "data": provenance.of_data(needed(start, end))}
-        held = store.opened(Path(out), asked, provenance.of_code(named, extend, replaced))
+        code = provenance.of_code(named, extend, replaced)
+        same_data = provenance.of_data_in_format_1(needed(start, end))
+        held = store.opened(Path(out), asked, code, same_data)
     with held as folder:
         done = store.finished_days(folder, days) if folder else {}
         if done:

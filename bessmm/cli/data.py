@@ -1,15 +1,21 @@
 """The commands that bring data in: download, import and fetch."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from bessmm.errors import BessmmError
 
+Auction = Annotated[
+    str,
+    typer.Option(help="FCR's auction: early, late, or total, which is their mean by volume."),
+]
+StepMinutes = Annotated[int, typer.Option(help="60, or 15 to keep quarter-hours.")]
+
 
 def download() -> None:
-    """Get the study data (58 MB), checked by SHA-256, into $BESSMM_DATA or the default folder."""
+    """Get the study data (80 MB), checked by SHA-256, into $BESSMM_DATA or the default folder."""
     from bessmm import data
 
     print(f"The study data is complete in {data.download(progress=True)}.")
@@ -17,7 +23,7 @@ def download() -> None:
 
 def import_files(
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE", help="CSV or Excel files, as downloaded.")
+        list[Path], typer.Argument(metavar="FILE", help="CSV, Excel or JSON, also in zip or gzip.")
     ],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The table to write.")],
     zone: Annotated[
@@ -38,25 +44,45 @@ def import_files(
         list[str] | None,
         typer.Option(
             metavar="HEADER=NAME",
-            help="What a column holds: a series such as spot or fcr_n, or time, date, minute, "
-            "zone or skip. May be repeated.",
+            help="What a column holds: a series such as spot or fcr_n, or time, date, "
+            "hour_ending, minute, zone or skip. May be repeated.",
         ),
     ] = None,
+    unit: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="HEADER=UNIT",
+            help="A column's unit, such as EUR/kWh, if its header names none. May be repeated.",
+        ),
+    ] = None,
+    rate: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="CURRENCY=NUMBER",
+            help="What one euro buys of the file's currency, as in DKK=7.46. May be repeated.",
+        ),
+    ] = None,
+    auction: Auction = "total",
+    step_minutes: StepMinutes = 60,
 ) -> None:
-    """Merge operators' exports into one hourly prices table, or one frequency table."""
+    """Merge operators' exports into one prices table, or one frequency table."""
     from bessmm import data
     from bessmm.files import write_csv
 
-    columns = {}
-    for pair in column or []:
-        header, equals, name = pair.rpartition("=")
-        if not equals:
-            raise BessmmError(f"--column {pair!r} lacks '='. Write it like --column 'Price=spot'.")
-        columns[header] = name.strip().lower()
+    columns = {k: v.lower() for k, v in _pairs(column, "--column", "HEADER=NAME").items()}
     if out.resolve() in [file.resolve() for file in files]:
         raise BessmmError(f"--out {out} would overwrite a file being imported. Give another name.")
     table, report = data.import_files(
-        files, zone, timezone, day_first=day_first, decimal=decimal, columns=columns
+        files,
+        zone,
+        timezone,
+        day_first=day_first,
+        decimal=decimal,
+        columns=columns,
+        units=_pairs(unit, "--unit", "HEADER=UNIT"),
+        rates=_pairs(rate, "--rate", "CURRENCY=NUMBER"),
+        auction=auction,
+        step_minutes=step_minutes,
     )
     write_csv(table, out)
     print(f"{report}\nWrote {len(table):,} rows to {out}.")
@@ -69,6 +95,8 @@ def fetch(
         Path, typer.Option(metavar="DIR", help="The folder for prices.csv and frequency.csv.")
     ],
     zone: Annotated[str, typer.Option(help="DK2 or FI.")] = "DK2",
+    auction: Auction = "total",
+    step_minutes: StepMinutes = 60,
 ) -> None:
     """Get prices and frequency from Energinet and Fingrid.
 
@@ -77,5 +105,16 @@ def fetch(
     """
     from bessmm import data
 
-    for path, report in data.fetch(zone, start, end, out, progress=True).items():
+    reports = data.fetch(zone, start, end, out, True, auction=auction, step_minutes=step_minutes)
+    for path, report in reports.items():
         print(f"{report}\nWrote {path}.")
+
+
+def _pairs(given: list[str] | None, option: str, form: str) -> dict[str, Any]:
+    pairs = {}
+    for pair in given or []:
+        name, equals, value = pair.rpartition("=")
+        if not equals:
+            raise BessmmError(f"{option} {pair!r} lacks '='. Write it as {option} '{form}'.")
+        pairs[name] = value.strip()
+    return pairs

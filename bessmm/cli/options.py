@@ -23,7 +23,7 @@ def market_data(
     zone: Annotated[
         str | None,
         Option(
-            help="DK1, DK2, FI or NO1 to NO5; any with --prices.  [default: the file's, or DK2]"
+            help="DK1, DK2, FI, NO1-NO5, SE3; any with --prices.  [default: the file's, or DK2]"
         ),
     ] = None,
     prices: Annotated[Path | None, Option(help="Your prices, in place of the study's.")] = None,

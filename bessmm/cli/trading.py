@@ -35,6 +35,7 @@ def forecast(
     from bessmm.forecast.gam import forecast_week
 
     check_choice("model", model, ("gam", "ai"))
+    data.check_downloaded(as_day(week))
     check_choice("series", series, list(data.prices))
     if model == "gam":
         table = forecast_week(data.prices[series], as_day(week)).to_frame("forecast")

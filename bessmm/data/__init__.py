@@ -1,7 +1,8 @@
 """Market data: the only part of the package that reads market files or uses the network."""
 
 from bessmm.data.importer.bids import read_bids
-from bessmm.data.importer.importing import ImportReport, import_files
+from bessmm.data.importer.importing import import_files
+from bessmm.data.importer.report import ImportReport
 from bessmm.data.loading import cleaning_report, load
 from bessmm.data.market_data import MarketData
 from bessmm.data.services.fetching import fetch

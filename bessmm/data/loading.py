@@ -7,14 +7,16 @@ from pathlib import Path
 import pandas as pd
 
 from bessmm.data import sample
-from bessmm.data.importer.importing import announce, read_table
-from bessmm.data.importer.reader import Hints, SeveralZones
+from bessmm.data.importer.hints import Hints
+from bessmm.data.importer.importing import read_table
+from bessmm.data.importer.reader import SeveralZones
+from bessmm.data.importer.report import announce
 from bessmm.data.market_data import MarketData
 from bessmm.data.notes import Notes
 from bessmm.data.stand_in import FIRST_DAY, LAST_DAY, Recorded, complete_frequency
 from bessmm.data.study import tables
 from bessmm.data.study.cache import cached
-from bessmm.data.study.sources import has_study_data, study_folder
+from bessmm.data.study.sources import has_recent_files, has_study_data, study_folder
 from bessmm.errors import BessmmError, notices
 from bessmm.markets import CONTINENTAL, FCR, PRICE_COLUMNS
 
@@ -30,12 +32,15 @@ def load(
     Without a zone, it is the one zone that the prices file names, or else DK2.
     """
     zone = None if zone is None else str(zone).strip().upper()
+    not_downloaded_from = None
     if prices is not None:
         price_table, zone = _read_own(prices, zone, PRICE_COLUMNS)
         synthetic = False
     else:
         zone = zone or DEFAULT_ZONE
         price_table, synthetic = _our_prices(zone), not has_study_data()
+        if zone in tables.RECENT and not synthetic and not has_recent_files():
+            not_downloaded_from = tables.RECENT[zone][0]
 
     if zone in CONTINENTAL:
         hz = None
@@ -53,7 +58,7 @@ def load(
             "synthetic data, which says nothing about the real markets. "
             "Get the real data with `bessmm download`."
         )
-    return MarketData(price_table, hz, zone, synthetic)
+    return MarketData(price_table, hz, zone, synthetic, not_downloaded_from)
 
 
 def cleaning_report() -> pd.DataFrame:
@@ -65,7 +70,7 @@ def cleaning_report() -> pd.DataFrame:
         return pd.DataFrame([row], columns=columns)
     rows = [
         ("NO1-NO5" if zone.startswith("NO") else zone, *note)
-        for zone in tables.ZONES
+        for zone in (tables.ZONES if has_recent_files() else tables.ZONE_FILES)
         for note in _study_prices(zone)[1]
     ]
     rows += [("all", *note) for note in _study_recording()[1]]
@@ -93,6 +98,11 @@ def _our_prices(zone: str) -> pd.DataFrame:
         raise BessmmError(
             f"There is no study data for zone {zone!r}. Choose from {', '.join(tables.ZONES)}, "
             "or give your own file with --prices."
+        )
+    if zone not in tables.ZONE_FILES and has_study_data() and not has_recent_files():
+        raise BessmmError(
+            f"The study data in {study_folder()} lacks the files for {zone}. "
+            "Run `bessmm download` to get them."
         )
     return (_study_prices(zone)[0] if has_study_data() else sample.zone_prices(zone)).copy()
 

@@ -9,9 +9,10 @@ import pandas as pd
 from bessmm.clock import as_day, midnight
 from bessmm.data.importer.by_hand import checked_frequency, checked_prices
 from bessmm.data.notes import Notes
-from bessmm.markets import AUCTIONS
+from bessmm.errors import MissingData
+from bessmm.markets import AUCTIONS, MFRR
 
-KNOWN_A_DAY_AHEAD = (*AUCTIONS, "fcr_n_volume")
+KNOWN_A_DAY_AHEAD = (*AUCTIONS, *MFRR, "fcr_n_volume")
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class MarketData:
     frequency: pd.Series  # Hz, one row a minute
     zone: str = "DK2"
     synthetic: bool = False  # true if either table comes from the sample
+    not_downloaded_from: date | None = None  # the study folder lacks the files from this day on
 
     def __post_init__(self) -> None:
         notes = Notes()
@@ -34,6 +36,13 @@ class MarketData:
             zone=str(self.zone).strip().upper(),
         )
         notes.announce()
+
+    def check_downloaded(self, day: date) -> None:
+        if self.not_downloaded_from and day >= self.not_downloaded_from:
+            raise MissingData(
+                f"The study folder lacks the files for {self.zone} from "
+                f"{self.not_downloaded_from} on. Run `bessmm download` to get them."
+            )
 
     def between(self, start: pd.Timestamp, end: pd.Timestamp) -> "MarketData":
         """The rows from `start` up to, but without, `end`."""

@@ -17,6 +17,10 @@ class Notes(list[Note]):
         if number:
             self.append(Note(series, action, int(number), unit))
 
+    def remark(self, sentence: str) -> None:
+        """Something to say once, as it stands."""
+        self.append(Note("", sentence, 0, ""))
+
     def sentences(self) -> list[str]:
         """One sentence for each action, however many series and files it touched."""
         totals: dict[tuple[str, str], dict[str, int]] = {}
@@ -27,6 +31,8 @@ class Notes(list[Note]):
             f"{action[0].upper()}{action[1:]} ({unit}): "
             + ", ".join(f"{series} {number:,}" for series, number in by_series.items())
             + "."
+            if unit
+            else action
             for (action, unit), by_series in totals.items()
         ]
 

@@ -7,7 +7,14 @@ import numpy as np
 import pandas as pd
 
 from bessmm.errors import BessmmError, check_choice
-from bessmm.markets import MINUTES_PER_HOUR, PRICE_COLUMNS, REGULATING, TABLE, price_column
+from bessmm.markets import (
+    MINUTES_PER_HOUR,
+    NOT_YET_BID,
+    PRICE_COLUMNS,
+    REGULATING,
+    TABLE,
+    price_column,
+)
 
 
 @dataclass(frozen=True)
@@ -43,7 +50,7 @@ class Scenarios:
             if values.shape != expected or not np.isfinite(values).all():
                 raise BessmmError(f"The scenarios' {name} needs the shape {expected} and no gaps.")
         for name in self.prices:
-            check_choice("price", name, PRICE_COLUMNS)
+            check_choice("price", name, [c for c in PRICE_COLUMNS if c not in NOT_YET_BID])
         for row in (row for row in TABLE.values() if row.column in self.prices):
             if self.zone in row.closed_in:
                 raise BessmmError(

@@ -10,7 +10,10 @@ from bessmm.data import MarketData
 from bessmm.data.notes import Notes
 from bessmm.errors import BessmmError, check_choice, check_type
 from bessmm.forecast.day_ahead import HISTORY_DAYS
+from bessmm.markets import TABLE
 from bessmm.optimize import Extension, Plan, optimize_bids
+from bessmm.optimize.ladders import lots
+from bessmm.scenarios.market_size import note_large_bids
 from bessmm.scenarios.offered import columns_on_offer
 from bessmm.scenarios.past import LOOK_BACK_DAYS
 from bessmm.settings import Settings, checked_settings
@@ -58,6 +61,7 @@ def bid(
 def request_for(
     data: MarketData, day: date, strategy: Strategy, settings: Settings, scenarios: int | None
 ) -> Request:
+    data.check_downloaded(day)
     count, notes = scenarios or SCENARIO_COUNTS.get(str(strategy), 1), Notes()
     # No other strategy is handed anything from after the gate.
     known = data if strategy == "hindsight" else data.known_at_gate(day, history_days(count))
@@ -69,13 +73,29 @@ def answer(request: Request, strategy: Strategy, extend: Extension | None) -> Pl
     ask = STRATEGIES[strategy] if isinstance(strategy, str) else partial(own.ask, strategy)
     made = ask(request)
     if isinstance(made, Problem):
-        return optimize_bids(**vars(made), extend=extend)
-    if extend is not None:
+        made = optimize_bids(**vars(made), extend=extend)
+    elif extend is not None:
         raise BessmmError(
             f"The strategy '{getattr(strategy, '__name__', strategy)}' makes its bids itself, so "
             "there is no model to extend. Run it without extend=, or have it return Scenarios."
         )
+    _note_small_battery(request)
+    note_large_bids(made.bids, request.known, request.day, request.notes)
     return made
+
+
+def _note_small_battery(request: Request) -> None:
+    settings, zone = request.settings, request.known.zone
+    for market in filter(request.offers, settings.wanted_markets):
+        if not lots(market, zone, settings):
+            why = "no size of the menu fits the rules"
+            step_mw = TABLE[market].step_mw * settings.rules.stacking
+            smallest_mw = max(settings.rules.minimum_bid_mw(market, zone), step_mw)
+            share = max(shares.get(market, 0) for shares in settings.rules.power_shares)
+            if settings.battery.power_mw < share * smallest_mw:
+                why = f"the battery is below the smallest bid of {smallest_mw:g} MW"
+                why += ", with its headroom" * (settings.battery.power_mw >= smallest_mw)
+            request.notes.add(market, f"not bid, as {why}", 1, "days")
 
 
 def check_strategy(strategy: Strategy, scenarios: int | None) -> None:

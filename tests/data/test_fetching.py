@@ -30,7 +30,18 @@ ENERGINET = {  # first and last stamp, step, and the fields of a row
         "h",
         {"BalancingPowerPriceUpEUR": 50},
     ),
-    "ImbalancePrice": ("2025-03-04 11:15", "2099", "15min", {"mFRRMarginalPriceUpEUR": 60}),
+    "ImbalancePrice": (
+        "2025-03-04 11:15",
+        "2099",
+        "15min",
+        {"mFRRMarginalPriceUpEUR": 60, "ImbalancePriceEUR": 65},
+    ),
+    "MfrrCapacityMarket": (
+        "2023-06-21",
+        "2099",
+        "h",
+        {"PriceArea": "DK2", "UpProcuredMW": 300, "UpPriceEUR": 70, "DownPriceEUR": 0},
+    ),
     "ProductionConsumptionSettlement": ("2015", "2099", "h", {"GrossConsumptionMWh": 1500}),
 }
 EMPTY = (200, {}, b'{"records": [], "data": [], "pagination": {"lastPage": 0}}')
@@ -43,9 +54,18 @@ def energinet_reply(dataset, query):
     times = pd.date_range(query["start"], query["end"], freq=step, inclusive="left")
     if dataset == "FcrNdDK2" and query["start"] < "2022":
         fields = fields | {"PriceTotalEUR": None}
-    stamp = "HourUTC" if step == "h" else "TimeUTC"
+    stamp = "HourUTC" if step == "h" and dataset != "MfrrCapacityMarket" else "TimeUTC"
     times = times[(times >= first) & (times <= last)][::-1]
-    return {"records": [{stamp: time.isoformat(), **fields} for time in times]}
+    records = [{stamp: time.isoformat(), **fields} for time in times]
+    if dataset == "FcrNdDK2":
+        auctions = {"D-1 early": 38, "D-1 late": 44}.items()
+        records += [
+            r | {"AuctionType": k, "PriceTotalEUR": v} for r in records for k, v in auctions
+        ]
+    if dataset == "DayAheadPrices":
+        for record, time in zip(records, times, strict=True):
+            record["DayAheadPriceEUR"] += {0: -3, 15: -1, 30: 1, 45: 3}[time.minute]
+    return {"records": records}
 
 
 def fingrid_reply(dataset, query):
@@ -103,6 +123,43 @@ def test_retired_datasets_join_their_successors(
     assert "frequency was not fetched" in said[-1]
     prices, _ = import_files(tmp_path / "prices.csv")
     assert prices[name].value_counts().to_dict() == hours_by_value
+
+
+def test_balancing_prices_and_quarter_hours(service, tmp_path):
+    def fetched(**options):
+        report = fetch("DK2", "2025-10-26", "2025-10-26", tmp_path, **options)
+        assert report[tmp_path / "prices.csv"].gaps.empty
+        return pd.read_csv(tmp_path / "prices.csv", index_col="time")
+
+    hours, quarters = fetched(), fetched(step_minutes=15)
+    expected = {"fcr_n": 40, "mfrr_up": 70, "mfrr_down": 0, "regulating_up": 60, "imbalance": 65}
+    assert hours.drop_duplicates().to_dict("records") == [
+        expected | {"spot": 20, "consumption": 1500}
+    ]
+    assert len(hours) == 25 and quarters.pop("spot").tolist() == [17, 19, 21, 23] * 25
+    assert quarters.drop_duplicates().to_dict("records") == [expected | {"consumption": 1500}]
+
+
+@pytest.mark.parametrize(("auction", "price_eur"), [("early", 38), ("late", 44), ("total", 40)])
+def test_an_auction_is_never_filled_with_totals(service, tmp_path, said, auction, price_eur):
+    fetch("DK2", "2023-06-10", "2023-06-10", tmp_path, auction=auction)
+    assert set(pd.read_csv(tmp_path / "prices.csv")["fcr_n"]) == {price_eur}
+    assert (("FcrReservesDK2", None) in service.asked) == (auction == "total")
+    assert ("mean of the early and the late" in " ".join(said)) == (auction == "total")
+    assert "MfrrCapacityMarket is left out" in " ".join(said)  # it began later that month
+
+
+@pytest.mark.parametrize(("zone", "day"), [("FI", "2025-01-01"), ("DK2", "2020-01-01")])
+def test_an_auction_that_is_not_published_is_refused(service, tmp_path, zone, day):
+    with pytest.raises(BessmmError, match="Only DK2 has a price for each FCR auction"):
+        fetch(zone, day, day, tmp_path, auction="late")
+    assert not service.asked
+
+
+def test_the_other_prices_do_not_wait_for_mfrr(service, tmp_path, said):
+    service.faults["MfrrCapacityMarket"] = [(404, {}, b"")]
+    report = fetch("DK2", "2024-01-01", "2024-01-01", tmp_path)[tmp_path / "prices.csv"]
+    assert "mfrr_up" not in report.columns and "MfrrCapacityMarket is left out" in said[0]
 
 
 def test_fingrid_pages_and_resumes(service, tmp_path, monkeypatch, said):

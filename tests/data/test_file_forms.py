@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from bessmm.data import import_files, read_bids
-from bessmm.data.importer import reader, sheets
+from bessmm.data.importer import formats, reader, sheets
 from bessmm.errors import BessmmError
 
 HEADER = "time,spot,consumption\n"
@@ -85,8 +85,7 @@ MISTAKES = {
     "several zones: 'DK1', 'DK2'.*--zone": "HourUTC,PriceArea,SpotPriceEUR\n"
     "2021-03-13 00:00,DK1,1\n2021-03-13 00:00,DK2,2\n",
     "line 1: 'SpotPriceDKK' is in another currency": "HourUTC,SpotPriceDKK\n2021-03-13 00:00,1\n",
-    "line 1: 'spot c/kWh' is in another currency or unit": "time,spot c/kWh\n2021-03-13T00:00Z,1\n",
-    "line 2: the currency is 'NOK'": "time,spot,Currency\n2021-03-13T00:00Z,1,NOK\n",
+    "line 2: 'spot' is in another currency, NOK": "time,spot,Currency\n2021-03-13T00:00Z,1,NOK\n",
     "line 3: 'twenty' in column 'spot'": CLEAN.replace("20.25", "twenty"),
     "line 3: 'inf' in column 'spot'": CLEAN.replace("20.25", "inf"),
     "line 3: 4 cells under a header of 3": CLEAN.replace("20.25", "20,25"),
@@ -102,7 +101,8 @@ MISTAKES = {
     "both 'spot' and 'Spot price' hold spot": "time,spot,Spot price\n2021-03-13T00:00Z,1,2\n",
     "separate tables": "time,spot,frequency\n2021-03-13T00:00Z,1,50\n",
     "not valid CSV": CLEAN.replace("-1.5", '"-1.5'),
-    "no known header": "<html>Not found</html>",
+    "no known header": "Not found",
+    "is a web page": "<html>Not found</html>",
     "not a readable workbook": "PK\x03\x04 cut short",
     "header but no data": HEADER,
     "is empty": "",
@@ -146,7 +146,7 @@ def test_size_limits(write, tmp_path, monkeypatch):
     book.save(tmp_path / "sparse.xlsx")
     with pytest.raises(BessmmError, match="spans 17,179,869,184 cells"):
         import_files(tmp_path / "sparse.xlsx")
-    monkeypatch.setattr(sheets, "MAX_WORKBOOK_MB", 0.01)
+    monkeypatch.setattr(formats, "MAX_WORKBOOK_MB", 0.01)
     with pytest.raises(BessmmError, match="unpacks to"):
         import_files(tmp_path / "sparse.xlsx")
     monkeypatch.setattr(reader, "MAX_PRICE_ROWS", 1)
@@ -185,7 +185,10 @@ def test_bids_in_any_form(write):
         ("fcr_d_up", "afrr", "line 2: 'afrr' is not a market"),
         ("0.9", "", "line 2: the bid lacks its size or price"),
         ("Z", "", "line 2: .* has no time zone"),
-        ("price_eur", "price_dkk", "line 1: no column price_eur"),
+        ("price_eur", "price_dkk", "line 1: bids must be in MW and in EUR.*DKK"),
+        ("size_mw", "size (kW)", "line 1: bids must be in MW.*KW"),
+        ("time,", "Prices per kWh\ntime,", "line 2: bids must be in MW.*KWH"),
+        ("T00:00:00Z", "T24:00:00Z", "line 2: a day's hours start at 00:00"),
     ],
 )
 def test_bid_mistakes(write, old, new, message):

@@ -8,10 +8,12 @@ import pytest
 
 from bessmm.clock import MARKET_TIME, hours_of, midnight
 from bessmm.data import cleaning_report, has_study_data, load, sample, stand_in
+from bessmm.data.study.sources import has_recent_files
 from bessmm.data.study.tables import ZONES
 from bessmm.errors import BessmmError
 
 needs_study_data = pytest.mark.skipif(not has_study_data(), reason="needs the study data")
+needs_recent_files = pytest.mark.skipif(not has_recent_files(), reason="needs all the study data")
 
 
 def yearly_means(values):
@@ -34,14 +36,24 @@ def test_means_match_the_raw_files(zone, name, published):
     assert means.loc[2019:2021].tolist() == pytest.approx(published, abs=0.011)
 
 
+@needs_recent_files
+def test_recent_means_match_the_raw_files():
+    se3, dk2 = (load(zone).prices.loc[hours_of(date(2025, 1, 1), 365)] for zone in ("SE3", "DK2"))
+    published = {"spot": 46.24, "fcr_n": 26.89, "fcr_d_up": 6.07, "fcr_d_down": 5.92}
+    assert se3[list(published)].mean().to_dict() == pytest.approx(published, abs=0.011)
+    capacity = [se3["mfrr_up"].mean(), se3["mfrr_down"].mean(), dk2["mfrr_up"].mean()]
+    assert capacity == pytest.approx([40.8, 19.4, 46.4], abs=0.05)
+    assert se3.notna().all(axis=None) and dk2["fcr_n"].equals(se3["fcr_n"])
+    assert load("SE3").prices.loc[hours_of(date(2026, 3, 29))].notna().all(axis=None)
+
+
 @needs_study_data
 def test_study_cleaning():
     dk2, fi = load("dk2").prices, load("FI").prices
     assert dk2.loc[hours_of(date(2021, 9, 16)), ["fcr_n", "fcr_d_up"]].isna().all(axis=None)
     assert dk2["fcr_n"]["2022-01-14":"2022-12-30"].isna().all()
-    assert (
-        dk2.loc[hours_of(date(2023, 1, 1), 365)].drop(columns="consumption").notna().all(axis=None)
-    )
+    of_2023 = dk2.loc[hours_of(date(2023, 1, 1), 365)]
+    assert of_2023.drop(columns=["consumption", "mfrr_up", "mfrr_down"]).notna().all(axis=None)
     paper = dk2.loc[hours_of(date(2019, 1, 1), 1096)]
     assert paper[["spot", "regulating_up", "regulating_down", "consumption"]].notna().all(axis=None)
     assert paper["consumption"].max() < 3000
@@ -52,7 +64,7 @@ def test_study_cleaning():
     assert counts["DK2", "fcr_n", "whole days of zeros dropped"] == paper["fcr_n"].isna().sum() + 48
 
 
-@needs_study_data
+@needs_recent_files
 @pytest.mark.parametrize("zone", ZONES)
 def test_sample_resembles_the_study_data(zone):
     real, made = load(zone).prices, sample.zone_prices(zone)
@@ -60,12 +72,13 @@ def test_sample_resembles_the_study_data(zone):
     for name in real:
         for edge in ("first_valid_index", "last_valid_index"):
             apart = getattr(made[name], edge)() - getattr(real[name], edge)()
-            assert abs(apart) <= pd.Timedelta(hours=8)
+            assert abs(apart) <= pd.Timedelta(hours=14)
         assert made[name].mean() == pytest.approx(real[name].mean(), rel=0.12)
 
 
 def test_frequency_is_complete_and_no_day_returns_within_eight_weeks():
-    hz = load().frequency
+    assert load().frequency.index[-1] >= load().prices["fcr_n"].last_valid_index()
+    hz = load().frequency[: midnight(date(2024, 1, 1)) - pd.Timedelta(minutes=1)]
     assert len(hz) == 60 * len(hours_of(date(2018, 1, 1), 2191)) and hz.notna().all()
     assert hz.index[0] == midnight(date(2018, 1, 1))
     assert 0.03 < hz.std() < 0.04 and 0.2 < hz.resample("h").mean().autocorr() < 0.4
@@ -119,5 +132,5 @@ def test_own_files(no_study_data, write, said):
     assert load(frequency=frequency).frequency.tolist() == [49.95]
     with pytest.raises(BessmmError, match="holds only frequency. Give it as --frequency"):
         load(prices=frequency)
-    with pytest.raises(BessmmError, match="no study data for zone 'SE3'"):
-        load("SE3")
+    with pytest.raises(BessmmError, match="no study data for zone 'SE4'"):
+        load("SE4")

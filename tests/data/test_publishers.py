@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 from bessmm.data import import_files
+from bessmm.data.importer.publishers import PUBLISHERS
 from bessmm.errors import BessmmError
 
 GAP = -999
@@ -84,7 +85,94 @@ Summa;4;480;4;0""",
 2021-10-31T01:30:00.000Z;2021-10-31T02:00:00.000Z;3""",
         {"regulating_up": [1, 2.5]},
     ),
+    (
+        "Energinet",
+        None,
+        """TimeUTC,PriceArea,UpProcuredMW,UpPriceEUR,UpPriceDKK,DownPriceEUR
+2021-10-31 00:00:00,DK2,206,5.5,41,0""",
+        {"mfrr_up": [5.5], "mfrr_down": [0]},
+    ),
+    (
+        "Energinet",
+        None,
+        """ts,"HourUTC | HourUTC | 1","ImbalanceMWh | 2","ImbalancePriceEUR | ImbalancePriceEUR | 3"
+"2021-10-31 00:00:00","2021-10-31 00:00:00",-300,"41,5"
+""",
+        {"imbalance": [41.5]},
+    ),
+    (
+        "Mimer",
+        "SE3",
+        """Period;Elområde;mFRR Upp Pris (EUR/MW);mFRR Upp Volym (MW);mFRR Ned Pris (EUR/MW)
+2021-10-31 02:00;SN2;9;90;9
+2021-10-31 02:00;SN3;1,5;80;0
+2021-10-31 02:01;SN3;2,5;80;3""",
+        {"mfrr_up": [1.5, 2.5], "mfrr_down": [0, 3]},
+    ),
+    (
+        "Nord Pool",
+        "NO2",
+        """Elspot Prices in EUR/MWh;;;;
+Data was last updated 02-03-2022;;;;
+;Hours;SYS;Oslo;Kr.sand
+31-10-2021;02\xa0-\xa003;9,00;9,00;1,50
+31-10-2021;02\xa0-\xa003;9,00;9,00;2,50""",
+        {"spot": [1.5, 2.5]},
+    ),
+    (
+        "Nord Pool",
+        "se3",
+        """Delivery Start (CET);Delivery End (CET);SE2 Price (EUR);SE3 Price (EUR)
+31.10.2021 02:00:00;31.10.2021 02:30:00;9.0;1.0
+31.10.2021 02:30:00;31.10.2021 02:00:00;9.0;2.0
+31.10.2021 02:00:00;31.10.2021 02:30:00;9.0;3.0
+31.10.2021 02:30:00;31.10.2021 03:00:00;9.0;4.0""",
+        {"spot": [1.5, 3.5]},
+    ),
+    (
+        "eSett",
+        "SE3",
+        """Date/Time CET/CEST;MBA;Imbalance Sales Price [EUR/MWh];Up Regulation Price [EUR/MWh]
+31.10.2021/02:00;SE3;1,5;3
+31.10.2021/02:00;SE3;-2,5;4""",
+        {"regulating_up": [3, 4], "imbalance": [1.5, -2.5]},
+    ),
+    (
+        "Ember",
+        "FI",
+        """Country,ISO3 Code,Datetime (UTC),Datetime (Local),Price (EUR/MWhe)
+Sweden,SWE,2021-10-31 00:00:00,2021-10-31 02:00:00,9
+Finland,FIN,2021-10-31 00:00:00,2021-10-31 03:00:00,3.5""",
+        {"spot": [3.5]},
+    ),
+    (
+        "Open Power System Data",
+        "DK2",
+        """utc_timestamp,DK_1_price_day_ahead,DK_2_load_actual_entsoe_transparency,DK_2_price_day_ahead
+2021-10-31T00:00:00Z,9,1200.5,3.5""",
+        {"spot": [3.5], "consumption": [1200.5]},
+    ),
+    (
+        "elprisetjustnu.se",
+        None,
+        """time_start,time_end,SEK_per_kWh,EUR_per_kWh,EXR
+2021-10-31T02:00:00+02:00,2021-10-31T03:00:00+01:00,0.33,0.02956,11.1""",
+        {"spot": [29.56]},
+    ),
+    (
+        "Fingrid, 10 Hz",
+        None,
+        "Time,Value\n2021-10-31 00:00:00.000Z,49.5\n2021-10-31 00:00:00.100Z,50",
+        {"frequency": [49.75]},
+    ),
 ]
+LOOK_ALIKES = {  # a file's name and text, which a row of the table must not take for its own
+    "volumes.csv": "Elspot volumes in MWh\n;Hours;DK2\n15-01-2020;00 - 01;1500",
+    "AfrrReservesNordic.csv": "TimeUTC,PriceArea,UpProcuredMW,UpPriceEUR\n2025-01-01 00:00,DK2,9,5",
+    "activated.csv": "Period;Elområde;mFRR Upp Pris (EUR/MWh)\n2025-01-01 00:00;SN3;80",
+    "load.csv": "Time,Value\n2025-01-01T00:00Z,9000",
+    "sold.csv": "time,FCR-N (MW)\n2025-01-01T00:00Z,5",
+}
 
 
 @pytest.mark.parametrize(("publisher", "zone", "text", "expected"), EXPORTS)
@@ -96,8 +184,35 @@ def test_exports(write, publisher, zone, text, expected):
     assert table.fillna(GAP).to_dict("list") == expected
 
 
+def test_every_publisher_has_a_case():
+    assert {one.name for one in PUBLISHERS} == {publisher for publisher, *_ in EXPORTS}
+
+
+@pytest.mark.parametrize("name", LOOK_ALIKES)
+def test_look_alikes_are_not_recognised(write, name):
+    with pytest.raises(BessmmError, match="no known series"):
+        import_files(write(LOOK_ALIKES[name], name))
+
+
+def test_nord_pool_has_the_day_first(write):
+    text = "Elspot Prices in EUR/MWh\n;Hours;DK2\n02-01-2020;00 - 01;30,5"
+    assert import_files(write(text))[1].start == pd.Timestamp("2020-01-01 23:00Z")
+
+
+def test_an_auction_is_chosen_or_refused(write, said):
+    energinet, mimer = write(EXPORTS[1][2], "dk.csv"), write(EXPORTS[2][2], "se.csv")
+    assert import_files(energinet, auction="early")[0]["fcr_n"].tolist() == [99]
+    with pytest.raises(BessmmError, match="no rows of the late auction.*--auction early or total"):
+        import_files(energinet, auction="late")
+    with pytest.raises(BessmmError, match="se.csv does not list FCR's auctions apart"):
+        import_files([energinet, mimer], auction="early")
+    assert "mean of the early" not in " ".join(said)
+    import_files(energinet)
+    assert "mean of the early and the late auction" in " ".join(said)
+
+
 def test_zones_are_not_mixed(write):
-    danish, finnish = write(EXPORTS[1][2], "dk.csv"), write(EXPORTS[-1][2], "fi.csv")
+    danish, finnish = write(EXPORTS[1][2], "dk.csv"), write(EXPORTS[7][2], "fi.csv")
     with pytest.raises(BessmmError, match="fi.csv has no data for DK2, only for 'FI'"):
         import_files([danish, finnish], "DK2")
     with pytest.raises(BessmmError, match="several zones: DK2 in .*dk.csv, FI in .*fi.csv"):

@@ -50,6 +50,104 @@ def test_mixed_steps_are_averaged_and_part_hours_are_gaps(write, said):
     assert "averaged to the hour" in said[0] and "left as a gap" in said[1]
 
 
+def test_quarter_hours_are_kept_and_hours_repeated(write):
+    hours = series("spot", "2025-09-30 21:00", "h", [10])
+    quarters = series("spot", "2025-09-30 22:00", "15min", [1, 2, 3, 6, 9, 9, np.nan, 9]).dropna()
+    spot = write(pd.concat([hours, quarters]).to_csv(), "spot.csv")
+    fcr = write(series("fcr_n", "2025-09-30 22:00", "h", [20, 30]).to_csv(), "fcr.csv")
+    table, report = import_files([spot, fcr], step_minutes=15)
+    assert table["spot"].fillna(-1).tolist() == [10] * 4 + [1, 2, 3, 6, 9, 9, -1, 9]
+    assert table["fcr_n"].fillna(-1).tolist() == [-1] * 4 + [20] * 4 + [30] * 4
+    assert "Gaps in spot: 1, 1 quarter-hours" in str(report)
+    # What we wrote comes back whole, or as the hours that the first files give.
+    again = write(table.to_csv(), "again.csv")
+    pd.testing.assert_frame_equal(import_files(again, step_minutes=15)[0], table)
+    pd.testing.assert_frame_equal(import_files(again)[0], import_files([spot, fcr])[0])
+
+
+@pytest.mark.parametrize(
+    ("step", "values", "expected"),
+    [("30min", [1, 3], [1, 1, 3, 3]), ("5min", range(12), [1, 4, 7, 10])],
+)
+def test_other_steps_become_quarter_hours(write, step, values, expected):
+    path = write(series("spot", "2025-10-01", step, values).to_csv())
+    assert import_files(path, step_minutes=15)[0]["spot"].tolist() == expected
+    with pytest.raises(BessmmError, match="cannot be 30 minutes. Give 15 or 60"):
+        import_files(path, step_minutes=30)
+
+
+def test_quarter_hours_win_over_their_own_hourly_mean(write):
+    quarters = write(series("spot", "2025-10-01", "15min", [1, 2, 3, 6]).to_csv(), "q.csv")
+    hours = write(series("spot", "2025-10-01", "h", [3, 8]).to_csv(), "h.csv")
+    table, _ = import_files([hours, quarters], step_minutes=15)
+    assert table["spot"].tolist() == [1, 2, 3, 6, 8, 8, 8, 8]
+
+
+def test_less_than_one_hour_is_read_and_said_to_be_so(write, said):
+    table, _ = import_files(write(series("spot", "2025-10-01", "15min", [50, 52]).to_csv()))
+    assert table["spot"].tolist() == [51] and "Only a part of one hour" in said[0]
+
+
+LABELS = {  # of each hour, from its position in the day and its start by the clock
+    "counted from 1": lambda n, hour: f",{n + 1}",
+    "counted from 0": lambda n, hour: f",{n}",
+    "the clock's hour plus 1": lambda n, hour: f",{hour + 1}",
+    "ends, up to 24:00": lambda n, hour: f",{hour + 1:02}:00",
+    "from and to": lambda n, hour: f",{hour:02}-{(hour + 1) % 24:02}",
+    "from and to, with minutes": lambda n, hour: f",{hour:02}:00-{hour + 1:02}:00",
+}
+
+
+@pytest.mark.parametrize("label", LABELS)
+@pytest.mark.parametrize("first_day", ["2024-01-15", "2024-03-30", "2024-10-26"])
+@pytest.mark.parametrize("zone", ["Europe/Oslo", "Europe/Helsinki"])
+def test_hours_that_are_numbered(write, label, first_day, zone):
+    days = pd.date_range(first_day, periods=4, tz=zone)
+    hours = pd.date_range(days[0], days[-1], freq="h", inclusive="left")
+    position = pd.Series(0, hours).groupby(hours.date).cumcount()
+    rows = [
+        f"{time:%m/%d/%Y}{LABELS[label](n, time.hour)},{value}"
+        for value, (time, n) in enumerate(position.items())
+    ]
+    table, _ = import_files(write("\n".join(["Date,Hour,spot", *rows])), timezone=zone)
+    assert table["spot"].to_dict() == {
+        time: value for value, time in enumerate(hours.tz_convert("UTC"))
+    }
+
+
+def test_hours_that_may_count_from_0_or_1_need_the_users_word(write):
+    path = write("Date,Hour,spot\n2024-01-15,1,10\n2024-01-15,2,20\n")
+    with pytest.raises(BessmmError, match="neither 0 nor 24.*hour_ending"):
+        import_files(path, timezone="UTC")
+    for role, hour in {"hour_ending": 0, "time": 1}.items():
+        assert import_files(path, timezone="UTC", columns={"Hour": role})[1].start.hour == hour
+
+
+def test_the_end_of_a_period_is_never_taken_for_its_start(write):
+    path = write("End time UTC,spot\n2024-01-15 01:00,10\n")
+    with pytest.raises(BessmmError, match="the start of each period, not its end"):
+        import_files(path)
+    with pytest.raises(BessmmError, match="has the end of each period"):
+        import_files(path, columns={"End time UTC": "time"})
+
+
+@pytest.mark.parametrize(
+    ("top", "hour"),
+    [
+        ("All times are CET\ntime,spot", 11),
+        ("time,spot\nEET,EUR/MWh", 10),
+        ("time (UTC+03:00),spot", 9),
+    ],
+)
+def test_a_clock_stated_around_the_header(write, top, hour):
+    assert import_files(write(f"{top}\n2024-01-15 12:00,10\n"))[1].start.hour == hour
+
+
+def test_an_offset_west_of_greenwich_is_no_span(write):
+    text = "time,spot\n2024-01-15T04:00-05:00,10\n2024-01-15T05:00-05:00,20\n"
+    assert import_files(write(text))[1].start == pd.Timestamp("2024-01-15 09:00Z")
+
+
 @pytest.mark.parametrize("stamp", ["%Y-%m-%dT%H:%M:%S.%fZ", "%Y-%m-%dT%H:%M:%SZ"])
 def test_ten_hertz_is_averaged_to_the_minute(write, stamp):
     hz = series("frequency", "2021-01-01", "100ms", [49.9, 49.9, 50.0] * 200 + [50.1] * 600)

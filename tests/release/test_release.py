@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
@@ -95,6 +96,13 @@ def test_a_stored_backtest_goes_on_from_its_days(release, data, tmp_path, caplog
     for name in ("best/bids.csv", "best/ledger.csv", "daily.csv", "summary.csv"):
         stored = pd.read_csv(release / "finished" / name)
         pd.testing.assert_frame_equal(pd.read_csv(folder / name)[list(stored)], stored, atol=1e-5)
+
+
+def test_a_stored_backtest_goes_on_though_more_series_are_now_read(release, data, tmp_path):
+    folder = shutil.copytree(release / "half-finished", tmp_path / "run")
+    more = replace(data, prices=data.prices.assign(imbalance=40.0, mfrr_up=5.0))
+    run_backtest(more, *BACKTEST, scenarios=3, workers=1, out=folder)
+    assert len(json.loads((folder / "settings.json").read_text())["days_of_format_1"]) == 2
 
 
 def test_stored_days_that_a_correction_touches_are_run_again_and_kept(release, data, tmp_path):

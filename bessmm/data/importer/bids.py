@@ -5,10 +5,13 @@ from pathlib import Path
 
 import pandas as pd
 
+from bessmm.data.importer import units
+from bessmm.data.importer.converting import title_of
 from bessmm.data.importer.decimals import read_numbers
+from bessmm.data.importer.formats import open_sheets
 from bessmm.data.importer.headers import TIME, clock_of, key
-from bessmm.data.importer.reader import data_rows
-from bessmm.data.importer.sheets import Sheet, as_text, open_sheets, quoted
+from bessmm.data.importer.rows import data_rows
+from bessmm.data.importer.sheets import Sheet, as_text, quoted
 from bessmm.data.importer.stamps import read_stamps, settle_order
 from bessmm.errors import notices
 from bessmm.markets import MARKETS
@@ -17,8 +20,8 @@ MAX_BID_ROWS = 1_000_000
 COLUMNS = {
     "time": TIME,
     "market": "market",
-    "size_mw": "size(mw)?",
-    "price_eur": "price(eur)?(mwh?)?",
+    "size_mw": "size",
+    "price_eur": "price",
 }
 CURE = f"A bid file has the columns {', '.join(COLUMNS)}."
 
@@ -34,7 +37,9 @@ def read_bids(path: Path | str) -> pd.DataFrame:
 
 def _positions(header: list[str]) -> dict[str, list[int]]:
     found = {
-        column: [n for n, name in enumerate(header) if re.fullmatch(pattern, key(name))]
+        column: [
+            n for n, name in enumerate(header) if re.fullmatch(pattern, units.without_units(name))
+        ]
         for column, pattern in COLUMNS.items()
     }
     return {column: positions for column, positions in found.items() if positions}
@@ -48,8 +53,10 @@ def _read_sheet(sheet: Sheet) -> pd.DataFrame:
             raise sheet.error(sheet.header_line, f"{problem} column {column}. {CURE}")
     time, market, size, price = (found[column][0] for column in COLUMNS)
     sheet.check_length(MAX_BID_ROWS)
-    cells = pd.concat([pd.DataFrame(columns=range(len(sheet.header))), *sheet.chunks()])
+    parts = (sheet.cells(*block) for block in sheet.blocks())
+    cells = pd.concat([pd.DataFrame(columns=range(len(sheet.header))), *parts])
     cells = data_rows(sheet, cells, time, [market, size, price])
+    _check_units(sheet, cells, time, size, price)
 
     markets = cells[market].map(lambda cell: key(as_text(cell))).map({key(m): m for m in MARKETS})
     if markets.isna().any():
@@ -70,8 +77,35 @@ def _read_sheet(sheet: Sheet) -> pd.DataFrame:
     )
 
 
+def _check_units(sheet: Sheet, cells: pd.DataFrame, time: int, size: int, price: int) -> None:
+    """Bids are the user's own, and go to the market as they stand. So none is converted."""
+    named = [n for n, name in enumerate(sheet.header) if key(name) in ("currency", "unit")]
+    stated = " ".join([sheet.label(price), *(as_text(c) for n in named for c in set(cells[n]))])
+    title = title_of(sheet, time)
+    try:
+        in_mw = units.of_amount(sheet.label(size), "", "", units.MEGA).factor == 1
+        ours = in_mw and units.of_price(stated, "", title, {}).factor == 1
+    except units.UnusableUnit:
+        ours = False
+    if not ours:
+        found = units.words(f"{sheet.label(size)} {stated} {title}")
+        listing = ", ".join(
+            dict.fromkeys(w.upper() for w in found if w in units.UNIT_WORDS - {"per"})
+        )
+        raise sheet.error(
+            sheet.header_line,
+            f"bids must be in MW and in EUR per MW or MWh, but the file speaks of {listing}. "
+            "Convert the numbers first, and then correct the headers and titles.",
+        )
+
+
 def _utc(sheet: Sheet, texts: pd.Series, timezone: str | None) -> pd.Series:
     stamps = read_stamps(sheet, texts)
+    if stamps["past_midnight"].any():
+        raise sheet.error(
+            stamps["past_midnight"].idxmax(),
+            "a day's hours start at 00:00 to 23:00. If the times are ends, move all an hour back.",
+        )
     clock = settle_order(sheet, stamps, None, "Write the dates as YYYY-MM-DD.")
     time = (clock - pd.to_timedelta(stamps["offset_min"], unit="min")).dt.tz_localize("UTC")
     if timezone:
@@ -80,10 +114,10 @@ def _utc(sheet: Sheet, texts: pd.Series, timezone: str | None) -> pd.Series:
     if time.isna().any():
         line = time.isna().idxmax()
         problem = "falls in a clock change" if timezone else "has no time zone"
-        other_cure = "" if timezone else ", or head the column 'time UTC' or 'time CET'"
+        other_cure = "" if timezone else ", or head the column with its clock: time UTC or time CET"
         raise sheet.error(
             line,
             f"{quoted(texts[line])} {problem}. "
-            f"Write it in UTC, like 2024-03-01T13:00:00Z{other_cure}.",
+            f"Add its offset from UTC, like 2024-03-01T14:00:00+01:00{other_cure}.",
         )
     return time.dt.as_unit("us")

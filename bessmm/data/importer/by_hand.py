@@ -27,7 +27,9 @@ def checked_prices(prices: Any, notes: Notes) -> pd.DataFrame:
     if _on_grid(prices.index, HOUR):
         return prices
     hourly = {
-        name: steps.hourly(_fault_in("prices"), name, _rows(values), notes)
+        name: steps.hourly(
+            name, steps.periods(_fault_in("prices"), name, _rows(values), notes), notes
+        )
         for name, values in prices.select_dtypes("number").items()
         if values.notna().any()
     }

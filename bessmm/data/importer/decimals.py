@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bessmm.data.importer import units
 from bessmm.data.importer.sheets import Sheet, quoted
 
 MISSING = {"", "-", "--", "na", "n/a", "n/e", "#n/a", "nan", "null", "none"}
@@ -45,11 +46,11 @@ def _both_ways(sheet: Sheet, cells: pd.Series) -> pd.DataFrame:
     for code, cell in enumerate(distinct):
         both = _read_cell(cell)
         if both is None:
-            raise sheet.error(
-                cells.index[codes == code][0],
-                f"{quoted(cell)} in column {quoted(sheet.header[cells.name])} is not a number. "
-                "Correct it, or leave the cell empty if the value is missing.",
-            )
+            cure = "Correct it, or leave the cell empty if the value is missing."
+            if units.UNIT_WORDS & set(units.words(str(cell))):  # to delete it would hide it
+                cure = "Move the unit to the column's header, and give each unit a file of its own."
+            place = f"{quoted(cell)} in column {quoted(sheet.header[cells.name])}"
+            raise sheet.error(cells.index[codes == code][0], f"{place} is not a number. {cure}")
         values[code] = both
     return pd.DataFrame(values[codes], index=cells.index, columns=[".", ","])
 

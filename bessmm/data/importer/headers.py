@@ -1,192 +1,239 @@
-"""What the operators call their columns, and so what each column of a sheet holds."""
+"""What columns are called, and so what each column of a sheet holds."""
 
 import re
 import unicodedata
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 
 from bessmm.clock import MARKET_TIME
+from bessmm.data.importer import units
+from bessmm.data.importer.publishers import OTHER_ZONE_NAMES, Publisher, publisher_of
 from bessmm.data.importer.sheets import Sheet, quoted
 from bessmm.markets import PRICE_COLUMNS
 
 SERIES = (*PRICE_COLUMNS, "frequency")
 NOT_MONEY = ("consumption", "fcr_n_volume", "frequency")
-NAMEABLE = (*SERIES, "time", "date", "minute", "zone", "skip")  # what a user may call a column
+MONEY = tuple(name for name in SERIES if name not in NOT_MONEY)
+# What a user may call a column.
+NAMEABLE = (*SERIES, "time", "date", "hour_ending", "minute", "zone", "skip")
 
-# Every pattern below is matched against a header's `key`: lower-case letters and digits only.
+# Each pattern is matched against a header's `key`, with and without its unit and its zone.
 NAMES = {
-    "spot": "spot(price)?|elspotprice|dayahead(price)?|priceda",
+    "spot": "spot(price|pris)?|elspotprice|dayahead(price)?|price(da|dayahead)",
     "fcr_n": "fcrn(price|pris)?",
     "fcr_d_up": "fcrd(upp?)?(price|pris)?",
     "fcr_d_down": "fcrd(down|ned)(price|pris)?",
-    "regulating_up": "regulatingup(price)?|(balancingpower|mfrrmarginal)priceup",
-    "regulating_down": "regulatingdown(price)?|(balancingpower|mfrrmarginal)pricedown",
-    "consumption": "(gross)?consumption|actualtotalload|loadac",
+    # An "mFRR price" may also be that of the energy. Only one per MW is surely for capacity.
+    "mfrr_up": "mfrrup|mfrr(cm|capacity)up(price)?|mfrrupp?(price|pris)(eur|sek|dkk|nok)mw",
+    "mfrr_down": "mfrrdown|mfrr(cm|capacity)down(price)?"
+    "|mfrr(down|ned)(price|pris)(eur|sek|dkk|nok)mw",
+    "regulating_up": "regulatingup(price)?|(balancingpower|mfrrmarginal)priceup"
+    "|upreg(ulation|ulating)?price",
+    "regulating_down": "regulatingdown(price)?|(balancingpower|mfrrmarginal)pricedown"
+    "|downreg(ulation|ulating)?price",
+    "imbalance": "imbalance|(imbalance|imbl)(sales)?price|tasepoikkeamanhinta",
+    "consumption": "(gross)?consumption|actualtotalload|loadac|loadactualentsoetransparency",
     "fcr_n_volume": "fcrnvolume",
     "frequency": "frequency(realtimedata)?|taajuus(reaaliaikatieto)?",
-    "zone": "(price)?area|(bidding)?zone",
-    "currency": "currency",
-    "date": "date|datum|dato",
+    "zone": "(price)?area|(bidding)?zone|mba|elomrade",
+    "currency": "currency|valuta|valuutta",
+    "unit": "units?|enhe[dt]|yksikko",
+    "date": "(delivery)?date|datum|dato",
+    "hour_ending": "hourending",
     "minute": "minute",
-    "end": "(endtime|lopetusaika)(utc)?",
+    "end": "(end(time)?|timeend|deliveryend|lopetusaika)(utc|cet|cetcest|eet)?",
     # A long table has one `value` column, and another that says which series each row is.
     "value": "value|pricetotal",
     "product": "productname|datasetid",
     "auction": "auctiontype",
     "local_volume": "purchasedvolumelocal",
 }
-FINGRID_NAMES = {
-    "fcr_n": "(frequencycontainment.*normal|taajuusohjattukayttoreservi).*(prices?|hinnat)",
-    "fcr_n_volume": "frequencycontainment.*normal.*volumes.*hourlymarket",
-    "fcr_d_up": "(frequencycontainment.*upward|taajuusohjattuhairio.*ylos).*(prices?|hinnat)",
-    "fcr_d_down": "(frequencycontainment.*downward|taajuusohjattuhairio.*alas).*(prices?|hinnat)",
-    "regulating_up": "upregulati(ng|on)priceinthe.*|ylossaatohinta.*",
-    "regulating_down": "downregulati(ng|on)priceinthe.*|alassaatohinta.*",
-    "consumption": "electricityconsumptioninfinland|sahkonkulutussuomessa",
-}
-FINGRID_IDS = {
-    "fcr_n": 317,
-    "fcr_n_volume": 316,
-    "fcr_d_up": 318,
-    "fcr_d_down": 283,
-    "regulating_up": 244,
-    "regulating_down": 106,
-    "consumption": 124,
-    "frequency": 177,
-}
-PRODUCTS = {"fcrn": "fcr_n", "fcrdupp": "fcr_d_up", "fcrdned": "fcr_d_down"} | {
-    str(number): series for series, number in FINGRID_IDS.items()
-}
-CURRENCIES = "dkk|nok|sek|usd|gbp|kr"  # other than the euro
-SCALED_UNITS = "kwh?|gwh?|mhz"
-UNIT = f"(euro?|ore|cents?|snt|c|{CURRENCIES})?(per)?(mwh{{0,2}}|hz|{SCALED_UNITS})?"
 TIME = (
-    "(time(stamp|start)?|start(time)?|datetime|hour|mtu|period|alkuaika|aika|tid"
-    "|date(?=utc|cet|eet))"
-    r"(?P<clock>utc\d*|gmt|dk|local|cet(cest)?|eet(eest)?)?"
+    "(utc)?(time(stamp|start)?|(delivery)?start(time)?|datetime|hours?|mtu|period|alkuaika|aika|tid"
+    r"|date(?=utc|cet|eet))(utc\d*|gmt|dk|local|cet(cest)?|eet(eest)?)?"
 )
 CLOCKS = {
-    "utc": "UTC",
-    "gmt": "UTC",
-    "dk": MARKET_TIME,
-    "cet": MARKET_TIME,
-    "cetcest": MARKET_TIME,
-    "eet": "Europe/Helsinki",
-    "eeteest": "Europe/Helsinki",
+    "UTC": r"\b(utc|gmt)\b",
+    MARKET_TIME: r"\b(ces?t|(time|hour) ?dk)\b",
+    "Europe/Helsinki": r"\bees?t\b",
 }
-NO_PUBLISHER = "plain table"
-PUBLISHERS = {  # searched for in all the keys of a header, joined by spaces
-    "Energinet": r"hourutc|hourdk|timedk|pricearea",
-    "Mimer": r"fcr\w+pris|timestart .*fcrddownvolumemw",
-    "Statnett": r"timelocal .*(hournumber|production)",
-    "ENTSO-E": r"\bmtu|bzn|actualtotalload|priceda\b|loadac\b",
-    "Fingrid": r"starttime.* endtime|alkuaika|datasetid|realtimedata",
-}
+FIXED_OFFSET = re.compile(r"(?:UTC|GMT) ?([+-](?:0?\d|1[0-4])(?::?[0-5]\d)?)\b", re.IGNORECASE)
 ZONE_TAG = re.compile(r"BZN\s*\|\s*([\w-]+)", re.IGNORECASE)  # ENTSO-E: "... - BZN|DK2"
+ZONE_CODES = ["(?:DK|SE|NO)[_-]?[1-5]", "FI", "EE", "LV", "LT", "SYS"]
 
 
 @dataclass
 class Layout:
-    publisher: str
+    publisher: Publisher
     positions: dict[str, int]  # a series, or another role in NAMES, and the column that has it
     timezone: str | None  # of stamps without an offset, if the header tells
     zones: list[str]  # those that the header names or implies
+    first_hour: int | None  # the number of a day's first hour, if the header or the user tells
 
 
 def key(name: str) -> str:
-    name = name.replace("$", "usd").replace("£", "gbp").replace("ø", "o")
+    name = name.replace("$", "usd").replace("£", "gbp").replace("€", "eur").replace("ø", "o")
     return re.sub("[^a-z0-9]", "", unicodedata.normalize("NFKD", name).lower())
 
 
-def role_of(name: str, named: Mapping[str, str]) -> str | None:
+def zone_named(text: str) -> str:
+    zone = text.upper().rpartition("|")[2].strip()
+    return OTHER_ZONE_NAMES.get(zone) or re.sub(r"^(DK|SE|NO)[_ -](?=\d$)", r"\1", zone)
+
+
+@lru_cache(maxsize=4096)
+def split_zone(name: str, wanted: str | None = None) -> tuple[str | None, str]:
+    """The zone that a header names, and the rest of the header."""
+    codes = "|".join([*ZONE_CODES, *map(re.escape, [*OTHER_ZONE_NAMES, *filter(None, [wanted])])])
+    match = ZONE_TAG.search(name) or re.search(rf"(?i)(?<![^\W_])({codes})(?![^\W_])", name)
+    return (zone_named(match[1]), name.replace(match[0], " ")) if match else (None, name)
+
+
+def role_of(
+    name: str, named: Mapping[str, str], publisher: Publisher, zone: str | None = None
+) -> str | None:
     """What a column holds. `named` maps keys to roles on the user's word."""
-    if key(name) in named:
-        return named[key(name)]
-    plain = key(ZONE_TAG.sub("", name))
-    if re.fullmatch(TIME, plain):
+    if key(name) in named or not name or name[0].isdigit():
+        return named.get(key(name))
+    name = split_zone(name, zone)[1].partition("|")[0]  # as in "HourUTC | HourUTC | 101"
+    if re.fullmatch(TIME, key(name)):
         return "time"
-    ours = [(series, key(series)) for series in SERIES]
-    for role, pattern in (*NAMES.items(), *FINGRID_NAMES.items(), *ours):
-        if re.fullmatch(f"({pattern}){UNIT}", plain):
-            return role
+    spellings = key(name), units.without_units(name)
+    for role, pattern in (*publisher.names.items(), *NAMES.items()):
+        if any(re.fullmatch(pattern, spelling) for spelling in spellings):
+            # "FCR-N (MW)" and "ImbalanceMWh" are volumes.
+            is_volume = units.read(name).amount and not units.read(name).money
+            if not (role in MONEY and is_volume and not re.search("price|pris|hin", key(name))):
+                return role
     return None
 
 
-def clock_of(name: str) -> str | None:
-    """The time zone that a time column's name states."""
-    match = re.fullmatch(TIME, key(name))
-    return CLOCKS.get(match["clock"]) if match else None
+def header_score(row: list[str], named: Mapping[str, str]) -> float:
+    """How many of its cells are known names. Zones only break a tie."""
+    texts = [name for name in row if named or not name[:1].isdigit()]
+    publisher = publisher_of([], list(map(key, texts)))
+    known = sum(bool(role_of(name, named, publisher)) for name in texts)
+    return known and known + 0.5 * any(split_zone(name)[0] for name in texts)
+
+
+def clock_of(text: str) -> str | None:
+    """The one time zone that a header or a title states."""
+    if FIXED_OFFSET.search(text):
+        return None
+    if re.fullmatch(TIME, name := key(text.partition("|")[0])):  # its words may be run together
+        text = re.sub(r"(utc\d*|gmt|dk|cet|cest|eet|eest)", r" \1 ", name)
+    plain = " ".join(re.findall("[a-z0-9]+", text.lower()))
+    found = [clock for clock, pattern in CLOCKS.items() if re.search(pattern, plain)]
+    return found[0] if len(found) == 1 else None
 
 
 def recognise(sheet: Sheet, named: Mapping[str, str], zone: str | None) -> Layout:
-    header, keys = sheet.header, " ".join(map(key, sheet.header))
-    publisher = next((p for p, mark in PUBLISHERS.items() if re.search(mark, keys)), NO_PUBLISHER)
-    tags = [match[1].upper() if (match := ZONE_TAG.search(name)) else None for name in header]
-    zones = sorted({tag for tag in tags if tag})
-    if re.search("|".join(["datasetid", *FINGRID_NAMES.values()]).replace(".*", r"\w*"), keys):
-        publisher, zones = "Fingrid", ["FI"]
+    header = sheet.header
+    titles = [key(text) for text in (sheet.file_name, *sheet.titles)]
+    publisher = publisher_of(titles, list(map(key, header)))
+    tags = [split_zone(name, zone)[0] for name in header]
 
     candidates: dict[str, list[int]] = {}
-    wanted = zone if zone in zones else next(iter(zones), None)
     for position, name in enumerate(header):
-        role = role_of(name, named)
-        if role and role != "skip" and tags[position] in (None, wanted):
+        if (role := role_of(name, named, publisher, zone)) and role != "skip":
             candidates.setdefault(role, []).append(position)
-    positions = {role: _choose(sheet, role, found, named) for role, found in candidates.items()}
-    if "time" not in positions and ("date" in positions or not header[0]):
-        positions["time"] = positions.pop("date", 0)
+    for role, found in candidates.items():  # the user's word first, then a name without a zone
+        told = [p for p in found if key(header[p]) in named]
+        candidates[role] = told or [p for p in found if not tags[p]] or found
 
-    listing = ", ".join(quoted(name) for name in header[:12] if name)
-    if "time" not in positions:
-        raise sheet.error(
-            sheet.header_line,
-            f"no time column among {listing}. Name it: bessmm import FILE --column 'HEADER=time'.",
-        )
+    of_series = [p for role in SERIES for p in candidates.get(role, [])]
+    labels = [p for p, name in enumerate(header) if ZONE_TAG.search(name)]
+    zones = sorted({str(tags[p]) for p in [p for p in of_series if tags[p]] or labels})
+    wanted = zone if zone in zones else next(iter(zones), None)
+    positions = {}
+    for role, found in candidates.items():
+        if found := [p for p in found if role not in SERIES or tags[p] in (None, wanted)]:
+            positions[role] = _choose(sheet, role, found)
+
+    first_hour = _place_time(sheet, positions, named)
     if not (positions.keys() & set(SERIES) or {"value", "product"} <= positions.keys()):
-        raise sheet.error(
-            sheet.header_line,
-            f"no known series among {listing}. Say what a column holds: bessmm import FILE "
-            f"--column 'HEADER=SERIES', where SERIES is one of {', '.join(SERIES)}.",
-        )
-    time_name = header[positions["time"]]
-    swedish = publisher == "Mimer" and key(time_name) in ("datum", "period")
-    return Layout(
-        publisher, positions, "Europe/Stockholm" if swedish else clock_of(time_name), zones
+        raise unknown_series(sheet)
+    time_name = sheet.label(positions["time"])
+    timezone = clock_of(header[positions["time"]]) or clock_of(time_name)
+    timezone = timezone or publisher.clocks.get(key(time_name))
+    if "date" in positions:
+        timezone = timezone or clock_of(sheet.label(positions["date"]))
+    zones = [publisher.zone] if publisher.zone else zones
+    return Layout(publisher, positions, timezone, zones, first_hour)
+
+
+def unknown_series(sheet: Sheet) -> Exception:
+    return sheet.error(
+        sheet.header_line,
+        f"no known series among {_listing(sheet)}. Say what a column holds: bessmm import FILE "
+        f"--column 'HEADER=SERIES', where SERIES is one of {', '.join(SERIES)}.",
     )
 
 
-def _choose(sheet: Sheet, role: str, found: list[int], named: Mapping[str, str]) -> int:
+def _listing(sheet: Sheet) -> str:
+    return ", ".join(quoted(name) for name in sheet.header[:12] if name)
+
+
+def _place_time(sheet: Sheet, positions: dict[str, int], named: Mapping[str, str]) -> int | None:
+    """Settle which columns tell the time. Returns the number of a day's first hour, if known."""
+    header, first_hour = sheet.header, None
+    if "time" in positions and key(header[positions["time"]]) in named:
+        first_hour = 0
+    if "hour_ending" in positions and "time" not in positions:
+        positions["time"] = positions.pop("hour_ending")
+    if not header[0]:
+        positions.setdefault("date", 0)
+    if "time" not in positions and "date" in positions:
+        positions["time"] = positions.pop("date")
+    if "time" not in positions:
+        raise sheet.error(
+            sheet.header_line,
+            f"no time column among {_listing(sheet)}. Name the one that has the start of each "
+            "period, not its end: bessmm import FILE --column 'HEADER=time'.",
+        )
+    name = header[positions["time"]]
+    if named.get(key(name)) == "hour_ending" or key(name).startswith("hourending"):
+        return 1
+    if re.fullmatch(NAMES["end"], key(name)):
+        raise sheet.error(
+            sheet.header_line,
+            f"{quoted(name)} has the end of each period. Add a column with its start.",
+        )
+    return first_hour
+
+
+def _choose(sheet: Sheet, role: str, found: list[int]) -> int:
     """The one column to use, of those that could have a role."""
-    names = {position: sheet.header[position] for position in found}
-    found = [p for p in found if key(names[p]) in named] or found
+    names = sheet.header
     if role == "time":  # UTC is best, then any stated clock, then a column that is not just "hour"
         return min(
             found,
             key=lambda p: (
                 clock_of(names[p]) != "UTC",
                 not clock_of(names[p]),
-                key(names[p]) == "hour",
+                key(names[p]) in ("hour", "hours"),
             ),
         )
     if role not in (*SERIES, "value"):
         return found[0]
-    usable = [p for p in found if _has_our_unit(names[p])]
-    if not usable:
-        unit = "MW or Hz" if role in NOT_MONEY else "EUR per MW or MWh"
+    efforts = {position: _effort(role, sheet.label(position)) for position in found}
+    best, *others = [p for p in found if efforts[p] == min(efforts.values())]
+    if others:
         raise sheet.error(
             sheet.header_line,
-            f"{quoted(names[found[0]])} is in another currency or unit, and no column has it in "
-            f"{unit}. Export the file in {unit}, or convert the column and rename it.",
+            f"both {quoted(names[best])} and {quoted(names[others[0]])} hold {role}. "
+            f"Choose one: bessmm import FILE --column 'HEADER={role}'.",
         )
-    if len(usable) > 1:
-        raise sheet.error(
-            sheet.header_line,
-            f"both {quoted(names[usable[0]])} and {quoted(names[usable[1]])} hold {role}. "
-            f"Remove one, or choose: bessmm import FILE --column 'HEADER={role}'.",
-        )
-    return usable[0]
+    return best
 
 
-def _has_our_unit(name: str) -> bool:
-    plain = key(ZONE_TAG.sub("", name))
-    return not re.search(f"({CURRENCIES})(per)?(mwh{{0,2}})?$|({SCALED_UNITS})$", plain)
+def _effort(role: str, label: str) -> int:
+    """0 for our unit, 1 for one that can be converted, and 2 for one that needs the user."""
+    label = split_zone(label)[1]
+    with suppress(units.UnusableUnit):
+        if role in NOT_MONEY:
+            return int(units.of_amount(label, "", "", units.MEGA | units.HERTZ).factor != 1)
+        return int(units.of_price(label, "", "", {}).factor != 1)
+    return 2

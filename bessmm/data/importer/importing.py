@@ -1,46 +1,22 @@
 """Merge files, as they were downloaded, into one prices or frequency table."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
-from bessmm.data.importer import steps
-from bessmm.data.importer.headers import NAMEABLE, SERIES, key
-from bessmm.data.importer.local_time import HOUR, MINUTE, find_timezone
-from bessmm.data.importer.reader import Hints, NoValues, Reading, read_file
+from bessmm.data.importer import fine_frequency, steps
+from bessmm.data.importer.headers import SERIES, key
+from bessmm.data.importer.hints import Hints, checked_hints
+from bessmm.data.importer.local_time import HOUR
+from bessmm.data.importer.reader import NoValues, Reading, read_file
+from bessmm.data.importer.report import ImportReport, announce, describe
 from bessmm.data.notes import Notes
-from bessmm.errors import BessmmError, notices
+from bessmm.errors import BessmmError
+from bessmm.markets import FCR
 
 MAX_YEARS = 30
 PRICE_ROUNDING = 0.0051  # two files may give one price to different numbers of decimals
-SUSPECT_BIAS_HZ = 0.01
-
-
-@dataclass(frozen=True)
-class ImportReport:
-    """What was read. `print` it for a summary."""
-
-    sources: dict[str, str]  # for each file: the publisher recognised, its clock and its columns
-    start: pd.Timestamp  # of the first row
-    end: pd.Timestamp  # of the last row
-    columns: list[str]
-    gaps: pd.DataFrame  # one row a gap: column, start, end (the last row missing), rows
-
-    def __str__(self) -> str:
-        lines = [f"{file}: {description}" for file, description in self.sources.items()]
-        lines.append(f"Period: {self.start:%Y-%m-%d %H:%M} to {self.end:%Y-%m-%d %H:%M} UTC")
-        lines.append(f"Columns: {', '.join(self.columns)}")
-        for column, gaps in self.gaps.groupby("column", sort=False):
-            longest = gaps.loc[gaps["rows"].idxmax()]
-            lines.append(
-                f"Gaps in {column}: {len(gaps):,}, {gaps['rows'].sum():,} "
-                f"{'min' if column == 'frequency' else 'h'} in all; the longest is "
-                f"{longest['start']:%Y-%m-%d %H:%M} to {longest['end']:%Y-%m-%d %H:%M} UTC"
-            )
-        return "\n".join(lines if len(self.gaps) else [*lines, "Gaps: none"])
 
 
 def import_files(
@@ -51,41 +27,36 @@ def import_files(
     day_first: bool | None = None,
     decimal: str | None = None,
     columns: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
+    rates: Mapping[str, float] | None = None,
+    auction: str = "total",
+    step_minutes: int = 60,
 ) -> tuple[pd.DataFrame, ImportReport]:
-    """Read operators' exports, or our own files, into an hourly prices or a frequency table.
+    """Read operators' exports, or our own files, into a prices or a frequency table.
 
-    `zone` picks from files with several. `timezone`, `day_first` and `decimal` ("." or ",")
-    apply where a file does not tell. `columns` maps a header to what it holds: a series such
-    as "fcr_n", or "time", "date", "minute", "zone" or "skip".
+    `zone` picks from files with several, and `auction` among FCR's "early", "late" and "total".
+    `timezone`, `day_first` and `decimal` ("." or ",") apply where a file does not tell. So does
+    `units`, which maps a header to a unit such as "EUR/kWh". `columns` maps a header to what it
+    holds: a series such as "fcr_n", or "time", "date", "hour_ending", "minute", "zone" or "skip".
+    `rates` gives what one euro buys, as in {"DKK": 7.46}. Prices get a row every `step_minutes`.
     """
-    for name, role in (columns or {}).items():
-        if role not in NAMEABLE:
-            raise BessmmError(
-                f"Column {name!r} cannot hold {role!r}. Choose from {', '.join(NAMEABLE)}."
-            )
-    if decimal not in (None, ".", ","):
-        raise BessmmError(f"{decimal!r} is not a decimal mark. Give '.' or ','.")
-    hints = Hints(
-        zone.strip().upper() if zone else None,
-        find_timezone(timezone) if timezone else None,
-        day_first,
-        decimal,
-        {key(name): role for name, role in (columns or {}).items()},
-    )
-    notes = Notes()
-    files = [paths] if isinstance(paths, Path | str) else paths
-    table, sources, _ = read_table([Path(file) for file in files], hints, notes)
+    hints = checked_hints(zone, timezone, day_first, decimal, columns, units, rates, auction)
+    notes, step = Notes(), steps.checked_step(step_minutes)
+    files = [Path(file) for file in ([paths] if isinstance(paths, Path | str) else paths)]
+    table, sources, _ = read_table(files, hints, notes, step=step)
     announce(table, notes)
-    return table, describe(table, sources)
+    return table, describe(table, sources, step)
 
 
 def read_table(
-    paths: list[Path], hints: Hints, notes: Notes, wanted: Iterable[str] = SERIES
+    paths: list[Path],
+    hints: Hints,
+    notes: Notes,
+    wanted: Iterable[str] = SERIES,
+    step: pd.Timedelta = HOUR,
 ) -> tuple[pd.DataFrame, dict[str, str], str | None]:
     """The merged table of the `wanted` series, a description of each file, and their zone."""
-    if not paths:
-        raise BessmmError("There is nothing to import. Give at least one file.")
-    readings = [reading for path in paths for reading in read_file(path, hints, notes)]
+    readings = _read(paths, hints)
     files = ", ".join(map(str, paths))
     found = [name for name in SERIES if any(len(r.series.get(name, ())) for r in readings)]
     names = [name for name in found if name in wanted]
@@ -101,54 +72,60 @@ def read_table(
         )
     zone = _one_zone(readings)
     _check_span(readings)
+    _check_auction(readings, hints.auction, notes)
+    for reading in readings:
+        notes.extend(reading.notes)
+        for remark in reading.remarks:
+            notes.remark(remark)
 
-    merged = {}
-    for name in names:
-        rows = [(r.sheet, r.series[name]) for r in readings if len(r.series.get(name, ()))]
-        if name == "frequency":
-            samples = {s.name: steps.frequency_samples(s.error, part, notes) for s, part in rows}
-            merged[name] = steps.by_minute(_merge(name, samples, 1e-6), files, notes)
-        else:
-            hours = {s.name: steps.hourly(s.error, name, part, notes) for s, part in rows}
-            merged[name] = _merge(name, hours, PRICE_ROUNDING)
-    table = pd.DataFrame(merged).sort_index()
-    if table.empty:
-        raise NoValues(f"{files}: no hour is covered in full. Export whole hours.")
-    if names != ["frequency"]:
-        table = table.asfreq("h")
+    if names == ["frequency"]:
+        table = _frequency(readings, files, notes).to_frame()
+    else:
+        table = pd.DataFrame({name: _prices(readings, name, step, notes) for name in names})
+        if table.empty:
+            raise NoValues(
+                f"{files}: no period is covered in full. Export whole hours, or keep "
+                "quarter-hours with bessmm import FILE --step-minutes 15."
+            )
+        table = table.sort_index().asfreq(step)
     table.index = pd.DatetimeIndex(table.index, name="time").as_unit("us").tz_localize("UTC")
     return table, {reading.sheet.name: reading.description for reading in readings}, zone
 
 
-def announce(table: pd.DataFrame, notes: Notes) -> None:
-    """Tell the user what was changed on the way, and what looks wrong but was left alone."""
-    notes.announce()
-    if "frequency" in table and len(table) >= 7 * 24 * 60:
-        bias_hz = table["frequency"].mean() - 50
-        if abs(bias_hz) > SUSPECT_BIAS_HZ:
-            notices.warning(
-                f"The frequency averages {1000 * bias_hz:+.0f} mHz from 50 Hz, which suggests a "
-                "biased meter and skews FCR-N energy. It is used as it is."
-            )
+def _read(paths: list[Path], hints: Hints) -> list[Reading]:
+    if not paths:
+        raise BessmmError("There is nothing to import. Give at least one file.")
+    readings = [reading for path in paths for reading in read_file(path, hints)]
+    frequency = [r.series["frequency"] for r in readings if "frequency" in r.series]
+    if fine_frequency.minutes_overlap(frequency):  # then every reading has to be compared
+        readings = [reading for path in paths for reading in read_file(path, hints, False)]
+    headers = {key(name) for reading in readings for name in reading.sheet.header}
+    for name in hints.units.keys() - headers:
+        raise BessmmError(f"--unit names '{name}', which is no header of these files. Correct it.")
+    return readings
 
 
-def describe(
-    table: pd.DataFrame,
-    sources: dict[str, str],
-    asked_for: tuple[pd.Timestamp, pd.Timestamp] | None = None,
-) -> ImportReport:
-    """What is missing at either end of a period that was `asked_for` counts as a gap too."""
-    step = MINUTE if "frequency" in table else HOUR
-    start, end = table.index[0], table.index[-1]
-    since, until = asked_for or (start, end + step)
-    gaps = []
-    for column in table:
-        known = table[column].dropna().index.union([since - step, until])
-        for before in np.flatnonzero(known[1:] - known[:-1] > step):
-            first, last = known[before] + step, known[before + 1] - step
-            gaps.append((column, first, last, (last - first) // step + 1))
-    listed = pd.DataFrame(gaps, columns=["column", "start", "end", "rows"])
-    return ImportReport(sources, start, end, list(table.columns), listed)
+def _prices(readings: list[Reading], name: str, step: pd.Timedelta, notes: Notes) -> pd.Series:
+    hours, quarters = {}, {}
+    for reading in (r for r in readings if len(r.series.get(name, ()))):
+        sheet = reading.sheet
+        rows = steps.periods(sheet.error, name, reading.series[name], notes)
+        hours[sheet.name] = steps.hourly(name, rows, notes if step == HOUR else Notes())
+        if step != HOUR:
+            quarters[sheet.name] = steps.quarters(name, rows, notes)
+    hourly = _merge(name, hours, PRICE_ROUNDING)
+    if step == HOUR:
+        return hourly
+    return _merge(name, quarters, PRICE_ROUNDING).combine_first(steps.repeated(hourly))
+
+
+def _frequency(readings: list[Reading], files: str, notes: Notes) -> pd.Series:
+    samples = {
+        r.sheet.name: steps.frequency_samples(r.sheet.error, r.series["frequency"], notes)
+        for r in readings
+        if len(r.series.get("frequency", ()))
+    }
+    return steps.by_minute(_merge("frequency", samples, 1e-6), files, notes)
 
 
 def _one_zone(readings: list[Reading]) -> str | None:
@@ -157,6 +134,21 @@ def _one_zone(readings: list[Reading]) -> str | None:
         listing = ", ".join(f"{zone} in {file}" for zone, file in zones.items())
         raise BessmmError(f"The files are of several zones: {listing}. Import one zone at a time.")
     return next(iter(zones), None)
+
+
+def _check_auction(readings: list[Reading], auction: str, notes: Notes) -> None:
+    for reading in (r for r in readings if r.series.keys() & set(FCR)):
+        if auction == "total" and reading.by_auction:
+            notes.remark(
+                "The FCR prices are the total, which is the mean of the early and the late "
+                "auction, weighted by volume. A bid is made in one of them and gets its price: "
+                "choose with --auction early or --auction late."
+            )
+        elif auction != "total" and not reading.by_auction:
+            raise BessmmError(
+                f"{reading.sheet.name} does not list FCR's auctions apart, so it has no price "
+                f"for the {auction} one. Leave out the file, or leave out --auction."
+            )
 
 
 def _check_span(readings: list[Reading]) -> None:
@@ -182,7 +174,8 @@ def _merge(name: str, by_file: dict[str, pd.Series], tolerance: float) -> pd.Ser
         time = joined.index[clash][0]
         values = [f"{v[time]:g} in {file}" for file, v in by_file.items() if time in v.index]
         raise BessmmError(
-            f"Two values of {name} for {time} UTC: {' and '.join(values)}. Leave out one file, "
-            "or one of the columns with --column 'HEADER=skip'."
+            f"Two values of {name} for {time} UTC: {' and '.join(values)}. Check the zone, clock "
+            "and unit of each by importing it alone. Then leave out the wrong file, or its column "
+            "with --column 'HEADER=skip'."
         )
     return joined[~repeat]

@@ -28,10 +28,30 @@ def find_timezone(name: str) -> tzinfo:
     )
 
 
-def local_to_utc(
-    sheet: Sheet, clock: pd.Series, values: pd.Series, zone: tzinfo, notes: Notes
+def to_utc(
+    sheet: Sheet, rows: pd.DataFrame, name: str, zone: tzinfo | None, notes: Notes
 ) -> pd.Series:
     """The UTC time, without a marker, of each row of one series; NaT for a row to leave out."""
+    time, offset_min = rows["clock"], rows["offset_min"]
+    local = offset_min.isna()
+    if offset_min.fillna(0).any():
+        time = time - offset_min.fillna(0).astype(int) * MINUTE
+    if not local.any() or str(zone) == "UTC":
+        return time
+    if zone is None:
+        raise sheet.error(
+            local.idxmax(),
+            "the time has no time zone, and the header names none. A guess could shift every "
+            "row, so look up the publisher's clock, and name it: bessmm import FILE --timezone "
+            "CLOCK, where CLOCK is CET, EET or UTC.",
+        )
+    values = rows["value"][local].rename(name)
+    return time.mask(local, _local_to_utc(sheet, time[local], values, zone, notes))
+
+
+def _local_to_utc(
+    sheet: Sheet, clock: pd.Series, values: pd.Series, zone: tzinfo, notes: Notes
+) -> pd.Series:
     steps = clock.diff()
     if (steps < pd.Timedelta(0)).sum() > (steps > pd.Timedelta(0)).sum():  # newest first
         clock, values = clock[::-1], values[::-1]
@@ -51,8 +71,9 @@ def local_to_utc(
             raise sheet.error(
                 stray.idxmax(),
                 f"{clock[stray.idxmax()]} does not exist in {zone}, where the clocks went forward. "
-                "If the file is in UTC or in winter time all year, say so: bessmm import FILE "
-                "--timezone UTC (or UTC+01:00). Otherwise remove the row.",
+                "So the file may keep another clock, such as UTC or winter time all year, or "
+                "stamp the end of each period. Look that up. Name such a clock with --timezone, "
+                "and take it out of the header if that names another.",
             )
         notes.add(str(values.name), "spring's skipped hour dropped", skipped.sum(), "rows")
 

@@ -1,45 +1,62 @@
-"""Habits of particular publishers that would otherwise be misread."""
+"""Habits of particular publishers that would otherwise be misread.
+
+Each takes the rows of one series, with `clock` and `value`, and gives them back mended.
+"""
+
+from collections.abc import Callable
 
 import pandas as pd
 
-from bessmm.data.importer.headers import NO_PUBLISHER
 from bessmm.data.importer.local_time import HOUR, MINUTE
+from bessmm.data.importer.publishers import Publisher
 from bessmm.data.notes import Notes
-from bessmm.markets import FCR
+from bessmm.markets import FCR, MFRR
 
 SHORTEST_DAY_H = 23
+ZEROS_DROPPED = "zeros that mean no data dropped"
 
 
-def without_placeholders(
-    publisher: str, values: pd.Series, clock: pd.Series, notes: Notes
-) -> pd.Series:
-    """Some publishers write 0 where they have no value."""
-    name, zero = str(values.name), values == 0
-    if name in FCR and publisher == "Energinet":  # an hour at 0 is a price; a whole day is not
-        in_order = zero[clock.sort_values().index]
-        zero &= in_order.groupby((~in_order).cumsum()).transform("sum") >= SHORTEST_DAY_H
-    elif not (
-        (name in FCR and publisher == "Mimer")
-        or (name == "consumption" and publisher != NO_PUBLISHER)
-        or (name == "frequency" and not zero.all())
-    ):
-        return values
-    notes.add(name, "zeros that mean no data dropped", zero.sum(), "rows")
-    return values.mask(zero)
+def mended(publisher: Publisher, name: str, rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+    zero = rows["value"] == 0
+    if name in publisher.zero_is_missing or (name == "frequency" and not zero.all()):
+        notes.add(name, ZEROS_DROPPED, zero.sum(), "rows")
+        rows = rows.assign(value=rows["value"].mask(zero))
+    for habit in publisher.habits:
+        rows = HABITS[habit](name, rows, notes)
+    return rows
 
 
-def without_mimer_clock_faults(values: pd.Series, clock: pd.Series, notes: Notes) -> pd.Series:
+def days_of_zeros(name: str, rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+    """At Energinet an hour of FCR at 0 is a price; a whole day is not."""
+    if name not in FCR:
+        return rows
+    zero = rows["value"][rows["clock"].sort_values().index] == 0
+    zero &= zero.groupby((~zero).cumsum()).transform("sum") >= SHORTEST_DAY_H
+    notes.add(name, ZEROS_DROPPED, zero.sum(), "rows")
+    return rows.assign(value=rows["value"].mask(zero))
+
+
+def autumn_stamps(name: str, rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+    """FcrNdDK2 stamps the clock-change hours 01:00 and 01:01 UTC, for 00:00 and 01:00."""
+    clock = rows["clock"]
+    odd = clock[(clock.dt.month == 10) & (clock.dt.hour == 1) & (clock.dt.minute == 1)]
+    clock = clock.mask(clock.isin(odd - MINUTE), clock - HOUR).mask(clock.isin(odd), clock - MINUTE)
+    return rows.assign(clock=clock)
+
+
+def clock_faults(name: str, rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     """Until 2019 Mimer priced the hour that spring skips; one report sums autumn's two hours."""
+    clock, values = rows["clock"], rows["value"]
     local = clock.dt.tz_localize("Europe/Stockholm", ambiguous="NaT", nonexistent="NaT")
     spring, autumn = (local.isna() & (clock.dt.month == month) for month in (3, 10))
     ordinary = values.mask(autumn)
     doubled = autumn & (values / (ordinary.ffill() + ordinary.bfill())).between(0.9, 1.1)
     doubled &= (values == values.shift()) | (values == values.shift(-1))
-    notes.add(str(values.name), "sums of autumn's repeated hours dropped", doubled.sum(), "rows")
-    return values.mask(spring | doubled)
+    doubled &= name not in MFRR
+    notes.add(name, "sums of autumn's repeated hours dropped", doubled.sum(), "rows")
+    return rows.assign(value=values.mask(spring | doubled))
 
 
-def mend_energinet_autumn(time: pd.Series) -> pd.Series:
-    """FcrNdDK2 stamps the clock-change hours 01:00 and 01:01 UTC, for 00:00 and 01:00."""
-    odd = time[(time.dt.month == 10) & (time.dt.hour == 1) & (time.dt.minute == 1)]
-    return time.mask(time.isin(odd - MINUTE), time - HOUR).mask(time.isin(odd), time - MINUTE)
+HABITS: dict[str, Callable[[str, pd.DataFrame, Notes], pd.DataFrame]] = {
+    habit.__name__: habit for habit in (days_of_zeros, autumn_stamps, clock_faults)
+}

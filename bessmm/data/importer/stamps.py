@@ -10,6 +10,8 @@ import pandas as pd
 from bessmm.data.importer.sheets import Sheet, quoted
 
 FIRST_YEAR, LAST_YEAR = 1990, 2100
+# A spreadsheet stores time as a fraction of a day, so 01:00 may come back as 00:59:59.999.
+RESOLUTION = "10ms"
 
 # What a date shows about the order of day and month. EITHER is read day first until settled.
 PLAIN, DAY_FIRST, MONTH_FIRST, EITHER = range(4)
@@ -19,34 +21,44 @@ STAMP = re.compile(
     r"""(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+)?
     (?P<date> \d{8} | \d{1,4}[-/.,]\d\d?[-/.,]\d{1,4}
             | \d\d?[-.\s]+[a-z]{3,9}[-.,\s]+\d{2,4} | [a-z]{3,9}\.?\s\d\d?,?\s\d{4} )
-    (?:[t,\s]+(?:klo?\.?\s)?(?P<hour>\d\d?)
+    (?:[t,/\s]+(?:klo?\.?\s)?(?P<hour>\d\d?)
        (?:[:.]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?)?\s*(?P<half>[ap]m)?)?
     \s*(?:(?P<utc>z|utc|gmt)?(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?
          |\(?[ce]es?t\)?)
     (?P<until>\s+[-–]\s+\d.*)?""",
     re.VERBOSE,
 )
+# "13-14" or "13:00-14:00" after a date, which could also be a time with an offset west of UTC.
+SPAN = re.compile(r"(.*[T\s](\d\d?)(?::(\d\d))?)[-–](\d\d?)(?::(\d\d))?")
+UNREAD = None, np.nan, PLAIN, False
 NAMED_MONTH_FORMATS = ("%d %b %Y", "%d %B %Y", "%d %b %y", "%b %d %Y", "%B %d %Y")
 UNIX_EPOCH, EXCEL_EPOCH = datetime(1970, 1, 1), datetime(1899, 12, 30)
 
 
 def read_stamps(sheet: Sheet, texts: pd.Series) -> pd.DataFrame:
-    """Columns: `clock`, `offset_min` from UTC (NaN if not written), and the date's `order`."""
+    """Columns: `clock`, `offset_min` from UTC (NaN if not written), and the date's `order`.
+
+    Hours 24 and 25 are given as 0 and 1 of the same date, and marked `past_midnight`.
+    """
+    texts = _starts_of_spans(texts)
     stamps = _read_iso(texts)
     if stamps is None:
         codes, distinct = pd.factorize(texts)
-        parsed = pd.DataFrame(map(_read_any, distinct), columns=["clock", "offset_min", "order"])
+        columns = ["clock", "offset_min", "order", "past_midnight"]
+        parsed = pd.DataFrame(map(_read_any, distinct), columns=columns)
         stamps = parsed.iloc[codes].set_axis(texts.index)
-    stamps = stamps.astype({"clock": "datetime64[us]", "offset_min": "float32", "order": "int8"})
+    stamps = stamps.astype(
+        {"clock": "datetime64[us]", "offset_min": "float32", "order": "int8", "past_midnight": bool}
+    )
     unread = ~stamps["clock"].between(datetime(FIRST_YEAR, 1, 1), datetime(LAST_YEAR, 1, 1))
     if unread.any():
         raise sheet.error(
             unread.idxmax(),
             f"{quoted(texts[unread.idxmax()])} is not a date and time between {FIRST_YEAR} and "
-            f"{LAST_YEAR}. Write it like 2024-03-01T13:00:00Z, or remove the row.",
+            f"{LAST_YEAR}. Write the start of each period like 2024-03-01 13:00, by the file's own "
+            "clock.",
         )
-    # A spreadsheet stores time as a fraction of a day, so 01:00 may come back as 00:59:59.999.
-    return stamps.assign(clock=stamps["clock"].dt.round("10ms"))
+    return stamps.assign(clock=stamps["clock"].dt.round(RESOLUTION))
 
 
 def settle_order(
@@ -79,6 +91,15 @@ def settle_order(
     return clock.mask(order == EITHER, days + (wrong - wrong.dt.normalize()))
 
 
+def _starts_of_spans(texts: pd.Series) -> pd.Series:
+    """An offset would be the same in every row; an end follows its start, but for clock changes."""
+    if texts.empty or not all(map(SPAN.fullmatch, texts)):
+        return texts
+    parts = texts.str.extract(SPAN)
+    start, end = (60 * parts[n].astype(int) + parts[n + 1].fillna(0).astype(int) for n in (1, 3))
+    return parts[0] if ((end - start) % 1440).isin([15, 30, 60]).mean() > 0.9 else texts
+
+
 def _read_iso(texts: pd.Series) -> pd.DataFrame | None:
     """The quick way, for stamps that are all ISO 8601, and all with or all without an offset."""
     shapes = "\n".join(texts).translate(str.maketrans("123456789", "0" * 9))
@@ -87,28 +108,29 @@ def _read_iso(texts: pd.Series) -> pd.DataFrame | None:
     if has_offset not in ({True}, {False}):
         return None
     clock = pd.to_datetime(texts, format="ISO8601", utc=True, errors="coerce").dt.tz_localize(None)
+    if clock.isna().any():  # perhaps 24:00
+        return None
     offset_min = 0 if has_offset.pop() else np.nan
-    return pd.DataFrame({"clock": clock, "offset_min": offset_min, "order": PLAIN})
+    return pd.DataFrame(
+        {"clock": clock, "offset_min": offset_min, "order": PLAIN, "past_midnight": False}
+    )
 
 
-def _read_any(text: str) -> tuple[datetime | None, float, int]:
+def _read_any(text: str) -> tuple[datetime | None, float, int, bool]:
     if re.fullmatch(r"\d{10}(\.\d+)?|\d{13}", text):  # Unix time, in seconds or milliseconds
-        return (
-            UNIX_EPOCH + timedelta(seconds=float(f"{text[:10]}.{text[10:].strip('.')}")),
-            0,
-            PLAIN,
-        )
+        since_epoch = timedelta(seconds=float(f"{text[:10]}.{text[10:].strip('.')}"))
+        return UNIX_EPOCH + since_epoch, 0, PLAIN, False
     if re.fullmatch(r"\d{5}([.,]\d+)?", text):  # a spreadsheet's date that has lost its format
         seconds = round(float(text.replace(",", ".")) * 86400)
-        return EXCEL_EPOCH + timedelta(seconds=seconds), np.nan, PLAIN
+        return EXCEL_EPOCH + timedelta(seconds=seconds), np.nan, PLAIN, False
     match = STAMP.fullmatch(text.lower())
     day, order = _read_date(match["date"]) if match else (None, PLAIN)
     if not match or not day:
-        return None, np.nan, PLAIN
+        return UNREAD
     hour, minute = int(match["hour"] or 0), int(match["minute"] or 0)
     second = float((match["second"] or "0").replace(",", "."))
-    if hour > 23 or minute > 59 or second >= 60:
-        return None, np.nan, PLAIN
+    if hour > 25 or minute > 59 or second >= 60:
+        return UNREAD
     if match["half"]:
         hour = hour % 12 + (12 if match["half"] == "pm" else 0)
     offset_min = 0 if match["utc"] else np.nan
@@ -118,7 +140,8 @@ def _read_any(text: str) -> tuple[datetime | None, float, int]:
         )
     if match["until"] and order == EITHER:  # ENTSO-E's "start - end" always has the day first
         order = DAY_FIRST
-    return day + timedelta(0, 3600 * hour + 60 * minute + second), offset_min, order
+    clock = day + timedelta(0, 3600 * (hour % 24) + 60 * minute + second)
+    return clock, offset_min, order, hour > 23
 
 
 @lru_cache(maxsize=4096)

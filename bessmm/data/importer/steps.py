@@ -1,6 +1,7 @@
-"""From rows at any step to one price an hour, or one frequency a minute."""
+"""From rows at any step to one price an hour or a quarter-hour, or one frequency a minute."""
 
 from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -10,17 +11,29 @@ from bessmm.data.notes import Notes
 from bessmm.errors import BessmmError
 
 Fault = Callable[[int, str], BessmmError]  # makes the error for a problem on a line
+Table = TypeVar("Table", pd.Series, pd.DataFrame)
+QUARTER = 15 * MINUTE
 LONGEST_HOLD_MIN = 3
 PLAUSIBLE_HZ = (47.0, 53.0)  # the grid would have collapsed outside this range
 
 
-def hourly(fault: Fault, name: str, rows: pd.DataFrame, notes: Notes) -> pd.Series:
-    """Average rows shorter than an hour. An hour that they cover only in part is a gap."""
+def checked_step(step_minutes: int) -> pd.Timedelta:
+    if step_minutes not in (15, 60):
+        raise BessmmError(f"The step cannot be {step_minutes!r} minutes. Give 15 or 60.")
+    return step_minutes * MINUTE
+
+
+def periods(fault: Fault, name: str, rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+    """The rows in order and without repeats, each with its `length`. Hours start on the hour."""
     rows = rows.assign(time=rows["time"].dt.round("s"))
     stated = rows.get("length", pd.Series(pd.NaT, rows.index, "timedelta64[us]"))
     rows["length"] = stated.where(stated.between(MINUTE, HOUR))
     rows = _one_value_each(fault, name, rows, ["time", "length"], notes).sort_values("time")
     rows["length"] = rows["length"].fillna(_lengths(rows["time"]))
+    if "of_energy" in rows:
+        short = rows["of_energy"] & (rows["length"] < HOUR)
+        rows["value"] = rows["value"].mask(short, rows["value"] * (HOUR / rows["length"]))
+        notes.add(name, "MWh of a short period turned into MW", short.sum(), "rows")
 
     whole, parts = rows[rows["length"] == HOUR], rows[rows["length"] < HOUR]
     hour = whole["time"].dt.round("h")
@@ -30,17 +43,47 @@ def hourly(fault: Fault, name: str, rows: pd.DataFrame, notes: Notes) -> pd.Seri
             off.idxmax(), "the rows do not start on the hour. Check the times and their time zone."
         )
     notes.add(name, "moved to the nearest hour", (off > pd.Timedelta(0)).sum(), "rows")
-    nearest_first = off.sort_values(kind="stable").index
-    values = whole["value"][nearest_first].groupby(hour).first()
+    nearest_first = whole.assign(time=hour).loc[off.sort_values(kind="stable").index]
+    return pd.concat([nearest_first.drop_duplicates("time"), parts])
 
-    share = parts["length"] / HOUR
-    by_hour = parts["time"].dt.floor("h")
-    covered = share.groupby(by_hour).sum()
-    means = ((parts["value"] * share).groupby(by_hour).sum() / covered)[covered > 0.999]
-    values = means.round(9).combine_first(values)
-    notes.add(name, "shorter rows averaged to the hour", len(means))
-    notes.add(name, "partly covered, so left as a gap", (~covered.index.isin(values.index)).sum())
+
+def hourly(name: str, rows: pd.DataFrame, notes: Notes) -> pd.Series:
+    """Average the `periods` shorter than an hour. An hour that they cover in part is a gap."""
+    whole = rows[rows["length"] == HOUR].set_index("time")["value"].sort_index()
+    means, covered = _means(rows[rows["length"] < HOUR], HOUR)
+    if len(means) == 1 and whole.empty and not covered.all():  # a gap would leave nothing at all
+        notes.add(name, "only a part of one hour is given, and its mean stands for the hour", 1)
+        return means.rename(name)
+    values = means[covered].combine_first(whole)
+    notes.add(name, "shorter rows averaged to the hour", covered.sum())
+    notes.add(name, "partly covered, so left as a gap", (~means.index.isin(values.index)).sum())
     return values.rename(name)
+
+
+def quarters(name: str, rows: pd.DataFrame, notes: Notes) -> pd.Series:
+    """The quarter-hours that the `periods` shorter than an hour cover."""
+    parts = rows[rows["length"] < HOUR].reset_index(drop=True)
+    pieces = np.ceil(parts["length"] / QUARTER).astype(int)
+    parts = parts.assign(length=parts["length"] / pieces).loc[parts.index.repeat(pieces)]
+    parts["time"] += parts.groupby(level=0).cumcount() * parts["length"]
+    means, covered = _means(parts.reset_index(drop=True), QUARTER)
+    notes.add(name, "partly covered, so left as a gap", (~covered).sum(), "quarter-hours")
+    return means[covered].rename(name)
+
+
+def repeated(hours: Table) -> Table:
+    """Each hour's row, in all four of its quarters."""
+    times = hours.index.repeat(4) + np.tile(
+        pd.timedelta_range(0, periods=4, freq=QUARTER), len(hours)
+    )
+    return hours.iloc[np.arange(len(hours)).repeat(4)].set_axis(times.as_unit("us"))
+
+
+def _means(parts: pd.DataFrame, step: pd.Timedelta) -> tuple[pd.Series, pd.Series]:
+    """For each step that has parts: their mean, and whether they cover it."""
+    share, start = parts["length"] / step, parts["time"].dt.floor(step)
+    covered = share.groupby(start).sum()
+    return ((parts["value"] * share).groupby(start).sum() / covered).round(9), covered > 0.999
 
 
 def _lengths(time: pd.Series) -> pd.Series:
@@ -68,10 +111,10 @@ def frequency_samples(fault: Fault, rows: pd.DataFrame, notes: Notes) -> pd.Seri
         )
     time = rows["time"].to_numpy()
     if not ((time[1:] > time[:-1]).all() or (time[1:] < time[:-1]).all()):
-        by_stamp = rows.groupby("time")["value"]
-        if by_stamp.size().median() > 2:  # as 10 Hz stamped to the second
-            notes.add("frequency", "readings that share a stamp averaged", len(rows), "rows")
-            return by_stamp.mean()
+        readings = rows[~rows["whole"]] if "whole" in rows else rows
+        if readings.groupby("time").size().median() > 2:  # as 10 Hz stamped to the second
+            notes.remark("Frequency readings that share a stamp are averaged.")
+            return rows.groupby("time")["value"].mean()
         rows = _one_value_each(fault, "frequency", rows, ["time"], notes)
     return rows.set_index("time")["value"].sort_index()
 
@@ -116,7 +159,8 @@ def _one_value_each(
         raise fault(
             line,
             f"two values of {name} for {time} UTC: {distinct['value'][line]:g} here and "
-            f"{distinct['value'][other]:g} on line {other}. Remove the wrong row; if the clocks "
-            "went back then, give the file's local time zone with --timezone.",
+            f"{distinct['value'][other]:g} on line {other}. If the clocks went back then, give "
+            "the file's local time zone with --timezone. If another column tells the rows apart, "
+            "name it, as in --column 'HEADER=zone'. Only otherwise is one of the rows wrong.",
         )
     return distinct

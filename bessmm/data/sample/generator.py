@@ -7,8 +7,8 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from bessmm.clock import MARKET_TIME, hours_of
-from bessmm.data.sample import calibration
+from bessmm.clock import MARKET_TIME, hours_of, midnight
+from bessmm.data.sample import calibration, recent
 from bessmm.data.sample.calibration import Shape, Stretch
 from bessmm.data.stand_in import LAST_DAY, Recorded, complete_frequency
 from bessmm.markets import PRICE_COLUMNS
@@ -16,31 +16,71 @@ from bessmm.markets import PRICE_COLUMNS
 Random = np.random.RandomState  # unlike Generator, its numbers are the same in every NumPy version
 SLOW_MEMORY = 0.97  # the share of a drift that is left the next day
 REGULATING_PERCENTILES = (38, 76)  # of the system's need: down below the first, up above the last
+REACH, RECENT_REACH = (1.0, 0.55), (2.7, 1.25)  # how far the up and the down price stray from spot
 
 
 @cache
 def zone_prices(zone: str) -> pd.DataFrame:
+    parts = [_earlier_prices(zone)] if zone in calibration.LEVELS else []
+    parts += [_recent_prices(zone)] if zone in recent.OWN else []
+    prices = pd.concat(parts)
+    if zone in calibration.FIRST_IMBALANCE_DAY:
+        first = midnight(date.fromisoformat(calibration.FIRST_IMBALANCE_DAY[zone]))
+        prices["imbalance"] = prices["imbalance"][first:]
+    else:
+        prices = prices.drop(columns="imbalance", errors="ignore")
+    return prices[[name for name in PRICE_COLUMNS if name in prices]].asfreq("h").round(2)
+
+
+def _earlier_prices(zone: str) -> pd.DataFrame:
     country = zone[:2]
     columns = {}
     for name, stretches in calibration.LEVELS[zone].items():
         random, shape = _seeded(f"{zone} {name}"), calibration.SHAPES[country, name]
         columns[name] = pd.concat(_series(random, shape, stretch) for stretch in stretches)
     prices = pd.DataFrame(columns).asfreq("h")
+    if share := calibration.ZERO_FCR_N_SHARE.get(country):
+        prices["fcr_n"] = _cheapest_free(prices["fcr_n"], share)
+    periods = calibration.REGULATING_PERIODS.get(zone, [])
+    return _with_energy_prices(
+        prices, calibration.NEGATIVE_SPOT_SHARE[country], periods, zone, REACH
+    )
 
-    # The cheapest hours of their time turn negative, or in Finland's FCR-N market, free.
+
+def _recent_prices(zone: str) -> pd.DataFrame:
+    own = {k: _series(_seeded(f"recent {zone} {k}"), *v) for k, v in recent.OWN[zone].items()}
+    joint = {k: _series(_seeded(f"recent {k}"), *v) for k, v in recent.JOINT.items()}
+    prices = pd.DataFrame(own | joint).asfreq("h")[own["spot"].index[0] :]
+    prices["mfrr_down"] = _cheapest_free(prices["mfrr_down"], recent.UNBOUGHT_MFRR_DOWN_SHARE[zone])
+    periods = [recent.REGULATING_PERIOD[zone]]
+    return _with_energy_prices(
+        prices, recent.NEGATIVE_SPOT_SHARE[zone], periods, f"recent {zone}", RECENT_REACH
+    )
+
+
+def _cheapest_free(price_eur: pd.Series, share: float) -> pd.Series:
+    return price_eur.mask(price_eur < price_eur.quantile(share), 0.0)
+
+
+def _with_energy_prices(
+    prices: pd.DataFrame,
+    negative_share: float,
+    periods: list[tuple[str, str]],
+    seed: str,
+    reach: tuple[float, float],
+) -> pd.DataFrame:
+    """Turn the cheapest spot hours of their time negative, and regulate in these periods."""
     level = prices["spot"].rolling(28 * 24, min_periods=1).mean()
     relative = prices["spot"] / level
-    floor = relative.quantile(calibration.NEGATIVE_SPOT_SHARE[country])
+    floor = relative.quantile(negative_share)
     prices["spot"] = prices["spot"].mask(relative < floor, 3 * level * (relative - floor))
-    if share := calibration.ZERO_FCR_N_SHARE.get(country):
-        prices.loc[prices["fcr_n"] < prices["fcr_n"].quantile(share), "fcr_n"] = 0.0
-
-    periods = calibration.REGULATING_PERIODS.get(zone, [])
-    if periods:
-        random = _seeded(f"{zone} regulating")
-        parts = [_regulating(random, prices["spot"], level, _hours(*period)) for period in periods]
-        prices = prices.join(pd.concat(parts), how="outer")
-    return prices[[name for name in PRICE_COLUMNS if name in prices]].asfreq("h").round(2)
+    if not periods:
+        return prices
+    random = _seeded(f"{seed} regulating")
+    parts = [
+        _regulating(random, prices["spot"], level, _hours(*period), reach) for period in periods
+    ]
+    return prices.join(pd.concat(parts), how="outer")
 
 
 @cache
@@ -92,18 +132,21 @@ def _series(random: Random, shape: Shape, stretch: Stretch) -> pd.Series:
 
 
 def _regulating(
-    random: Random, spot: pd.Series, level: pd.Series, hours: pd.DatetimeIndex
+    random: Random,
+    spot: pd.Series,
+    level: pd.Series,
+    hours: pd.DatetimeIndex,
+    reach: tuple[float, float],
 ) -> pd.DataFrame:
     """Each hour is regulated up, down or not at all; the other price stays at spot."""
     level = level.dropna().reindex(hours, method="ffill")
     spot = spot.reindex(hours).fillna(level)
     need = _wander(random, len(hours), 0.83)
     low, high = np.percentile(need, REGULATING_PERCENTILES)
+    up = spot + reach[0] * level * (need - high).clip(min=0)
+    down = spot - reach[1] * level * (low - need).clip(min=0)
     return pd.DataFrame(
-        {
-            "regulating_up": spot + level * (need - high).clip(min=0),
-            "regulating_down": spot - 0.55 * level * (low - need).clip(min=0),
-        }
+        {"regulating_up": up, "regulating_down": down, "imbalance": up.where(need > high, down)}
     )
 
 

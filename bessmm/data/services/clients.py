@@ -25,6 +25,10 @@ FINGRID_PAGE_ROWS = 20_000
 Records = list[dict[str, Any]]
 
 
+class Refused(BessmmError):
+    """An answer that will not change by asking again."""
+
+
 def energinet(dataset: str, start: pd.Timestamp, end: pd.Timestamp) -> Records:
     """All of DK2's rows in one request, as Energinet limits requests and not rows."""
     query = {
@@ -95,7 +99,7 @@ def _get(
             if status in (401, 403) and headers:
                 raise BessmmError(f"Fingrid refused the key (status {status}). {KEY_CURE}")
             if status != 429 and status < 500:
-                raise BessmmError(
+                raise Refused(
                     f"Cannot get {what}: {url} answered {status}. The service may have changed; "
                     "download an export by hand and use `bessmm import`."
                 )

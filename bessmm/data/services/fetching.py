@@ -1,19 +1,24 @@
 """Get a period's prices and frequency from Energinet and Fingrid, resuming where a run stopped."""
 
 import shutil
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 from tqdm import tqdm
 
 from bessmm.clock import as_day, midnight
-from bessmm.data.importer.headers import FINGRID_IDS
-from bessmm.data.importer.importing import MAX_YEARS, ImportReport, announce, describe, read_table
-from bessmm.data.importer.reader import Hints, NoValues
+from bessmm.data.importer.hints import Hints, checked_hints
+from bessmm.data.importer.importing import MAX_YEARS, read_table
+from bessmm.data.importer.publishers import FINGRID_IDS
+from bessmm.data.importer.reader import NoValues
+from bessmm.data.importer.report import ImportReport, announce, describe
 from bessmm.data.importer.stamps import FIRST_YEAR, LAST_YEAR
+from bessmm.data.importer.steps import checked_step
 from bessmm.data.notes import Notes
 from bessmm.data.services import clients
 from bessmm.errors import BessmmError, notices
@@ -27,6 +32,7 @@ class Dataset:
     starts: str = f"{FIRST_YEAR}-01-01"  # UTC
     ends: str = f"{LAST_YEAR}-01-01"
     late_days: int = 0  # how long it may take to be published
+    optional: bool = False  # no bid needs it, so the others are written without it
 
     def window(self, start: pd.Timestamp, end: pd.Timestamp) -> tuple[pd.Timestamp, pd.Timestamp]:
         starts, ends = pd.Timestamp(self.starts, tz="UTC"), pd.Timestamp(self.ends, tz="UTC")
@@ -38,6 +44,8 @@ class Dataset:
         )
 
 
+FCR_BY_AUCTION = Dataset("FcrNdDK2", starts="2021-11-10")
+FCR_TOTAL_ONLY = Dataset("FcrReservesDK2", ends="2023-07-01")
 # Each list is one subject. A successor comes before the dataset it retired, and wins overlaps.
 PRICES = {
     "DK2": [
@@ -45,7 +53,8 @@ PRICES = {
             Dataset("DayAheadPrices", starts="2025-09-30 22:00"),
             Dataset("Elspotprices", ends="2025-09-30 22:00"),
         ],
-        [Dataset("FcrNdDK2", starts="2021-11-10"), Dataset("FcrReservesDK2", ends="2023-07-01")],
+        [FCR_BY_AUCTION, FCR_TOTAL_ONLY],
+        [Dataset("MfrrCapacityMarket", starts="2023-06-01", optional=True)],
         [
             Dataset("ImbalancePrice", starts="2025-03-04 11:15"),
             Dataset("RegulatingBalancePowerdata", ends="2025-03-05"),
@@ -62,12 +71,20 @@ FREQUENCY = [[Dataset(str(FINGRID_IDS["frequency"]))]]
 
 
 def fetch(
-    zone: str, start: date | str, end: date | str, out: Path | str, progress: bool = False
+    zone: str,
+    start: date | str,
+    end: date | str,
+    out: Path | str,
+    progress: bool = False,
+    *,
+    auction: str = "total",
+    step_minutes: int = 60,
 ) -> dict[Path, ImportReport]:
     """Write prices.csv and frequency.csv for the delivery days `start` to `end`, both included.
 
     Fingrid needs a key in the environment variable FINGRID_API_KEY. Without one, DK2 gets
-    prices only. Returns each file written, with a report on it.
+    prices only. `auction` and `step_minutes` are as in `import_files`. Returns each file written,
+    with a report on it.
     """
     zone, first, last, out = zone.strip().upper(), as_day(start), as_day(end), Path(out)
     if zone not in PRICES:
@@ -82,6 +99,12 @@ def fetch(
             f"{first} to {last} is out of range. Give at most {MAX_YEARS} years between "
             f"{FIRST_YEAR} and {LAST_YEAR}."
         )
+    hints, step = checked_hints(zone, auction=auction), checked_step(step_minutes)
+    if hints.auction != "total" and (zone != "DK2" or str(first) < FCR_BY_AUCTION.starts):
+        raise BessmmError(
+            f"Only DK2 has a price for each FCR auction, from {FCR_BY_AUCTION.starts} on. "
+            "Leave out --auction, or choose such a period."
+        )
     has_key = bool(clients.fingrid_key())
     if zone == "FI" and not has_key:
         raise BessmmError(f"Finnish data comes from Fingrid, which needs a key. {clients.KEY_CURE}")
@@ -92,15 +115,17 @@ def fetch(
     for file, subjects in tables.items():
         notes, sources, table = Notes(), dict[str, str](), None
         for subject in tqdm(subjects, desc=file, unit="series", disable=not progress):
-            found = _subject(subject, zone, midnight(first), midnight(last, 1), replies, notes)
+            read = partial(_table, hints=hints, step=step, replies=replies, notes=notes)
+            datasets = [d for d in subject if d != FCR_TOTAL_ONLY or hints.auction == "total"]
+            found = _subject(datasets, midnight(first), midnight(last, 1), read)
             for dataset, part in found.items():
                 sources[str(dataset)] = ", ".join(part.columns)
                 table = part if table is None else table.combine_first(part)
-        assert table is not None  # only consumption may be absent without an error
+        assert table is not None  # spot or FCR cannot be absent without an error
         table = table[[name for name in (*PRICE_COLUMNS, "frequency") if name in table]]
         announce(table, notes)
         write_csv(table, out / file)
-        reports[out / file] = describe(table, sources, (midnight(first), midnight(last, 1)))
+        reports[out / file] = describe(table, sources, step, (midnight(first), midnight(last, 1)))
     shutil.rmtree(replies, ignore_errors=True)
 
     if not has_key:
@@ -115,19 +140,26 @@ def fetch(
 
 def _subject(
     datasets: list[Dataset],
-    zone: str,
     start: pd.Timestamp,
     end: pd.Timestamp,
-    replies: Path,
-    notes: Notes,
+    read: Callable[..., pd.DataFrame],
 ) -> dict[Dataset, pd.DataFrame]:
     """The table of each dataset. One may be empty only if another has its period, or it is late."""
     windows = {dataset: dataset.window(start, end) for dataset in datasets}
     windows = {dataset: window for dataset, window in windows.items() if window[0] < window[1]}
-    tables = {d: _table(d, zone, *window, replies, notes) for d, window in windows.items()}
+    try:
+        tables = {dataset: read(dataset, *window) for dataset, window in windows.items()}
+    except clients.Refused as refusal:
+        if not all(dataset.optional for dataset in windows):
+            raise
+        notices.warning(f"{datasets[0]} is left out. {refusal}")
+        return {}
     found = {dataset: table for dataset, table in tables.items() if len(table)}
     for dataset, (first, last) in windows.items():
         if any(other.window(first, last) == (first, last) for other in found):
+            continue
+        if dataset.optional:
+            notices.warning(f"{dataset} is left out: it has no data for the period.")
             continue
         if dataset.late_days and (pd.Timestamp.now("UTC") - first).days < dataset.late_days:
             notices.warning(f"{dataset} is left out: it comes up to {dataset.late_days} days late.")
@@ -140,7 +172,13 @@ def _subject(
 
 
 def _table(
-    dataset: Dataset, zone: str, start: pd.Timestamp, end: pd.Timestamp, replies: Path, notes: Notes
+    dataset: Dataset,
+    start: pd.Timestamp,
+    end: pd.Timestamp,
+    hints: Hints,
+    step: pd.Timedelta,
+    replies: Path,
+    notes: Notes,
 ) -> pd.DataFrame:
     """Replies are saved as CSV, so that they outlast an interruption and meet the usual readers."""
     pages: list[Path] = []
@@ -164,7 +202,7 @@ def _table(
     table = pd.DataFrame()
     try:
         with suppress(NoValues):
-            table = read_table([whole], Hints(zone), notes)[0]
+            table = read_table([whole], hints, notes, step=step)[0]
             table = table[(table.index >= start) & (table.index < end)].dropna(how="all")
     finally:
         if table.empty:  # ask again next time, since these replies were of no use

@@ -23,7 +23,7 @@ def cached(name: str, folder: Path, build: Callable[[], Table]) -> Table:
         sources.check_intact(folder)
         return build()
 
-    stats = [(folder / source.file).stat() for source in sources.study_files()]
+    stats = [(folder / source.file).stat() for source in sources.files_in_use()]
     state = [(stat.st_ino, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns) for stat in stats]
     version = f"{_code_version()} {state}"
     if _in_memory.get(name, ("", None))[0] != version:

@@ -24,6 +24,7 @@ class Source:
     size_bytes: int
     timezone: str  # of its stamps, if the file itself does not tell
     columns: dict[str, str]  # what its unlabelled columns hold
+    recent: bool = False  # a folder downloaded by release 653699b lacks these, and still serves
 
     def matches(self, path: Path) -> bool:
         if not path.is_file() or path.stat().st_size != self.size_bytes:
@@ -43,6 +44,7 @@ def study_files() -> list[Source]:
                 int(row["bytes"]),
                 row["timezone"],
                 dict(pair.split("=") for pair in row["columns"].split()),
+                row["part"] == "recent",
             )
             for row in csv.DictReader(file)
         ]
@@ -65,11 +67,24 @@ def study_folder() -> Path:
     return files.PROJECT / "data" / "raw" if files.IN_CHECKOUT else cache_folder() / "raw"
 
 
+def _missing(sources: list[Source]) -> list[str]:
+    return [source.file for source in sources if not os.path.isfile(study_folder() / source.file)]
+
+
+def has_recent_files() -> bool:
+    return not _missing([source for source in study_files() if source.recent])
+
+
+def files_in_use() -> list[Source]:
+    """The recent files are used all together or not at all, so that no series is cut short."""
+    complete = has_recent_files()
+    return [source for source in study_files() if complete or not source.recent]
+
+
 def has_study_data() -> bool:
-    """True if all the study files are there, false if none is. Anything between is an error."""
-    folder, sources = study_folder(), study_files()
-    missing = [source.file for source in sources if not os.path.isfile(folder / source.file)]
-    if len(missing) == len(sources):
+    """True if the study files are there, false if none is. Only the recent ones may be lacking."""
+    folder, missing = study_folder(), _missing(files_in_use())
+    if len(_missing(study_files())) == len(study_files()):
         if not os.environ.get("BESSMM_DATA"):
             return False
         raise BessmmError(
@@ -86,7 +101,7 @@ def has_study_data() -> bool:
 
 def check_intact(folder: Path) -> None:
     try:
-        damaged = [s.file for s in study_files() if not s.matches(folder / s.file)]
+        damaged = [s.file for s in files_in_use() if not s.matches(folder / s.file)]
     except OSError as error:
         raise BessmmError(
             f"Cannot read {error.filename}: {error.strerror}. Check its permissions."

@@ -6,14 +6,21 @@ from pathlib import Path
 import pandas as pd
 
 from bessmm.clock import MARKET_TIME, hours_of, midnight
+from bessmm.data.importer.hints import Hints
 from bessmm.data.importer.importing import read_table
-from bessmm.data.importer.reader import Hints
+from bessmm.data.importer.steps import QUARTER
 from bessmm.data.notes import Notes
 from bessmm.data.stand_in import FIRST_DAY, LAST_DAY, SHORT_FREQUENCY_GAP_MIN, Recorded
-from bessmm.markets import PRICE_COLUMNS
+from bessmm.data.study.sources import has_recent_files
+from bessmm.markets import FCR, PRICE_COLUMNS
+
+
+def _yearly(first_year: int, *stems: str) -> list[str]:
+    return [f"{stem}_{year}.csv" for stem in stems for year in range(first_year, 2027)]
+
 
 NORWAY = ["no_fcr_2024.csv", "no_fcr_2025.csv"]
-# Besides these, every zone has an ENTSO-E file. Where files overlap, the first listed is used.
+# Besides these, each zone has an ENTSO-E file. Where files overlap, the first listed is used.
 ZONE_FILES = {
     "DK1": ["dk_spot_2021_2024.csv", "dk_regulating_2023_2024.xlsx"],
     "DK2": [
@@ -28,7 +35,18 @@ ZONE_FILES = {
     "FI": ["fi_fcr_n_price.csv", "fi_regulating_up.csv", "fi_regulating_down.csv"],
     **{f"NO{n}": NORWAY for n in range(1, 6)},
 }
-ZONES = tuple(ZONE_FILES)
+# The first day of each zone's recent files, and the files.
+RECENT = {
+    "DK2": (
+        date(2025, 1, 1),
+        _yearly(2025, "dk2_spot", "se_dk2_fcr", "dk2_imbalance", "dk2_mfrr_capacity"),
+    ),
+    "SE3": (
+        date(2024, 1, 1),
+        _yearly(2024, "se3_spot", "se_dk2_fcr", "se3_imbalance", "se_mfrr_capacity"),
+    ),
+}
+ZONES = tuple(ZONE_FILES | RECENT)
 
 # Mimer's FCR prices for 2023 are another series than Energinet's, so the two are kept apart.
 ENERGINET_FCR_ENDS = midnight(date(2022, 1, 14))
@@ -40,6 +58,37 @@ FROZEN_AFTER_MIN = 15
 
 def zone_prices(folder: Path, zone: str) -> tuple[pd.DataFrame, Notes]:
     notes = Notes()
+    parts = [_earlier_prices(folder, zone, notes)] if zone in ZONE_FILES else []
+    if zone in RECENT and has_recent_files():
+        parts.append(_recent_prices(folder, zone, notes))
+    prices = pd.concat(parts).asfreq("h")
+    prices = prices[[name for name in PRICE_COLUMNS if name in prices]]
+
+    for name in prices.columns.intersection(["regulating_up", "regulating_down"]):
+        fill = _short_gaps(prices[name], SHORT_REGULATING_GAP_H) & prices["spot"].notna()
+        prices[name] = prices[name].mask(fill, prices["spot"])
+        notes.add(name, "short gaps filled with spot", fill.sum())
+    return prices, notes
+
+
+def _recent_prices(folder: Path, zone: str, notes: Notes) -> pd.DataFrame:
+    """Hourly means of the quarter-hours. Where one is missing, the other three make the mean."""
+    quarters = pd.DataFrame()
+    for file in RECENT[zone][1]:
+        table = read_table([folder / file], Hints(zone), Notes(), step=QUARTER)[0]
+        quarters = table if quarters.empty else quarters.combine_first(table)
+    if zone == "DK2":
+        quarters = quarters.drop(columns="fcr_n_volume")  # of Sweden and DK2 together
+    by_hour = quarters.resample("h")
+    prices, counts = by_hour.mean().round(9), by_hour.count()
+    for name in quarters:
+        notes.add(name, "mean of fewer than four quarter-hours", counts[name].between(1, 3).sum())
+    for name in prices.columns.intersection([*FCR, "imbalance"]):
+        notes.add(name, "missing, left as a gap", _short_gaps(prices[name], len(prices)).sum())
+    return prices
+
+
+def _earlier_prices(folder: Path, zone: str, notes: Notes) -> pd.DataFrame:
     prices = pd.DataFrame()
     for file in [*ZONE_FILES[zone], f"entsoe_{zone.lower()}.csv"]:
         table = read_table([folder / file], Hints(zone), Notes())[0][midnight(FIRST_DAY) :]
@@ -49,6 +98,8 @@ def zone_prices(folder: Path, zone: str) -> tuple[pd.DataFrame, Notes]:
                 notes.add(name, "whole days of zeros dropped", table[name].isna().sum())
         elif file == "se_dk2_fcr_2023.csv":
             table = table.drop(columns="fcr_n_volume")  # of Sweden and DK2 together
+        elif file == "dk2_regulating_2019_2020.csv":
+            table = table.drop(columns="imbalance")  # there was no single imbalance price yet
         elif file.startswith("entsoe"):
             table = _clean_entsoe(table, prices, notes)
         elif file in NORWAY:
@@ -56,13 +107,7 @@ def zone_prices(folder: Path, zone: str) -> tuple[pd.DataFrame, Notes]:
             hours = hours[hours.tz_convert(MARKET_TIME).year == table.index[-1].year]
             notes.add("fcr_n", "missing, left as a gap", len(hours) - table["fcr_n"].count())
         prices = table if prices.empty else prices.combine_first(table)
-    prices = prices.asfreq("h")[[name for name in PRICE_COLUMNS if name in prices]]
-
-    for name in prices.columns.intersection(["regulating_up", "regulating_down"]):
-        fill = _short_gaps(prices[name], SHORT_REGULATING_GAP_H) & prices["spot"].notna()
-        prices[name] = prices[name].mask(fill, prices["spot"])
-        notes.add(name, "short gaps filled with spot", fill.sum())
-    return prices, notes
+    return prices
 
 
 def _clean_entsoe(table: pd.DataFrame, better: pd.DataFrame, notes: Notes) -> pd.DataFrame:

@@ -1,0 +1,139 @@
+"""Frequency at many readings a second: read quickly, and averaged to the minute on the way.
+
+Both steps give way. A block that is not plain goes to the general reader, and a minute with
+anything odd keeps its readings for the general checks.
+"""
+
+import re
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pandas as pd
+
+from bessmm.data.importer.headers import Layout
+from bessmm.data.importer.sheets import Sheet
+from bessmm.data.importer.stamps import RESOLUTION, read_stamps
+from bessmm.data.importer.steps import PLAUSIBLE_HZ
+
+STAMP_BYTES, NUMBER_BYTES, FRACTION_DIGITS = 48, 24, 6
+MOST_IN_A_MINUTE = 100_000
+
+
+def applies(layout: Layout) -> bool:
+    return set(layout.positions) - {"date", "end"} == {"time", "frequency"}
+
+
+def read_plain(sheet: Sheet, layout: Layout, line: int, block: list[str]) -> pd.DataFrame | None:
+    """What `rows.parse` would give, without a Python object for each cell; or None."""
+    time, frequency = layout.positions["time"], layout.positions["frequency"]
+    widths = {time: STAMP_BYTES, frequency: NUMBER_BYTES}
+    columns = [(str(n), f"S{widths.get(n, 1)}") for n in range(len(sheet.header))]
+    if not sheet.separator or not block[0].strip():
+        return None
+    try:
+        table = np.loadtxt(block, columns, None, sheet.separator, quotechar='"', ndmin=1)
+        if len(table) != len(block):
+            return None
+        rows = _stamps(sheet, np.ascontiguousarray(table[str(time)]), line)
+        hz = _numbers(np.ascontiguousarray(table[str(frequency)]))
+    except ValueError:  # the general reader knows more forms, and words the error if there is one
+        return None
+    return rows.assign(frequency=hz, numbered=False)
+
+
+def _characters(texts: np.ndarray) -> np.ndarray:
+    """By [row, position]. It shares its memory with `texts`."""
+    characters = texts.view(np.uint8).reshape(len(texts), -1)
+    if characters[:, -1].any():
+        raise ValueError("a cell was cut short")
+    return characters
+
+
+def _numbers(texts: np.ndarray) -> np.ndarray:
+    characters = _characters(texts)
+    characters[characters == ord(",")] = ord(".")  # no frequency has thousands
+    texts[characters[:, 0] == 0] = b"nan"
+    return texts.astype(float)
+
+
+def _stamps(sheet: Sheet, texts: np.ndarray, line: int) -> pd.DataFrame:
+    """Take the seconds out as digits. What is left changes once a minute, and is read as usual."""
+    characters = _characters(texts)
+    match = re.search(rb":\d\d:", texts[0])
+    if not match or match.end() + 3 + FRACTION_DIGITS > STAMP_BYTES:
+        raise ValueError("no seconds")
+    at = match.end()
+    digits = characters[:, at : at + 3 + FRACTION_DIGITS].T - np.uint8(ord("0"))
+    colons = characters[:, [at - 4, at - 1]] == ord(":")
+    if not (colons.all() and (digits[0] < 6).all() and (digits[1] < 10).all()):
+        raise ValueError("the seconds are not in one place")
+
+    microseconds = (10 * digits[0] + digits[1]).astype(np.int64) * 10**6
+    characters[:, at : at + 2] = ord("0")
+    in_fraction = characters[:, at + 2] == ord(".")
+    for place in range(FRACTION_DIGITS):
+        in_fraction &= digits[3 + place] < 10
+        if not in_fraction.any():
+            break
+        microseconds += (digits[3 + place] * in_fraction).astype(np.int64) * 10 ** (5 - place)
+        characters[in_fraction, at + 3 + place] = ord("0")
+
+    is_new = np.concatenate([[True], texts[1:] != texts[:-1]])
+    minutes = read_stamps(sheet, pd.Series(texts[is_new].astype(str), dtype=object))
+    rows = minutes.iloc[is_new.cumsum() - 1].set_axis(range(line, line + len(texts)))
+    clock = rows["clock"] + microseconds.astype("timedelta64[us]")
+    return rows.assign(clock=clock.dt.round(RESOLUTION))
+
+
+def condensed(parts: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
+    """The same rows, but with one for each ordinary minute: its mean, marked `whole`.
+
+    The first and the last minute stay as they are, since another file may have the rest of them.
+    """
+    held, at_start = None, True
+    for part in parts:
+        rows = part if held is None else pd.concat([held, part])
+        minute = rows["clock"].to_numpy().astype("datetime64[m]")
+        offset_min = rows["offset_min"].fillna(0).to_numpy()
+        is_new = (minute[1:] != minute[:-1]) | (offset_min[1:] != offset_min[:-1])
+        run = np.concatenate([[0], is_new.cumsum()])
+        done = int(np.searchsorted(run, run[-1]))  # the next part may have more of the last minute
+        if len(rows) - done > MOST_IN_A_MINUTE:
+            done = len(rows)
+        held = rows.iloc[done:].copy()
+        if done:
+            yield _means(rows.iloc[:done], run[:done], at_start)
+            at_start = False
+    if held is not None:
+        yield held.assign(whole=False)
+
+
+def _means(rows: pd.DataFrame, run: np.ndarray, keep_first: bool) -> pd.DataFrame:
+    hz, sizes = rows["frequency"].to_numpy(), np.bincount(run)
+    is_first = np.diff(run, prepend=-1) > 0
+    step = np.diff(rows["clock"].to_numpy().view(np.int64), prepend=0) * ~is_first
+    forward, back = np.bincount(run, step > 0), np.bincount(run, step < 0)
+    stamps = forward + back + 1
+    shared = sizes > 2 * stamps  # as 10 Hz stamped to the second
+    odd = np.bincount(run, (hz < PLAUSIBLE_HZ[0]) | (hz > PLAUSIBLE_HZ[1])) > 0
+    whole = (sizes > 1) & ~odd & (forward * back == 0) & ((stamps == sizes) | shared)
+    whole[0] &= not keep_first
+
+    by_stamp, of_run = pd.Series(hz), run
+    if shared.any():
+        is_stamp = is_first | (step != 0)
+        by_stamp, of_run = by_stamp.groupby(is_stamp.cumsum()).mean(), run[is_stamp]
+    means = by_stamp.groupby(of_run).mean().to_numpy()
+    kept = is_first | ~whole[run]
+    run = run[kept]
+    return rows[kept].assign(frequency=np.where(whole[run], means[run], hz[kept]), whole=whole[run])
+
+
+def minutes_overlap(tables: list[pd.DataFrame]) -> bool:
+    """Whether a minute that was averaged has readings elsewhere too, and so was not whole."""
+    if not any(table["whole"].any() for table in tables if "whole" in table):
+        return False
+    rows = pd.concat(tables)
+    return bool(
+        (rows["time"].dt.floor("min").duplicated(keep=False) & rows["whole"].eq(True)).any()
+    )

@@ -1,0 +1,200 @@
+"""From CSV, JSON or a workbook, however it was saved, to its sheets."""
+
+import codecs
+import csv
+import io
+import json
+import re
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from itertools import chain
+from pathlib import Path
+from typing import Any, TextIO
+
+from python_calamine import CalamineError, CalamineWorkbook
+
+from bessmm.data.importer.packing import File, NoTable, check_kind, too_large, unpacked
+from bessmm.data.importer.sheets import Sheet, as_text, quoted
+from bessmm.errors import BessmmError, notices
+
+MAX_JSON_MB = 300
+MAX_WORKBOOK_MB = 300  # unpacked
+MAX_WORKBOOK_CELLS = 20_000_000
+MAX_COLUMNS = 1000
+TITLE_ROWS = 100  # the header is looked for among this many rows
+
+# Counts the cells of a row that are known column names. The best row is the header.
+HeaderScore = Callable[[list[str]], float]
+
+
+def _as_windows_1252(error: Any) -> tuple[str, int]:
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("bessmm_windows_1252", _as_windows_1252)
+
+
+def open_sheets(path: Path, score: HeaderScore, cure: str) -> Iterator[Sheet]:
+    """Each table in a file. `cure` is what to tell the user if no header is recognised."""
+    with unpacked(path) as files:
+        _check_workbook_sizes(str(path), [file for file in files if file.is_workbook])
+        lines = sum(file.lines for file in files if not file.is_workbook)
+        without_table = []
+        for file in files:
+            try:
+                yield from _sheets(file, lines, score, cure)
+            except NoTable as error:
+                without_table.append(error)
+        if len(without_table) == len(files):
+            raise without_table[0]
+        for reason in without_table:
+            notices.warning(f"Left out: {reason}")
+
+
+def _sheets(file: File, lines: int, score: HeaderScore, cure: str) -> Iterator[Sheet]:
+    if file.is_workbook:
+        yield from _worksheets(file, score, cure)
+        return
+    check_kind(file)
+    with io.TextIOWrapper(file.open(), file.encoding, "bessmm_windows_1252") as text:
+        if re.match(r'\{\s*["}]|\[\s*[\[{\]]', file.first_text):
+            yield _json_sheet(file, text, score, cure)
+        else:
+            yield _csv_sheet(file, text, lines, score, cure)
+
+
+def _csv_sheet(file: File, text: TextIO, lines: int, score: HeaderScore, cure: str) -> Sheet:
+    if file.has_endless_line:
+        raise NoTable(f"{file.name} has a line of several MB, so it is no table. {cure}")
+    top = [line for _ in range(TITLE_ROWS) if (line := text.readline())]
+
+    def cells(number: int, separator: str) -> list[str]:
+        reader = csv.reader([top[number][:100_000]], delimiter=separator, skipinitialspace=True)
+        return [cell.strip() for cell in next(reader, [])]
+
+    def rank(candidate: tuple[int, str]) -> tuple[float, bool]:
+        # A header may hold bars or commas of its own, but the rows under it then lack them.
+        number, separator = candidate
+        weight = 1 if any(separator in line for line in top[number + 1 :]) else 0.001
+        return weight * score(cells(*candidate)[: MAX_COLUMNS + 1]), separator in top[number]
+
+    number, separator = max(((n, s) for n in range(len(top)) for s in ",;\t|"), key=rank)
+    header = cells(number, separator)
+    if not score(header[: MAX_COLUMNS + 1]):
+        first = next((line for line in top if line.strip()), "")
+        raise NoTable(f"{file.name} has no known header; it starts {quoted(first)}. {cure}")
+    _check_width(file, header)
+    rows = chain(top[number + 1 :], text)
+    titles = [line.strip() for line in top[:number]]
+    name = Path(file.name).name
+    return Sheet(file.name, name, separator, titles, header, number + 1, rows, lines, "line")
+
+
+def _json_sheet(file: File, text: TextIO, score: HeaderScore, cure: str) -> Sheet:
+    """A list of records, alone or in an object whose other fields serve as titles."""
+    if file.size_bytes > MAX_JSON_MB * 1e6:
+        raise too_large(
+            file.name, f"is {file.size_bytes / 1e6:,.0f} MB of JSON", f"{MAX_JSON_MB} MB"
+        )
+    try:
+        whole = json.load(text)
+    except (ValueError, RecursionError) as error:
+        raise BessmmError(f"{file.name} is not valid JSON ({error}). Download it again.") from None
+    fields = whole if isinstance(whole, dict) else {"": whole}
+    lists = [v for v in fields.values() if isinstance(v, list) and v and isinstance(v[0], dict)]
+    records = max(lists, key=len, default=[])
+    if not records or not all(isinstance(record, dict) for record in records):
+        raise NoTable(f"{file.name} is JSON without a list of records. Export some data, as CSV.")
+    names = list(dict.fromkeys(name for record in records for name in record))
+    _check_width(file, names)
+    if not score(names):
+        raise NoTable(
+            f"{file.name} has no known field; the first is {quoted([*names, ''][0])}. {cure}"
+        )
+    titles = [f"{name} {str(v)[:2000]}" for name, v in fields.items() if v is not records]
+    rows = ([_json_cell(record.get(name)) for name in names] for record in records)
+    return Sheet(
+        file.name, Path(file.name).name, "", titles, names, 0, rows, len(records), "record"
+    )
+
+
+def _json_cell(value: Any) -> Any:
+    return "" if value is None else value if isinstance(value, float) else str(value)
+
+
+def _check_width(file: File, header: list[str]) -> None:
+    if len(header) > MAX_COLUMNS:
+        raise too_large(file.name, f"has {len(header):,} columns", f"{MAX_COLUMNS:,}")
+
+
+def _worksheets(file: File, score: HeaderScore, cure: str) -> Iterator[Sheet]:
+    found, covers = [], []
+    try:
+        with file.open() as stream:
+            book = CalamineWorkbook.from_filelike(io.BytesIO(stream.read()))
+        for title in book.sheet_names:
+            rows = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
+            top = [[as_text(cell) for cell in row] for row in rows[:TITLE_ROWS]]
+            header, texts = max(top, key=score, default=[]), [" ".join(row) for row in top]
+            if score(header) < 2 and len(rows) < TITLE_ROWS:
+                covers.append((title, texts))
+            if score(header):
+                line = top.index(header) + 1
+                name = f"{file.name}, sheet {title!r}" if len(book.sheet_names) > 1 else file.name
+                titles, below = [title, *texts[: line - 1]], iter(rows[line:])
+                found.append(Sheet(name, Path(file.name).name, "", titles, header, line, below, 0))
+    except (CalamineError, RuntimeError) as error:
+        raise _unreadable(file.name, error) from None
+    if not found:
+        raise NoTable(f"{file.name} has no sheet with a known header. {cure}")
+    # A cover sheet may hold one familiar word, such as "Date"; a table holds at least two.
+    for sheet in [sheet for sheet in found if score(sheet.header) >= 2] or found[:1]:
+        sheet.titles += [
+            text for title, texts in covers if title != sheet.titles[0] for text in texts
+        ]
+        yield sheet
+
+
+def _check_workbook_sizes(name: str, workbooks: list[File]) -> None:
+    """A workbook is read whole, and a small file can unpack to any size."""
+    size_bytes = cells = 0
+
+    def check(size_bytes: int) -> None:
+        if size_bytes > MAX_WORKBOOK_MB * 1e6:
+            raise too_large(name, f"unpacks to {size_bytes / 1e6:,.0f} MB", f"{MAX_WORKBOOK_MB} MB")
+
+    for file in workbooks:
+        check(size_bytes + file.size_bytes)
+        with file.open() as stream:
+            content = io.BytesIO(stream.read())
+        if not zipfile.is_zipfile(content):
+            size_bytes += file.size_bytes
+            continue
+        try:
+            archive = zipfile.ZipFile(content)
+            check(size_bytes := size_bytes + sum(member.file_size for member in archive.infolist()))
+            sheets = [part for part in archive.namelist() if "worksheets/" in part]
+            cells += sum(_cells_spanned(archive.read(part)) for part in sheets)
+        except (zipfile.BadZipFile, zlib.error, RuntimeError) as error:
+            raise _unreadable(file.name, error) from None
+    if cells > MAX_WORKBOOK_CELLS:
+        raise too_large(name, f"spans {cells:,} cells", f"{MAX_WORKBOOK_CELLS:,}")
+
+
+def _cells_spanned(xml: bytes) -> int:
+    """Rows times columns up to the farthest cell: one stray cell makes a sheet that large."""
+    columns = set(re.findall(rb' r="([A-Z]+)\d', xml))
+    if not columns:
+        return 0
+    width = 0
+    for letter in max(columns, key=lambda name: (len(name), name)):
+        width = 26 * width + letter - ord("A") + 1
+    return width * max(map(int, re.findall(rb'row r="(\d+)"', xml)), default=1)
+
+
+def _unreadable(name: str, error: Exception) -> BessmmError:
+    return BessmmError(
+        f"{name} is not a readable workbook ({error}). Unpack it if it is an archive; "
+        "otherwise download it again, or save it as CSV."
+    )

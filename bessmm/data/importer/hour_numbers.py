@@ -1,0 +1,66 @@
+"""Hours that are counted through the day, where a clock time would be expected."""
+
+from datetime import tzinfo
+
+import pandas as pd
+
+from bessmm.data.importer.headers import Layout
+from bessmm.data.importer.local_time import HOUR
+from bessmm.data.importer.sheets import Sheet, quoted
+from bessmm.data.notes import Notes
+
+DAY = pd.Timedelta(days=1)
+
+
+def as_starts(sheet: Sheet, layout: Layout, rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+    """Move `clock` to the start of each row, if its day runs from 1 to 24 or up to 24:00.
+
+    Adds `day`, the date as written.
+    """
+    late, clock = rows["past_midnight"], rows["clock"]
+    if late.any():
+        clock = clock.mask(late, clock + DAY)
+    if "frequency" in layout.positions:  # a reading is of an instant, and 24:00 is one
+        return rows.assign(clock=clock)
+    day = rows["clock"].dt.normalize()
+    numbered, name = rows["numbered"].all(), sheet.header[layout.positions["time"]]
+    earliest = (clock - day).min()
+    has_start = earliest < HOUR if numbered else earliest == pd.Timedelta(0)
+
+    if layout.first_hour == 1 and numbered and has_start:
+        raise sheet.error(
+            (clock - day).idxmin(),
+            f"{quoted(name)} has an hour 0, so it does not count from 1. If it has the start of "
+            "each hour, say so: bessmm import FILE --column 'HEADER=time'.",
+        )
+    if layout.first_hour == 1 or (late.any() and not has_start):
+        step = HOUR if numbered else min([HOUR, *clock.drop_duplicates().sort_values().diff()[1:]])
+        clock -= step
+        notes.add("all", "stamped with their end, so moved to their start", len(rows), "rows")
+    elif numbered and layout.first_hour is None and HOUR <= earliest < 2 * HOUR:
+        raise sheet.error(
+            (clock - day).idxmin(),
+            f"{quoted(name)} has neither 0 nor 24, so hour 1 could start at 00:00 or at 01:00. "
+            "Say which: bessmm import FILE --column 'HEADER=hour_ending' for 00:00, or "
+            "--column 'HEADER=time' for 01:00.",
+        )
+    return rows.assign(clock=clock, day=day)
+
+
+def on_the_clock(rows: pd.DataFrame, zone: tzinfo, name: str, notes: Notes) -> pd.Series:
+    """Give clock times to a day of 23 or 25 hours whose rows are labelled 0 to 22, or 0 to 24."""
+    clock, local = rows["clock"], rows["offset_min"].isna()
+    days = pd.DatetimeIndex(rows["day"][local].unique())
+    starts, ends = (
+        midnights.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
+        for midnights in (days, days + DAY)
+    )
+    hours = (ends - starts) / HOUR
+    for n in ((hours == 23) | (hours == 25)).nonzero()[0]:
+        elapsed = clock[local & (rows["day"] == days[n])] - days[n]
+        if set(elapsed // HOUR) == set(range(int(hours[n]))):
+            clock = clock.mask(
+                clock.index.isin(elapsed.index), (starts[n] + elapsed).dt.tz_localize(None)
+            )
+            notes.add(name, "hours counted straight through a clock change", 1, "days")
+    return clock

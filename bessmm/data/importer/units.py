@@ -1,0 +1,203 @@
+"""The currency and unit that a text states, and the factor that turns them into ours.
+
+Ours are EUR per MWh, EUR per MW for an hour, MW and Hz. What is unclear is never guessed.
+"""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+
+KRONE = "kroner"  # of a country that the text does not name
+KRONER = ("DKK", "NOK", "SEK")
+CODES = "eur|dkk|nok|sek|usd|gbp|chf|pln|czk|huf|isk|ron|bgn|rub|cad|aud|nzd|jpy|cny|inr"
+CURRENCIES = (
+    {code: code.upper() for code in CODES.split("|")}
+    | dict.fromkeys(["euro", "euros", "euroa", "keur"], "EUR")
+    | dict.fromkeys(["kr", "krone", "kroner", "krona", "kronor", "crowns", "ore"], KRONE)
+    | {"dkr": "DKK", "nkr": "NOK", "skr": "SEK", "dollar": "USD", "dollars": "USD"}
+    | {"pound": "GBP", "pounds": "GBP", "pence": "GBP", "p": "GBP", "zloty": "PLN"}
+)
+CENTS = ["c", "ct", "cts", "cent", "cents", "eurocent", "eurocents", "snt", "sentti", "senttia"]
+SCALES = dict.fromkeys([*CENTS, "ore", "pence", "p"], 0.01) | {"keur": 1000.0}
+TOO_SHORT = ("c", "ct", "p")  # money only where a quantity follows
+MEGA = {"wh": 1e-6, "kw": 1e-3, "kwh": 1e-3, "mw": 1.0, "mwh": 1.0, "gw": 1e3, "gwh": 1e3}
+HERTZ = {"hz": 1.0, "mhz": 1e-3}
+UNIT_WORDS = {*CURRENCIES, *SCALES, *MEGA, *HERTZ, "per"}
+
+SYMBOLS = {"â‚¬": " eur ", "€": " eur ", "$": " usd ", "£": " gbp ", "¢": " cent ", "/": " per "}
+CAMEL_CASE = re.compile(r"(\bkEUR|EUR(?!O)|DKK|NOK|SEK(?!U)|USD|GBP|[kMG]W(?:he?|H)?)")
+GLUED = re.compile(  # to the end of a word, as in spotpriceeurmwh
+    r"(.*?)(euro?|dkk|nok|sek|usd|gbp|(?:ore|cents?|kr)(?=per|[kmg]w))?"
+    r"(per(?=[kmg]w))?([kmg]wh?|m?hz)?"
+)
+OTHER_CODE = re.compile(r"\b([A-Z]{3})\s*/\s*[kMG]W|(?i:currency)=(\w+)")
+OTHER_PERIOD = re.compile(r"wh? (per )?(day|d|week|month|year|yr|isp|mtu|quarter|15 ?min)\b")
+WITH_TAX = re.compile(r"\b(in[ck]l\w*|inc|with|med|sis\w*) (\d+ )*(vat|moms|mva|alv|tax(es)?)\b")
+
+
+class UnusableUnit(Exception):
+    """Its text ends a sentence that starts with the column's name, and gives the cure."""
+
+
+@dataclass(frozen=True)
+class Unit:
+    """All that one text mentions. Two of a kind mean that it is unclear."""
+
+    money: frozenset[tuple[str, float]]  # a currency, and how much of it the number 1 stands for
+    per: frozenset[str]  # the quantity that a price is for
+    amount: frozenset[str]  # a quantity on its own
+    flaw: str  # why it cannot be a market's price, whatever the currency
+
+
+@dataclass(frozen=True)
+class Conversion:
+    factor: float = 1.0
+    origin: str = ""  # the unit converted from, for the report
+    of_energy: bool = False  # a quantity for the row's period, and so not yet one an hour
+
+
+@lru_cache(maxsize=4096)
+def words(text: str) -> tuple[str, ...]:
+    """In lower case and without accents, with each unit a word of its own."""
+    for symbol, word in SYMBOLS.items():
+        text = text.replace(symbol, word)
+    text = unicodedata.normalize("NFKD", CAMEL_CASE.sub(r" \1 ", text).lower().replace("ø", "o"))
+    text = " ".join(re.findall("[a-z0-9]+", re.sub("[\u0300-\u036f]", "", text)))
+    text = re.sub(r"\bper cent\b", "percent", text.replace("dkk", " dkk "))
+    text = re.sub(r"([kmg]w)(?:h? (?:per )?h(?:our)?|hh)\b", r"\1", text)  # MWh/h and MW/h
+    found: list[str] = []
+    for word in re.sub(r"\bpr\b", "per", text.replace("mwhe", "mwh")).split():
+        glued = None if word in UNIT_WORDS or len(word) > 99 else GLUED.fullmatch(word)
+        found += filter(None, glued.groups()) if glued else [word]
+    return tuple(found)
+
+
+def without_units(text: str) -> str:
+    """The letters and digits that are left, as "spotprice" of "Spot price in EUR/MWh"."""
+    kept = re.sub(r"(?i)\bin\b|\b[A-Z]{3}(?=\s*/\s*[kMG]W)(?<!FCR)", _unless_known, text)
+    return "".join(word for word in words(kept) if word not in UNIT_WORDS)
+
+
+def _unless_known(match: re.Match) -> str:
+    return match[0] if match[0].lower() in UNIT_WORDS else " "
+
+
+def is_unit(text: str) -> bool:
+    return bool(words(text)) and not without_units(text)
+
+
+@lru_cache(maxsize=4096)
+def read(text: str) -> Unit:
+    found = ("", *words(text), "")
+    currencies, scales, per, amount = set(), set(), set(), set()
+    for before, word, after in zip(found, found[1:], found[2:], strict=False):
+        if word in MEGA or word in HERTZ:
+            if before == "per" or before in CURRENCIES or before in SCALES:
+                per.add(word)
+            elif not (before.isdigit() and len(before) != 4):  # "500 kWh" is no unit; a year may be
+                amount.add(word)
+        elif word not in TOO_SHORT or after == "per" or after in MEGA:
+            currencies |= {CURRENCIES[word]} if word in CURRENCIES else set()
+            scales |= {SCALES[word]} if word in SCALES else set()
+    codes = {"".join(code).upper() for code in OTHER_CODE.findall(text)}
+    currencies |= {code for code in codes if code.lower() not in UNIT_WORDS}
+    if currencies & set(KRONER):
+        currencies.discard(KRONE)
+    money = {(c, s) for c in currencies or ["EUR"] * bool(scales) for s in scales or [1.0]}
+    if scales and len(per) > 1:  # as in "c/kWh or EUR/MWh"
+        money.add(("EUR", 1.0))
+
+    plain, flaw = " ".join(found), ""
+    if WITH_TAX.search(plain):
+        flaw = "includes tax"
+    elif per and OTHER_PERIOD.search(plain):
+        flaw = "is for another period than an hour"
+    return Unit(frozenset(money), frozenset(per - set(HERTZ)), frozenset(amount), flaw)
+
+
+def of_price(own: str, told: str, title: str, rates: Mapping[str, float]) -> Conversion:
+    """`own` is what the column says of itself, `told` the user's word, and `title` the rest."""
+    stated = read(own)
+    layers = [(stated.money, _sizes(stated.per | stated.amount - set(HERTZ)))]
+    if told and max(map(len, layers[0])) > 1:
+        layers.clear()
+    layers += [(read(text).money, _sizes(read(text).per)) for text in (told, title)]
+    if flaw := stated.flaw or (not told and not stated.money and read(title).flaw):
+        raise UnusableUnit(f"{flaw}, so it is not the market's price. Export that price itself.")
+
+    money: frozenset[tuple[str, float]] = frozenset()
+    sizes: frozenset[float] = frozenset()
+    for its_money, its_sizes in layers:
+        # A title in øre/kWh does not tell what a column in EUR is for, and the other way round.
+        other_money = money and its_money and money != its_money
+        other_size = sizes and its_sizes and sizes != its_sizes
+        if (other_money and not sizes and its_sizes - {1.0}) or (
+            other_size and not money and its_money - {("EUR", 1.0)}
+        ):
+            raise unclear("has one unit in its header and another in a title or in --unit")
+        money, sizes = money or its_money, sizes or its_sizes
+    if len(money) > 1:
+        raise unclear(f"could be in {' or '.join(sorted({_name(*one) for one in money}))}")
+    if len(sizes) > 1:
+        raise unclear("could be per kWh or per MWh")
+    (currency, scale), size = next(iter(money), ("EUR", 1.0)), next(iter(sizes), 1.0)
+    if not money and size != 1:
+        raise unclear("is not per MWh, and could be in euros, cents or another currency")
+    if not sizes and scale < 1:
+        raise unclear(f"is in {_name(currency, scale)}, but not said to be per kWh or per MWh")
+
+    rate = _rate(currency, rates)
+    if (currency, scale, size) == ("EUR", 1, 1):
+        return Conversion()
+    quantity = next(name for name in ("Wh", "kWh", "MWh", "GWh") if MEGA[name.lower()] == size)
+    at_rate = "" if currency == "EUR" else f", at {rate:g} to the euro throughout"
+    return Conversion(scale / size / rate, f"{_name(currency, scale)}/{quantity}{at_rate}")
+
+
+def of_amount(own: str, told: str, title: str, known: Mapping[str, float]) -> Conversion:
+    """The same for a power, with MEGA as the `known` units, or for a frequency, with HERTZ."""
+    own_found, told_found, title_found = (read(t).amount & set(known) for t in (own, told, title))
+    found = own_found if len(own_found) == 1 else told_found or own_found or title_found
+    if len({known[name] for name in found}) > 1:
+        raise unclear(f"could be in {' or '.join(sorted(map(_spelt, found)))}", "MW")
+    if not found:
+        return Conversion()
+    name = min(found)
+    return Conversion(known[name], _spelt(name) * (known[name] != 1), name.endswith("wh"))
+
+
+def _sizes(quantities: frozenset[str]) -> frozenset[float]:
+    return frozenset(MEGA[name] for name in quantities)
+
+
+def _spelt(quantity: str) -> str:
+    return {"hz": "Hz", "mhz": "mHz"}.get(quantity) or quantity.translate(
+        str.maketrans("mgw", "MGW")
+    )
+
+
+def _name(currency: str, scale: float) -> str:
+    return {1.0: "", 0.01: "hundredths of ", 1000.0: "thousands of "}[scale] + currency
+
+
+def _rate(currency: str, rates: Mapping[str, float]) -> float:
+    if currency == "EUR":
+        return 1.0
+    given = [rates[code] for code in (KRONER if currency == KRONE else [currency]) if code in rates]
+    if len(given) != 1:
+        code = "CODE" if currency == KRONE else currency
+        which = f", where CODE is one of {', '.join(KRONER)}" * (currency == KRONE)
+        raise UnusableUnit(
+            f"is in another currency, {currency}. Export the prices in EUR, or say how many "
+            f"{currency} one euro bought then: bessmm import FILE --rate {code}=NUMBER{which}."
+        )
+    return given[0]
+
+
+def unclear(problem: str, example: str = "EUR/MWh or c/kWh") -> UnusableUnit:
+    return UnusableUnit(
+        f"{problem}. Find out from the publisher, and if it holds for every row, say so: "
+        f"bessmm import FILE --unit 'HEADER=UNIT', with a UNIT such as {example}."
+    )
