@@ -26,6 +26,8 @@ FORMS = {
     "old line ends": CLEAN.replace("\n", "\r"),
     "header spelling": " Time , SPOT (€/MWh),Consumption [MW]\n" + "".join(ROWS),
     "titles and sum": f'Priser för "DK2\nDate,2021-03-14\n\n{CLEAN}\n,,\nSumma,18.75,2500.5\n',
+    "row of units": HEADER + ",EUR/MWh,MW\n" + "".join(ROWS),
+    "row of dashes": HEADER + ",-,-\n" + "".join(ROWS),
     "newest first": HEADER + "".join(ROWS[::-1]),
     "repeats": CLEAN + CLEAN,
     "thousands": CLEAN.replace("1200", '"1,200"').replace("1300.5", "1\xa0300.5"),

@@ -82,6 +82,7 @@ REFUSED = {
     "neither text nor a workbook": bytes(range(1, 256)),
     "an archive within an archive": zipped(a=gzip.compress(CSV)),
     "damaged or incomplete archive": gzip.compress(CSV)[:-12],
+    "record 1: 'inf' in column": JSON.replace(b"1.234", b"Infinity"),
     "not valid JSON": JSON[:-9],
     "JSON without a list of records": b'{"error": "too many requests"}',
     "has a line of several MB": gzip.compress(b"time,spot\n" + b"," * 9_000_000),

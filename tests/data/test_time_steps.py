@@ -115,6 +115,12 @@ def test_hours_that_are_numbered(write, label, first_day, zone):
     }
 
 
+def test_a_date_and_an_hour_as_a_spreadsheet_saves_them(write):
+    rows = "".join(f"45306,{hour}.0,{hour}\n" for hour in range(1, 25))
+    table, report = import_files(write(f"Date,Hour UTC,spot\n{rows}Total,300,300"))
+    assert report.start == pd.Timestamp("2024-01-15 00:00Z") and len(table) == 24
+
+
 def test_hours_that_may_count_from_0_or_1_need_the_users_word(write):
     path = write("Date,Hour,spot\n2024-01-15,1,10\n2024-01-15,2,20\n")
     with pytest.raises(BessmmError, match="neither 0 nor 24.*hour_ending"):

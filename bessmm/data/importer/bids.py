@@ -55,7 +55,7 @@ def _read_sheet(sheet: Sheet) -> pd.DataFrame:
     sheet.check_length(MAX_BID_ROWS)
     parts = (sheet.cells(*block) for block in sheet.blocks())
     cells = pd.concat([pd.DataFrame(columns=range(len(sheet.header))), *parts])
-    cells = data_rows(sheet, cells, time, [market, size, price])
+    cells = data_rows(sheet, cells, [time], [market, size, price])
     _check_units(sheet, cells, time, size, price)
 
     markets = cells[market].map(lambda cell: key(as_text(cell))).map({key(m): m for m in MARKETS})

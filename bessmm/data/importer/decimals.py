@@ -47,7 +47,9 @@ def _both_ways(sheet: Sheet, cells: pd.Series) -> pd.DataFrame:
         both = _read_cell(cell)
         if both is None:
             cure = "Correct it, or leave the cell empty if the value is missing."
-            if units.UNIT_WORDS & set(units.words(str(cell))):  # to delete it would hide it
+            if (units.UNIT_WORDS - {"per"}) & set(
+                units.words(str(cell))
+            ):  # to delete it would hide it
                 cure = "Move the unit to the column's header, and give each unit a file of its own."
             place = f"{quoted(cell)} in column {quoted(sheet.header[cells.name])}"
             raise sheet.error(cells.index[codes == code][0], f"{place} is not a number. {cure}")

@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import json
+import math
 import re
 import zipfile
 import zlib
@@ -120,7 +121,9 @@ def _json_sheet(file: File, text: TextIO, score: HeaderScore, cure: str) -> Shee
 
 
 def _json_cell(value: Any) -> Any:
-    return "" if value is None else value if isinstance(value, float) else str(value)
+    if isinstance(value, float) and math.isfinite(value):
+        return value  # as text, 1.234 could be taken for thousands
+    return "" if value is None else str(value)
 
 
 def _check_width(file: File, header: list[str]) -> None:

@@ -61,7 +61,7 @@ CLOCKS = {
 }
 FIXED_OFFSET = re.compile(r"(?:UTC|GMT) ?([+-](?:0?\d|1[0-4])(?::?[0-5]\d)?)\b", re.IGNORECASE)
 ZONE_TAG = re.compile(r"BZN\s*\|\s*([\w-]+)", re.IGNORECASE)  # ENTSO-E: "... - BZN|DK2"
-ZONE_CODES = ["(?:DK|SE|NO)[_-]?[1-5]", "FI", "EE", "LV", "LT", "SYS"]
+ZONE_CODES = ["(?:DK|SE)[ _-]?[1-4]", "NO[_-]?[1-5]", "FI", "EE", "LV", "LT", "SYS"]
 
 
 @dataclass
@@ -101,7 +101,8 @@ def role_of(
     if re.fullmatch(TIME, key(name)):
         return "time"
     spellings = key(name), units.without_units(name)
-    for role, pattern in (*publisher.names.items(), *NAMES.items()):
+    ours = [(series, key(series)) for series in SERIES]
+    for role, pattern in (*publisher.names.items(), *NAMES.items(), *ours):
         if any(re.fullmatch(pattern, spelling) for spelling in spellings):
             # "FCR-N (MW)" and "ImbalanceMWh" are volumes.
             is_volume = units.read(name).amount and not units.read(name).money
@@ -183,8 +184,8 @@ def _place_time(sheet: Sheet, positions: dict[str, int], named: Mapping[str, str
         first_hour = 0
     if "hour_ending" in positions and "time" not in positions:
         positions["time"] = positions.pop("hour_ending")
-    if not header[0]:
-        positions.setdefault("date", 0)
+    if not header[0] or ("" in header and "time" in positions):
+        positions.setdefault("date", header.index(""))
     if "time" not in positions and "date" in positions:
         positions["time"] = positions.pop("date")
     if "time" not in positions:

@@ -90,7 +90,7 @@ PUBLISHERS = (  # the first whose mark is found
     Publisher("ENTSO-E", r"\|.*(\bmtu|bzn|actualtotalload|priceda\b|loadac\b)"),
     Publisher("Fingrid", r"\|.*(starttime.* endtime|alkuaika|realtimedata)"),
     Publisher("eSett", r"\|.*(\bmba\b|imbalancesalesprice|imblsalesprice)"),
-    Publisher("Nord Pool", r"\|.*deliverystart.* deliveryend", {"spot": "price"}),
+    Publisher("Nord Pool", r"\|(?=.*deliveryend).*deliverystart", {"spot": "price"}),
     Publisher(  # a column a zone, whatever is reported: only the title tells that it is prices
         "Nord Pool",
         r"elspotprices.*\|.*\bhours\b",
@@ -101,7 +101,7 @@ PUBLISHERS = (  # the first whose mark is found
     Publisher("Ember", r"\|.*iso3code .*priceeurmwhe", {"spot": "price", "zone": "iso3code"}),
     Publisher("elprisetjustnu.se", r"\|.*timestart .*eurperkwh .*exr\b", {"spot": ""}),
     # These names say so little that the reader also checks that the values look like a frequency.
-    Publisher("Fingrid, 10 Hz", r"\| time value$", {"frequency": "value"}),
+    Publisher("Fingrid, 10 Hz", r"\| (time value|value time)$", {"frequency": "value"}),
 )
 
 

@@ -3,28 +3,33 @@
 import re
 from collections.abc import Callable
 
+import numpy as np
 import pandas as pd
 
-from bessmm.data.importer.decimals import read_numbers
+from bessmm.data.importer.decimals import MISSING, read_numbers
 from bessmm.data.importer.headers import SERIES, Layout, key, zone_named
 from bessmm.data.importer.publishers import AUCTION_NAMES, PRODUCTS
 from bessmm.data.importer.sheets import Sheet, as_text
-from bessmm.data.importer.stamps import read_stamps
+from bessmm.data.importer.stamps import as_date, read_stamps
 from bessmm.data.notes import Notes
 
 SUM_LABEL = re.compile(r"(grand)?(sum|summa|summe|total|totalt|ialt|yhteensa|average|mean)s?")
 MAX_TITLES = 1000
 
 
-def data_rows(sheet: Sheet, cells: pd.DataFrame, time: int, values: list[int]) -> pd.DataFrame:
+def data_rows(
+    sheet: Sheet, cells: pd.DataFrame, times: list[int], values: list[int]
+) -> pd.DataFrame:
     """Leave out empty rows, sum rows, repeats of the header, and remarks, which join the titles."""
     skipped, headings = [], [list(map(key, row)) for row in (sheet.header, sheet.unit_row)]
-    for line in cells.index[[not str(cell)[:1].isdigit() for cell in cells[time].tolist()]]:
+    dated = [[str(cell)[:1].isdigit() for cell in cells[time].tolist()] for time in times]
+    for line in cells.index[~np.all(dated, axis=0)]:
         row = [as_text(cell) for cell in cells.loc[line]]
-        is_sum = not re.search(r"\d", row[time]) and any(SUM_LABEL.fullmatch(key(c)) for c in row)
+        undated = not all(re.search(r"\d", row[time]) for time in times)
+        is_sum = undated and any(SUM_LABEL.fullmatch(key(c)) for c in row)
         if is_sum or list(map(key, row)) in headings:
             skipped.append(line)
-        elif not any(row[position] for position in values):
+        elif all(row[position].lower() in MISSING for position in values):
             skipped.append(line)
             if any(row) and len(sheet.titles) < MAX_TITLES:
                 sheet.titles.append(" ".join(row).strip())
@@ -38,7 +43,8 @@ def parse(
     numeric = {
         at[role]: role for role in (*SERIES, "value", "local_volume", "minute") if role in at
     }
-    cells = data_rows(sheet, cells, at["time"], list(numeric))
+    dated = [at["date"]] if "date" in at and sheet.header[at["date"]] else []
+    cells = data_rows(sheet, cells, [at["time"], *dated], list(numeric))
 
     def text(role: str) -> pd.Series:
         convert = str.strip if sheet.separator else as_text
@@ -46,9 +52,10 @@ def parse(
 
     stamps, numbered = text("time"), False
     if "date" in at and not stamps.str.contains(r"\d{4}|\d[-/.]\d+[-/.]\d").any():
+        stamps = stamps.str.replace(r"^(\d+)[.,]0$", r"\1", regex=True)
         numbered = bool(stamps.str.isdigit().all())
         starts = stamps.str.replace(r"\s+[-–]\s+\d[\d:.]*$", "", regex=True)  # of "00 - 01"
-        stamps = text("date").str.removesuffix(" 00:00:00") + " " + starts
+        stamps = _labels(text("date"), as_date) + " " + starts
     filler = stamps == "0"
     notes.add("all", "filler without a time dropped", filler.sum(), "rows")
     cells = cells[~filler]

@@ -91,12 +91,19 @@ def settle_order(
     return clock.mask(order == EITHER, days + (wrong - wrong.dt.normalize()))
 
 
+def as_date(text: str) -> str:
+    """A date cell without what a spreadsheet does to it, so that an hour can be put after it."""
+    if re.fullmatch(r"\d{5}", text):
+        return f"{EXCEL_EPOCH + timedelta(int(text)):%Y-%m-%d}"
+    return re.sub(r"[ T]00:00(:00)?$", "", text)
+
+
 def _starts_of_spans(texts: pd.Series) -> pd.Series:
     """An offset would be the same in every row; an end follows its start, but for clock changes."""
     if texts.empty or not all(map(SPAN.fullmatch, texts)):
         return texts
     parts = texts.str.extract(SPAN)
-    start, end = (60 * parts[n].astype(int) + parts[n + 1].fillna(0).astype(int) for n in (1, 3))
+    start, end = (60 * parts[n].astype(int) + parts[n + 1].fillna("0").astype(int) for n in (1, 3))
     return parts[0] if ((end - start) % 1440).isin([15, 30, 60]).mean() > 0.9 else texts
 
 
