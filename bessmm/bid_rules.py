@@ -5,7 +5,8 @@ from collections.abc import Collection
 
 import pandas as pd
 
-from bessmm.errors import BessmmError
+from bessmm.battery import Battery
+from bessmm.errors import BessmmError, notices
 from bessmm.markets import BID_COLUMNS, MARKETS, TABLE
 from bessmm.settings import ROUNDING_MW, Settings
 
@@ -27,8 +28,37 @@ def check_bids(bids: pd.DataFrame, settings: Settings, zone: str, columns: Colle
         by_hour.setdefault(bid.time.tz_convert("UTC"), []).append(bid)
     for time, of_hour in by_hour.items():
         faults = [_fault_of_bid(bid, settings, zone, columns) for bid in of_hour]
-        for fault in filter(None, [*faults, _fault_of_hour(of_hour, settings)]):
+        for fault in filter(None, [*faults, _fault_of_hour(of_hour, settings, zone)]):
             raise BessmmError(f"Bids for {time:%Y-%m-%d %H:%M} UTC: {fault}")
+
+
+def without_repeats(
+    bids: pd.DataFrame, settings: Settings | None, zone: str | None
+) -> pd.DataFrame:
+    """Identical rows count once, unless they are the parts of an offer that had to be split.
+
+    Without the settings, any rows that could be such parts are kept.
+    """
+    if not set(BID_COLUMNS) <= set(bids):
+        return bids
+    repeat = bids.duplicated(BID_COLUMNS)
+    for market, row in TABLE.items():
+        limits_mw = (
+            [settings.rules.maximum_bid_mw(market, str(zone))]
+            if settings
+            else row.maximum_mw.values()
+        )
+        repeat &= ~((bids["market"] == market) & bids["size_mw"].isin(limits_mw))
+    if repeat.any():
+        notices.warning(f"Identical repeats of a bid were dropped (rows: {repeat.sum()}).")
+    return bids[~repeat]
+
+
+def oversold_hours(bids: pd.DataFrame, battery: Battery) -> int:
+    """How many hours reserve more energy and room than the battery has at any SOC."""
+    needed_h = {k: row.store_h(battery.efficiency) for k, row in TABLE.items()}
+    needed_mwh = bids["size_mw"] * bids["market"].map({k: sum(h) for k, h in needed_h.items()})
+    return int((needed_mwh.groupby(bids["time"]).sum() > battery.usable_mwh + ROUNDING_MW).sum())
 
 
 def _fault_of_bid(bid: pd.Series, settings: Settings, zone: str, columns: Collection[str]) -> str:
@@ -67,9 +97,11 @@ def _fault_of_bid(bid: pd.Series, settings: Settings, zone: str, columns: Collec
     return ""
 
 
-def _fault_of_hour(bids: list, settings: Settings) -> str:
-    if len({bid.market for bid in bids}) < len(bids):
-        return "there are two bids in one market. Keep one."
+def _fault_of_hour(bids: list, settings: Settings, zone: str) -> str:
+    for market in {bid.market for bid in bids} & set(MARKETS):
+        sizes_mw = [bid.size_mw for bid in bids if bid.market == market]
+        if len(sizes_mw) > 1 and sum(sizes_mw) <= settings.rules.maximum_bid_mw(market, zone):
+            return "there are two bids in one market. Keep one."
     if len(bids) > 1 and not settings.rules.stacking:
         return "these rules allow one bid an hour. Keep one, or settle with --rules current."
     for direction, shares in zip(("upward", "downward"), settings.rules.power_shares, strict=True):

@@ -23,9 +23,14 @@ class Market:
     settles_energy: bool = False  # a reserve whose energy is paid for at the regulating prices
     headroom_mw: tuple[float, float]  # power reserved, under the rule `headroom`
     endurance_h: tuple[float, float] = (0, 0)  # energy and room reserved, under `endurance`
+    # Under `energy-management`: the minutes left at which a state goes on, and off again.
+    nem_minutes: tuple[float, float] = (0, 0)
+    aem_minutes: tuple[float, float] = (0, 0)
+    nem_mw: float = 0.0  # how far NEM shifts the set point
     period_minutes: int = 60  # how long a bid lasts
     step_mw: float = 0.1  # of a bid's size, under `stacking`
     minimum_mw: dict[str, float] = field(default_factory=dict)  # by zone; elsewhere one step
+    maximum_mw: dict[str, float] = field(default_factory=dict)  # by zone; larger offers are split
     price_limits_eur: tuple[float, float] = (0, np.inf)  # of a bid
     rule: str | None = None  # the switch of `Rules` that opens it, if it needs one
     closed_in: tuple[str, ...] = ()  # zones
@@ -35,8 +40,13 @@ class Market:
         """The power taken up at full activation."""
         return max(self.activation[1], 0), max(-self.activation[0], 0)
 
+    def store_h(self, efficiency: float) -> tuple[float, float]:
+        """The energy and the room that it reserves, measured in the store."""
+        return self.endurance_h[0] / efficiency, self.endurance_h[1] * efficiency
+
 
 CONTINENTAL = ("DK1",)  # outside the Nordic grid, so with other reserves and another frequency
+NORMAL_BAND_HZ = (49.9, 50.1)  # NEM acts only inside it
 EXCHANGE_LIMITS_EUR = (-500, 4000)  # of the day-ahead auction, as of 2022-2025
 
 TABLE = {
@@ -50,6 +60,10 @@ TABLE = {
         settles_energy=True,
         headroom_mw=(1.34, 1.34),
         endurance_h=(1, 1),
+        nem_minutes=(30, 57.5),
+        aem_minutes=(5, 10),
+        nem_mw=0.34,
+        maximum_mw={"FI": 5.0},
         closed_in=CONTINENTAL,
     ),
     "fcr_d_up": Market(
@@ -61,7 +75,11 @@ TABLE = {
         droop_hz=(49.9, 0.4),
         headroom_mw=(1, 0.2),
         endurance_h=(1 / 3, 0),
+        nem_minutes=(20, 20),
+        aem_minutes=(5, 10),
+        nem_mw=0.2,
         minimum_mw={"FI": 1.0},
+        maximum_mw={"FI": 10.0},
         closed_in=CONTINENTAL,
     ),
     "fcr_d_down": Market(
@@ -73,7 +91,11 @@ TABLE = {
         droop_hz=(50.1, 0.4),
         headroom_mw=(0.2, 1),
         endurance_h=(0, 1 / 3),
+        nem_minutes=(20, 20),
+        aem_minutes=(5, 10),
+        nem_mw=0.2,
         minimum_mw={"FI": 1.0},
+        maximum_mw={"FI": 10.0},
         rule="fcr_d_down",
         closed_in=CONTINENTAL,
     ),
@@ -109,7 +131,7 @@ REGULATING = ("regulating_up", "regulating_down")
 MFRR = ("mfrr_up", "mfrr_down")  # capacity. A price of 0 means that nothing was bought
 PRICE_COLUMNS = (*AUCTIONS, *MFRR, *REGULATING, "imbalance", "consumption", "fcr_n_volume")
 ENERGY_PRICES = ("spot", *REGULATING, "imbalance")
-NOT_YET_BID = (*MFRR, "imbalance")  # series that are read, but that no plan or ledger uses
+OPTIONAL_SERIES = (*MFRR, "imbalance")  # no bid needs them, and release 653699b did not read them
 BID_COLUMNS = ["time", "market", "size_mw", "price_eur"]
 
 

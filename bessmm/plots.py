@@ -61,8 +61,10 @@ STYLE = {
 def profit_by_market(money: pd.DataFrame) -> pd.DataFrame:
     """The money columns of a ledger or a summary, grouped for a figure."""
     groups = {market: [f"{market}_eur", f"{market}_energy_eur"] for market in RESERVES}
-    groups["spot"] = [*(f"{market}_eur" for market in TRADES), "imbalance_eur"]
+    groups["spot"] = [f"{market}_eur" for market in TRADES]
     groups["other"] = ["wear_eur", "end_value_eur"]
+    # Under energy management, the imbalance is mostly the energy that restores the store.
+    groups["other" if "aem_minutes" in money else "spot"].append("imbalance_eur")
     return pd.DataFrame({name: money.filter(parts).sum(axis=1) for name, parts in groups.items()})
 
 

@@ -1,5 +1,6 @@
 """Market rules as data. The optimiser and the settlement both read them."""
 
+import math
 from dataclasses import dataclass, fields
 from datetime import date
 
@@ -19,6 +20,11 @@ class Rules:
     headroom: bool = False  # FCR takes up more power than its size
     endurance: bool = False  # FCR needs energy and room in hand at the start of the hour
     minimum_bids: bool = False  # the zone's smallest bid applies
+    energy_management: bool = False  # a controller restores the SOC, which carries over the days
+
+    def __post_init__(self) -> None:
+        if self.energy_management:  # it brings these with it
+            vars(self).update(marginal_pricing=True, stacking=True, headroom=True, endurance=True)
 
     @classmethod
     def named(cls, *names: str) -> "Rules":
@@ -51,3 +57,7 @@ class Rules:
         """Only Finland's are confirmed. Elsewhere we assume one step."""
         row = TABLE[market]
         return row.minimum_mw.get(zone, row.step_mw) if self.minimum_bids else 0.0
+
+    def maximum_bid_mw(self, market: str, zone: str) -> float:
+        """Of one bid. A larger offer is made as several bids."""
+        return TABLE[market].maximum_mw.get(zone, math.inf) if self.energy_management else math.inf

@@ -42,6 +42,28 @@ def test_a_dask_cluster_gives_the_same_result(made_up, serial):
         )
 
 
+def test_under_energy_management_any_way_of_running_gives_one_result(made_up, tmp_path):
+    from distributed import LocalCluster
+
+    settings = Settings(rules="current", battery=Battery(power_mw=2, energy_mwh=4))
+
+    def run(**options):
+        return run_backtest(made_up, *PERIOD, NAMES, settings, scenarios=4, **options)
+
+    expected = run(workers=1, out=tmp_path)
+    (tmp_path / "days" / "2021-03-27.json").unlink()  # the days after it depend on its SOC
+    assert_same(run(workers=2, out=tmp_path), expected)
+    with LocalCluster(
+        n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    ) as cluster:
+        assert_same(run(dask_address=cluster.scheduler_address), expected)
+
+    ledger = expected.ledgers["best"]
+    assert settle_bids(read_bids(tmp_path / "best" / "bids.csv"), made_up, settings).equals(ledger)
+    assert ledger["end_value_eur"].ne(0).tolist() == [False] * 94 + [True]
+    assert expected.summary().at["hindsight", "capture"] == pytest.approx(1)
+
+
 def test_the_stored_bids_settle_to_the_stored_ledger(made_up, serial, tmp_path):
     for _ in ("run", "read back"):
         assert_same(

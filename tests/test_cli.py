@@ -10,6 +10,8 @@ from bessmm import Plan, write_csv
 from bessmm.cli import main
 from bessmm.errors import notices
 
+SIX = "marginal-pricing,fcr-d-down,stacking,headroom,endurance,minimum-bids"
+
 
 @pytest.fixture
 def bessmm(monkeypatch, capsys, tmp_path):
@@ -28,7 +30,7 @@ def bessmm(monkeypatch, capsys, tmp_path):
     notices.setLevel(logging.NOTSET)
 
 
-@pytest.mark.parametrize("options", ["", "--rules current --energy-mwh 2 --wear-eur-per-mwh 3"])
+@pytest.mark.parametrize("options", ["", f"--rules {SIX} --energy-mwh 2 --wear-eur-per-mwh 3"])
 def test_hindsight_bids_settle_to_their_plan(bessmm, own_files, options):
     line = f"bid --day 2021-03-10 --strategy hindsight --out b.csv --json {options}"
     planned = json.loads(bessmm(line, *own_files)[1])

@@ -17,12 +17,14 @@ from bessmm.clock import midnight
 from bessmm.data import MarketData
 from bessmm.data.stand_in import LAST_DAY
 from bessmm.errors import BessmmError
-from bessmm.markets import NOT_YET_BID
+from bessmm.markets import OPTIONAL_SERIES
 
 # What makes or settles bids. A change in how data is read shows in the data's own digest.
-CORE = ["backtest/walk.py", "data/market_data.py", "data/stand_in.py", "settle.py"]
+CORE = ["backtest/walk.py", "data/market_data.py", "data/stand_in.py"]
 CORE += [f"{name}.py" for name in ("battery", "clock", "markets", "rules", "settings")]
-CORE += [f"{name}/**/*.py" for name in ("forecast", "optimize", "scenarios", "strategies")]
+CORE += [
+    f"{name}/**/*.py" for name in ("forecast", "optimize", "scenarios", "settle", "strategies")
+]
 LOADED = files.code_digest(*CORE)
 _FOLDERS = (files.PACKAGE, *map(sysconfig.get_path, ("stdlib", "purelib", "platlib")))
 LIBRARIES = tuple(f"{folder}{os.sep}" for folder in _FOLDERS)
@@ -40,14 +42,19 @@ def check_running(code: str) -> None:
 def of_data(data: MarketData) -> str:
     """A series that only starts later is left out, so that a newer download changes nothing."""
     absent = [
-        name for name in NOT_YET_BID if name in data.prices and data.prices[name].isna().all()
+        name for name in OPTIONAL_SERIES if name in data.prices and data.prices[name].isna().all()
     ]
-    return _of_tables(data.prices.drop(columns=absent), data.frequency)
+    digest = _of_tables(data.prices.drop(columns=absent), data.frequency)
+    return (
+        _of_tables(data.within_hour, data.frequency[:0]) + digest
+        if len(data.within_hour)
+        else digest
+    )
 
 
 def of_data_in_format_1(data: MarketData) -> list[str]:
     """Format 1 read fewer series, and its study data ended earlier."""
-    prices = data.prices.drop(columns=list(NOT_YET_BID), errors="ignore")
+    prices = data.prices.drop(columns=list(OPTIONAL_SERIES), errors="ignore")
     recorded = data.frequency[data.frequency.index < midnight(LAST_DAY, 1)]
     return [
         _of_tables(table, frequency)

@@ -10,7 +10,7 @@ from bessmm.backtest.intervals import block_resamples, ratio_interval
 from bessmm.battery import Battery
 from bessmm.data.notes import Note, Notes
 from bessmm.errors import MissingData, check_choice, notices
-from bessmm.settle import MONEY_COLUMNS
+from bessmm.settle.ledger import MANAGEMENT_COLUMNS, MONEY_COLUMNS
 
 __all__ = ["Backtest", "DayResult", "Run", "block_resamples"]
 
@@ -116,6 +116,7 @@ class Backtest:
                 "failed_hours": int(total["failed"]),
                 "cycles": from_store_mwh / self.battery.usable_mwh,
                 **total[MONEY_COLUMNS],
+                **total.filter(MANAGEMENT_COLUMNS),
                 "synthetic": self.synthetic,
             }
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("strategy")

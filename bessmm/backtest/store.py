@@ -101,6 +101,8 @@ def _refuse_other_settings(folder: Path, before: dict[str, Any], asked: dict[str
     old, new = (pd.json_normalize(one).iloc[0] for one in (before, asked))
     if before["format"] == 1 and _had_other_frequency(before):
         new = new.drop("data")
+    if before["format"] == 1 and all(before["rules"].values()):  # that was `current`
+        new = new.drop("rules.energy_management")
     changed = [
         "other prices or frequency" if key == "data" else f"{key} was {old.get(key)}, now {value}"
         for key, value in new.items()

@@ -1,19 +1,21 @@
 """Run the days of a backtest."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import asdict, replace
 from datetime import date, timedelta
 from numbers import Integral
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 from tqdm import tqdm
 
 from bessmm import files
 from bessmm.backtest import provenance, store
 from bessmm.backtest.results import Backtest, DayResult, Run
-from bessmm.clock import as_day, midnight
+from bessmm.clock import as_day, hours_of, midnight
 from bessmm.data import MarketData
 from bessmm.data.notes import Notes
 from bessmm.errors import BessmmError, MissingData, check_type, notices
@@ -21,9 +23,10 @@ from bessmm.optimize import Extension
 from bessmm.optimize.accelerators.fence import replaced_parts
 from bessmm.optimize.highs import Infeasible
 from bessmm.parallel import as_finished
+from bessmm.scenarios.energy import real_energy_prices
 from bessmm.scenarios.offered import REGULATING_DAYS
 from bessmm.settings import Settings, checked_settings
-from bessmm.settle import settle_day
+from bessmm.settle import day_to_settle, settle_days
 from bessmm.strategies import (
     SCENARIO_COUNTS,
     STRATEGIES,
@@ -34,6 +37,7 @@ from bessmm.strategies import (
     request_for,
 )
 
+YARDSTICK = "(yardstick)"  # among a day's runs, until they are settled. No strategy is named so
 Strategies = Strategy | Sequence[Strategy] | Mapping[str, Strategy]
 
 
@@ -101,6 +105,8 @@ def run_backtest(
                     store.save_day(folder, one)
                 bar.update()
         ordered = [done[day] for day in days]
+        if settings.rules.energy_management:
+            ordered = _settled_in_turn(ordered, data, settings)
         result = Backtest.of(ordered, list(named), settings.battery, data.synthetic)
         if folder:
             store.save_tables(folder, result)
@@ -150,7 +156,12 @@ def run_day(
         if new := offered[0] - offered[-1]:  # hindsight alone would bid in it
             raise MissingData(f"Too little history for {day}: {min(new)} has its first price then.")
         plan, of_settling = answer(request, strategy, extend), Notes()
-        ledger = settle_day(plan.bids, data, day, settings, of_settling)
+        if settings.rules.energy_management:  # its SOC depends on the days before, so only check
+            day_to_settle(plan.bids, data, day, settings, of_settling)
+            real_energy_prices(data, day, of_settling)
+            ledger = pd.DataFrame({"profit_eur": np.nan}, hours_of(day))
+        else:
+            ledger = settle_days({day: plan.bids}, data, settings, of_settling)[day]
         notes.extend(request.notes + of_settling)
         planned = plan.expected_profit_eur, plan.expected_wins
         return Run(plan.bids, ledger, *planned, plan.gap, plan.status)
@@ -166,8 +177,31 @@ def run_day(
         return DayResult(day, {}, 0.0, skipped=str(reason))
     except Infeasible as error:
         raise BessmmError(f"On {day}: {error}") from error
+    if settings.rules.energy_management:
+        runs[YARDSTICK] = ideal
     ideal_eur = float(ideal.ledger["profit_eur"].sum())
     return DayResult(day, runs, ideal_eur, "", ideal.gap, ideal.status, list(dict.fromkeys(notes)))
+
+
+def _settled_in_turn(
+    days: list[DayResult], data: MarketData, settings: Settings
+) -> list[DayResult]:
+    """Give each strategy's days their ledgers, with one SOC through consecutive days."""
+    ran = {one.day: one for one in days if not one.skipped}
+    ledgers: dict[str, dict[date, pd.DataFrame]] = {}
+    for name in next((one.runs for one in ran.values()), {}):
+        twin = next((other for other in ledgers if _same_bids(ran.values(), name, other)), None)
+        bids = {day: one.runs[name].bids for day, one in ran.items()}
+        ledgers[name] = ledgers[twin] if twin else settle_days(bids, data, settings, Notes())
+    for day, one in ran.items():
+        runs = {name: replace(run, ledger=ledgers[name][day]) for name, run in one.runs.items()}
+        ideal_eur = float(runs.pop(YARDSTICK).ledger["profit_eur"].sum())
+        ran[day] = replace(one, runs=runs, hindsight_eur=ideal_eur)
+    return [ran.get(one.day, one) for one in days]
+
+
+def _same_bids(days: Iterable[DayResult], name: str, other: str) -> bool:
+    return all(one.runs[name].bids.equals(one.runs[other].bids) for one in days)
 
 
 def yardstick(settings: Settings) -> Settings:

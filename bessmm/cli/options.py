@@ -47,7 +47,8 @@ def settings(
         list[str] | None,
         Option(
             help="paper, current, or single rules: marginal-pricing, fcr-d-down, stacking, "
-            "headroom, endurance, minimum-bids. May be repeated.  [default: paper]"
+            "headroom, endurance, minimum-bids, energy-management. May be repeated.  "
+            "[default: paper]"
         ),
     ] = None,
     market: Annotated[

@@ -11,7 +11,7 @@ from bessmm.data.importer.hints import Hints
 from bessmm.data.importer.importing import read_table
 from bessmm.data.importer.reader import SeveralZones
 from bessmm.data.importer.report import announce
-from bessmm.data.market_data import MarketData
+from bessmm.data.market_data import MarketData, hour_differences
 from bessmm.data.notes import Notes
 from bessmm.data.stand_in import FIRST_DAY, LAST_DAY, Recorded, complete_frequency
 from bessmm.data.study import tables
@@ -34,11 +34,11 @@ def load(
     zone = None if zone is None else str(zone).strip().upper()
     not_downloaded_from = None
     if prices is not None:
-        price_table, zone = _read_own(prices, zone, PRICE_COLUMNS)
+        price_table, zone, within_hour = _read_own(prices, zone, PRICE_COLUMNS)
         synthetic = False
     else:
         zone = zone or DEFAULT_ZONE
-        price_table, synthetic = _our_prices(zone), not has_study_data()
+        (price_table, within_hour), synthetic = _our_prices(zone), not has_study_data()
         if zone in tables.RECENT and not synthetic and not has_recent_files():
             not_downloaded_from = tables.RECENT[zone][0]
 
@@ -58,7 +58,7 @@ def load(
             "synthetic data, which says nothing about the real markets. "
             "Get the real data with `bessmm download`."
         )
-    return MarketData(price_table, hz, zone, synthetic, not_downloaded_from)
+    return MarketData(price_table, hz, zone, synthetic, not_downloaded_from, within_hour)
 
 
 def cleaning_report() -> pd.DataFrame:
@@ -81,19 +81,19 @@ def cleaning_report() -> pd.DataFrame:
 
 def _read_own(
     path: Path | str, zone: str | None, wanted: tuple[str, ...]
-) -> tuple[pd.DataFrame, str]:
+) -> tuple[pd.DataFrame, str, pd.DataFrame]:
     notes = Notes()
     try:
-        table, _, named = read_table([Path(path)], Hints(zone), notes, wanted)
+        table, _, named, quarters = read_table([Path(path)], Hints(zone), notes, wanted)
     except SeveralZones:
         return _read_own(path, DEFAULT_ZONE, wanted)
     announce(table, notes)
     if named and not zone:
         notices.info(f"The zone is {named}, as {path} says.")
-    return table, zone or named or DEFAULT_ZONE
+    return table, zone or named or DEFAULT_ZONE, hour_differences(quarters)
 
 
-def _our_prices(zone: str) -> pd.DataFrame:
+def _our_prices(zone: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     if zone not in tables.ZONES:
         raise BessmmError(
             f"There is no study data for zone {zone!r}. Choose from {', '.join(tables.ZONES)}, "
@@ -104,7 +104,10 @@ def _our_prices(zone: str) -> pd.DataFrame:
             f"The study data in {study_folder()} lacks the files for {zone}. "
             "Run `bessmm download` to get them."
         )
-    return (_study_prices(zone)[0] if has_study_data() else sample.zone_prices(zone)).copy()
+    if not has_study_data():
+        return sample.zone_prices(zone).copy(), hour_differences(None)
+    prices, _, within_hour = _study_prices(zone)
+    return prices.copy(), within_hour.copy()
 
 
 def _our_frequency(prices: pd.DataFrame, synthetic: bool) -> pd.Series:
@@ -131,7 +134,7 @@ def _stand_in(prices: pd.DataFrame, synthetic: bool) -> pd.Series:
     return complete_frequency(recorded, first - STAND_IN_MARGIN, last + STAND_IN_MARGIN)
 
 
-def _study_prices(zone: str) -> tuple[pd.DataFrame, Notes]:
+def _study_prices(zone: str) -> tuple[pd.DataFrame, Notes, pd.DataFrame]:
     return cached(zone, study_folder(), partial(tables.zone_prices, study_folder(), zone))
 
 

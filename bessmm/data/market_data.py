@@ -1,7 +1,7 @@
 """One zone's prices and the grid frequency, and what was known of them at a day's gate."""
 
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 
 import pandas as pd
@@ -10,9 +10,18 @@ from bessmm.clock import as_day, midnight
 from bessmm.data.importer.by_hand import checked_frequency, checked_prices
 from bessmm.data.notes import Notes
 from bessmm.errors import MissingData
-from bessmm.markets import AUCTIONS, MFRR
+from bessmm.markets import AUCTIONS, ENERGY_PRICES, MFRR
 
 KNOWN_A_DAY_AHEAD = (*AUCTIONS, *MFRR, "fcr_n_volume")
+
+
+def hour_differences(quarters: pd.DataFrame | None) -> pd.DataFrame:
+    """Quarter-hours are kept so, since they then still hold if the hourly prices are changed."""
+    if quarters is None:
+        return pd.DataFrame(index=pd.DatetimeIndex([], tz="UTC", name="time").as_unit("us"))
+    prices = quarters.filter(ENERGY_PRICES)
+    apart = (prices - prices.groupby(prices.index.floor("h")).transform("mean")).round(9).fillna(0)
+    return apart[apart.any(axis="columns")]
 
 
 @dataclass(frozen=True)
@@ -27,11 +36,16 @@ class MarketData:
     zone: str = "DK2"
     synthetic: bool = False  # true if either table comes from the sample
     not_downloaded_from: date | None = None  # the study folder lacks the files from this day on
+    # By quarter-hour: how far each energy price is from its hour's mean, where it is known to be.
+    within_hour: pd.DataFrame = field(default_factory=lambda: hour_differences(None))
 
     def __post_init__(self) -> None:
         notes = Notes()
+        prices, quarters = checked_prices(self.prices, notes)
+        if quarters is not None:
+            vars(self)["within_hour"] = hour_differences(quarters)
         vars(self).update(
-            prices=checked_prices(self.prices, notes),
+            prices=prices,
             frequency=checked_frequency(self.frequency, notes),
             zone=str(self.zone).strip().upper(),
         )
@@ -47,7 +61,8 @@ class MarketData:
     def between(self, start: pd.Timestamp, end: pd.Timestamp) -> "MarketData":
         """The rows from `start` up to, but without, `end`."""
         last = end - pd.Timedelta(seconds=1)
-        return self._part(self.prices.loc[start:last], self.frequency.loc[start:last])
+        tables = self.prices, self.frequency, self.within_hour
+        return self._part(*(table.loc[start:last] for table in tables))
 
     def known_at_gate(self, day: date, history_days: int) -> "MarketData":
         """Auction results through the day before `day`; everything else through two days before."""
@@ -56,9 +71,10 @@ class MarketData:
         prices = self.between(start, midnight(day)).prices.copy()
         for column in prices.columns.difference(KNOWN_A_DAY_AHEAD):
             prices[column] = prices[column].where(prices.index < yesterday)
-        return self._part(prices, self.between(start, yesterday).frequency)
+        earlier = self.between(start, yesterday)
+        return self._part(prices, earlier.frequency, earlier.within_hour)
 
-    def _part(self, prices: pd.DataFrame, frequency: pd.Series) -> "MarketData":
+    def _part(self, prices: pd.DataFrame, hz: pd.Series, quarters: pd.DataFrame) -> "MarketData":
         part = copy(self)  # a part of checked tables needs no second check
-        vars(part).update(prices=prices, frequency=frequency)
+        vars(part).update(prices=prices, frequency=hz, within_hour=quarters)
         return part

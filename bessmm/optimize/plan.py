@@ -64,7 +64,8 @@ def solved(
         options["mip_max_nodes"] = NODES_WITHOUT_A_GAP
     objective_eur, bound_eur = highs.run(m, options)
     bound_eur = known_bound_eur if bids_are_fixed else min(bound_eur, known_bound_eur)
-    net_end_of_day(m)
+    if not m.settings.rules.energy_management:
+        net_end_of_day(m)
     profit_eur = np.array([pyo.value(m.profit[s]) for s in m.S], dtype=float)
     return graded(read_bids(m), profit_eur, objective_eur, bound_eur, m.scenarios, m.settings)
 

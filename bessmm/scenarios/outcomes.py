@@ -8,8 +8,8 @@ import pandas as pd
 
 from bessmm.errors import BessmmError, check_choice
 from bessmm.markets import (
+    MFRR,
     MINUTES_PER_HOUR,
-    NOT_YET_BID,
     PRICE_COLUMNS,
     REGULATING,
     TABLE,
@@ -50,7 +50,7 @@ class Scenarios:
             if values.shape != expected or not np.isfinite(values).all():
                 raise BessmmError(f"The scenarios' {name} needs the shape {expected} and no gaps.")
         for name in self.prices:
-            check_choice("price", name, [c for c in PRICE_COLUMNS if c not in NOT_YET_BID])
+            check_choice("price", name, [c for c in PRICE_COLUMNS if c not in MFRR])
         for row in (row for row in TABLE.values() if row.column in self.prices):
             if self.zone in row.closed_in:
                 raise BessmmError(

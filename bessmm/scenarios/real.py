@@ -57,7 +57,7 @@ def real_day(data: MarketData, day: date, columns: Sequence[str]) -> Scenarios:
 def observe(data: MarketData, day: date, columns: Sequence[str], notes: Notes) -> RealDay:
     hours = hours_of(day)
     prices = {
-        column: _on_grid(data.prices[column], hours, MINUTES_PER_HOUR)
+        column: on_grid(data.prices[column], hours, MINUTES_PER_HOUR)
         if column in data.prices
         else np.full(len(hours), np.nan)
         for column in columns
@@ -83,7 +83,7 @@ def frequency_hz(data: MarketData, day: date, columns: Sequence[str], notes: Not
     hours = hours_of(day)
     if not any(price_column(market) in columns for market in FCR):
         return np.full((len(hours), MINUTES_PER_HOUR), 50.0)  # nothing else responds to it
-    hz = _on_grid(data.frequency, hours, 1)
+    hz = on_grid(data.frequency, hours, 1)
     if np.isnan(hz).any():
         series, missing = pd.Series(hz), pd.Series(np.isnan(hz))
         gap_minutes = missing.groupby((~missing).cumsum()).transform("sum")
@@ -93,7 +93,7 @@ def frequency_hz(data: MarketData, day: date, columns: Sequence[str], notes: Not
     return hz.reshape(-1, MINUTES_PER_HOUR)
 
 
-def _on_grid(series: pd.Series, hours: pd.DatetimeIndex, step_min: int) -> np.ndarray:
+def on_grid(series: pd.Series, hours: pd.DatetimeIndex, step_min: int) -> np.ndarray:
     """A value for every step of these hours, or NaN. Ten times quicker than `reindex`."""
     times, step = series.index.asi8, np.timedelta64(step_min, "m")
     ticks = step // np.timedelta64(1, series.index.unit)

@@ -73,7 +73,7 @@ def answer(request: Request, strategy: Strategy, extend: Extension | None) -> Pl
     ask = STRATEGIES[strategy] if isinstance(strategy, str) else partial(own.ask, strategy)
     made = ask(request)
     if isinstance(made, Problem):
-        made = optimize_bids(**vars(made), extend=extend)
+        made = optimize_bids(**vars(made), extend=extend, margins=request.margins)
     elif extend is not None:
         raise BessmmError(
             f"The strategy '{getattr(strategy, '__name__', strategy)}' makes its bids itself, so "

@@ -8,6 +8,7 @@ from bessmm.forecast.day_ahead import PriceDistribution, forecast_day
 from bessmm.markets import TABLE, TRADES, price_column, wins
 from bessmm.scenarios import Scenarios
 from bessmm.settings import Settings
+from bessmm.strategies import expecting
 from bessmm.strategies.request import Problem, Request, on_forecast, wear_eur
 
 
@@ -23,6 +24,8 @@ FROZEN = Design()
 
 
 def best(request: Request, design: Design = FROZEN) -> Problem:
+    if request.settings.rules.energy_management:
+        return expecting.best(request)
     settings, count = request.settings, request.count
     forecasts = {c: forecast_day(request.known.prices[c], request.day) for c in request.auctions}
     scenarios = request.completed({c: one.scenarios(count) for c, one in forecasts.items()})

@@ -1,12 +1,16 @@
 """`simple`: one mix of reserves in every hour, with no forecast model and no optimiser."""
 
+from collections.abc import Sequence
+from functools import lru_cache
+
 import numpy as np
 
-from bessmm.clock import hours_of
+from bessmm.clock import hours_of, midnight
 from bessmm.errors import BessmmError, MissingData
 from bessmm.markets import RESERVES, TABLE, price_column, wins
 from bessmm.optimize.footprints import footprint
 from bessmm.optimize.ladders import lots
+from bessmm.optimize.offers import at_cost_eur, split
 from bessmm.optimize.plan import Plan, bids_table
 from bessmm.scenarios import Scenarios, recent_days
 from bessmm.settings import ROUNDING_MW, Settings
@@ -28,6 +32,8 @@ def simple(request: Request) -> Plan:
             f"The strategy 'simple' needs a reserve, with prices just before {request.day}. "
             "Choose another strategy."
         )
+    if settings.rules.energy_management:
+        return _managed(request, markets)
     # Newest first. The oldest day only gives the next one its bids.
     past = recent_days(request.known, request.day, request.columns, TRIAL_DAYS + 1, fewest=2)
     bids_eur, earned_eur, paths_mwh = [], [], []
@@ -51,23 +57,66 @@ def simple(request: Request) -> Plan:
             mean_eur = (mix_mw @ per_mw_eur + _end_value_eur(soc_mwh, past, settings)).mean()
             if mean_eur > best_eur + 1e-9:
                 best_eur, best_mw = float(mean_eur), mix_mw
-    if not best_mw.any():
+    return _all_day(request, markets, best_mw, bids_eur, best_eur)
+
+
+def _managed(request: Request, markets: list[str]) -> Plan:
+    """The controller makes any mix deliverable whose reservations the start SOC can hold."""
+    if (margins := request.margins) is None:
+        raise MissingData(
+            f"Too little history for {request.day}: 'simple' needs a whole day of prices and "
+            "frequency, two days before or earlier. Give more history."
+        )
+    lately, hours = (
+        request.known.prices.loc[midnight(request.day, -TRIAL_DAYS) :],
+        hours_of(request.day),
+    )
+    bids_eur, per_mw_eur = [], []
+    for market in markets:
+        bid_eur, price_eur = (
+            at_cost_eur(market, margins[market]),
+            lately[price_column(market)].dropna(),
+        )
+        bids_eur.append(np.full(len(hours), bid_eur))
+        per_mw_eur.append((wins(market, bid_eur, price_eur) * (price_eur + margins[market])).mean())
+    mixes = holdable_mixes(markets, request.known.zone, request.settings)
+    earned_eur = len(hours) * (mixes @ per_mw_eur).round(9)
+    return _all_day(request, markets, mixes[earned_eur.argmax()], bids_eur, float(earned_eur.max()))
+
+
+def _all_day(
+    request: Request, markets: list[str], mix_mw: np.ndarray, bids_eur: list, profit_eur: float
+) -> Plan:
+    if not mix_mw.any():
         request.notes.add(
             "simple", "no bid, as no reserve could be held all day at a profit", 1, "days"
         )
-
     hours = hours_of(request.day)
     rows = [
-        (hour, market, round(float(size_mw), 9), float(bid_eur[hour]))
-        for market, size_mw, bid_eur in zip(markets, best_mw, bids_eur, strict=True)
+        (hour, market, size_mw, float(bid_eur[hour]))
+        for market, held_mw, bid_eur in zip(markets, mix_mw.tolist(), bids_eur, strict=True)
+        for size_mw in split(market, held_mw, request.known.zone, request.settings)
         for hour in range(len(hours) if size_mw else 0)
     ]
     bids = bids_table(hours, rows)
-    return Plan(bids, best_eur, np.array([best_eur]), float(len(rows)), np.nan, "not optimised")
+    return Plan(bids, profit_eur, np.array([profit_eur]), float(len(rows)), np.nan, "not optimised")
 
 
 def _mixes(markets: list[str], per_mw_eur: np.ndarray, zone: str, settings: Settings) -> np.ndarray:
     """MW by [mix, market]: for each size of each reserve, the best paid mix that holds it."""
+    mixes = holdable_mixes(markets, zone, settings)
+    mixes = mixes[np.argsort(-(mixes @ per_mw_eur).round(9), kind="stable")]
+    firsts = [np.unique(column, return_index=True)[1] for column in mixes.T]
+    return mixes[np.unique(np.concatenate(firsts))]
+
+
+def holdable_mixes(markets: Sequence[str], zone: str, settings: Settings) -> np.ndarray:
+    """MW by [mix, market]: all that the power and the start SOC allow, the empty one first."""
+    return _holdable_mixes(tuple(markets), zone, settings)
+
+
+@lru_cache(maxsize=8)  # every day of a backtest asks for the same
+def _holdable_mixes(markets: tuple[str, ...], zone: str, settings: Settings) -> np.ndarray:
     sizes_mw = []
     for market in markets:
         own = [
@@ -80,14 +129,9 @@ def _mixes(markets: list[str], per_mw_eur: np.ndarray, zone: str, settings: Sett
     allowed = (mixes @ shares <= settings.battery.power_mw + ROUNDING_MW).all(axis=1)
     if not settings.rules.stacking:
         allowed &= (mixes > 0).sum(axis=1) <= 1
-    lowest_mwh, highest_mwh = _start_limits_mwh(mixes, markets, settings)
-    allowed &= (lowest_mwh <= settings.battery.start_mwh) & (
-        settings.battery.start_mwh <= highest_mwh
-    )
-    mixes = mixes[allowed]
-    mixes = mixes[np.argsort(-(mixes @ per_mw_eur).round(9), kind="stable")]
-    firsts = [np.unique(column, return_index=True)[1] for column in mixes.T]
-    return mixes[np.unique(np.concatenate(firsts))]
+    lowest_mwh, highest_mwh = _start_limits_mwh(mixes, list(markets), settings)
+    start_mwh = settings.battery.start_mwh
+    return mixes[allowed & (lowest_mwh <= start_mwh) & (start_mwh <= highest_mwh)]
 
 
 def _start_limits_mwh(

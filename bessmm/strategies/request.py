@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from bessmm.forecast.day_ahead import STALEST_DAYS, by_day_and_hour
 from bessmm.markets import REGULATING, RESERVES, droop, price_column
 from bessmm.optimize.ladders import BidPrices
 from bessmm.scenarios import Scenarios, with_recent_frequency
+from bessmm.scenarios.margins import Margins, recent_margins
 from bessmm.scenarios.offered import REGULATING_DAYS
 from bessmm.settings import Settings
 
@@ -29,6 +31,13 @@ class Request:
     @property
     def auctions(self) -> list[str]:
         return [column for column in self.columns if column not in REGULATING]
+
+    @cached_property
+    def margins(self) -> Margins | None:
+        """Under energy management, what each reserve has lately earned besides its price."""
+        if not self.settings.rules.energy_management:
+            return None
+        return recent_margins(self.known, self.day, self.settings.battery)
 
     def offers(self, market: str) -> bool:
         return price_column(market) in self.columns
@@ -64,6 +73,8 @@ class Problem:
 
 def on_forecast(scenarios: Scenarios, settings: Settings) -> Problem:
     """Try the scenarios' prices. But a reserve whose bid sets no payment is bid at its cost."""
+    if settings.rules.energy_management:  # that plan prices its own bids
+        return Problem(scenarios, settings, {})
     at_cost = {
         market: wear_eur(market, scenarios, settings)[None].round(2)
         for market in filter(scenarios.offers, settings.wanted_markets)

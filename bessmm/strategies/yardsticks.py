@@ -6,9 +6,11 @@ from bessmm.clock import hours_of
 from bessmm.errors import BessmmError, MissingData
 from bessmm.markets import FCR, TABLE, price_column
 from bessmm.optimize.ladders import lots
+from bessmm.optimize.offers import split
 from bessmm.optimize.plan import Plan, bids_table
 from bessmm.scenarios import recent_days
 from bessmm.scenarios.real import observe
+from bessmm.strategies.constant import holdable_mixes
 from bessmm.strategies.request import Problem, Request, on_forecast
 
 YESTERDAY_SHARE = 0.9
@@ -46,6 +48,8 @@ def yesterday(request: Request) -> Plan:
     offered = list(filter(request.offers, FCR))
     allowed = {market: lots(market, known.zone, settings) for market in offered}
     size_mw = {market: round(s[-1][0] * s[-1][2], 9) for market, s in allowed.items() if s}
+    if settings.rules.energy_management:  # it may sell only what the store can back
+        size_mw = {k: float(holdable_mixes([k], known.zone, settings).max()) for k in size_mw}
     if not size_mw:
         lately = not offered and any(price_column(market) in known.prices for market in FCR)
         raise (MissingData if lately else BessmmError)(
@@ -57,7 +61,8 @@ def yesterday(request: Request) -> Plan:
     rows = []
     for hour, i in enumerate(prices.argmax(axis=0)):
         bid_eur = np.clip(YESTERDAY_SHARE * prices[i, hour], *TABLE[markets[i]].price_limits_eur)
-        rows.append((hour, markets[i], size_mw[markets[i]], round(bid_eur, 2)))
+        sizes_mw = split(markets[i], size_mw[markets[i]], known.zone, settings)
+        rows += [(hour, markets[i], mw, round(bid_eur, 2)) for mw in sizes_mw if mw]
     hoped_eur = float(sum(size * price for _, _, size, price in rows))
     bids = bids_table(hours, rows)
     return Plan(bids, hoped_eur, np.array([hoped_eur]), float(len(rows)), np.nan, "not optimised")

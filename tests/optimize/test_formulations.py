@@ -131,7 +131,8 @@ def test_stacked_reserves_equal_brute_force(random_case, seed, extra):
     assert optimize_bids(case, settings).expected_profit_eur == pytest.approx(expected)
 
 
-RULE_SETS = ["paper", "current", *vars(Rules())]
+SIX = [name for name in vars(Rules()) if name != "energy_management"]
+RULE_SETS = [["paper"], SIX, *([name] for name in SIX)]
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -140,7 +141,7 @@ def test_a_firm_plan_replays_to_its_objective(random_case, seed, rules):
     scenarios = random_case(300 + seed, scenarios=3, hours=5, fcr_d_down=True)
     settings = Settings(
         battery=battery_for(seed),
-        rules=Rules.named(rules),
+        rules=Rules.named(*rules),
         menu="multi",
         end_soc=END_RULES[seed // 2],
         gap=0.2,  # any plan must replay to its objective, not just the best one

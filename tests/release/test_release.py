@@ -118,6 +118,18 @@ def test_stored_days_that_a_correction_touches_are_run_again_and_kept(release, d
         assert (folder / "days" / path.name).read_bytes() != path.read_bytes()
 
 
+def test_a_stored_backtest_under_the_current_rules_is_corrected_and_kept(release, data, tmp_path):
+    folder = shutil.copytree(release / "half-finished", tmp_path / "run")
+    stored = json.loads((folder / "settings.json").read_text())
+    stored["rules"] = dict.fromkeys(stored["rules"], True)
+    (folder / "settings.json").write_text(json.dumps(stored))
+    result = run_backtest(
+        data, *BACKTEST, Settings(rules="current"), scenarios=3, workers=1, out=folder
+    )
+    assert "aem_minutes" in result.ledgers["best"]
+    assert len(list(folder.glob("superseded/1/days/*.json"))) == 2
+
+
 def test_a_stored_backtest_of_west_denmark_opens_without_its_frequency(release, tmp_path):
     folder = shutil.copytree(release / "half-finished", tmp_path / "run")
     stored = json.loads((folder / "settings.json").read_text())

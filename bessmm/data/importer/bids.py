@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from bessmm.bid_rules import without_repeats
 from bessmm.data.importer import units
 from bessmm.data.importer.converting import title_of
 from bessmm.data.importer.decimals import read_numbers
@@ -13,7 +14,6 @@ from bessmm.data.importer.headers import TIME, clock_of, key
 from bessmm.data.importer.rows import data_rows
 from bessmm.data.importer.sheets import Sheet, as_text, quoted
 from bessmm.data.importer.stamps import read_stamps, settle_order
-from bessmm.errors import notices
 from bessmm.markets import MARKETS
 
 MAX_BID_ROWS = 1_000_000
@@ -30,9 +30,7 @@ def read_bids(path: Path | str) -> pd.DataFrame:
     """The bids in a CSV or Excel file, oldest first: time (UTC), market, size_mw, price_eur."""
     sheets = open_sheets(Path(path), lambda row: len(_positions(row)), CURE)
     bids = pd.concat([_read_sheet(sheet) for sheet in sheets])
-    if repeats := bids.duplicated().sum():
-        notices.warning(f"{path}: identical repeats of a bid were dropped (rows: {repeats}).")
-    return bids.drop_duplicates().sort_values("time", kind="stable", ignore_index=True)
+    return without_repeats(bids, None, None).sort_values("time", kind="stable", ignore_index=True)
 
 
 def _positions(header: list[str]) -> dict[str, list[int]]:

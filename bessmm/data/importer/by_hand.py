@@ -13,7 +13,8 @@ from bessmm.errors import BessmmError, notices
 from bessmm.markets import PRICE_COLUMNS
 
 
-def checked_prices(prices: Any, notes: Notes) -> pd.DataFrame:
+def checked_prices(prices: Any, notes: Notes) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """By the hour, and also by the quarter-hour if they were given finer."""
     if not isinstance(prices, pd.DataFrame) or not prices.columns.is_unique:
         raise BessmmError("The prices must be a DataFrame, with one column for each series.")
     prices = _in_utc(prices, "prices")
@@ -25,15 +26,18 @@ def checked_prices(prices: Any, notes: Notes) -> pd.DataFrame:
         )
     prices = prices.assign(**{name: _numbers(prices[name], name) for name in known})
     if _on_grid(prices.index, HOUR):
-        return prices
-    hourly = {
-        name: steps.hourly(
-            name, steps.periods(_fault_in("prices"), name, _rows(values), notes), notes
-        )
+        return prices, None
+    rows = {
+        name: steps.periods(_fault_in("prices"), name, _rows(values), notes)
         for name, values in prices.select_dtypes("number").items()
         if values.notna().any()
     }
-    return _in_utc(pd.DataFrame(hourly).tz_localize("UTC"), "prices").sort_index().asfreq("h")
+    hourly = pd.DataFrame({name: steps.hourly(name, part, notes) for name, part in rows.items()})
+    quarters = pd.DataFrame({k: steps.quarters(k, part, Notes()) for k, part in rows.items()})
+    hourly, quarters = (
+        _in_utc(t.tz_localize("UTC"), "prices").sort_index() for t in (hourly, quarters)
+    )
+    return hourly.asfreq("h"), quarters
 
 
 def checked_frequency(hz: Any, notes: Notes) -> pd.Series:

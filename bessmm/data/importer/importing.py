@@ -2,7 +2,9 @@
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from bessmm.data.importer import fine_frequency, steps
@@ -43,9 +45,16 @@ def import_files(
     hints = checked_hints(zone, timezone, day_first, decimal, columns, units, rates, auction)
     notes, step = Notes(), steps.checked_step(step_minutes)
     files = [Path(file) for file in ([paths] if isinstance(paths, Path | str) else paths)]
-    table, sources, _ = read_table(files, hints, notes, step=step)
+    table, sources, _, _ = read_table(files, hints, notes, step=step)
     announce(table, notes)
     return table, describe(table, sources, step)
+
+
+class Imported(NamedTuple):
+    table: pd.DataFrame
+    sources: dict[str, str]  # a description of each file
+    zone: str | None
+    quarters: pd.DataFrame | None  # of the prices that are given by the quarter-hour, if any
 
 
 def read_table(
@@ -54,8 +63,8 @@ def read_table(
     notes: Notes,
     wanted: Iterable[str] = SERIES,
     step: pd.Timedelta = HOUR,
-) -> tuple[pd.DataFrame, dict[str, str], str | None]:
-    """The merged table of the `wanted` series, a description of each file, and their zone."""
+) -> Imported:
+    """The merged table of the `wanted` series."""
     readings = _read(paths, hints)
     files = ", ".join(map(str, paths))
     found = [name for name in SERIES if any(len(r.series.get(name, ())) for r in readings)]
@@ -78,18 +87,25 @@ def read_table(
         for remark in reading.remarks:
             notes.remark(remark)
 
+    sources = {reading.sheet.name: reading.description for reading in readings}
     if names == ["frequency"]:
-        table = _frequency(readings, files, notes).to_frame()
-    else:
-        table = pd.DataFrame({name: _prices(readings, name, step, notes) for name in names})
-        if table.empty:
-            raise NoValues(
-                f"{files}: no period is covered in full. Export whole hours, or keep "
-                "quarter-hours with bessmm import FILE --step-minutes 15."
-            )
-        table = table.sort_index().asfreq(step)
-    table.index = pd.DatetimeIndex(table.index, name="time").as_unit("us").tz_localize("UTC")
-    return table, {reading.sheet.name: reading.description for reading in readings}, zone
+        return Imported(_in_utc(_frequency(readings, files, notes).to_frame()), sources, zone, None)
+    both = {name: _prices(readings, name, step, notes) for name in names}
+    table = pd.DataFrame({name: pair[0] for name, pair in both.items()})
+    if table.empty:
+        raise NoValues(
+            f"{files}: no period is covered in full. Export whole hours, or keep "
+            "quarter-hours with bessmm import FILE --step-minutes 15."
+        )
+    fine = {name: pair[1] for name, pair in both.items() if len(pair[1])}
+    quarters = _in_utc(pd.DataFrame(fine).sort_index()) if fine else None
+    return Imported(_in_utc(table.sort_index().asfreq(step)), sources, zone, quarters)
+
+
+def _in_utc(table: pd.DataFrame) -> pd.DataFrame:
+    return table.set_axis(
+        pd.DatetimeIndex(table.index, name="time").as_unit("us").tz_localize("UTC")
+    )
 
 
 def _read(paths: list[Path], hints: Hints) -> list[Reading]:
@@ -105,18 +121,19 @@ def _read(paths: list[Path], hints: Hints) -> list[Reading]:
     return readings
 
 
-def _prices(readings: list[Reading], name: str, step: pd.Timedelta, notes: Notes) -> pd.Series:
+def _prices(
+    readings: list[Reading], name: str, step: pd.Timedelta, notes: Notes
+) -> tuple[pd.Series, pd.Series]:
+    """One series at the step asked for, and the quarter-hours that are given of it."""
     hours, quarters = {}, {}
     for reading in (r for r in readings if len(r.series.get(name, ()))):
         sheet = reading.sheet
         rows = steps.periods(sheet.error, name, reading.series[name], notes)
         hours[sheet.name] = steps.hourly(name, rows, notes if step == HOUR else Notes())
-        if step != HOUR:
-            quarters[sheet.name] = steps.quarters(name, rows, notes)
+        quarters[sheet.name] = steps.quarters(name, rows, Notes() if step == HOUR else notes)
     hourly = _merge(name, hours, PRICE_ROUNDING)
-    if step == HOUR:
-        return hourly
-    return _merge(name, quarters, PRICE_ROUNDING).combine_first(steps.repeated(hourly))
+    fine = _merge(name, quarters, np.inf if step == HOUR else PRICE_ROUNDING)
+    return hourly if step == HOUR else fine.combine_first(steps.repeated(hourly)), fine
 
 
 def _frequency(readings: list[Reading], files: str, notes: Notes) -> pd.Series:

@@ -24,7 +24,7 @@ from bessmm.data.importer.steps import PLAUSIBLE_HZ
 from bessmm.data.notes import Notes
 from bessmm.data.study.sources import study_file_like
 from bessmm.errors import BessmmError
-from bessmm.markets import NOT_YET_BID
+from bessmm.markets import OPTIONAL_SERIES
 
 MAX_PRICE_ROWS = 6_000_000
 MAX_FREQUENCY_ROWS = 32_000_000
@@ -85,7 +85,7 @@ def _read_sheet(sheet: Sheet, hints: Hints, condense: bool) -> Reading:
         try:
             found = in_our_units(sheet, layout, name, found, hints, notes)
         except NotConverted as problem:
-            if name not in NOT_YET_BID or by_series.keys() <= set(NOT_YET_BID):
+            if name not in OPTIONAL_SERIES or by_series.keys() <= set(OPTIONAL_SERIES):
                 raise
             reading.remarks.append(f"{name} is left out. {problem}")  # no bid depends on it
             continue

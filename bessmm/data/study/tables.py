@@ -9,6 +9,7 @@ from bessmm.clock import MARKET_TIME, hours_of, midnight
 from bessmm.data.importer.hints import Hints
 from bessmm.data.importer.importing import read_table
 from bessmm.data.importer.steps import QUARTER
+from bessmm.data.market_data import hour_differences
 from bessmm.data.notes import Notes
 from bessmm.data.stand_in import FIRST_DAY, LAST_DAY, SHORT_FREQUENCY_GAP_MIN, Recorded
 from bessmm.data.study.sources import has_recent_files
@@ -56,11 +57,13 @@ SHORT_REGULATING_GAP_H = 48
 FROZEN_AFTER_MIN = 15
 
 
-def zone_prices(folder: Path, zone: str) -> tuple[pd.DataFrame, Notes]:
-    notes = Notes()
+def zone_prices(folder: Path, zone: str) -> tuple[pd.DataFrame, Notes, pd.DataFrame]:
+    """The hourly prices, their cleaning, and how the quarter-hours differ from their hours."""
+    notes, quarters = Notes(), None
     parts = [_earlier_prices(folder, zone, notes)] if zone in ZONE_FILES else []
     if zone in RECENT and has_recent_files():
-        parts.append(_recent_prices(folder, zone, notes))
+        quarters = _recent_quarters(folder, zone)
+        parts.append(_by_hour(quarters, notes))
     prices = pd.concat(parts).asfreq("h")
     prices = prices[[name for name in PRICE_COLUMNS if name in prices]]
 
@@ -68,17 +71,21 @@ def zone_prices(folder: Path, zone: str) -> tuple[pd.DataFrame, Notes]:
         fill = _short_gaps(prices[name], SHORT_REGULATING_GAP_H) & prices["spot"].notna()
         prices[name] = prices[name].mask(fill, prices["spot"])
         notes.add(name, "short gaps filled with spot", fill.sum())
-    return prices, notes
+    return prices, notes, hour_differences(quarters)
 
 
-def _recent_prices(folder: Path, zone: str, notes: Notes) -> pd.DataFrame:
-    """Hourly means of the quarter-hours. Where one is missing, the other three make the mean."""
+def _recent_quarters(folder: Path, zone: str) -> pd.DataFrame:
     quarters = pd.DataFrame()
     for file in RECENT[zone][1]:
         table = read_table([folder / file], Hints(zone), Notes(), step=QUARTER)[0]
         quarters = table if quarters.empty else quarters.combine_first(table)
     if zone == "DK2":
         quarters = quarters.drop(columns="fcr_n_volume")  # of Sweden and DK2 together
+    return quarters
+
+
+def _by_hour(quarters: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+    """Where a quarter-hour is missing, the other three make the mean."""
     by_hour = quarters.resample("h")
     prices, counts = by_hour.mean().round(9), by_hour.count()
     for name in quarters:

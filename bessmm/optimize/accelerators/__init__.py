@@ -1,6 +1,6 @@
-"""Shortcuts to the optimum of the hourly model. Nothing in this folder is part of the model.
+"""Shortcuts to the optimum of a model. Nothing in this folder is part of the models.
 
-The pruning and the search never read the Pyomo model. They know what it says as shipped, so
+The pruning and the searches read no Pyomo constraint. They know what it says as shipped, so
 `solve` is for that model alone, and checks them against it. For any other model the search only
 suggests a first plan, which HiGHS is free to reject.
 """
@@ -11,8 +11,8 @@ from dataclasses import replace
 import pyomo.environ as pyo
 
 from bessmm.errors import BessmmError
-from bessmm.optimize import hourly
-from bessmm.optimize.accelerators import pruning, search
+from bessmm.optimize import hourly, managed
+from bessmm.optimize.accelerators import pruning, search, small_store
 from bessmm.optimize.footprints import footprint
 from bessmm.optimize.highs import Infeasible
 from bessmm.optimize.ladders import BidPrices, ladders
@@ -52,6 +52,29 @@ def solve(scenarios: Scenarios, settings: Settings, bid_prices: BidPrices) -> Pl
     rows = [(one.hour, one.market, one.lot_mw, one.prices_eur[k]) for one, k in chosen]
     bids, profit_eur = bids_table(scenarios.hours, rows), found.scenario_profit_eur
     return graded(bids, profit_eur, found.profit_eur, found.bound_eur, scenarios, settings)
+
+
+def solve_managed(m: Model, as_shipped: bool) -> Plan:
+    """A small store's best plan is only priced by the model as shipped. Any other starts there."""
+    if not small_store.suits(m):
+        return managed.solve(m)
+    lots, profit_eur = small_store.best_lots(m)
+    is_final = as_shipped and not m.settings.risk_weight
+    for (h, market), count in lots.items():
+        for variable, value in ((m.lots, count), (m.is_bid, int(count > 0))):
+            if (h, market) in variable and not variable[h, market].fixed:
+                variable[h, market].set_value(value, skip_validation=True)
+    if not is_final:
+        return managed.solve(m)
+    for variable in m.lots.values():  # `fix` would have Pyomo judge the rows, with no tolerance
+        variable.bounds = variable.value, variable.value
+    try:
+        plan = managed.solve(m, profit_eur)
+    except Infeasible:
+        raise _disagreement("the model forbids the search's bids") from None
+    if abs(plan.expected_profit_eur - profit_eur) > TOLERANCE * max(abs(profit_eur), 1):
+        raise _disagreement(f"it values the bids at {plan.expected_profit_eur:g} EUR")
+    return plan
 
 
 def _checked(m: Model, found: search.Found, final: bool) -> Plan:

@@ -1,13 +1,13 @@
 """Whether the model is still the one that the accelerators were written and tested for."""
 
 from bessmm import files
-from bessmm.optimize import footprints, hourly, ladders, objective, slack, stacking
+from bessmm.optimize import footprints, hourly, ladders, managed, objective, offers, slack, stacking
 
-MODEL = (footprints, hourly, ladders, objective, slack, stacking)
+MODEL = (footprints, hourly, ladders, managed, objective, offers, slack, stacking)
 
 # Leave this alone when you edit the model: your edit is then solved by HiGHS, and honoured.
 # It is renewed only once the accelerators have been taught the change, and their tests pass.
-SHIPPED = "4209c8b6d1eb3398"
+SHIPPED = "a2f19b581ddc1448"
 
 _AS_IMPORTED = [
     (module, name, value)

@@ -1,0 +1,18 @@
+"""Tomorrow's expected prices. Under marginal pricing, the mean is all that a plan needs."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from bessmm.clock import MARKET_TIME, hours_of
+from bessmm.forecast.day_ahead import by_day_and_hour
+
+PROFILE_DAYS = 56
+
+
+def usual_eur(series: pd.Series, day: date, memory_days: float) -> np.ndarray:
+    """By hour: the mean price at that time of day, in which a day's weight halves so often."""
+    past = by_day_and_hour(series, day, PROFILE_DAYS)
+    usual = past.ewm(halflife=memory_days).mean().to_numpy()[-1]
+    return usual[hours_of(day).tz_convert(MARKET_TIME).hour]

@@ -1,0 +1,124 @@
+"""The day's plan under energy management: how many MW to offer in each market and hour.
+
+The controller looks after what the reserves do to the SOC, so the planned SOC follows the spot
+trades alone. Every bid is priced to win, so only its size is left to choose.
+
+As in the hourly model, constraints of your own can use `model.bid_mw[h, market]`,
+`model.soc[s, h]` and `model.profit[s]`. Write them here, or pass them as `extend=`.
+"""
+
+import math
+from typing import Any
+
+import pandas as pd
+import pyomo.environ as pyo
+
+from bessmm.markets import RESERVES, TABLE, TRADES
+from bessmm.optimize.ladders import BidPrices
+from bessmm.optimize.objective import SKIP, Model, add_objective
+from bessmm.optimize.offers import offers, split
+from bessmm.optimize.plan import Plan, bids_table, solved
+from bessmm.scenarios import Scenarios
+from bessmm.scenarios.margins import Margins
+from bessmm.settings import Settings
+
+
+def build(
+    scenarios: Scenarios, settings: Settings, bid_prices: BidPrices, margins: Margins
+) -> Model:
+    m = pyo.ConcreteModel()
+    m.scenarios, m.settings = scenarios, settings
+    m.offers = offers(scenarios, settings, bid_prices, margins)
+    m.S = pyo.Set(initialize=range(len(scenarios)))
+    m.H = pyo.Set(initialize=range(len(scenarios.hours)))
+    m.M = pyo.Set(initialize=list(m.offers))
+
+    add_bids(m)
+    add_store(m)
+    add_reservations(m)
+    earned_eur = {
+        s: sum(float(m.offers[k].profit_eur[s, h]) * m.bid_mw[h, k] for h, k in m.lots) for s in m.S
+    }
+    add_objective(m, earned_eur)
+    return m
+
+
+def add_bids(m: Model) -> None:
+    m.lots = pyo.Var(
+        m.H, m.M, domain=pyo.Integers, bounds=lambda m, h, k: (0, m.offers[k].max_lots[h])
+    )
+    m.bid_mw = pyo.Expression(m.H, m.M, rule=lambda m, h, k: TABLE[k].step_mw * m.lots[h, k])
+
+    # A switch is needed where the smallest bid is several lots, and for trades: at a negative
+    # price it would pay to buy and sell at once, and burn energy that the inverter never sees.
+    m.switched = pyo.Set(initialize=[k for k in m.M if k in TRADES or m.offers[k].min_lots > 1])
+    m.is_bid = pyo.Var(m.H, m.switched, domain=pyo.Binary)
+
+    @m.Constraint(m.H, m.switched)
+    def largest_bid(m: Model, h: int, k: str) -> Any:
+        return m.lots[h, k] <= m.offers[k].max_lots[h] * m.is_bid[h, k]
+
+    @m.Constraint(m.H, m.switched)
+    def smallest_bid(m: Model, h: int, k: str) -> Any:
+        fewest = m.offers[k].min_lots
+        return m.lots[h, k] >= fewest * m.is_bid[h, k] if fewest > 1 else SKIP
+
+    @m.Constraint(m.H)
+    def buy_or_sell(m: Model, h: int) -> Any:
+        return sum(m.is_bid[h, k] for k in TRADES) <= 1 if set(TRADES) <= set(m.M) else SKIP
+
+
+def add_store(m: Model) -> None:
+    battery, end = m.settings.battery, len(m.H)
+    m.planned_soc = pyo.Var(range(end + 1), bounds=(battery.min_soc_mwh, battery.energy_mwh))
+    m.planned_soc[0].fix(battery.start_mwh)
+    m.soc = pyo.Expression(m.S, range(end + 1), rule=lambda m, s, h: m.planned_soc[h])
+    stored = {k: battery.efficiency if TABLE[k].buys else -1 / battery.efficiency for k in TRADES}
+
+    @m.Constraint(m.H)
+    def soc_balance(m: Model, h: int) -> Any:
+        traded_mw = sum(stored[k] * m.bid_mw[h, k] for k in TRADES if k in m.M)
+        return m.planned_soc[h + 1] == m.planned_soc[h] + m.scenarios.period_h * traded_mw
+
+    # With losses, whole lots seldom lead back to the very start. So the day ends within half a lot.
+    half_lot_mwh = TABLE[TRADES[0]].step_mw * m.scenarios.period_h / 2
+    left_mwh = m.planned_soc[end] - battery.start_mwh
+    m.end_where_it_began = pyo.Constraint(expr=(-half_lot_mwh, left_mwh, half_lot_mwh))
+    m.end_value_eur = [eur * left_mwh for eur in m.scenarios.mean_spot_eur().tolist()]
+
+
+def add_reservations(m: Model) -> None:
+    battery, reserves = m.settings.battery, [k for k in m.M if k in RESERVES]
+
+    @m.Constraint(m.H, [0, 1])
+    def power_headroom(m: Model, h: int, way: int) -> Any:
+        needed = [TABLE[k].headroom_mw[way] * m.bid_mw[h, k] for k in m.M]
+        return sum(needed) <= battery.power_mw
+
+    def reserved_mwh(h: int, way: int) -> Any:
+        return sum(TABLE[k].endurance_h[way] * m.bid_mw[h, k] for k in reserves)
+
+    @m.Constraint(m.H, [0, 1])
+    def endurance_up(m: Model, h: int, at_end: int) -> Any:
+        needed_mwh = reserved_mwh(h, 0) / battery.efficiency
+        return m.planned_soc[h + at_end] - needed_mwh >= battery.min_soc_mwh
+
+    @m.Constraint(m.H, [0, 1])
+    def endurance_down(m: Model, h: int, at_end: int) -> Any:
+        needed_mwh = reserved_mwh(h, 1) * battery.efficiency
+        return m.planned_soc[h + at_end] + needed_mwh <= battery.energy_mwh
+
+
+def solve(m: Model, known_bound_eur: float = math.inf) -> Plan:
+    """Solve with HiGHS. With a bound that was proved elsewhere, the bids come fixed."""
+    return solved(m, _read_bids, known_bound_eur, known_bound_eur < math.inf)
+
+
+def _read_bids(m: Model) -> pd.DataFrame:
+    rows = [
+        (h, k, size_mw, float(m.offers[k].price_eur[h]))
+        for (h, k), lots in m.lots.items()
+        if lots.value
+        for size_mw in split(k, lots.value * TABLE[k].step_mw, m.scenarios.zone, m.settings)
+    ]
+    return bids_table(m.scenarios.hours, rows)

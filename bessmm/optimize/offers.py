@@ -1,0 +1,63 @@
+"""Under energy management: each market's bid price, and what a MW bid at that price earns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bessmm.errors import BessmmError
+from bessmm.markets import TABLE, wins
+from bessmm.optimize.ladders import BidPrices, lots
+from bessmm.scenarios import Scenarios
+from bessmm.scenarios.margins import Margins
+from bessmm.settings import ROUNDING_MW, Settings
+
+
+@dataclass(frozen=True)
+class Offer:
+    price_eur: np.ndarray  # of the bid, by hour
+    profit_eur: np.ndarray  # for each MW that is bid, by [scenario, hour]
+    min_lots: int
+    max_lots: list[int]  # by hour
+
+
+def offers(
+    scenarios: Scenarios, settings: Settings, bid_prices: BidPrices, margins: Margins
+) -> dict[str, Offer]:
+    result = {}
+    if not any(map(scenarios.offers, settings.wanted_markets)):
+        wanted = ", ".join(dict.fromkeys(TABLE[name].column for name in settings.wanted_markets))
+        raise BessmmError(f"The prices hold no market to bid in. Give any of {wanted}.")
+    for market in filter(scenarios.offers, settings.wanted_markets):
+        row, price_eur = TABLE[market], scenarios.prices[TABLE[market].column]
+        if row.kind == "reserve":
+            margin_eur = np.broadcast_to(margins[market], price_eur.shape)
+            bid_eur = at_cost_eur(market, scenarios.probability @ margin_eur)
+        else:  # at the exchange's limit, which wins at any price
+            margin_eur = np.full(price_eur.shape, -settings.battery.wear_eur_per_mwh)
+            bid_eur = np.full(price_eur.shape[1], row.price_limits_eur[row.buys], float)
+        if market in bid_prices:  # of those given, the one that wins most easily
+            easiest = np.fmax if row.buys else np.fmin
+            bid_eur = easiest.reduce(bid_prices[market]).clip(*row.price_limits_eur)
+
+        won = wins(market, bid_eur, price_eur)
+        profit_eur = won * (price_eur * (-1 if row.buys else 1) + margin_eur) * scenarios.period_h
+        # The planned SOC counts on a trade, so that has to win in every scenario.
+        is_open = won.any(axis=0) if row.kind == "reserve" else won.all(axis=0)
+        [(_, fewest, most)] = lots(market, scenarios.zone, settings) or [(0, 1, 0)]
+        result[market] = Offer(bid_eur, profit_eur, fewest, np.where(is_open, most, 0).tolist())
+    return result
+
+
+def at_cost_eur(market: str, margin_eur: np.ndarray) -> np.ndarray:
+    """The price at which holding a reserve just pays."""
+    return np.round(-margin_eur, 2).clip(*TABLE[market].price_limits_eur) + 0
+
+
+def split(market: str, size_mw: float, zone: str, settings: Settings) -> list[float]:
+    """An offer as the bids that the zone takes: the largest allowed, and a rest that is allowed."""
+    largest_mw = settings.rules.maximum_bid_mw(market, zone)
+    smallest_mw, sizes_mw = settings.rules.minimum_bid_mw(market, zone), []
+    while size_mw > largest_mw + ROUNDING_MW:
+        sizes_mw.append(min(largest_mw, size_mw - smallest_mw))
+        size_mw -= sizes_mw[-1]
+    return [round(mw, 9) for mw in [*sizes_mw, size_mw]]
