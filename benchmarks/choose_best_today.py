@@ -1,7 +1,9 @@
 """Choose the settings of `best` under energy management, on SE3 2024 and nothing else.
 
 We took the design with the highest capture. A margin of 3 % on the SOC, and a usual price that
-tells weekends from weekdays, each changed capture by under 0.1 point, so `best` has neither.
+tells weekends from weekdays, each changed capture by under 0.1 point, so `best` has neither. After
+`best` had fallen short of `simple` in 2025, we tried four more designs on 2024, which flatten the
+spot forecast or favour FCR-N. None did better there, so the choice stands.
 """
 
 from datetime import date

@@ -20,7 +20,7 @@ from bessmm.errors import BessmmError
 from bessmm.markets import OPTIONAL_SERIES
 
 # What makes or settles bids. A change in how data is read shows in the data's own digest.
-CORE = ["backtest/walk.py", "data/market_data.py", "data/stand_in.py"]
+CORE = ["backtest/walk.py", "backtest/carrying.py", "data/market_data.py", "data/stand_in.py"]
 CORE += [f"{name}.py" for name in ("battery", "clock", "markets", "rules", "settings")]
 CORE += [
     f"{name}/**/*.py" for name in ("forecast", "optimize", "scenarios", "settle", "strategies")

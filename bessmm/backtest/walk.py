@@ -1,7 +1,7 @@
 """Run the days of a backtest."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import asdict, replace
 from datetime import date, timedelta
@@ -14,6 +14,7 @@ from tqdm import tqdm
 
 from bessmm import files
 from bessmm.backtest import provenance, store
+from bessmm.backtest.carrying import YARDSTICK, settled_in_turn
 from bessmm.backtest.results import Backtest, DayResult, Run
 from bessmm.clock import as_day, hours_of, midnight
 from bessmm.data import MarketData
@@ -37,7 +38,6 @@ from bessmm.strategies import (
     request_for,
 )
 
-YARDSTICK = "(yardstick)"  # among a day's runs, until they are settled. No strategy is named so
 Strategies = Strategy | Sequence[Strategy] | Mapping[str, Strategy]
 
 
@@ -97,7 +97,8 @@ def run_backtest(
         sent = REGULATING_DAYS if list(named.values()) == ["hindsight"] else back
         tasks = ((needed(day, day, sent), day, *shared) for day in days if day not in done)
         alone = len(days) - len(done) <= 1 and workers is None
-        results = as_finished(run_day, tasks, 1 if alone else workers, dask_address)
+        where = 1 if alone else workers, dask_address
+        results = as_finished(run_day, tasks, *where)
         with tqdm(total=len(days), initial=len(done), unit="day", disable=not progress) as bar:
             for one in results:
                 done[one.day] = one
@@ -106,7 +107,9 @@ def run_backtest(
                 bar.update()
         ordered = [done[day] for day in days]
         if settings.rules.energy_management:
-            ordered = _settled_in_turn(ordered, data, settings)
+            ordered = settled_in_turn(
+                ordered, needed(start, end, REGULATING_DAYS), settings, *where
+            )
         result = Backtest.of(ordered, list(named), settings.battery, data.synthetic)
         if folder:
             store.save_tables(folder, result)
@@ -181,27 +184,6 @@ def run_day(
         runs[YARDSTICK] = ideal
     ideal_eur = float(ideal.ledger["profit_eur"].sum())
     return DayResult(day, runs, ideal_eur, "", ideal.gap, ideal.status, list(dict.fromkeys(notes)))
-
-
-def _settled_in_turn(
-    days: list[DayResult], data: MarketData, settings: Settings
-) -> list[DayResult]:
-    """Give each strategy's days their ledgers, with one SOC through consecutive days."""
-    ran = {one.day: one for one in days if not one.skipped}
-    ledgers: dict[str, dict[date, pd.DataFrame]] = {}
-    for name in next((one.runs for one in ran.values()), {}):
-        twin = next((other for other in ledgers if _same_bids(ran.values(), name, other)), None)
-        bids = {day: one.runs[name].bids for day, one in ran.items()}
-        ledgers[name] = ledgers[twin] if twin else settle_days(bids, data, settings, Notes())
-    for day, one in ran.items():
-        runs = {name: replace(run, ledger=ledgers[name][day]) for name, run in one.runs.items()}
-        ideal_eur = float(runs.pop(YARDSTICK).ledger["profit_eur"].sum())
-        ran[day] = replace(one, runs=runs, hindsight_eur=ideal_eur)
-    return [ran.get(one.day, one) for one in days]
-
-
-def _same_bids(days: Iterable[DayResult], name: str, other: str) -> bool:
-    return all(one.runs[name].bids.equals(one.runs[other].bids) for one in days)
 
 
 def yardstick(settings: Settings) -> Settings:

@@ -24,6 +24,10 @@ def hour_differences(quarters: pd.DataFrame | None) -> pd.DataFrame:
     return apart[apart.any(axis="columns")]
 
 
+def _rows(index: pd.DatetimeIndex, start: pd.Timestamp, end: pd.Timestamp) -> slice:
+    return slice(index.searchsorted(start), index.searchsorted(end))
+
+
 @dataclass(frozen=True)
 class MarketData:
     """Both tables have a sorted UTC index named `time`. A missing value is NaN or has no row.
@@ -60,9 +64,8 @@ class MarketData:
 
     def between(self, start: pd.Timestamp, end: pd.Timestamp) -> "MarketData":
         """The rows from `start` up to, but without, `end`."""
-        last = end - pd.Timedelta(seconds=1)
         tables = self.prices, self.frequency, self.within_hour
-        return self._part(*(table.loc[start:last] for table in tables))
+        return self._part(*(table.iloc[_rows(table.index, start, end)] for table in tables))
 
     def known_at_gate(self, day: date, history_days: int) -> "MarketData":
         """Auction results through the day before `day`; everything else through two days before."""

@@ -13,6 +13,7 @@ PROFILE_DAYS = 56
 
 def usual_eur(series: pd.Series, day: date, memory_days: float) -> np.ndarray:
     """By hour: the mean price at that time of day, in which a day's weight halves so often."""
-    past = by_day_and_hour(series, day, PROFILE_DAYS)
-    usual = past.ewm(halflife=memory_days).mean().to_numpy()[-1]
+    past = by_day_and_hour(series, day, PROFILE_DAYS).to_numpy()
+    weight = 0.5 ** (np.arange(PROFILE_DAYS)[::-1] / memory_days)
+    usual = weight @ np.nan_to_num(past) / (weight @ np.isfinite(past))
     return usual[hours_of(day).tz_convert(MARKET_TIME).hour]

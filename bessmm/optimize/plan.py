@@ -27,6 +27,11 @@ QUICK_NODES = {
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_pscost_minreliable": 0,
 }
+QUICK_START = {  # the same, for the small model of energy management
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+    "mip_heuristic_run_feasibility_jump": False,
+}
 
 
 @dataclass(frozen=True)
@@ -60,6 +65,8 @@ def solved(
     }
     if m.settings.delivery == "slack" and len(m.S) == 1 and not m.settings.rules.stacking:
         options |= QUICK_NODES
+    if m.settings.rules.energy_management:
+        options |= QUICK_START
     if m.settings.gap is None:
         options["mip_max_nodes"] = NODES_WITHOUT_A_GAP
     objective_eur, bound_eur = highs.run(m, options)

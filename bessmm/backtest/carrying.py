@@ -1,0 +1,42 @@
+"""Under energy management days are planned apart, but settled in turn, with one SOC."""
+
+from dataclasses import replace
+from datetime import date
+
+import pandas as pd
+
+from bessmm.backtest.results import DayResult
+from bessmm.data import MarketData
+from bessmm.data.notes import Notes
+from bessmm.parallel import as_finished
+from bessmm.settings import Settings
+from bessmm.settle import settle_days
+
+YARDSTICK = "(yardstick)"  # among a day's runs, until they are settled. No strategy is named so
+
+
+def settled_in_turn(
+    days: list[DayResult],
+    data: MarketData,
+    settings: Settings,
+    workers: int | None,
+    dask_address: str | None,
+) -> list[DayResult]:
+    """The same days with their ledgers. Each strategy is a task of its own."""
+    ran = {one.day: one for one in days if not one.skipped}
+    tasks = [
+        (name, {day: one.runs[name].bids for day, one in ran.items()}, data, settings)
+        for name in next((one.runs for one in ran.values()), {})
+    ]
+    ledgers = dict(as_finished(_settle, tasks, workers, dask_address))
+    for day, one in ran.items():
+        runs = {name: replace(run, ledger=ledgers[name][day]) for name, run in one.runs.items()}
+        ideal_eur = float(runs.pop(YARDSTICK).ledger["profit_eur"].sum())
+        ran[day] = replace(one, runs=runs, hindsight_eur=ideal_eur)
+    return [ran.get(one.day, one) for one in days]
+
+
+def _settle(
+    name: str, bids: dict[date, pd.DataFrame], data: MarketData, settings: Settings
+) -> tuple[str, dict[date, pd.DataFrame]]:
+    return name, settle_days(bids, data, settings, Notes())  # the days' notes are taken already
