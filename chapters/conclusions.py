@@ -232,7 +232,9 @@ show.say(
 # **How much do bids depend on the forecast?** The choice of market depends on it little, and over a
 # whole year so does the optimiser's own estimate of profit. What the bids earn under pay-as-bid
 # depends on it a great deal, but less on the model than on bidding below the forecast and on using
-# the latest prices. [The backtest](backtest.ipynb) measures each of these.
+# the latest prices. [The backtest](backtest.ipynb) measures each of these. Under [today's
+# rules](current_rules.ipynb) the forecast matters less still, and a constant bid did as well in
+# 2025.
 #
 # ## Exercises
 #

@@ -1,41 +1,47 @@
 # %% [markdown]
 # # Today's rules
 #
-# The paper describes the market of 2019 to 2021, and the rules have changed since. Some of the
-# changes help a battery, and others are there to make sure that it can deliver what it sells.
-# Anyone who plans a battery needs to know which effect is the larger.
+# The paper describes the market of 2019 to 2021, and the rules have changed since. A battery may
+# now sell several reserves at once, but it must keep power and energy in hand for them, and a
+# controller must look after its charge while it delivers.
 #
-# In this chapter you switch on six newer rules one at a time, and see what each does to the
-# battery's revenue and to its choice of market. We use DK2 in 2023, the latest year for which our
-# data has every series.
+# In this chapter you write that controller, and then the small optimisation model that it makes
+# possible. We run both through 2025 in SE3, the zone of Stockholm, which shares its reserve market
+# with East Denmark. At the end we return to the book's title, and follow what a battery could earn
+# in each quarter from 2019 to 2026. The battery is larger than before, and closer to those that are
+# built today.
 
 # %%
 from dataclasses import replace
 from datetime import date
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 
 from bessmm import Battery, Rules, Scenarios, Settings, load, optimize_bids, plots
+from bessmm.backtest.intervals import as_text
 from bessmm.book import show
+from bessmm.clock import MARKET_TIME
 from bessmm.experiments import runs
-from bessmm.markets import FCR
+from bessmm.markets import FCR, MARKETS, droop
+from bessmm.scenarios import real_day
+from bessmm.settle import replay
 
 # %% tags=["parameters"]
 QUICK = False  # True runs every 36th day, and the whole chapter in about a minute
-ZONE = "DK2"
-START, END = date(2023, 1, 15), date(2023, 12, 31)  # the first two weeks serve as history
-BATTERY = Battery(power_mw=1.0, energy_mwh=1.0, inverter_loss=0.10)
+ZONE, DAY = "SE3", date(2025, 5, 13)  # we picked a day on which much happens
+START, END = date(2025, 1, 1), date(2025, 12, 31)
+BATTERY = Battery(power_mw=10, energy_mwh=18, inverter_loss=0.05)
 
 # %% tags=["remove-input"]
 # Load the data.
 data = load(ZONE)
 show.begin(data, chapter=7)
-if data.synthetic:
-    START = START.replace(month=3, day=29)  # the sample needs only a short period
 
 # %% [markdown]
-# ## Six rules
+# ## What has changed
 #
 # **Marginal pricing.** Since February 2024, every winner in DK2 and Sweden gets the market's price
 # ([Energinet, in Danish](https://energinet.dk/el/systemydelser/nyheder-om-systemydelser/2024/01/19/information-om-overgangen-til-marginalprissaetning-i-fcr-markederne-i-dk2/)).
@@ -44,31 +50,144 @@ if data.synthetic:
 # **FCR-D down.** Since 2022 the operators have also bought a reserve against sudden surpluses. It
 # mirrors FCR-D up, and charges the battery between 50.1 and 50.5 Hz ([Fingrid](https://www.fingrid.fi/en/electricity-market/reserves_and_balancing/frequency-containment-reserves/)).
 #
-# **Minimum bids.** Finland takes no less than 0.1 MW of FCR-N or 1 MW of FCR-D ([Fingrid](https://www.fingrid.fi/en/electricity-market/reserves_and_balancing/frequency-containment-reserves/)).
-# We could not confirm DK2's minimum and assume 0.1 MW, which never binds.
+# **Bid sizes.** In Finland a bid is 0.1 to 5 MW of FCR-N or 1 to 10 MW of FCR-D, and a larger offer
+# is made as several bids ([Fingrid](https://www.fingrid.fi/en/electricity-market/reserves_and_balancing/frequency-containment-reserves/)).
+# We could not confirm the minimum elsewhere and assume 0.1 MW, which never binds.
 #
 # **Stacking.** The paper allows one bid an hour, but a battery may hold several products at once.
-# We let it do so in steps of 0.1 MW, and each bid wins or loses on its own. This rule and the next
-# two come from section 3.5 of the operators' joint *Technical Requirements for Frequency
-# Containment Reserve Provision in the Nordic Synchronous Area*, in force since September 2023
+# We let it do so in steps of 0.1 MW. This rule and the next three come from section 3.5 of the
+# operators' joint *Technical Requirements for Frequency Containment Reserve Provision in the Nordic
+# Synchronous Area*, in force since September 2023
 # ([Fingrid](https://www.fingrid.fi/en/news/news/2023/new-technical-requirements-for-frequency-containment-reserves-released/)).
 #
 # **Headroom.** A battery must keep spare power, so that it can restore its charge while it
-# delivers. Suppose that it holds $N$ MW of FCR-N, $D^{\uparrow}$ of FCR-D up and $D^{\downarrow}$
-# of FCR-D down. Its power $\bar p$ must then cover both directions:
+# delivers. Each MW of FCR-N takes up 1.34 MW in both directions. Each MW of FCR-D takes up 1 MW in
+# its own direction, and 0.2 MW in the other.
+#
+# **Endurance.** A battery may sell only what it has the energy for. That is an hour of FCR-N in
+# both directions, and twenty minutes of FCR-D in its own.
+#
+# **Energy management.** Once a reserve is sold, the frequency may use up that energy. A controller
+# then draws on the spare power to bring the charge back. We begin with this rule, because it
+# changes the problem most.
+#
+# ## The controller
+#
+# The controller measures the store in minutes: for how long could the battery still deliver its
+# whole reserve, upward and downward? For FCR-N it acts on two levels.
+#
+# With less than 30 minutes left, **normal state energy management (NEM)** switches on. It shifts
+# the battery's power by 0.34 MW for each MW of reserve, in the direction that restores the store,
+# until 57.5 minutes are in hand again. It pauses while the frequency is outside 49.9 to 50.1 Hz, so
+# that it does not work against a grid in trouble. Its signal is averaged over five minutes, which
+# makes it start and stop gently.
+#
+# With less than 5 minutes left, **alert state energy management (AEM)** takes over and fades the
+# response out. Only then does the battery count as unavailable, and we count the hour as failed.
+#
+# The next cell is NEM for a battery that holds FCR-N all day. It holds the most that its power
+# allows, and we run it twice, with NEM and without.
+
+
+# %%
+def hold_fcr_n(size_mw, frequency_hz, nem_share=0.34, on_min=30, off_min=57.5):
+    """For each minute, the SOC at its end and NEM's power. Discharge is positive."""
+    eta, soc_mwh = BATTERY.efficiency, BATTERY.start_mwh
+    low, high, signals, rows = False, False, [], []
+    for hz, share in zip(frequency_hz, droop("fcr_n", frequency_hz), strict=True):
+        energy_min = 60 * (soc_mwh - BATTERY.min_soc_mwh) * eta / size_mw
+        room_min = 60 * (BATTERY.energy_mwh - soc_mwh) / eta / size_mw
+        low = energy_min < (off_min if low else on_min)
+        high = room_min < (off_min if high else on_min)
+
+        signals.append(int(high) - int(low) if 49.9 < hz < 50.1 else 0)
+        nem_mw = nem_share * size_mw * sum(signals[-5:]) / 5
+
+        power_mw = size_mw * share + nem_mw
+        soc_mwh -= (power_mw / eta if power_mw > 0 else power_mw * eta) / 60
+        soc_mwh = min(max(soc_mwh, BATTERY.min_soc_mwh), BATTERY.energy_mwh)
+        rows.append((soc_mwh, nem_mw))
+    return pd.DataFrame(rows, columns=["soc_mwh", "nem_mw"])
+
+
+day = real_day(data, DAY, ["spot", *FCR])
+frequency_hz = day.frequency_hz[0].ravel()
+held_mw = np.floor(10 * BATTERY.power_mw / 1.34) / 10
+managed, unmanaged = (hold_fcr_n(held_mw, frequency_hz, share) for share in (0.34, 0))
+
+# %% tags=["hide-input"]
+# Draw the frequency, the SOC and NEM's power.
+hour = np.arange(len(frequency_hz)) / 60
+fig, (top, middle, bottom) = plt.subplots(
+    3, sharex=True, figsize=(5.6, 5.6), height_ratios=[2, 3, 1.5]
+)
+top.plot(hour, frequency_hz, color=plots.BLACK, linewidth=0.6)
+top.set_ylabel("Frequency (Hz)")
+middle.plot(hour, unmanaged["soc_mwh"], color=plots.GREY, label="Without NEM")
+middle.plot(hour, managed["soc_mwh"], color=plots.COLOURS["store"], label="With NEM")
+on_mwh = [
+    BATTERY.min_soc_mwh + held_mw / 2 / BATTERY.efficiency,
+    BATTERY.energy_mwh - held_mw / 2 * BATTERY.efficiency,
+]
+middle.hlines(on_mwh, 0, hour[-1], plots.BLACK, ":", label="30 minutes left", linewidth=1)
+middle.set(ylabel="SOC (MWh)", ylim=(-0.03 * BATTERY.energy_mwh, 1.03 * BATTERY.energy_mwh))
+bottom.fill_between(hour, managed["nem_mw"], color=plots.COLOURS["store"], linewidth=0)
+bottom.set(ylabel="NEM (MW)", xlabel="Hour of the day", xticks=range(0, 25, 6))
+plots.legend_above(fig)
+show.figure(
+    fig,
+    "fig-controller",
+    f"""{held_mw:g} MW of FCR-N held through {DAY}, on a stand-in frequency. NEM discharges where
+    its power is positive.""",
+    managed.assign(frequency_hz=frequency_hz, without_mwh=unmanaged["soc_mwh"]),
+    2,
+)
+
+# %% [markdown]
+# In [Figure 7.1](#fig-controller), follow the brown line. Each time it crosses a dotted one, NEM
+# starts and pulls the store back towards the middle. The grey line shows the same battery left to
+# drift, and wherever that lies at a limit the reserve is not delivered.
+#
+# The package has the whole controller, with AEM and for any mix of reserves, and its tests run the
+# operators' own test sequence. On a day without AEM it should agree with ours. The energy that NEM
+# moves was never traded, so it is settled afterwards at the *imbalance price*.
+
+# %%
+today = Settings(battery=BATTERY, rules=Rules.named("current"))
+bids = pd.DataFrame({"time": day.hours, "market": "fcr_n", "size_mw": held_mw, "price_eur": 0.0})
+ledger = replay(bids, day, today)
+
+with show.unless_edited():
+    assert np.allclose(ledger["soc_mwh"], managed["soc_mwh"][59::60])
+    show.say(
+        f"""The two agree at the end of every hour. NEM discharges
+        {ledger["nem_discharged_mwh"].sum():.1f} MWh and charges
+        {ledger["nem_charged_mwh"].sum():.1f} MWh, and the battery fails
+        {show.count(ledger["failed"].sum(), "hour")}."""
+    )
+
+# %% [markdown]
+# ## The plan
+#
+# [The paper's model](optimisation.ipynb) is hard for two reasons. It must guess a price for each
+# bid, and it must follow the store through every scenario's frequency. Today both reasons are gone.
+# A bid's price no longer sets the payment, so we price each bid to win: a reserve at its cost, and
+# a spot trade at the exchange's limit. And the controller takes care of the frequency, so the
+# planned charge $e_h$ follows the spot trades alone.
+#
+# That leaves only sizes to choose. In each hour $h$ the battery holds $N$ MW of FCR-N,
+# $D^{\uparrow}$ of FCR-D up and $D^{\downarrow}$ of FCR-D down, and it sells $q^{\text{sell}}$ or
+# buys $q^{\text{buy}}$. Its power $\bar p$ must cover both directions:
 #
 # $$
 # \begin{aligned}
-# 1.34\, N + D^{\uparrow} + 0.2\, D^{\downarrow} + \text{sale} &\le \bar p, \\
-# 1.34\, N + D^{\downarrow} + 0.2\, D^{\uparrow} + \text{purchase} &\le \bar p.
+# 1.34\, N + D^{\uparrow} + 0.2\, D^{\downarrow} + q^{\text{sell}} &\le \bar p, \\
+# 1.34\, N + D^{\downarrow} + 0.2\, D^{\uparrow} + q^{\text{buy}} &\le \bar p.
 # \end{aligned}
 # $$
 #
-# This must hold whichever bids win, so a purchase frees no upward power.
-#
-# **Endurance.** A battery must also have the energy to keep going, for an hour of FCR-N and for
-# twenty minutes of FCR-D. With a charge of $e$ and an efficiency of $\eta$, it needs both enough
-# energy and enough room:
+# At both ends of the hour, the store must have the energy and the room for what is sold. With an
+# efficiency of $\eta$, that is
 #
 # $$
 # \begin{aligned}
@@ -77,157 +196,386 @@ if data.synthetic:
 # \end{aligned}
 # $$
 #
-# We check this at the start of each hour, and count a breach as a failed hour. That is stricter
-# than the operators, who limit only what may be *sold*, and let the battery use its spare power to
-# restore the charge. We do not model that control, so this chapter is too hard on FCR-N.
+# The trades move the charge, and the day ends where it began:
 #
-# ## One hour under the new rules
+# $$
+# e_{h+1} = e_h + \eta\, q^{\text{buy}}_h - q^{\text{sell}}_h / \eta.
+# $$
 #
-# The rules are switches in a `Rules` object, which both the optimiser and the settlement read.
-# Before you run the next cell, try to guess its answer. If all three reserves pay the same 10
-# EUR/MW, what should the battery hold?
+# Sizes come in lots of 0.1 MW, and with losses these seldom lead back to the very start. So the day
+# may end half a lot away, and we value that remainder at the day's mean price. In the code, each
+# kind of constraint is one or two lines.
+
 
 # %%
-SIX = ["marginal_pricing", "fcr_d_down", "minimum_bids", "stacking", "headroom", "endurance"]
-today = Settings(battery=BATTERY, rules=Rules.named(*SIX))
+def build(eur_per_mw, spot_eur):
+    """`eur_per_mw` is what a MW earns, by market and hour."""
+    eta, hours = BATTERY.efficiency, range(len(spot_eur))
+    m = pyo.ConcreteModel()
+    m.lots = pyo.Var(MARKETS, hours, domain=pyo.NonNegativeIntegers)
+    m.mw = pyo.Expression(MARKETS, hours, rule=lambda m, k, h: 0.1 * m.lots[k, h])
+    m.sells = pyo.Var(hours, domain=pyo.Binary)
+    m.soc = pyo.Var(range(len(hours) + 1))
+    m.soc[0].fix(BATTERY.start_mwh)
+    m.rules = pyo.ConstraintList()
 
-hour = Scenarios.from_prices(spot=[0], fcr_n=[10], fcr_d_up=[10], fcr_d_down=[10])
-sizes_mw = optimize_bids(hour, replace(today, gap=0)).bids.set_index("market")["size_mw"]
+    for h in hours:
+        n, up, down = (m.mw[k, h] for k in ("fcr_n", "fcr_d_up", "fcr_d_down"))
+        sell, buy = m.mw["spot_sell", h], m.mw["spot_buy", h]
+        m.rules.add(1.34 * n + up + 0.2 * down + sell <= BATTERY.power_mw)
+        m.rules.add(1.34 * n + down + 0.2 * up + buy <= BATTERY.power_mw)
+        for soc in (m.soc[h], m.soc[h + 1]):
+            m.rules.add(soc - BATTERY.min_soc_mwh >= (n + up / 3) / eta)
+            m.rules.add(BATTERY.energy_mwh - soc >= (n + down / 3) * eta)
+        m.rules.add(m.soc[h + 1] == m.soc[h] + eta * buy - sell / eta)
+        # Without these two, a negative price would pay us to buy and sell at once.
+        m.rules.add(sell <= BATTERY.power_mw * m.sells[h])
+        m.rules.add(buy <= BATTERY.power_mw * (1 - m.sells[h]))
 
-# %% tags=["remove-input"]
-# Say what it holds.
-held = (f"{mw:g} MW of {plots.LABELS[m]}" for m, mw in sizes_mw.items() if m in FCR)
-show.say(f"The battery holds {show.listed(held, 'no reserve')}.")
+    left_mwh = m.soc[len(hours)] - BATTERY.start_mwh
+    m.rules.add((-0.05, left_mwh, 0.05))
+    earned_eur = sum(eur_per_mw[k][h] * m.mw[k, h] for k in MARKETS for h in hours)
+    m.profit = pyo.Objective(expr=earned_eur + spot_eur.mean() * left_mwh, sense=pyo.maximize)
+    return m
+
 
 # %% [markdown]
-# FCR-N takes up power in both directions, while the two FCR-D products mostly use opposite ones. So
-# a 1 MW battery can sell well over 1 MW of FCR-D, and FCR-N must pay more than both directions
-# together before it is worth holding.
-#
-# ## One rule at a time
-#
-# We now add the rules in turn, and run each set with hindsight and with `simple`, which holds the
-# same mix of reserves in every hour. We use every ninth day, which visits all weekdays in turn. The
-# cell takes about a minute, or a third of that with `QUICK = True`.
-#
-# Two cautions apply. The published prices for 2023 are averages of pay-as-bid bids, and here they
-# stand in for marginal prices, which would have been higher for the same bids. And the auctions
-# really close one after another, so a bidder learns some results before making the next bid, while
-# we place all of a day's bids at once.
+# The objective needs to know what a MW earns. For a reserve that is its price plus a *margin*,
+# which stands for all that the plan no longer follows: FCR-N's energy, the cost of NEM, and wear.
+# The package takes the margins from the last four weeks, and here we simply set them. The prices
+# are the day's real ones, so this is a plan with hindsight.
 
 # %%
-every, results = runs.step(9, QUICK), {}
-for n in range(len(SIX) + 1):
-    settings = Settings(battery=BATTERY, rules=Rules.named(*SIX[:n]))
-    label = f"+ {SIX[n - 1]}".replace("fcr_d", "FCR-D").replace("_", " ") if n else "The paper's"
-    results[label] = runs.backtest(ZONE, START, END, ("hindsight", "simple"), settings, every)
+MARGIN_EUR = {"fcr_n": 5.0, "fcr_d_up": 0.0, "fcr_d_down": 0.0}  # for each MW and hour
+GAP = 0.002  # many plans are nearly equal, and proving the very best one can take very long
+
+spot_eur, wear_eur = day.prices["spot"][0], BATTERY.wear_eur_per_mwh
+eur_per_mw = {k: day.prices[k][0] + MARGIN_EUR[k] for k in FCR}
+eur_per_mw |= {"spot_sell": spot_eur - wear_eur, "spot_buy": -spot_eur - wear_eur}
+
+model = build(eur_per_mw, spot_eur)
+pyo.SolverFactory("highs").solve(model, options={"mip_rel_gap": GAP, "threads": 1})
+plan_mw = pd.Series({key: pyo.value(mw) for key, mw in model.mw.items()}).unstack(0).round(1)
+
+with show.unless_edited():
+    theirs = optimize_bids(day, replace(today, gap=GAP), margins=MARGIN_EUR)
+    assert np.isclose(pyo.value(model.profit), theirs.expected_profit_eur, rtol=GAP)
+    show.say(
+        f"""Our plan expects {pyo.value(model.profit):,.0f} EUR and the package's
+        {theirs.expected_profit_eur:,.0f} EUR, so they agree within the gap."""
+    )
 
 # %% tags=["hide-input"]
-# Draw the revenue under each set of rules.
-summary = pd.concat({label: result.summary() for label, result in results.items()}).swaplevel()
-by_market = plots.profit_by_market(summary).div(summary["days"], axis=0)
-fig, axes = plt.subplots(2, figsize=(5.6, 5.8), sharex=True)
-for ax, name in zip(axes, ("hindsight", "simple"), strict=True):
-    plots.market_bars(ax, by_market.loc[name], "Settled profit (EUR a day)")
-    ax.set_title(name)
+# Draw the prices and the plan.
+edges = np.arange(len(plan_mw) + 1)
+fig, axes = plt.subplots(3, sharex=True, figsize=(5.6, 5.8), height_ratios=[2, 2, 3])
+axes[0].stairs(spot_eur, edges, baseline=None, color=plots.COLOURS["spot"], linewidth=1.5)
+for k in FCR:
+    axes[1].stairs(day.prices[k][0], edges, baseline=None, color=plots.COLOURS[k], linewidth=1.5)
+for sign, markets in {1: ["fcr_d_up", "spot_sell"], -1: ["fcr_d_down", "spot_buy"]}.items():
+    below_mw = 0
+    for k in ["fcr_n", *markets]:
+        look = {"color": plots.COLOURS[k], "label": plots.LABELS[k], "align": "edge"}
+        axes[2].bar(edges[:-1], sign * plan_mw[k], 1, below_mw, **look)
+        below_mw += sign * plan_mw[k]
+axes[0].set_ylabel("Spot\n(EUR/MWh)")
+axes[1].set_ylabel("Reserves\n(EUR/MW)")
+axes[2].set(ylabel="Bid (MW)\ndown | up", xlabel="Hour of the day", xticks=range(0, 25, 6))
 plots.legend_above(fig)
-days = summary["days"].iloc[0]
-caption = f"Revenue by market as each rule is added, on {days} days of {START.year}."
-show.figure(fig, "fig-steps", caption, by_market, 0)
-
-
-# %% tags=["remove-input"]
-# Tabulate what each rule changes.
-def change(after_eur, before_eur):
-    """In percent. Stacked plans are solved to a gap of 1 %, so we report nothing smaller."""
-    if abs(after_eur.sum() / before_eur.sum() - 1) < 0.01:
-        return "under 1"
-    return show.ratio(after_eur - before_eur, before_eur, 1)
-
-
-rows, before_eur = {}, None
-for label, result in results.items():
-    ideal_eur, simple_eur = (result.by_day()[name] for name in ("hindsight", "simple"))
-    rows[label] = {
-        "Change in hindsight (%)": "–" if before_eur is None else change(ideal_eur, before_eur),
-        "Capture of simple (%)": show.ratio(simple_eur, ideal_eur),
-    }
-    before_eur = ideal_eur
-caption = f"What each rule changes on those {days} days, with 95 % intervals."
-show.table(pd.DataFrame(rows).T.rename_axis("Rules"), "tab-steps", caption)
+caption = f"The prices of {DAY}, and our plan for them. FCR-N is drawn in both directions."
+show.figure(fig, "fig-managed-plan", caption, plan_mw)
 
 # %% [markdown]
-# Read [Figure 7.1](#fig-steps) from the top down. Marginal pricing does nothing for hindsight,
-# which already bid the price exactly, but it lets `simple` win every hour. FCR-D down opens a
-# market that paid very well in 2023, and stacking lets the battery hold both directions at once.
-# Headroom then takes back a part of that gain.
+# In [Figure 7.2](#fig-managed-plan), FCR-N fills most hours. The battery leaves it where a swing in
+# the spot price, or a peak in FCR-D, pays more. A trade costs more than its own hour, because a
+# store that is far from the middle can back less FCR-N until it has been traded back.
 #
-# Each row of [Table 7.1](#tab-steps) depends on the rows above it. Headroom before stacking, for
-# example, would simply bar the paper's 0.9 MW of FCR-N.
+# ## A year of bids
 #
-# ## Is a forecast still worth having?
+# A real bidder does not know the prices. The model is linear in them, so all that it needs is their
+# expected values, and the strategies differ only in how they guess those.
 #
-# Without a cliff, a forecast can only help to choose among the markets. To see whether it does, we
-# run `best` under all six rules, which takes about two minutes.
+# - `persistence` takes yesterday's prices.
+# - `best` takes the mean of [our day-ahead forecast](strategy.ipynb), and averages it with the
+#   usual price at that hour in recent weeks. We chose its settings on 2024, and then froze them.
+# - `simple` has no forecast and no optimiser. It holds, all day, the mix of reserves that would
+#   have earned most over the last four weeks.
+#
+# Each day is planned on its own, but the replay runs through the whole year with one store. The
+# cell takes about two minutes.
 
 # %%
-best = runs.backtest(ZONE, START, END, ("best",), today, every)
+STRATEGIES = ("hindsight", "best", "simple", "persistence")
+year = runs.backtest(ZONE, START, END, STRATEGIES, today, runs.step(1, QUICK))
 
 # %% tags=["remove-input"]
-# Compare it with simple.
-best_eur, held = best.by_day()["best"], results["+ endurance"].ledgers["simple"]
-failed = [show.count(one["failed"].sum(), "hour") for one in (best.ledgers["best"], held)]
-mix = (
-    f"{held[f'{m}_mw'].mean():.2f} MW of {plots.LABELS[m]}" for m in FCR if held[f"{m}_mw"].any()
+# Tabulate the year.
+summary, profit_eur = year.summary(), year.by_day()
+
+
+def keur_per_mw(eur_a_day, days=365):
+    return eur_a_day * days / BATTERY.power_mw / 1000
+
+
+rows = {
+    f"`{name}`": {
+        "kEUR a MW and year": show.mean(keur_per_mw(eur)),
+        "Capture (%)": "100"
+        if name == "hindsight"
+        else show.ratio(eur, profit_eur["hindsight"], 1),
+        "Failed hours (%)": 100 * year.ledgers[name]["failed"].mean(),
+    }
+    for name, eur in profit_eur.items()
+}
+show.table(
+    pd.DataFrame.from_dict(rows, orient="index").rename_axis("Strategy"),
+    "tab-year",
+    f"""Settled profit in {ZONE} on {len(profit_eur)} days of {START.year}, with 95 % intervals. The
+    frequency is a stand-in.""",
 )
+
+
+def lead(other):
+    points = 100 * (summary.at["best", "capture"] - summary.at[other, "capture"])
+    interval = as_text(year.capture_interval("best", minus=other), 1, 100)
+    return f"{points:+z.1f} points against `{other}` ({interval})"
+
+
+plain = year.ledgers["simple"]
+mix = [f"{mw:.1f} MW of {plots.LABELS[k]}" for k in FCR if (mw := plain[f"{k}_mw"].mean()) >= 0.05]
+gain_eur = profit_eur["hindsight"] - profit_eur["simple"]
+capacity_eur = sum(plain[f"{k}_eur"].sum() for k in FCR)
 show.say(
-    f"""On {days} days, `best` earns {show.mean(best_eur)} EUR a day, captures
-    {show.ratio(best_eur, ideal_eur, 1)} % and fails {failed[0]}. `simple` earns
-    {show.mean(simple_eur)} EUR a day, captures {show.ratio(simple_eur, ideal_eur, 1)} % and fails
-    {failed[1]}. Their profits differ by {change(best_eur, simple_eur)} %. On average, `simple`
-    holds {show.listed(mix, "no reserve")}."""
+    f"""The capture of `best` stands at {lead("persistence")}, and at {lead("simple")}. On average
+    `simple` holds {show.listed(mix, "no reserve")}. Of its profit,
+    {show.percent(capacity_eur / plain["profit_eur"].sum())} is pay for capacity, and the rest comes
+    from energy. Hindsight earns {keur_per_mw(gain_eur.sum(), days=1):z.0f} kEUR a MW more in all,
+    and {keur_per_mw(gain_eur.nlargest(10).sum(), days=1):z.0f} more on its ten best days alone."""
 )
 
 # %% [markdown]
-# So a capture near 100 % describes the market of 2023, and not the skill of a strategy. The two
-# FCR-D products paid best in nearly every hour, and a battery that always held both left little to
-# gain. Hindsight is solved to a gap of 1 % here, so both captures may be up to a point too high.
+# [Table 7.1](#tab-year) holds a plain result: **our forecast and optimiser do not beat a constant
+# bid.** FCR-N paid so much more than the other markets that even hindsight gains little by leaving
+# it, and most of that gain comes on a few days with price peaks. A forecast misses those, and each
+# time that it leaves FCR-N in vain, it loses both the pay and the energy income. Hindsight knows
+# only the prices here, and not what the controller will do, so it fails some hours too.
 #
-# > The optimiser leaves one thing out. If a spot purchase meets an FCR-N discharge, the two cancel
-# > before the inverter, and the loss is no longer linear in the bids. Settlement handles that, and
-# > the optimiser stays exact by never holding two products that would pull opposite ways in the
-# > same minute.
+# **The main caveat is the frequency.** We have no recording for these years, so each day borrows
+# one from 2021 or 2023. It has the right spread and persistence, but no link to that day's energy
+# prices. The pay for capacity hardly depends on that, while the income from energy does, and so it
+# is the less certain part.
+#
+# ## What the rules changed
+#
+# To see what each rule is worth, we keep the prices of 2025 and go from the paper's rules to
+# today's, one at a time. We use every ninth day, which visits all weekdays in turn. The cell takes
+# a minute or two.
+
+# %%
+STEPS = ["marginal_pricing", "fcr_d_down", "stacking", "headroom", "endurance", "energy_management"]
+
+steps = {}
+for n in range(len(STEPS) + 1):
+    settings = Settings(battery=BATTERY, rules=Rules.named(*STEPS[:n]))
+    label = f"+ {STEPS[n - 1]}".replace("fcr_d", "FCR-D").replace("_", " ") if n else "The paper's"
+    steps[label] = runs.backtest(
+        ZONE, START, END, ("hindsight", "simple"), settings, runs.step(9, QUICK)
+    )
+
+
+# %% tags=["hide-input"]
+# Draw the profit under each set of rules.
+def by_market(result):
+    """EUR a day, by strategy and market."""
+    summary = result.summary()
+    return plots.profit_by_market(summary).div(summary["days"], axis=0)
+
+
+drawn = keur_per_mw(pd.concat({label: by_market(one) for label, one in steps.items()}).swaplevel())
+fig, axes = plt.subplots(2, figsize=(5.6, 5.8), sharex=True)
+for ax, name in zip(axes, ("hindsight", "simple"), strict=True):
+    plots.market_bars(ax, drawn.loc[name], "Profit (kEUR a MW and year)")
+    ax.set_title(name)
+plots.legend_above(fig)
+gap = max(one.daily["gap"].max() for one in steps.values())
+show.figure(
+    fig,
+    "fig-steps",
+    f"""Settled profit by market as each rule is added, on {len(steps[label].by_day())} days of
+    {START.year}. No plan with hindsight is more than {show.percent(gap)} short of its optimum.""",
+    drawn,
+    0,
+)
+
+# %% [markdown]
+# Read [Figure 7.3](#fig-steps) from the top down, and remember that each row depends on those above
+# it. Hindsight gains from stacking, and loses more than that to headroom, which cuts the FCR-N that
+# the battery may sell. So today's rules have lowered the ceiling.
+#
+# For a real bidder they have raised the floor. Under the paper's rules, `simple` cannot hold FCR-N
+# all day without failing, and is left with the cheap FCR-D. Stacking lets it hold a small amount.
+# Only the controller lets it sell all the FCR-N that its power allows, and that brings it close to
+# hindsight.
+#
+# ## What can a battery earn?
+#
+# We can now answer the book's title for every quarter that we have prices for, each under the
+# rules of its time. The data is East Denmark's up to 2023 and Stockholm's from 2024, and it has no
+# reserve prices for most of 2022. For the years before 2023 we follow the paper. The requirements
+# of September 2023 came five months before marginal pricing, and our controller needs both, so in
+# those months the battery keeps its reservations but is not managed.
+#
+# We run `simple`, which any owner could have followed, and hindsight, which no owner could. The
+# cell takes about four minutes.
+
+# %%
+STACKED = ["fcr_d_down", "stacking"]
+RESERVED = [*STACKED, "headroom", "endurance"]
+PERIODS = [  # a series' first three days serve as history
+    ("DK2", "2019-01-01", "2021-12-31", ["paper"]),
+    ("DK2", "2023-01-04", "2023-08-31", STACKED),
+    ("DK2", "2023-09-01", "2023-12-31", RESERVED),
+    ("SE3", "2024-01-04", "2024-01-31", RESERVED),
+    ("SE3", "2024-02-01", "2026-03-31", ["current"]),
+]
+
+periods = []
+for zone, first, last, rules in PERIODS:
+    settings = Settings(battery=BATTERY, rules=Rules.named(*rules))
+    periods.append(
+        runs.backtest(zone, first, last, ("hindsight", "simple"), settings, runs.step(1, QUICK))
+    )
+
+# %% tags=["hide-input"]
+# Draw the profit of each quarter.
+daily_eur = pd.concat(
+    plots.profit_by_market(one.ledgers["simple"])
+    .groupby(one.ledgers["simple"].index.tz_convert(MARKET_TIME).date)
+    .sum()
+    .join(one.by_day())
+    for one in periods
+).rename(pd.Timestamp)
+mean_eur = daily_eur.resample("QS").mean()  # a quarter without a day stays empty
+days_in = (mean_eur.index.shift(1) - mean_eur.index).days
+quarters = keur_per_mw(mean_eur.mul(days_in, axis=0), days=1)
+
+at = quarters.index.year + (quarters.index.quarter - 0.5) / 4
+fig, ax = plt.subplots(figsize=(5.6, 3.9))
+above = below = 0
+for k, keur in quarters.drop(columns=["hindsight", "simple"]).fillna(0).items():
+    if keur.any():
+        start = np.where(keur > 0, above, below)
+        ax.bar(at, keur, 0.21, start, color=plots.COLOURS[k], label=plots.LABELS[k], linewidth=0)
+        above, below = above + keur.clip(lower=0), below + keur.clip(upper=0)
+ax.plot(at, quarters["hindsight"], "_", color=plots.BLACK, label="Hindsight", markeredgewidth=1.5)
+ax.axvline(2024, color=plots.GREY, linestyle="--")
+for x, side, zone in [(2023.93, "right", "DK2"), (2024.07, "left", "SE3")]:
+    ax.text(x, 0.98, zone, ha=side, va="top", transform=ax.get_xaxis_transform())
+ax.text(2022.5, 0.1, "no\ndata", ha="center", transform=ax.get_xaxis_transform(), style="italic")
+ax.set(ylabel="Profit (kEUR a MW and quarter)", xlabel="Start of the year")
+ax.margins(y=0.12)
+ax.set_ylim(bottom=1.5 * np.min(below))
+plots.legend_above(fig)
+show.figure(
+    fig,
+    "fig-quarters",
+    f"""What {BATTERY.power_mw:g} MW with {BATTERY.usable_mwh:g} MWh earns under the rules of each
+    period, on {len(daily_eur):,} days. The bars are `simple`.""",
+    quarters,
+    0,
+)
+
+# %% tags=["remove-input"]
+# Tabulate the years.
+years = daily_eur.groupby(daily_eur.index.year.astype(str))
+table = keur_per_mw(years[["simple", "hindsight"]].mean()).add_prefix("`").add_suffix("`")
+show.table(
+    table.assign(Days=years.size()).rename_axis("Year"),
+    "tab-years",
+    "The same profit by year, in kEUR a MW. Each year's days are scaled to 365.",
+    0,
+)
+latest = keur_per_mw(daily_eur["simple"].loc[daily_eur.index[-1] - pd.Timedelta(days=364) :].mean())
+peak = table["`simple`"]
+show.say(
+    f"""In the last twelve months `simple` earns {latest:,.0f} kEUR a MW. That is
+    {show.percent(latest / peak.max())} of what it earned in {peak.idxmax()}, its best year."""
+)
+
+# %% [markdown]
+# [Figure 7.4](#fig-quarters) shows three periods. In the paper's years a simple bidder lived on
+# FCR-D up, and pay-as-bid kept it far below hindsight. Then FCR-D down was new, and in three
+# quarters of 2023 and 2024 it paid far more than any reserve has since. From mid-2024 the income is
+# FCR-N's, and the marks sit close to the bars. **Do not plan a battery on 2023.**
+# [Table 7.2](#tab-years) shows how quickly that year's level went.
+#
+# Three things make all these figures too kind, or too uncertain, to invest on.
+#
+# - **We assume that the battery does not move the price.** That is doubtful for 10 MW, and most
+#   of all in the paper's years, when DK2's share of FCR-N was 18 MW.
+# - **Grid fees are left out**, as are wear, taxes, the trader's share and the battery's own cost.
+# - **The frequency is a stand-in** in every year but 2021 and 2023.
+#
+# On the other side, the prices before February 2024 are averages of the accepted bids, so a real
+# bid could win at more than we allow. And we bid only in FCR and spot. A battery may also sell
+# slower reserves such as mFRR, whose upward price in 2025 was above FCR-N's.
 #
 # ## What this chapter showed
 #
-# - Marginal pricing removes the need to guess the price, and leaves only the choice of market.
-# - In 2023, FCR-D down and stacking added far more than headroom and endurance took away.
-# - A constant mix of reserves then earned nearly all that hindsight did. That is a fact about one
-#   year's prices, and no forecast of what a battery will earn.
+# - A controller keeps FCR-N deliverable, and marginal pricing removes the need to guess a price.
+#   The plan is then a small model that chooses sizes alone.
+# - On the prices of 2025, our forecast and optimiser do not beat a constant bid of FCR-N.
+# - What a battery earns depends far more on the year than on the strategy. The prices of 2023 were
+#   an exception, and no basis for an investment.
 #
 # ## Exercises
 #
 # **1. When is FCR-N worth holding?** Both FCR-D products pay 10 EUR/MW. Use only the headroom rule,
-# and allow any size of bid. How much must FCR-N pay before the battery prefers it?
+# and allow any size of bid. How much must FCR-N earn before the battery prefers it?
 
 # %% tags=["hide-cell"]
 # Solution
 show.answer(
     f"""With equal amounts D of both products, each line reads 1.2 D ≤ 1, so a MW of battery earns
-    20 / 1.2 = {20 / 1.2:.1f} EUR. It can instead hold 1 / 1.34 MW of FCR-N. So FCR-N must pay more
-    than 1.34 × 20 / 1.2 = {1.34 * 20 / 1.2:.1f} EUR/MW."""
+    20 / 1.2 = {20 / 1.2:.1f} EUR. It can instead hold 1 / 1.34 MW of FCR-N. So FCR-N must earn more
+    than 1.34 × 20 / 1.2 = {1.34 * 20 / 1.2:.1f} EUR/MW, with its margin."""
 )
 
 # %% [markdown]
-# **2. Move the made-up hour to Finland.** Work out from the rules what this battery can hold there,
-# and then check with the optimiser. What is the smallest power that would let it hold both FCR-D
-# products?
+# **2. Why two thresholds?** Make NEM stop as soon as 30 minutes are in hand again, with
+# `off_min=30`. How often does it start on our day, and how much energy does it move?
 
 # %% tags=["hide-cell"]
 # Solution
-finnish = optimize_bids(replace(hour, zone="FI"), replace(today, gap=0)).bids
+found = []
+for off_min in (57.5, 30):
+    nem_mw = hold_fcr_n(held_mw, frequency_hz, off_min=off_min)["nem_mw"].abs()
+    starts = ((nem_mw > 0) & (nem_mw.shift(fill_value=0) == 0)).sum()
+    found.append(
+        f"""Stopping at {off_min:g} minutes, it starts {show.count(starts, "time")} and moves
+        {nem_mw.sum() / 60:.1f} MWh."""
+    )
 show.answer(
-    f"""It holds {finnish["size_mw"][finnish["market"].isin(FCR)].sum():g} MW of reserves, against
-    {sizes_mw[sizes_mw.index.isin(FCR)].sum():g} MW in DK2. The smallest FCR-D bid is a whole MW,
-    and the other direction takes another 0.2 MW of headroom. So both together need 1.2 MW."""
+    f"""{" ".join(found)} A single threshold moves less energy, but it leaves the store near its
+    limit, with only half of the endurance that was sold."""
+)
+
+# %% [markdown]
+# **3. Move a small battery to Finland.** It has 1 MW and 1 MWh, and in one made-up hour all three
+# reserves pay 10 EUR/MW. Work out from the rules what it holds in DK2 and in Finland, and then
+# check with the optimiser. What is the smallest power that lets it hold both FCR-D products in
+# Finland?
+
+# %% tags=["hide-cell"]
+# Solution
+one_hour = Scenarios.from_prices(spot=[0], fcr_n=[10], fcr_d_up=[10], fcr_d_down=[10])
+small = Settings(rules=Rules.named("current"), gap=0)
+total_mw = {
+    zone: optimize_bids(replace(one_hour, zone=zone), small).bids["size_mw"].sum()
+    for zone in ("DK2", "FI")
+}
+show.answer(
+    f"""It holds {total_mw["DK2"]:g} MW of reserves in DK2, and {total_mw["FI"]:g} MW in Finland.
+    The smallest FCR-D bid there is a whole MW, and the other direction takes another 0.2 MW of
+    headroom. So both together need 1.2 MW."""
 )

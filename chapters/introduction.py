@@ -17,11 +17,12 @@
 # %% tags=["remove-input"]
 # Import what the rest of this page needs.
 from dataclasses import replace
+from datetime import date
 
 import matplotlib.pyplot as plt
 import pandas as pd
 
-from bessmm import Settings, plots
+from bessmm import Battery, Rules, Settings, plots
 from bessmm.backtest.intervals import as_text
 from bessmm.book import show
 from bessmm.book.show import percent
@@ -143,8 +144,28 @@ show.figure(fig, "fig-headline", caption, pd.DataFrame(drawn))
 # %% [markdown]
 # In [Figure 1](#fig-headline), the simple rule earns more than twice as much as the paper's GAM,
 # and our best strategy only a little more than that rule. [The backtest](backtest.ipynb) takes
-# these steps apart. The years are those of the paper, under the rules of their time, so they are no
-# forecast of what a battery earns today.
+# these steps apart. Those are the paper's years and rules, and the market has changed since.
+
+# %% tags=["remove-input", "readme"]
+# Run a larger battery through 2025, and state the result.
+large = Battery(power_mw=10, energy_mwh=18, inverter_loss=0.05)
+today = Settings(battery=large, rules=Rules.named("current"))
+compared = ("hindsight", "best", "simple", "persistence")
+year = runs.backtest(
+    "SE3", date(2025, 1, 1), date(2025, 12, 31), compared, today, runs.step(1, QUICK)
+).by_day()
+per_mw_eur = (365 * year.mean() / large.power_mw).round(-3)
+show.say(
+    f"""**Under today's rules, a battery of 10 MW and 18 MWh in Stockholm earns
+    {per_mw_eur["simple"]:,.0f} EUR a MW in 2025** with `simple`, {per_mw_eur["best"]:,.0f} with
+    `best` and {per_mw_eur["hindsight"]:,.0f} with perfect foresight of the prices. This rests on
+    {len(year)} days of real prices with a stand-in frequency. It leaves out grid fees and wear, and
+    assumes that the battery does not move the price."""
+)
+
+# %% [markdown]
+# [Today's rules](current_rules.ipynb) explains that figure, and follows it through each quarter
+# from 2019 to 2026.
 #
 # ## The method
 
@@ -199,7 +220,7 @@ show.figure(fig, "fig-method", caption, pd.Series({key: box[2] for key, box in b
 # | follow the paper | the first four chapters, from [the markets](markets.ipynb) on |
 # | see what bids really earn | [The backtest](backtest.ipynb) |
 # | write a strategy | [A strategy of your own](strategy.ipynb) |
-# | know what has changed since | [Today's rules](current_rules.ipynb) |
+# | know what a battery earns now | [Today's rules](current_rules.ipynb) |
 # | use your own prices | [From your export to tomorrow's bids](own_bids.ipynb) |
 # | run and edit the chapters | [Working in the notebooks](../docs/notebooks.md) |
 # | check our numbers | [Re-running the book](../docs/reproduce.md) |

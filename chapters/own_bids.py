@@ -61,8 +61,8 @@ print(str(report).replace(f"{scratch.name}/", ""))
 #
 # The settings hold everything that a plan depends on, apart from the data. Here they name your
 # battery and [today's rules](current_rules.ipynb). Only markets with a column of prices are
-# offered. Where the regulating prices are absent, as in this example, the spot price stands in for
-# them.
+# offered. Where the regulating and imbalance prices are absent, as in this example, the spot price
+# stands in for them.
 
 # %%
 data = bessmm.load(ZONE, prices=folder / "prices.csv", frequency=FREQUENCY)
@@ -72,11 +72,11 @@ settings = bessmm.Settings(battery=BATTERY, rules=bessmm.Rules.named("current"))
 # ## 3. Bid
 #
 # The strategy `best` forecasts tomorrow from the latest prices, so it needs at least a week of
-# them, up to the day before. We ask for ten scenarios, which is quicker than its usual thirty.
+# them, up to the day before.
 
 # %%
 tomorrow = prices.index[-1].tz_convert(MARKET_TIME).date() + timedelta(days=1)
-plan = bessmm.bid(data, tomorrow, "best", settings, scenarios=10)
+plan = bessmm.bid(data, tomorrow, "best", settings)
 bessmm.write_csv(plan.bids, folder / "bids.csv")
 
 # %% tags=["remove-input"]
@@ -101,8 +101,8 @@ show.say(
 
 # %% [markdown]
 # The reserve prices in [Table 1](#tab-own-bids) are low on purpose. Under marginal pricing a bid
-# does not set the payment, so `best` asks only for the cost of the battery's wear. A spot purchase
-# is bid high for the same reason.
+# does not set the payment, so `best` asks only for what holding the reserve is expected to cost.
+# For the same reason, a spot trade is bid at the exchange's limit, where it wins at any price.
 #
 # ## What this page showed
 #
@@ -111,7 +111,7 @@ show.say(
 #
 # ```sh
 # bessmm import export.csv --zone DK2 --out prices.csv
-# bessmm bid --day 2021-06-01 --prices prices.csv --rules current --scenarios 10 \
+# bessmm bid --day 2021-06-01 --prices prices.csv --rules current \
 #     --power-mw 2 --energy-mwh 4 --inverter-loss 0.06 --wear-eur-per-mwh 10 \
 #     --out bids.csv
 # ```
@@ -125,7 +125,7 @@ show.say(
 # Solution
 found = []
 for strategy in ("best", "simple"):
-    trial = bessmm.bid(data, tomorrow - timedelta(days=1), strategy, settings, scenarios=10)
+    trial = bessmm.bid(data, tomorrow - timedelta(days=1), strategy, settings)
     settled_eur = bessmm.settle_bids(trial.bids, data, settings)["profit_eur"].sum()
     found.append(f"`{strategy}` earned {settled_eur:,.0f} EUR")
 show.answer(
@@ -149,7 +149,7 @@ def maintenance(model):
     model.maintenance = pyo.Constraint(expr=offered_mw == 0)
 
 
-paused = bessmm.bid(data, tomorrow, "best", settings, scenarios=10, extend=maintenance)
+paused = bessmm.bid(data, tomorrow, "best", settings, extend=maintenance)
 show.answer(
     f"""The plan then expects {paused.expected_profit_eur:,.0f} EUR in place of
     {plan.expected_profit_eur:,.0f}. Later bids count on the charge that the earlier ones leave, so
