@@ -53,6 +53,8 @@ EUROFLEX, AKAMAXE = battery(1, 0.95, 8), battery(10, 0.9**0.5, 10)
 CASES = [  # the peer's kEUR a MW and year, by our nearest strategy
     ("euroflex", "SE3", EUROFLEX, "spot", {"persistence": 29.3, "hindsight": 45.8}),
     ("euroflex", "DK2", EUROFLEX, "spot", {"persistence": 52.6, "hindsight": 71.6}),
+    ("euroflex", "SE3", battery(10, 0.95, 8), "spot", {"hindsight": 45.8}),  # finer lots
+    ("euroflex", "DK2", battery(10, 0.95, 8), "spot", {"hindsight": 71.6}),
     ("akamaxe", "SE3", AKAMAXE, None, {"persistence": 163, "best": 169, "hindsight": 193}),
     ("akamaxe", "SE3", AKAMAXE, "fcr_n", {"hindsight": 173}),
     ("akamaxe", "SE3", AKAMAXE, FCR_D, {"hindsight": 84}),

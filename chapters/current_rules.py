@@ -137,8 +137,8 @@ plots.legend_above(fig)
 show.figure(
     fig,
     "fig-controller",
-    f"""{held_mw:g} MW of FCR-N held through {DAY}, on a stand-in frequency. NEM discharges where
-    its power is positive.""",
+    f"""The battery holds {held_mw:g} MW of FCR-N through {DAY}, on a stand-in frequency. NEM
+    discharges where its power is positive.""",
     managed.assign(frequency_hz=frequency_hz, without_mwh=unmanaged["soc_mwh"]),
     2,
 )
@@ -343,14 +343,14 @@ def lead(other):
 
 plain = year.ledgers["simple"]
 mix = [f"{mw:.1f} MW of {plots.LABELS[k]}" for k in FCR if (mw := plain[f"{k}_mw"].mean()) >= 0.05]
-gain_eur = profit_eur["hindsight"] - profit_eur["simple"]
+gain_eur = (profit_eur["hindsight"] - profit_eur["simple"]) / BATTERY.power_mw
 capacity_eur = sum(plain[f"{k}_eur"].sum() for k in FCR)
 show.say(
     f"""The capture of `best` stands at {lead("persistence")}, and at {lead("simple")}. On average
     `simple` holds {show.listed(mix, "no reserve")}. Of its profit,
     {show.percent(capacity_eur / plain["profit_eur"].sum())} is pay for capacity, and the rest comes
-    from energy. Hindsight earns {keur_per_mw(gain_eur.sum(), days=1):z.0f} kEUR a MW more in all,
-    and {keur_per_mw(gain_eur.nlargest(10).sum(), days=1):z.0f} more on its ten best days alone."""
+    from energy. Hindsight earns {gain_eur.sum():z,.0f} EUR a MW more in all, and
+    {gain_eur.nlargest(10).sum():z,.0f} more on the ten days on which it leads most."""
 )
 
 # %% [markdown]
@@ -412,10 +412,10 @@ show.figure(
 # it. Hindsight gains from stacking, and loses more than that to headroom, which cuts the FCR-N that
 # the battery may sell. So today's rules have lowered the ceiling.
 #
-# For a real bidder they have raised the floor. Under the paper's rules, `simple` cannot hold FCR-N
-# all day without failing, and is left with the cheap FCR-D. Stacking lets it hold a small amount.
-# Only the controller lets it sell all the FCR-N that its power allows, and that brings it close to
-# hindsight.
+# For a simple bidder they have raised the floor. Under the paper's rules, `simple` cannot hold
+# FCR-N all day without failing, and is left with the cheap FCR-D. Stacking lets it hold a small
+# amount. Only the controller lets it sell all the FCR-N that its power allows, and that brings it
+# close to hindsight.
 #
 # ## What can a battery earn?
 #
@@ -504,8 +504,8 @@ show.say(
 
 # %% [markdown]
 # [Figure 7.4](#fig-quarters) shows three periods. In the paper's years a simple bidder lived on
-# FCR-D up, and pay-as-bid kept it far below hindsight. Then FCR-D down was new, and in three
-# quarters of 2023 and 2024 it paid far more than any reserve has since. From mid-2024 the income is
+# FCR-D up, and pay-as-bid kept it far below hindsight. Then FCR-D down was new, and in the middle
+# of 2023 and the spring of 2024 it paid far more than FCR has since. From mid-2024 the income is
 # FCR-N's, and the marks sit close to the bars. **Do not plan a battery on 2023.**
 # [Table 7.2](#tab-years) shows how quickly that year's level went.
 #

@@ -159,8 +159,8 @@ show.say(
     f"""**Under today's rules, a battery of 10 MW and 18 MWh in Stockholm earns
     {per_mw_eur["simple"]:,.0f} EUR a MW in 2025** with `simple`, {per_mw_eur["best"]:,.0f} with
     `best` and {per_mw_eur["hindsight"]:,.0f} with perfect foresight of the prices. This rests on
-    {len(year)} days of real prices with a stand-in frequency. It leaves out grid fees and wear, and
-    assumes that the battery does not move the price."""
+    {len(year)} days, with a stand-in frequency. It leaves out grid fees and wear, and assumes that
+    the battery does not move the price."""
 )
 
 # %% [markdown]

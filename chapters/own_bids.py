@@ -46,7 +46,8 @@ if not EXPORTS:
 # Every operator lays out its files in its own way, with its own time zone and decimal mark. The
 # importer works out the layout, merges your files into one table in UTC, and reports what it found.
 # If a file could be read in two ways, it stops and names the option that settles the matter. Check
-# in the report that the period and the columns are those you expect.
+# in the report that the period, the columns and their means are those you expect, since only the
+# means can reveal a unit that the file does not state.
 
 # %%
 prices, report = bessmm.import_files(EXPORTS, zone=ZONE)

@@ -161,7 +161,8 @@ def recorded_frequency(folder: Path) -> tuple[Recorded, Notes]:
             notes.add("frequency", action, days[clean].nunique(), "days")
         recorded |= {day.date(): part.to_numpy() for day, part in hz[clean].groupby(days[clean])}
     years = pd.date_range(FIRST_DAY, LAST_DAY).year
-    notes.add("frequency", "not recorded, given a stand-in", sum(~years.isin([2021, 2023])), "days")
+    action = "not recorded, given a stand-in (as are all after 2023)"
+    notes.add("frequency", action, sum(~years.isin([2021, 2023])), "days")
     return recorded, notes
 
 
