@@ -233,8 +233,8 @@ show.say(
 # whole year so does the optimiser's own estimate of profit. What the bids earn under pay-as-bid
 # depends on it a great deal, but less on the model than on bidding below the forecast and on using
 # the latest prices. [The backtest](backtest.ipynb) measures each of these. Under [today's
-# rules](current_rules.ipynb) the forecast matters less still, and a constant bid did as well in
-# 2025.
+# rules](current_rules.ipynb) no bid price has to be guessed, and in 2025 our forecast did not beat
+# a constant bid.
 #
 # ## Exercises
 #

@@ -6,10 +6,10 @@
 # controller must look after its charge while it delivers.
 #
 # In this chapter you write that controller, and then the small optimisation model that it makes
-# possible. We run both through 2025 in SE3, the zone of Stockholm, which shares its reserve market
-# with East Denmark. At the end we return to the book's title, and follow what a battery could earn
-# in each quarter from 2019 to 2026. The battery is larger than before, and closer to those that are
-# built today.
+# possible. We run the package's versions of both through 2025 in SE3, the zone of Stockholm, which
+# shares its reserve market with East Denmark. At the end we return to the book's title, and follow
+# what a battery could earn in each quarter from 2019 to 2026. The battery is larger than before,
+# and closer to those that are built today.
 
 # %%
 from dataclasses import replace
@@ -293,7 +293,7 @@ show.figure(fig, "fig-managed-plan", caption, plan_mw)
 # ## A year of bids
 #
 # A real bidder does not know the prices. The model is linear in them, so all that it needs is their
-# expected values, and the strategies differ only in how they guess those.
+# expected values, and `persistence` and `best` differ only in how they guess those.
 #
 # - `persistence` takes yesterday's prices.
 # - `best` takes the mean of [our day-ahead forecast](strategy.ipynb), and averages it with the
@@ -302,7 +302,8 @@ show.figure(fig, "fig-managed-plan", caption, plan_mw)
 #   have earned most over the last four weeks.
 #
 # Each day is planned on its own, but the replay runs through the whole year with one store. The
-# cell takes about two minutes.
+# cell takes about two minutes. It uses the package's model and controller, so your edits above do
+# not reach it.
 
 # %%
 STRATEGIES = ("hindsight", "best", "simple", "persistence")
@@ -410,23 +411,25 @@ show.figure(
 # %% [markdown]
 # Read [Figure 7.3](#fig-steps) from the top down, and remember that each row depends on those above
 # it. Hindsight gains from stacking, and loses more than that to headroom, which cuts the FCR-N that
-# the battery may sell. So today's rules have lowered the ceiling.
+# the battery may sell. So today's rules have lowered the ceiling. In the last row hindsight no
+# longer plans around the frequency, and leaves that to the controller.
 #
 # For a simple bidder they have raised the floor. Under the paper's rules, `simple` cannot hold
-# FCR-N all day without failing, and is left with the cheap FCR-D. Stacking lets it hold a small
-# amount. Only the controller lets it sell all the FCR-N that its power allows, and that brings it
-# close to hindsight.
+# FCR-N all day without failing, and is left with the cheap FCR-D. Stacking lets it choose a smaller
+# size, which earns about half as much from FCR-N as in the last row. Only the controller lets it
+# sell all the FCR-N that its power allows, and that brings it close to hindsight.
 #
 # ## What can a battery earn?
 #
-# We can now answer the book's title for every quarter that we have prices for, each under the
-# rules of its time. The data is East Denmark's up to 2023 and Stockholm's from 2024, and it has no
-# reserve prices for most of 2022. For the years before 2023 we follow the paper. The requirements
-# of September 2023 came five months before marginal pricing, and our controller needs both, so in
-# those months the battery keeps its reservations but is not managed.
+# We can now answer the book's title for every quarter from 2019 on that we have prices for, each
+# under the rules of its time. The data is East Denmark's up to 2023 and Stockholm's from 2024, and
+# it has no reserve prices for most of 2022. For the years before 2023 we follow the paper. The
+# requirements of September 2023 came five months before marginal pricing, and our controller needs
+# both, so in those months the battery keeps its reservations but is not managed.
 #
-# We run `simple`, which any owner could have followed, and hindsight, which no owner could. The
-# cell takes about four minutes.
+# We run `simple`, which any owner could have followed, and hindsight, which no owner could. Only
+# 2019 flatters `simple` a little, as we chose its bid of 85 % of yesterday's price on that year.
+# The cell takes about four minutes.
 
 # %%
 STACKED = ["fcr_d_down", "stacking"]

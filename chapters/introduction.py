@@ -150,7 +150,7 @@ show.figure(fig, "fig-headline", caption, pd.DataFrame(drawn))
 # Run a larger battery through 2025, and state the result.
 large = Battery(power_mw=10, energy_mwh=18, inverter_loss=0.05)
 today = Settings(battery=large, rules=Rules.named("current"))
-compared = ("hindsight", "best", "simple", "persistence")
+compared = ("hindsight", "best", "simple", "persistence")  # as in chapter 7, so one run serves both
 year = runs.backtest(
     "SE3", date(2025, 1, 1), date(2025, 12, 31), compared, today, runs.step(1, QUICK)
 ).by_day()
