@@ -1,26 +1,37 @@
 """Choose the settings of `best` under energy management, on SE3 2024 and nothing else.
 
+With the argument `mfrr`, choose how it forecasts mFRR, on both zones up to 14 April 2025.
+
 We took the design with the highest capture. A margin of 3 % on the SOC, and a usual price that
 tells weekends from weekdays, each changed capture by under 0.1 point, so `best` has neither. After
 `best` had fallen short of `simple` in 2025, we tried four more designs on 2024, which flatten the
 spot forecast or favour FCR-N. None did better there, so the choice stands.
 """
 
-from datetime import date
+import sys
+from dataclasses import replace
+from datetime import date, timedelta
 from functools import partial
 
 from bessmm import Battery, Settings, load, optimize_bids, run_backtest
 from bessmm.clock import midnight
+from bessmm.markets import TABLE
 from bessmm.strategies import request_for
 from bessmm.strategies.expecting import Design, best
 
 SETTINGS = Settings(
     battery=Battery(power_mw=10, energy_mwh=18, inverter_loss=0.05), rules="current"
 )
-DESIGNS = [
-    Design(1, 4), Design(0.7, 7), Design(0.5, 2), Design(0.5, 7), Design(0.5, 14), Design(0, 1),
-    Design(0, 2), Design(0, 4),
-]  # fmt: skip
+DESIGNS = {
+    f"weight {100 * weight:.0f} memory {days}": Design(weight, days)
+    for weight, days in [(1, 4), (0.7, 7), (0.5, 2), (0.5, 7), (0.5, 14), (0, 1), (0, 2), (0, 4)]
+}
+MFRR_DESIGNS = {
+    "half mean": Design(mfrr_weight=0.5, mfrr_by_median=False),
+    "median": Design(mfrr_weight=1, mfrr_by_median=True),
+    "half median": Design(mfrr_weight=0.5, mfrr_by_median=True),
+    "usual": Design(mfrr_weight=0),
+}
 
 
 def designed(design, known, day, settings):
@@ -28,13 +39,20 @@ def designed(design, known, day, settings):
     return optimize_bids(**vars(best(request, design)), margins=request.margins)
 
 
-if __name__ == "__main__":
-    data = load("SE3").between(midnight(date(2024, 1, 1)), midnight(date(2025, 1, 1)))
+def compare(designs, zone, first, last, settings):
+    data = load(zone).between(midnight(date(2024, 1, 1)), midnight(last + timedelta(1)))
     strategies = {name: name for name in ("hindsight", "persistence", "simple")}
-    for design in DESIGNS:
-        name = "w{forecast_weight} m{memory_days}".format(**vars(design))
-        strategies[name.replace(".", "_")] = partial(designed, design)
-    result = run_backtest(data, "2024-02-01", "2024-12-31", strategies, SETTINGS, progress=True)
-    summary = result.summary()
+    strategies |= {name: partial(designed, design) for name, design in designs.items()}
+    summary = run_backtest(data, first, last, strategies, settings, progress=True).summary()
     summary["failed_pct"] = 100 * summary["failed_hours"] / summary["accepted_hours"]
-    print(summary[["days", "capture", "failed_pct"]].round(4))
+    summary["planned_share"] = summary["planned_eur"] / summary["profit_eur"]
+    print(summary[["days", "profit_eur", "capture", "planned_share", "failed_pct"]].round(4))
+
+
+if __name__ == "__main__":
+    if "mfrr" in sys.argv:
+        every_market = replace(SETTINGS, markets=tuple(TABLE))
+        for zone, first in {"SE3": date(2024, 7, 1), "DK2": date(2025, 1, 10)}.items():
+            compare(MFRR_DESIGNS, zone, first, date(2025, 4, 14), every_market)
+    else:
+        compare(DESIGNS, "SE3", date(2024, 2, 1), date(2024, 12, 31), SETTINGS)

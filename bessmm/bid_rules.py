@@ -3,33 +3,55 @@
 import math
 from collections.abc import Collection
 
+import numpy as np
 import pandas as pd
 
 from bessmm.battery import Battery
 from bessmm.errors import BessmmError, notices
-from bessmm.markets import BID_COLUMNS, MARKETS, TABLE
+from bessmm.markets import BID_COLUMNS, MINUTES_PER_HOUR, QUARTER_MIN, TABLE
 from bessmm.settings import ROUNDING_MW, Settings
+
+
+def minutes_of(bids: pd.DataFrame) -> np.ndarray:
+    """How long each bid lasts: an hour, unless it says otherwise."""
+    if "minutes" not in bids:
+        return np.full(len(bids), MINUTES_PER_HOUR)
+    return bids["minutes"].to_numpy(float, na_value=MINUTES_PER_HOUR)
 
 
 def check_bids(bids: pd.DataFrame, settings: Settings, zone: str, columns: Collection[str]) -> None:
     """`columns` are the price columns there are to settle against."""
+    check_form(bids)
+    by_hour: dict[int, list] = {}
+    seconds = bids["time"].dt.as_unit("s").astype("int64")
+    for bid in bids.assign(minutes=minutes_of(bids), second=seconds).itertuples():
+        _refuse(bid.time, _fault_of_bid(bid, settings, zone, columns))
+        by_hour.setdefault(bid.second // 3600, []).append(bid)
+    shares = settings.rules.power_shares_in(zone)
+    for of_hour in by_hour.values():
+        for second, time in {bid.second: bid.time for bid in of_hour}.items():
+            at_once = [bid for bid in of_hour if 0 <= second - bid.second < 60 * bid.minutes]
+            _refuse(time, _fault_of_period(at_once, settings, zone, shares))
+
+
+def check_form(bids: pd.DataFrame) -> None:
+    numbers = bids.filter(["size_mw", "price_eur", "minutes"]).infer_objects()
     if not (
         set(BID_COLUMNS) <= set(bids)
         and isinstance(bids["time"].dtype, pd.DatetimeTZDtype)
         and bids["time"].notna().all()
-        and all(t.kind in "fiu" for t in bids[["size_mw", "price_eur"]].infer_objects().dtypes)
+        and all(t.kind in "fiu" for t in numbers.dtypes)
     ):
         raise BessmmError(
             f"Bids need the columns {', '.join(BID_COLUMNS)}, with a time zone on the times and "
-            "numbers for the size and price. bessmm.read_bids reads a file into that form."
+            "numbers for the size, the price and any minutes. bessmm.read_bids reads a file into "
+            "that form."
         )
-    by_hour: dict[pd.Timestamp, list] = {}
-    for bid in bids.itertuples():
-        by_hour.setdefault(bid.time.tz_convert("UTC"), []).append(bid)
-    for time, of_hour in by_hour.items():
-        faults = [_fault_of_bid(bid, settings, zone, columns) for bid in of_hour]
-        for fault in filter(None, [*faults, _fault_of_hour(of_hour, settings, zone)]):
-            raise BessmmError(f"Bids for {time:%Y-%m-%d %H:%M} UTC: {fault}")
+
+
+def _refuse(time: pd.Timestamp, fault: str) -> None:
+    if fault:
+        raise BessmmError(f"Bids for {time.tz_convert('UTC'):%Y-%m-%d %H:%M} UTC: {fault}")
 
 
 def without_repeats(
@@ -39,9 +61,7 @@ def without_repeats(
 
     Without the settings, any rows that could be such parts are kept.
     """
-    if not set(BID_COLUMNS) <= set(bids):
-        return bids
-    repeat = bids.duplicated(BID_COLUMNS)
+    repeat = bids[BID_COLUMNS].assign(minutes=minutes_of(bids)).duplicated()
     for market, row in TABLE.items():
         limits_mw = (
             [settings.rules.maximum_bid_mw(market, str(zone))]
@@ -63,14 +83,14 @@ def oversold_hours(bids: pd.DataFrame, battery: Battery) -> int:
 
 def _fault_of_bid(bid: pd.Series, settings: Settings, zone: str, columns: Collection[str]) -> str:
     rules, market, size_mw = settings.rules, bid.market, bid.size_mw
-    if market not in MARKETS:
-        return f"there is no market '{market}'. Choose from {', '.join(MARKETS)}."
+    if market not in TABLE:
+        return f"there is no market '{market}'. Choose from {', '.join(TABLE)}."
     row = TABLE[market]
-    if bid.time.timestamp() % (60 * row.period_minutes):
-        return f"a {market} bid lasts {row.period_minutes} minutes. Give the start of its period."
+    if fault := _fault_of_time(bid, settings):
+        return fault
     if zone in row.closed_in:
         return f"{zone} lies outside the Nordic grid and has no {market}. Check --zone."
-    if market not in rules.markets:
+    if not rules.opens(market):
         return f"{market} is no market under these rules. Settle with --rules current."
     if market not in settings.wanted_markets:
         return f"{market} is not among the markets named. Add --market {market}, or drop the bid."
@@ -93,18 +113,41 @@ def _fault_of_bid(bid: pd.Series, settings: Settings, zone: str, columns: Collec
     if size_mw < (minimum_mw := rules.minimum_bid_mw(market, zone)) - ROUNDING_MW:
         return f"{size_mw:g} MW is under the minimum {market} bid in {zone}. Bid {minimum_mw:g} MW."
     if rules.stacking and abs(math.remainder(size_mw, row.step_mw)) > ROUNDING_MW:
-        return f"the {market} size is {size_mw:g} MW. Bid in steps of {row.step_mw} MW."
+        return f"the {market} size is {size_mw:g} MW. Bid in steps of {row.step_mw:g} MW."
     return ""
 
 
-def _fault_of_hour(bids: list, settings: Settings, zone: str) -> str:
-    for market in {bid.market for bid in bids} & set(MARKETS):
+def _fault_of_time(bid: pd.Series, settings: Settings) -> str:
+    shortest = TABLE[bid.market].shortest_minutes
+    if bid.minutes not in (shortest, MINUTES_PER_HOUR):
+        lengths = " or ".join(map(str, sorted({shortest, MINUTES_PER_HOUR})))
+        return (
+            f"a {bid.market} bid lasts {lengths} minutes, not {bid.minutes:g}. Correct `minutes`."
+        )
+    if bid.time.timestamp() % (60 * bid.minutes):
+        could_be_quarter = shortest == QUARTER_MIN != bid.minutes
+        return (
+            f"this {bid.market} bid lasts {bid.minutes:g} minutes. Give the start of its period"
+            + (
+                ", or 15 in a column `minutes` if it is for a quarter-hour."
+                if could_be_quarter
+                else "."
+            )
+        )
+    if bid.minutes < settings.step_minutes:
+        return "a bid for a quarter-hour needs --rules current and --step-minutes 15. Add them."
+    return ""
+
+
+def _fault_of_period(bids: list, settings: Settings, zone: str, power_shares: tuple) -> str:
+    """Of bids that hold at the same time."""
+    for market in {bid.market for bid in bids}:
         sizes_mw = [bid.size_mw for bid in bids if bid.market == market]
         if len(sizes_mw) > 1 and sum(sizes_mw) <= settings.rules.maximum_bid_mw(market, zone):
             return "there are two bids in one market. Keep one."
     if len(bids) > 1 and not settings.rules.stacking:
         return "these rules allow one bid an hour. Keep one, or settle with --rules current."
-    for direction, shares in zip(("upward", "downward"), settings.rules.power_shares, strict=True):
+    for direction, shares in zip(("upward", "downward"), power_shares, strict=True):
         needed_mw = sum(shares.get(bid.market, 0) * bid.size_mw for bid in bids)
         if needed_mw > settings.battery.power_mw + ROUNDING_MW:
             return (

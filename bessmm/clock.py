@@ -42,5 +42,10 @@ def _hours_of(day: date, days: int) -> pd.DatetimeIndex:
     )
 
 
+def quarters_of(hours: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """The start of every quarter of these consecutive hours."""
+    return pd.date_range(hours[0], periods=4 * len(hours), freq="15min", name="time")
+
+
 def monday_of(day: date) -> date:
     return day - timedelta(day.weekday())

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-MINUTES_PER_HOUR = 60  # turns MW into MWh a minute. How long a bid lasts is `period_minutes`
+MINUTES_PER_HOUR, QUARTER_MIN, QUARTERS = 60, 15, 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,15 +19,18 @@ class Market:
     kind: Literal["reserve", "trade"]  # paid for standing ready, or for energy
     activation: tuple[float, float]  # the least and most share asked for; discharge is positive
     droop_hz: tuple[float, float] | None = None  # where that share is 0, and how far off it is 1
+    called_by: str | None = None  # or the price that calls it up, for a quarter-hour at a time
     buys: bool = False  # the battery pays the price, and so wins at or above it
     settles_energy: bool = False  # a reserve whose energy is paid for at the regulating prices
     headroom_mw: tuple[float, float]  # power reserved, under the rule `headroom`
+    headroom_by_zone: dict[str, tuple[float, float]] = field(default_factory=dict)  # if it differs
     endurance_h: tuple[float, float] = (0, 0)  # energy and room reserved, under `endurance`
     # Under `energy-management`: the minutes left at which a state goes on, and off again.
     nem_minutes: tuple[float, float] = (0, 0)
     aem_minutes: tuple[float, float] = (0, 0)
     nem_mw: float = 0.0  # how far NEM shifts the set point
-    period_minutes: int = 60  # how long a bid lasts
+    shortest_minutes: int = MINUTES_PER_HOUR  # that a bid may last
+    zero_is_unbought: bool = False  # a price of 0 means that nothing was bought
     step_mw: float = 0.1  # of a bid's size, under `stacking`
     minimum_mw: dict[str, float] = field(default_factory=dict)  # by zone; elsewhere one step
     maximum_mw: dict[str, float] = field(default_factory=dict)  # by zone; larger offers are split
@@ -40,12 +43,16 @@ class Market:
         """The power taken up at full activation."""
         return max(self.activation[1], 0), max(-self.activation[0], 0)
 
+    def headroom_in(self, zone: str) -> tuple[float, float]:
+        return self.headroom_by_zone.get(zone, self.headroom_mw)
+
     def store_h(self, efficiency: float) -> tuple[float, float]:
         """The energy and the room that it reserves, measured in the store."""
         return self.endurance_h[0] / efficiency, self.endurance_h[1] * efficiency
 
 
 CONTINENTAL = ("DK1",)  # outside the Nordic grid, so with other reserves and another frequency
+DENMARK = ("DK1", "DK2")
 NORMAL_BAND_HZ = (49.9, 50.1)  # NEM acts only inside it
 EXCHANGE_LIMITS_EUR = (-500, 4000)  # of the day-ahead auction, as of 2022-2025
 
@@ -107,6 +114,7 @@ TABLE = {
         kind="trade",
         activation=(1, 1),
         headroom_mw=(1, 0),
+        shortest_minutes=QUARTER_MIN,
         price_limits_eur=EXCHANGE_LIMITS_EUR,
     ),
     "spot_buy": Market(
@@ -117,22 +125,54 @@ TABLE = {
         activation=(-1, -1),
         buys=True,
         headroom_mw=(0, 1),
+        shortest_minutes=QUARTER_MIN,
         price_limits_eur=EXCHANGE_LIMITS_EUR,
+    ),
+    # The power that mFRR keeps the other way is for recovery. Outside Denmark it is our assumption.
+    "mfrr_up": Market(
+        label="mFRR up",
+        colour="#56B4E9",
+        column="mfrr_up",
+        kind="reserve",
+        activation=(0, 1),
+        called_by="regulating_up",
+        settles_energy=True,
+        headroom_mw=(1, 0.2),
+        headroom_by_zone=dict.fromkeys(DENMARK, (1, 1)),
+        endurance_h=(1, 0),
+        zero_is_unbought=True,
+        step_mw=1.0,
+        rule="energy_management",
+    ),
+    "mfrr_down": Market(
+        label="mFRR down",
+        colour="#F0E442",
+        column="mfrr_down",
+        kind="reserve",
+        activation=(-1, 0),
+        called_by="regulating_down",
+        settles_energy=True,
+        headroom_mw=(0.2, 1),
+        headroom_by_zone=dict.fromkeys(DENMARK, (1, 1)),
+        endurance_h=(0, 1),
+        zero_is_unbought=True,
+        step_mw=1.0,
+        rule="energy_management",
     ),
 }
 
-MARKETS = tuple(TABLE)
+MFRR = tuple(name for name, row in TABLE.items() if row.called_by)  # offered only when named
+MARKETS = tuple(name for name in TABLE if name not in MFRR)  # offered by default
 RESERVES = tuple(name for name, row in TABLE.items() if row.kind == "reserve")
 TRADES = tuple(name for name, row in TABLE.items() if row.kind == "trade")
 FCR = tuple(name for name, row in TABLE.items() if row.droop_hz)  # these follow the frequency
 
 AUCTIONS = tuple(dict.fromkeys(TABLE[name].column for name in TRADES + RESERVES))
 REGULATING = ("regulating_up", "regulating_down")
-MFRR = ("mfrr_up", "mfrr_down")  # capacity. A price of 0 means that nothing was bought
-PRICE_COLUMNS = (*AUCTIONS, *MFRR, *REGULATING, "imbalance", "consumption", "fcr_n_volume")
+PRICE_COLUMNS = (*AUCTIONS, *REGULATING, "imbalance", "consumption", "fcr_n_volume")
 ENERGY_PRICES = ("spot", *REGULATING, "imbalance")
-OPTIONAL_SERIES = (*MFRR, "imbalance")  # no bid needs them, and release 653699b did not read them
-BID_COLUMNS = ["time", "market", "size_mw", "price_eur"]
+OPTIONAL_SERIES = (*MFRR, "imbalance")  # release 653699b did not read them
+BID_COLUMNS = ["time", "market", "size_mw", "price_eur"]  # and "minutes", if any are quarter-hours
 
 
 def price_column(market: str) -> str:
@@ -140,10 +180,13 @@ def price_column(market: str) -> str:
 
 
 def droop(market: str, frequency_hz: ArrayLike) -> np.ndarray:
-    """The share of a bid's size that is asked for at a frequency. Discharge is positive."""
+    """The share of a bid's size that is asked for at a frequency. Discharge is positive.
+
+    A market that does not follow the frequency asks for all, whenever it asks.
+    """
     row, hz = TABLE[market], np.asarray(frequency_hz, dtype=float)
     if row.droop_hz is None:
-        return np.full(hz.shape, float(np.mean(row.activation)))
+        return np.full(hz.shape, float(max(row.activation, key=abs)))
     idle_hz, width_hz = row.droop_hz
     return np.clip((idle_hz - hz) / width_hz, *row.activation)
 
@@ -155,5 +198,6 @@ def energy_blocks_mwh(market: str, size_mw: float, frequency_hz: ArrayLike) -> n
 
 def wins(market: str, bid_eur: ArrayLike, price_eur: ArrayLike) -> np.ndarray:
     """A purchase wins at or above the price, any other bid at or below it."""
-    compare = np.greater_equal if TABLE[market].buys else np.less_equal
-    return compare(bid_eur, price_eur)
+    row = TABLE[market]
+    won = (np.greater_equal if row.buys else np.less_equal)(bid_eur, price_eur)
+    return won & np.not_equal(price_eur, 0) if row.zero_is_unbought else won

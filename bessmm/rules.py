@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from datetime import date
 
 from bessmm.errors import BessmmError
-from bessmm.markets import RESERVES, TABLE
+from bessmm.markets import MARKETS, RESERVES, TABLE
 
 LAST_PAY_AS_BID_DAY = date(2024, 1, 31)
 
@@ -41,12 +41,23 @@ class Rules:
 
     @property
     def markets(self) -> list[str]:
-        return [name for name, row in TABLE.items() if not row.rule or getattr(self, row.rule)]
+        """Those that are offered without being named."""
+        return list(filter(self.opens, MARKETS))
+
+    def opens(self, market: str) -> bool:
+        return not (rule := TABLE[market].rule) or getattr(self, rule)
 
     @property
     def power_shares(self) -> tuple[dict[str, float], dict[str, float]]:
+        """As `power_shares_in`, for the markets that are the same in every zone."""
+        up, down = ({k: mw[k] for k in mw if k in MARKETS} for mw in self.power_shares_in(""))
+        return up, down
+
+    def power_shares_in(self, zone: str) -> tuple[dict[str, float], dict[str, float]]:
         """Upward and downward: the MW of the battery's power that a MW of each market takes up."""
-        pairs = {k: row.headroom_mw if self.headroom else row.power_mw for k, row in TABLE.items()}
+        pairs = {
+            k: row.headroom_in(zone) if self.headroom else row.power_mw for k, row in TABLE.items()
+        }
         up, down = ({k: mw[way] for k, mw in pairs.items() if mw[way]} for way in (0, 1))
         return up, down
 

@@ -1,12 +1,13 @@
 """Everything besides the data that a plan or a settlement depends on."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 from bessmm.battery import Battery
 from bessmm.errors import BessmmError, check_choice, check_number, check_type
-from bessmm.markets import AUCTIONS, MARKETS, TABLE, price_column
+from bessmm.markets import AUCTIONS, MARKETS, MINUTES_PER_HOUR, QUARTER_MIN, TABLE, price_column
 from bessmm.rules import Rules
 
 # A reserve's sizes are shares of the battery's power, a trade's are shares of its usable energy.
@@ -31,6 +32,10 @@ class Settings:
     risk_tail: float = 0.1  # the CVaR is the mean of this worst share of outcomes
     gap: float | None = None  # relative; None leaves it to the solver's defaults
     time_limit_s: float | None = None  # for each stage; makes results depend on the machine
+    step_minutes: int = 60  # or 15, to bid spot by the quarter-hour
+    activation_markup_eur: float = 500.0  # mFRR is called when its price is this far from spot
+    intraday_spread_eur: float = 10.0  # a recovery trade is this much worse than spot
+    recover_at: str = "intraday"  # or "imbalance": the price of recovery after mFRR
 
     def __post_init__(self) -> None:
         for name in ("markets", "fcr_sizes_mw", "spot_sizes_mwh"):
@@ -46,19 +51,32 @@ class Settings:
         check_choice("menu", self.menu, MENUS)
         check_choice("delivery", self.delivery, ("firm", "slack"))
         check_choice("end-of-day rule", self.end_soc, ("valued", "fixed", "free"))
+        check_choice("price to recover at", self.recover_at, ("intraday", "imbalance"))
+        if self.step_minutes not in (QUARTER_MIN, MINUTES_PER_HOUR):
+            raise BessmmError(f"The step is {self.step_minutes!r} minutes. Give 15 or 60.")
+        if self.by_quarter and not self.rules.energy_management:
+            raise BessmmError(
+                "Quarter-hours are bid only under energy management. Add --rules current."
+            )
         if self.markets == ():
             raise BessmmError("No market is named. Name one, or leave `markets` out for all.")
         for name in self.markets or ():
-            check_choice("market", name, dict.fromkeys(AUCTIONS + MARKETS))
-            if name in TABLE and name not in self.rules.markets:
+            check_choice("market", name, dict.fromkeys([*AUCTIONS, *TABLE]))
+            if name in TABLE and not self.rules.opens(name):
                 rule = str(TABLE[name].rule).replace("_", "-")
-                raise BessmmError(f"{name} is no market under these rules. Add --rules {rule}.")
+                raise BessmmError(
+                    f"{name} is no market under these rules. Add --rules {rule}, or current."
+                )
 
     def _check_numbers(self) -> None:
         check_number("The risk_weight", self.risk_weight)
         check_number("The risk_tail", self.risk_tail)
         check_number("The gap", self.gap or 0)
         check_number("The time limit", self.time_limit_s or 0)
+        for name in ("activation_markup_eur", "intraday_spread_eur"):
+            check_number(f"The {name}", eur := getattr(self, name))
+            if not 0 <= eur < math.inf:
+                raise BessmmError(f"The {name} is {eur}. Give a number, 0 or more.")
         if not 0 <= self.risk_weight <= 1:
             raise BessmmError(f"The risk_weight is {self.risk_weight}. Give one from 0 to 1.")
         if not 0 < self.risk_tail <= 1:
@@ -82,7 +100,14 @@ class Settings:
     def wanted_markets(self) -> list[str]:
         """The markets to bid in, wherever they have prices."""
         named = set(self.markets or MARKETS)
-        return [name for name in self.rules.markets if named & {name, price_column(name)}]
+        return [k for k in TABLE if self.rules.opens(k) and named & {k, price_column(k)}]
+
+    @property
+    def by_quarter(self) -> bool:
+        return self.step_minutes == QUARTER_MIN
+
+    def bid_minutes(self, market: str) -> int:
+        return max(int(self.step_minutes), TABLE[market].shortest_minutes)
 
     def sizes_mw(self, market: str) -> list[float]:
         """The menu for one market. A trade's size is the MWh that it would move in an hour."""

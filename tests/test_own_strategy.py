@@ -57,7 +57,7 @@ def test_it_is_backtested_beside_ours(made_up, tmp_path):
         (lambda known, day: None, "three arguments"),
         (lambda *given: None, "returned a NoneType"),
         (lambda *given: flat(*given).assign(size_mw=5), "battery's power"),
-        (lambda *given: flat(*given).assign(price_eur="2"), "numbers for the size and price"),
+        (lambda *given: flat(*given).assign(price_eur="2"), "numbers for the size"),
         (lambda known, day, settings: flat(known, day + timedelta(1), settings), "was asked for"),
         (lambda *given: Scenarios.from_prices(spot=[1, 2]), "have 2 hours"),
         ({"../up": flat}, "cannot be named"),

@@ -10,7 +10,7 @@ from bessmm.backtest.intervals import block_resamples, ratio_interval
 from bessmm.battery import Battery
 from bessmm.data.notes import Note, Notes
 from bessmm.errors import MissingData, check_choice, notices
-from bessmm.settle.ledger import MANAGEMENT_COLUMNS, MONEY_COLUMNS
+from bessmm.settle.ledger import MANAGEMENT_COLUMNS, MFRR_COLUMNS, MONEY_COLUMNS
 
 __all__ = ["Backtest", "DayResult", "Run", "block_resamples"]
 
@@ -117,6 +117,7 @@ class Backtest:
                 "cycles": from_store_mwh / self.battery.usable_mwh,
                 **total[MONEY_COLUMNS],
                 **total.filter(MANAGEMENT_COLUMNS),
+                **total.filter([name for name in MFRR_COLUMNS if not name.endswith("_mw")]),
                 "synthetic": self.synthetic,
             }
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("strategy")

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import asdict
 from datetime import date
 from itertools import count
 from pathlib import Path
@@ -12,11 +13,12 @@ import pandas as pd
 from filelock import FileLock, Timeout
 
 from bessmm.backtest.results import Backtest, DayResult, Run
-from bessmm.clock import hours_of
+from bessmm.clock import hours_of, quarters_of
 from bessmm.errors import BessmmError, MissingData, notices
 from bessmm.files import replacing, write_csv
 from bessmm.markets import CONTINENTAL
 from bessmm.optimize.plan import bids_table
+from bessmm.settings import Settings
 
 FORMAT = 2  # format 1 does not record the code that made its days
 SETTINGS = "settings.json"
@@ -98,7 +100,10 @@ def _read_settings(folder: Path) -> dict[str, Any]:
 
 
 def _refuse_other_settings(folder: Path, before: dict[str, Any], asked: dict[str, Any]) -> None:
-    old, new = (pd.json_normalize(one).iloc[0] for one in (before, asked))
+    # A setting that the folder does not know is newer than it, and so was at its default.
+    usual = asdict(Settings()) | {"extended": False}
+    defaults, old, new = (pd.json_normalize(one).iloc[0] for one in (usual, before, asked))
+    old = pd.concat([old, defaults.drop(old.index, errors="ignore")])
     if before["format"] == 1 and _had_other_frequency(before):
         new = new.drop("data")
     if before["format"] == 1 and all(before["rules"].values()):  # that was `current`
@@ -106,7 +111,7 @@ def _refuse_other_settings(folder: Path, before: dict[str, Any], asked: dict[str
     changed = [
         "other prices or frequency" if key == "data" else f"{key} was {old.get(key)}, now {value}"
         for key, value in new.items()
-        if (old[key] != value if key in old else value)  # a newer setting was off
+        if old.get(key) != value
     ]
     if changed:
         raise BessmmError(
@@ -147,15 +152,12 @@ def _set_aside(folder: Path, results: list[Path]) -> None:
 
 
 def save_day(folder: Path, one: DayResult) -> None:
-    hours = hours_of(one.day)
-    runs = {
-        name: vars(run)
-        | {
-            "bids": run.bids.assign(time=hours.get_indexer(run.bids["time"])).to_numpy().tolist(),
-            "ledger": run.ledger.to_dict("list"),
-        }
-        for name, run in one.runs.items()
-    }
+    runs = {}
+    for name, run in one.runs.items():
+        starts = _starts(one.day, by_quarter := "minutes" in run.bids)
+        rows = run.bids.assign(time=starts.get_indexer(run.bids["time"])).to_numpy().tolist()
+        runs[name] = vars(run) | {"bids": rows, "ledger": run.ledger.to_dict("list")}
+        runs[name] |= {"by_quarter": True} if by_quarter else {}
     with replacing(folder / "days" / f"{one.day}.json") as scratch:
         scratch.write_text(json.dumps(vars(one) | {"runs": runs}, default=str))
 
@@ -167,13 +169,20 @@ def finished_days(folder: Path, days: list[date]) -> dict[date, DayResult]:
             stored = json.loads((folder / "days" / f"{day}.json").read_text())
         except (FileNotFoundError, ValueError):
             continue  # not run yet, or cut short by a power failure
-        hours = hours_of(day)
         for name, run in stored["runs"].items():
-            run["bids"] = bids_table(hours, run["bids"])
-            run["ledger"] = pd.DataFrame(run["ledger"], index=hours)
+            by_quarter = run.pop("by_quarter", False)
+            run["bids"] = bids_table(_starts(day, by_quarter), run["bids"])
+            if by_quarter and run["bids"].empty:
+                run["bids"]["minutes"] = 0
+            run["ledger"] = pd.DataFrame(run["ledger"], index=hours_of(day))
             stored["runs"][name] = Run(**run)
         done[day] = DayResult(**stored | {"day": day})
     return done
+
+
+def _starts(day: date, by_quarter: bool) -> pd.DatetimeIndex:
+    """A stored bid's time is its position among these."""
+    return quarters_of(hours_of(day)) if by_quarter else hours_of(day)
 
 
 def save_tables(folder: Path, result: Backtest) -> None:

@@ -54,10 +54,18 @@ def settings(
     market: Annotated[
         list[str] | None,
         Option(
-            help="Bid only in this market: spot, or a reserve such as fcr_n. May be repeated.  "
-            "[default: all that have prices]"
+            help="Bid only in this market: spot, fcr_n, fcr_d_up, fcr_d_down, mfrr_up or "
+            "mfrr_down. May be repeated.  [default: all that have prices, except mFRR]"
         ),
     ] = None,
+    step_minutes: Annotated[int, Option(help="15 bids spot by the quarter-hour.")] = 60,
+    activation_markup_eur: Annotated[
+        float, Option(help="mFRR is activated when its price is this far from spot.")
+    ] = 500.0,
+    intraday_spread_eur: Annotated[
+        float, Option(help="A recovery trade after mFRR is this much worse than spot.")
+    ] = 10.0,
+    recover_at: Annotated[str, Option(help="Its price: intraday or imbalance.")] = "intraday",
     end_soc: Annotated[str, Option(help="valued, fixed or free.")] = "valued",
     menu: Annotated[str, Option(help="The bid sizes: single or multi.")] = "single",
     fcr_size_mw: Annotated[
@@ -96,6 +104,10 @@ def settings(
         risk_tail=risk_tail,
         gap=gap,
         time_limit_s=time_limit_s,
+        step_minutes=step_minutes,
+        activation_markup_eur=activation_markup_eur,
+        intraday_spread_eur=intraday_spread_eur,
+        recover_at=recover_at,
     )
 
 

@@ -6,13 +6,13 @@ from datetime import date
 
 import pandas as pd
 
-from bessmm.clock import as_day, midnight
+from bessmm.clock import as_day, midnight, quarters_of
 from bessmm.data.importer.by_hand import checked_frequency, checked_prices
 from bessmm.data.notes import Notes
 from bessmm.errors import MissingData
-from bessmm.markets import AUCTIONS, ENERGY_PRICES, MFRR
+from bessmm.markets import AUCTIONS, ENERGY_PRICES, QUARTERS
 
-KNOWN_A_DAY_AHEAD = (*AUCTIONS, *MFRR, "fcr_n_volume")
+KNOWN_A_DAY_AHEAD = (*AUCTIONS, "fcr_n_volume")
 
 
 def hour_differences(quarters: pd.DataFrame | None) -> pd.DataFrame:
@@ -70,12 +70,28 @@ class MarketData:
     def known_at_gate(self, day: date, history_days: int) -> "MarketData":
         """Auction results through the day before `day`; everything else through two days before."""
         day = as_day(day)
-        start, yesterday = midnight(day, -history_days), midnight(day, -1)
-        prices = self.between(start, midnight(day)).prices.copy()
-        for column in prices.columns.difference(KNOWN_A_DAY_AHEAD):
-            prices[column] = prices[column].where(prices.index < yesterday)
-        earlier = self.between(start, yesterday)
-        return self._part(prices, earlier.frequency, earlier.within_hour)
+        past, yesterday = (
+            self.between(midnight(day, -history_days), midnight(day)),
+            midnight(day, -1),
+        )
+        prices, within_hour = past.prices.copy(), past.within_hour.copy()
+        for table, unknown in ((prices, float("nan")), (within_hour, 0.0)):
+            for column in table.columns.difference(KNOWN_A_DAY_AHEAD):
+                table[column] = table[column].where(table.index < yesterday, unknown)
+        hz = past.frequency.iloc[: past.frequency.index.searchsorted(yesterday)]
+        # Even an empty row would tell that something happened in that quarter-hour.
+        return self._part(prices, hz, within_hour[within_hour.any(axis="columns")])
+
+    def quarter_hour_prices(self) -> pd.DataFrame:
+        """One row a quarter-hour. A price that is known only by the hour is repeated."""
+        if self.prices.empty:
+            return self.prices
+        hourly = self.prices.asfreq("h")
+        prices = hourly.loc[hourly.index.repeat(QUARTERS)].set_axis(quarters_of(hourly.index))
+        for column in self.within_hour.columns.intersection(prices.columns):
+            apart = self.within_hour[column].reindex(prices.index, fill_value=0.0)
+            prices[column] = (prices[column] + apart).round(7)
+        return prices
 
     def _part(self, prices: pd.DataFrame, hz: pd.Series, quarters: pd.DataFrame) -> "MarketData":
         part = copy(self)  # a part of checked tables needs no second check

@@ -35,7 +35,7 @@ def optimize_bids(
 ) -> Plan:
     """The bids that do best over these scenarios.
 
-    `bid_prices` gives, for the markets it names, the only prices to try, by [candidate, hour].
+    `bid_prices` gives, for the markets it names, the only prices to try, by [candidate, period].
     `extend` is given the Pyomo model before it is solved, and may change anything in it.
     `margins` is what a MW of each reserve earns in an hour besides its price, under energy
     management. By default it is worked out from the scenarios.
@@ -44,16 +44,14 @@ def optimize_bids(
     if extend is not None and not callable(extend):
         raise BessmmError("extend= must be a function, which is given the Pyomo model.")
     settings = checked_settings(settings)
+    if settings.by_quarter or (settings.rules.energy_management and scenarios.period_h < 1):
+        scenarios = scenarios.in_quarters()
     bid_prices = checked_bid_prices(bid_prices or {}, scenarios, settings)
     # A model is many small objects, none of them garbage, and its matrices are too small to
     # share out among threads.
     with PauseGC(), THREADS.limit(limits=1):
         if settings.rules.energy_management:
-            margins = own_margins(scenarios, settings.battery) | _checked(margins)
-            m = managed.build(scenarios, settings, bid_prices, margins)
-            if extend is not None:
-                extend(m)
-            return accelerators.solve_managed(m, model_is_as_shipped() and extend is None)
+            return _managed(scenarios, settings, bid_prices, extend, margins)
         if margins:
             raise BessmmError("margins= needs the rule energy-management. Add it, or drop them.")
         if not model_is_as_shipped():
@@ -65,6 +63,23 @@ def optimize_bids(
         if extend is not None:
             extend(m)
         return hourly.solve(m)
+
+
+def _managed(
+    scenarios: Scenarios,
+    settings: Settings,
+    bid_prices: BidPrices,
+    extend: Extension | None,
+    margins: Margins | None,
+) -> Plan:
+    margins = own_margins(scenarios, settings) | _checked(margins)
+    if model_is_as_shipped() and extend is None:
+        return accelerators.solve_managed(scenarios, settings, bid_prices, margins)
+    m = managed.build(scenarios, settings, bid_prices, margins)
+    if extend is not None:
+        extend(m)
+    accelerators.start_managed(m)
+    return managed.solve(m)
 
 
 def _checked(margins: Margins | None) -> Margins:

@@ -1,6 +1,7 @@
 """Hand a Pyomo model to HiGHS as one matrix, which is quicker than Pyomo's own interface."""
 
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -18,11 +19,24 @@ class Infeasible(BessmmError):
     """No values of the variables meet the constraints."""
 
 
-def run(model: Any, options: dict[str, Any]) -> tuple[float, float]:
+class Found(NamedTuple):
+    """A solution that was found without branching, and a bound that no other can beat."""
+
+    values: np.ndarray
+    objective: float
+    bound: float
+
+
+Shortcut = Callable[[highspy.HighsLp, list, float], Found | None]  # of matrix, variables and gap
+
+
+def run(
+    model: Any, options: dict[str, Any], shortcut: Shortcut | None = None
+) -> tuple[float, float]:
     """Solve, load the solution into the model, and return the objective and its bound.
 
     Both are negated if the model minimises. Integer variables that already have a value are the
-    warm start.
+    warm start. What a shortcut finds is final if it is within the gap, and otherwise a start too.
     """
     if (count := len(list(model.component_data_objects(pyo.Objective, active=True)))) != 1:
         raise BessmmError(
@@ -40,10 +54,14 @@ def run(model: Any, options: dict[str, Any]) -> tuple[float, float]:
             f"HiGHS cannot take this model: {error} Write what was added in linear form."
         ) from error
     highspy.Highs.resetGlobalScheduler(True)  # an earlier solve may have set other threads
-    solver = highspy.Highs()
-    for name, value in {"output_flag": False, "threads": 1, **options}.items():
-        solver.setOptionValue(name, value)
-    solver.passModel(_as_highs(form))
+    lp, gap = _as_highs(form), options.get("mip_rel_gap", 0)
+    found = shortcut(lp, form.columns, gap) if shortcut else None
+    if found:
+        _load(form.columns, found.values.tolist())
+        if found.bound - found.objective <= gap * abs(found.objective):
+            return found.objective, found.bound
+        options = options | {"objective_target": found.bound / (1 + gap)}
+    solver = solver_for(lp, options)
     start = {
         i: v.value for i, v in enumerate(form.columns) if v.is_integer() and v.value is not None
     }
@@ -64,11 +82,24 @@ def run(model: Any, options: dict[str, Any]) -> tuple[float, float]:
             f"The solver stopped ({solver.modelStatusToString(status).lower()}) before it found "
             "any plan. Allow more time, or use fewer scenarios."
         )
-    for variable, value in zip(form.columns, solver.getSolution().col_value, strict=True):
-        variable.set_value(round(value) if variable.is_integer() else value, skip_validation=True)
+    _load(form.columns, solver.getSolution().col_value)
     is_mip = any(variable.is_integer() for variable in form.columns)
     objective = info.objective_function_value
-    return objective, info.mip_dual_bound if is_mip else objective
+    bound = info.mip_dual_bound if is_mip else objective
+    return objective, min(bound, found.bound) if found else bound
+
+
+def solver_for(lp: highspy.HighsLp, options: dict[str, Any]) -> highspy.Highs:
+    solver = highspy.Highs()
+    for name, value in {"output_flag": False, "threads": 1, **options}.items():
+        solver.setOptionValue(name, value)
+    solver.passModel(lp)
+    return solver
+
+
+def _load(variables: list, values: Sequence[float]) -> None:
+    for variable, value in zip(variables, values, strict=True):
+        variable.set_value(round(value) if variable.is_integer() else value, skip_validation=True)
 
 
 def _as_highs(form: Any) -> highspy.HighsLp:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from bessmm.errors import BessmmError, check_choice, check_type, notices
-from bessmm.markets import MARKETS, TABLE, wins
+from bessmm.markets import TABLE, wins
 from bessmm.optimize.objective import Model
 from bessmm.scenarios import Scenarios
 from bessmm.settings import Settings
@@ -63,7 +63,7 @@ def rungs(
 def lots(market: str, zone: str, settings: Settings) -> list[tuple[float, int, int]]:
     """The sizes that the rules allow for a bid on its own, as (lot, fewest, most)."""
     rules, step_mw = settings.rules, TABLE[market].step_mw
-    share = max(shares.get(market, 0) for shares in rules.power_shares)
+    share = max(shares.get(market, 0) for shares in rules.power_shares_in(zone))
     smallest_mw = rules.minimum_bid_mw(market, zone) - 1e-9
     largest_mw = settings.battery.power_mw / share + 1e-9
     if not rules.stacking:
@@ -82,7 +82,7 @@ def checked_bid_prices(given: Any, scenarios: Scenarios, settings: Settings) -> 
     check_type("bid_prices", given, Mapping, "a dict by market, such as {'fcr_n': [[10], [20]]}")
     result, hours = {}, len(scenarios.hours)
     for market, prices in given.items():
-        check_choice("market", market, MARKETS)
+        check_choice("market", market, TABLE)
         try:
             prices = np.array(prices, float, ndmin=2)
             result[market] = np.broadcast_to(prices, (len(prices), hours))

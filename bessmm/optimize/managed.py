@@ -1,8 +1,9 @@
-"""The day's plan under energy management: how many MW to offer in each market and hour.
+"""The day's plan under energy management: how many MW to offer in each market and period.
 
 The controller looks after what the reserves do to the SOC, so the planned SOC follows the spot
 trades alone. Every bid is priced to win, so only its size is left to choose.
 
+A period h is an hour, or with quarter-hour bids a quarter. A reserve is then the same in all four.
 As in the hourly model, constraints of your own can use `model.bid_mw[h, market]`,
 `model.soc[s, h]` and `model.profit[s]`. Write them here, or pass them as `extend=`.
 """
@@ -13,11 +14,12 @@ from typing import Any
 import pandas as pd
 import pyomo.environ as pyo
 
-from bessmm.markets import RESERVES, TABLE, TRADES
+from bessmm.markets import MINUTES_PER_HOUR, RESERVES, TABLE, TRADES
+from bessmm.optimize.highs import Shortcut
 from bessmm.optimize.ladders import BidPrices
 from bessmm.optimize.objective import SKIP, Model, add_objective
 from bessmm.optimize.offers import offers, split
-from bessmm.optimize.plan import Plan, bids_table, solved
+from bessmm.optimize.plan import Plan, bids_table, in_steps, solved
 from bessmm.scenarios import Scenarios
 from bessmm.scenarios.margins import Margins
 from bessmm.settings import Settings
@@ -36,36 +38,43 @@ def build(
     add_bids(m)
     add_store(m)
     add_reservations(m)
-    earned_eur = {
-        s: sum(float(m.offers[k].profit_eur[s, h]) * m.bid_mw[h, k] for h, k in m.lots) for s in m.S
-    }
-    add_objective(m, earned_eur)
+    add_objective(m, {s: earned_eur(m, s) for s in m.S})
     return m
 
 
+def earned_eur(m: Model, s: int) -> Any:
+    per_mw_eur = {k: (one.periods * one.profit_eur[s]).tolist() for k, one in m.offers.items()}
+    return sum(per_mw_eur[k][h] * m.bid_mw[h, k] for h, k in m.lots)
+
+
 def add_bids(m: Model) -> None:
+    starts = [(h, k) for h in m.H for k in m.M if h % m.offers[k].periods == 0]
     m.lots = pyo.Var(
-        m.H, m.M, domain=pyo.Integers, bounds=lambda m, h, k: (0, m.offers[k].max_lots[h])
+        starts, domain=pyo.Integers, bounds=lambda m, h, k: (0, m.offers[k].max_lots[h])
     )
-    m.bid_mw = pyo.Expression(m.H, m.M, rule=lambda m, h, k: TABLE[k].step_mw * m.lots[h, k])
+
+    @m.Expression(m.H, m.M)
+    def bid_mw(m: Model, h: int, k: str) -> Any:
+        return TABLE[k].step_mw * m.lots[h - h % m.offers[k].periods, k]
 
     # A switch is needed where the smallest bid is several lots, and for trades: at a negative
     # price it would pay to buy and sell at once, and burn energy that the inverter never sees.
-    m.switched = pyo.Set(initialize=[k for k in m.M if k in TRADES or m.offers[k].min_lots > 1])
-    m.is_bid = pyo.Var(m.H, m.switched, domain=pyo.Binary)
+    switched = [(h, k) for h, k in starts if k in TRADES or m.offers[k].min_lots > 1]
+    m.is_bid = pyo.Var(switched, domain=pyo.Binary)
 
-    @m.Constraint(m.H, m.switched)
+    @m.Constraint(switched)
     def largest_bid(m: Model, h: int, k: str) -> Any:
         return m.lots[h, k] <= m.offers[k].max_lots[h] * m.is_bid[h, k]
 
-    @m.Constraint(m.H, m.switched)
+    @m.Constraint(switched)
     def smallest_bid(m: Model, h: int, k: str) -> Any:
         fewest = m.offers[k].min_lots
         return m.lots[h, k] >= fewest * m.is_bid[h, k] if fewest > 1 else SKIP
 
     @m.Constraint(m.H)
     def buy_or_sell(m: Model, h: int) -> Any:
-        return sum(m.is_bid[h, k] for k in TRADES) <= 1 if set(TRADES) <= set(m.M) else SKIP
+        both = all((h, k) in m.is_bid for k in TRADES)
+        return sum(m.is_bid[h, k] for k in TRADES) <= 1 if both else SKIP
 
 
 def add_store(m: Model) -> None:
@@ -80,8 +89,9 @@ def add_store(m: Model) -> None:
         traded_mw = sum(stored[k] * m.bid_mw[h, k] for k in TRADES if k in m.M)
         return m.planned_soc[h + 1] == m.planned_soc[h] + m.scenarios.period_h * traded_mw
 
-    # With losses, whole lots seldom lead back to the very start. So the day ends within half a lot.
-    half_lot_mwh = TABLE[TRADES[0]].step_mw * m.scenarios.period_h / 2
+    # With losses, whole lots seldom lead back to the very start. So the day ends within half of
+    # what a lot moves in an hour.
+    half_lot_mwh = TABLE[TRADES[0]].step_mw / 2
     left_mwh = m.planned_soc[end] - battery.start_mwh
     m.end_where_it_began = pyo.Constraint(expr=(-half_lot_mwh, left_mwh, half_lot_mwh))
     m.end_value_eur = [eur * left_mwh for eur in m.scenarios.mean_spot_eur().tolist()]
@@ -92,7 +102,7 @@ def add_reservations(m: Model) -> None:
 
     @m.Constraint(m.H, [0, 1])
     def power_headroom(m: Model, h: int, way: int) -> Any:
-        needed = [TABLE[k].headroom_mw[way] * m.bid_mw[h, k] for k in m.M]
+        needed = [TABLE[k].headroom_in(m.scenarios.zone)[way] * m.bid_mw[h, k] for k in m.M]
         return sum(needed) <= battery.power_mw
 
     def reserved_mwh(h: int, way: int) -> Any:
@@ -109,16 +119,17 @@ def add_reservations(m: Model) -> None:
         return m.planned_soc[h + at_end] + needed_mwh <= battery.energy_mwh
 
 
-def solve(m: Model, known_bound_eur: float = math.inf) -> Plan:
+def solve(m: Model, known_bound_eur: float = math.inf, shortcut: Shortcut | None = None) -> Plan:
     """Solve with HiGHS. With a bound that was proved elsewhere, the bids come fixed."""
-    return solved(m, _read_bids, known_bound_eur, known_bound_eur < math.inf)
+    return solved(m, _read_bids, known_bound_eur, known_bound_eur < math.inf, shortcut)
 
 
 def _read_bids(m: Model) -> pd.DataFrame:
+    minutes = {k: MINUTES_PER_HOUR * m.scenarios.period_h * m.offers[k].periods for k in m.M}
     rows = [
-        (h, k, size_mw, float(m.offers[k].price_eur[h]))
+        (h, k, size_mw, float(m.offers[k].price_eur[h]), minutes[k])
         for (h, k), lots in m.lots.items()
         if lots.value
         for size_mw in split(k, lots.value * TABLE[k].step_mw, m.scenarios.zone, m.settings)
     ]
-    return bids_table(m.scenarios.hours, rows)
+    return in_steps(bids_table(m.scenarios.hours, rows), m.settings)

@@ -1,13 +1,14 @@
 """A solved model's bids, with what the solver can promise about them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from bessmm.markets import BID_COLUMNS, price_column, wins
+from bessmm.bid_rules import minutes_of
+from bessmm.markets import BID_COLUMNS, TABLE, price_column, wins
 from bessmm.optimize import highs
 from bessmm.optimize.objective import Model, net_end_of_day
 from bessmm.scenarios import Scenarios
@@ -36,12 +37,13 @@ QUICK_START = {  # the same, for the small model of energy management
 
 @dataclass(frozen=True)
 class Plan:
-    bids: pd.DataFrame  # time, market, size_mw, price_eur
+    bids: pd.DataFrame  # time, market, size_mw, price_eur; with quarter-hour bids also minutes
     expected_profit_eur: float  # the optimiser's own estimate; settlement may differ
     scenario_profit_eur: np.ndarray
     expected_wins: float  # how many of the bids the optimiser expects to be accepted
     gap: float  # no bids beat the objective by more than this share
     status: str  # "optimal", "within gap", "stopped early" or "not optimised"
+    scenarios: Scenarios | None = field(default=None, repr=False)  # that it was optimised for
 
 
 def target_gap(scenarios: Scenarios, settings: Settings) -> float:
@@ -56,6 +58,7 @@ def solved(
     read_bids: Callable[[Model], pd.DataFrame],
     known_bound_eur: float = np.inf,
     bids_are_fixed: bool = False,
+    shortcut: highs.Shortcut | None = None,
 ) -> Plan:
     """With the bids fixed, the solver's own bound says nothing about other bids."""
     options = {
@@ -69,7 +72,7 @@ def solved(
         options |= QUICK_START
     if m.settings.gap is None:
         options["mip_max_nodes"] = NODES_WITHOUT_A_GAP
-    objective_eur, bound_eur = highs.run(m, options)
+    objective_eur, bound_eur = highs.run(m, options, shortcut)
     bound_eur = known_bound_eur if bids_are_fixed else min(bound_eur, known_bound_eur)
     if not m.settings.rules.energy_management:
         net_end_of_day(m)
@@ -91,21 +94,37 @@ def graded(
     if gap > target_gap(scenarios, settings) + ROUNDING:
         status = "stopped early"
     expected_eur = float(profit_eur @ scenarios.probability)
-    return Plan(bids, expected_eur, profit_eur, _expected_wins(bids, scenarios), gap, status)
+    expected_wins = _expected_wins(bids, scenarios)
+    return Plan(bids, expected_eur, profit_eur, expected_wins, gap, status, scenarios)
 
 
 def _expected_wins(bids: pd.DataFrame, scenarios: Scenarios) -> float:
-    hours = scenarios.hours.get_indexer(bids["time"])
-    won = (
-        wins(market, price_eur, scenarios.prices[price_column(market)][:, hour])
-        for hour, market, price_eur in zip(hours, bids["market"], bids["price_eur"], strict=True)
-    )
-    return float(sum(by_scenario @ scenarios.probability for by_scenario in won))
+    hours = scenarios.hours.searchsorted(bids["time"], "right") - 1
+    names, bid_eur, total = bids["market"].to_numpy(), bids["price_eur"].to_numpy(), 0.0
+    for market in dict.fromkeys(names):
+        own = names == market
+        won = wins(market, bid_eur[own], scenarios.prices[price_column(market)][:, hours[own]])
+        total += float(won.sum(axis=1) @ scenarios.probability)
+    return total
 
 
-def bids_table(hours: pd.DatetimeIndex, rows: list[tuple[int, str, float, float]]) -> pd.DataFrame:
-    """Rows of (hour of the day, market, size, price) in the form of a bids file."""
-    hour, market, size_mw, price_eur = np.array(sorted(rows), dtype=object).reshape(-1, 4).T
-    times, markets = hours[hour.astype(int)], pd.array(market, dtype="str")
+def bids_table(hours: pd.DatetimeIndex, rows: list[tuple]) -> pd.DataFrame:
+    """Rows of (period of the day, market, size, price and perhaps minutes) as in a bids file."""
+    table = np.array(sorted(rows), dtype=object).reshape(-1, len(rows[0]) if rows else 4)
+    period, market, size_mw, price_eur, *minutes = table.T
+    times, markets = hours[period.astype(int)], pd.array(market, dtype="str")
     columns = times, markets, size_mw.astype(float), price_eur.astype(float)
-    return pd.DataFrame(dict(zip(BID_COLUMNS, columns, strict=True)), copy=False)
+    bids = pd.DataFrame(dict(zip(BID_COLUMNS, columns, strict=True)), copy=False)
+    return bids.assign(minutes=minutes[0].astype(int)) if minutes else bids
+
+
+def in_steps(bids: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+    """The bids as they go to the market: with quarter-hour bids, an hour's trade becomes four."""
+    if not settings.by_quarter:
+        return bids[BID_COLUMNS]
+    minutes = bids["market"].map({k: settings.bid_minutes(k) for k in TABLE}).to_numpy(int)
+    row = np.arange(len(bids)).repeat(minutes_of(bids).astype(int) // minutes)
+    steps = bids.assign(minutes=minutes).iloc[row].reset_index(drop=True)
+    before = np.arange(len(row)) - row.searchsorted(row)
+    steps["time"] += before * steps["minutes"].to_numpy().astype("timedelta64[m]")
+    return steps.sort_values(["time", "market"], kind="stable", ignore_index=True)

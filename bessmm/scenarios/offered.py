@@ -8,7 +8,7 @@ from bessmm.data import MarketData
 from bessmm.data.notes import Notes
 from bessmm.errors import BessmmError, MissingData
 from bessmm.forecast.day_ahead import STALEST_DAYS
-from bessmm.markets import AUCTIONS, REGULATING, TABLE, TRADES
+from bessmm.markets import AUCTIONS, MFRR, REGULATING, TABLE, TRADES
 from bessmm.settings import Settings
 
 REGULATING_DAYS = 29  # these prices are published late, and forecast from four weeks
@@ -52,12 +52,17 @@ def columns_on_offer(data: MarketData, day: date, settings: Settings, notes: Not
             reasons[row.column] = f"{data.zone} lies outside the Nordic grid"
         elif row.column not in priced:
             reasons[row.column] = "it has no recent price"
+        elif row.called_by and "spot" not in priced:
+            reasons[row.column] = "it is activated against the spot price, of which there is none"
         elif row.settles_energy and not priced & {"spot", *REGULATING}:
             reasons[row.column] = "its energy has no spot or regulating price"
         else:
             offered.append(name)
     if not offered and not reasons:
-        raise BessmmError(f"The prices hold no market to bid in. Give {', '.join(AUCTIONS)}.")
+        usual = ", ".join(column for column in AUCTIONS if column not in MFRR)
+        raise BessmmError(
+            f"The prices hold no market to bid in. Give {usual}, or name mFRR with --market."
+        )
     if reasons and (settings.markets or not offered):
         listing = "; ".join(f"not {column}, as {why}" for column, why in reasons.items())
         if not priced & set(AUCTIONS):

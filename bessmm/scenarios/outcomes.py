@@ -1,16 +1,18 @@
 """The ways one delivery day may turn out, each with its probability."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from bessmm.clock import quarters_of
 from bessmm.errors import BessmmError, check_choice
 from bessmm.markets import (
-    MFRR,
     MINUTES_PER_HOUR,
     PRICE_COLUMNS,
+    QUARTER_MIN,
+    QUARTERS,
     REGULATING,
     TABLE,
     price_column,
@@ -50,13 +52,15 @@ class Scenarios:
             if values.shape != expected or not np.isfinite(values).all():
                 raise BessmmError(f"The scenarios' {name} needs the shape {expected} and no gaps.")
         for name in self.prices:
-            check_choice("price", name, [c for c in PRICE_COLUMNS if c not in MFRR])
+            check_choice("price", name, PRICE_COLUMNS)
         for row in (row for row in TABLE.values() if row.column in self.prices):
             if self.zone in row.closed_in:
                 raise BessmmError(
                     f"{self.zone} lies outside the Nordic grid and has no {row.label}. "
                     f"Leave out {row.column}, or choose another zone."
                 )
+            if row.called_by and "spot" not in self.prices:
+                raise BessmmError(f"{row.label} is activated against the spot price. Add that.")
             if row.settles_energy and not {"spot", *REGULATING} & set(self.prices):
                 raise BessmmError(
                     f"{row.label} energy has no price. Add a spot column, or regulating_up and "
@@ -70,17 +74,21 @@ class Scenarios:
         probability: Sequence[float] | None = None,
         start: str = "2021-01-04T00:00+01:00",
         zone: str = "DK2",
+        step_minutes: int = MINUTES_PER_HOUR,
         **prices: Sequence | np.ndarray,
     ) -> "Scenarios":
         """A case written by hand. Each price is a row of hours, or one such row a scenario.
 
         The frequency is one value, one an hour, one a scenario and hour, or one a minute too.
+        With `step_minutes=15`, quarter-hours take the place of the hours.
         """
+        if step_minutes not in (QUARTER_MIN, MINUTES_PER_HOUR):
+            raise BessmmError(f"The step is {step_minutes!r} minutes. Give 15 or 60.")
         try:
             rows = np.broadcast_arrays(*(np.array(p, float, ndmin=2) for p in prices.values()))
             count, hours = rows[0].shape
             hz = np.asarray(frequency_hz, float)
-            shape = (count, hours, MINUTES_PER_HOUR)
+            shape = (count, hours, step_minutes)
             hz = np.broadcast_to(hz if hz.ndim == 3 else hz[..., None], shape)
         except (ValueError, TypeError, IndexError):
             raise BessmmError(
@@ -88,7 +96,8 @@ class Scenarios:
                 "as in from_prices(spot=[[10, 50], [20, 40]], fcr_n=[30, 30])."
             ) from None
         try:
-            times = pd.date_range(start, periods=hours, freq="h", name="time").tz_convert("UTC")
+            times = pd.date_range(start, periods=hours, freq=f"{step_minutes}min", name="time")
+            times = times.tz_convert("UTC")
         except (ValueError, TypeError):
             raise BessmmError(f"Write the start '{start}' like 2021-01-04T00:00+01:00.") from None
         odds = equally_likely(count) if probability is None else np.asarray(probability, float)
@@ -101,6 +110,36 @@ class Scenarios:
     def period_h(self) -> float:
         """How long a period lasts. Prices are for an hour, so payments scale with this."""
         return self.frequency_hz.shape[2] / MINUTES_PER_HOUR
+
+    def in_quarters(self, within_hour: Mapping[str, np.ndarray] | None = None) -> "Scenarios":
+        """By quarter-hour. `within_hour` says how far a price then is from its hour's mean."""
+        if self.period_h < 1:
+            self._check_whole_hours()
+            return self
+        prices = {column: eur.repeat(QUARTERS, axis=1) for column, eur in self.prices.items()}
+        for column, apart_eur in (within_hour or {}).items():
+            if column in prices and apart_eur.any():
+                prices[column] = (prices[column] + apart_eur).round(7)
+        hz = self.frequency_hz.reshape(len(self), -1, QUARTER_MIN)
+        return replace(self, hours=quarters_of(self.hours), prices=prices, frequency_hz=hz)
+
+    def in_hours(self) -> "Scenarios":
+        """By the hour, each with the mean of its quarters' prices."""
+        if self.period_h == 1:
+            return self
+        self._check_whole_hours()
+        prices = {k: eur.reshape(len(self), -1, QUARTERS).mean(2) for k, eur in self.prices.items()}
+        hz = self.frequency_hz.reshape(len(self), -1, MINUTES_PER_HOUR)
+        return replace(self, hours=self.hours[::QUARTERS], prices=prices, frequency_hz=hz)
+
+    def _check_whole_hours(self) -> None:
+        if self.period_h * QUARTERS != 1 or len(self.hours) % QUARTERS or self.hours[0].minute:
+            raise BessmmError("Reserves are held by the hour. Give all four quarters of each hour.")
+
+    def varies_within_hour(self, column: str) -> bool:
+        if self.period_h == 1 or column not in self.prices:
+            return False
+        return bool(np.ptp(self.prices[column].reshape(-1, QUARTERS), axis=1).any())
 
     def offers(self, market: str) -> bool:
         return price_column(market) in self.prices

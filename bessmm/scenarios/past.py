@@ -6,10 +6,11 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from bessmm.clock import MARKET_TIME, hours_of
+from bessmm.clock import MARKET_TIME, hours_of, quarters_of
 from bessmm.data import MarketData
 from bessmm.data.notes import Notes
 from bessmm.errors import MissingData
+from bessmm.markets import MINUTES_PER_HOUR
 from bessmm.scenarios.outcomes import Scenarios, equally_likely
 from bessmm.scenarios.real import frequency_hz, real_day
 
@@ -17,16 +18,23 @@ LOOK_BACK_DAYS = 120  # how far back whole past days are sought
 
 
 def recent_days(
-    data: MarketData, day: date, columns: Sequence[str], count: int, *, fewest: int | None = None
+    data: MarketData,
+    day: date,
+    columns: Sequence[str],
+    count: int,
+    *,
+    fewest: int | None = None,
+    step_minutes: int = MINUTES_PER_HOUR,
 ) -> Scenarios:
     """The latest `count` whole days from two days before `day`, each as it was; newest first.
 
     With `fewest`, that many will do.
     """
-    found = []
+    found, per_hour = [], MINUTES_PER_HOUR // step_minutes
     for past in _days_back(day, count):
         with suppress(MissingData):
-            found.append((real_day(data, past, columns), _same_clock_hours(past, day)))
+            periods = per_hour * _same_clock_hours(past, day)[:, None] + np.arange(per_hour)
+            found.append((real_day(data, past, columns, step_minutes), periods.ravel()))
         if len(found) == count:
             break
     if len(found) < (fewest or count):
@@ -35,9 +43,10 @@ def recent_days(
             f"are needed up to {day - timedelta(2)}, and there are {len(found)}. Give more history"
             + ("." if fewest else " or fewer --scenarios.")
         )
-    prices = {c: np.array([seen.prices[c][0, hours] for seen, hours in found]) for c in columns}
-    hz = np.array([seen.frequency_hz[0, hours] for seen, hours in found])
-    return Scenarios(hours_of(day), prices, hz, equally_likely(len(found)), data.zone)
+    prices = {c: np.array([seen.prices[c][0, at] for seen, at in found]) for c in columns}
+    hz = np.array([seen.frequency_hz[0, at] for seen, at in found])
+    starts = hours_of(day) if per_hour == 1 else quarters_of(hours_of(day))
+    return Scenarios(starts, prices, hz, equally_likely(len(found)), data.zone)
 
 
 def with_recent_frequency(data: MarketData, day: date, prices: dict[str, np.ndarray]) -> Scenarios:

@@ -12,7 +12,7 @@ from bessmm.data import MarketData
 from bessmm.data.notes import Notes
 from bessmm.data.stand_in import SHORT_FREQUENCY_GAP_MIN
 from bessmm.errors import MissingData
-from bessmm.markets import FCR, MINUTES_PER_HOUR, REGULATING, price_column
+from bessmm.markets import FCR, MFRR, MINUTES_PER_HOUR, QUARTER_MIN, REGULATING, price_column
 from bessmm.scenarios.offered import needs_regulating
 from bessmm.scenarios.outcomes import Scenarios
 
@@ -25,7 +25,9 @@ class RealDay:
 
     def needs(self, market: str) -> list[str]:
         """The series that an accepted bid is settled on."""
-        needed = [price_column(market)] + ["frequency"] * (market in FCR)
+        needed = (
+            [price_column(market)] + ["frequency"] * (market in FCR) + ["spot"] * (market in MFRR)
+        )
         return needed + [name for name in REGULATING if needs_regulating(market)]
 
     def blocked(self, market: str) -> np.ndarray:
@@ -47,11 +49,22 @@ class RealDay:
                 )
 
 
-def real_day(data: MarketData, day: date, columns: Sequence[str]) -> Scenarios:
-    """The whole day as the only scenario."""
+def real_day(
+    data: MarketData, day: date, columns: Sequence[str], step_minutes: int = MINUTES_PER_HOUR
+) -> Scenarios:
+    """The whole day as the only scenario, by the hour or by the quarter-hour."""
     real = observe(data, day, columns, Notes())
     real.require(list(real.gaps))
+    if step_minutes == QUARTER_MIN:
+        return real.scenarios.in_quarters(within_hour(data, real.scenarios.hours))
     return real.scenarios
+
+
+def within_hour(data: MarketData, hours: pd.DatetimeIndex) -> dict[str, np.ndarray]:
+    """By column and quarter of these hours: how far the price was from its hour's mean."""
+    return {
+        k: np.nan_to_num(on_grid(eur, hours, QUARTER_MIN)) for k, eur in data.within_hour.items()
+    }
 
 
 def observe(data: MarketData, day: date, columns: Sequence[str], notes: Notes) -> RealDay:

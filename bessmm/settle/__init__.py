@@ -3,26 +3,26 @@
 This is the independent check on the optimiser, so it shares only definitions with it.
 """
 
+from dataclasses import replace
 from datetime import date, timedelta
 
 import pandas as pd
 
-from bessmm.bid_rules import check_bids, oversold_hours, without_repeats
+from bessmm.bid_rules import check_bids, check_form, minutes_of, oversold_hours, without_repeats
 from bessmm.clock import MARKET_TIME
 from bessmm.data import MarketData
 from bessmm.data.notes import Notes
-from bessmm.errors import check_type
-from bessmm.markets import price_column, wins
+from bessmm.errors import MissingData, check_type
+from bessmm.markets import MARKETS, MFRR, MINUTES_PER_HOUR, QUARTER_MIN, TABLE, price_column, wins
 from bessmm.scenarios import Scenarios
 from bessmm.scenarios.energy import EnergyPrices, real_energy_prices
 from bessmm.scenarios.market_size import note_large_bids
 from bessmm.scenarios.offered import priced_columns, priced_lately
-from bessmm.scenarios.real import observe
+from bessmm.scenarios.real import observe, within_hour
 from bessmm.settings import Settings, checked_settings
-from bessmm.settle.controller import Controller
 from bessmm.settle.daily import replay_daily
 from bessmm.settle.ledger import LEDGER_COLUMNS, MONEY_COLUMNS
-from bessmm.settle.managed import replay_managed
+from bessmm.settle.managed import Replay
 
 __all__ = ["LEDGER_COLUMNS", "MONEY_COLUMNS", "replay", "settle_bids"]
 
@@ -41,7 +41,8 @@ def settle_bids(
     if bids.empty:
         no_hours = pd.DatetimeIndex([], tz="UTC", name="time")
         return pd.DataFrame(index=no_hours, columns=LEDGER_COLUMNS, dtype=float)
-    bids = without_repeats(bids, settings, data.zone)
+    check_form(bids)
+    bids, settings = without_repeats(bids, settings, data.zone), _covering(bids, settings)
     check_bids(bids, settings, data.zone, list(data.prices))
     if settings.rules.energy_management and (hours := oversold_hours(bids, settings.battery)):
         notes.remark(
@@ -54,20 +55,31 @@ def settle_bids(
     return ledger
 
 
+def _covering(bids: pd.DataFrame, settings: Settings) -> Settings:
+    """Quarter-hours and mFRR must be asked for to be planned. To settle them, the bids suffice."""
+    if not settings.rules.energy_management:
+        return settings
+    if settings.markets is None and bids["market"].isin(MFRR).any():
+        settings = replace(settings, markets=(*filter(settings.rules.opens, MARKETS), *MFRR))
+    by_quarter = (minutes_of(bids) < MINUTES_PER_HOUR).any()
+    return replace(settings, step_minutes=QUARTER_MIN) if by_quarter else settings
+
+
 def settle_days(
     bids: dict[date, pd.DataFrame], data: MarketData, settings: Settings, notes: Notes
 ) -> dict[date, pd.DataFrame]:
     """The ledger of each of these days."""
-    ledgers, controller = {}, Controller(settings.battery)
+    ledgers, managed = {}, Replay(settings)
     for day, of_day in sorted(bids.items()):
         real = day_to_settle(of_day, data, day, settings, notes)
         if not settings.rules.energy_management:
             ledgers[day] = replay_daily(of_day, real, settings)
             continue
         is_last, energy = day + timedelta(1) not in bids, real_energy_prices(data, day, notes)
-        ledgers[day] = replay_managed(of_day, real, settings, controller, energy, is_last)
+        quarters = real.in_quarters(within_hour(data, real.hours))
+        ledgers[day] = managed.day(of_day, quarters, energy, is_last)
         if is_last:
-            controller = Controller(settings.battery)
+            managed = Replay(settings)
     return ledgers
 
 
@@ -75,8 +87,9 @@ def replay(bids: pd.DataFrame, day: Scenarios, settings: Settings) -> pd.DataFra
     """The hourly ledger of these bids in the first scenario of `day`, from the start SOC."""
     if not settings.rules.energy_management:
         return replay_daily(bids, day, settings)
-    energy = EnergyPrices.of(day.only(0).prices, (1, len(day.hours)))
-    return replay_managed(bids, day, settings, Controller(settings.battery), energy, True)
+    day = day.only(0).in_quarters()
+    energy = EnergyPrices.of({k: eur[0] for k, eur in day.prices.items()}, (len(day.hours),))
+    return Replay(_covering(bids, settings)).day(bids, day, energy, True)
 
 
 def day_to_settle(
@@ -86,9 +99,17 @@ def day_to_settle(
     data.check_downloaded(day)
     note_large_bids(bids, data, day, notes)
     columns = priced_columns(data, list(set(bids["market"])), priced_lately(data, day), notes)
+    for market in (k for k in MFRR if k in set(bids["market"])):
+        if "spot" not in columns:
+            raise MissingData(
+                f"{market} is activated against the spot price, and there is none for {day}. "
+                "Give --prices that have it."
+            )
+        if TABLE[market].called_by not in columns:
+            notes.add(market, "never activated, for lack of its regulating price", 1, "days")
     real = observe(data, day, columns, notes)
     if any(gap.any() for gap in real.gaps.values()):
-        hours = real.scenarios.hours.get_indexer(bids["time"])
+        hours = real.scenarios.hours.searchsorted(bids["time"], "right") - 1
         for hour, market, bid_eur in zip(hours, bids["market"], bids["price_eur"], strict=True):
             won = wins(market, bid_eur, real.scenarios.prices[price_column(market)][0, hour])
             if real.blocked(market)[hour]:

@@ -6,6 +6,7 @@ Pairs are (upward, downward): the energy left to discharge, and the room left to
 """
 
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,6 +24,7 @@ class Trace:
 
     asked_mw: dict[str, np.ndarray]  # by market, less what AEM faded out
     nem_mw: np.ndarray
+    recovery_mw: np.ndarray
     delivered_mw: np.ndarray  # all together, at the grid
     soc_mwh: np.ndarray  # at the minute's end
     nem_signal: np.ndarray  # -1, 0 or +1, before it is averaged
@@ -41,8 +43,16 @@ class Controller:
         # For each recent minute: by product, the response that AEM took as the new normal.
         self.references: deque[dict[str, float]] = deque([{}] * MEMORY_MIN, MEMORY_MIN)
 
-    def run(self, held_mw: dict[str, np.ndarray], frequency_hz: np.ndarray) -> Trace:
-        """Hold these MW, by market and period, through a frequency by [period, minute]."""
+    def run(
+        self,
+        held_mw: dict[str, np.ndarray],
+        frequency_hz: np.ndarray,
+        recover: Callable[[int, float], float] = lambda period, soc_mwh: 0.0,
+    ) -> Trace:
+        """Hold these MW, by market and period, through a frequency by [period, minute].
+
+        Of mFRR, give only what is activated. `recover` gives the MW of a period's recovery trade.
+        """
         hz = np.asarray(frequency_hz, float)
         held = {k: np.broadcast_to(held_mw.get(k, 0.0), len(hz)) for k in {*held_mw, *FCR}}
         shares = {k: droop(k, hz) for k in TABLE if k in held}
@@ -51,8 +61,9 @@ class Controller:
         net_mw = np.sum(list(asked.values()), axis=0).tolist()
         up, down = (_thresholds(held, way).tolist() for way in (0, 1))
 
-        rows = []
+        rows, recovery_mw = [], []
         for period in range(len(hz)):
+            recovery_mw.append(recover(period, self.soc_mwh))
             for minute, asked_mw in enumerate(net_mw[period]):
                 signal, nem_mw = self._manage(up[period], down[period], is_normal[period][minute])
                 if any(self.aem) or any(self.references):
@@ -60,11 +71,12 @@ class Controller:
                     for k, share in self._faded(now).items():
                         asked_mw += float(held[k][period]) * (share - now[k])
                         asked[k][period, minute] = held[k][period] * share
-                delivered_mw = self._deliver(asked_mw + nem_mw)
+                delivered_mw = self._deliver(asked_mw + nem_mw + recovery_mw[-1])
                 rows.append((nem_mw, delivered_mw, self.soc_mwh, signal, any(self.aem)))
         nem, delivered, soc, signals, in_aem = np.array(rows).T
         by_market = {k: mw.ravel() for k, mw in asked.items()}
-        return Trace(by_market, nem, delivered, soc, signals, in_aem > 0)
+        recovery = np.repeat(recovery_mw, hz.shape[1])
+        return Trace(by_market, nem, recovery, delivered, soc, signals, in_aem > 0)
 
     def _manage(self, up: list[float], down: list[float], is_normal: bool) -> tuple[int, float]:
         """Switch NEM and AEM on or off, and give NEM's signal and its power."""

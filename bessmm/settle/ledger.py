@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bessmm.markets import MARKETS, TABLE
+from bessmm.markets import MARKETS, MFRR, TABLE
 from bessmm.settings import Settings
 
 # These add up to profit_eur. Costs are negative.
@@ -27,12 +27,24 @@ LEDGER_COLUMNS = [
     "profit_eur",
 ]
 MANAGEMENT_COLUMNS = ["nem_discharged_mwh", "nem_charged_mwh", "aem_minutes"]  # under that rule
+# These come only with mFRR. Its money then adds up to profit_eur with the columns above.
+MFRR_MONEY_COLUMNS = [
+    *(f"{k}_{part}" for part in ("eur", "energy_eur") for k in MFRR),
+    "recovery_eur",
+]
+MFRR_COLUMNS = [
+    *(f"{market}_{part}" for part in ("mw", "activated_mwh") for market in MFRR),
+    "recovery_sold_mwh",
+    "recovery_bought_mwh",
+    *MFRR_MONEY_COLUMNS,
+]
 TOLERANCE = 1e-6  # of the battery's energy: a smaller shortfall is rounding
 
 
 def as_ledger(columns: dict[str, np.ndarray], hours: pd.DatetimeIndex) -> pd.DataFrame:
     columns = {name: values + 0 for name, values in columns.items()}  # no negative zeros
-    columns["profit_eur"] = np.sum([columns[name] for name in MONEY_COLUMNS], axis=0)
+    money = [columns[name] for name in MONEY_COLUMNS + MFRR_MONEY_COLUMNS if name in columns]
+    columns["profit_eur"] = np.sum(money, axis=0)
     return pd.DataFrame(columns, index=hours, copy=False)
 
 

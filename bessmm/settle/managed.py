@@ -1,9 +1,10 @@
-"""The replay under energy management: one SOC through consecutive days."""
+"""The replay under energy management: one SOC through consecutive days, by the quarter-hour."""
 
 import numpy as np
 import pandas as pd
 
-from bessmm.markets import MARKETS, MINUTES_PER_HOUR, RESERVES, TABLE, wins
+from bessmm.bid_rules import minutes_of
+from bessmm.markets import MFRR, MINUTES_PER_HOUR, QUARTER_MIN, QUARTERS, RESERVES, TABLE, wins
 from bessmm.scenarios import Scenarios
 from bessmm.scenarios.energy import EnergyPrices
 from bessmm.settings import Settings
@@ -11,82 +12,119 @@ from bessmm.settle.controller import Controller
 from bessmm.settle.ledger import (
     LEDGER_COLUMNS,
     MANAGEMENT_COLUMNS,
+    MFRR_COLUMNS,
     TOLERANCE,
     as_ledger,
     end_value_eur,
     shares_missed,
 )
+from bessmm.settle.recovery import Recovery
+
+Columns = dict[str, np.ndarray]
 
 
-def replay_managed(
-    bids: pd.DataFrame,
-    day: Scenarios,
-    settings: Settings,
-    controller: Controller,
-    energy: EnergyPrices,
-    is_last: bool,
-) -> pd.DataFrame:
-    """One day's ledger, from the controller's SOC on. The last day also values what is left."""
-    battery, hours = settings.battery, len(day.hours)
-    columns = {name: np.zeros(hours) for name in LEDGER_COLUMNS + MANAGEMENT_COLUMNS}
-    held_mw = _clear(bids, day, columns)
-    trace = controller.run(held_mw, day.frequency_hz[0])
+class Replay:
+    """Consecutive days, from the start SOC. Each begins where the one before it ended."""
 
-    def by_hour(mw: np.ndarray) -> np.ndarray:
-        return mw.reshape(hours, -1).sum(axis=1) / MINUTES_PER_HOUR
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.controller, self.recovery = Controller(settings.battery), Recovery(settings.battery)
+        self.names = LEDGER_COLUMNS + MANAGEMENT_COLUMNS
+        self.names += MFRR_COLUMNS if set(MFRR) & set(settings.wanted_markets) else []
 
-    def paid_eur(mw: np.ndarray, given_eur: np.ndarray, taken_eur: np.ndarray) -> np.ndarray:
-        given_eur, taken_eur = (eur.repeat(len(mw) // eur.size) for eur in (given_eur, taken_eur))
-        return by_hour(mw * np.where(mw > 0, given_eur, taken_eur))
+    def day(
+        self, bids: pd.DataFrame, day: Scenarios, energy: EnergyPrices, is_last: bool
+    ) -> pd.DataFrame:
+        """The hourly ledger of a day of quarter-hours. The last day also values what is left."""
+        settings, battery, hours = self.settings, self.settings.battery, day.hours[::QUARTERS]
+        columns = {name: np.zeros(len(hours)) for name in self.names}
+        held_mw, columns["bids"], columns["accepted"] = _clear(bids, day)
+        called_mw = {k: held_mw[k] * energy.called(k, settings) for k in MFRR if k in held_mw}
+        is_called = sum(called_mw.values(), np.zeros(len(day.hours))) > 0
+        self.recovery.begin_day(held_mw, is_called, day.zone)
+        trace = self.controller.run(
+            held_mw | called_mw, day.frequency_hz[0], self.recovery.trade_mw
+        )
 
-    asked_mw = np.array([*trace.asked_mw.values(), trace.nem_mw])
-    *of_markets, of_nem = shares_missed(asked_mw, trace.delivered_mw)
-    missed_mw, nem_mw = dict(zip(trace.asked_mw, of_markets, strict=True)), trace.nem_mw - of_nem
+        asked_mw = trace.asked_mw | {"recovery": trace.recovery_mw, "nem": trace.nem_mw}
+        parts_mw = np.array(list(asked_mw.values()))
+        missed_mw = dict(zip(asked_mw, shares_missed(parts_mw, trace.delivered_mw), strict=True))
+        columns["aem_minutes"] = trace.in_aem.reshape(len(hours), -1).sum(axis=1)
+        short_mwh = _by_hour(np.abs([missed_mw[k] for k in RESERVES if k in missed_mw]).sum(axis=0))
+        failed = (columns["aem_minutes"] > 0) | (short_mwh > TOLERANCE * battery.energy_mwh)
+        columns["failed"] = failed.astype(int)
 
-    columns["aem_minutes"] = trace.in_aem.reshape(hours, -1).sum(axis=1)
-    short_mwh = by_hour(np.abs([missed_mw[k] for k in RESERVES if k in missed_mw]).sum(axis=0))
-    failed = (columns["aem_minutes"] > 0) | (short_mwh > TOLERANCE * battery.energy_mwh)
-    columns["failed"] = failed.astype(int)
-
-    columns["imbalance_eur"] = paid_eur(nem_mw, energy.surplus_eur, energy.deficit_eur)
-    for market, size_mw in held_mw.items():
-        row = TABLE[market]
-        pay_eur = day.prices[row.column][0] * size_mw * day.period_h * (-1 if row.buys else 1)
-        columns[f"{market}_mw"] = size_mw
-        columns[f"{market}_eur"] = pay_eur * ~failed if row.kind == "reserve" else pay_eur
-        if row.kind == "trade":
-            undelivered = -missed_mw[market]
-            columns["imbalance_eur"] += paid_eur(
-                undelivered, energy.surplus_eur, energy.deficit_eur
-            )
-        if row.settles_energy:
-            delivered = trace.asked_mw[market] - missed_mw[market]
-            columns[f"{market}_energy_eur"] = paid_eur(delivered, energy.up_eur, energy.down_eur)
-
-    for prefix, mw in {"": trace.delivered_mw, "nem_": nem_mw}.items():
-        columns[f"{prefix}discharged_mwh"] = by_hour(mw.clip(min=0))
-        columns[f"{prefix}charged_mwh"] = by_hour(-mw.clip(max=0))
-    columns["shortfall_mwh"] = by_hour(np.abs(asked_mw.sum(axis=0) - trace.delivered_mw)).round(12)
-    columns["soc_mwh"] = trace.soc_mwh.reshape(hours, -1)[:, -1]
-    columns["wear_eur"] = -battery.wear_eur_per_mwh * by_hour(np.abs(trace.delivered_mw))
-    if is_last:
-        mean_eur = day.mean_spot_eur()[0]
-        columns["end_value_eur"][-1] = end_value_eur(controller.soc_mwh, mean_eur, settings)
-    return as_ledger(columns, day.hours)
+        columns |= _auction_pay(held_mw, day, failed)
+        columns |= _energy_pay(asked_mw, missed_mw, energy, settings)
+        for market in called_mw:
+            columns[f"{market}_activated_mwh"] = _by_hour(np.abs(asked_mw[market]))
+        for (given, taken), mw in {
+            ("discharged_mwh", "charged_mwh"): trace.delivered_mw,
+            ("nem_discharged_mwh", "nem_charged_mwh"): trace.nem_mw - missed_mw["nem"],
+            ("recovery_sold_mwh", "recovery_bought_mwh"): trace.recovery_mw,
+        }.items():
+            columns[given], columns[taken] = _by_hour(mw.clip(min=0)), _by_hour(-mw.clip(max=0))
+        short_mw = np.abs(parts_mw.sum(axis=0) - trace.delivered_mw)
+        columns["shortfall_mwh"] = _by_hour(short_mw).round(12)
+        columns["soc_mwh"] = trace.soc_mwh.reshape(len(hours), -1)[:, -1]
+        columns["wear_eur"] = -battery.wear_eur_per_mwh * _by_hour(np.abs(trace.delivered_mw))
+        if is_last:
+            mean_eur = day.mean_spot_eur()[0]
+            columns["end_value_eur"][-1] = end_value_eur(trace.soc_mwh[-1], mean_eur, settings)
+        return as_ledger({name: columns[name] for name in self.names}, hours)
 
 
-def _clear(
-    bids: pd.DataFrame, day: Scenarios, columns: dict[str, np.ndarray]
-) -> dict[str, np.ndarray]:
-    """The MW accepted, by market and hour. Counts the bids in `columns`."""
-    hours, held_mw = len(day.hours), {}
-    hour, names = day.hours.get_indexer(bids["time"]), bids["market"].to_numpy()
+def _clear(bids: pd.DataFrame, day: Scenarios) -> tuple[Columns, np.ndarray, np.ndarray]:
+    """The MW accepted by market and quarter, and by hour how many bids were made and accepted."""
+    first, names = day.hours.get_indexer(bids["time"]), bids["market"].to_numpy()
     size_mw, bid_eur = (bids[name].to_numpy(float) for name in ("size_mw", "price_eur"))
-    won = np.zeros(len(bids), bool)
-    for market in (k for k in MARKETS if k in names):
+    after = first + minutes_of(bids) // QUARTER_MIN
+    quarters = np.arange(len(day.hours))
+    covers = (first[:, None] <= quarters) & (quarters < after[:, None])  # by [bid, quarter]
+    won, held_mw = np.zeros(len(bids), bool), {}
+    for market in (k for k in TABLE if k in names):
         own = names == market
-        won[own] = wins(market, bid_eur[own], day.prices[TABLE[market].column][0, hour[own]])
-        held_mw[market] = np.bincount(hour[own], (size_mw * won)[own], hours).round(9)
-    columns["bids"] = np.bincount(hour, minlength=hours)
-    columns["accepted"] = np.bincount(hour[won], minlength=hours)
-    return held_mw
+        # A bid for an hour stands or falls whole, on the mean price of its quarters.
+        price_eur = covers[own] @ day.prices[TABLE[market].column][0] / covers[own].sum(axis=1)
+        won[own] = wins(market, bid_eur[own].round(6), price_eur.round(6))
+        held_mw[market] = ((size_mw * won)[own] @ covers[own]).round(9)
+    hour, hours = first // QUARTERS, len(quarters) // QUARTERS
+    return held_mw, np.bincount(hour, minlength=hours), np.bincount(hour[won], minlength=hours)
+
+
+def _auction_pay(held_mw: Columns, day: Scenarios, failed: np.ndarray) -> Columns:
+    columns = {}
+    for market, mw in held_mw.items():
+        row = TABLE[market]
+        pay_eur = day.prices[row.column][0] * mw * (-1 if row.buys else 1)
+        pay_eur, mean_mw = (values.reshape(-1, QUARTERS).mean(axis=1) for values in (pay_eur, mw))
+        columns[f"{market}_mw"] = mean_mw
+        columns[f"{market}_eur"] = pay_eur * ~failed if row.kind == "reserve" else pay_eur
+    return columns
+
+
+def _energy_pay(
+    asked_mw: Columns, missed_mw: Columns, energy: EnergyPrices, settings: Settings
+) -> Columns:
+    """FCR-N is paid as delivered. A trade or an activation is paid whole, and then owed."""
+    columns = {"recovery_eur": _paid_eur(asked_mw["recovery"], *energy.recovery_eur(settings))}
+    unsold_mw = [asked_mw["nem"] - missed_mw["nem"], -missed_mw["recovery"]]
+    for market in (k for k in TABLE if k in asked_mw):
+        is_owed = market in MFRR or market not in RESERVES
+        if is_owed:
+            unsold_mw.append(-missed_mw[market])
+        if TABLE[market].settles_energy:
+            paid_mw = asked_mw[market] - (0 if is_owed else missed_mw[market])
+            columns[f"{market}_energy_eur"] = _paid_eur(paid_mw, energy.up_eur, energy.down_eur)
+    parts_eur = [_paid_eur(mw, energy.surplus_eur, energy.deficit_eur) for mw in unsold_mw]
+    return columns | {"imbalance_eur": np.sum(parts_eur, axis=0)}
+
+
+def _paid_eur(mw: np.ndarray, given_eur: np.ndarray, taken_eur: np.ndarray) -> np.ndarray:
+    """By hour, for a power by minute at prices by quarter."""
+    given_eur, taken_eur = given_eur.repeat(QUARTER_MIN), taken_eur.repeat(QUARTER_MIN)
+    return _by_hour(mw * np.where(mw > 0, given_eur, taken_eur))
+
+
+def _by_hour(by_minute: np.ndarray) -> np.ndarray:
+    return by_minute.reshape(-1, MINUTES_PER_HOUR).mean(axis=1)

@@ -5,12 +5,12 @@ from datetime import date
 from functools import partial
 from numbers import Integral
 
-from bessmm.clock import as_day
+from bessmm.clock import as_day, midnight
 from bessmm.data import MarketData
 from bessmm.data.notes import Notes
 from bessmm.errors import BessmmError, check_choice, check_type
-from bessmm.forecast.day_ahead import HISTORY_DAYS
-from bessmm.markets import TABLE
+from bessmm.forecast.day_ahead import HISTORY_DAYS, STALEST_DAYS
+from bessmm.markets import MFRR, TABLE, TRADES
 from bessmm.optimize import Extension, Plan, optimize_bids
 from bessmm.optimize.ladders import lots
 from bessmm.scenarios.market_size import note_large_bids
@@ -80,22 +80,45 @@ def answer(request: Request, strategy: Strategy, extend: Extension | None) -> Pl
             "there is no model to extend. Run it without extend=, or have it return Scenarios."
         )
     _note_small_battery(request)
+    _note_step(request)
     note_large_bids(made.bids, request.known, request.day, request.notes)
     return made
 
 
 def _note_small_battery(request: Request) -> None:
-    settings, zone = request.settings, request.known.zone
+    settings, battery, zone = request.settings, request.settings.battery, request.known.zone
     for market in filter(request.offers, settings.wanted_markets):
         if not lots(market, zone, settings):
             why = "no size of the menu fits the rules"
             step_mw = TABLE[market].step_mw * settings.rules.stacking
             smallest_mw = max(settings.rules.minimum_bid_mw(market, zone), step_mw)
-            share = max(shares.get(market, 0) for shares in settings.rules.power_shares)
-            if settings.battery.power_mw < share * smallest_mw:
+            share = max(shares.get(market, 0) for shares in settings.rules.power_shares_in(zone))
+            if battery.power_mw < share * smallest_mw:
                 why = f"the battery is below the smallest bid of {smallest_mw:g} MW"
-                why += ", with its headroom" * (settings.battery.power_mw >= smallest_mw)
+                why += ", with its headroom" * (battery.power_mw >= smallest_mw)
             request.notes.add(market, f"not bid, as {why}", 1, "days")
+        elif market in MFRR and sum(TABLE[market].store_h(battery.efficiency)) > battery.usable_mwh:
+            request.notes.add(
+                market, "not bid, as the store cannot back 1 MW for an hour", 1, "days"
+            )
+
+
+def _note_step(request: Request) -> None:
+    settings, day = request.settings, request.day
+    if not (set(TRADES) & set(settings.wanted_markets) and "spot" in request.columns):
+        return
+    lately = request.known.between(midnight(day, -STALEST_DAYS), midnight(day, 1)).within_hour
+    has_quarters = "spot" in lately and lately["spot"].any()
+    if has_quarters and not settings.by_quarter:
+        rules = "" if settings.rules.energy_management else " and --rules current"
+        request.notes.remark(
+            "The spot prices are by the quarter-hour, but the bids are by the hour, at the mean "
+            f"price. To bid quarter-hours, add --step-minutes 15{rules}."
+        )
+    elif settings.by_quarter and not has_quarters:
+        request.notes.add(
+            "spot", "priced by the hour, so bid alike in all four quarters", 1, "days"
+        )
 
 
 def check_strategy(strategy: Strategy, scenarios: int | None) -> None:

@@ -7,11 +7,11 @@ import numpy as np
 
 from bessmm.clock import hours_of, midnight
 from bessmm.errors import BessmmError, MissingData
-from bessmm.markets import RESERVES, TABLE, price_column, wins
+from bessmm.markets import MFRR, RESERVES, TABLE, price_column, wins
 from bessmm.optimize.footprints import footprint
 from bessmm.optimize.ladders import lots
 from bessmm.optimize.offers import at_cost_eur, split
-from bessmm.optimize.plan import Plan, bids_table
+from bessmm.optimize.plan import Plan, bids_table, in_steps
 from bessmm.scenarios import Scenarios, recent_days
 from bessmm.settings import ROUNDING_MW, Settings
 from bessmm.strategies.request import Request, wear_eur
@@ -19,7 +19,7 @@ from bessmm.strategies.request import Request, wear_eur
 SHARE = 0.85  # of yesterday's price, under pay-as-bid; chosen on DK2 2019
 TRIAL_DAYS = 28
 DELIVERED_SHARE = 0.95  # of those days, in full: one disturbance does not rule a mix out
-MOST_SIZES = 100  # tried for each reserve
+MOST_SIZES, MOST_MFRR_SIZES = 100, 12  # tried for each reserve
 
 
 def simple(request: Request) -> Plan:
@@ -62,7 +62,7 @@ def simple(request: Request) -> Plan:
 
 def _managed(request: Request, markets: list[str]) -> Plan:
     """The controller makes any mix deliverable whose reservations the start SOC can hold."""
-    if (margins := request.margins) is None:
+    if not set(markets) <= set(margins := request.margins):
         raise MissingData(
             f"Too little history for {request.day}: 'simple' needs a whole day of prices and "
             "frequency, two days before or earlier. Give more history."
@@ -79,7 +79,7 @@ def _managed(request: Request, markets: list[str]) -> Plan:
         )
         bids_eur.append(np.full(len(hours), bid_eur))
         per_mw_eur.append((wins(market, bid_eur, price_eur) * (price_eur + margins[market])).mean())
-    mixes = holdable_mixes(markets, request.known.zone, request.settings)
+    mixes = _fullest_mixes(tuple(markets), request.known.zone, request.settings)
     earned_eur = len(hours) * (mixes @ per_mw_eur).round(9)
     return _all_day(request, markets, mixes[earned_eur.argmax()], bids_eur, float(earned_eur.max()))
 
@@ -98,7 +98,7 @@ def _all_day(
         for size_mw in split(market, held_mw, request.known.zone, request.settings)
         for hour in range(len(hours) if size_mw else 0)
     ]
-    bids = bids_table(hours, rows)
+    bids = in_steps(bids_table(hours, rows), request.settings)
     return Plan(bids, profit_eur, np.array([profit_eur]), float(len(rows)), np.nan, "not optimised")
 
 
@@ -119,19 +119,39 @@ def holdable_mixes(markets: Sequence[str], zone: str, settings: Settings) -> np.
 def _holdable_mixes(markets: tuple[str, ...], zone: str, settings: Settings) -> np.ndarray:
     sizes_mw = []
     for market in markets:
+        count = MOST_MFRR_SIZES if market in MFRR else MOST_SIZES
         own = [
-            lot_mw * np.linspace(fewest, most, min(MOST_SIZES, most - fewest + 1)).round()
+            lot_mw * np.linspace(fewest, most, min(count, most - fewest + 1)).round()
             for lot_mw, fewest, most in lots(market, zone, settings)
         ]
         sizes_mw.append(np.concatenate([[0], *own]))
     mixes = np.stack(np.meshgrid(*sizes_mw, indexing="ij"), axis=-1).reshape(-1, len(markets))
-    shares = [[way.get(market, 0) for way in settings.rules.power_shares] for market in markets]
+    shares = [
+        [way.get(market, 0) for way in settings.rules.power_shares_in(zone)] for market in markets
+    ]
     allowed = (mixes @ shares <= settings.battery.power_mw + ROUNDING_MW).all(axis=1)
     if not settings.rules.stacking:
         allowed &= (mixes > 0).sum(axis=1) <= 1
     lowest_mwh, highest_mwh = _start_limits_mwh(mixes, list(markets), settings)
     start_mwh = settings.battery.start_mwh
     return mixes[allowed & (lowest_mwh <= start_mwh) & (start_mwh <= highest_mwh)]
+
+
+@lru_cache(maxsize=8)
+def _fullest_mixes(markets: tuple[str, ...], zone: str, settings: Settings) -> np.ndarray:
+    """With mFRR there are millions. But the best has none of the first market, or all that fits."""
+    if len(markets) < 4 or not (sizes := lots(markets[0], zone, settings)):
+        return holdable_mixes(markets, zone, settings)
+    [(lot_mw, fewest, _)], battery = sizes, settings.battery
+    needs = np.array(
+        [[*TABLE[k].headroom_in(zone), *TABLE[k].store_h(battery.efficiency)] for k in markets]
+    )
+    in_hand = [battery.start_mwh - battery.min_soc_mwh, battery.energy_mwh - battery.start_mwh]
+    others_mw = holdable_mixes(markets[1:], zone, settings)
+    left = [battery.power_mw, battery.power_mw, *in_hand] - others_mw @ needs[1:] + 1e-9
+    count = (left[:, needs[0] > 0] / needs[0, needs[0] > 0]).min(axis=1) // lot_mw
+    first_mw = np.concatenate([0 * count, lot_mw * count * (count >= fewest)])
+    return np.column_stack([first_mw, np.vstack([others_mw, others_mw])])
 
 
 def _start_limits_mwh(

@@ -8,12 +8,12 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from bessmm.bid_rules import check_bids
-from bessmm.clock import hours_of
+from bessmm.bid_rules import check_bids, minutes_of
+from bessmm.clock import hours_of, quarters_of
 from bessmm.data import MarketData
 from bessmm.errors import BessmmError
 from bessmm.markets import AUCTIONS, BID_COLUMNS
-from bessmm.optimize.plan import Plan, bids_table
+from bessmm.optimize.plan import Plan, bids_table, in_steps
 from bessmm.scenarios import Scenarios
 from bessmm.settings import Settings
 from bessmm.strategies.request import Problem, Request, on_forecast
@@ -34,14 +34,17 @@ def ask(strategy: OwnStrategy, request: Request) -> Problem | Plan:
     known, day, settings = request.known, request.day, request.settings
     answer, hours = strategy(known, day, settings), hours_of(day)
     if isinstance(answer, Scenarios):
-        if len(answer.hours) != len(hours):
+        starts = hours if answer.period_h == 1 else quarters_of(hours)
+        if len(answer.hours) != len(starts):
+            periods = "hours" if answer.period_h == 1 else "quarter-hours"
             raise BessmmError(
-                f"The strategy's scenarios have {len(answer.hours)} hours, and {day} has "
-                f"{len(hours)}. Make one price for each of bessmm.clock.hours_of(day)."
+                f"The strategy's scenarios have {len(answer.hours)} {periods}, and {day} has "
+                f"{len(starts)}. Make prices for all of bessmm.clock.hours_of(day)."
             )
         not_offered = set(AUCTIONS) - set(request.columns)
         prices = {name: eur for name, eur in answer.prices.items() if name not in not_offered}
-        return on_forecast(replace(answer, hours=hours, prices=prices, zone=known.zone), settings)
+        scenarios = replace(answer, hours=starts, prices=prices, zone=known.zone)
+        return on_forecast(scenarios if settings.by_quarter else scenarios.in_hours(), settings)
 
     if isinstance(answer, pd.DataFrame):
         answer = Plan(answer, np.nan, np.array([]), np.nan, np.nan, "not optimised")
@@ -51,13 +54,16 @@ def ask(strategy: OwnStrategy, request: Request) -> Problem | Plan:
             f"or a DataFrame of bids with the columns {', '.join(BID_COLUMNS)}."
         )
     if answer.bids.empty:
-        return replace(answer, bids=bids_table(hours, []))
+        return replace(answer, bids=in_steps(bids_table(hours, []), settings))
     check_bids(answer.bids, settings, known.zone, list(known.prices))
-    rows = answer.bids[BID_COLUMNS].assign(time=hours.get_indexer(answer.bids["time"]))
+    starts = quarters_of(hours)
+    rows = answer.bids[BID_COLUMNS].assign(time=starts.get_indexer(answer.bids["time"]))
     if (rows["time"] < 0).any():
         raise BessmmError(
             f"The strategy was asked for {day}, and bid for "
             f"{answer.bids['time'][rows['time'] < 0].iloc[0]}. Take the times from "
             "bessmm.clock.hours_of(day)."
         )
-    return replace(answer, bids=bids_table(hours, list(rows.itertuples(index=False, name=None))))
+    rows = rows.assign(minutes=minutes_of(answer.bids))
+    bids = bids_table(starts, list(rows.itertuples(index=False, name=None)))
+    return replace(answer, bids=bids if settings.by_quarter else bids[BID_COLUMNS])

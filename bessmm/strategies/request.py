@@ -11,6 +11,7 @@ from bessmm.data import MarketData
 from bessmm.data.notes import Notes
 from bessmm.errors import MissingData
 from bessmm.forecast.day_ahead import STALEST_DAYS, by_day_and_hour
+from bessmm.forecast.quarters import MEMORY_DAYS, usual_within_hour_eur
 from bessmm.markets import REGULATING, RESERVES, droop, price_column
 from bessmm.optimize.ladders import BidPrices
 from bessmm.scenarios import Scenarios, with_recent_frequency
@@ -33,11 +34,11 @@ class Request:
         return [column for column in self.columns if column not in REGULATING]
 
     @cached_property
-    def margins(self) -> Margins | None:
+    def margins(self) -> Margins:
         """Under energy management, what each reserve has lately earned besides its price."""
         if not self.settings.rules.energy_management:
-            return None
-        return recent_margins(self.known, self.day, self.settings.battery)
+            return {}
+        return recent_margins(self.known, self.day, self.settings)
 
     def offers(self, market: str) -> bool:
         return price_column(market) in self.columns
@@ -52,14 +53,23 @@ class Request:
             )
         return prices_eur
 
-    def completed(self, prices: dict[str, np.ndarray]) -> Scenarios:
-        """Add frequency, and regulating prices as spot plus their mean premium of four weeks."""
+    def completed(
+        self, prices: dict[str, np.ndarray], memory_days: float = MEMORY_DAYS
+    ) -> Scenarios:
+        """Add frequency, and regulating prices as spot plus their mean premium of four weeks.
+
+        For quarter-hour bids, add how spot has moved within its hours, remembered for so long.
+        """
         lately = self.known.prices.loc[midnight(self.day, -REGULATING_DAYS) :]
         spot_eur = prices.get("spot", np.zeros_like(next(iter(prices.values()))))
         for column in (column for column in self.columns if column in REGULATING):
             premium_eur = (lately[column] - (lately["spot"] if "spot" in prices else 0)).mean()
             prices = prices | {column: spot_eur + np.nan_to_num(premium_eur)}
-        return with_recent_frequency(self.known, self.day, prices)
+        hourly = with_recent_frequency(self.known, self.day, prices)
+        if not (self.settings.by_quarter and "spot" in prices):
+            return hourly
+        apart_eur = usual_within_hour_eur(self.known, "spot", self.day, memory_days=memory_days)
+        return hourly.in_quarters(dict.fromkeys(["spot", *REGULATING], apart_eur))
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,9 @@ from bessmm.errors import BessmmError, MissingData
 from bessmm.markets import FCR, TABLE, price_column
 from bessmm.optimize.ladders import lots
 from bessmm.optimize.offers import split
-from bessmm.optimize.plan import Plan, bids_table
+from bessmm.optimize.plan import Plan, bids_table, in_steps
 from bessmm.scenarios import recent_days
-from bessmm.scenarios.real import observe
+from bessmm.scenarios.real import observe, within_hour
 from bessmm.strategies.constant import holdable_mixes
 from bessmm.strategies.request import Problem, Request, on_forecast
 
@@ -19,27 +19,32 @@ YESTERDAY_SHARE = 0.9
 def hindsight(request: Request) -> Problem:
     """The real day, with no bid in an hour that could not be settled."""
     real = observe(request.known, request.day, request.columns, request.notes)
-    bid_prices = {}
-    for market in filter(real.scenarios.offers, request.settings.wanted_markets):
+    day, bid_prices = real.scenarios, {}
+    if request.settings.by_quarter:
+        day = day.in_quarters(within_hour(request.known, day.hours))
+    for market in filter(day.offers, request.settings.wanted_markets):
         if (blocked := real.blocked(market)).all():
             real.require(real.needs(market))
         if blocked.any():
-            price_eur = real.scenarios.prices[price_column(market)]
-            bid_prices[market] = np.where(blocked, np.nan, price_eur)
+            price_eur = day.prices[price_column(market)]
+            bid_prices[market] = np.where(
+                blocked.repeat(round(1 / day.period_h)), np.nan, price_eur
+            )
             request.notes.add(market, "not bid by hindsight, for a gap in the data", blocked.sum())
-    return Problem(real.scenarios, request.settings, bid_prices)
+    return Problem(day, request.settings, bid_prices)
 
 
 def recent(request: Request) -> Problem:
     """The latest whole days, as they were."""
-    days = recent_days(request.known, request.day, request.columns, request.count)
+    known, step = request.known, request.settings.step_minutes
+    days = recent_days(known, request.day, request.columns, request.count, step_minutes=step)
     return on_forecast(days, request.settings)
 
 
 def persistence(request: Request) -> Problem:
     """Yesterday's prices as the only scenario."""
     prices = {column: request.yesterday_eur(column)[None] for column in request.auctions}
-    return on_forecast(request.completed(prices), request.settings)
+    return on_forecast(request.completed(prices, memory_days=0), request.settings)
 
 
 def yesterday(request: Request) -> Plan:
@@ -64,5 +69,5 @@ def yesterday(request: Request) -> Plan:
         sizes_mw = split(markets[i], size_mw[markets[i]], known.zone, settings)
         rows += [(hour, markets[i], mw, round(bid_eur, 2)) for mw in sizes_mw if mw]
     hoped_eur = float(sum(size * price for _, _, size, price in rows))
-    bids = bids_table(hours, rows)
+    bids = in_steps(bids_table(hours, rows), settings)
     return Plan(bids, hoped_eur, np.array([hoped_eur]), float(len(rows)), np.nan, "not optimised")

@@ -116,7 +116,7 @@ def test_the_small_store_search_agrees_with_highs_and_the_plan_with_the_replay(r
     )
     settings = today(battery, markets=[None, "spot", "fcr_n", None][seed % 4])
     plan = optimize_bids(case, settings)
-    plain = managed.solve(managed.build(case, settings, {}, own_margins(case, battery)))
+    plain = managed.solve(managed.build(case, settings, {}, own_margins(case, settings)))
     assert plan.status == "optimal"
     assert plan.expected_profit_eur == pytest.approx(plain.expected_profit_eur, abs=1e-5)
     for s in range(len(case)):  # at 50 Hz a plan that keeps its reservations needs no management
@@ -163,7 +163,9 @@ def test_the_margin_is_near_what_the_replay_finds(made_up):
     ledger = settle_bids(held, data, today(battery))
     replayed_eur = (ledger["profit_eur"] - ledger["fcr_n_eur"]).mean() / 7.4
     assert replayed_eur > 5
-    assert recent_margins(data, DAY, battery)["fcr_n"] == pytest.approx(replayed_eur, rel=0.1)
+    assert recent_margins(data, DAY, Settings(battery=battery))["fcr_n"] == pytest.approx(
+        replayed_eur, rel=0.1
+    )
 
 
 @pytest.mark.parametrize("strategy", STRATEGIES)

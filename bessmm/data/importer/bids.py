@@ -14,7 +14,7 @@ from bessmm.data.importer.headers import TIME, clock_of, key
 from bessmm.data.importer.rows import data_rows
 from bessmm.data.importer.sheets import Sheet, as_text, quoted
 from bessmm.data.importer.stamps import read_stamps, settle_order
-from bessmm.markets import MARKETS
+from bessmm.markets import MINUTES_PER_HOUR, TABLE
 
 MAX_BID_ROWS = 1_000_000
 COLUMNS = {
@@ -27,9 +27,15 @@ CURE = f"A bid file has the columns {', '.join(COLUMNS)}."
 
 
 def read_bids(path: Path | str) -> pd.DataFrame:
-    """The bids in a CSV or Excel file, oldest first: time (UTC), market, size_mw, price_eur."""
+    """The bids in a CSV or Excel file, oldest first: time (UTC), market, size_mw, price_eur.
+
+    If the file has the column `minutes`, so has the table, with 60 for an empty cell.
+    """
     sheets = open_sheets(Path(path), lambda row: len(_positions(row)), CURE)
     bids = pd.concat([_read_sheet(sheet) for sheet in sheets])
+    if "minutes" in bids:
+        minutes = bids["minutes"].fillna(MINUTES_PER_HOUR)
+        bids["minutes"] = minutes if (minutes % 1).any() else minutes.astype(int)
     return without_repeats(bids, None, None).sort_values("time", kind="stable", ignore_index=True)
 
 
@@ -56,14 +62,17 @@ def _read_sheet(sheet: Sheet) -> pd.DataFrame:
     cells = data_rows(sheet, cells, [time], [market, size, price])
     _check_units(sheet, cells, time, size, price)
 
-    markets = cells[market].map(lambda cell: key(as_text(cell))).map({key(m): m for m in MARKETS})
+    markets = cells[market].map(lambda cell: key(as_text(cell))).map({key(m): m for m in TABLE})
     if markets.isna().any():
         line = markets.isna().idxmax()
         raise sheet.error(
-            line, f"{quoted(cells[market][line])} is not a market. Use {', '.join(MARKETS)}."
+            line, f"{quoted(cells[market][line])} is not a market. Use {', '.join(TABLE)}."
         )
-    numbers = read_numbers(sheet, cells[[size, price]])
-    if (blank := numbers.isna().any(axis="columns")).any():
+    lengths = [n for n, name in enumerate(sheet.header) if key(name) == "minutes"]
+    if len(lengths) > 1:
+        raise sheet.error(sheet.header_line, "more than one column minutes. Keep one.")
+    numbers = read_numbers(sheet, cells[[size, price, *lengths]])
+    if (blank := numbers[[size, price]].isna().any(axis="columns")).any():
         raise sheet.error(blank.idxmax(), "the bid lacks its size or price. Fill in both.")
     return pd.DataFrame(
         {
@@ -71,6 +80,7 @@ def _read_sheet(sheet: Sheet) -> pd.DataFrame:
             "market": markets.astype(str),
             "size_mw": numbers[size],
             "price_eur": numbers[price],
+            **({"minutes": numbers[lengths[0]]} if lengths else {}),
         }
     )
 

@@ -7,18 +7,22 @@ suggests a first plan, which HiGHS is free to reject.
 
 from collections import Counter
 from dataclasses import replace
+from functools import partial
 
+import numpy as np
 import pyomo.environ as pyo
 
 from bessmm.errors import BessmmError
+from bessmm.markets import QUARTERS
 from bessmm.optimize import hourly, managed
-from bessmm.optimize.accelerators import pruning, search, small_store
+from bessmm.optimize.accelerators import diving, pruning, search, small_store
 from bessmm.optimize.footprints import footprint
 from bessmm.optimize.highs import Infeasible
 from bessmm.optimize.ladders import BidPrices, ladders
 from bessmm.optimize.objective import Model
 from bessmm.optimize.plan import Plan, bids_table, graded
 from bessmm.scenarios import Scenarios
+from bessmm.scenarios.margins import Margins
 from bessmm.settings import Settings
 
 TOLERANCE = 1e-5  # of the profit, or in EUR if that is more
@@ -54,18 +58,31 @@ def solve(scenarios: Scenarios, settings: Settings, bid_prices: BidPrices) -> Pl
     return graded(bids, profit_eur, found.profit_eur, found.bound_eur, scenarios, settings)
 
 
-def solve_managed(m: Model, as_shipped: bool) -> Plan:
-    """A small store's best plan is only priced by the model as shipped. Any other starts there."""
-    if not small_store.suits(m):
+def solve_managed(
+    scenarios: Scenarios, settings: Settings, bid_prices: BidPrices, margins: Margins
+) -> Plan:
+    if scenarios.period_h < 1 and not (
+        settings.by_quarter and scenarios.varies_within_hour("spot")
+    ):
+        # No bid can change within an hour, so the model of whole hours has the same optimum.
+        plan = solve_managed(
+            scenarios.in_hours(),
+            settings,
+            {market: eur[:, ::QUARTERS] for market, eur in bid_prices.items()},
+            {
+                k: eur.reshape(len(eur), -1, QUARTERS).mean(2) if np.ndim(eur) else eur
+                for k, eur in margins.items()
+            },
+        )
+        return replace(plan, scenarios=scenarios)
+
+    m = managed.build(scenarios, settings, bid_prices, margins)
+    profit_eur = start_managed(m)
+    if profit_eur is None:
+        return managed.solve(m, shortcut=partial(diving.dive, m))
+    if settings.risk_weight:
         return managed.solve(m)
-    lots, profit_eur = small_store.best_lots(m)
-    is_final = as_shipped and not m.settings.risk_weight
-    for (h, market), count in lots.items():
-        for variable, value in ((m.lots, count), (m.is_bid, int(count > 0))):
-            if (h, market) in variable and not variable[h, market].fixed:
-                variable[h, market].set_value(value, skip_validation=True)
-    if not is_final:
-        return managed.solve(m)
+    # A small store's best plan is found already, and the model only prices it.
     for variable in m.lots.values():  # `fix` would have Pyomo judge the rows, with no tolerance
         variable.bounds = variable.value, variable.value
     try:
@@ -75,6 +92,18 @@ def solve_managed(m: Model, as_shipped: bool) -> Plan:
     if abs(plan.expected_profit_eur - profit_eur) > TOLERANCE * max(abs(profit_eur), 1):
         raise _disagreement(f"it values the bids at {plan.expected_profit_eur:g} EUR")
     return plan
+
+
+def start_managed(m: Model) -> float | None:
+    """If the store is small, give the variables its best plan as shipped, and return the profit."""
+    if not small_store.suits(m):
+        return None
+    lots, profit_eur = small_store.best_lots(m)
+    for (h, market), count in lots.items():
+        for variable, value in ((m.lots, count), (m.is_bid, int(count > 0))):
+            if (h, market) in variable and not variable[h, market].fixed:
+                variable[h, market].set_value(value, skip_validation=True)
+    return profit_eur
 
 
 def _checked(m: Model, found: search.Found, final: bool) -> Plan:

@@ -7,7 +7,7 @@ MODEL = (footprints, hourly, ladders, managed, objective, offers, slack, stackin
 
 # Leave this alone when you edit the model: your edit is then solved by HiGHS, and honoured.
 # It is renewed only once the accelerators have been taught the change, and their tests pass.
-SHIPPED = "a2f19b581ddc1448"
+SHIPPED = "fa7cccffc2f59e87"
 
 _AS_IMPORTED = [
     (module, name, value)

@@ -18,13 +18,13 @@ SELL, BUY = TRADES
 
 def suits(m: Model) -> bool:
     battery, lot_mw = m.settings.battery, TABLE[SELL].step_mw
-    lots_of_store = battery.usable_mwh / (lot_mw * m.scenarios.period_h)
-    return (battery.power_mw / lot_mw) ** 2 * lots_of_store <= MOST_WORK + ROUNDING
+    work = (battery.power_mw / lot_mw) ** 2 * battery.usable_mwh / lot_mw
+    return m.scenarios.period_h == 1 and work <= MOST_WORK + ROUNDING
 
 
 def best_lots(m: Model) -> tuple[dict[tuple[int, str], int], float]:
     """The lots by hour and market that have the highest expected profit, and that profit."""
-    battery, lot_mwh = m.settings.battery, TABLE[SELL].step_mw * m.scenarios.period_h
+    battery, lot_mwh = m.settings.battery, TABLE[SELL].step_mw
     reserves = [k for k in m.M if k in RESERVES]
     lots, needs_mwh = _choices(m, reserves)
     trades, trade_of = np.unique(lots[:, :2], axis=0, return_inverse=True)
@@ -86,7 +86,8 @@ def _choices(m: Model, reserves: list[str]) -> tuple[np.ndarray, np.ndarray]:
     lots = np.hstack([trades.repeat(len(mixes), axis=0), np.tile(mixes, (len(trades), 1))])
     mw = lots * [TABLE[k].step_mw for k in markets]
     needs_mwh = (mw @ [TABLE[k].store_h(battery.efficiency) for k in markets]).round(12)
-    allowed = (mw @ [TABLE[k].headroom_mw for k in markets] <= battery.power_mw + ROUNDING).all(1)
+    needs_mw = mw @ [TABLE[k].headroom_in(m.scenarios.zone) for k in markets]
+    allowed = (needs_mw <= battery.power_mw + ROUNDING).all(axis=1)
     allowed &= needs_mwh.sum(axis=1) <= battery.usable_mwh + ROUNDING
     return lots[allowed], needs_mwh[allowed]
 
