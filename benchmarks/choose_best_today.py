@@ -1,8 +1,9 @@
 """Choose the settings of `best` under energy management, on SE3 2024 and nothing else.
 
-With the argument `mfrr`, choose how it forecasts mFRR, on both zones up to 14 April 2025.
+With the argument `mfrr`, choose how it forecasts mFRR, on both zones up to 14 April 2025. There
+the distribution's median, the usual price and their mean each did worse than all the designs here.
 
-We took the design with the highest capture. A margin of 3 % on the SOC, and a usual price that
+We took the design with the highest profit. A margin of 3 % on the SOC, and a usual price that
 tells weekends from weekdays, each changed capture by under 0.1 point, so `best` has neither. After
 `best` had fallen short of `simple` in 2025, we tried four more designs on 2024, which flatten the
 spot forecast or favour FCR-N. None did better there, so the choice stands.
@@ -26,12 +27,7 @@ DESIGNS = {
     f"weight {100 * weight:.0f} memory {days}": Design(weight, days)
     for weight, days in [(1, 4), (0.7, 7), (0.5, 2), (0.5, 7), (0.5, 14), (0, 1), (0, 2), (0, 4)]
 }
-MFRR_DESIGNS = {
-    "half mean": Design(mfrr_weight=0.5, mfrr_by_median=False),
-    "median": Design(mfrr_weight=1, mfrr_by_median=True),
-    "half median": Design(mfrr_weight=0.5, mfrr_by_median=True),
-    "usual": Design(mfrr_weight=0),
-}
+MFRR_DESIGNS = {f"cap {days}": Design(mfrr_cap_days=days) for days in (None, 7, 28)}
 
 
 def designed(design, known, day, settings):

@@ -19,6 +19,12 @@ def minutes_of(bids: pd.DataFrame) -> np.ndarray:
     return bids["minutes"].to_numpy(float, na_value=MINUTES_PER_HOUR)
 
 
+def quarters_covered(bids: pd.DataFrame, quarters: pd.DatetimeIndex) -> np.ndarray:
+    """By [bid, quarter]: whether the bid holds then."""
+    since = np.arange(len(quarters)) - quarters.get_indexer(bids["time"])[:, None]
+    return (since >= 0) & (since < minutes_of(bids)[:, None] // QUARTER_MIN)
+
+
 def check_bids(bids: pd.DataFrame, settings: Settings, zone: str, columns: Collection[str]) -> None:
     """`columns` are the price columns there are to settle against."""
     check_form(bids)

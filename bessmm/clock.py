@@ -47,5 +47,10 @@ def quarters_of(hours: pd.DatetimeIndex) -> pd.DatetimeIndex:
     return pd.date_range(hours[0], periods=4 * len(hours), freq="15min", name="time")
 
 
+def check_step(step_minutes: int) -> None:
+    if step_minutes not in (15, 60):
+        raise BessmmError(f"The step cannot be {step_minutes!r} minutes. Give 15 or 60.")
+
+
 def monday_of(day: date) -> date:
     return day - timedelta(day.weekday())

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from bessmm.battery import Battery
+from bessmm.clock import check_step
 from bessmm.errors import BessmmError, check_choice, check_number, check_type
-from bessmm.markets import AUCTIONS, MARKETS, MINUTES_PER_HOUR, QUARTER_MIN, TABLE, price_column
+from bessmm.markets import AUCTIONS, MARKETS, QUARTER_MIN, TABLE, price_column
 from bessmm.rules import Rules
 
 # A reserve's sizes are shares of the battery's power, a trade's are shares of its usable energy.
@@ -52,8 +53,7 @@ class Settings:
         check_choice("delivery", self.delivery, ("firm", "slack"))
         check_choice("end-of-day rule", self.end_soc, ("valued", "fixed", "free"))
         check_choice("price to recover at", self.recover_at, ("intraday", "imbalance"))
-        if self.step_minutes not in (QUARTER_MIN, MINUTES_PER_HOUR):
-            raise BessmmError(f"The step is {self.step_minutes!r} minutes. Give 15 or 60.")
+        check_step(self.step_minutes)
         if self.by_quarter and not self.rules.energy_management:
             raise BessmmError(
                 "Quarter-hours are bid only under energy management. Add --rules current."

@@ -67,6 +67,24 @@ def made_up():
 
 
 @pytest.fixture(scope="session")
+def by_quarter(made_up):
+    """The made-up data with quarter-hour prices, mFRR, and spikes that activate it."""
+    rng, prices = np.random.default_rng(1), made_up.quarter_hour_prices()
+    slope = np.cos(np.arange(len(prices)) * np.pi / 48)
+    spot = prices["spot"] + np.tile([-24, -8, 8, 24], len(prices) // 4) * slope
+    spike = rng.choice([0, 900, -900], len(prices), p=[0.98, 0.01, 0.01])
+    prices = prices.assign(
+        spot=spot,
+        regulating_up=spot + 4 + spike.clip(min=0),
+        regulating_down=spot - 3 + spike.clip(max=0),
+        imbalance=spot + spike,
+        mfrr_up=1.2 * prices["fcr_d_up"],
+        mfrr_down=prices["fcr_d_down"].mask(prices["fcr_d_down"] < 11, 0),
+    )
+    return MarketData(prices.round(2), made_up.frequency, "SE3", synthetic=True)
+
+
+@pytest.fixture(scope="session")
 def own_files(made_up, tmp_path_factory):
     """The options that point a command at the made-up data's first two months."""
     folder = tmp_path_factory.mktemp("own")

@@ -58,6 +58,52 @@ def test_forecast(bessmm, own_files, model, quantiles):
     assert table["forecast"].between(8, 60).all()
 
 
+@pytest.fixture(scope="module")
+def quarter_files(by_quarter, own_files, tmp_path_factory):
+    path = tmp_path_factory.mktemp("quarters") / "prices.csv"
+    write_csv(by_quarter.quarter_hour_prices()[:"2021-04-05"], path)
+    return ["--prices", str(path), *own_files[2:]]
+
+
+def test_a_forecast_by_the_quarter_hour_keeps_its_hours_means(bessmm, quarter_files):
+    line = "forecast --series spot --week 2021-03-22"
+    bessmm(f"{line} --out h.csv", *quarter_files)
+    bessmm(f"{line} --out q.csv --step-minutes 15", *quarter_files)
+    quarters_eur = pd.read_csv("q.csv")["forecast"].to_numpy().reshape(167, 4)
+    assert quarters_eur.mean(axis=1) == pytest.approx(pd.read_csv("h.csv")["forecast"], abs=1e-4)
+    assert np.ptp(quarters_eur, axis=1).max() == pytest.approx(48, abs=1)
+
+
+def test_quarter_hours_and_mfrr_are_bid_drawn_and_settled(bessmm, quarter_files, tmp_path):
+    battery = "--rules current --power-mw 10.5 --energy-mwh 30 --inverter-loss 0.02"
+    line = f"bid --day 2021-03-28 {battery} --market spot,mfrr_up --step-minutes 15 --out b.csv"
+    assert bessmm(f"{line} --plot plan.svg", *quarter_files)[0] == 0
+    assert set(pd.read_csv("b.csv")["minutes"]) == {15, 60}
+    assert "mFRR up" in (tmp_path / "plan.svg").read_text("utf-8")
+    for markup_eur, activated in ((1, True), (5000, False)):
+        line = f"settle b.csv {battery} --activation-markup-eur {markup_eur} --out l.csv"
+        bessmm(line, *quarter_files)
+        assert pd.read_csv("l.csv")["mfrr_up_activated_mwh"].any() == activated
+
+
+@pytest.mark.parametrize(
+    ("plot", "out", "words"),
+    [
+        ("plan.doc", "b.csv", "End its name in .png"),
+        ("b.png", "b.png", "another name"),
+        ("file/plan.png", "b.csv", "Cannot write"),
+        ("plan.png", "file/b.csv", "Cannot write"),
+    ],
+)
+def test_bids_and_their_picture_are_written_together_or_not_at_all(
+    bessmm, own_files, tmp_path, plot, out, words
+):
+    (tmp_path / "file").touch()
+    line = f"bid --day 2021-03-10 --strategy persistence --out {out} --plot {plot}"
+    assert words in bessmm(line, *own_files)[0]
+    assert [path.name for path in tmp_path.iterdir()] == ["file"]
+
+
 def test_the_sample_is_called_synthetic(bessmm, monkeypatch):
     monkeypatch.setattr("bessmm.data.loading.has_study_data", lambda: False)
     code, out, err = bessmm("bid --day 2021-03-10 --strategy gam --out b.csv")
@@ -84,6 +130,7 @@ def test_old_rules_on_a_new_day_get_a_notice(bessmm, own_files, tmp_path):
         ("bid --day 2022-03-10", "Too little history"),
         ("forecast --series wind --week 2021-03-22", "Choose from spot"),
         ("forecast --series spot --week 2021-03-23", "Monday"),
+        ("forecast --series spot --week 2021-03-22 --step-minutes 30", "15 or 60"),
         ("bid --day 9999-12-31", "out of range"),
         ("backtest --start 2019-03-01 --end 2019-03-01", "No day could be run"),
         ("settle absent.csv", "absent.csv"),

@@ -138,5 +138,7 @@ def shared(**groups: Callable) -> Callable[[Callable], Callable]:
 
 def _refuse_overwriting_inputs(given: dict[str, Any]) -> None:
     paths = {name: path.resolve() for name, path in given.items() if isinstance(path, Path)}
-    if paths.pop("out", None) in paths.values():
-        raise BessmmError(f"--out {given['out']} is also an input file. Give another name.")
+    for name in ("plot", "out"):
+        if paths.pop(name, None) in paths.values():
+            role = "an input file" if name == "out" else "another of the command's files"
+            raise BessmmError(f"--{name} {given[name]} is also {role}. Give another name.")

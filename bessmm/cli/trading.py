@@ -1,6 +1,7 @@
 """The commands that forecast, bid, settle and backtest."""
 
 import math
+from contextlib import ExitStack
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from bessmm.settings import Settings
 
 QUANTILES = [0.1, 0.3, 0.5, 0.7, 0.9]
+PICTURES = (".png", ".svg", ".pdf")
 
 
 @shared(data=options.market_data)
@@ -26,14 +28,17 @@ def forecast(
     week: Annotated[str, Option(metavar="MONDAY", help="The first day of the week.")],
     out: Annotated[Path, Option(help="The forecast file to write.")],
     model: Annotated[str, Option(help="gam, or ai for boosted quantiles.")] = "gam",
+    step_minutes: Annotated[int, Option(help="15 gives a row for each quarter-hour.")] = 60,
     as_json: AsJson = False,
 ) -> None:
     """Forecast one series for a week, from the weeks before it."""
-    from bessmm.clock import as_day
+    from bessmm.clock import as_day, check_step
     from bessmm.files import write_csv
     from bessmm.forecast.boosted import forecast_week_quantiles
     from bessmm.forecast.gam import forecast_week
+    from bessmm.forecast.quarters import in_quarters
 
+    check_step(step_minutes)
     check_choice("model", model, ("gam", "ai"))
     data.check_downloaded(as_day(week))
     check_choice("series", series, list(data.prices))
@@ -43,8 +48,11 @@ def forecast(
         table = forecast_week_quantiles(data.prices[series], as_day(week), QUANTILES)
         table = table.rename(columns=lambda level: f"q{100 * level:.0f}")
         table.insert(0, "forecast", table["q50"])
+    hours, periods = len(table), "hours"
+    if step_minutes == 15:
+        table, periods = in_quarters(table, data, series), "quarter-hours"
     write_csv(table.round(6), out)
-    report(f"Wrote {len(table)} hours to {out}.", {"hours": len(table)}, data.synthetic, as_json)
+    report(f"Wrote {len(table)} {periods} to {out}.", {"hours": hours}, data.synthetic, as_json)
 
 
 @shared(settings=options.settings, data=options.market_data)
@@ -55,16 +63,25 @@ def bid(
     out: Annotated[Path, Option(help="The bids file to write.")],
     strategy: Annotated[str, Option(help=STRATEGY_HELP)] = "best",
     scenarios: ScenarioCount = None,
+    plot: Annotated[Path | None, Option(help="Also draw the plan, as .png, .svg or .pdf.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Make one delivery day's bids."""
     from bessmm import strategies
     from bessmm.clock import as_day
-    from bessmm.files import write_csv
+    from bessmm.files import replacing, write_csv
 
+    if plot and plot.suffix.lower() not in PICTURES:
+        raise BessmmError(f"Cannot draw to {plot}. End its name in {', '.join(PICTURES)}.")
     with working("Planning"):
         plan = strategies.bid(data, day, strategy, settings, scenarios=scenarios)
-    write_csv(plan.bids, out)
+    with ExitStack() as stack:  # both files are written, or neither
+        if plot:
+            from bessmm.plots import plan_figure
+
+            fig = plan_figure(plan, day, settings, synthetic=data.synthetic)
+            fig.savefig(stack.enter_context(replacing(plot)), format=plot.suffix[1:], dpi=160)
+        write_csv(plan.bids, out)
     _notify(data, settings, as_day(day))
     if plan.status == "stopped early":
         notices.warning(

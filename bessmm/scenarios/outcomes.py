@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from bessmm.clock import quarters_of
+from bessmm.clock import check_step, quarters_of
 from bessmm.errors import BessmmError, check_choice
 from bessmm.markets import (
     MINUTES_PER_HOUR,
@@ -82,8 +82,7 @@ class Scenarios:
         The frequency is one value, one an hour, one a scenario and hour, or one a minute too.
         With `step_minutes=15`, quarter-hours take the place of the hours.
         """
-        if step_minutes not in (QUARTER_MIN, MINUTES_PER_HOUR):
-            raise BessmmError(f"The step is {step_minutes!r} minutes. Give 15 or 60.")
+        check_step(step_minutes)
         try:
             rows = np.broadcast_arrays(*(np.array(p, float, ndmin=2) for p in prices.values()))
             count, hours = rows[0].shape

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from bessmm.bid_rules import minutes_of
+from bessmm.bid_rules import quarters_covered
 from bessmm.markets import MFRR, MINUTES_PER_HOUR, QUARTER_MIN, QUARTERS, RESERVES, TABLE, wins
 from bessmm.scenarios import Scenarios
 from bessmm.scenarios.energy import EnergyPrices
@@ -76,11 +76,8 @@ class Replay:
 
 def _clear(bids: pd.DataFrame, day: Scenarios) -> tuple[Columns, np.ndarray, np.ndarray]:
     """The MW accepted by market and quarter, and by hour how many bids were made and accepted."""
-    first, names = day.hours.get_indexer(bids["time"]), bids["market"].to_numpy()
+    covers, names = quarters_covered(bids, day.hours), bids["market"].to_numpy()
     size_mw, bid_eur = (bids[name].to_numpy(float) for name in ("size_mw", "price_eur"))
-    after = first + minutes_of(bids) // QUARTER_MIN
-    quarters = np.arange(len(day.hours))
-    covers = (first[:, None] <= quarters) & (quarters < after[:, None])  # by [bid, quarter]
     won, held_mw = np.zeros(len(bids), bool), {}
     for market in (k for k in TABLE if k in names):
         own = names == market
@@ -88,7 +85,7 @@ def _clear(bids: pd.DataFrame, day: Scenarios) -> tuple[Columns, np.ndarray, np.
         price_eur = covers[own] @ day.prices[TABLE[market].column][0] / covers[own].sum(axis=1)
         won[own] = wins(market, bid_eur[own].round(6), price_eur.round(6))
         held_mw[market] = ((size_mw * won)[own] @ covers[own]).round(9)
-    hour, hours = first // QUARTERS, len(quarters) // QUARTERS
+    hour, hours = covers.argmax(axis=1) // QUARTERS, len(day.hours) // QUARTERS
     return held_mw, np.bincount(hour, minlength=hours), np.bincount(hour[won], minlength=hours)
 
 

@@ -21,6 +21,7 @@ from bessmm import (
     write_csv,
 )
 from bessmm.clock import hours_of
+from bessmm.markets import RESERVES, TABLE
 from bessmm.optimize import managed
 from bessmm.optimize.plan import bids_table
 from bessmm.scenarios.margins import own_margins, recent_margins
@@ -128,6 +129,26 @@ def test_the_small_store_search_agrees_with_highs_and_the_plan_with_the_replay(r
         assert abs(left_mwh) <= 0.05 + 1e-9
         settled_eur = totals["profit_eur"] + left_mwh * case.mean_spot_eur()[s]
         assert settled_eur == pytest.approx(plan.scenario_profit_eur[s])
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_rounding_shortcut_is_deliverable_and_as_near_the_optimum_as_it_says(seed):
+    rng, step = np.random.default_rng(seed), [60, 15][seed % 2]
+    hours = {k: rng.choice([0, 5, 15, 30], 3).repeat(60 // step) for k in RESERVES}
+    spot_eur = rng.choice([-40, 0, 60, 200], 3 * 60 // step)
+    zone = ["SE3", "DK2", "FI"][seed % 3]
+    case = Scenarios.from_prices(step_minutes=step, zone=zone, spot=spot_eur, **hours)
+    settings = today(markets=tuple(TABLE), step_minutes=step, end_soc="free", gap=1e-4)
+    optimum = managed.solve(managed.build(case, settings, {}, own_margins(case, settings)))
+    plan = optimize_bids(case, replace(settings, gap=None))
+    bound_eur = plan.expected_profit_eur * (1 + plan.gap)
+    assert plan.gap <= 0.01 and optimum.expected_profit_eur <= bound_eur + 1e-6
+
+    ledger = replay(plan.bids, case, settings)
+    left_mwh = ledger["soc_mwh"].iloc[-1] - LARGE.start_mwh
+    assert not ledger[["failed", "shortfall_mwh"]].sum().any() and abs(left_mwh) <= 0.05 + 1e-9
+    settled_eur = ledger["profit_eur"].sum() + left_mwh * spot_eur.mean()
+    assert settled_eur == pytest.approx(plan.expected_profit_eur)
 
 
 @pytest.mark.parametrize("battery", [Battery(), LARGE])

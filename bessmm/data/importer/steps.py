@@ -6,6 +6,7 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
+from bessmm.clock import check_step
 from bessmm.data.importer.local_time import HOUR, MINUTE
 from bessmm.data.notes import Notes
 from bessmm.errors import BessmmError
@@ -18,8 +19,7 @@ PLAUSIBLE_HZ = (47.0, 53.0)  # the grid would have collapsed outside this range
 
 
 def checked_step(step_minutes: int) -> pd.Timedelta:
-    if step_minutes not in (15, 60):
-        raise BessmmError(f"The step cannot be {step_minutes!r} minutes. Give 15 or 60.")
+    check_step(step_minutes)
     return step_minutes * MINUTE
 
 

@@ -1,68 +1,23 @@
-"""One look for every figure, and the summary figure of a backtest."""
+"""Profit by market, and the summary figure of a backtest."""
 
 from itertools import cycle
 
 import matplotlib as mpl
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.rcsetup import cycler
 
 from bessmm.backtest import Backtest
-from bessmm.markets import MARKETS, RESERVES, TABLE, TRADES
-
-# Okabe and Ito's palette, which colour-blind readers can tell apart.
-BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
-PINK, SKY, GREY, BLACK = "#CC79A7", "#56B4E9", "#999999", "#222222"
-BROWN = "#7A5230"
-
-# A colour has one meaning. Black is what really happened, and grey is background.
-COLOURS = {
-    **{market: row.colour for market, row in TABLE.items()},
-    "spot": TABLE["spot_sell"].colour,
-    "idle": GREY,
-    "store": BROWN,
-    "other": BROWN,  # the store's value and its wear
-    # Strategies take no market's colour.
-    "hindsight": BLACK,
-    "best": "#332288",
-    "simple": "#88CCEE",
-    "persistence": "#DDCC77",
-    "gam": "#882255",
-    "ai": "#999933",
-    "recent": "#44AA99",
-    "yesterday": "#BBBBBB",
-}
-OWN_COLOURS = ("#AA4499", "#117733", "#CC6677", "#6699CC")  # for users' own strategies
-LABELS = {
-    **{market: row.label for market, row in TABLE.items()},
-    "spot": "Spot",
-    "idle": "Idle",
-    "other": "Store and wear",
-}
-STYLE = {
-    **sns.axes_style("whitegrid"),
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "figure.constrained_layout.use": True,
-    "figure.figsize": (5.6, 3.2),
-    "font.family": "DejaVu Sans",
-    "font.size": 10.5,
-    "axes.titlesize": 10.5,
-    "grid.color": "#e6e6e6",
-    "axes.prop_cycle": cycler(color=[BLACK, *OWN_COLOURS]),
-    "legend.frameon": False,
-    "legend.columnspacing": 1.0,
-    "legend.handlelength": 1.5,
-}
+from bessmm.markets import RESERVES, TABLE, TRADES
+from bessmm.plots.look import COLOURS, LABELS, OWN_COLOURS, STYLE
 
 
 def profit_by_market(money: pd.DataFrame) -> pd.DataFrame:
     """The money columns of a ledger or a summary, grouped for a figure."""
-    groups = {market: [f"{market}_eur", f"{market}_energy_eur"] for market in RESERVES}
+    reserves = [market for market in RESERVES if f"{market}_eur" in money]
+    groups = {market: [f"{market}_eur", f"{market}_energy_eur"] for market in reserves}
     groups["spot"] = [f"{market}_eur" for market in TRADES]
-    groups["other"] = ["wear_eur", "end_value_eur"]
+    groups["other"] = ["wear_eur", "end_value_eur", "recovery_eur"]
     # Under energy management, the imbalance is mostly the energy that restores the store.
     groups["other" if "aem_minutes" in money else "spot"].append("imbalance_eur")
     return pd.DataFrame({name: money.filter(parts).sum(axis=1) for name, parts in groups.items()})
@@ -70,7 +25,7 @@ def profit_by_market(money: pd.DataFrame) -> pd.DataFrame:
 
 def hours_by_market_pct(ledger: pd.DataFrame) -> pd.Series:
     """The share of hours with an accepted bid in each market, and with none."""
-    shares = {market: (ledger[f"{market}_mw"] > 0).mean() for market in MARKETS}
+    shares = {k: (ledger[f"{k}_mw"] > 0).mean() for k in TABLE if f"{k}_mw" in ledger}
     return 100 * pd.Series(shares | {"idle": (ledger["accepted"] == 0).mean()})
 
 
@@ -85,17 +40,6 @@ def market_bars(ax: Axes, table: pd.DataFrame, unit: str) -> None:
     ax.invert_yaxis()
     ax.set(xlabel=unit, ylabel="")
     ax.grid(axis="y", visible=False)
-
-
-def legend_above(fig: Figure) -> None:
-    """One legend for all of a figure's panels."""
-    entries = {
-        label: handle
-        for ax in fig.axes
-        for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
-    }
-    columns = len(entries) if sum(len(label) + 5 for label in entries) < 62 else 3
-    fig.legend(entries.values(), entries, loc="outside upper center", ncols=columns or 1)
 
 
 def backtest_summary(result: Backtest) -> Figure:

@@ -1,0 +1,63 @@
+"""One look for every figure."""
+
+import seaborn as sns
+from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+
+from bessmm.markets import TABLE
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
+PINK, SKY, GREY, BLACK = "#CC79A7", "#56B4E9", "#999999", "#222222"
+BROWN = "#7A5230"
+
+# A colour has one meaning. Black is what really happened, and grey is background.
+COLOURS = {
+    **{market: row.colour for market, row in TABLE.items()},
+    "spot": TABLE["spot_sell"].colour,
+    "idle": GREY,
+    "store": BROWN,
+    "other": BROWN,  # the store's value and its wear
+    # Strategies take no market's colour.
+    "hindsight": BLACK,
+    "best": "#332288",
+    "simple": "#88CCEE",
+    "persistence": "#DDCC77",
+    "gam": "#882255",
+    "ai": "#999933",
+    "recent": "#44AA99",
+    "yesterday": "#BBBBBB",
+}
+OWN_COLOURS = ("#AA4499", "#117733", "#CC6677", "#6699CC")  # for users' own strategies
+LABELS = {
+    **{market: row.label for market, row in TABLE.items()},
+    "spot": "Spot",
+    "idle": "Idle",
+    "other": "Store and wear",
+}
+STYLE = {
+    **sns.axes_style("whitegrid"),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "figure.constrained_layout.use": True,
+    "figure.figsize": (5.6, 3.2),
+    "font.family": "DejaVu Sans",
+    "font.size": 10.5,
+    "axes.titlesize": 10.5,
+    "grid.color": "#e6e6e6",
+    "axes.prop_cycle": cycler(color=[BLACK, *OWN_COLOURS]),
+    "legend.frameon": False,
+    "legend.columnspacing": 1.0,
+    "legend.handlelength": 1.5,
+}
+
+
+def legend_above(fig: Figure) -> None:
+    """One legend for all of a figure's panels."""
+    entries = {
+        label: handle
+        for ax in fig.axes
+        for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
+    }
+    columns = len(entries) if sum(len(label) + 5 for label in entries) < 62 else 3
+    fig.legend(entries.values(), entries, loc="outside upper center", ncols=columns or 1)
