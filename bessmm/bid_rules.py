@@ -132,14 +132,9 @@ def _fault_of_time(bid: pd.Series, settings: Settings) -> str:
         )
     if bid.time.timestamp() % (60 * bid.minutes):
         could_be_quarter = shortest == QUARTER_MIN != bid.minutes
-        return (
-            f"this {bid.market} bid lasts {bid.minutes:g} minutes. Give the start of its period"
-            + (
-                ", or 15 in a column `minutes` if it is for a quarter-hour."
-                if could_be_quarter
-                else "."
-            )
-        )
+        cure = "Give the start of its period"
+        cure += ", or 15 in a column `minutes` if it is for a quarter-hour" * could_be_quarter
+        return f"this {bid.market} bid lasts {bid.minutes:g} minutes. {cure}."
     if bid.minutes < settings.step_minutes:
         return "a bid for a quarter-hour needs --rules current and --step-minutes 15. Add them."
     return ""

@@ -1,23 +1,30 @@
 """Backtests on a zone's data, run once however many chapters show them."""
 
-from datetime import date
+from datetime import date, timedelta
+from typing import TypeVar
 
 import pandas as pd
 
 from bessmm.backtest import Backtest, run_backtest
 from bessmm.cache import once_per_build
-from bessmm.clock import MARKET_TIME, midnight
+from bessmm.clock import midnight
 from bessmm.data import MarketData, has_study_data, load
+from bessmm.data.notes import Notes
 from bessmm.experiments.progress import progress, watched
 from bessmm.parallel import as_finished
 from bessmm.scenarios import columns_for, real_day
+from bessmm.scenarios.offered import REGULATING_DAYS
 from bessmm.settings import Settings
-from bessmm.settle import replay
+from bessmm.settle import by_day, replay, settle_days
+from bessmm.strategies import answer, history_days, request_for
 
 START, END = "2020-01-01", "2021-12-31"  # of the headline. Every choice was made on 2019
 HEADLINE = ("hindsight", "best", "simple", "yesterday", "persistence", "gam")
 SAMPLE_EVERY = 73  # synthetic days say nothing about real markets, so a few will do
 QUICK_EVERY = 36  # leaves two years just enough days for an interval
+
+BidsByDay = dict[date, pd.DataFrame]
+Key = TypeVar("Key")
 
 
 @once_per_build
@@ -31,6 +38,42 @@ def backtest(
 ) -> Backtest:
     data = load(zone)
     return run_backtest(data, start, end, strategies, settings, every=every, progress=watched())
+
+
+@once_per_build
+def bids(
+    zone: str, start: date, end: date, strategy: str, settings: Settings, every: int = 1
+) -> BidsByDay:
+    """A backtest's bids, in half the time, since hindsight is not planned beside them."""
+    data, back = load(zone), history_days(1)
+    days = [start + timedelta(n) for n in range(0, (end - start).days + 1, every)]
+    tasks = (
+        (data.between(midnight(day, -back), midnight(day, 1)), day, strategy, settings)
+        for day in progress(days, "Planning")
+    )
+    return dict(sorted(as_finished(_bids, tasks)))
+
+
+def _bids(data: MarketData, day: date, strategy: str, settings: Settings) -> tuple:
+    return day, answer(request_for(data, day, strategy, settings, None), strategy, None).bids
+
+
+def ledgers(cases: dict[Key, tuple[BidsByDay, MarketData, Settings]]) -> dict[Key, pd.DataFrame]:
+    """Settle each case's days in turn, with a case on each core."""
+
+    def needed(data: MarketData, days: BidsByDay) -> MarketData:
+        return data.between(midnight(min(days), -REGULATING_DAYS), midnight(max(days), 1))
+
+    tasks = (
+        (key, days, needed(data, days), settings)
+        for key, (days, data, settings) in progress(cases.items(), "Settling")
+    )
+    settled = dict(as_finished(_ledger, tasks))
+    return {key: settled[key] for key in cases}
+
+
+def _ledger(key: Key, bids: BidsByDay, data: MarketData, settings: Settings) -> tuple:
+    return key, pd.concat(settle_days(bids, data, settings, Notes()).values())
 
 
 def step(every: int, quick: bool = False) -> int:
@@ -47,14 +90,11 @@ def resettle(
     bids: dict, data: MarketData, days: pd.Index, settings: Settings, column: str = "profit_eur"
 ) -> pd.DataFrame:
     """Replay each table of `bids` on these days. One column of the ledger, by day and key."""
-    by_day = {
-        key: dict(list(table.groupby(table["time"].dt.tz_convert(MARKET_TIME).dt.date)))
-        for key, table in bids.items()
-    }
+    split = {key: by_day(table) for key, table in bids.items()}
     tasks = (
         (
             day,
-            [tables.get(day, bids[key][:0]) for key, tables in by_day.items()],
+            [tables.get(day, bids[key][:0]) for key, tables in split.items()],
             data.between(midnight(day), midnight(day, 1)),
             settings,
             column,

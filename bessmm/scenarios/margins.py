@@ -78,11 +78,8 @@ def _of_frequency(known: MarketData, hours: pd.DatetimeIndex, battery: Battery) 
 
 def _activation_eur(market: str, energy: EnergyPrices, settings: Settings) -> np.ndarray:
     """For each period: what mFRR's energy earns, if it is recovered at that period's price."""
-    round_trip, (sold_eur, bought_eur) = (
-        settings.battery.efficiency**2,
-        energy.recovery_eur(settings),
-    )
-    wear_eur = settings.battery.wear_eur_per_mwh
+    round_trip, wear_eur = settings.battery.efficiency**2, settings.battery.wear_eur_per_mwh
+    sold_eur, bought_eur = energy.recovery_eur(settings)
     if TABLE[market].called_by == "regulating_up":
         earned_eur = energy.up_eur - wear_eur - (bought_eur + wear_eur) / round_trip
     else:

@@ -49,10 +49,13 @@ def settle_bids(
             f"In {hours:,} hours the reserves need more energy than the battery has. They are "
             "replayed, but the operators would not let so much be sold."
         )
-    days = dict(list(bids.groupby(bids["time"].dt.tz_convert(MARKET_TIME).dt.date)))
-    ledger = pd.concat(settle_days(days, data, settings, notes).values())
+    ledger = pd.concat(settle_days(by_day(bids), data, settings, notes).values())
     notes.announce()
     return ledger
+
+
+def by_day(bids: pd.DataFrame) -> dict[date, pd.DataFrame]:
+    return dict(list(bids.groupby(bids["time"].dt.tz_convert(MARKET_TIME).dt.date)))
 
 
 def _covering(bids: pd.DataFrame, settings: Settings) -> Settings:

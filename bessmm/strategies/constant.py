@@ -1,25 +1,21 @@
 """`simple`: one mix of reserves in every hour, with no forecast model and no optimiser."""
 
-from collections.abc import Sequence
-from functools import lru_cache
-
 import numpy as np
 
 from bessmm.clock import hours_of, midnight
 from bessmm.errors import BessmmError, MissingData
-from bessmm.markets import MFRR, RESERVES, TABLE, price_column, wins
+from bessmm.markets import RESERVES, TABLE, price_column, wins
 from bessmm.optimize.footprints import footprint
-from bessmm.optimize.ladders import lots
 from bessmm.optimize.offers import at_cost_eur, split
 from bessmm.optimize.plan import Plan, bids_table, in_steps
 from bessmm.scenarios import Scenarios, recent_days
-from bessmm.settings import ROUNDING_MW, Settings
+from bessmm.settings import Settings
+from bessmm.strategies.mixes import fullest_mixes, holdable_mixes, start_limits_mwh
 from bessmm.strategies.request import Request, wear_eur
 
 SHARE = 0.85  # of yesterday's price, under pay-as-bid; chosen on DK2 2019
 TRIAL_DAYS = 28
 DELIVERED_SHARE = 0.95  # of those days, in full: one disturbance does not rule a mix out
-MOST_SIZES, MOST_MFRR_SIZES = 100, 12  # tried for each reserve
 
 
 def simple(request: Request) -> Plan:
@@ -67,19 +63,15 @@ def _managed(request: Request, markets: list[str]) -> Plan:
             f"Too little history for {request.day}: 'simple' needs a whole day of prices and "
             "frequency, two days before or earlier. Give more history."
         )
-    lately, hours = (
-        request.known.prices.loc[midnight(request.day, -TRIAL_DAYS) :],
-        hours_of(request.day),
-    )
+    lately = request.known.prices.loc[midnight(request.day, -TRIAL_DAYS) :]
+    hours = hours_of(request.day)
     bids_eur, per_mw_eur = [], []
     for market in markets:
-        bid_eur, price_eur = (
-            at_cost_eur(market, margins[market]),
-            lately[price_column(market)].dropna(),
-        )
+        bid_eur = at_cost_eur(market, margins[market])
+        price_eur = lately[price_column(market)].dropna()
         bids_eur.append(np.full(len(hours), bid_eur))
         per_mw_eur.append((wins(market, bid_eur, price_eur) * (price_eur + margins[market])).mean())
-    mixes = _fullest_mixes(tuple(markets), request.known.zone, request.settings)
+    mixes = fullest_mixes(tuple(markets), request.known.zone, request.settings)
     earned_eur = len(hours) * (mixes @ per_mw_eur).round(9)
     return _all_day(request, markets, mixes[earned_eur.argmax()], bids_eur, float(earned_eur.max()))
 
@@ -110,67 +102,12 @@ def _mixes(markets: list[str], per_mw_eur: np.ndarray, zone: str, settings: Sett
     return mixes[np.unique(np.concatenate(firsts))]
 
 
-def holdable_mixes(markets: Sequence[str], zone: str, settings: Settings) -> np.ndarray:
-    """MW by [mix, market]: all that the power and the start SOC allow, the empty one first."""
-    return _holdable_mixes(tuple(markets), zone, settings)
-
-
-@lru_cache(maxsize=8)  # every day of a backtest asks for the same
-def _holdable_mixes(markets: tuple[str, ...], zone: str, settings: Settings) -> np.ndarray:
-    sizes_mw = []
-    for market in markets:
-        count = MOST_MFRR_SIZES if market in MFRR else MOST_SIZES
-        own = [
-            lot_mw * np.linspace(fewest, most, min(count, most - fewest + 1)).round()
-            for lot_mw, fewest, most in lots(market, zone, settings)
-        ]
-        sizes_mw.append(np.concatenate([[0], *own]))
-    mixes = np.stack(np.meshgrid(*sizes_mw, indexing="ij"), axis=-1).reshape(-1, len(markets))
-    shares = [
-        [way.get(market, 0) for way in settings.rules.power_shares_in(zone)] for market in markets
-    ]
-    allowed = (mixes @ shares <= settings.battery.power_mw + ROUNDING_MW).all(axis=1)
-    if not settings.rules.stacking:
-        allowed &= (mixes > 0).sum(axis=1) <= 1
-    lowest_mwh, highest_mwh = _start_limits_mwh(mixes, list(markets), settings)
-    start_mwh = settings.battery.start_mwh
-    return mixes[allowed & (lowest_mwh <= start_mwh) & (start_mwh <= highest_mwh)]
-
-
-@lru_cache(maxsize=8)
-def _fullest_mixes(markets: tuple[str, ...], zone: str, settings: Settings) -> np.ndarray:
-    """With mFRR there are millions. But the best has none of the first market, or all that fits."""
-    if len(markets) < 4 or not (sizes := lots(markets[0], zone, settings)):
-        return holdable_mixes(markets, zone, settings)
-    [(lot_mw, fewest, _)], battery = sizes, settings.battery
-    needs = np.array(
-        [[*TABLE[k].headroom_in(zone), *TABLE[k].store_h(battery.efficiency)] for k in markets]
-    )
-    in_hand = [battery.start_mwh - battery.min_soc_mwh, battery.energy_mwh - battery.start_mwh]
-    others_mw = holdable_mixes(markets[1:], zone, settings)
-    left = [battery.power_mw, battery.power_mw, *in_hand] - others_mw @ needs[1:] + 1e-9
-    count = (left[:, needs[0] > 0] / needs[0, needs[0] > 0]).min(axis=1) // lot_mw
-    first_mw = np.concatenate([0 * count, lot_mw * count * (count >= fewest)])
-    return np.column_stack([first_mw, np.vstack([others_mw, others_mw])])
-
-
-def _start_limits_mwh(
-    mix_mw: np.ndarray, markets: list[str], settings: Settings
-) -> tuple[np.ndarray, np.ndarray]:
-    """The lowest and highest SOC at which an hour of this mix may start."""
-    battery = settings.battery
-    held_h = settings.rules.endurance * np.array([TABLE[k].endurance_h for k in markets])
-    up_mwh, down_mwh = (mix_mw @ held_h).T
-    lowest_mwh = battery.min_soc_mwh + up_mwh / battery.efficiency
-    return lowest_mwh - 1e-9, battery.energy_mwh - down_mwh * battery.efficiency + 1e-9
-
-
 def _delivered(
     mix_mw: np.ndarray, soc_mwh: np.ndarray, markets: list[str], settings: Settings
 ) -> np.ndarray:
     """For each day, whether the SOC by [day, hour, minute] stays where the rules want it."""
     battery, starts_mwh = settings.battery, soc_mwh[:, :-1, -1]
-    lowest_mwh, highest_mwh = _start_limits_mwh(mix_mw, markets, settings)
+    lowest_mwh, highest_mwh = start_limits_mwh(mix_mw, markets, settings)
     inside = (battery.min_soc_mwh - 1e-9 <= soc_mwh) & (soc_mwh <= battery.energy_mwh + 1e-9)
     endures = (lowest_mwh <= starts_mwh) & (starts_mwh <= highest_mwh)
     return np.all(inside, axis=(1, 2)) & np.all(endures, axis=1)

@@ -10,7 +10,7 @@ from bessmm.optimize.offers import split
 from bessmm.optimize.plan import Plan, bids_table, in_steps
 from bessmm.scenarios import recent_days
 from bessmm.scenarios.real import observe, within_hour
-from bessmm.strategies.constant import holdable_mixes
+from bessmm.strategies.mixes import holdable_mixes
 from bessmm.strategies.request import Problem, Request, on_forecast
 
 YESTERDAY_SHARE = 0.9
