@@ -14,6 +14,7 @@ parts:
       - file: chapters/backtest
       - file: chapters/strategy
       - file: chapters/current_rules
+      - file: chapters/worth
       - file: chapters/conclusions
   - caption: Appendix
     chapters:

@@ -29,7 +29,7 @@ RULE = verdicts.Rule(slight=5, most=50, nearly_all=80)  # all in percent
 
 # %% tags=["remove-input"]
 # Load the data.
-show.begin(load("DK2"), chapter=8)
+show.begin(load("DK2"), chapter=9)
 
 # %% [markdown]
 # ## The rule

@@ -1,9 +1,10 @@
 # %% [markdown]
-# # From your export to tomorrow's bids
+# # From your exports to tomorrow's bids
 #
-# The chapters so far ran on our data and our battery. You may have a price file from a system
-# operator, and a battery of your own. This page takes you from that file to a file of bids, in
-# three steps. [Your own data](../docs/own-data.md) lists the exports that the package recognises.
+# The chapters so far ran on our data and our battery. You may have price files from a system
+# operator, and a battery of your own. This page takes you from those files to tomorrow's bids, by
+# the quarter-hour, in three steps. [Your own data](../docs/own-data.md) lists the exports that the
+# package recognises.
 
 # %%
 import tempfile
@@ -13,32 +14,26 @@ from pathlib import Path
 import pandas as pd
 
 import bessmm
+from bessmm import plots
 from bessmm.book import show
 from bessmm.clock import MARKET_TIME
 from bessmm.data import sample
 
 # %% tags=["parameters"]
-EXPORTS = []  # your files, such as ["Elspotprices.csv", "FcrNdDK2.xlsx"]
+EXPORTS = []  # your files, such as ["DayAheadPrices.csv", "FcrNdDK2.xlsx"]
 FREQUENCY = None  # your frequency file; without one, stand-in days are used
 ZONE = "DK2"
-BATTERY = bessmm.Battery(power_mw=2.0, energy_mwh=4.0, inverter_loss=0.06, wear_eur_per_mwh=10)
+BATTERY = bessmm.Battery(power_mw=5, energy_mwh=15, inverter_loss=0.06, wear_eur_per_mwh=5)
 OUT = None  # the folder to write to; None is a temporary one
 
 # %% tags=["hide-input"]
-# Make up an export, if you named none.
+# Make up some exports, if you named none.
 scratch = tempfile.TemporaryDirectory()
 folder = Path(OUT or scratch.name)
 show.begin(bessmm.load("DK2"))
 if not EXPORTS:
-    # Stand-in for a download: semicolons, decimal commas and the newest row first.
-    headers = {"spot": "SpotPriceEUR", "fcr_n": "FCR_N_PriceEUR", "fcr_d_up": "FCR_D_UpPriceEUR"}
-    made_up = sample.zone_prices("DK2").loc["2021-03-01":"2021-05-31 21:00", list(headers)]
-    made_up = made_up.rename(columns=headers).tz_localize(None).rename_axis("HourUTC")
-    EXPORTS = [Path(scratch.name) / "export.csv"]
-    made_up[::-1].to_csv(EXPORTS[0], sep=";", decimal=",")
-    show.say(
-        "No file is named above, so this page uses a **synthetic** export in Energinet's form."
-    )
+    EXPORTS = sample.write_exports(Path(scratch.name))
+    show.say("No file is named above, so this page uses **synthetic** exports in Energinet's form.")
 
 # %% [markdown]
 # ## 1. Import
@@ -47,10 +42,11 @@ if not EXPORTS:
 # importer works out the layout, merges your files into one table in UTC, and reports what it found.
 # If a file could be read in two ways, it stops and names the option that settles the matter. Check
 # in the report that the period, the columns and their means are those you expect, since only the
-# means can reveal a unit that the file does not state.
+# means can reveal a unit that the file does not state. We ask for a row each quarter-hour, in which
+# the hourly prices of the reserves are repeated.
 
 # %%
-prices, report = bessmm.import_files(EXPORTS, zone=ZONE)
+prices, report = bessmm.import_files(EXPORTS, zone=ZONE, step_minutes=15)
 bessmm.write_csv(prices, folder / "prices.csv")
 
 # %% tags=["remove-input"]
@@ -61,13 +57,15 @@ print(str(report).replace(f"{scratch.name}/", ""))
 # ## 2. Describe the battery and the market
 #
 # The settings hold everything that a plan depends on, apart from the data. Here they name your
-# battery and [today's rules](current_rules.ipynb). Only markets with a column of prices are
-# offered. Where the regulating and imbalance prices are absent, as in this example, the spot price
-# stands in for them.
+# battery, [today's rules](current_rules.ipynb) and the step of the spot bids. [mFRR](worth.ipynb)
+# is bid only if you name it, so we name every market that your files have prices for. It needs the
+# regulating prices too, since those decide when it is activated.
 
 # %%
 data = bessmm.load(ZONE, prices=folder / "prices.csv", frequency=FREQUENCY)
-settings = bessmm.Settings(battery=BATTERY, rules=bessmm.Rules.named("current"))
+wanted = ["spot", "fcr_n", "fcr_d_up", "fcr_d_down", "mfrr_up", "mfrr_down"]
+markets = [market for market in wanted if market in prices]
+settings = bessmm.Settings(battery=BATTERY, rules="current", markets=markets, step_minutes=15)
 
 # %% [markdown]
 # ## 3. Bid
@@ -76,22 +74,27 @@ settings = bessmm.Settings(battery=BATTERY, rules=bessmm.Rules.named("current"))
 # them, up to the day before.
 
 # %%
-tomorrow = prices.index[-1].tz_convert(MARKET_TIME).date() + timedelta(days=1)
+tomorrow = prices[markets].dropna().index[-1].tz_convert(MARKET_TIME).date() + timedelta(days=1)
 plan = bessmm.bid(data, tomorrow, "best", settings)
 bessmm.write_csv(plan.bids, folder / "bids.csv")
 
 # %% tags=["remove-input"]
-# Show the first bids.
-first = plan.bids.head(8)
+# Draw the plan, and show some bids.
+fig = plots.plan_figure(plan, tomorrow, settings)
+caption = "Tomorrow's plan: the prices that it expects, its bids, and its charge."
+show.figure(fig, "fig-own-plan", caption, plan.bids.groupby("market")["size_mw"].sum())
+
+first = plan.bids.groupby("market").head(2)
 shown = pd.DataFrame(
     {
         "Time (UTC)": first["time"].dt.strftime("%d %b %H:%M"),
         "Market": "`" + first["market"] + "`",
         "MW": first["size_mw"],
         "EUR": first["price_eur"],
+        "Minutes": first["minutes"],
     }
-)
-caption = f"The start of the plan, which has {show.count(len(plan.bids), 'bid')}."
+).reset_index(drop=True)
+caption = f"The first two bids in each market. The plan has {show.count(len(plan.bids), 'bid')}."
 show.table(shown, "tab-own-bids", caption, {"EUR": 2})
 plain = bessmm.bid(data, tomorrow, "simple", settings)
 show.say(
@@ -101,20 +104,27 @@ show.say(
 )
 
 # %% [markdown]
+# Look at [Figure 1](#fig-own-plan) before you send any bid. The purchases should sit in the troughs
+# of the spot price and the sales on its peaks, and the charge should end where it began.
+#
 # The reserve prices in [Table 1](#tab-own-bids) are low on purpose. Under marginal pricing a bid
 # does not set the payment, so `best` asks only for what holding the reserve is expected to cost.
 # For the same reason, a spot trade is bid at the exchange's limit, where it wins at any price.
 #
+# The file holds no bids for mFRR's energy. If you win mFRR, you must offer that energy in each
+# quarter-hour, and the plan assumes that you ask 500 EUR/MWh more than spot, or less for down.
+#
 # ## What this page showed
 #
-# Three calls lead from an export to a file of bids: `import_files`, `load` and `bid`. You can do
+# Three calls lead from your exports to a file of bids: `import_files`, `load` and `bid`. You can do
 # the same in a terminal:
 #
 # ```sh
-# bessmm import export.csv --zone DK2 --out prices.csv
-# bessmm bid --day 2021-06-01 --prices prices.csv --rules current \
-#     --power-mw 2 --energy-mwh 4 --inverter-loss 0.06 --wear-eur-per-mwh 10 \
-#     --out bids.csv
+# bessmm import exports/*.csv --zone DK2 --step-minutes 15 --out prices.csv
+# bessmm bid --day tomorrow --prices prices.csv --rules current --step-minutes 15 \
+#     --market spot,fcr_n,fcr_d_up,fcr_d_down,mfrr_up,mfrr_down \
+#     --power-mw 5 --energy-mwh 15 --inverter-loss 0.06 --wear-eur-per-mwh 5 \
+#     --out bids.csv --plot plan.png
 # ```
 #
 # ## Exercises
@@ -137,8 +147,8 @@ show.answer(
 # %% [markdown]
 # **2. Keep the battery free for maintenance.** An engineer needs it from 10:00 to 14:00 tomorrow.
 # Pass `bid` a function as `extend=`. It is given the package's Pyomo model, in which
-# `model.bid_mw[h, market]` is the size that is bid. Why is this better than deleting those rows
-# from the bids file?
+# `model.bid_mw[h, market]` is the size that is bid, and here `h` counts quarter-hours. Why is this
+# better than deleting those rows from the bids file?
 
 # %% tags=["hide-cell"]
 # Solution
@@ -146,7 +156,7 @@ import pyomo.environ as pyo
 
 
 def maintenance(model):
-    offered_mw = sum(model.bid_mw[h, market] for h in range(10, 14) for market in model.M)
+    offered_mw = sum(model.bid_mw[h, market] for h in range(4 * 10, 4 * 14) for market in model.M)
     model.maintenance = pyo.Constraint(expr=offered_mw == 0)
 
 
