@@ -520,8 +520,8 @@ show.say(
 # - **The frequency is a stand-in** in every year but 2021 and 2023.
 #
 # On the other side, the prices before February 2024 are averages of the accepted bids, so a real
-# bid could win at more than we allow. And we bid only in FCR and spot. A battery may also sell
-# slower reserves such as mFRR, whose upward price in 2025 was above FCR-N's.
+# bid could win at more than we allow. And we have bid only in FCR and in whole hours of spot.
+# [The next chapter](worth.ipynb) adds quarter-hours and the reserve that now pays most.
 #
 # ## What this chapter showed
 #

@@ -73,7 +73,7 @@ show.begin(data, chapter=1)
 # These markets are small. For 2024, the paper gives the whole Nordic need as 600 MW of FCR-N and
 # 1,450 MW of FCR-D. The operators also needed 300 MW of a faster reserve (FFR) and 300 MW of a
 # slower one (aFRR), and they buy a manual reserve (mFRR) too. The paper's battery does not bid in
-# those three.
+# those three, and ours does not until [the chapter on a battery's worth](worth.ipynb) adds mFRR.
 #
 # A reserve is sold by the hour, and its price is in euros for each MW that stands ready. In the
 # paper's years, the joint auction of Sweden and DK2 was **pay-as-bid**: a winner got the price that

@@ -18,6 +18,7 @@ from bessmm import (
     settle_bids,
 )
 from bessmm.clock import as_day, hours_of
+from bessmm.experiments import runs
 from bessmm.markets import MFRR, TABLE
 from bessmm.optimize.plan import bids_table
 from bessmm.plots import profit_by_market
@@ -186,3 +187,15 @@ def test_the_ledger_adds_up_and_its_energy_balances(by_quarter):
         assert ledger[["mfrr_up_eur", "mfrr_up_energy_eur", "recovery_bought_mwh"]].sum().all()
     summary = result.summary()
     assert profit_by_market(summary).sum(axis=1).to_numpy() == pytest.approx(summary["profit_eur"])
+
+
+@pytest.mark.parametrize("every", [1, 2])
+def test_the_chapters_shortcut_gives_a_backtests_ledger(by_quarter, monkeypatch, every):
+    monkeypatch.delenv("BESSMM_BUILD_CACHE", raising=False)
+    monkeypatch.setattr(runs, "load", lambda zone: by_quarter)
+    settings, days = today(LARGE), (as_day("2021-03-27"), as_day("2021-03-29"))
+    bids = runs.bids("made up", *days, "best", settings, every)
+    ledger = runs.ledgers({"case": (bids, by_quarter, settings)})["case"]
+    whole = run_backtest(by_quarter, *days, ["best"], settings, every=every, workers=1)
+    assert ledger["mfrr_up_activated_mwh"].any()
+    pd.testing.assert_frame_equal(ledger, whole.ledgers["best"], check_freq=False)

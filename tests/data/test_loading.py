@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from bessmm import import_files
 from bessmm.clock import MARKET_TIME, hours_of, midnight
-from bessmm.data import cleaning_report, has_study_data, load, sample, stand_in
+from bessmm.data import bought_mw, cleaning_report, has_study_data, load, sample, stand_in
 from bessmm.data.study.sources import has_recent_files
 from bessmm.data.study.tables import ZONES
 from bessmm.errors import BessmmError
@@ -45,6 +46,21 @@ def test_recent_means_match_the_raw_files():
     assert capacity == pytest.approx([40.8, 19.4, 46.4], abs=0.05)
     assert se3.notna().all(axis=None) and dk2["fcr_n"].equals(se3["fcr_n"])
     assert load("SE3").prices.loc[hours_of(date(2026, 3, 29))].notna().all(axis=None)
+
+
+@needs_recent_files
+@pytest.mark.parametrize(("zone", "mfrr_mw"), [("SE3", [485.5, 190.1]), ("DK2", [373.3, 54.0])])
+def test_volumes_match_the_raw_files(zone, mfrr_mw):
+    june_mw = bought_mw(zone, date(2025, 6, 1), date(2025, 6, 30))
+    assert june_mw.tolist() == pytest.approx([228.3, 566.8, 562.5, *mfrr_mw], abs=0.1)
+
+
+def test_the_samples_exports_are_read_as_energinets(tmp_path):
+    table, report = import_files(sample.write_exports(tmp_path), zone="DK2", step_minutes=15)
+    assert all("Energinet" in source for source in report.sources.values())
+    assert len(table) == 61 * 96 and table.shape[1] == 9 and table.notna().all(axis=None)
+    made = sample.zone_prices("DK2").loc[table.index[::4], table.columns]
+    assert np.allclose(table[::4], made, atol=0.006)
 
 
 @needs_study_data

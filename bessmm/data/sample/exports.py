@@ -3,8 +3,6 @@
 from datetime import date
 from pathlib import Path
 
-import pandas as pd
-
 from bessmm.clock import hours_of, quarters_of
 from bessmm.data.sample.generator import zone_prices
 

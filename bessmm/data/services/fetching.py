@@ -32,7 +32,7 @@ class Dataset:
     starts: str = f"{FIRST_YEAR}-01-01"  # UTC
     ends: str = f"{LAST_YEAR}-01-01"
     late_days: int = 0  # how long it may take to be published
-    optional: bool = False  # no bid needs it, so the others are written without it
+    optional: bool = False  # few bids need it, so the others are written without it
 
     def window(self, start: pd.Timestamp, end: pd.Timestamp) -> tuple[pd.Timestamp, pd.Timestamp]:
         starts, ends = pd.Timestamp(self.starts, tz="UTC"), pd.Timestamp(self.ends, tz="UTC")
