@@ -234,7 +234,8 @@ show.say(
 # depends on it a great deal, but less on the model than on bidding below the forecast and on using
 # the latest prices. [The backtest](backtest.ipynb) measures each of these. Under [today's
 # rules](current_rules.ipynb) no bid price has to be guessed, and in 2025 our forecast did not beat
-# a constant bid.
+# a constant bid. It did better [once mFRR was added](worth.ipynb), although clearly so in only one
+# of two zones.
 #
 # ## Exercises
 #

@@ -3,8 +3,8 @@
 #
 # A battery on the power grid can earn money in two ways. It can buy and sell energy on the *spot
 # market*, or it can be paid to stand ready as a *reserve*, which steadies the grid's frequency. The
-# two Nordic reserves of this book are called FCR-N and FCR-D. The battery must make its bids a day
-# ahead, before it knows the prices or what the grid will ask of it.
+# Nordic reserves that we start with are called FCR-N and FCR-D. The battery must make its bids a
+# day ahead, before it knows the prices or what the grid will ask of it.
 #
 # [Hameed and Træholt (2025)](https://arxiv.org/abs/2506.02837) forecast these markets with a
 # generalised additive model (GAM), which is a regression on smooth curves, and let an optimiser
@@ -22,12 +22,13 @@ from datetime import date
 import matplotlib.pyplot as plt
 import pandas as pd
 
-from bessmm import Battery, Rules, Settings, plots
+from bessmm import Battery, Settings, plots
 from bessmm.backtest.intervals import as_text
 from bessmm.book import show
 from bessmm.book.show import percent
 from bessmm.experiments import runs, verdicts
 from bessmm.experiments.trading_weeks import Experiments
+from bessmm.markets import FCR, MFRR
 
 # isort: split
 
@@ -147,25 +148,39 @@ show.figure(fig, "fig-headline", caption, pd.DataFrame(drawn))
 # these steps apart. Those are the paper's years and rules, and the market has changed since.
 
 # %% tags=["remove-input", "readme"]
-# Run a larger battery through 2025, and state the result.
+# Run a larger battery through the last twelve months, and state the result. As in chapter 8, so
+# that one run serves both.
 large = Battery(power_mw=10, energy_mwh=18, inverter_loss=0.05)
-today = Settings(battery=large, rules=Rules.named("current"))
-compared = ("hindsight", "best", "simple", "persistence")  # as in chapter 7, so one run serves both
-year = runs.backtest(
-    "SE3", date(2025, 1, 1), date(2025, 12, 31), compared, today, runs.step(1, QUICK)
-).by_day()
-per_mw_eur = (365 * year.mean() / large.power_mw).round(-3)
+today = Settings(battery=large, rules="current", markets=("spot", *FCR, *MFRR), step_minutes=15)
+compared = ("hindsight", "best", "simple", "persistence")
+period = date(2025, 4, 15), date(2026, 4, 14)
+se3, dk2 = (
+    runs.backtest(zone, *period, compared, today, runs.step(1, QUICK)).by_day()
+    for zone in ("SE3", "DK2")
+)
+
+
+def per_mw(name, days=slice(None)):
+    return [
+        f"{round(365 * one[name].iloc[days].mean() / large.power_mw, -3):,.0f}"
+        for one in (se3, dk2)
+    ]
+
+
+best, simple, lately = per_mw("best"), per_mw("simple"), per_mw("best", slice(len(se3) // 2, None))
 show.say(
-    f"""**Under today's rules, a battery of 10 MW and 18 MWh in Stockholm earns
-    {per_mw_eur["simple"]:,.0f} EUR a MW in 2025** with `simple`, {per_mw_eur["best"]:,.0f} with
-    `best` and {per_mw_eur["hindsight"]:,.0f} with perfect foresight of the prices. This rests on
-    {len(year)} days, with a stand-in frequency. It leaves out grid fees and wear, and assumes that
+    f"""**Under today's rules, a battery of 10 MW and 18 MWh earns {best[0]} EUR a MW and year in
+    Stockholm, and {best[1]} in East Denmark,** with quarter-hour bids and the slower reserve mFRR.
+    `simple` earns {show.listed(simple)}. This rests on {len(se3)} days up to April 2026, and in
+    their second half `best` earns only {show.listed(lately)} a year. mFRR's activation is inferred
+    from prices, and the frequency is a stand-in. We leave out grid fees and wear, and assume that
     the battery does not move the price."""
 )
 
 # %% [markdown]
-# [Today's rules](current_rules.ipynb) explains that figure, and follows it through each quarter
-# from 2019 to 2026.
+# [Today's rules](current_rules.ipynb) follows a battery's income from 2019 to 2026. [What is a
+# battery worth now?](worth.ipynb) takes the last figures apart, and turns them into a price that an
+# owner could pay.
 #
 # ## The method
 
@@ -176,7 +191,7 @@ boxes = {
     "forecast": (1, 3, "Forecast tomorrow", "chapters 2 and 6"),
     "bids": (1, 2, "Choose the bids", "chapter 3"),
     "planned": (3, 2, "Planned profit", "chapter 4"),
-    "replay": (1, 0.6, "Replay the bids", "chapters 5 and 7"),
+    "replay": (1, 0.6, "Replay the bids", "chapters 5, 7 and 8"),
     "real": (1, -0.4, "The real day", "prices and frequency"),
     "settled": (3, 0.6, "Settled profit", "what the owner is paid"),
 }
@@ -220,7 +235,7 @@ show.figure(fig, "fig-method", caption, pd.Series({key: box[2] for key, box in b
 # | follow the paper | the first four chapters, from [the markets](markets.ipynb) on |
 # | see what bids really earn | [The backtest](backtest.ipynb) |
 # | write a strategy | [A strategy of your own](strategy.ipynb) |
-# | know what a battery earns now | [Today's rules](current_rules.ipynb) |
-# | use your own prices | [From your export to tomorrow's bids](own_bids.ipynb) |
+# | know what a battery earns now | [What is a battery worth now?](worth.ipynb) |
+# | use your own prices | [From your exports to tomorrow's bids](own_bids.ipynb) |
 # | run and edit the chapters | [Working in the notebooks](../docs/notebooks.md) |
 # | check our numbers | [Re-running the book](../docs/reproduce.md) |

@@ -33,8 +33,8 @@ ZONES = ("SE3", "DK2")
 START, END = date(2025, 4, 15), date(2026, 4, 14)
 DAY = date(2025, 7, 2)  # we picked a day with a long activation in the first zone
 BATTERY = Battery(power_mw=10, energy_mwh=18, inverter_loss=0.05)
-MARKUP_EUR = 500  # mFRR is activated when its price is this far from spot
-SPREAD_EUR = 10  # a trade an hour ahead is this much worse than spot
+MARKUP_EUR = 500.0  # mFRR is activated when its price is this far from spot
+SPREAD_EUR = 10.0  # a trade an hour ahead is this much worse than spot
 
 # %% tags=["remove-input"]
 # Load the data.
@@ -153,7 +153,7 @@ with show.unless_edited():
 #
 # Now the optimiser chooses among all the markets, on every day of the year. We chose how `best`
 # forecasts mFRR on the days before 15 April 2025, and froze it before we ran these. The cell takes
-# about four minutes.
+# three or four minutes.
 
 # %%
 STRATEGIES = ("hindsight", "best", "simple", "persistence")
@@ -194,7 +194,10 @@ show.table(
 show.say(" ".join(leads))
 
 # %% [markdown]
-# TODO year
+# The income in [Table](#tab-worth) is nearly twice that of the last chapter. `best` is clearly
+# ahead of yesterday's prices in both zones. But `simple`, which holds one mix of reserves all day,
+# comes so close in SE3 that these days cannot tell the two apart. Here `hindsight` knows the prices
+# of the auctions, but not when it will be activated, so it fails hours like the others.
 #
 # ## One market at a time
 #
@@ -257,11 +260,18 @@ show.say(
 )
 
 # %% [markdown]
-# TODO steps
+# In [Figure](#fig-markets-added), each new market mostly replaces the one before it, because they
+# all compete for the same power. Quarter-hours add little, and they existed for only half of this
+# year. mFRR up is the large step. The brown bars are mostly the cost of restoring the store.
+#
+# mFRR down pays in SE3, where a battery can sell nearly its full power both ways. In Denmark each
+# MW down displaces a MW up, and there the step loses money. Nearly all of that loss comes from one
+# day, on which `best` chose the wrong direction. More choice can only help a bidder who knows the
+# prices.
 #
 # ## One, two or four hours?
 #
-# We keep the power and change the store. The cell takes a minute or two.
+# We keep the power and change the store. The cell takes about a minute.
 
 # %%
 HOURS = (1, 2, 4)
@@ -273,7 +283,10 @@ stores = try_out({label: replace(today, battery=battery) for label, battery in s
 draw(stores, "fig-stores", "What `best` earns with each size of store", 4.4)
 
 # %% [markdown]
-# TODO stores
+# The second hour in [Figure](#fig-stores) is worth far more than the third and fourth. Selling mFRR
+# both ways needs an hour of energy and an hour of room at once, so it matters most in SE3. Beyond
+# two hours the power is the limit, and a larger store helps only the spot trades. That would change
+# if the reserves' prices fell to the level of spot.
 #
 # ## Beside two public backtests
 #
@@ -328,7 +341,15 @@ show.table(
 )
 
 # %% [markdown]
-# TODO peers
+# Start with the first two columns of figures in [Table](#tab-peers). Without activation we agree
+# with both peers on spot and FCR, and with euroflex on all markets in DK2. In SE3 we are well below
+# it. We lack aFRR and we keep power free for recovery, but we cannot say how much of the gap is due
+# to either.
+#
+# **The replay raises the income, and it shows the failures.** FCR-N is paid for its energy, and an
+# mFRR activation pays more than its recovery and its failed hours cost. That our replayed figure
+# for SE3 lands on euroflex's is chance, since the two count different things. DK2 has no regulating
+# prices before 4 March 2025, so it has no mFRR activation until then.
 #
 # ## How sure is the income?
 #
@@ -379,7 +400,11 @@ show.table(
 )
 
 # %% [markdown]
-# TODO sens
+# About four fifths of the income in [Table](#tab-sources) is capacity pay, and none of our
+# assumptions moves it much. The markup matters most to the rest. A lower one earns more, but it
+# fails over twice as many hours, and we charge no penalty for those beyond the lost pay and the
+# imbalance. The spread hardly matters, because little energy is traded. The row "Never activated"
+# is the figure to use if you distrust our inference altogether.
 #
 # ### Is it a few lucky days?
 
@@ -413,7 +438,10 @@ show.say(
 )
 
 # %% [markdown]
-# TODO months
+# So the profit does not hang on a few days, although the income from activation does. The greater
+# risk is the trend in [Figure](#fig-months). **The income halved within the year.** mFRR down had
+# all but gone by the autumn, and in the last months the battery in SE3 was mostly back in FCR-N.
+# One year cannot tell how much of that fall is the season, and how much will last.
 #
 # ### Would we move the price?
 #
@@ -430,7 +458,7 @@ for zone in ZONES:
         rows[zone, plots.LABELS[k]] = [mw, ours_mw, 100 * ours_mw / mw]
 columns = ["Bought (MW)", "Ours (MW)", "Our share (%)"]
 show.table(
-    pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis(["Zone", "Reserve"]),
+    pd.DataFrame(rows, columns).T.rename_axis(["Zone", "Reserve"]),
     "tab-size",
     """What the operators bought in the mean hour, and what `best` sold. Sweden and DK2 buy FCR
     together, while mFRR is the zone's own.""",
@@ -438,13 +466,17 @@ show.table(
 )
 
 # %% [markdown]
-# TODO size
+# Our battery is a percent or two of the markets that it lives on, in [Table](#tab-size). That is
+# small, but in an hour of scarcity even a few MW can set the price, and those are the hours that
+# pay most. A few dozen such batteries would fill a zone's whole market for mFRR up, and two would
+# fill DK2's for mFRR down. So do not multiply these figures by the size of a fleet.
 #
 # ## What could an owner pay?
 #
-# A battery breaks even if it costs what its future income is worth today. Let the last twelve months
-# bring $R$, and let prices fall by a share $d$ each year. A trader keeps a share $c$, and fixed fees
-# take $F$ a year. With a discount rate $r$ and a life of $T$ years, the break-even cost is
+# A battery breaks even if it costs what its future income is worth today. Let the last twelve
+# months bring $R$, and let prices fall by a share $d$ each year. A trader keeps a share $c$, and
+# fixed fees take $F$ a year. With a discount rate $r$ and a life of $T$ years, the break-even cost
+# is
 #
 # $$
 # I = \sum_{t=1}^{T} \frac{\max\left(0,\; (1 - c)\, R\, (1 - d)^t - F\right)}{(1 + r)^t}.
@@ -482,11 +514,23 @@ for (zone, label), keur in income_keur.items():
     rows[zone, label] = [keur, cost_keur, cost_keur / hours]
 columns = ["Income (kEUR a MW and year)", "Break-even (kEUR a MW)", "The same (EUR a kWh)"]
 show.table(
-    pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis(["Zone", "Store"]),
+    pd.DataFrame(rows, columns).T.rename_axis(["Zone", "Store"]),
     "tab-break-even",
     f"""The investment at which each battery breaks even over {LIFETIME_YEARS} years, if prices fall
     by {show.percent(DECLINE)} a year.""",
     0,
+)
+lately = []
+for zone in ZONES:
+    hourly_eur = years[zone].ledgers["best"]["profit_eur"].to_numpy()
+    costs = (
+        break_even_keur(keur_per_mw(e), DECLINE)
+        for e in (hourly_eur, np.array_split(hourly_eur, 2)[1])
+    )
+    lately.append("from {:,.0f} to {:,.0f} kEUR a MW in {}".format(*costs, zone))
+show.say(
+    f"""If we start from the second half of the year and not from all of it, the break-even cost of
+    our own battery goes {show.listed(lately)}."""
 )
 
 declines = np.arange(0, 51, 5)
@@ -498,13 +542,28 @@ fig, axes = plt.subplots(1, len(ZONES), figsize=(5.6, 3.4), sharey=True, squeeze
 for ax, zone in zip(axes.flat, ZONES, strict=True):
     style = [":", "--", "-", "-."]
     curves[zone].plot(ax=ax, style=style, color=plots.COLOURS["store"], legend=False, title=zone)
-    ax.set(xlabel="Yearly decline (%)", ylabel="Break-even (kEUR a MW)", ylim=(0, None))
+    ax.set(xlabel="Yearly decline (%)", ylabel="Break-even (kEUR a MW)")
+ax.set_ylim(bottom=0)
 plots.legend_above(fig)
 caption = "The break-even investment for other rates of decline."
 show.figure(fig, "fig-break-even", caption, curves.set_axis(map(" ".join, curves), axis=1), 0)
 
 # %% [markdown]
-# TODO end
+# Compare a supplier's offer, with its grid connection, to [Table](#tab-break-even). The first hour
+# of store carries most of the value, so the worth of a kWh falls quickly with the size. In
+# [Figure](#fig-break-even) the lines for two and four hours lie on each other, and all of them fall
+# steeply. The rate of decline matters more than the zone, the store or the strategy, and no
+# backtest can tell you what it will be. We have left out wear, taxes and the ageing of the cells.
+#
+# ## What this chapter showed
+#
+# - Most of a battery's income in this year came from standing ready for mFRR up. Quarter-hours
+#   added little.
+# - Activation can empty the store, but at a high markup it is rare, and it pays more than it costs.
+#   That part of the income rests on our inference from the prices.
+# - Two hours of store earned nearly as much as four.
+# - The income halved within the year, so what a battery is worth depends above all on where the
+#   prices go from here.
 #
 # ## Exercises
 #
@@ -518,7 +577,7 @@ for lead in (1, 4, 8):
     soc_mwh = hold_mfrr_up(held_mw, is_activated, lead)["soc_mwh"]
     empty = show.count((soc_mwh <= BATTERY.min_soc_mwh).sum(), "quarter")
     found.append(
-        f"""With {15 * lead} minutes it falls to {soc_mwh.min():.1f} MWh, and ends {empty} empty."""
+        f"With {15 * lead} minutes it falls to {soc_mwh.min():.1f} MWh, and is empty in {empty}."
     )
 show.answer(
     f"""{" ".join(found)} The store has to bridge the time until the first purchase arrives, so a
@@ -538,5 +597,5 @@ for zone in ZONES:
     found.append(f"In {zone} the steps are worth {show.listed(worth)} EUR a kWh.")
 show.answer(
     f"""{" ".join(found)} Take a step only if it is worth more than the 150 EUR that it costs. The
-    mean for each kWh in the table would mislead you, since it includes what the first hour earns."""
+    mean for each kWh in the table would mislead you, since it includes the first hour's worth."""
 )

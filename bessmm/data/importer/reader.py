@@ -87,7 +87,7 @@ def _read_sheet(sheet: Sheet, hints: Hints, condense: bool) -> Reading:
         except NotConverted as problem:
             if name not in OPTIONAL_SERIES or by_series.keys() <= set(OPTIONAL_SERIES):
                 raise
-            reading.remarks.append(f"{name} is left out. {problem}")  # no bid depends on it
+            reading.remarks.append(f"{name} is left out. {problem}")  # most bids do without
             continue
         if name != "frequency" and timezone:
             found = found.assign(clock=on_the_clock(found, timezone, name, notes))
