@@ -85,17 +85,17 @@ today = Settings(
 def hold_mfrr_up(size_mw, is_activated, lead=4):
     """For each quarter-hour, the SOC at its end and the purchase. `lead` is in quarter-hours."""
     eta, soc_mwh = BATTERY.efficiency, BATTERY.start_mwh
-    bought_mw, rows = [0.0] * lead, []  # nothing has been ordered for the first quarters
+    ordered_mw, rows = [0.0] * lead, []  # nothing has been ordered for the first quarters
     for quarter, activated in enumerate(is_activated):
         # Order what is missing now, less what is already on its way.
-        coming_mwh = eta * sum(bought_mw[quarter:]) / 4
+        coming_mwh = eta * sum(ordered_mw[quarter:]) / 4
         missing_mwh = max(BATTERY.start_mwh - soc_mwh - coming_mwh, 0)
-        bought_mw.append(min(4 * missing_mwh / eta, BATTERY.power_mw))
+        ordered_mw.append(min(4 * missing_mwh / eta, BATTERY.power_mw))
 
-        power_mw = size_mw * activated - bought_mw[quarter]
+        power_mw = size_mw * activated - ordered_mw[quarter]
         soc_mwh -= (power_mw / eta if power_mw > 0 else power_mw * eta) / 4
         soc_mwh = max(soc_mwh, BATTERY.min_soc_mwh)
-        rows.append((soc_mwh, bought_mw[quarter]))
+        rows.append((soc_mwh, ordered_mw[quarter]))
     return pd.DataFrame(rows, columns=["soc_mwh", "bought_mw"])
 
 

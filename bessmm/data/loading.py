@@ -11,6 +11,7 @@ from bessmm.data.importer.hints import Hints
 from bessmm.data.importer.importing import read_table
 from bessmm.data.importer.reader import SeveralZones
 from bessmm.data.importer.report import announce
+from bessmm.data.importer.steps import with_quarters_kept
 from bessmm.data.market_data import MarketData, hour_differences
 from bessmm.data.notes import Notes
 from bessmm.data.stand_in import FIRST_DAY, LAST_DAY, Recorded, complete_frequency
@@ -87,7 +88,7 @@ def _read_own(
         table, _, named, quarters = read_table([Path(path)], Hints(zone), notes, wanted)
     except SeveralZones:
         return _read_own(path, DEFAULT_ZONE, wanted)
-    announce(table, notes)
+    announce(table, with_quarters_kept(notes))
     if named and not zone:
         notices.info(f"The zone is {named}, as {path} says.")
     return table, zone or named or DEFAULT_ZONE, hour_differences(quarters)

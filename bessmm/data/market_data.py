@@ -8,6 +8,7 @@ import pandas as pd
 
 from bessmm.clock import as_day, midnight, quarters_of
 from bessmm.data.importer.by_hand import checked_frequency, checked_prices
+from bessmm.data.importer.steps import with_quarters_kept
 from bessmm.data.notes import Notes
 from bessmm.errors import MissingData
 from bessmm.markets import AUCTIONS, ENERGY_PRICES, QUARTERS
@@ -53,7 +54,7 @@ class MarketData:
             frequency=checked_frequency(self.frequency, notes),
             zone=str(self.zone).strip().upper(),
         )
-        notes.announce()
+        with_quarters_kept(notes).announce()
 
     def check_downloaded(self, day: date) -> None:
         if self.not_downloaded_from and day >= self.not_downloaded_from:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bessmm.data import import_files
+from bessmm.data import import_files, load
 from bessmm.errors import BessmmError
 
 CLOCK = "%Y-%m-%d %H:%M:%S"
@@ -181,3 +181,11 @@ def test_a_biased_meter_is_reported_and_left_alone(write, said):
     hz = series("frequency", "2021-01-01", "3min", [49.98] * 3400)
     assert set(import_files(write(hz.to_csv()))[0]["frequency"]) == {49.98}
     assert "-20 mHz" in said[-1]
+
+
+def test_loading_says_that_quarters_are_kept_and_takes_mfrr_at_zero_as_unbought(write, said):
+    times = pd.date_range("2025-11-02 23:00", periods=96, freq="15min", tz="UTC")
+    rows = (f"{time.isoformat()},{50 + n % 4},0" for n, time in enumerate(times))
+    data = load("DK1", write("\n".join(["time,spot,mfrr_down", *rows])))
+    assert data.quarter_hour_prices()["spot"].tolist()[:5] == [50, 51, 52, 53, 50]
+    assert len(said) == 1 and "kept by the quarter-hour" in said[0]

@@ -9,7 +9,7 @@ from bessmm.clock import MARKET_TIME
 from bessmm.data.importer.local_time import HOUR, MINUTE
 from bessmm.data.notes import Notes
 from bessmm.errors import notices
-from bessmm.markets import AUCTIONS, ENERGY_PRICES
+from bessmm.markets import ENERGY_PRICES, FCR
 
 SUSPECT_BIAS_HZ = 0.01
 PER_KWH_BELOW = 2.0  # all but a few spikes, in EUR/kWh. Few whole days are that cheap in EUR/MWh
@@ -90,7 +90,7 @@ def announce(table: pd.DataFrame, notes: Notes) -> None:
                 "but is read as EUR/MWh. If it is per kWh, say so with its currency: "
                 "bessmm import FILE --unit 'HEADER=CURRENCY/kWh'."
             )
-    for name in table.columns.intersection(AUCTIONS):
+    for name in table.columns.intersection(["spot", *FCR]):  # mFRR at 0 was not bought
         if len(days := _days_at_zero(table[name])):
             more = f" and on {len(days) - 1:,} more days" * (len(days) > 1)
             notices.warning(

@@ -14,6 +14,7 @@ from bessmm.errors import BessmmError
 Fault = Callable[[int, str], BessmmError]  # makes the error for a problem on a line
 Table = TypeVar("Table", pd.Series, pd.DataFrame)
 QUARTER = 15 * MINUTE
+AVERAGED = "shorter rows averaged to the hour"
 LONGEST_HOLD_MIN = 3
 PLAUSIBLE_HZ = (47.0, 53.0)  # the grid would have collapsed outside this range
 
@@ -55,7 +56,7 @@ def hourly(name: str, rows: pd.DataFrame, notes: Notes) -> pd.Series:
         notes.add(name, "only a part of one hour is given, and its mean stands for the hour", 1)
         return means.rename(name)
     values = means[covered].combine_first(whole)
-    notes.add(name, "shorter rows averaged to the hour", covered.sum())
+    notes.add(name, AVERAGED, covered.sum())
     notes.add(name, "partly covered, so left as a gap", (~means.index.isin(values.index)).sum())
     return values.rename(name)
 
@@ -69,6 +70,17 @@ def quarters(name: str, rows: pd.DataFrame, notes: Notes) -> pd.Series:
     means, covered = _means(parts.reset_index(drop=True), QUARTER)
     notes.add(name, "partly covered, so left as a gap", (~covered).sum(), "quarter-hours")
     return means[covered].rename(name)
+
+
+def with_quarters_kept(notes: Notes) -> Notes:
+    """The notes of a reading whose quarter-hours are kept beside its hours."""
+    kept = Notes(note for note in notes if note.action != AVERAGED)
+    if len(kept) < len(notes):
+        kept.remark(
+            "The prices have rows shorter than an hour. Energy prices are kept by the "
+            "quarter-hour, and averaged to the hour where a bid or a reserve needs that."
+        )
+    return kept
 
 
 def repeated(hours: Table) -> Table:
