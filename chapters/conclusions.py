@@ -162,9 +162,9 @@ show.figure(
 )
 
 # %% [markdown]
-# In [Figure 8.1](#fig-printed), look first at how long the bars are. Weeks differ so much that a
+# In [Figure 9.1](#fig-printed), look first at how long the bars are. Weeks differ so much that a
 # single one can neither confirm nor refute much. Where the paper's mark crosses a bar, its number
-# is one that we could have drawn. [Table 8.1](#tab-printed) gives the figures, and adds those that
+# is one that we could have drawn. [Table 9.1](#tab-printed) gives the figures, and adds those that
 # the figure cannot show.
 
 

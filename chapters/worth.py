@@ -194,7 +194,7 @@ show.table(
 show.say(" ".join(leads))
 
 # %% [markdown]
-# The income in [Table](#tab-worth) is nearly twice that of the last chapter. `best` is clearly
+# The income in [Table 8.1](#tab-worth) is nearly twice that of the last chapter. `best` is clearly
 # ahead of yesterday's prices in both zones. But `simple`, which holds one mix of reserves all day,
 # comes so close in SE3 that these days cannot tell the two apart. Here `hindsight` knows the prices
 # of the auctions, but not when it will be activated, so it fails hours like the others.
@@ -260,7 +260,7 @@ show.say(
 )
 
 # %% [markdown]
-# In [Figure](#fig-markets-added), each new market mostly replaces the one before it, because they
+# In [Figure 8.2](#fig-markets-added), each new market mostly replaces the one before it, because they
 # all compete for the same power. Quarter-hours add little, and they existed for only half of this
 # year. mFRR up is the large step. The brown bars are mostly the cost of restoring the store.
 #
@@ -283,7 +283,7 @@ stores = try_out({label: replace(today, battery=battery) for label, battery in s
 draw(stores, "fig-stores", "What `best` earns with each size of store", 4.4)
 
 # %% [markdown]
-# The second hour in [Figure](#fig-stores) is worth far more than the third and fourth. Selling mFRR
+# The second hour in [Figure 8.3](#fig-stores) is worth far more than the third and fourth. Selling mFRR
 # both ways needs an hour of energy and an hour of room at once, so it matters most in SE3. Beyond
 # two hours the power is the limit, and a larger store helps only the spot trades. That would change
 # if the reserves' prices fell to the level of spot.
@@ -341,7 +341,7 @@ show.table(
 )
 
 # %% [markdown]
-# Start with the first two columns of figures in [Table](#tab-peers). Without activation we agree
+# Start with the first two columns of figures in [Table 8.2](#tab-peers). Without activation we agree
 # with both peers on spot and FCR, and with euroflex on all markets in DK2. In SE3 we are well below
 # it. We lack aFRR and we keep power free for recovery, but we cannot say how much of the gap is due
 # to either.
@@ -400,7 +400,7 @@ show.table(
 )
 
 # %% [markdown]
-# About four fifths of the income in [Table](#tab-sources) is capacity pay, and none of our
+# About four fifths of the income in [Table 8.3](#tab-sources) is capacity pay, and none of our
 # assumptions moves it much. The markup matters most to the rest. A lower one earns more, but it
 # fails over twice as many hours, and we charge no penalty for those beyond the lost pay and the
 # imbalance. The spread hardly matters, because little energy is traded. The row "Never activated"
@@ -439,7 +439,7 @@ show.say(
 
 # %% [markdown]
 # So the profit does not hang on a few days, although the income from activation does. The greater
-# risk is the trend in [Figure](#fig-months). **The income halved within the year.** mFRR down had
+# risk is the trend in [Figure 8.4](#fig-months). **The income halved within the year.** mFRR down had
 # all but gone by the autumn, and in the last months the battery in SE3 was mostly back in FCR-N.
 # One year cannot tell how much of that fall is the season, and how much will last.
 #
@@ -466,7 +466,7 @@ show.table(
 )
 
 # %% [markdown]
-# Our battery is a percent or two of the markets that it lives on, in [Table](#tab-size). That is
+# Our battery is a percent or two of the markets that it lives on, in [Table 8.4](#tab-size). That is
 # small, but in an hour of scarcity even a few MW can set the price, and those are the hours that
 # pay most. A few dozen such batteries would fill a zone's whole market for mFRR up, and two would
 # fill DK2's for mFRR down. So do not multiply these figures by the size of a fleet.
@@ -549,9 +549,9 @@ caption = "The break-even investment for other rates of decline."
 show.figure(fig, "fig-break-even", caption, curves.set_axis(map(" ".join, curves), axis=1), 0)
 
 # %% [markdown]
-# Compare a supplier's offer, with its grid connection, to [Table](#tab-break-even). The first hour
+# Compare a supplier's offer, with its grid connection, to [Table 8.5](#tab-break-even). The first hour
 # of store carries most of the value, so the worth of a kWh falls quickly with the size. In
-# [Figure](#fig-break-even) the lines for two and four hours lie on each other, and all of them fall
+# [Figure 8.5](#fig-break-even) the lines for two and four hours lie on each other, and all of them fall
 # steeply. The rate of decline matters more than the zone, the store or the strategy, and no
 # backtest can tell you what it will be. We have left out wear, taxes and the ageing of the cells.
 #
