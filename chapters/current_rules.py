@@ -521,7 +521,7 @@ show.say(
 #
 # On the other side, the prices before February 2024 are averages of the accepted bids, so a real
 # bid could win at more than we allow. And we have bid only in FCR and in whole hours of spot.
-# [The next chapter](worth.ipynb) adds quarter-hours and the reserve that now pays most.
+# [The next chapter](worth.ipynb) adds quarter-hours and the reserve that has lately paid most.
 #
 # ## What this chapter showed
 #

@@ -31,7 +31,7 @@ OUT = None  # the folder to write to; None is a temporary one
 scratch = tempfile.TemporaryDirectory()
 folder = Path(OUT or scratch.name)
 show.begin(bessmm.load("DK2"))
-if not EXPORTS:
+if is_made_up := not EXPORTS:
     EXPORTS = sample.write_exports(Path(scratch.name))
     show.say("No file is named above, so this page uses **synthetic** exports in Energinet's form.")
 
@@ -80,7 +80,7 @@ bessmm.write_csv(plan.bids, folder / "bids.csv")
 
 # %% tags=["remove-input"]
 # Draw the plan, and show some bids.
-fig = plots.plan_figure(plan, tomorrow, settings)
+fig = plots.plan_figure(plan, tomorrow, settings, synthetic=is_made_up)
 caption = "Tomorrow's plan: the prices that it expects, its bids, and its charge."
 show.figure(fig, "fig-own-plan", caption, plan.bids.groupby("market")["size_mw"].sum())
 

@@ -2,9 +2,9 @@
 # # What is a battery worth now?
 #
 # [The last chapter](current_rules.ipynb) kept to the paper's markets, but a Swedish or Danish
-# battery now earns most of its money in another one, called mFRR. The spot market has changed too,
-# and clears by the quarter-hour. In this chapter we add both, and you write the replay of what mFRR
-# does to the store.
+# battery has lately earned most of its money in another one, called mFRR. The spot market has
+# changed too, and clears by the quarter-hour. In this chapter we add both, and you write the replay
+# of what mFRR does to the store.
 #
 # We then run a battery through the last twelve months of our data, in Stockholm (SE3) and East
 # Denmark (DK2). We ask where its income comes from and how sure that is, and we end with what an
@@ -145,8 +145,8 @@ with show.unless_edited():
 
 # %% [markdown]
 # In [Figure 8.1](#fig-activation), the purchases follow the activations like a late echo. An hour
-# of energy is all that the rules demand, and a longer activation empties the store before the first
-# purchase arrives. That hour then fails: it loses its capacity pay, and the missing energy is
+# of energy is all that the rules demand, and a longer activation can empty the store before the
+# purchases catch up. That hour then fails: it loses its capacity pay, and the missing energy is
 # charged at the imbalance price, which is very high just then.
 #
 # ## The year
@@ -260,14 +260,14 @@ show.say(
 )
 
 # %% [markdown]
-# In [Figure 8.2](#fig-markets-added), each new market mostly replaces the one before it, because they
-# all compete for the same power. Quarter-hours add little, and they existed for only half of this
-# year. mFRR up is the large step. The brown bars are mostly the cost of restoring the store.
+# In [Figure 8.2](#fig-markets-added), each new market mostly replaces the one before it, because
+# they all compete for the same power. Quarter-hours add little, and they existed for only half of
+# this year. mFRR up is the large step. The brown bars are mostly the cost of restoring the store.
 #
 # mFRR down pays in SE3, where a battery can sell nearly its full power both ways. In Denmark each
 # MW down displaces a MW up, and there the step loses money. Nearly all of that loss comes from one
-# day, on which `best` chose the wrong direction. More choice can only help a bidder who knows the
-# prices.
+# day, on which `best` chose the wrong direction. Only a bidder who knows the prices is sure to gain
+# from more choice.
 #
 # ## One, two or four hours?
 #
@@ -283,19 +283,19 @@ stores = try_out({label: replace(today, battery=battery) for label, battery in s
 draw(stores, "fig-stores", "What `best` earns with each size of store", 4.4)
 
 # %% [markdown]
-# The second hour in [Figure 8.3](#fig-stores) is worth far more than the third and fourth. Selling mFRR
-# both ways needs an hour of energy and an hour of room at once, so it matters most in SE3. Beyond
-# two hours the power is the limit, and a larger store helps only the spot trades. That would change
-# if the reserves' prices fell to the level of spot.
+# The second hour in [Figure 8.3](#fig-stores) is worth far more than the third and fourth. Selling
+# mFRR both ways needs an hour of energy and an hour of room at once, so it matters most in SE3.
+# Beyond two hours the power is the limit, and a larger store helps only the spot trades. That would
+# change if the reserves' prices fell to the level of spot.
 #
 # ## Beside two public backtests
 #
 # Two unreviewed backtests give figures for 2025:
 # [euroflex](https://github.com/bozliu/euroflex-bess-lab) and
 # [akamaxe](https://github.com/akamaxe/nordic-bess-fcr). Both count the pay for capacity, and
-# neither follows what activation does to the store. We take their batteries and their cost of wear,
-# and bid on yesterday's prices, as euroflex does. Then we settle the same bids twice: once with no
-# activation at all, and once with our replay. The cell takes about two minutes.
+# neither follows what activation does to the store. We take their losses and their cost of wear for
+# our 10 MW, and bid on yesterday's prices, as euroflex does. Then we settle the same bids twice:
+# once with no activation at all, and once with our replay. The cell takes about two minutes.
 
 # %%
 # They charge wear on each MWh discharged, and we on both ways, so ours is a little under half.
@@ -322,29 +322,29 @@ compared = runs.ledgers(cases)
 # %% tags=["remove-input"]
 # Tabulate their figures and ours.
 rows = {
-    (peer, zone): {
+    peer.replace(":", f", {zone}:"): {
         "Theirs": theirs[zone],
         "No activation": keur_per_mw(compared[peer, zone, "calm"]["profit_eur"]),
         "Replayed": keur_per_mw(compared[peer, zone, "replayed"]["profit_eur"]),
-        "Failed hours (%)": 100 * compared[peer, zone, "replayed"]["failed"].mean(),
+        "Failed (%)": 100 * compared[peer, zone, "replayed"]["failed"].mean(),
     }
     for peer, _, _, theirs in PEERS
     for zone in ZONES
     if zone in theirs
 }
 show.table(
-    pd.DataFrame.from_dict(rows, orient="index").rename_axis(["Peer", "Zone"]),
+    pd.DataFrame.from_dict(rows, orient="index").rename_axis("Peer"),
     "tab-peers",
     f"""The peers' profit in 2025, and that of `persistence` on {len(bids)} days, in kEUR a MW and
-    year. With "all", euroflex also bids in a third reserve, aFRR, which we lack.""",
+    year, with our share of failed hours. With "all", euroflex also bids in aFRR, which we lack.""",
     {"No activation": 0, "Replayed": 0},
 )
 
 # %% [markdown]
-# Start with the first two columns of figures in [Table 8.2](#tab-peers). Without activation we agree
-# with both peers on spot and FCR, and with euroflex on all markets in DK2. In SE3 we are well below
-# it. We lack aFRR and we keep power free for recovery, but we cannot say how much of the gap is due
-# to either.
+# Start with the first two columns of figures in [Table 8.2](#tab-peers). Without activation we
+# agree with both peers on spot and FCR, and with euroflex on all markets in DK2. In SE3 we are well
+# below it. We lack aFRR and we keep power free for recovery, but we cannot say how much of the gap
+# is due to either.
 #
 # **The replay raises the income, and it shows the failures.** FCR-N is paid for its energy, and an
 # mFRR activation pays more than its recovery and its failed hours cost. That our replayed figure
@@ -387,10 +387,10 @@ def by_source(ledger):
 # %% tags=["remove-input"]
 # Tabulate the income by its source.
 rows = {
-    key: {**keur_per_mw(by_source(one)), "Failed (%)": 100 * one["failed"].mean()}
+    ": ".join(key): {**keur_per_mw(by_source(one)), "Failed (%)": 100 * one["failed"].mean()}
     for key, one in varied.items()
 }
-table = pd.DataFrame.from_dict(rows, orient="index").rename_axis(["Zone", "Case"])
+table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("Case")
 show.table(
     table,
     "tab-sources",
@@ -411,7 +411,7 @@ show.table(
 # %% tags=["hide-input"]
 # Draw the profit of each month, and count the ten best days.
 fig, axes = plt.subplots(len(ZONES), figsize=(5.6, 5), sharex=True, sharey=True, squeeze=False)
-monthly, best_days, halves = {}, [], []
+monthly, best_days, halves, lately_keur = {}, [], [], {}
 for ax, zone in zip(axes.flat, ZONES, strict=True):
     ledger = years[zone].ledgers["best"].tz_convert(MARKET_TIME)
     monthly[zone] = plots.profit_by_market(ledger).resample("MS").apply(keur_per_mw).fillna(0)
@@ -427,7 +427,8 @@ for ax, zone in zip(axes.flat, ZONES, strict=True):
         f"""In {zone} the ten best days bring {show.percent(top["Total"])} of the profit, and
         {show.percent(top.fillna(0)["Activation"])} of the income from activation."""
     )
-    first, second = (keur_per_mw(half) for half in np.array_split(ledger["profit_eur"].values, 2))
+    first, second = map(keur_per_mw, np.split(daily["Total"].to_numpy() / 24, [len(daily) // 2]))
+    lately_keur[zone] = second
     halves.append(f"from {first:,.0f} to {second:,.0f} in {zone}")
 plots.legend_above(fig)
 caption = "What `best` earns in each month, scaled to a year."
@@ -439,9 +440,9 @@ show.say(
 
 # %% [markdown]
 # So the profit does not hang on a few days, although the income from activation does. The greater
-# risk is the trend in [Figure 8.4](#fig-months). **The income halved within the year.** mFRR down had
-# all but gone by the autumn, and in the last months the battery in SE3 was mostly back in FCR-N.
-# One year cannot tell how much of that fall is the season, and how much will last.
+# risk is the trend in [Figure 8.4](#fig-months). **The income halved within the year.** mFRR down
+# had all but gone by the autumn, and in the last months the battery in SE3 was mostly back in
+# FCR-N. One year cannot tell how much of that fall is the season, and how much will last.
 #
 # ### Would we move the price?
 #
@@ -466,8 +467,8 @@ show.table(
 )
 
 # %% [markdown]
-# Our battery is a percent or two of the markets that it lives on, in [Table 8.4](#tab-size). That is
-# small, but in an hour of scarcity even a few MW can set the price, and those are the hours that
+# Our battery is a percent or two of the markets that it lives on, in [Table 8.4](#tab-size). That
+# is small, but in an hour of scarcity even a few MW can set the price, and those are the hours that
 # pay most. A few dozen such batteries would fill a zone's whole market for mFRR up, and two would
 # fill DK2's for mFRR down. So do not multiply these figures by the size of a fleet.
 #
@@ -522,11 +523,8 @@ show.table(
 )
 lately = []
 for zone in ZONES:
-    hourly_eur = years[zone].ledgers["best"]["profit_eur"].to_numpy()
-    costs = (
-        break_even_keur(keur_per_mw(e), DECLINE)
-        for e in (hourly_eur, np.array_split(hourly_eur, 2)[1])
-    )
+    whole_keur = keur_per_mw(years[zone].ledgers["best"]["profit_eur"])
+    costs = (break_even_keur(keur, DECLINE) for keur in (whole_keur, lately_keur[zone]))
     lately.append("from {:,.0f} to {:,.0f} kEUR a MW in {}".format(*costs, zone))
 show.say(
     f"""If we start from the second half of the year and not from all of it, the break-even cost of
@@ -549,10 +547,10 @@ caption = "The break-even investment for other rates of decline."
 show.figure(fig, "fig-break-even", caption, curves.set_axis(map(" ".join, curves), axis=1), 0)
 
 # %% [markdown]
-# Compare a supplier's offer, with its grid connection, to [Table 8.5](#tab-break-even). The first hour
-# of store carries most of the value, so the worth of a kWh falls quickly with the size. In
-# [Figure 8.5](#fig-break-even) the lines for two and four hours lie on each other, and all of them fall
-# steeply. The rate of decline matters more than the zone, the store or the strategy, and no
+# Compare a supplier's offer, with its grid connection, to [Table 8.5](#tab-break-even). The first
+# hour of store carries most of the value, so the worth of a kWh falls quickly with the size. In
+# [Figure 8.5](#fig-break-even) the lines for two and four hours lie on each other, and all of them
+# fall steeply. The rate of decline matters more than the zone, the store or the strategy, and no
 # backtest can tell you what it will be. We have left out wear, taxes and the ageing of the cells.
 #
 # ## What this chapter showed

@@ -79,7 +79,7 @@ def solve_managed(
     m = managed.build(scenarios, settings, bid_prices, margins)
     profit_eur = start_managed(m)
     if profit_eur is None:
-        return managed.solve(m, shortcut=partial(diving.dive, m))
+        return managed.solve(m, shortcut=partial(diving.dive, m) if diving.suits(m) else None)
     if settings.risk_weight:
         return managed.solve(m)
     # A small store's best plan is found already, and the model only prices it.

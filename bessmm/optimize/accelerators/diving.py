@@ -19,6 +19,11 @@ COARSE_SHARE = 0.25  # of the gap, which is left to the choice of whole MW
 MOST_NODES = 200
 
 
+def suits(m: Model) -> bool:
+    """Hours of FCR and spot are quick without it, and its plans for them fail more hours."""
+    return m.scenarios.period_h < 1 or any(k in MFRR for k in m.M)
+
+
 def dive(m: Model, lp: highspy.HighsLp, variables: list, gap: float) -> Found | None:
     """`variables` are the columns of `lp`. None if the rounding leads into a dead end."""
     whole = [n for n, variable in enumerate(variables) if variable.is_integer()]
