@@ -16,10 +16,13 @@ parts:
       - file: chapters/current_rules
       - file: chapters/worth
       - file: chapters/conclusions
+  - caption: Your own battery
+    numbered: 1
+    chapters:
+      - file: chapters/own_bids
   - caption: Appendix
     chapters:
       - file: chapters/assumptions
-      - file: chapters/own_bids
       - file: chapters/notation
       - file: chapters/bibliography
   - caption: Reference

@@ -30,7 +30,7 @@ OUT = None  # the folder to write to; None is a temporary one
 # Make up some exports, if you named none.
 scratch = tempfile.TemporaryDirectory()
 folder = Path(OUT or scratch.name)
-show.begin(bessmm.load("DK2"))
+show.begin(bessmm.load("DK2"), chapter=10)
 if is_made_up := not EXPORTS:
     EXPORTS = sample.write_exports(Path(scratch.name))
     show.say("No file is named above, so this page uses **synthetic** exports in Energinet's form.")
@@ -104,17 +104,17 @@ show.say(
 )
 
 # %% [markdown]
-# Look at [Figure 1](#fig-own-plan) before you send any bid. The purchases should sit in the troughs
-# of the spot price and the sales on its peaks, and the charge should end where it began.
+# Look at [Figure 10.1](#fig-own-plan) before you send any bid. The purchases should sit in the
+# troughs of the spot price and the sales on its peaks, and the charge should end where it began.
 #
-# The reserve prices in [Table 1](#tab-own-bids) are low on purpose. Under marginal pricing a bid
+# The reserve prices in [Table 10.1](#tab-own-bids) are low on purpose. Under marginal pricing a bid
 # does not set the payment, so `best` asks only for what holding the reserve is expected to cost.
 # For the same reason, a spot trade is bid at the exchange's limit, where it wins at any price.
 #
 # The file holds no bids for mFRR's energy. If you win mFRR, you must offer that energy in each
 # quarter-hour, and the plan assumes that you ask 500 EUR/MWh more than spot, or less for down.
 #
-# ## What this page showed
+# ## What this chapter showed
 #
 # Three calls lead from your exports to a file of bids: `import_files`, `load` and `bid`. You can do
 # the same in a terminal:
