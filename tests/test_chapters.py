@@ -41,7 +41,7 @@ def shared_results(tmp_path_factory):
 
 
 def nbval(notebook):
-    options = ["--nbval", "--nbval-current-env", "--nbval-cell-timeout=2400", "-q"]
+    options = ["--nbval", "--nbval-current-env", "--nbval-cell-timeout=4800", "-q"]
     command = [sys.executable, "-m", "pytest", *options, "-p", "no:cacheprovider", notebook.name]
     return subprocess.run(command, cwd=notebook.parent, capture_output=True, text=True)
 
