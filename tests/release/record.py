@@ -24,7 +24,7 @@ import typer
 
 import bessmm
 from bessmm.cli import app
-from bessmm.clock import hours_of
+from bessmm.clock import hours_of, quarters_of
 
 OWN = "--prices prices.csv --frequency frequency.csv"
 BACKTEST = (
@@ -36,6 +36,16 @@ COMMANDS = [
     f"settle bids.csv --out ledger.csv {OWN}",
     f"{BACKTEST} --out finished",
     f"{BACKTEST} --out half-finished",
+]
+# Under energy management, which the first release did not have.
+TODAY = (
+    "--zone SE3 --prices quarters.csv --frequency frequency.csv --rules current --step-minutes 15 "
+    "--market spot,fcr_n,fcr_d_up,mfrr_up --power-mw 4 --energy-mwh 8"
+)
+COMMANDS += [
+    f"bid --day 2021-03-28 --out today/bids.csv {TODAY}",
+    f"settle today/bids.csv --out today/ledger.csv {TODAY}",
+    f"backtest --start 2021-03-27 --end 2021-03-28 --workers 1 --out today/finished {TODAY}",
 ]
 
 
@@ -122,6 +132,11 @@ def write_synthetic_inputs(folder):
     times = pd.date_range(hours[5 * 24], hours[-1] + pd.Timedelta("57min"), freq="3min")
     hz = pd.Series(rng.normal(50, 0.04, len(times)), times.rename("time"), name="frequency")
     bessmm.write_csv(hz.round(3), folder / "frequency.csv")
+    quarters = prices.loc[hours.repeat(4)].set_axis(quarters_of(hours))
+    quarters["spot"] += rng.normal(0, 15, len(quarters))
+    quarters["regulating_up"] += rng.choice([0, 900], len(quarters), p=[0.97, 0.03])
+    quarters["mfrr_up"] = rng.normal(25, 6, len(hours)).repeat(4)
+    bessmm.write_csv(quarters.round(2), folder / "quarters.csv")
 
 
 if __name__ == "__main__":
@@ -144,6 +159,6 @@ if __name__ == "__main__":
     # As a run that is killed after two days leaves it.
     half = folder / "half-finished"
     kept = [half / "settings.json", *sorted(half.glob("days/*.json"))[:2]]
-    for path in [*half.rglob("*"), *folder.glob("finished/*.png"), *folder.rglob(".lock")]:
+    for path in [*half.rglob("*"), *folder.rglob("*.png"), *folder.rglob(".lock")]:
         if path.is_file() and path not in kept:
             path.unlink()

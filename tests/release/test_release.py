@@ -10,11 +10,21 @@ import pandas as pd
 import pytest
 import record
 
-from bessmm import BessmmError, Settings, load, read_bids, run_backtest, settle_bids
+from bessmm import Battery, BessmmError, Settings, load, read_bids, run_backtest, settle_bids
 from bessmm.moved import NEW_PATHS
 
 ROOT = Path(__file__).parents[2]
 BACKTEST = "2021-03-26", "2021-03-29", ["best", "yesterday"]
+TODAY = Settings(
+    battery=Battery(power_mw=4, energy_mwh=8),
+    rules="current",
+    markets=("spot", "fcr_n", "fcr_d_up", "mfrr_up"),
+    step_minutes=15,
+)
+format_1, format_2 = (
+    pytest.mark.parametrize("release", [Path(__file__).parent / commit], ids=[commit])
+    for commit in ("653699b", "3d62418")
+)
 
 
 @pytest.fixture(
@@ -28,7 +38,7 @@ def release(request):
 def promised(release):
     found = json.loads((release / "promised.json").read_text())
     # An unnamed zone is now the file's own. Wherever DK2 was taken before, it still is.
-    for path in ("bessmm.load", "bessmm.data.load"):
+    for path in {"bessmm.load", "bessmm.data.load"} & set(found["names"]):
         found["names"][path][0][2] = "None"
     for command in ("forecast", "bid", "settle", "backtest"):
         found["flags"][command]["--zone"] = "None"
@@ -85,6 +95,36 @@ def test_stored_bids_settle_to_the_stored_ledger(release, data, folder):
     assert ledger[list(stored)].to_numpy() == pytest.approx(stored.to_numpy(), abs=1e-6)
 
 
+@format_2
+@pytest.mark.parametrize("folder", ["today", "today/finished/best"])
+def test_stored_quarter_hours_and_mfrr_settle_to_the_stored_ledger(release, folder):
+    data = load("SE3", release / "quarters.csv", release / "frequency.csv")
+    stored = pd.read_csv(release / folder / "ledger.csv", index_col="time", parse_dates=True)
+    ledger = settle_bids(read_bids(release / folder / "bids.csv"), data, TODAY)
+    assert list(ledger.index) == list(stored.index)
+    assert ledger[list(stored)].to_numpy() == pytest.approx(stored.to_numpy(), abs=1e-6)
+
+
+@format_2
+@pytest.mark.parametrize("state", ["half-finished", "finished", "today/finished"])
+def test_a_stored_backtest_of_other_code_is_kept_whole_and_run_again(
+    release, data, tmp_path, state
+):
+    folder, arguments = shutil.copytree(release / state, tmp_path / "run"), BACKTEST
+    if state == "today/finished":
+        data = load("SE3", release / "quarters.csv", release / "frequency.csv")
+        arguments = "2021-03-27", "2021-03-28", "best", TODAY
+    run_backtest(data, *arguments, scenarios=3 if arguments is BACKTEST else None, out=folder)
+    for path in (release / state).rglob("*.*"):
+        name = path.relative_to(release / state)
+        kept = [copy for copy in (folder / "superseded/1" / name, folder / name) if copy.exists()]
+        assert kept[0].read_bytes() == path.read_bytes()
+    for name in ("best/bids.csv", "best/ledger.csv", "summary.csv") * (arguments is BACKTEST):
+        stored = pd.read_csv(release / "finished" / name)
+        pd.testing.assert_frame_equal(pd.read_csv(folder / name)[list(stored)], stored, atol=1e-5)
+
+
+@format_1
 @pytest.mark.parametrize("state", ["half-finished", "finished"])
 def test_a_stored_backtest_goes_on_from_its_days(release, data, tmp_path, caplog, state):
     folder = shutil.copytree(release / state, tmp_path / "run")
@@ -98,6 +138,7 @@ def test_a_stored_backtest_goes_on_from_its_days(release, data, tmp_path, caplog
         pd.testing.assert_frame_equal(pd.read_csv(folder / name)[list(stored)], stored, atol=1e-5)
 
 
+@format_1
 def test_a_stored_backtest_goes_on_though_more_series_are_now_read(release, data, tmp_path):
     folder = shutil.copytree(release / "half-finished", tmp_path / "run")
     more = replace(data, prices=data.prices.assign(imbalance=40.0, mfrr_up=5.0))
@@ -105,6 +146,7 @@ def test_a_stored_backtest_goes_on_though_more_series_are_now_read(release, data
     assert len(json.loads((folder / "settings.json").read_text())["days_of_format_1"]) == 2
 
 
+@format_1
 def test_stored_days_that_a_correction_touches_are_run_again_and_kept(release, data, tmp_path):
     folder = shutil.copytree(release / "half-finished", tmp_path / "run")
     stored = (folder / "settings.json").read_text().replace('"gap": null', '"gap": 0.5')
@@ -118,6 +160,7 @@ def test_stored_days_that_a_correction_touches_are_run_again_and_kept(release, d
         assert (folder / "days" / path.name).read_bytes() != path.read_bytes()
 
 
+@format_1
 def test_a_stored_backtest_under_the_current_rules_is_corrected_and_kept(release, data, tmp_path):
     folder = shutil.copytree(release / "half-finished", tmp_path / "run")
     stored = json.loads((folder / "settings.json").read_text())
@@ -130,6 +173,7 @@ def test_a_stored_backtest_under_the_current_rules_is_corrected_and_kept(release
     assert len(list(folder.glob("superseded/1/days/*.json"))) == 2
 
 
+@format_1
 def test_a_stored_backtest_of_west_denmark_opens_without_its_frequency(release, tmp_path):
     folder = shutil.copytree(release / "half-finished", tmp_path / "run")
     stored = json.loads((folder / "settings.json").read_text())
