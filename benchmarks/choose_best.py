@@ -16,13 +16,12 @@ from bessmm.clock import hours_of, midnight
 from bessmm.data import MarketData, load
 from bessmm.errors import MissingData
 from bessmm.forecast.day_ahead import forecast_day
-from bessmm.optimize import optimize_bids
+from bessmm.paper.strategies import Design, best
 from bessmm.parallel import as_finished
 from bessmm.scenarios import columns_for, real_day
 from bessmm.settings import Settings
-from bessmm.settle import replay
-from bessmm.strategies import bid, request_for
-from bessmm.strategies.calibrated import Design, best
+from bessmm.trading import optimize_bids, replay
+from bessmm.trading.bidding import bid, request_for
 
 DAYS = [date(2019, 2, 1) + timedelta(n) for n in range(0, 334, 4)]
 LEVELS = np.arange(1, 10) / 10
@@ -57,7 +56,8 @@ def score_designs(data: MarketData, day: date) -> list[dict]:
     rows = []
     for count, points, margin in DESIGNS:
         request = request_for(data, day, "best", settings, count)
-        plan = optimize_bids(**vars(best(request, Design(points, margin))))
+        problem = best(request, Design(points, margin))
+        plan = optimize_bids(problem.scenarios, problem.settings, bid_prices=problem.bid_prices)
         totals = replay(plan.bids, real, settings)[["profit_eur", "failed", "accepted"]].sum()
         design = {"scenarios": count, "price_points": points, "soc_margin": margin}
         rows.append({**design, **totals, "hindsight_eur": hindsight_eur})

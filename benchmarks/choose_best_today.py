@@ -14,11 +14,11 @@ from dataclasses import replace
 from datetime import date, timedelta
 from functools import partial
 
-from bessmm import Battery, Settings, load, optimize_bids, run_backtest
+from bessmm import Battery, Settings, load, run_backtest
 from bessmm.clock import midnight
 from bessmm.markets import TABLE
-from bessmm.strategies import request_for
-from bessmm.strategies.expecting import Design, best
+from bessmm.today.strategies import Design, best
+from bessmm.trading.bidding import request_for
 
 SETTINGS = Settings(
     battery=Battery(power_mw=10, energy_mwh=18, inverter_loss=0.05), rules="current"
@@ -32,7 +32,7 @@ MFRR_DESIGNS = {f"cap {days}": Design(mfrr_cap_days=days) for days in (None, 7, 
 
 def designed(design, known, day, settings):
     request = request_for(known, day, "best", settings, None)
-    return optimize_bids(**vars(best(request, design)), margins=request.margins)
+    return best(request, design).scenarios
 
 
 def compare(designs, zone, first, last, settings):

@@ -14,14 +14,16 @@ import pandas as pd
 import plain_hourly
 
 from bessmm import BessmmError, Scenarios, Settings, load, optimize_bids
-from bessmm.optimize import minute
+from bessmm.paper import printed_model
 from bessmm.scenarios import columns_for, real_day, recent_days
 
 DAYS = [date(2019, 3, 1) + timedelta(53 * n) for n in range(20)]
 GAP, CAP_S, SCALING_CAP_S = 0.01, 30, 3
 MODELS = {
     "tuned": lambda case, settings: optimize_bids(case, settings).expected_profit_eur,
-    "minute": lambda case, settings: minute.solve(minute.build(case, settings)).expected_profit_eur,
+    "minute": lambda case, settings: (
+        printed_model.solve(printed_model.build(case, settings)).expected_profit_eur
+    ),
     "plain": lambda case, settings: plain_hourly.solve(plain_hourly.build(case, settings)),
 }
 BASELINES = {1: "minute", 5: "minute", 10: "plain"}

@@ -7,8 +7,8 @@ and Pyomo's own HiGHS interface with default options.
 import pyomo.environ as pyo
 
 from bessmm.markets import FCR, wins
-from bessmm.optimize.footprints import footprint
-from bessmm.optimize.objective import Model, add_end_of_day, add_objective
+from bessmm.paper.offers import footprint
+from bessmm.planning.objective import Model, add_end_of_day, add_objective
 from bessmm.scenarios import Scenarios
 from bessmm.settings import Settings
 

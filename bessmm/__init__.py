@@ -8,7 +8,7 @@ import sys
 from importlib import import_module
 from typing import Any
 
-from bessmm.moved import Forwarder
+from bessmm.compat import NEW_PATHS, Forwarder
 
 sys.meta_path.append(Forwarder())
 
@@ -21,9 +21,8 @@ _MODULES = {
     "data": ["MarketData", "load", "download", "import_files", "fetch", "read_bids"],
     "forecast.gam": ["forecast_week"],
     "scenarios": ["Scenarios"],
-    "optimize": ["Plan", "optimize_bids"],
-    "strategies": ["bid"],
-    "settle": ["settle_bids"],
+    "planning.plan": ["Plan"],
+    "trading": ["optimize_bids", "bid", "settle_bids"],
     "backtest": ["Backtest", "run_backtest"],
 }
 __all__ = [name for names in _MODULES.values() for name in names]
@@ -33,6 +32,8 @@ def __getattr__(name: str) -> Any:
     for module, names in _MODULES.items():
         if name in names:
             return getattr(import_module(f"bessmm.{module}"), name)
+    if f"bessmm.{name}" in NEW_PATHS:
+        return import_module(f"bessmm.{name}")
     raise AttributeError(f"module 'bessmm' has no attribute '{name}'")
 
 

@@ -1,9 +1,14 @@
-"""The battery."""
+"""The battery, and the accounting of its energy that every model and replay shares."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
 
 from bessmm.errors import BessmmError, check_number
+from bessmm.markets import TABLE
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,3 +60,34 @@ class Battery:
     @property
     def efficiency(self) -> float:
         return 1 - self.inverter_loss
+
+
+def stored_mwh(battery: Battery, at_grid_mwh: Any) -> Any:
+    """The change in SOC that gives the grid this energy. Discharge is positive."""
+    return -np.maximum(at_grid_mwh / battery.efficiency, at_grid_mwh * battery.efficiency)
+
+
+def given_mwh(battery: Battery, surplus_mwh: Any) -> Any:
+    """What the grid is given when a surplus in SOC is sold off, or a deficit bought back."""
+    return np.minimum(surplus_mwh * battery.efficiency, surplus_mwh / battery.efficiency)
+
+
+def end_value_eur(battery: Battery, surplus_mwh: Any, price_eur: Any) -> Any:
+    """What it earns to bring the SOC back to the start. That trade wears like any other."""
+    at_grid_mwh = given_mwh(battery, surplus_mwh)
+    return at_grid_mwh * price_eur - battery.wear_eur_per_mwh * np.abs(at_grid_mwh)
+
+
+def reserved_mwh(battery: Battery, held_mw: Mapping[str, Any]) -> tuple[Any, Any]:
+    """The energy and the room that these MW reserve. They may be numbers, arrays or Pyomo's."""
+    energy_mwh, room_mwh = (
+        sum(hours * mw for k, mw in held_mw.items() if (hours := TABLE[k].endurance_h[way]))
+        for way in (0, 1)
+    )
+    return energy_mwh / battery.efficiency, room_mwh * battery.efficiency
+
+
+def spare_mwh(battery: Battery, held_mw: Mapping[str, Any], soc_mwh: Any) -> tuple[Any, Any]:
+    """The energy and the room that these MW leave at this SOC. Endurance keeps both from 0 up."""
+    energy_mwh, room_mwh = reserved_mwh(battery, held_mw)
+    return soc_mwh - battery.min_soc_mwh - energy_mwh, battery.energy_mwh - soc_mwh - room_mwh

@@ -1,4 +1,4 @@
-"""Refuse bids that the market would not have taken."""
+"""Which bids a market takes: their sizes, and the refusal of any that it would not."""
 
 import math
 from collections.abc import Collection
@@ -6,10 +6,32 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from bessmm.battery import Battery
+from bessmm.battery import Battery, reserved_mwh
 from bessmm.errors import BessmmError, notices
 from bessmm.markets import BID_COLUMNS, MINUTES_PER_HOUR, QUARTER_MIN, TABLE
 from bessmm.settings import ROUNDING_MW, Settings
+
+
+def lots(market: str, zone: str, settings: Settings) -> list[tuple[float, int, int]]:
+    """The sizes that the rules allow for a bid on its own, as (lot, fewest, most)."""
+    rules, step_mw = settings.rules, TABLE[market].step_mw
+    share = max(shares.get(market, 0) for shares in rules.power_shares_in(zone))
+    smallest_mw = rules.minimum_bid_mw(market, zone) - 1e-9
+    largest_mw = settings.battery.power_mw / share + 1e-9
+    if not rules.stacking:
+        return [(mw, 1, 1) for mw in settings.sizes_mw(market) if smallest_mw <= mw <= largest_mw]
+    fewest, most = max(1, math.ceil(smallest_mw / step_mw)), int(largest_mw / step_mw)
+    return [(step_mw, fewest, most)] if fewest <= most else []
+
+
+def split(market: str, size_mw: float, zone: str, settings: Settings) -> list[float]:
+    """An offer as the bids that the zone takes: the largest allowed, and a rest that is allowed."""
+    largest_mw = settings.rules.maximum_bid_mw(market, zone)
+    smallest_mw, sizes_mw = settings.rules.minimum_bid_mw(market, zone), []
+    while size_mw > largest_mw + ROUNDING_MW:
+        sizes_mw.append(min(largest_mw, size_mw - smallest_mw))
+        size_mw -= sizes_mw[-1]
+    return [round(mw, 9) for mw in [*sizes_mw, size_mw]]
 
 
 def minutes_of(bids: pd.DataFrame) -> np.ndarray:
@@ -82,8 +104,8 @@ def without_repeats(
 
 def oversold_hours(bids: pd.DataFrame, battery: Battery) -> int:
     """How many hours reserve more energy and room than the battery has at any SOC."""
-    needed_h = {k: row.store_h(battery.efficiency) for k, row in TABLE.items()}
-    needed_mwh = bids["size_mw"] * bids["market"].map({k: sum(h) for k, h in needed_h.items()})
+    per_mw_mwh = {k: sum(reserved_mwh(battery, {k: 1})) for k in TABLE}
+    needed_mwh = bids["size_mw"] * bids["market"].map(per_mw_mwh)
     return int((needed_mwh.groupby(bids["time"]).sum() > battery.usable_mwh + ROUNDING_MW).sum())
 
 

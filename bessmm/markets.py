@@ -1,5 +1,6 @@
 """The markets. Each is one row of `TABLE`, which optimisers, settlement, checks and plots read."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -39,16 +40,16 @@ class Market:
     closed_in: tuple[str, ...] = ()  # zones
 
     @property
+    def is_reserve(self) -> bool:
+        return self.kind == "reserve"
+
+    @property
     def power_mw(self) -> tuple[float, float]:
         """The power taken up at full activation."""
         return max(self.activation[1], 0), max(-self.activation[0], 0)
 
     def headroom_in(self, zone: str) -> tuple[float, float]:
         return self.headroom_by_zone.get(zone, self.headroom_mw)
-
-    def store_h(self, efficiency: float) -> tuple[float, float]:
-        """The energy and the room that it reserves, measured in the store."""
-        return self.endurance_h[0] / efficiency, self.endurance_h[1] * efficiency
 
 
 CONTINENTAL = ("DK1",)  # outside the Nordic grid, so with other reserves and another frequency
@@ -161,18 +162,36 @@ TABLE = {
     ),
 }
 
-MFRR = tuple(name for name, row in TABLE.items() if row.called_by)  # offered only when named
-MARKETS = tuple(name for name in TABLE if name not in MFRR)  # offered by default
-RESERVES = tuple(name for name, row in TABLE.items() if row.kind == "reserve")
-TRADES = tuple(name for name, row in TABLE.items() if row.kind == "trade")
-FCR = tuple(name for name, row in TABLE.items() if row.droop_hz)  # these follow the frequency
-
-AUCTIONS = tuple(dict.fromkeys(TABLE[name].column for name in TRADES + RESERVES))
 REGULATING = ("regulating_up", "regulating_down")
-PRICE_COLUMNS = (*AUCTIONS, *REGULATING, "imbalance", "consumption", "fcr_n_volume")
 ENERGY_PRICES = ("spot", *REGULATING, "imbalance")
-OPTIONAL_SERIES = (*MFRR, "imbalance")  # release 653699b did not read them
 BID_COLUMNS = ["time", "market", "size_mw", "price_eur"]  # and "minutes", if any are quarter-hours
+
+
+def reserves(names: Iterable[str] = TABLE) -> list[str]:
+    return [name for name in names if TABLE[name].is_reserve]
+
+
+def following(names: Iterable[str] = TABLE) -> list[str]:
+    """The reserves that follow the frequency, as FCR does."""
+    return [name for name in names if TABLE[name].droop_hz]
+
+
+def called(names: Iterable[str] = TABLE) -> list[str]:
+    """The reserves that the operator calls up, as mFRR is. They are bid only when named."""
+    return [name for name in names if TABLE[name].called_by]
+
+
+def usual_markets() -> list[str]:
+    return [name for name, row in TABLE.items() if not row.called_by]
+
+
+def auctions() -> list[str]:
+    """The columns of the prices that are bid against."""
+    return list(dict.fromkeys(["spot", *map(price_column, TABLE)]))
+
+
+def price_columns() -> list[str]:
+    return [*auctions(), *REGULATING, "imbalance", "consumption", "fcr_n_volume"]
 
 
 def price_column(market: str) -> str:
@@ -201,3 +220,10 @@ def wins(market: str, bid_eur: ArrayLike, price_eur: ArrayLike) -> np.ndarray:
     row = TABLE[market]
     won = (np.greater_equal if row.buys else np.less_equal)(bid_eur, price_eur)
     return won & np.not_equal(price_eur, 0) if row.zero_is_unbought else won
+
+
+# The book's own markets. Unlike the functions above, these know nothing of a row that is added.
+MARKETS, FCR, MFRR = tuple(usual_markets()), tuple(following()), tuple(called())
+RESERVES, TRADES = tuple(reserves()), ("spot_sell", "spot_buy")
+PRICE_COLUMNS = tuple(price_columns())
+OPTIONAL_SERIES = (*MFRR, "imbalance")  # format 1 did not read them

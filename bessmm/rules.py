@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from datetime import date
 
 from bessmm.errors import BessmmError
-from bessmm.markets import MARKETS, RESERVES, TABLE
+from bessmm.markets import MARKETS, TABLE, usual_markets
 
 LAST_PAY_AS_BID_DAY = date(2024, 1, 31)
 
@@ -42,7 +42,7 @@ class Rules:
     @property
     def markets(self) -> list[str]:
         """Those that are offered without being named."""
-        return list(filter(self.opens, MARKETS))
+        return list(filter(self.opens, usual_markets()))
 
     def opens(self, market: str) -> bool:
         return not (rule := TABLE[market].rule) or getattr(self, rule)
@@ -62,7 +62,7 @@ class Rules:
         return up, down
 
     def pay_as_bid(self, market: str) -> bool:
-        return market in RESERVES and not self.marginal_pricing
+        return TABLE[market].is_reserve and not self.marginal_pricing
 
     def minimum_bid_mw(self, market: str, zone: str) -> float:
         """Only Finland's are confirmed. Elsewhere we assume one step."""

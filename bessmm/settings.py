@@ -8,7 +8,7 @@ from typing import Any
 from bessmm.battery import Battery
 from bessmm.clock import check_step
 from bessmm.errors import BessmmError, check_choice, check_number, check_type
-from bessmm.markets import AUCTIONS, MARKETS, QUARTER_MIN, TABLE, price_column
+from bessmm.markets import QUARTER_MIN, TABLE, auctions, price_column, usual_markets
 from bessmm.rules import Rules
 
 # A reserve's sizes are shares of the battery's power, a trade's are shares of its usable energy.
@@ -61,7 +61,7 @@ class Settings:
         if self.markets == ():
             raise BessmmError("No market is named. Name one, or leave `markets` out for all.")
         for name in self.markets or ():
-            check_choice("market", name, dict.fromkeys([*AUCTIONS, *TABLE]))
+            check_choice("market", name, dict.fromkeys([*auctions(), *TABLE]))
             if name in TABLE and not self.rules.opens(name):
                 rule = str(TABLE[name].rule).replace("_", "-")
                 raise BessmmError(
@@ -99,7 +99,7 @@ class Settings:
     @property
     def wanted_markets(self) -> list[str]:
         """The markets to bid in, wherever they have prices."""
-        named = set(self.markets or MARKETS)
+        named = set(self.markets or usual_markets())
         return [k for k in TABLE if self.rules.opens(k) and named & {k, price_column(k)}]
 
     @property

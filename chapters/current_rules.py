@@ -27,7 +27,7 @@ from bessmm.clock import MARKET_TIME
 from bessmm.experiments import runs
 from bessmm.markets import FCR, MARKETS, droop
 from bessmm.scenarios import real_day
-from bessmm.settle import replay
+from bessmm.trading import replay
 
 # %% tags=["parameters"]
 QUICK = False  # True runs every 36th day, and the whole chapter in about a minute

@@ -26,9 +26,9 @@ from bessmm.book import show
 from bessmm.clock import MARKET_TIME, hours_of
 from bessmm.experiments import revenue_study as study
 from bessmm.forecast import gam
-from bessmm.forecast.pygam_terms import cr, ps, ti
+from bessmm.forecast.gam.pygam_terms import cr, ps, ti
+from bessmm.forecast.gam.splines import cubic_regression_spline, p_spline
 from bessmm.forecast.scores import diebold_mariano, mape_percent
-from bessmm.forecast.splines import cubic_regression_spline, p_spline
 
 # %% tags=["parameters"]
 QUICK = False  # True rolls the study over every fifth week only

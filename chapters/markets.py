@@ -22,7 +22,7 @@ from bessmm.book import show
 from bessmm.clock import MARKET_TIME, hours_of
 from bessmm.data import cleaning_report
 from bessmm.markets import droop
-from bessmm.settle import replay
+from bessmm.trading import replay
 
 # %% tags=["parameters"]
 ZONE = "DK2"  # or "FI"

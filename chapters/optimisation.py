@@ -22,9 +22,9 @@ import pyomo.environ as pyo
 from bessmm import Battery, Scenarios, Settings, load, optimize_bids, plots
 from bessmm.book import show
 from bessmm.markets import FCR, energy_blocks_mwh, price_column
-from bessmm.optimize import minute
+from bessmm.paper import printed_model
 from bessmm.scenarios import columns_for, real_day, recent_days
-from bessmm.settle import replay
+from bessmm.trading import replay
 
 # %% tags=["parameters"]
 ZONE = "DK2"  # or "FI", with a day of 2020 or 2021
@@ -855,8 +855,11 @@ small_cases = {
 with_slack = replace(settings, delivery="slack")
 optima_eur = {}
 for flaw, case in small_cases.items():
-    flawed = minute.build(case, with_slack, set(small_cases) - {flaw}, bid_max_eur=100)
-    optima_eur[flaw] = minute.solve(flawed).expected_profit_eur, solve(build(case, with_slack))[1]
+    flawed = printed_model.build(case, with_slack, set(small_cases) - {flaw}, bid_max_eur=100)
+    optima_eur[flaw] = (
+        printed_model.solve(flawed).expected_profit_eur,
+        solve(build(case, with_slack))[1],
+    )
 
 # %% tags=["hide-input"]
 # Tabulate the four cases.

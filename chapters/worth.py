@@ -25,7 +25,7 @@ from bessmm.clock import MARKET_TIME, hours_of, quarters_of
 from bessmm.data import bought_mw
 from bessmm.experiments import runs
 from bessmm.markets import FCR, MFRR
-from bessmm.settle import by_day
+from bessmm.trading import by_day
 
 # %% tags=["parameters"]
 QUICK = False  # True runs every 36th day, and the whole chapter in about a minute

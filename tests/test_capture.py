@@ -37,8 +37,8 @@ def test_the_yardstick_delivers_what_it_sells(made_up):
 
 
 def test_a_yardstick_that_stops_early_is_reported(made_up, monkeypatch, caplog):
-    monkeypatch.setattr("bessmm.optimize.accelerators.search.ROUNDS", [(1, 1)])
-    monkeypatch.setattr("bessmm.optimize.accelerators.relaxation.BOUND_CELLS", 3)
+    monkeypatch.setattr("bessmm.paper.search.ROUNDS", [(1, 1)])
+    monkeypatch.setattr("bessmm.paper.relaxation.BOUND_CELLS", 3)
     result = run_backtest(made_up, *PERIOD, "yesterday", workers=1)
     assert "yardstick stopped early on 2 of 2 days" in caplog.text
     assert (result.daily["hindsight_gap"] > 0).all()

@@ -161,7 +161,7 @@ def test_markets_are_named_and_the_zone_is_the_files(bessmm, tmp_path):
 def test_json_holds_no_infinity(bessmm, own_files, monkeypatch):
     bids = pd.DataFrame(columns=["time", "market", "size_mw", "price_eur"])
     unproved = Plan(bids, 1.0, np.ones(1), 0.0, np.inf, "stopped early")
-    monkeypatch.setattr("bessmm.strategies.bid", lambda *_, **__: unproved)
+    monkeypatch.setattr("bessmm.trading.bid", lambda *_, **__: unproved)
     assert (
         json.loads(bessmm("bid --day 2021-03-10 --out b.csv --json", *own_files)[1])["gap"] is None
     )

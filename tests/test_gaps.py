@@ -8,7 +8,7 @@ import pytest
 
 from bessmm import BessmmError, bid, run_backtest, settle_bids
 from bessmm.clock import hours_of
-from bessmm.optimize.plan import bids_table
+from bessmm.planning.plan import bids_table
 
 DAY = date(2021, 3, 17)
 HOURS = hours_of(DAY)

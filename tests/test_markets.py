@@ -19,8 +19,8 @@ from bessmm import (
     settle_bids,
 )
 from bessmm.clock import midnight
-from bessmm.optimize.plan import bids_table
-from bessmm.settle import replay
+from bessmm.planning.plan import bids_table
+from bessmm.trading import replay
 
 DAY = "2021-03-17"
 

@@ -39,7 +39,7 @@ def test_an_edit_to_a_strategy_of_the_package_runs_every_day_again(
     before = run_backtest(load("DK2", *files), *PERIOD, "yesterday", out=folder, workers=1)
     stored = (folder / "yesterday/bids.csv").read_bytes()
     (folder / "days/2021-03-18.json").unlink()
-    edited_package("strategies/yardsticks.py", "SHARE = 0.9", "SHARE = 0.45")(
+    edited_package("planning/strategies.py", "SHARE = 0.9", "SHARE = 0.45")(
         f"run_backtest(load('DK2', *{files}), *{PERIOD}, 'yesterday', out={str(folder)!r})"
     )
     after_eur = pd.read_csv(folder / "yesterday/bids.csv")["price_eur"]

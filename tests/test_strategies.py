@@ -10,7 +10,7 @@ from bessmm.clock import hours_of, midnight
 from bessmm.forecast.boosted import forecast_week_quantiles
 from bessmm.forecast.day_ahead import forecast_day
 from bessmm.scenarios import recent_days, with_recent_frequency
-from bessmm.strategies import STRATEGIES
+from bessmm.trading import STRATEGIES
 
 DAY = date(2021, 3, 17)
 

@@ -14,9 +14,9 @@ from bessmm.files import PACKAGE
 
 # A module may import only from those before it.
 LAYERS = [
-    "moved", "errors", "clock", "files", "cache", "parallel", "markets", "battery", "rules",
-    "settings", "bid_rules", "data", "forecast", "scenarios", "settle", "optimize", "strategies",
-    "backtest", "plots", "experiments", "released", "book", "cli", "__main__", "__init__",
+    "errors", "clock", "files", "markets", "cache", "parallel", "battery", "rules", "settings",
+    "ledger", "bid_rules", "data", "forecast", "scenarios", "planning", "today", "paper", "trading",
+    "backtest", "plots", "experiments", "book", "cli", "compat", "__main__", "__init__",
 ]  # fmt: skip
 SOURCES = {path: path.read_text(encoding="utf-8") for path in PACKAGE.rglob("*.py")}
 
@@ -48,22 +48,47 @@ def test_imports_run_one_way():
 @pytest.mark.parametrize(
     "line",
     [
-        "import bessmm.optimize",
+        "import bessmm.trading",
         "import bessmm",
         "from bessmm import optimize_bids",
-        "from bessmm.optimize.plan import Plan",
-        "from . import optimize",
-        "from .optimize import hourly",
-        "importlib.import_module('bessmm.optimize')",
+        "from bessmm.planning.plan import Plan",
+        "from . import trading",
+        "from .paper import model",
+        "importlib.import_module('bessmm.trading')",
     ],
 )
 def test_an_upward_import_is_seen_however_it_is_written(line):
-    assert upward_imports(PACKAGE / "settle.py", line)
+    assert upward_imports(PACKAGE / "ledger.py", line)
 
 
-def test_the_model_does_not_lean_on_its_accelerators():
-    for path in set(PACKAGE.glob("optimize/*.py")) - {PACKAGE / "optimize/__init__.py"}:
-        assert not [name for name in imported(path, SOURCES[path]) if "accelerators" in name]
+def reached(name, seen=None):
+    """The modules of the package that a module needs, directly or through others."""
+    seen = {name} if seen is None else seen
+    path = PACKAGE.joinpath(*name.split(".")).with_suffix(".py")
+    for dotted in imported(path, SOURCES.get(path, "")):
+        parts = dotted.split(".")[1:] if dotted.startswith("bessmm.") else []
+        for other in {".".join(parts), ".".join(parts[:-1])} - seen - {""}:
+            seen.add(other)
+            reached(other, seen)
+    return seen
+
+
+@pytest.mark.parametrize(("wing", "other"), [("paper", "today"), ("today", "paper")])
+def test_a_wing_stands_alone_and_its_replay_is_independent_of_its_model(wing, other):
+    for path in PACKAGE.glob(f"{wing}/*.py"):
+        assert other not in {name.split(".")[0] for name in reached(f"{wing}.{path.stem}")}
+    assert f"{wing}.offers" in reached(f"{wing}.model")
+    assert not reached(f"{wing}.model") & {f"{wing}.solver", f"{wing}.replay"}
+    plans = {f"{wing}.model", f"{wing}.offers", "planning.objective"}
+    assert not reached(f"{wing}.replay") & plans
+
+
+def test_only_one_module_knows_both_wings():
+    def wings(path):
+        return {name.split(".")[1] for name in imported(path, SOURCES[path]) if "bessmm." in name}
+
+    both = [path for path in SOURCES if {"paper", "today"} <= wings(path)]
+    assert both == [PACKAGE / "trading" / "wings.py"]
 
 
 def test_no_private_part_of_a_library_is_imported():

@@ -10,7 +10,7 @@ from bessmm.data import MarketData
 from bessmm.data.notes import Notes
 from bessmm.parallel import as_finished
 from bessmm.settings import Settings
-from bessmm.settle import settle_days
+from bessmm.trading.settling import settle_days
 
 YARDSTICK = "(yardstick)"  # among a day's runs, until they are settled. No strategy is named so
 

@@ -10,7 +10,7 @@ from bessmm.backtest.intervals import block_resamples, ratio_interval
 from bessmm.battery import Battery
 from bessmm.data.notes import Note, Notes
 from bessmm.errors import MissingData, check_choice, notices
-from bessmm.settle.ledger import MANAGEMENT_COLUMNS, MFRR_COLUMNS, MONEY_COLUMNS
+from bessmm.ledger import MANAGEMENT_COLUMNS, ledger_columns, mfrr_columns, money
 
 __all__ = ["Backtest", "DayResult", "Run", "block_resamples"]
 
@@ -115,9 +115,9 @@ class Backtest:
                 "accepted_hours": int((ledger["accepted"] > 0).sum()),
                 "failed_hours": int(total["failed"]),
                 "cycles": from_store_mwh / self.battery.usable_mwh,
-                **total[MONEY_COLUMNS],
+                **total.filter(money(ledger_columns())),
                 **total.filter(MANAGEMENT_COLUMNS),
-                **total.filter([name for name in MFRR_COLUMNS if not name.endswith("_mw")]),
+                **total.filter([name for name in mfrr_columns() if not name.endswith("_mw")]),
                 "synthetic": self.synthetic,
             }
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("strategy")

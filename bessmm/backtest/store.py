@@ -17,7 +17,7 @@ from bessmm.clock import hours_of, quarters_of
 from bessmm.errors import BessmmError, MissingData, notices
 from bessmm.files import replacing, write_csv
 from bessmm.markets import CONTINENTAL
-from bessmm.optimize.plan import bids_table
+from bessmm.planning.plan import bids_table
 from bessmm.settings import Settings
 
 FORMAT = 2  # format 1 does not record the code that made its days

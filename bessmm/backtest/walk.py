@@ -7,6 +7,7 @@ from dataclasses import asdict, replace
 from datetime import date, timedelta
 from numbers import Integral
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,23 +21,21 @@ from bessmm.clock import as_day, hours_of, midnight
 from bessmm.data import MarketData
 from bessmm.data.notes import Notes
 from bessmm.errors import BessmmError, MissingData, check_type, notices
-from bessmm.optimize import Extension
-from bessmm.optimize.accelerators.fence import replaced_parts
-from bessmm.optimize.highs import Infeasible
 from bessmm.parallel import as_finished
-from bessmm.scenarios.energy import real_energy_prices
-from bessmm.scenarios.offered import REGULATING_DAYS
+from bessmm.planning.highs import Infeasible
+from bessmm.planning.request import Build, Extension
+from bessmm.scenarios.columns import REGULATING_DAYS
 from bessmm.settings import Settings, checked_settings
-from bessmm.settle import day_to_settle, settle_days
-from bessmm.strategies import (
+from bessmm.trading.bidding import (
     SCENARIO_COUNTS,
-    STRATEGIES,
     Strategy,
     answer,
     check_strategy,
     history_days,
     request_for,
 )
+from bessmm.trading.settling import day_to_settle, settle_days
+from bessmm.trading.wings import STRATEGIES, wing_of
 
 Strategies = Strategy | Sequence[Strategy] | Mapping[str, Strategy]
 
@@ -51,6 +50,7 @@ def run_backtest(
     every: int = 1,
     scenarios: int | None = None,
     extend: Extension | None = None,
+    build: Build | None = None,
     out: Path | str | None = None,
     workers: int | None = None,
     dask_address: str | None = None,
@@ -58,7 +58,7 @@ def run_backtest(
 ) -> Backtest:
     """Every `every`-th day from `start` to `end`, both included.
 
-    Strategies and `extend` are as in `bid`. A function goes by its name, or by its key in a dict.
+    Strategies, `extend` and `build` are as in `bid`. A function goes by its name, or by its key.
     A day that any strategy lacks data for is left out for all. With `out`, each finished day is
     stored there, and a later call with the same arguments and code goes on from them.
     """
@@ -70,7 +70,8 @@ def run_backtest(
     if not isinstance(every, Integral) or every < 1:
         raise BessmmError(f"--every is {every!r}. Give 1 for every day, or a larger step.")
     provenance.check_running(files.code_digest(*provenance.CORE))
-    if replaced := replaced_parts():  # workers would import the model afresh, without the change
+    wing = wing_of(settings)
+    if replaced := wing.solver.FENCE.replaced_parts():  # workers would import it afresh
         notices.warning(f"{min(replaced)} was replaced in this process, so it runs all the days.")
         workers, dask_address = 1, None
     days = [start + timedelta(n) for n in range(0, (end - start).days + 1, every)]
@@ -83,16 +84,16 @@ def run_backtest(
     held: AbstractContextManager[Path | None] = nullcontext()
     if out:
         asked = {"start": start, "end": end, "every": every, "strategies": sorted(named)}
-        asked |= {"scenarios": scenarios, **asdict(settings), "extended": extend is not None}
+        asked |= {"scenarios": scenarios, **asdict(settings), "extended": bool(extend or build)}
         asked |= {"zone": data.zone, "data": provenance.of_data(needed(start, end))}
-        code = provenance.of_code(named, extend, replaced)
+        code = provenance.of_code(named, extend, build, replaced)
         same_data = provenance.of_data_in_format_1(needed(start, end))
         held = store.opened(Path(out), asked, code, same_data)
     with held as folder:
         done = store.finished_days(folder, days) if folder else {}
         if done:
             notices.warning(f"Resuming: {len(done)} of {len(days)} days are done.")
-        shared = named, settings, scenarios, extend, provenance.LOADED
+        shared = named, settings, scenarios, extend, build, provenance.LOADED
         # Sending half a year of frequency to a worker takes longer than hindsight's solve.
         sent = REGULATING_DAYS if list(named.values()) == ["hindsight"] else back
         tasks = ((needed(day, day, sent), day, *shared) for day in days if day not in done)
@@ -106,7 +107,7 @@ def run_backtest(
                     store.save_day(folder, one)
                 bar.update()
         ordered = [done[day] for day in days]
-        if settings.rules.energy_management:
+        if wing.carries_soc:
             ordered = settled_in_turn(
                 ordered, needed(start, end, REGULATING_DAYS), settings, *where
             )
@@ -148,20 +149,20 @@ def run_day(
     settings: Settings,
     scenarios: int | None,
     extend: Extension | None,
+    build: Build | None,
     code: str,
 ) -> DayResult:
     provenance.check_running(code)
-    notes, offered = Notes(), []
+    notes, offered, carries_soc = Notes(), [], wing_of(settings).carries_soc
 
-    def run(strategy: Strategy, settings: Settings, extend: Extension | None) -> Run:
+    def run(strategy: Strategy, settings: Settings, *changes: Any) -> Run:
         request = request_for(data, day, strategy, settings, scenarios)
         offered.append(set(request.auctions))
         if new := offered[0] - offered[-1]:  # hindsight alone would bid in it
             raise MissingData(f"Too little history for {day}: {min(new)} has its first price then.")
-        plan, of_settling = answer(request, strategy, extend), Notes()
-        if settings.rules.energy_management:  # its SOC depends on the days before, so only check
+        plan, of_settling = answer(request, strategy, *changes), Notes()
+        if carries_soc:  # its SOC depends on the days before, so only check
             day_to_settle(plan.bids, data, day, settings, of_settling)
-            real_energy_prices(data, day, of_settling)
             ledger = pd.DataFrame({"profit_eur": np.nan}, hours_of(day))
         else:
             ledger = settle_days({day: plan.bids}, data, settings, of_settling)[day]
@@ -170,17 +171,17 @@ def run_day(
         return Run(plan.bids, ledger, *planned, plan.gap, plan.status)
 
     try:
-        ideal = run("hindsight", yardstick(settings), None)
-        same = ("hindsight", yardstick(settings), None)
+        ideal = run("hindsight", yardstick(settings))
+        is_plain = settings == yardstick(settings) and not (extend or build)
         runs = {
-            name: ideal if (strategy, settings, extend) == same else run(strategy, settings, extend)
-            for name, strategy in strategies.items()
+            name: ideal if is_plain and one == "hindsight" else run(one, settings, extend, build)
+            for name, one in strategies.items()
         }
     except MissingData as reason:
         return DayResult(day, {}, 0.0, skipped=str(reason))
     except Infeasible as error:
         raise BessmmError(f"On {day}: {error}") from error
-    if settings.rules.energy_management:
+    if carries_soc:
         runs[YARDSTICK] = ideal
     ideal_eur = float(ideal.ledger["profit_eur"].sum())
     return DayResult(day, runs, ideal_eur, "", ideal.gap, ideal.status, list(dict.fromkeys(notes)))

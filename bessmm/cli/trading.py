@@ -36,7 +36,7 @@ def forecast(
     from bessmm.files import write_csv
     from bessmm.forecast.boosted import forecast_week_quantiles
     from bessmm.forecast.gam import forecast_week
-    from bessmm.forecast.quarters import in_quarters
+    from bessmm.forecast.usual import in_quarters
 
     check_step(step_minutes)
     check_choice("model", model, ("gam", "ai"))
@@ -67,14 +67,14 @@ def bid(
     as_json: AsJson = False,
 ) -> None:
     """Make one delivery day's bids."""
-    from bessmm import strategies
+    from bessmm import trading
     from bessmm.clock import as_day
     from bessmm.files import replacing, write_csv
 
     if plot and plot.suffix.lower() not in PICTURES:
         raise BessmmError(f"Cannot draw to {plot}. End its name in {', '.join(PICTURES)}.")
     with working("Planning"):
-        plan = strategies.bid(data, day, strategy, settings, scenarios=scenarios)
+        plan = trading.bid(data, day, strategy, settings, scenarios=scenarios)
     with ExitStack() as stack:  # both files are written, or neither
         if plot:
             from bessmm.plots import plan_figure
@@ -110,7 +110,7 @@ def settle(
     from bessmm.clock import MARKET_TIME
     from bessmm.data import read_bids
     from bessmm.files import write_csv
-    from bessmm.settle import settle_bids
+    from bessmm.trading import settle_bids
 
     ledger = settle_bids(read_bids(bids), data, settings)
     if out:
@@ -175,14 +175,13 @@ def backtest(
 
 def _notify(data: "MarketData", settings: "Settings", last_day: date) -> None:
     """Say where the result rests on something that the user may not expect."""
-    from bessmm.markets import REGULATING, RESERVES
+    from bessmm.markets import REGULATING, reserves
     from bessmm.rules import LAST_PAY_AS_BID_DAY
     from bessmm.scenarios import columns_for
 
     columns = set(data.prices)
-    reserves = [market for market in settings.wanted_markets if market in RESERVES]
     if (
-        set(columns_for(data, reserves)) - {"spot", *REGULATING}
+        set(columns_for(data, reserves(settings.wanted_markets))) - {"spot", *REGULATING}
         and not settings.rules.marginal_pricing
     ):
         if data.zone == "FI":

@@ -11,9 +11,7 @@ from bessmm.data.importer.by_hand import checked_frequency, checked_prices
 from bessmm.data.importer.steps import with_quarters_kept
 from bessmm.data.notes import Notes
 from bessmm.errors import MissingData
-from bessmm.markets import AUCTIONS, ENERGY_PRICES, QUARTERS
-
-KNOWN_A_DAY_AHEAD = (*AUCTIONS, "fcr_n_volume")
+from bessmm.markets import ENERGY_PRICES, QUARTERS, auctions
 
 
 def hour_differences(quarters: pd.DataFrame | None) -> pd.DataFrame:
@@ -36,7 +34,7 @@ class MarketData:
     Tables in another time zone, order or step are brought to this form, as files are.
     """
 
-    prices: pd.DataFrame  # one row an hour; any of PRICE_COLUMNS
+    prices: pd.DataFrame  # one row an hour; any of `price_columns()`
     frequency: pd.Series  # Hz, one row a minute
     zone: str = "DK2"
     synthetic: bool = False  # true if either table comes from the sample
@@ -77,7 +75,7 @@ class MarketData:
         )
         prices, within_hour = past.prices.copy(), past.within_hour.copy()
         for table, unknown in ((prices, float("nan")), (within_hour, 0.0)):
-            for column in table.columns.difference(KNOWN_A_DAY_AHEAD):
+            for column in table.columns.difference([*auctions(), "fcr_n_volume"]):
                 table[column] = table[column].where(table.index < yesterday, unknown)
         hz = past.frequency.iloc[: past.frequency.index.searchsorted(yesterday)]
         # Even an empty row would tell that something happened in that quarter-hour.

@@ -13,10 +13,10 @@ from bessmm.data.notes import Notes
 from bessmm.experiments.progress import progress, watched
 from bessmm.parallel import as_finished
 from bessmm.scenarios import columns_for, real_day
-from bessmm.scenarios.offered import REGULATING_DAYS
+from bessmm.scenarios.columns import REGULATING_DAYS
 from bessmm.settings import Settings
-from bessmm.settle import by_day, replay, settle_days
-from bessmm.strategies import answer, history_days, request_for
+from bessmm.trading.bidding import answer, history_days, request_for
+from bessmm.trading.settling import by_day, replay, settle_days
 
 START, END = "2020-01-01", "2021-12-31"  # of the headline. Every choice was made on 2019
 HEADLINE = ("hindsight", "best", "simple", "yesterday", "persistence", "gam")
@@ -55,7 +55,7 @@ def bids(
 
 
 def _bids(data: MarketData, day: date, strategy: str, settings: Settings) -> tuple:
-    return day, answer(request_for(data, day, strategy, settings, None), strategy, None).bids
+    return day, answer(request_for(data, day, strategy, settings, None), strategy).bids
 
 
 def ledgers(cases: dict[Key, tuple[BidsByDay, MarketData, Settings]]) -> dict[Key, pd.DataFrame]:

@@ -10,12 +10,13 @@ from matplotlib.figure import Figure
 
 from bessmm.bid_rules import quarters_covered
 from bessmm.clock import MARKET_TIME, as_day, hours_of, quarters_of
-from bessmm.markets import QUARTERS, RESERVES, TABLE
-from bessmm.optimize import Plan
+from bessmm.markets import QUARTERS, TABLE, reserves
+from bessmm.planning.plan import Plan
 from bessmm.plots.look import COLOURS, LABELS, STYLE, legend_above
 from bessmm.settings import Settings
-from bessmm.settle import replay
-from bessmm.settle.recovery import planned_soc_mwh
+from bessmm.today.recovery import planned_soc_mwh
+from bessmm.trading import replay
+from bessmm.trading.wings import wing_of
 
 
 def plan_figure(plan: Plan, day: date | str, settings: Settings, synthetic: bool = False) -> Figure:
@@ -50,15 +51,15 @@ def _expected_eur(plan: Plan, settings: Settings) -> dict[str, dict[str, np.ndar
     if plan.scenarios is None:
         return {}
     mean_eur = {column: eur[0] for column, eur in plan.scenarios.mean().prices.items()}
-    reserves = [k for k in settings.wanted_markets if k in RESERVES and k in mean_eur]
-    panels = {"Spot\n(EUR/MWh)": {"spot"} & set(mean_eur), "Reserves\n(EUR/MW)": reserves}
+    held = [k for k in reserves(settings.wanted_markets) if k in mean_eur]
+    panels = {"Spot\n(EUR/MWh)": {"spot"} & set(mean_eur), "Reserves\n(EUR/MW)": held}
     return {label: {k: mean_eur[k] for k in names} for label, names in panels.items() if names}
 
 
 def _soc_mwh(plan: Plan, bid_mw: dict[str, np.ndarray], settings: Settings) -> list[np.ndarray]:
     """The planned path or, without energy management, that of each scenario."""
     battery, scenarios = settings.battery, plan.scenarios
-    if settings.rules.energy_management:
+    if wing_of(settings).carries_soc:
         return [planned_soc_mwh(bid_mw, len(bid_mw["spot_sell"]), battery)]
     if scenarios is None:
         return []
@@ -70,7 +71,7 @@ def _draw_bids(ax: Axes, bid_mw: dict[str, np.ndarray], power_mw: float) -> None
     for way, sign in enumerate((1, -1)):
         below_mw = np.zeros(len(bid_mw["spot_sell"]))
         edges = np.arange(len(below_mw) + 1) / QUARTERS
-        for market in sorted(TABLE, key=lambda k: k not in RESERVES):
+        for market in sorted(TABLE, key=lambda k: not TABLE[k].is_reserve):
             if TABLE[market].power_mw[way] and bid_mw[market].any():
                 top_mw = below_mw + sign * bid_mw[market]
                 colour, label = COLOURS[market], LABELS[market]

@@ -8,14 +8,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bessmm.backtest import Backtest
-from bessmm.markets import RESERVES, TABLE, TRADES
+from bessmm.markets import TABLE, TRADES, reserves
 from bessmm.plots.look import COLOURS, LABELS, OWN_COLOURS, STYLE
 
 
 def profit_by_market(money: pd.DataFrame) -> pd.DataFrame:
     """The money columns of a ledger or a summary, grouped for a figure."""
-    reserves = [market for market in RESERVES if f"{market}_eur" in money]
-    groups = {market: [f"{market}_eur", f"{market}_energy_eur"] for market in reserves}
+    held = [market for market in reserves() if f"{market}_eur" in money]
+    groups = {market: [f"{market}_eur", f"{market}_energy_eur"] for market in held}
     groups["spot"] = [f"{market}_eur" for market in TRADES]
     groups["other"] = ["wear_eur", "end_value_eur", "recovery_eur"]
     # Under energy management, the imbalance is mostly the energy that restores the store.

@@ -1,6 +1,6 @@
 """Scenarios: the ways one delivery day may turn out, written by hand or taken from real days."""
 
-from bessmm.scenarios.offered import columns_for
+from bessmm.scenarios.columns import columns_for
 from bessmm.scenarios.outcomes import Scenarios
 from bessmm.scenarios.past import recent_days, with_recent_frequency
 from bessmm.scenarios.real import real_day

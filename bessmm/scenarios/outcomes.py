@@ -10,12 +10,12 @@ from bessmm.clock import check_step, quarters_of
 from bessmm.errors import BessmmError, check_choice
 from bessmm.markets import (
     MINUTES_PER_HOUR,
-    PRICE_COLUMNS,
     QUARTER_MIN,
     QUARTERS,
     REGULATING,
     TABLE,
     price_column,
+    price_columns,
 )
 
 
@@ -52,7 +52,7 @@ class Scenarios:
             if values.shape != expected or not np.isfinite(values).all():
                 raise BessmmError(f"The scenarios' {name} needs the shape {expected} and no gaps.")
         for name in self.prices:
-            check_choice("price", name, PRICE_COLUMNS)
+            check_choice("price", name, price_columns())
         for row in (row for row in TABLE.values() if row.column in self.prices):
             if self.zone in row.closed_in:
                 raise BessmmError(

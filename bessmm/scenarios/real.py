@@ -12,8 +12,8 @@ from bessmm.data import MarketData
 from bessmm.data.notes import Notes
 from bessmm.data.stand_in import SHORT_FREQUENCY_GAP_MIN
 from bessmm.errors import MissingData
-from bessmm.markets import FCR, MFRR, MINUTES_PER_HOUR, QUARTER_MIN, REGULATING, price_column
-from bessmm.scenarios.offered import needs_regulating
+from bessmm.markets import MINUTES_PER_HOUR, QUARTER_MIN, REGULATING, TABLE, following, price_column
+from bessmm.scenarios.columns import needs_regulating
 from bessmm.scenarios.outcomes import Scenarios
 
 
@@ -25,9 +25,8 @@ class RealDay:
 
     def needs(self, market: str) -> list[str]:
         """The series that an accepted bid is settled on."""
-        needed = (
-            [price_column(market)] + ["frequency"] * (market in FCR) + ["spot"] * (market in MFRR)
-        )
+        row = TABLE[market]
+        needed = [row.column] + ["frequency"] * bool(row.droop_hz) + ["spot"] * bool(row.called_by)
         return needed + [name for name in REGULATING if needs_regulating(market)]
 
     def blocked(self, market: str) -> np.ndarray:
@@ -94,7 +93,7 @@ def observe(data: MarketData, day: date, columns: Sequence[str], notes: Notes) -
 def frequency_hz(data: MarketData, day: date, columns: Sequence[str], notes: Notes) -> np.ndarray:
     """By [hour, minute], with NaN for a gap that is too long to bridge."""
     hours = hours_of(day)
-    if not any(price_column(market) in columns for market in FCR):
+    if not any(price_column(market) in columns for market in following()):
         return np.full((len(hours), MINUTES_PER_HOUR), 50.0)  # nothing else responds to it
     hz = on_grid(data.frequency, hours, 1)
     if np.isnan(hz).any():

@@ -10,8 +10,8 @@ import pytest
 from bessmm.clock import MARKET_TIME, hours_of, midnight
 from bessmm.errors import BessmmError, MissingData, notices
 from bessmm.forecast.gam import forecast_week
-from bessmm.forecast.gcv import Problem
-from bessmm.forecast.splines import cubic_regression_spline
+from bessmm.forecast.gam.gcv import Problem
+from bessmm.forecast.gam.splines import cubic_regression_spline
 
 MONDAY = date(2021, 2, 15)
 

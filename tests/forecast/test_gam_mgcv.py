@@ -11,8 +11,8 @@ from threadpoolctl import threadpool_limits
 
 from bessmm import BessmmError
 from bessmm.forecast import gam
-from bessmm.forecast.pygam_terms import cr, ps, ti
-from bessmm.forecast.splines import cubic_regression_spline, p_spline
+from bessmm.forecast.gam.pygam_terms import cr, ps, ti
+from bessmm.forecast.gam.splines import cubic_regression_spline, p_spline
 
 FIXTURES = Path(__file__).parent / "mgcv"
 WINDOWS = pd.read_csv(FIXTURES / "synthetic_windows.csv", index_col="time", parse_dates=True)

@@ -9,12 +9,12 @@ import pandas as pd
 import pytest
 
 from bessmm.clock import hours_of
+from bessmm.compat import revenue_study as released
+from bessmm.compat.claims import NOT_REPRODUCED, NOT_TESTABLE, REPRODUCED
 from bessmm.data import MarketData
 from bessmm.errors import MissingData
 from bessmm.experiments import revenue_study as study
 from bessmm.forecast.gam import forecast_week, hour_and_weekday
-from bessmm.released import revenue_study as released
-from bessmm.released.claims import NOT_REPRODUCED, NOT_TESTABLE, REPRODUCED
 
 MONDAYS = [date(2021, 1, 18) + timedelta(weeks=week) for week in range(6)]
 TIMES = hours_of(date(2021, 1, 4), 8 * 7)

@@ -11,7 +11,7 @@ import pytest
 import record
 
 from bessmm import Battery, BessmmError, Settings, load, read_bids, run_backtest, settle_bids
-from bessmm.moved import NEW_PATHS
+from bessmm.compat import NEW_PATHS
 
 ROOT = Path(__file__).parents[2]
 BACKTEST = "2021-03-26", "2021-03-29", ["best", "yesterday"]

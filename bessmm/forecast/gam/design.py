@@ -1,0 +1,94 @@
+"""From a GAM's terms to its design matrix, which has a row for each hour of the week."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bessmm.errors import BessmmError
+from bessmm.forecast.gam.splines import Spline, cubic_regression_spline, p_spline
+
+HOUR, WEEKDAY = 0, 1  # the features
+HOURS, WEEKDAYS = LEVELS = 24, 7
+# GCV often has several minima. The search starts near where hourly market series tend to end.
+FIRST_LOG_LAMBDAS = {1: (2.0, -5.0), 2: (4.0, -5.0)}  # by a term's number of margins, and feature
+
+
+class Margin(NamedTuple):
+    """One spline. A curve has one margin, and an interaction has two."""
+
+    make_spline: Callable[[np.ndarray, int], Spline]
+    feature: int
+    k: int
+
+
+Terms = tuple[tuple[Margin, ...], ...]
+BY_HOUR, BY_WEEKDAY = Margin(cubic_regression_spline, HOUR, 24), Margin(p_spline, WEEKDAY, 7)
+PAPER_TERMS: Terms = ((BY_HOUR,), (BY_WEEKDAY,), (BY_HOUR, BY_WEEKDAY))  # eq. 7
+
+
+@dataclass(frozen=True)
+class Design:
+    x: np.ndarray
+    xtx: np.ndarray  # as a stack of its diagonal blocks
+    roughness: np.ndarray  # a row for each margin, in the order of the terms
+    first_log_lambdas: np.ndarray
+
+
+def plain_terms(written: Any) -> Terms:
+    """The margins of a sum of `pygam_terms`, checked."""
+    try:
+        listed = [written] if hasattr(written, "istensor") else list(written)
+        terms = tuple(
+            tuple(Margin(m.make_spline, m.feature, m.n_splines) for m in (t if t.istensor else [t]))
+            for t in listed
+            if not t.isintercept
+        )
+    except (AttributeError, TypeError):
+        terms = ()
+    features = [sorted(margin.feature for margin in term) for term in terms]
+    allowed = [HOUR], [WEEKDAY], [HOUR, WEEKDAY]
+    if not terms or any(one not in allowed or features.count(one) > 1 for one in features):
+        raise BessmmError(
+            "The terms must be a sum of cr, ps and ti from bessmm.forecast.gam.pygam_terms, with "
+            "at most one for the hour, one for the weekday, and one for their interaction."
+        )
+    for margin in (margin for term in terms for margin in term):
+        if not 4 <= margin.k <= (levels := LEVELS[margin.feature]):
+            raise BessmmError(
+                f"k={margin.k} does not suit a feature with {levels} values. "
+                f"Choose a k from 4 to {levels}."
+            )
+    return terms
+
+
+@lru_cache(maxsize=16)
+def design_of(terms: Terms, counts: tuple[int, ...]) -> Design:
+    """`counts` are the values in each hour of the week, so all complete windows share a design."""
+    seen = np.divmod(np.repeat(np.arange(len(counts)), counts), WEEKDAYS)
+    week = np.divmod(np.arange(len(counts)), WEEKDAYS)
+    margins = [(i, margin) for i, term in enumerate(terms) for margin in term]
+    splines = [margin.make_spline(seen[margin.feature], margin.k) for _, margin in margins]
+
+    # A column is the product of one column of each of its term's splines. Its key says which, by
+    # feature, with 0 for none: so (0, 0) is the intercept.
+    columns = {(0, 0): (np.ones(len(counts)), np.zeros(len(margins)))}
+    for i, term in enumerate(terms):
+        own = [n for n, (of_term, _) in enumerate(margins) if of_term == i]
+        values = [splines[n].columns(week[margins[n][1].feature]) for n in own]
+        for picks in np.ndindex(*(margin.k - 1 for margin in term)):
+            key, column, penalty = [0, 0], np.ones(len(counts)), np.zeros(len(margins))
+            for n, margin, table, pick in zip(own, term, values, picks, strict=True):
+                key[margin.feature], penalty[n] = pick + 1, splines[n].roughness[pick]
+                column = column * table[:, pick]
+            columns[key[0], key[1]] = column, penalty
+    x, roughness = (np.column_stack([columns[k][part] for k in sorted(columns)]) for part in (0, 1))
+
+    xtx = (x.T * counts) @ x
+    # With equal counts eq. 7's hour columns are orthogonal, and X'X falls into 24 blocks of 7 x 7.
+    size = WEEKDAYS if terms == PAPER_TERMS and len(set(counts)) == 1 else len(xtx)
+    blocks = np.array([xtx[i : i + size, i : i + size] for i in range(0, len(xtx), size)])
+    start = [FIRST_LOG_LAMBDAS[len(terms[i])][margin.feature] for i, margin in margins]
+    return Design(x, blocks, roughness, np.array(start))

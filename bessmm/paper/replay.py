@@ -1,0 +1,103 @@
+"""Settle bids minute by minute, knowing nothing ahead. Each day begins at the start SOC.
+
+This is the independent check on the model, so it shares only definitions with it.
+"""
+
+import numpy as np
+import pandas as pd
+
+from bessmm.battery import Battery, end_value_eur, spare_mwh
+from bessmm.data import MarketData
+from bessmm.data.notes import Notes
+from bessmm.ledger import TOLERANCE, as_ledger, ledger_columns, shares_missed
+from bessmm.markets import TABLE, energy_blocks_mwh, price_column, reserves, wins
+from bessmm.scenarios import Scenarios
+from bessmm.settings import Settings
+
+
+def as_it_was(day: Scenarios, data: MarketData | None, notes: Notes) -> Scenarios:
+    """What `replay` needs to know of a day: here, only its first scenario."""
+    return day
+
+
+def replay(days: list[tuple[pd.DataFrame, Scenarios]], settings: Settings) -> list[pd.DataFrame]:
+    """The hourly ledger of each day's bids."""
+    return [_settle_day(bids, day, settings) for bids, day in days]
+
+
+def _settle_day(bids: pd.DataFrame, day: Scenarios, settings: Settings) -> pd.DataFrame:
+    battery, empty = settings.battery, dict.fromkeys(ledger_columns(), 0.0)
+    by_hour: dict[pd.Timestamp, list] = {time: [] for time in day.hours}
+    for bid in bids.itertuples():
+        by_hour[bid.time].append(bid)
+
+    rows, soc_mwh = [], battery.start_mwh
+    for hour, time in enumerate(day.hours):
+        rows.append(empty | _settle_hour(by_hour[time], day, hour, soc_mwh, settings))
+        soc_mwh = rows[-1]["soc_mwh"]
+
+    if settings.end_soc != "free":  # under "fixed" too, a real day may end anywhere
+        surplus_mwh = soc_mwh - battery.start_mwh
+        rows[-1]["end_value_eur"] = end_value_eur(battery, surplus_mwh, day.mean_spot_eur()[0])
+    columns = {name: np.array([row[name] for row in rows]) for name in empty}
+    return as_ledger(columns, day.hours)
+
+
+def _settle_hour(
+    bids: list, day: Scenarios, hour: int, soc_mwh: float, settings: Settings
+) -> dict[str, float]:
+    battery, rules = settings.battery, settings.rules
+    price = {bid.market: day.prices[price_column(bid.market)][0, hour] for bid in bids}
+    won = [bid for bid in bids if wins(bid.market, bid.price_eur, price[bid.market])]
+    row = {"bids": len(bids), "accepted": len(won), "failed": 0, "soc_mwh": soc_mwh}
+    if not won:
+        return row
+
+    # The inverter sees only the sum of what the accepted bids ask for.
+    hz = day.frequency_hz[0, hour]
+    asked = np.array([energy_blocks_mwh(bid.market, bid.size_mw, hz) for bid in won])
+    net_asked = asked.sum(axis=0)
+    net_delivered, row["soc_mwh"] = _deliver(net_asked, soc_mwh, battery)
+    row["discharged_mwh"] = net_delivered.clip(min=0).sum()
+    row["charged_mwh"] = -net_delivered.clip(max=0).sum()
+    row["shortfall_mwh"] = np.abs(net_asked - net_delivered).sum()
+    row["wear_eur"] = -battery.wear_eur_per_mwh * np.abs(net_delivered).sum()
+
+    rounding_mwh, held_mw = TOLERANCE * battery.energy_mwh, {b.market: b.size_mw for b in won}
+    fell_short = row["shortfall_mwh"] > rounding_mwh
+    breached = rules.endurance and min(spare_mwh(battery, held_mw, soc_mwh)) < -rounding_mwh
+    row["failed"] = int(bool(reserves(held_mw)) and (fell_short or breached))
+    row["imbalance_eur"] = 0.0
+
+    missed = shares_missed(asked, net_delivered)
+    up_eur, down_eur = (day.regulating_eur(way)[0, hour] for way in ("up", "down"))
+
+    def at_regulating_prices(energy_mwh: np.ndarray) -> float:
+        return up_eur * energy_mwh.clip(min=0).sum() + down_eur * energy_mwh.clip(max=0).sum()
+
+    for bid, asked_mwh, missed_mwh in zip(won, asked, missed, strict=True):
+        row[f"{bid.market}_mw"] = bid.size_mw
+        market = TABLE[bid.market]
+        paid_eur = bid.price_eur if rules.pay_as_bid(bid.market) else price[bid.market]
+        paid_eur *= bid.size_mw * day.period_h * (-1 if market.buys else 1)
+        if market.kind == "trade":
+            row["imbalance_eur"] -= at_regulating_prices(missed_mwh)
+        if market.kind == "trade" or not row["failed"]:
+            row[f"{bid.market}_eur"] = paid_eur
+        if market.settles_energy:
+            row[f"{bid.market}_energy_eur"] = at_regulating_prices(asked_mwh - missed_mwh)
+    return row
+
+
+def _deliver(asked_mwh: np.ndarray, soc_mwh: float, battery: Battery) -> tuple[np.ndarray, float]:
+    """Give or take, each minute, as much as the store allows."""
+    efficiency, delivered = battery.efficiency, []
+    for energy_mwh in asked_mwh.tolist():
+        if energy_mwh > 0:
+            energy_mwh = min(energy_mwh, (soc_mwh - battery.min_soc_mwh) * efficiency)
+            soc_mwh = max(soc_mwh - energy_mwh / efficiency, battery.min_soc_mwh)
+        else:
+            energy_mwh = max(energy_mwh, (soc_mwh - battery.energy_mwh) / efficiency)
+            soc_mwh = min(soc_mwh - energy_mwh * efficiency, battery.energy_mwh)
+        delivered.append(energy_mwh)
+    return np.array(delivered), soc_mwh

@@ -1,0 +1,153 @@
+"""Shortcuts to the optimum of the model. Nothing here is part of it.
+
+The pruning and the search read no Pyomo constraint. They know what the model says as shipped, so
+they settle that model alone, and are checked against it. For any other model the search only
+suggests a first plan, which HiGHS is free to reject.
+"""
+
+from collections import Counter
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pyomo.environ as pyo
+
+from bessmm.errors import BessmmError, notices
+from bessmm.paper import model, offers, search
+from bessmm.paper.offers import Footprint, footprint, ladders, rungs
+from bessmm.planning import objective
+from bessmm.planning.fence import Fence
+from bessmm.planning.highs import Infeasible
+from bessmm.planning.objective import Model
+from bessmm.planning.plan import Plan, bids_table, graded
+from bessmm.planning.request import BidPrices, Problem, markets_of
+from bessmm.scenarios import Scenarios
+from bessmm.settings import Settings
+
+FENCE = Fence("c851d17425b15671", model, offers, objective)
+TOLERANCE = 1e-5  # of the profit, or in EUR if that is more
+# Building the model only to confirm the search's bids takes longer than the search. So whole days
+# are spot checks: the first of each kind in a process, and every 50th after it.
+CONFIRM_EVERY, WHOLE_DAY_HOURS = 50, 23
+OPEN_HOURS = 5  # at the end of a first plan for a fixed end of day
+_solved: Counter[tuple[Settings, int]] = Counter()
+
+
+def solve(problem: Problem) -> Plan:
+    scenarios, settings, bid_prices = problem.scenarios, problem.settings, problem.bid_prices
+    if problem.margins or problem.build:
+        option = "margins" if problem.margins else "build"
+        raise BessmmError(f"{option}= needs the rule energy-management. Add it, or drop {option}=.")
+    if not FENCE.model_is_as_shipped():
+        _tell_of_the_edit()
+    elif problem.extend is None:
+        bid_prices = pruned(scenarios, settings, bid_prices)
+        if search.applies(settings):
+            return _searched(scenarios, settings, bid_prices)
+    m = model.build(scenarios, settings, bid_prices)
+    warm_start(m)
+    if problem.extend is not None:
+        problem.extend(m)
+    return model.solve(m)
+
+
+def _searched(scenarios: Scenarios, settings: Settings, bid_prices: BidPrices) -> Plan:
+    markets = markets_of(scenarios, settings)
+    footprints = {market: footprint(market, scenarios, settings) for market in markets}
+    options = ladders(markets, scenarios, settings, bid_prices)
+    found = search.search(options, footprints, scenarios, settings)
+    # The search knows nothing of risk. Its bound still holds, as no CVaR exceeds the mean.
+    if settings.risk_weight or not (found.within_gap or settings.gap is None):
+        return _checked(model.build(scenarios, settings, bid_prices), found, final=False)
+
+    kind = settings, len(scenarios)
+    if _solved[kind] % CONFIRM_EVERY == 0 or len(scenarios.hours) < WHOLE_DAY_HOURS:
+        _checked(model.build(scenarios, settings, bid_prices), found, final=True)
+    _solved[kind] += 1
+    chosen = [(options[i], k) for i, k in found.rungs]
+    rows = [(one.hour, one.market, one.lot_mw, one.prices_eur[k]) for one, k in chosen]
+    bids, profit_eur = bids_table(scenarios.hours, rows), found.scenario_profit_eur
+    return graded(bids, profit_eur, found.profit_eur, found.bound_eur, scenarios, settings)
+
+
+def _checked(m: Model, found: search.Found, final: bool) -> Plan:
+    """Solve the model from the search's bids or, if they are final, only price them."""
+    _start_from(found, m)
+    if final:
+        m.reach.fix()
+    try:
+        plan = model.solve(m, found.bound_eur)
+    except Infeasible:
+        raise _disagreement("the model forbids the search's bids") from None
+    model_eur, margin_eur = pyo.value(m.objective), TOLERANCE * max(abs(found.profit_eur), 1)
+    apart_eur = abs(plan.scenario_profit_eur - found.scenario_profit_eur).max()
+    if final and max(abs(model_eur - found.profit_eur), apart_eur) > margin_eur:
+        raise _disagreement(f"it values the bids at {model_eur:g} EUR, not {found.profit_eur:g}")
+    if model_eur > found.bound_eur + margin_eur:
+        raise _disagreement(f"it earns {model_eur:g} EUR, above the bound of {found.bound_eur:g}")
+    return plan
+
+
+def warm_start(m: Model) -> None:
+    """Give the model's variables the search's bids as their first values."""
+    settings = m.settings
+    open_end = settings.delivery == "slack" and settings.end_soc == "fixed" and len(m.S) == 1
+    if settings.delivery == "slack":  # HiGHS is slow to find a good plan, and the firm one is near
+        end_soc = "valued" if open_end else settings.end_soc
+        settings = replace(settings, delivery="firm", end_soc=end_soc, gap=None)
+    if search.applies(settings):
+        _start_from(search.search(m.ladders, m.footprints, m.scenarios, settings), m)
+    if search.applies(settings) and open_end:  # HiGHS fills these in, to reach the fixed end
+        late = [m.reach[i, k] for i, k in m.rungs if m.ladders[i].hour >= len(m.H) - OPEN_HOURS]
+        for variable in (v for v in [*late, *m.failed.values()] if not v.fixed):
+            variable.set_value(None)
+
+
+def _start_from(found: search.Found, m: Model) -> None:
+    values = [(m.reach[i, rung], 1) for i, k in found.rungs for rung in range(k + 1)]
+    if m.settings.delivery == "slack":
+        values += [(failed, 0) for failed in m.failed.values()]
+    for variable, value in values:
+        if not variable.fixed:
+            variable.set_value(value, skip_validation=True)
+
+
+def pruned(scenarios: Scenarios, settings: Settings, bid_prices: BidPrices) -> BidPrices:
+    """Drop the bid prices that another beats on expected profit at no cost to the SOC."""
+    if settings.delivery == "slack" or settings.risk_weight or settings.rules.endurance:
+        return bid_prices  # here a win matters even where it moves no energy
+    result = dict(bid_prices)
+    for market in filter(scenarios.offers, settings.wanted_markets):
+        if len(bid_prices.get(market, scenarios)) > 1:
+            one = footprint(market, scenarios, settings)
+            candidates = bid_prices.get(market, one.price_eur)
+            result[market] = np.full(candidates.shape, np.nan)
+            for hour in range(len(scenarios.hours)):
+                kept = _undominated(market, candidates[:, hour], one, hour, scenarios.probability)
+                result[market][: len(kept), hour] = kept
+    return result
+
+
+def _undominated(
+    market: str, candidates_eur: np.ndarray, one: Footprint, hour: int, probability: np.ndarray
+) -> np.ndarray:
+    """Of the rungs that do the same to the store in every scenario, the best paid."""
+    prices_eur, won = rungs(market, candidates_eur, one.price_eur[:, hour])
+    per_mw_eur = prices_eur[:, None] * one.paid_for_bid + one.profit_eur[:, hour]
+    expected_eur = (won * per_mw_eur) @ probability
+    moves_energy = one.asked_mwh[:, hour].any(axis=1)
+    effect = won[:, moves_energy].sum(axis=1)  # rungs are nested, so a count names the set
+    best = {effect[rung]: rung for rung in np.argsort(expected_eur, kind="stable")}
+    return prices_eur[list(best.values())]
+
+
+@cache
+def _tell_of_the_edit() -> None:
+    notices.info("The model has been edited, so HiGHS solves it without shortcuts. That is slower.")
+
+
+def _disagreement(how: str) -> BessmmError:
+    return BessmmError(
+        f"The search and the Pyomo model disagree: {how}. If you have changed either, solve with "
+        "extend=lambda model: None, which relies on the model alone. If not, please report this."
+    )

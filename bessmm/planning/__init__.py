@@ -1,0 +1,1 @@
+"""What both wings share: the plan, the call to HiGHS, the objective, and the plain strategies."""

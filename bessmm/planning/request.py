@@ -1,0 +1,100 @@
+"""What a strategy is asked, and the problem that it may hand to the optimiser."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+
+import numpy as np
+
+from bessmm.clock import MARKET_TIME, hours_of, midnight
+from bessmm.data import MarketData
+from bessmm.data.notes import Notes
+from bessmm.errors import BessmmError, MissingData
+from bessmm.forecast.day_ahead import STALEST_DAYS, by_day_and_hour
+from bessmm.forecast.usual import MEMORY_DAYS, usual_within_hour_eur
+from bessmm.markets import REGULATING, price_column
+from bessmm.planning.objective import Model
+from bessmm.scenarios import Scenarios, with_recent_frequency
+from bessmm.scenarios.columns import REGULATING_DAYS
+from bessmm.settings import Settings
+
+BidPrices = dict[str, np.ndarray]  # by market: the prices to try, [candidate, period]; NaN is none
+Margins = dict[str, np.ndarray]  # by reserve: EUR per MW and hour, by [scenario, period] or as one
+Extension = Callable[[Model], object]
+Build = Callable[[dict[str, np.ndarray], Scenarios, Settings], Model]
+
+
+@dataclass(frozen=True)
+class Request:
+    known: MarketData  # what was known at the gate
+    day: date
+    columns: list[str]  # the prices that the markets on offer read
+    settings: Settings
+    count: int = 1  # of scenarios
+    notes: Notes = field(default_factory=Notes)
+
+    @property
+    def auctions(self) -> list[str]:
+        return [column for column in self.columns if column not in REGULATING]
+
+    @property
+    def markets(self) -> list[str]:
+        """Those that are wanted and have prices."""
+        return [k for k in self.settings.wanted_markets if price_column(k) in self.columns]
+
+    def lacking(self, strategy: str, what: str, markets: Sequence[str]) -> BessmmError:
+        """For a strategy that needs one of these markets. A backtest goes on if some days have."""
+        on_other_days = any(price_column(market) in self.known.prices for market in markets)
+        return (MissingData if on_other_days else BessmmError)(
+            f"The strategy '{strategy}' needs {what}, with prices just before {self.day}. "
+            "Choose another strategy."
+        )
+
+    def yesterday_eur(self, column: str) -> np.ndarray:
+        """For each hour of the day, the latest price at that time by the clock."""
+        latest = by_day_and_hour(self.known.prices[column], self.day, STALEST_DAYS).ffill()
+        prices_eur = latest.to_numpy()[-1, hours_of(self.day).tz_convert(MARKET_TIME).hour]
+        if np.isnan(prices_eur).any():
+            raise MissingData(
+                f"The {column} price has a gap just before {self.day}. Give prices up to its eve."
+            )
+        return prices_eur
+
+    def completed(
+        self, prices: dict[str, np.ndarray], memory_days: float = MEMORY_DAYS
+    ) -> Scenarios:
+        """Add frequency, and regulating prices as spot plus their mean premium of four weeks.
+
+        For quarter-hour bids, add how spot has moved within its hours, remembered for so long.
+        """
+        lately = self.known.prices.loc[midnight(self.day, -REGULATING_DAYS) :]
+        spot_eur = prices.get("spot", np.zeros_like(next(iter(prices.values()))))
+        for column in (column for column in self.columns if column in REGULATING):
+            premium_eur = (lately[column] - (lately["spot"] if "spot" in prices else 0)).mean()
+            prices = prices | {column: spot_eur + np.nan_to_num(premium_eur)}
+        hourly = with_recent_frequency(self.known, self.day, prices)
+        if not (self.settings.by_quarter and "spot" in prices):
+            return hourly
+        apart_eur = usual_within_hour_eur(self.known, "spot", self.day, memory_days=memory_days)
+        return hourly.in_quarters(dict.fromkeys(["spot", *REGULATING], apart_eur))
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The arguments of `optimize_bids`."""
+
+    scenarios: Scenarios
+    settings: Settings
+    bid_prices: BidPrices = field(default_factory=dict)
+    margins: Margins = field(default_factory=dict)
+    extend: Extension | None = None
+    build: Build | None = None
+    is_certain: bool = False  # the scenario is the real day, and no forecast
+
+
+def markets_of(scenarios: Scenarios, settings: Settings) -> list[str]:
+    """The markets that a model bids in."""
+    if not (markets := list(filter(scenarios.offers, settings.wanted_markets))):
+        wanted = ", ".join(dict.fromkeys(map(price_column, settings.wanted_markets)))
+        raise BessmmError(f"The prices hold no market to bid in. Give any of {wanted}.")
+    return markets

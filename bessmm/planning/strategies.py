@@ -1,0 +1,103 @@
+"""The strategies that are the same under any rules."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bessmm.bid_rules import lots, split
+from bessmm.clock import hours_of, monday_of
+from bessmm.forecast.boosted import forecast_week_quantiles
+from bessmm.forecast.gam import forecast_week
+from bessmm.markets import TABLE, following, price_column
+from bessmm.planning.plan import Plan, unoptimised
+from bessmm.planning.request import Problem, Request
+from bessmm.scenarios import recent_days
+from bessmm.scenarios.real import observe, within_hour
+
+YESTERDAY_SHARE = 0.9
+
+
+def hindsight(request: Request) -> Problem:
+    """The real day, with no bid in an hour that could not be settled."""
+    real = observe(request.known, request.day, request.columns, request.notes)
+    day, bid_prices = real.scenarios, {}
+    if request.settings.by_quarter:
+        day = day.in_quarters(within_hour(request.known, day.hours))
+    for market in request.markets:
+        if (blocked := real.blocked(market)).all():
+            real.require(real.needs(market))
+        if blocked.any():
+            price_eur = day.prices[price_column(market)]
+            bid_prices[market] = np.where(
+                blocked.repeat(round(1 / day.period_h)), np.nan, price_eur
+            )
+            request.notes.add(market, "not bid by hindsight, for a gap in the data", blocked.sum())
+    return Problem(day, request.settings, bid_prices, is_certain=True)
+
+
+def gam(request: Request) -> Problem:
+    """The paper's one price point: this week's GAM forecast of each price."""
+    monday, hours = monday_of(request.day), hours_of(request.day)
+    prices = {
+        column: forecast_week(request.known.prices[column], monday)[hours].to_numpy()[None]
+        for column in request.auctions
+    }
+    return Problem(request.completed(prices), request.settings)
+
+
+def ai(request: Request) -> Problem:
+    """The paper's multiple price points: a scenario for each of this week's boosted quantiles."""
+    monday, hours = monday_of(request.day), hours_of(request.day)
+    levels = ((np.arange(request.count) + 0.5) / request.count).tolist()
+    weeks = {
+        column: forecast_week_quantiles(request.known.prices[column], monday, levels)
+        for column in request.auctions
+    }
+    prices = {column: week.loc[hours].to_numpy().T for column, week in weeks.items()}
+    return Problem(request.completed(prices), request.settings)
+
+
+def recent(request: Request) -> Problem:
+    """The latest whole days, as they were."""
+    known, step = request.known, request.settings.step_minutes
+    days = recent_days(known, request.day, request.columns, request.count, step_minutes=step)
+    return Problem(days, request.settings)
+
+
+def persistence(request: Request) -> Problem:
+    """Yesterday's prices as the only scenario."""
+    prices = {column: request.yesterday_eur(column)[None] for column in request.auctions}
+    return Problem(request.completed(prices, memory_days=0), request.settings)
+
+
+def yesterday(request: Request, largest_mw: Callable[[Request, str], float]) -> Plan:
+    """No optimiser: each hour, as much as may be sold at 90 % of yesterday's higher FCR price."""
+    zone, settings = request.known.zone, request.settings
+    offered = [k for k in following() if price_column(k) in request.columns]
+    if not (markets := [k for k in offered if lots(k, zone, settings)]):
+        raise request.lacking("yesterday", "an FCR market", [] if offered else following())
+    sizes_mw = [split(k, largest_mw(request, k), zone, settings) for k in markets]
+    prices = np.array([request.yesterday_eur(price_column(market)) for market in markets])
+    rows = []
+    for hour, i in enumerate(prices.argmax(axis=0)):
+        bid_eur = np.clip(YESTERDAY_SHARE * prices[i, hour], *TABLE[markets[i]].price_limits_eur)
+        rows += [(hour, markets[i], mw, round(bid_eur, 2)) for mw in sizes_mw[i] if mw]
+    hoped_eur = float(sum(size * price for _, _, size, price in rows))
+    return unoptimised(hours_of(request.day), rows, hoped_eur, settings)
+
+
+def all_day(
+    request: Request, mix_mw: dict[str, float], bid_eur: dict[str, np.ndarray], profit_eur: float
+) -> Plan:
+    """The plan of `simple`: the same MW in every hour, at prices by hour."""
+    if not any(mix_mw.values()):
+        why = "no bid, as no reserve could be held all day at a profit"
+        request.notes.add("simple", why, 1, "days")
+    hours = hours_of(request.day)
+    rows = [
+        (hour, market, size_mw, float(eur))
+        for market, held_mw in mix_mw.items()
+        for size_mw in filter(None, split(market, held_mw, request.known.zone, request.settings))
+        for hour, eur in enumerate(np.broadcast_to(bid_eur[market], len(hours)))
+    ]
+    return unoptimised(hours, rows, profit_eur, request.settings)

@@ -1,0 +1,93 @@
+"""Which markets can be bid in on a day, and which price columns that takes."""
+
+from collections.abc import Sequence
+from datetime import date, timedelta
+
+from bessmm.clock import hours_of, midnight
+from bessmm.data import MarketData
+from bessmm.data.notes import Notes
+from bessmm.errors import BessmmError, MissingData
+from bessmm.forecast.day_ahead import STALEST_DAYS
+from bessmm.markets import MFRR, REGULATING, TABLE, TRADES, auctions
+from bessmm.settings import Settings
+
+REGULATING_DAYS = 29  # these prices are published late, and forecast from four weeks
+
+
+def columns_for(data: MarketData, markets: Sequence[str]) -> list[str]:
+    """The price columns that bidding in, or settling, these markets reads."""
+    markets = [name for name in markets if data.zone not in TABLE[name].closed_in]
+    wanted = {TABLE[name].column for name in markets} | {"spot"}
+    if any(map(needs_regulating, markets)):
+        wanted |= set(REGULATING)
+    return [column for column in data.prices if column in wanted]
+
+
+def needs_regulating(market: str) -> bool:
+    """Whether its energy, or a shortfall in it, is settled at the regulating prices."""
+    return TABLE[market].settles_energy or market in TRADES
+
+
+def priced_lately(data: MarketData, day: date) -> set[str]:
+    """The columns with a price on `day` or just before it. In these, a hole is a gap.
+
+    Any other series has not begun or has ended, and counts as absent.
+    """
+    priced = set()
+    for names, back in ((auctions(), STALEST_DAYS), (REGULATING, REGULATING_DAYS)):
+        lately = data.prices.loc[midnight(day, -back) : hours_of(day)[-1]]
+        priced |= set(names) & set(lately.columns[lately.notna().to_numpy().any(axis=0)])
+    return priced
+
+
+def columns_on_offer(data: MarketData, day: date, settings: Settings, notes: Notes) -> list[str]:
+    """The columns for the wanted markets that have prices around `day`. Notes the others."""
+    priced, offered, reasons = priced_lately(data, day), [], {}
+    for name in settings.wanted_markets:
+        row = TABLE[name]
+        if row.column not in data.prices:
+            if settings.markets:
+                raise BessmmError(f"The prices have no {row.column}. Add it, or drop the --market.")
+        elif data.zone in row.closed_in:
+            reasons[row.column] = f"{data.zone} lies outside the Nordic grid"
+        elif row.column not in priced:
+            reasons[row.column] = "it has no recent price"
+        elif row.called_by and "spot" not in priced:
+            reasons[row.column] = "it is activated against the spot price, of which there is none"
+        elif row.settles_energy and not priced & {"spot", *REGULATING}:
+            reasons[row.column] = "its energy has no spot or regulating price"
+        else:
+            offered.append(name)
+    if not offered and not reasons:
+        usual = ", ".join(column for column in auctions() if column not in MFRR)
+        raise BessmmError(
+            f"The prices hold no market to bid in. Give {usual}, or name mFRR with --market."
+        )
+    if reasons and (settings.markets or not offered):
+        listing = "; ".join(f"not {column}, as {why}" for column, why in reasons.items())
+        if not priced & set(auctions()):
+            raise MissingData(
+                f"Too little history for {day}: {data.zone} has no price from "
+                f"{day - timedelta(STALEST_DAYS)} to that day. Choose another day, or give "
+                "--prices that fill the gap."
+            )
+        raise MissingData(
+            f"Cannot bid in {data.zone} on {day}: {listing}. Choose another day or market, or "
+            "give --prices that reach up to it."
+        )
+
+    for column, why in reasons.items():
+        notes.add(column, f"not bid, as {why}", 1, "days")
+    return priced_columns(data, offered, priced, notes)
+
+
+def priced_columns(
+    data: MarketData, markets: Sequence[str], priced: set[str], notes: Notes
+) -> list[str]:
+    """`columns_for`, without the spot and regulating prices if they are absent just then."""
+    own, columns = {TABLE[name].column for name in markets}, columns_for(data, markets)
+    absent = [column for column in columns if column not in own | priced]
+    for column in absent:
+        cure = "the energy left over is not valued" if column == "spot" else "spot stands in"
+        notes.add(column, f"no recent price, so {cure}", 1, "days")
+    return [column for column in columns if column not in absent]

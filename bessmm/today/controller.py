@@ -1,0 +1,125 @@
+"""The operators' energy management, minute by minute.
+
+Normal state energy management (NEM) shifts the set point, to restore a store that runs low or
+high. Alert state energy management (AEM) fades the response out when it is nearly spent.
+Pairs are (upward, downward): the energy left to discharge, and the room left to charge.
+"""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from bessmm.battery import Battery
+from bessmm.markets import MINUTES_PER_HOUR, NORMAL_BAND_HZ, TABLE, droop, following
+
+MEMORY_MIN = 5  # both NEM's signal and AEM's reference are means over this long
+ROUNDING_MWH = 1e-9
+
+
+@dataclass(frozen=True)
+class Trace:
+    """Each array has a value for each minute. Discharge is positive."""
+
+    asked_mw: dict[str, np.ndarray]  # by market, less what AEM faded out
+    nem_mw: np.ndarray
+    recovery_mw: np.ndarray
+    delivered_mw: np.ndarray  # all together, at the grid
+    soc_mwh: np.ndarray  # at the minute's end
+    nem_signal: np.ndarray  # -1, 0 or +1, before it is averaged
+    in_aem: np.ndarray
+
+
+class Controller:
+    """It keeps the SOC, and its own state, from one call of `run` to the next."""
+
+    def __init__(self, battery: Battery) -> None:
+        # Plain floats, since NumPy's are slow one at a time.
+        self.lowest_mwh, self.highest_mwh = float(battery.min_soc_mwh), float(battery.energy_mwh)
+        self.soc_mwh, self.efficiency = float(battery.start_mwh), float(battery.efficiency)
+        self.products = following()
+        self.nem = self.aem = (False, False)
+        self.signals = deque([0] * MEMORY_MIN, MEMORY_MIN)
+        # For each recent minute: by product, the response that AEM took as the new normal.
+        self.references: deque[dict[str, float]] = deque([{}] * MEMORY_MIN, MEMORY_MIN)
+
+    def run(
+        self,
+        held_mw: dict[str, np.ndarray],
+        frequency_hz: np.ndarray,
+        recover: Callable[[int, float], float] = lambda period, soc_mwh: 0.0,
+    ) -> Trace:
+        """Hold these MW, by market and period, through a frequency by [period, minute].
+
+        Of mFRR, give only what is activated. `recover` gives the MW of a period's recovery trade.
+        """
+        hz = np.asarray(frequency_hz, float)
+        held = {
+            k: np.broadcast_to(held_mw.get(k, 0.0), len(hz)) for k in {*held_mw, *self.products}
+        }
+        shares = {k: droop(k, hz) for k in TABLE if k in held}
+        asked = {k: held[k][:, None] * share for k, share in shares.items()}
+        is_normal = ((NORMAL_BAND_HZ[0] < hz) & (hz < NORMAL_BAND_HZ[1])).tolist()
+        net_mw = np.sum(list(asked.values()), axis=0).tolist()
+        up, down = (_thresholds(held, way).tolist() for way in (0, 1))
+
+        rows, recovery_mw = [], []
+        for period in range(len(hz)):
+            recovery_mw.append(recover(period, self.soc_mwh))
+            for minute, asked_mw in enumerate(net_mw[period]):
+                signal, nem_mw = self._manage(up[period], down[period], is_normal[period][minute])
+                if any(self.aem) or any(self.references):
+                    now = {k: float(shares[k][period, minute]) for k in self.products}
+                    for k, share in self._faded(now).items():
+                        asked_mw += float(held[k][period]) * (share - now[k])
+                        asked[k][period, minute] = held[k][period] * share
+                delivered_mw = self._deliver(asked_mw + nem_mw + recovery_mw[-1])
+                rows.append((nem_mw, delivered_mw, self.soc_mwh, signal, any(self.aem)))
+        nem, delivered, soc, signals, in_aem = np.array(rows).T
+        by_market = {k: mw.ravel() for k, mw in asked.items()}
+        recovery = np.repeat(recovery_mw, hz.shape[1])
+        return Trace(by_market, nem, recovery, delivered, soc, signals, in_aem > 0)
+
+    def _manage(self, up: list[float], down: list[float], is_normal: bool) -> tuple[int, float]:
+        """Switch NEM and AEM on or off, and give NEM's signal and its power."""
+        energy_mwh = (self.soc_mwh - self.lowest_mwh) * self.efficiency + ROUNDING_MWH
+        room_mwh = (self.highest_mwh - self.soc_mwh) / self.efficiency + ROUNDING_MWH
+        # A state that is on has the higher of its two thresholds, and so stays on for longer.
+        low, high = self.nem = energy_mwh < up[self.nem[0]], room_mwh < down[self.nem[1]]
+        self.aem = energy_mwh < up[2 + self.aem[0]], room_mwh < down[2 + self.aem[1]]
+        self.signals.append(signal := high - low if is_normal else 0)
+        mean = sum(self.signals) / MEMORY_MIN
+        return signal, mean * (down[4] if mean > 0 else up[4])
+
+    def _faded(self, shares: dict[str, float]) -> dict[str, float]:
+        """Each product's response, measured from a reference that follows the frequency in AEM."""
+        alert = [k for k in self.products if np.dot(self.aem, TABLE[k].endurance_h)]
+        self.references.append({k: shares[k] for k in alert})
+        faded = {}
+        for k, share in shares.items():
+            reference = sum(past.get(k, 0) for past in self.references) / MEMORY_MIN
+            least, most = TABLE[k].activation
+            faded[k] = min(max(share - reference, least), most)
+        return faded
+
+    def _deliver(self, asked_mw: float) -> float:
+        """Give or take for a minute as much as the store allows."""
+        mwh_per_mw = (1 / self.efficiency if asked_mw > 0 else self.efficiency) / MINUTES_PER_HOUR
+        wanted_mwh = self.soc_mwh - asked_mw * mwh_per_mw
+        if self.lowest_mwh <= wanted_mwh <= self.highest_mwh:
+            self.soc_mwh = wanted_mwh
+            return asked_mw
+        before_mwh = self.soc_mwh
+        self.soc_mwh = self.lowest_mwh if asked_mw > 0 else self.highest_mwh
+        return (before_mwh - self.soc_mwh) / mwh_per_mw
+
+
+def _thresholds(held_mw: dict[str, np.ndarray], way: int) -> np.ndarray:
+    """By period, added over the products: the MWh left for NEM and AEM on and off; NEM's MW."""
+    total = np.zeros((len(held_mw[following()[0]]), 5))
+    for market in (k for k in following() if TABLE[k].endurance_h[way]):
+        row = TABLE[market]
+        left_h = np.array([*row.nem_minutes, *row.aem_minutes]) / MINUTES_PER_HOUR
+        total += np.outer(held_mw[market], [*left_h, row.nem_mw])
+    return total

@@ -1,0 +1,72 @@
+"""The prices that energy is settled at, with a stand-in for each absent price."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bessmm.data import MarketData
+from bessmm.data.notes import Notes
+from bessmm.markets import ENERGY_PRICES, MINUTES_PER_HOUR, QUARTERS, REGULATING, TABLE
+from bessmm.scenarios.real import on_grid, within_hour
+from bessmm.settings import Settings
+
+
+@dataclass(frozen=True)
+class EnergyPrices:
+    up_eur: np.ndarray  # paid for a reserve's discharge
+    down_eur: np.ndarray  # paid by a reserve's charge
+    surplus_eur: np.ndarray  # paid for any other energy that the grid gets unsold
+    deficit_eur: np.ndarray  # paid by any other energy that the grid gives unbought
+    spot_eur: np.ndarray  # NaN where there is none
+
+    @classmethod
+    def of(cls, prices: Mapping[str, np.ndarray], shape: tuple[int, ...]) -> "EnergyPrices":
+        """A price may be absent or NaN. The single imbalance price serves both ways."""
+
+        def first_of(*columns: str) -> np.ndarray:
+            eur = np.full(shape, np.nan)
+            for column in (name for name in columns if name in prices):
+                eur = np.where(np.isnan(eur), prices[column], eur)
+            return eur
+
+        up, down = ((way, "spot", *REGULATING, "imbalance") for way in REGULATING)
+        orders = up, down, ("imbalance", *down), ("imbalance", *up)
+        up_eur, down_eur, surplus_eur, deficit_eur = (np.nan_to_num(first_of(*o)) for o in orders)
+        return cls(up_eur, down_eur, surplus_eur, deficit_eur, first_of("spot"))
+
+    def called(self, market: str, settings: Settings) -> np.ndarray:
+        """Where mFRR is activated. No record says so, but a price far from spot suggests it."""
+        is_up = TABLE[market].called_by == "regulating_up"
+        premium_eur = self.up_eur - self.spot_eur if is_up else self.spot_eur - self.down_eur
+        return premium_eur.round(6) >= settings.activation_markup_eur
+
+    def recovery_eur(self, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
+        """What recovery after mFRR is paid for a MWh that it sells, and pays for one it buys."""
+        if settings.recover_at == "imbalance":
+            return self.surplus_eur, self.deficit_eur
+        spread_eur, is_known = settings.intraday_spread_eur, np.isfinite(self.spot_eur)
+        return (
+            np.where(is_known, self.spot_eur - spread_eur, self.surplus_eur),
+            np.where(is_known, self.spot_eur + spread_eur, self.deficit_eur),
+        )
+
+
+def quarter_prices(data: MarketData, hours: pd.DatetimeIndex) -> dict[str, np.ndarray]:
+    """The energy prices in each quarter of these hours, which is the finest that they are given."""
+    apart_eur = within_hour(data, hours)
+    return {
+        column: on_grid(data.prices[column], hours, MINUTES_PER_HOUR).repeat(QUARTERS)
+        + apart_eur.get(column, 0)
+        for column in ENERGY_PRICES
+        if column in data.prices
+    }
+
+
+def real_energy_prices(data: MarketData, hours: pd.DatetimeIndex, notes: Notes) -> EnergyPrices:
+    prices = quarter_prices(data, hours)
+    if "imbalance" not in prices or np.isnan(prices["imbalance"]).any():
+        action = "no price in some hours, so the regulating prices or spot stand in"
+        notes.add("imbalance", action if prices else "no energy price, so NEM is free", 1, "days")
+    return EnergyPrices.of(prices, (QUARTERS * len(hours),))

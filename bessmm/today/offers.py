@@ -1,0 +1,66 @@
+"""Each market's bid price, and what a MW bid at that price earns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bessmm.bid_rules import lots
+from bessmm.markets import MINUTES_PER_HOUR, TABLE, wins
+from bessmm.planning.request import BidPrices, Margins, markets_of
+from bessmm.scenarios import Scenarios
+from bessmm.settings import Settings
+
+
+@dataclass(frozen=True)
+class Offer:
+    price_eur: np.ndarray  # of the bid, by period
+    profit_eur: np.ndarray  # for each MW that is bid, by [scenario, period]
+    min_lots: int
+    max_lots: list[int]  # by period
+    periods: int  # for so many in a row, the size stays the same
+
+
+def offers(
+    scenarios: Scenarios, settings: Settings, bid_prices: BidPrices, margins: Margins
+) -> dict[str, Offer]:
+    result = {}
+    for market in markets_of(scenarios, settings):
+        row, periods = TABLE[market], _periods(market, scenarios, settings)
+        price_eur = _evened(scenarios.prices[row.column], periods)
+        if row.is_reserve:
+            margin_eur = _evened(np.broadcast_to(margins[market], price_eur.shape), periods)
+            bid_eur = at_cost_eur(market, scenarios.probability @ margin_eur)
+        else:  # at the exchange's limit, which wins at any price
+            margin_eur = np.full(price_eur.shape, -settings.battery.wear_eur_per_mwh)
+            bid_eur = np.full(price_eur.shape[1], row.price_limits_eur[row.buys], float)
+        if market in bid_prices:  # of those given, the one that wins most easily
+            easiest = np.fmax if row.buys else np.fmin
+            bid_eur = easiest.reduce(bid_prices[market]).clip(*row.price_limits_eur)
+            bid_eur = bid_eur[::periods].repeat(periods)
+
+        won = wins(market, bid_eur, price_eur)
+        profit_eur = won * (price_eur * (-1 if row.buys else 1) + margin_eur) * scenarios.period_h
+        # The planned SOC counts on a trade, so that has to win in every scenario.
+        is_open = won.any(axis=0) if row.is_reserve else won.all(axis=0)
+        [(_, fewest, most)] = lots(market, scenarios.zone, settings) or [(0, 1, 0)]
+        max_lots = np.where(is_open, most, 0).tolist()
+        result[market] = Offer(bid_eur, profit_eur, fewest, max_lots, periods)
+    return result
+
+
+def _periods(market: str, scenarios: Scenarios, settings: Settings) -> int:
+    """A price that is the same in all quarters comes from an hourly auction, and is bid as such."""
+    is_hourly = settings.bid_minutes(market) == MINUTES_PER_HOUR
+    if is_hourly or not scenarios.varies_within_hour(TABLE[market].column):
+        return round(1 / scenarios.period_h)
+    return 1
+
+
+def _evened(eur: np.ndarray, periods: int) -> np.ndarray:
+    """By [scenario, period]: the mean over the bid that the period belongs to."""
+    return eur.reshape(len(eur), -1, periods).mean(axis=2).repeat(periods, axis=1)
+
+
+def at_cost_eur(market: str, margin_eur: np.ndarray) -> np.ndarray:
+    """The price at which holding a reserve just pays."""
+    return np.round(-margin_eur, 2).clip(*TABLE[market].price_limits_eur) + 0

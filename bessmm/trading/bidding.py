@@ -1,0 +1,166 @@
+"""From what is known at the gate, or from scenarios of one's own, to a day's bids."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import date
+from functools import partial
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from pyomo.common.gc_manager import PauseGC
+from threadpoolctl import ThreadpoolController
+
+from bessmm.clock import as_day
+from bessmm.data import MarketData
+from bessmm.data.notes import Notes
+from bessmm.errors import BessmmError, check_choice, check_number, check_type, notices
+from bessmm.forecast.day_ahead import HISTORY_DAYS
+from bessmm.markets import TABLE, reserves
+from bessmm.planning.plan import Plan
+from bessmm.planning.request import BidPrices, Build, Extension, Margins, Problem, Request
+from bessmm.scenarios import Scenarios
+from bessmm.scenarios.columns import columns_on_offer
+from bessmm.scenarios.past import LOOK_BACK_DAYS
+from bessmm.settings import Settings, checked_settings
+from bessmm.trading import own, remarks
+from bessmm.trading.wings import STRATEGIES, wing_of
+
+Strategy = str | own.OwnStrategy
+
+THREADS = ThreadpoolController()
+SCENARIO_COUNTS = {"ai": 5, "recent": 10, "best": 30}
+
+
+def bid(
+    data: MarketData,
+    day: date | str,
+    strategy: Strategy = "best",
+    settings: Settings | None = None,
+    *,
+    scenarios: int | None = None,
+    extend: Extension | None = None,
+    build: Build | None = None,
+) -> Plan:
+    """One delivery day's bids.
+
+    `strategy` is a name, or a function of (known, day, settings) that returns Scenarios, a Plan
+    or a table of bids. `scenarios` is how many `best`, `ai` or `recent` use. `extend` and
+    `build` are as in `optimize_bids`.
+    """
+    check_type("The data", data, MarketData, "MarketData, as load() returns it")
+    check_strategy(strategy, scenarios)
+    request = request_for(data, as_day(day), strategy, checked_settings(settings), scenarios)
+    plan = answer(request, strategy, extend, build)
+    request.notes.announce()
+    return plan
+
+
+def request_for(
+    data: MarketData, day: date, strategy: Strategy, settings: Settings, scenarios: int | None
+) -> Request:
+    data.check_downloaded(day)
+    count, notes = scenarios or SCENARIO_COUNTS.get(str(strategy), 1), Notes()
+    # No other strategy is handed anything from after the gate.
+    known = data if strategy == "hindsight" else data.known_at_gate(day, history_days(count))
+    columns = columns_on_offer(known, day, settings, notes)
+    return Request(known, day, columns, settings, count, notes)
+
+
+def answer(
+    request: Request,
+    strategy: Strategy,
+    extend: Extension | None = None,
+    build: Build | None = None,
+) -> Plan:
+    ask = STRATEGIES[strategy] if isinstance(strategy, str) else partial(own.ask, strategy)
+    made = ask(request)
+    if isinstance(made, Problem):
+        problem = wing_of(request.settings).strategies.prepare(made, request)
+        made = _solved(replace(problem, extend=extend, build=build))
+    elif extend or build:
+        raise BessmmError(
+            f"The strategy '{getattr(strategy, '__name__', strategy)}' makes its bids itself, so "
+            f"there is no model to change. Run it without {'build' if build else 'extend'}=, or "
+            "have it return Scenarios."
+        )
+    remarks.on_request(request)
+    remarks.on_size(made.bids, request.known, request.day, request.notes)
+    return made
+
+
+def optimize_bids(
+    scenarios: Scenarios,
+    settings: Settings | None = None,
+    *,
+    bid_prices: BidPrices | None = None,
+    extend: Extension | None = None,
+    margins: Margins | None = None,
+    build: Build | None = None,
+) -> Plan:
+    """The bids that do best over these scenarios.
+
+    `bid_prices` gives, for the markets it names, the only prices to try, by [candidate, period].
+    `extend` is given the Pyomo model before it is solved, and may change anything in it.
+
+    The last two are for energy management. `margins` is what a MW of each reserve earns in an hour
+    besides its price; by default it is worked out from the scenarios. `build` is a function of
+    (eur_per_mw, scenarios, settings), whose Pyomo model takes the place of ours.
+    """
+    check_type("The scenarios", scenarios, Scenarios, "Scenarios, such as Scenarios.from_prices")
+    check_type("margins", margins or {}, dict, "a dict by reserve, such as {'fcr_n': 4.5}")
+    for market, eur in (margins or {}).items():
+        check_choice("reserve", market, reserves())
+        check_number(f"The margin of {market}", eur)
+    settings = checked_settings(settings)
+    return _solved(Problem(scenarios, settings, bid_prices or {}, margins or {}, extend, build))
+
+
+def _solved(problem: Problem) -> Plan:
+    for name, function in {"extend": problem.extend, "build": problem.build}.items():
+        if function is not None and not callable(function):
+            raise BessmmError(f"{name}= must be a function. Give its name, without calling it.")
+    settings = problem.settings
+    scenarios = problem.scenarios.in_quarters() if settings.by_quarter else problem.scenarios
+    bid_prices = _checked_bid_prices(problem.bid_prices, scenarios, settings)
+    # A model is many small objects, none of them garbage, and its matrices are too small to
+    # share out among threads.
+    with PauseGC(), THREADS.limit(limits=1):
+        problem = replace(problem, scenarios=scenarios, bid_prices=bid_prices)
+        return wing_of(settings).solver.solve(problem)
+
+
+def _checked_bid_prices(given: Any, scenarios: Scenarios, settings: Settings) -> BidPrices:
+    """A user's prices to try, as arrays. One number, or one a candidate, serves for every hour."""
+    check_type("bid_prices", given, Mapping, "a dict by market, such as {'fcr_n': [[10], [20]]}")
+    result, hours = {}, len(scenarios.hours)
+    for market, prices in given.items():
+        check_choice("market", market, TABLE)
+        try:
+            prices = np.array(prices, float, ndmin=2)
+            result[market] = np.broadcast_to(prices, (len(prices), hours))
+        except (ValueError, TypeError):
+            raise BessmmError(
+                f"The bid_prices of {market} must be numbers by [candidate, hour], for {hours} "
+                "hours. To try 10 and 20 in every hour, write [[10], [20]]."
+            ) from None
+        low_eur, high_eur = TABLE[market].price_limits_eur
+        if market not in settings.wanted_markets or not scenarios.offers(market):
+            notices.warning(f"{market} is not on offer, so its bid_prices are not used.")
+        elif ((prices < low_eur) | (prices > high_eur)).any():
+            notices.warning(f"Some bid_prices of {market} were drawn inside the market's limits.")
+    return result
+
+
+def check_strategy(strategy: Strategy, scenarios: int | None) -> None:
+    if callable(strategy):
+        own.check_signature(strategy)
+    else:
+        check_choice("strategy", strategy, STRATEGIES)
+    if scenarios is not None and not (isinstance(scenarios, Integral) and 1 <= scenarios <= 500):
+        raise BessmmError(f"{scenarios!r} scenarios were asked for. Choose from 1 to 500.")
+
+
+def history_days(scenarios: int) -> int:
+    """How far back any strategy looks."""
+    return max(HISTORY_DAYS, scenarios + LOOK_BACK_DAYS)

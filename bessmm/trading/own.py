@@ -1,0 +1,69 @@
+"""A user's own strategy: a function of (known, day, settings), whose answer is checked here."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from bessmm.bid_rules import check_bids, minutes_of
+from bessmm.clock import hours_of, quarters_of
+from bessmm.data import MarketData
+from bessmm.errors import BessmmError
+from bessmm.markets import BID_COLUMNS, auctions
+from bessmm.planning.plan import Plan, bids_table, in_steps
+from bessmm.planning.request import Problem, Request
+from bessmm.scenarios import Scenarios
+from bessmm.settings import Settings
+
+OwnStrategy = Callable[[MarketData, date, Settings], Scenarios | Plan | pd.DataFrame]
+
+
+def check_signature(strategy: OwnStrategy) -> None:
+    try:
+        inspect.signature(strategy).bind("known", "day", "settings")
+    except TypeError:
+        raise BessmmError(
+            "A strategy of your own takes three arguments: def mine(known, day, settings)."
+        ) from None
+
+
+def ask(strategy: OwnStrategy, request: Request) -> Problem | Plan:
+    known, day, settings = request.known, request.day, request.settings
+    answer, hours = strategy(known, day, settings), hours_of(day)
+    if isinstance(answer, Scenarios):
+        starts = hours if answer.period_h == 1 else quarters_of(hours)
+        if len(answer.hours) != len(starts):
+            periods = "hours" if answer.period_h == 1 else "quarter-hours"
+            raise BessmmError(
+                f"The strategy's scenarios have {len(answer.hours)} {periods}, and {day} has "
+                f"{len(starts)}. Make prices for all of bessmm.clock.hours_of(day)."
+            )
+        not_offered = set(auctions()) - set(request.columns)
+        prices = {name: eur for name, eur in answer.prices.items() if name not in not_offered}
+        scenarios = replace(answer, hours=starts, prices=prices, zone=known.zone)
+        return Problem(scenarios if settings.by_quarter else scenarios.in_hours(), settings)
+
+    if isinstance(answer, pd.DataFrame):
+        answer = Plan(answer, np.nan, np.array([]), np.nan, np.nan, "not optimised")
+    if not isinstance(answer, Plan):
+        raise BessmmError(
+            f"The strategy returned a {type(answer).__name__} for {day}. Return Scenarios, a Plan, "
+            f"or a DataFrame of bids with the columns {', '.join(BID_COLUMNS)}."
+        )
+    if answer.bids.empty:
+        return replace(answer, bids=in_steps(bids_table(hours, []), settings))
+    check_bids(answer.bids, settings, known.zone, list(known.prices))
+    starts = quarters_of(hours)
+    rows = answer.bids[BID_COLUMNS].assign(time=starts.get_indexer(answer.bids["time"]))
+    if (rows["time"] < 0).any():
+        raise BessmmError(
+            f"The strategy was asked for {day}, and bid for "
+            f"{answer.bids['time'][rows['time'] < 0].iloc[0]}. Take the times from "
+            "bessmm.clock.hours_of(day)."
+        )
+    rows = rows.assign(minutes=minutes_of(answer.bids))
+    bids = bids_table(starts, list(rows.itertuples(index=False, name=None)))
+    return replace(answer, bids=bids if settings.by_quarter else bids[BID_COLUMNS])

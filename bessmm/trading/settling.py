@@ -1,0 +1,112 @@
+"""Check bids, and have a wing replay them against what happened."""
+
+from dataclasses import replace
+from datetime import date, timedelta
+from typing import Any
+
+import pandas as pd
+
+from bessmm.bid_rules import check_bids, check_form, minutes_of, oversold_hours, without_repeats
+from bessmm.clock import MARKET_TIME
+from bessmm.data import MarketData
+from bessmm.data.notes import Notes
+from bessmm.errors import MissingData, check_type
+from bessmm.ledger import ledger_columns
+from bessmm.markets import MINUTES_PER_HOUR, QUARTER_MIN, TABLE, called, price_column, wins
+from bessmm.scenarios import Scenarios
+from bessmm.scenarios.columns import priced_columns, priced_lately
+from bessmm.scenarios.real import observe
+from bessmm.settings import Settings, checked_settings
+from bessmm.trading import remarks
+from bessmm.trading.wings import wing_of
+
+
+def settle_bids(
+    bids: pd.DataFrame, data: MarketData, settings: Settings | None = None
+) -> pd.DataFrame:
+    """The hourly ledger of every delivery day that has a bid.
+
+    Each day starts at the start SOC. But under energy management, a day that follows another
+    starts where that one ended.
+    """
+    check_type("The bids", bids, pd.DataFrame, "a table: plan.bids, or read_bids(path)")
+    check_type("The data", data, MarketData, "MarketData, as load() returns it")
+    settings, notes = checked_settings(settings), Notes()
+    if bids.empty:
+        no_hours = pd.DatetimeIndex([], tz="UTC", name="time")
+        return pd.DataFrame(index=no_hours, columns=ledger_columns(), dtype=float)
+    check_form(bids)
+    bids, settings = without_repeats(bids, settings, data.zone), _covering(bids, settings)
+    check_bids(bids, settings, data.zone, list(data.prices))
+    if settings.rules.energy_management and (hours := oversold_hours(bids, settings.battery)):
+        notes.remark(
+            f"In {hours:,} hours the reserves need more energy than the battery has. They are "
+            "replayed, but the operators would not let so much be sold."
+        )
+    ledger = pd.concat(settle_days(by_day(bids), data, settings, notes).values())
+    notes.announce()
+    return ledger
+
+
+def by_day(bids: pd.DataFrame) -> dict[date, pd.DataFrame]:
+    return dict(list(bids.groupby(bids["time"].dt.tz_convert(MARKET_TIME).dt.date)))
+
+
+def _covering(bids: pd.DataFrame, settings: Settings) -> Settings:
+    """Quarter-hours and mFRR must be asked for to be planned. To settle them, the bids suffice."""
+    if not settings.rules.energy_management:
+        return settings
+    if settings.markets is None and bids["market"].isin(called()).any():
+        settings = replace(settings, markets=(*settings.rules.markets, *called()))
+    by_quarter = (minutes_of(bids) < MINUTES_PER_HOUR).any()
+    return replace(settings, step_minutes=QUARTER_MIN) if by_quarter else settings
+
+
+def settle_days(
+    bids: dict[date, pd.DataFrame], data: MarketData, settings: Settings, notes: Notes
+) -> dict[date, pd.DataFrame]:
+    """The ledger of each of these days."""
+    ledgers: dict[date, pd.DataFrame] = {}
+    run = {}  # of consecutive days
+    for day, of_day in sorted(bids.items()):
+        run[day] = of_day, day_to_settle(of_day, data, day, settings, notes)
+        if day + timedelta(1) not in bids:
+            replayed = wing_of(settings).replay.replay(list(run.values()), settings)
+            ledgers |= dict(zip(run, replayed, strict=True))
+            run = {}
+    return ledgers
+
+
+def replay(bids: pd.DataFrame, day: Scenarios, settings: Settings) -> pd.DataFrame:
+    """The hourly ledger of these bids in the first scenario of `day`, from the start SOC."""
+    wing, settings = wing_of(settings), _covering(bids, settings)
+    return wing.replay.replay([(bids, wing.replay.as_it_was(day, None, Notes()))], settings)[0]
+
+
+def day_to_settle(
+    bids: pd.DataFrame, data: MarketData, day: date, settings: Settings, notes: Notes
+) -> Any:
+    """The day as the wing's replay takes it. A gap matters only where these bids need it."""
+    data.check_downloaded(day)
+    remarks.on_size(bids, data, day, notes)
+    columns = priced_columns(data, list(set(bids["market"])), priced_lately(data, day), notes)
+    for market in (k for k in called() if k in set(bids["market"])):
+        if "spot" not in columns:
+            raise MissingData(
+                f"{market} is activated against the spot price, and there is none for {day}. "
+                "Give --prices that have it."
+            )
+        if TABLE[market].called_by not in columns:
+            notes.add(market, "never activated, for lack of its regulating price", 1, "days")
+    real = observe(data, day, columns, notes)
+    if any(gap.any() for gap in real.gaps.values()):
+        hours = real.scenarios.hours.searchsorted(bids["time"], "right") - 1
+        for hour, market, bid_eur in zip(hours, bids["market"], bids["price_eur"], strict=True):
+            won = wins(market, bid_eur, real.scenarios.prices[price_column(market)][0, hour])
+            if real.blocked(market)[hour]:
+                real.require(real.needs(market) if won else [price_column(market)], hour)
+    if "spot" in columns and settings.end_soc != "free" and len(bids):
+        if real.gaps["spot"].all():
+            real.require(["spot"])
+        notes.add("spot", "missing, so left out of the day's mean", real.gaps["spot"].sum())
+    return wing_of(settings).replay.as_it_was(real.scenarios, data, notes)

@@ -1,0 +1,210 @@
+"""The plan under energy management: by hand, against HiGHS alone, and against the replay."""
+
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+import pytest
+
+from bessmm import (
+    Battery,
+    BessmmError,
+    Rules,
+    Scenarios,
+    Settings,
+    bid,
+    optimize_bids,
+    read_bids,
+    settle_bids,
+    write_csv,
+)
+from bessmm.clock import hours_of
+from bessmm.markets import RESERVES, TABLE
+from bessmm.planning.plan import bids_table
+from bessmm.today import model, solver
+from bessmm.today.margins import own_margins, recent_margins
+from bessmm.today.offers import offers
+from bessmm.trading import STRATEGIES, replay
+
+LARGE = Battery(power_mw=10, energy_mwh=18, inverter_loss=0.05)
+DAY = date(2021, 6, 10)
+
+
+def today(battery=LARGE, **options):
+    return Settings(rules="current", battery=battery, **{"gap": 0} | options)
+
+
+def by_highs_alone(case, settings):
+    on_offer = offers(case, settings, {}, own_margins(case, settings))
+    return solver.by_highs(model.build(case, settings, on_offer))
+
+
+def rows(plan):
+    return plan.bids[["market", "size_mw", "price_eur"]].values.tolist()
+
+
+def test_the_rule_brings_four_others_and_is_part_of_current():
+    four = {"marginal_pricing", "stacking", "headroom", "endurance"}
+    on = {name for name, value in vars(Rules.named("energy-management")).items() if value}
+    assert on == four | {"energy_management"} and all(vars(Rules.named("current")).values())
+
+
+@pytest.mark.parametrize(
+    ("battery", "size_mw"),
+    [(LARGE, 7.4), (Battery(), 0.4), (replace(LARGE, start_soc_mwh=3), 2.8)],
+)
+def test_power_or_energy_limits_what_is_sold(battery, size_mw):
+    plan = optimize_bids(Scenarios.from_prices(spot=[0], fcr_n=[30]), today(battery))
+    assert rows(plan) == [["fcr_n", size_mw, 0]]
+
+
+def test_trades_are_bid_at_the_limits_and_lead_back_to_the_start():
+    battery = Battery(power_mw=1, energy_mwh=2, inverter_loss=0)
+    plan = optimize_bids(Scenarios.from_prices(spot=[10, 90]), today(battery))
+    assert rows(plan) == [["spot_buy", 1, 4000], ["spot_sell", 1, -500]]
+    assert plan.expected_profit_eur == pytest.approx(80)
+
+
+def test_a_reservation_holds_at_both_ends_of_its_hour():
+    # Selling the 1 MWh first would leave no energy behind FCR-D up at that hour's end.
+    day = Scenarios.from_prices(spot=[40, 0], fcr_d_up=[30, 0])
+    plan = optimize_bids(day, today(Battery(power_mw=10, energy_mwh=2, inverter_loss=0)))
+    assert rows(plan)[0] == ["fcr_d_up", 3, 0] and plan.expected_profit_eur == pytest.approx(90)
+
+
+def test_a_reserve_is_bid_at_its_cost_and_counted_only_where_it_wins():
+    day = Scenarios.from_prices(spot=[[0], [0]], fcr_n=[[2], [13]])
+    plan = optimize_bids(day, today(), margins={"fcr_n": -3})
+    assert rows(plan) == [["fcr_n", 7.4, 3]]
+    assert plan.scenario_profit_eur == pytest.approx([0, 74])
+    with pytest.raises(BessmmError, match="no reserve 'spot'"):
+        optimize_bids(day, today(), margins={"spot": 1})
+
+
+@pytest.mark.parametrize(
+    ("power_mw", "market", "sizes_mw"),
+    [
+        (13.4, "fcr_n", [5, 5]),
+        (10, "fcr_n", [2.4, 5]),
+        (10.5, "fcr_d_up", [1, 9.5]),
+        (0.9, "fcr_d_up", []),
+    ],
+)
+def test_finnish_offers_are_split_and_settle_whole(made_up, tmp_path, power_mw, market, sizes_mw):
+    data = replace(made_up, zone="FI")
+    settings = today(Battery(power_mw=power_mw, energy_mwh=40), markets=market)
+    bids = bid(data, DAY, "hindsight", settings).bids
+    assert bids["size_mw"].tolist() == sizes_mw * 24
+    write_csv(bids, tmp_path / "bids.csv")
+    ledger = settle_bids(read_bids(tmp_path / "bids.csv"), data, settings)
+    assert ledger[f"{market}_mw"].sum() == pytest.approx(24 * sum(sizes_mw))
+
+
+def test_a_repeated_bid_of_finlands_largest_size_counts_once_elsewhere(made_up):
+    twice = bids_table(hours_of(DAY), [(0, "fcr_n", 5, 0)] * 2)
+    assert settle_bids(twice, made_up, today())["fcr_n_mw"].sum() == 5
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_small_store_search_agrees_with_highs_and_the_plan_with_the_replay(random_case, seed):
+    case = random_case(900 + seed, scenarios=1 + seed % 2, hours=5, fcr_d_down=True)
+    case = replace(
+        case, frequency_hz=np.full_like(case.frequency_hz, 50), zone=["DK2", "FI"][seed % 3 == 0]
+    )
+    battery = Battery(
+        power_mw=1.3,
+        energy_mwh=1.5,
+        min_soc_mwh=0.1,
+        start_soc_mwh=0.2 + seed / 10,
+        wear_eur_per_mwh=seed % 4,
+    )
+    settings = today(battery, markets=[None, "spot", "fcr_n", None][seed % 4])
+    plan = optimize_bids(case, settings)
+    plain = by_highs_alone(case, settings)
+    assert plan.status == "optimal"
+    assert plan.expected_profit_eur == pytest.approx(plain.expected_profit_eur, abs=1e-5)
+    for s in range(len(case)):  # at 50 Hz a plan that keeps its reservations needs no management
+        ledger = replay(plan.bids, case.only(s), replace(settings, end_soc="free"))
+        totals, left_mwh = ledger.sum(), ledger["soc_mwh"].iloc[-1] - battery.start_mwh
+        assert not totals[
+            ["failed", "shortfall_mwh", "nem_charged_mwh", "nem_discharged_mwh"]
+        ].any()
+        assert abs(left_mwh) <= 0.05 + 1e-9
+        settled_eur = totals["profit_eur"] + left_mwh * case.mean_spot_eur()[s]
+        assert settled_eur == pytest.approx(plan.scenario_profit_eur[s])
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_rounding_shortcut_is_deliverable_and_as_near_the_optimum_as_it_says(seed):
+    rng, step = np.random.default_rng(seed), [60, 15][seed % 2]
+    hours = {k: rng.choice([0, 5, 15, 30], 3).repeat(60 // step) for k in RESERVES}
+    spot_eur = rng.choice([-40, 0, 60, 200], 3 * 60 // step)
+    zone = ["SE3", "DK2", "FI"][seed % 3]
+    case = Scenarios.from_prices(step_minutes=step, zone=zone, spot=spot_eur, **hours)
+    settings = today(markets=tuple(TABLE), step_minutes=step, end_soc="free", gap=1e-4)
+    optimum = by_highs_alone(case, settings)
+    plan = optimize_bids(case, replace(settings, gap=None))
+    bound_eur = plan.expected_profit_eur * (1 + plan.gap)
+    assert plan.gap <= 0.01 and optimum.expected_profit_eur <= bound_eur + 1e-6
+
+    ledger = replay(plan.bids, case, settings)
+    left_mwh = ledger["soc_mwh"].iloc[-1] - LARGE.start_mwh
+    assert not ledger[["failed", "shortfall_mwh"]].sum().any() and abs(left_mwh) <= 0.05 + 1e-9
+    settled_eur = ledger["profit_eur"].sum() + left_mwh * spot_eur.mean()
+    assert settled_eur == pytest.approx(plan.expected_profit_eur)
+
+
+@pytest.mark.parametrize("battery", [Battery(), LARGE])
+def test_a_constraint_of_the_users_is_honoured(battery):
+    def cap(model):
+        model.cap = pyo.Constraint(expr=sum(model.bid_mw[h, "fcr_n"] for h in model.H) <= 0.5)
+        model.floor = pyo.Constraint(expr=model.soc[0, 1] >= model.soc[0, 0])
+
+    plan = optimize_bids(
+        Scenarios.from_prices(spot=[0, 0], fcr_n=[30, 20]), today(battery), extend=cap
+    )
+    assert plan.expected_profit_eur == pytest.approx(14 if battery == Battery() else 15)
+
+
+def test_an_edit_to_the_model_is_honoured(edited_package):
+    run = edited_package("today/model.py", "<= battery.power_mw", "<= battery.power_mw / 2")
+    plan = "optimize_bids(Scenarios.from_prices(fcr_d_up=[10]), Settings(rules='current'))"
+    assert float(run(f"print({plan}.expected_profit_eur)")) == pytest.approx(5)
+
+
+def test_a_risk_weight_prefers_the_steady_reserve():
+    day = Scenarios.from_prices(spot=[[0], [0]], fcr_n=[[0], [60]], fcr_d_up=[[10], [10]])
+    small = Battery(power_mw=1.34, energy_mwh=2, inverter_loss=0)
+    assert rows(optimize_bids(day, today(small))) == [["fcr_n", 1, 0]]
+    assert rows(optimize_bids(day, today(small, risk_weight=1))) == [["fcr_d_up", 1.3, 0]]
+
+
+def test_the_margin_is_near_what_the_replay_finds(made_up):
+    prices = made_up.prices.assign(regulating_up=made_up.prices["spot"] + 60, imbalance=70.0)
+    data, battery = replace(made_up, prices=prices), replace(LARGE, wear_eur_per_mwh=5)
+    hours = hours_of(date(2021, 5, 12), 28)
+    held = pd.DataFrame({"time": hours, "market": "fcr_n", "size_mw": 7.4, "price_eur": 0})
+    ledger = settle_bids(held, data, today(battery))
+    replayed_eur = (ledger["profit_eur"] - ledger["fcr_n_eur"]).mean() / 7.4
+    assert replayed_eur > 5
+    assert recent_margins(data, DAY, Settings(battery=battery))["fcr_n"] == pytest.approx(
+        replayed_eur, rel=0.1
+    )
+
+
+@pytest.mark.parametrize("strategy", STRATEGIES)
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"delivery": "slack", "end_soc": "fixed", "menu": "multi", "time_limit_s": 60},
+        {"end_soc": "free", "risk_weight": 0.5, "markets": ("fcr_n", "fcr_d_down")},
+    ],
+)
+def test_every_strategy_and_option_runs_and_sells_only_what_the_store_backs(
+    made_up, caplog, strategy, options
+):
+    settings = today(Battery(power_mw=3, energy_mwh=3), gap=0.05, **options)
+    bids = bid(made_up, "2021-10-31", strategy, settings, scenarios=3).bids
+    assert len(settle_bids(bids, made_up, settings)) == 25 and "would not let" not in caplog.text
