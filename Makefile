@@ -41,7 +41,7 @@ lint: $(READY)
 
 # The data files are parsed first, so that no chapter has to wait for that.
 lab: $(READY)
-	$(BIN)/python -c "import bessmm.data as data; data.cleaning_report(); data.load()"
+	$(BIN)/python -c "import bessmm.data as data; data.cleaning_report(); data.load('DK2')"
 	$(BIN)/jupyter lab --LabApp.default_url=/lab/tree/chapters
 
 # Pin every version again after a change to pyproject.toml. Needs uv.

@@ -16,6 +16,7 @@ _MODULES = {
     "battery": ["Battery"],
     "rules": ["Rules"],
     "settings": ["Settings"],
+    "own_markets": ["add_market"],
     "errors": ["BessmmError"],
     "files": ["write_csv"],
     "data": ["MarketData", "load", "download", "import_files", "fetch", "read_bids"],

@@ -10,6 +10,8 @@ import numpy as np
 from bessmm.errors import BessmmError, check_number
 from bessmm.markets import TABLE
 
+LARGEST = 1e6  # of any of its figures
+
 
 @dataclass(frozen=True, kw_only=True)
 class Battery:
@@ -29,6 +31,11 @@ class Battery:
             check_number(f"The battery's {name}", value)
             if not 0 <= value < math.inf:
                 raise BessmmError(f"The battery's {name} is {value}. Give a number, 0 or more.")
+            if value > LARGEST:
+                raise BessmmError(
+                    f"The battery's {name} is {value:g}, which is too large to plan with. Give "
+                    "power in MW and energy in MWh."
+                )
         if self.power_mw == 0:
             raise BessmmError("The battery's power_mw is 0. Give a power above 0.")
         if self.energy_mwh <= self.min_soc_mwh:

@@ -105,8 +105,9 @@ def without_repeats(
 def oversold_hours(bids: pd.DataFrame, battery: Battery) -> int:
     """How many hours reserve more energy and room than the battery has at any SOC."""
     per_mw_mwh = {k: sum(reserved_mwh(battery, {k: 1})) for k in TABLE}
-    needed_mwh = bids["size_mw"] * bids["market"].map(per_mw_mwh)
-    return int((needed_mwh.groupby(bids["time"]).sum() > battery.usable_mwh + ROUNDING_MW).sum())
+    needed_mwh = bids["size_mw"].to_numpy(float) * [per_mw_mwh[k] for k in bids["market"].tolist()]
+    by_hour_mwh = np.bincount(pd.factorize(bids["time"])[0], needed_mwh)
+    return int((by_hour_mwh > battery.usable_mwh + ROUNDING_MW).sum())
 
 
 def _fault_of_bid(bid: pd.Series, settings: Settings, zone: str, columns: Collection[str]) -> str:
@@ -126,7 +127,7 @@ def _fault_of_bid(bid: pd.Series, settings: Settings, zone: str, columns: Collec
         return f"the prices have no {row.column} column. Add it, or drop the bid."
     if not math.isfinite(bid.price_eur):
         return f"the {market} bid has no price. Give it one."
-    lowest_eur, highest_eur = row.price_limits_eur
+    lowest_eur, highest_eur = row.limits_eur(bid.time)
     if not lowest_eur <= bid.price_eur <= highest_eur:
         limit_eur = lowest_eur if bid.price_eur < lowest_eur else highest_eur
         return (

@@ -16,6 +16,7 @@ from filelock import FileLock
 
 from bessmm import files
 from bessmm.errors import BessmmError
+from bessmm.own_markets import added
 
 Result = TypeVar("Result")
 BUILD_FOLDER = "BESSMM_BUILD_CACHE"
@@ -54,11 +55,14 @@ def once_per_build(function: Callable) -> Callable:
     """
 
     @cache
-    @wraps(function)
-    def shared(*arguments: Any, **named: Any) -> Any:
+    def kept(markets: str, *arguments: Any, **named: Any) -> Any:
         if not (folder := os.environ.get(BUILD_FOLDER)):
             return function(*arguments, **named)
-        call = f"{function.__name__}{arguments}{named}"
+        call = f"{function.__name__}{arguments}{named}{markets}"
         return stored(Path(folder, files.digest(call)), call, lambda: function(*arguments, **named))
+
+    @wraps(function)
+    def shared(*arguments: Any, **named: Any) -> Any:
+        return kept(repr(added()), *arguments, **named)
 
     return shared

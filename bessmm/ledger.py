@@ -31,6 +31,7 @@ def mfrr_columns() -> list[str]:
         *("recovery_sold_mwh", "recovery_bought_mwh"),
         *(f"{k}_{part}" for part in ("eur", "energy_eur") for k in called()),
         "recovery_eur",
+        "mfrr_unbacked_mw",
     ]
 
 

@@ -1,11 +1,17 @@
-"""The markets. Each is one row of `TABLE`, which optimisers, settlement, checks and plots read."""
+"""The markets. Each is one row of `TABLE`, which optimisers, settlement, checks and plots read.
+
+`own_markets` adds rows at run time.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from datetime import date, datetime
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+from bessmm.clock import midnight
 
 MINUTES_PER_HOUR, QUARTER_MIN, QUARTERS = 60, 15, 4
 
@@ -30,14 +36,19 @@ class Market:
     nem_minutes: tuple[float, float] = (0, 0)
     aem_minutes: tuple[float, float] = (0, 0)
     nem_mw: float = 0.0  # how far NEM shifts the set point
+    keeps_energy: bool = False  # the other products enter AEM before they use what it reserved
     shortest_minutes: int = MINUTES_PER_HOUR  # that a bid may last
     zero_is_unbought: bool = False  # a price of 0 means that nothing was bought
     step_mw: float = 0.1  # of a bid's size, under `stacking`
     minimum_mw: dict[str, float] = field(default_factory=dict)  # by zone; elsewhere one step
     maximum_mw: dict[str, float] = field(default_factory=dict)  # by zone; larger offers are split
     price_limits_eur: tuple[float, float] = (0, np.inf)  # of a bid
+    later_limits_eur: dict[date, tuple[float, float]] = field(default_factory=dict)  # by first day
     rule: str | None = None  # the switch of `Rules` that opens it, if it needs one
     closed_in: tuple[str, ...] = ()  # zones
+    bought_mw: dict[str, float] = field(
+        default_factory=dict
+    )  # by zone: the mean of the book's year
 
     @property
     def is_reserve(self) -> bool:
@@ -51,11 +62,18 @@ class Market:
     def headroom_in(self, zone: str) -> tuple[float, float]:
         return self.headroom_by_zone.get(zone, self.headroom_mw)
 
+    def limits_eur(self, time: datetime) -> tuple[float, float]:
+        """The lowest and the highest price of a bid for delivery at this time."""
+        begun = [day for day in self.later_limits_eur if time >= midnight(day)]
+        return self.later_limits_eur[max(begun)] if begun else self.price_limits_eur
+
 
 CONTINENTAL = ("DK1",)  # outside the Nordic grid, so with other reserves and another frequency
 DENMARK = ("DK1", "DK2")
 NORMAL_BAND_HZ = (49.9, 50.1)  # NEM acts only inside it
-EXCHANGE_LIMITS_EUR = (-500, 4000)  # of the day-ahead auction, as of 2022-2025
+REMAINDER_MWH = 0.05  # half a lot of spot: how far from its start SOC a planned day may end
+EXCHANGE_LIMITS_EUR = (-500, 4000)  # of the day-ahead auction, as of 2022
+LATER_EXCHANGE_LIMITS_EUR: dict[date, tuple[float, float]] = {date(2026, 5, 29): (-600, 4000)}
 
 TABLE = {
     "fcr_n": Market(
@@ -86,6 +104,7 @@ TABLE = {
         nem_minutes=(20, 20),
         aem_minutes=(5, 10),
         nem_mw=0.2,
+        keeps_energy=True,
         minimum_mw={"FI": 1.0},
         maximum_mw={"FI": 10.0},
         closed_in=CONTINENTAL,
@@ -102,6 +121,7 @@ TABLE = {
         nem_minutes=(20, 20),
         aem_minutes=(5, 10),
         nem_mw=0.2,
+        keeps_energy=True,
         minimum_mw={"FI": 1.0},
         maximum_mw={"FI": 10.0},
         rule="fcr_d_down",
@@ -117,6 +137,7 @@ TABLE = {
         headroom_mw=(1, 0),
         shortest_minutes=QUARTER_MIN,
         price_limits_eur=EXCHANGE_LIMITS_EUR,
+        later_limits_eur=LATER_EXCHANGE_LIMITS_EUR,
     ),
     "spot_buy": Market(
         label="Spot buy",
@@ -128,6 +149,7 @@ TABLE = {
         headroom_mw=(0, 1),
         shortest_minutes=QUARTER_MIN,
         price_limits_eur=EXCHANGE_LIMITS_EUR,
+        later_limits_eur=LATER_EXCHANGE_LIMITS_EUR,
     ),
     # The power that mFRR keeps the other way is for recovery. Outside Denmark it is our assumption.
     "mfrr_up": Market(
@@ -141,6 +163,7 @@ TABLE = {
         headroom_mw=(1, 0.2),
         headroom_by_zone=dict.fromkeys(DENMARK, (1, 1)),
         endurance_h=(1, 0),
+        bought_mw={"SE3": 553, "DK2": 326},
         zero_is_unbought=True,
         step_mw=1.0,
         rule="energy_management",
@@ -156,6 +179,7 @@ TABLE = {
         headroom_mw=(0.2, 1),
         headroom_by_zone=dict.fromkeys(DENMARK, (1, 1)),
         endurance_h=(0, 1),
+        bought_mw={"SE3": 186, "DK2": 17},
         zero_is_unbought=True,
         step_mw=1.0,
         rule="energy_management",

@@ -4,12 +4,13 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack
+from functools import partial
 from typing import Any, TypeVar
 
 from joblib import Parallel, delayed, parallel_config
 
 from bessmm.errors import BessmmError
+from bessmm.own_markets import added, adopt
 
 Result = TypeVar("Result")
 
@@ -20,23 +21,42 @@ def as_finished(
     workers: int | None = None,
     dask_address: str | None = None,
 ) -> Iterator[Result]:
-    """`function(*task)` for every task, in the order they finish. By default, a worker a core."""
+    """`function(*task)` for every task, in the order they finish. By default, a worker a core.
+
+    A cluster is sent each task's first argument only once, however many tasks share it.
+    """
     if workers is not None and workers < 1:
         raise BessmmError(f"{workers} workers were asked for. Give 1 or more.")
-    with ExitStack() as stack:
-        backend: dict[str, Any] = {
-            "backend": "loky",
-            "n_jobs": workers or -1,
-            "inner_max_num_threads": 1,
-            "initializer": _end_with,
-            "initargs": (os.getpid(),),
-        }
-        if dask_address:
-            client = stack.enter_context(_client(dask_address))
-            backend = {"backend": "dask", "n_jobs": -1, "client": client}
-        with parallel_config(**backend):
-            run = Parallel(return_as="generator_unordered", batch_size=1, max_nbytes=None)
-        yield from run(delayed(function)(*task) for task in tasks)
+    call = partial(_with_markets, added(), function)
+    if dask_address:
+        yield from _on_cluster(call, tasks, dask_address)
+        return
+    with parallel_config(
+        backend="loky",
+        n_jobs=workers or -1,
+        inner_max_num_threads=1,
+        initializer=_end_with,
+        initargs=(os.getpid(),),
+    ):
+        run = Parallel(return_as="generator_unordered", batch_size=1, max_nbytes=None)
+    yield from run(delayed(call)(first, rest=rest) for first, *rest in tasks)
+
+
+def _with_markets(rows: dict, function: Callable[..., Result], first: Any, rest: list) -> Result:
+    adopt(rows)
+    return function(first, *rest)
+
+
+def _on_cluster(call: Callable, tasks: Iterable[tuple], address: str) -> Iterator[Any]:
+    with _client(address) as client:
+        from distributed import as_completed
+
+        sent, running = {}, as_completed(loop=client.loop)
+        for first, *rest in tasks:
+            if id(first) not in sent:  # it is kept too, so that no other object gets its id
+                sent[id(first)] = first, client.scatter([first], hash=False)[0]
+            running.add(client.submit(partial(call, rest=rest), sent[id(first)][1], pure=False))
+        yield from (future.result() for future in running)
 
 
 def _end_with(parent: int) -> None:

@@ -40,6 +40,12 @@ class Rules:
         return cls(**dict.fromkeys(on, True))
 
     @property
+    def name(self) -> str:
+        """As `named` takes it: paper, current, or the switches that are on."""
+        on = [name.replace("_", "-") for name, is_on in vars(self).items() if is_on]
+        return "current" if len(on) == len(vars(self)) else ",".join(on) or "paper"
+
+    @property
     def markets(self) -> list[str]:
         """Those that are offered without being named."""
         return list(filter(self.opens, usual_markets()))

@@ -8,7 +8,7 @@ from typing import Any
 from bessmm.battery import Battery
 from bessmm.clock import check_step
 from bessmm.errors import BessmmError, check_choice, check_number, check_type
-from bessmm.markets import QUARTER_MIN, TABLE, auctions, price_column, usual_markets
+from bessmm.markets import QUARTER_MIN, TABLE, auctions, called, price_column, usual_markets
 from bessmm.rules import Rules
 
 # A reserve's sizes are shares of the battery's power, a trade's are shares of its usable energy.
@@ -16,6 +16,7 @@ MENUS: dict[str, dict[str, tuple[float, ...]]] = {
     "single": {"reserve": (0.9,), "trade": (0.4,)},
     "multi": {"reserve": (0.9, 0.6, 0.3), "trade": (0.8, 0.6, 0.4)},
 }
+MFRR_SETTINGS = ("activation_markup_eur", "intraday_spread_eur", "recover_at")
 ROUNDING_MW = 1e-6
 
 
@@ -101,6 +102,23 @@ class Settings:
         """The markets to bid in, wherever they have prices."""
         named = set(self.markets or usual_markets())
         return [k for k in TABLE if self.rules.opens(k) and named & {k, price_column(k)}]
+
+    def without_effect(self) -> list[str]:
+        """A sentence for each setting that was changed, and that the others make void."""
+        managed, usual = self.rules.energy_management, Settings()
+        no_mfrr = not called(self.wanted_markets)
+        reasons = {
+            "menu": self.rules.stacking and "stacking offers every step of 0.1 MW",
+            "delivery": managed and "under energy management the controller delivers",
+            "end_soc": managed and self.end_soc == "fixed" and "every plan ends where it began",
+            "risk_tail": not self.risk_weight and "there is no --risk-weight",
+            **dict.fromkeys(MFRR_SETTINGS, no_mfrr and "mFRR is not among the markets"),
+        }
+        return [
+            f"--{name.replace('_', '-')} {getattr(self, name)} has no effect, as {why}."
+            for name, why in reasons.items()
+            if why and getattr(self, name) != getattr(usual, name)
+        ]
 
     @property
     def by_quarter(self) -> bool:

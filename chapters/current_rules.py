@@ -9,7 +9,7 @@
 # possible. We run the package's versions of both through 2025 in SE3, the zone of Stockholm, which
 # shares its reserve market with East Denmark. At the end we return to the book's title, and follow
 # what a battery could earn in each quarter from 2019 to 2026. The battery is larger than before,
-# and closer to those that are built today.
+# and closer to those that are built today. Last, you backtest your own model, and add a market.
 
 # %%
 from dataclasses import replace
@@ -20,7 +20,18 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from bessmm import Battery, Rules, Scenarios, Settings, load, optimize_bids, plots
+from bessmm import (
+    Battery,
+    Rules,
+    Scenarios,
+    Settings,
+    add_market,
+    bid,
+    load,
+    optimize_bids,
+    plots,
+    run_backtest,
+)
 from bessmm.backtest.intervals import as_text
 from bessmm.book import show
 from bessmm.clock import MARKET_TIME
@@ -84,6 +95,7 @@ show.begin(data, chapter=7)
 #
 # With less than 5 minutes left, **alert state energy management (AEM)** takes over and fades the
 # response out. Only then does the battery count as unavailable, and we count the hour as failed.
+# Beside FCR-D, FCR-N fades out sooner, because it must leave FCR-D its twenty minutes.
 #
 # The next cell is NEM for a battery that holds FCR-N all day. It holds the most that its power
 # allows, and we run it twice, with NEM and without.
@@ -203,39 +215,64 @@ with show.unless_edited():
 # $$
 #
 # Sizes come in lots of 0.1 MW, and with losses these seldom lead back to the very start. So the day
-# may end half a lot away, and we value that remainder at the day's mean price. In the code, each
-# kind of constraint is one or two lines.
+# may end half a lot away. That remainder is made good just before midnight, and here we value it at
+# the day's mean price. The parts have the same names as in the package's model, where `s` counts
+# the scenarios. Ours has only one.
 
 
 # %%
-def build(eur_per_mw, spot_eur):
+def build(eur_per_mw, scenarios, settings):
     """`eur_per_mw` is what a MW earns, by market and hour."""
-    eta, hours = BATTERY.efficiency, range(len(spot_eur))
+    battery, eta, end = settings.battery, settings.battery.efficiency, len(scenarios.hours)
     m = pyo.ConcreteModel()
-    m.lots = pyo.Var(MARKETS, hours, domain=pyo.NonNegativeIntegers)
-    m.mw = pyo.Expression(MARKETS, hours, rule=lambda m, k, h: 0.1 * m.lots[k, h])
-    m.sells = pyo.Var(hours, domain=pyo.Binary)
-    m.soc = pyo.Var(range(len(hours) + 1))
-    m.soc[0].fix(BATTERY.start_mwh)
-    m.rules = pyo.ConstraintList()
+    m.H, m.M, m.S = (pyo.Set(initialize=members) for members in (range(end), MARKETS, [0]))
+    m.lots = pyo.Var(m.H, m.M, domain=pyo.NonNegativeIntegers)
+    m.bid_mw = pyo.Expression(m.H, m.M, rule=lambda m, h, k: 0.1 * m.lots[h, k])
+    m.soc = pyo.Var(m.S, range(end + 1))
+    m.soc[0, 0].fix(battery.start_mwh)
+    n, up, down, sell, buy = (
+        [m.bid_mw[h, k] for h in m.H]
+        for k in ("fcr_n", "fcr_d_up", "fcr_d_down", "spot_sell", "spot_buy")
+    )
 
-    for h in hours:
-        n, up, down = (m.mw[k, h] for k in ("fcr_n", "fcr_d_up", "fcr_d_down"))
-        sell, buy = m.mw["spot_sell", h], m.mw["spot_buy", h]
-        m.rules.add(1.34 * n + up + 0.2 * down + sell <= BATTERY.power_mw)
-        m.rules.add(1.34 * n + down + 0.2 * up + buy <= BATTERY.power_mw)
-        for soc in (m.soc[h], m.soc[h + 1]):
-            m.rules.add(soc - BATTERY.min_soc_mwh >= (n + up / 3) / eta)
-            m.rules.add(BATTERY.energy_mwh - soc >= (n + down / 3) * eta)
-        m.rules.add(m.soc[h + 1] == m.soc[h] + eta * buy - sell / eta)
-        # Without these two, a negative price would pay us to buy and sell at once.
-        m.rules.add(sell <= BATTERY.power_mw * m.sells[h])
-        m.rules.add(buy <= BATTERY.power_mw * (1 - m.sells[h]))
+    @m.Constraint(m.H)
+    def headroom_up(m, h):
+        return 1.34 * n[h] + up[h] + 0.2 * down[h] + sell[h] <= battery.power_mw
 
-    left_mwh = m.soc[len(hours)] - BATTERY.start_mwh
-    m.rules.add((-0.05, left_mwh, 0.05))
-    earned_eur = sum(eur_per_mw[k][h] * m.mw[k, h] for k in MARKETS for h in hours)
-    m.profit = pyo.Objective(expr=earned_eur + spot_eur.mean() * left_mwh, sense=pyo.maximize)
+    @m.Constraint(m.H)
+    def headroom_down(m, h):
+        return 1.34 * n[h] + down[h] + 0.2 * up[h] + buy[h] <= battery.power_mw
+
+    @m.Constraint(m.H, [0, 1])
+    def endurance_up(m, h, at_end):
+        return m.soc[0, h + at_end] - battery.min_soc_mwh >= (n[h] + up[h] / 3) / eta
+
+    @m.Constraint(m.H, [0, 1])
+    def endurance_down(m, h, at_end):
+        return battery.energy_mwh - m.soc[0, h + at_end] >= (n[h] + down[h] / 3) * eta
+
+    @m.Constraint(m.H)
+    def soc_balance(m, h):
+        return m.soc[0, h + 1] == m.soc[0, h] + scenarios.period_h * (eta * buy[h] - sell[h] / eta)
+
+    # Without this switch, a negative price would pay us to buy and sell at once.
+    m.buys = pyo.Var(m.H, domain=pyo.Binary)
+
+    @m.Constraint(m.H)
+    def buy_only(m, h):
+        return buy[h] <= battery.power_mw * m.buys[h]
+
+    @m.Constraint(m.H)
+    def sell_only(m, h):
+        return sell[h] <= battery.power_mw * (1 - m.buys[h])
+
+    left_mwh = m.soc[0, end] - battery.start_mwh
+    m.end_where_it_began = pyo.Constraint(expr=(-0.05, left_mwh, 0.05))
+    earned_eur = sum(eur_per_mw[k][h] * m.bid_mw[h, k] for h in m.H for k in m.M)
+    m.profit = pyo.Expression(
+        m.S, initialize=earned_eur + scenarios.prices["spot"].mean() * left_mwh
+    )
+    m.objective = pyo.Objective(expr=m.profit[0], sense=pyo.maximize)
     return m
 
 
@@ -253,15 +290,15 @@ spot_eur, wear_eur = day.prices["spot"][0], BATTERY.wear_eur_per_mwh
 eur_per_mw = {k: day.prices[k][0] + MARGIN_EUR[k] for k in FCR}
 eur_per_mw |= {"spot_sell": spot_eur - wear_eur, "spot_buy": -spot_eur - wear_eur}
 
-model = build(eur_per_mw, spot_eur)
+model = build(eur_per_mw, day, today)
 pyo.SolverFactory("highs").solve(model, options={"mip_rel_gap": GAP, "threads": 1})
-plan_mw = pd.Series({key: pyo.value(mw) for key, mw in model.mw.items()}).unstack(0).round(1)
+plan_mw = pd.Series({key: pyo.value(mw) for key, mw in model.bid_mw.items()}).unstack().round(1)
 
 with show.unless_edited():
     theirs = optimize_bids(day, replace(today, gap=GAP), margins=MARGIN_EUR)
-    assert np.isclose(pyo.value(model.profit), theirs.expected_profit_eur, rtol=GAP)
+    assert np.isclose(pyo.value(model.objective), theirs.expected_profit_eur, rtol=GAP)
     show.say(
-        f"""Our plan expects {pyo.value(model.profit):,.0f} EUR and the package's
+        f"""Our plan expects {pyo.value(model.objective):,.0f} EUR and the package's
         {theirs.expected_profit_eur:,.0f} EUR, so they agree within the gap."""
     )
 
@@ -302,8 +339,8 @@ show.figure(fig, "fig-managed-plan", caption, plan_mw)
 #   have earned most over the last four weeks.
 #
 # Each day is planned on its own, but the replay runs through the whole year with one store. The
-# cell takes about two minutes. It uses the package's model and controller, so your edits above do
-# not reach it.
+# cell takes about a minute. It uses the package's model and controller. The last section shows
+# how to backtest your own model.
 
 # %%
 STRATEGIES = ("hindsight", "best", "simple", "persistence")
@@ -522,6 +559,103 @@ show.say(
 # On the other side, the prices before February 2024 are averages of the accepted bids, so a real
 # bid could win at more than we allow. And we have bid only in FCR and in whole hours of spot.
 # [The next chapter](worth.ipynb) adds quarter-hours and the reserve that has lately paid most.
+#
+# ## Make it your own
+#
+# ### Your model, for a month
+#
+# `run_backtest` takes your `build` in place of the package's model. Each day it hands your function
+# what a MW is expected to earn, and it replays the bids that come out. So any edit to that cell can
+# be judged by what it would really have earned.
+#
+# A constraint can also stand in a function of its own, passed as `extend=`. Both models have the
+# same names, so one such function serves either. Here an owner wants to sell no more than 5 MW of
+# FCR-N, and to keep 6 MWh in the store.
+
+
+# %%
+def be_careful(m):
+    m.fcr_n_cap = pyo.Constraint(m.H, rule=lambda m, h: m.bid_mw[h, "fcr_n"] <= 5)
+    m.soc_floor = pyo.Constraint(m.S, m.H, rule=lambda m, s, h: m.soc[s, h] >= 6)
+
+
+MONTH = date(2025, 5, 1), date(2025, 5, 31)
+CHANGES = {
+    "The package's model": {},
+    "Ours": {"build": build},
+    "The package's, careful": {"extend": be_careful},
+    "Ours, careful": {"build": build, "extend": be_careful},
+}
+months = {
+    label: run_backtest(data, *MONTH, "best", today, every=runs.step(1, QUICK), **change)
+    for label, change in CHANGES.items()
+}
+
+# %% tags=["remove-input"]
+# Tabulate the month.
+totals = pd.DataFrame({label: one.summary().loc["best"] for label, one in months.items()}).T
+columns = {
+    "Profit (kEUR)": totals["profit_eur"] / 1000,
+    "Capture (%)": 100 * totals["capture"],
+    "Full cycles": totals["cycles"],
+}
+show.table(
+    pd.DataFrame(columns).astype(float).rename_axis("Model"),
+    "tab-own-model",
+    f"""What `best` earned with each model, on {show.count(totals["days"].iloc[0], "day")} of
+    {MONTH[0]:%B %Y}. Capture is against hindsight with the package's own model.""",
+)
+
+# %% [markdown]
+# The two models in [Table 7.3](#tab-own-model) earn nearly the same. They differ only in the value
+# of the remainder, and in which of many nearly equal plans the solver finds. The last two rows show
+# what the owner's caution cost.
+#
+# ### A market of your own
+#
+# Each market is one row of a table, and `add_market` copies a row and changes the fields that you
+# name. The *fast frequency reserve (FFR)* is like FCR-D up, but it gives its full power at once at
+# 49.7 Hz. It lasts for only half a minute, so it needs next to no energy and no management.
+#
+# The operators buy FFR mostly on summer nights. We have none of its prices, so **the price below is
+# made up**, and the result shows only how the tools work.
+
+# %%
+add_market(
+    "ffr",
+    like="fcr_d_up",
+    label="FFR",
+    droop_hz=(49.71, 0.01),  # where the response begins, and how far below that it is full
+    headroom_mw=(1, 0),  # for each MW, upward and downward
+    endurance_h=(30 / 3600, 0),
+    nem_minutes=(0, 0),
+    aem_minutes=(0, 0),
+    nem_mw=0,
+)
+is_night = data.prices.index.tz_convert(MARKET_TIME).hour < 5
+with_ffr = replace(data, prices=data.prices.assign(ffr=60.0 * is_night), synthetic=True)
+
+plan = bid(with_ffr, DAY, "best", today)
+ffr_month = run_backtest(with_ffr, *MONTH, "best", today, every=runs.step(1, QUICK))
+
+# %% tags=["hide-input"]
+# Draw the plan, and count the hours.
+show.figure(
+    plots.plan_figure(plan, DAY, today, synthetic=True),
+    "fig-ffr",
+    f"The plan of `best` for {DAY}, with a made-up price for FFR.",
+    plan.bids.groupby("market")[["size_mw"]].sum(),
+)
+ffr_mw = ffr_month.ledgers["best"]["ffr_mw"]
+show.say(
+    f"""At the made-up price, the month's ledger holds FFR in
+    {show.count((ffr_mw > 0).sum(), "hour")}, at up to {ffr_mw.max():g} MW."""
+)
+
+# %% [markdown]
+# In [Figure 7.5](#fig-ffr), FFR takes the night from FCR-N. Nothing else had to change: the new
+# market is forecast, planned, settled and drawn like the others. With real prices, put them in a
+# column `ffr` of [your own file](../docs/own-data.md).
 #
 # ## What this chapter showed
 #

@@ -149,11 +149,15 @@ with show.unless_edited():
 # purchases catch up. That hour then fails: it loses its capacity pay, and the missing energy is
 # charged at the imbalance price, which is very high just then.
 #
+# FCR-N moves the store too, and can leave it short when an hour of mFRR begins. So the package's
+# owner also trades ahead of such an hour, and its plan keeps some more energy in hand after FCR-N.
+# What is still missing is not paid for, unless an activation took it.
+#
 # ## The year
 #
 # Now the optimiser chooses among all the markets, on every day of the year. We chose how `best`
 # forecasts mFRR on the days before 15 April 2025, and froze it before we ran these. The cell takes
-# three or four minutes.
+# about two minutes.
 
 # %%
 STRATEGIES = ("hindsight", "best", "simple", "persistence")

@@ -30,16 +30,23 @@ def test_local_cores_give_the_same_result(made_up, serial):
     assert_same(run_backtest(made_up, *PERIOD, NAMES, scenarios=4, workers=2), serial)
 
 
-def test_a_dask_cluster_gives_the_same_result(made_up, serial):
-    from distributed import LocalCluster
+def test_a_dask_cluster_of_one_thread_runs_every_day_and_gets_the_data_once(made_up, serial):
+    from distributed import Client, LocalCluster
 
-    with LocalCluster(
-        n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address="127.0.0.1:0"
-    ) as cluster:
+    with (
+        LocalCluster(
+            n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+        ) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
         address = cluster.scheduler_address
         assert_same(
             run_backtest(made_up, *PERIOD, NAMES, scenarios=4, dask_address=address), serial
         )
+        [(tasks, log)] = client.run(
+            lambda dask_worker: (dask_worker.state.executed_count, list(dask_worker.state.log))
+        ).values()
+    assert tasks == 4 and sum("receive-from-scatter" in entry for entry in log) == 1
 
 
 def test_under_energy_management_any_way_of_running_gives_one_result(made_up, tmp_path):

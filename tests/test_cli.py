@@ -180,3 +180,18 @@ def test_a_notice_never_runs_into_the_progress_bar(bessmm, made_up, own_files):
     err = bessmm(f"backtest {period} --out run --prices p.csv", *own_files[2:])[2]
     said = [line for line in err.splitlines() if "instead of its log" in line]
     assert said and all(line.startswith("Notice: ") for line in said)
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["bid --day 2021-03-10 --strategy simple --out b.csv", "settle b.csv",
+     "backtest --start 2021-03-10 --end 2021-03-10 --strategy simple --out run"],
+)  # fmt: skip
+def test_a_result_states_its_zone_rules_and_battery(bessmm, own_files, tmp_path, line):
+    (tmp_path / "b.csv").write_text("time,market,size_mw,price_eur\n2021-03-10T10:00Z,fcr_n,1,0\n")
+    line += " --rules current --power-mw 5 --energy-mwh 10"
+    _, printed, told = bessmm(line, *own_files)
+    assert printed.startswith("DK2, rules: current. 5 MW, SOC from 0 to 10 MWh")
+    assert told.count("DK2 is assumed") == 1
+    _, printed, told = bessmm(f"{line}2 --zone SE3 --json".replace("run", "other"), *own_files)
+    assert json.loads(printed) and "SE3, rules: current" in told and "assumed" not in told

@@ -1,4 +1,4 @@
-"""A market is one row; which markets are bid; and a period need not be an hour."""
+"""Which markets are bid; and a period need not be an hour."""
 
 from dataclasses import replace
 
@@ -23,30 +23,6 @@ from bessmm.planning.plan import bids_table
 from bessmm.trading import replay
 
 DAY = "2021-03-17"
-
-
-def test_a_new_row_is_a_new_market_everywhere(edited_package):
-    row = """TABLE = {
-    "fast": Market(
-        label="Fast", colour="#123456", column="fast", kind="reserve", activation=(0, 1),
-        droop_hz=(49.7, 0.1), headroom_mw=(2, 0), price_limits_eur=(0, 30),
-    ),"""
-    printed = edited_package("markets.py", "TABLE = {", row)(
-        """
-import pandas as pd
-from bessmm import plots
-times = pd.date_range("2021-02-28 23:00Z", periods=24 * 60, freq="min")
-write_csv(pd.DataFrame({"fast": 40, "fcr_d_up": 10}, times[::60]), "prices.csv")
-write_csv(pd.DataFrame({"frequency": 49.69}, times), "hz.csv")
-data = load("SE3", "prices.csv", "hz.csv")
-settings = Settings(battery=Battery(energy_mwh=100), rules=("stacking", "headroom"))
-result = run_backtest(data, "2021-03-01", "2021-03-01", "hindsight", settings)
-totals = result.ledgers["hindsight"].sum()
-print(totals[["fast_mw", "fast_eur", "discharged_mwh"]].round(6).tolist())
-print(plots.backtest_summary(result).axes[0].get_legend_handles_labels()[1])
-"""
-    )
-    assert printed.splitlines() == [str([24 * 0.5, 24 * 0.5 * 30, 1.2]), "['Fast']"]
 
 
 @pytest.mark.parametrize("strategy", ["best", "recent", "hindsight"])

@@ -1,10 +1,12 @@
-"""A result that rests on a battery too large or too small for its market says so."""
+"""A result that rests on a battery too large or too small, or on a void setting, says so."""
 
 from dataclasses import replace
 
+import pandas as pd
 import pytest
 
-from bessmm import Battery, Settings, bid, settle_bids
+from bessmm import Battery, Scenarios, Settings, bid, run_backtest, settle_bids
+from bessmm.clock import hours_of
 
 DAY = "2021-03-10"
 
@@ -29,3 +31,47 @@ def test_a_battery_below_the_smallest_bid_is_told_so(made_up, caplog):
     tiny = replace(settings, battery=Battery(power_mw=0.01, energy_mwh=0.0135))
     assert bid(made_up, DAY, "hindsight", tiny).bids.empty
     assert "the battery is below the smallest bid of 0.1 MW" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "void",
+    [{"menu": "multi"}, {"delivery": "slack"}, {"end_soc": "fixed"}, {"risk_tail": 0.2},
+     {"activation_markup_eur": 9}, {"intraday_spread_eur": 9}, {"recover_at": "imbalance"}],
+)  # fmt: skip
+def test_a_setting_without_effect_is_named(made_up, caplog, void):
+    [(name, value)] = void.items()
+    bid(made_up, DAY, "simple", Settings(rules="current", **void))
+    assert f"--{name.replace('_', '-')} {value} has no effect" in caplog.text
+    where_it_counts = {"rules": "current", "markets": "mfrr_up", "risk_weight": 0.5}
+    is_the_papers = name in ("menu", "delivery", "end_soc")
+    assert not Settings(**{} if is_the_papers else where_it_counts, **void).without_effect()
+
+
+def test_a_backtest_notices_that_more_is_sold_than_the_store_backs(made_up, caplog):
+    def greedy(known, day, settings):
+        return pd.DataFrame(
+            {"time": hours_of(day), "market": "fcr_n", "size_mw": 0.7, "price_eur": 0}
+        )
+
+    result = run_backtest(made_up, DAY, DAY, greedy, Settings(rules="current"))
+    assert "would not let so much be sold (hours): reserves 24" in caplog.text
+    result.capture_interval("greedy")
+    assert "Capture has no interval" in caplog.text
+
+
+def test_a_strategy_that_leaves_out_a_market_is_told(made_up, caplog):
+    bid(made_up, DAY, lambda known, day, settings: Scenarios.from_prices(spot=[40] * 24))
+    assert "gives no price for it (days): fcr_n 1, fcr_d_up 1." in caplog.text
+
+
+@pytest.mark.parametrize(("rules", "ended"), [("paper", True), ("current", False)])
+def test_a_result_says_that_its_rules_had_ended(made_up, caplog, rules, ended):
+    shift = pd.Timedelta(days=4 * 364)
+    later = replace(
+        made_up,
+        prices=made_up.prices.shift(freq=shift),
+        frequency=made_up.frequency.shift(freq=shift),
+    )
+    result = run_backtest(later, "2025-03-10", "2025-03-10", "simple", Settings(rules=rules))
+    assert result.summary().at["simple", "rules_had_ended"] == ended
+    assert ("ceased to hold" in caplog.text) == ended

@@ -20,7 +20,9 @@ def helper(x):
     return np.round(SHARE * x, 2)
 class Forecast:
     def __init__(self): self.level = 3
-    def __call__(self): return self.level + 1
+    @property
+    def trend(self): return 7
+    def __call__(self): return self.level + 1 + self.trend
 forecast = Forecast()
 def mine(known, day, settings, scale=2):
     return [helper(h) * scale + forecast() for h in range(24) if h in HOURS]
@@ -56,6 +58,7 @@ def test_so_does_an_edit_to_a_users_own(made_up, tmp_path, caplog):
 
     assert profit_eur(1) == [1] * 48
     assert profit_eur(1) == [1] * 48 and "Resuming: 2 of 2" in caplog.text
+    assert "cannot be ruled out" in caplog.text
     (tmp_path / "days/2021-03-18.json").unlink()
     assert profit_eur(2) == [2] * 48 and "made by other code" in caplog.text
 
@@ -69,11 +72,26 @@ def digest_of(source):
 @pytest.mark.parametrize(
     "old, new",
     [("0.5", "0.6"), ("x, 2", "x, 1"), ("scale=2", "scale=3"), ("1, 2", "1, 3"),
-     ("h in H", "h not in H"), ("level = 3", "level = 4"), ("level + 1", "level + 2")],
+     ("h in H", "h not in H"), ("level = 3", "level = 4"), ("level + 1", "level + 2"),
+     ("return 7", "return 8")],
 )  # fmt: skip
 def test_the_digest_sees_helpers_and_values(old, new):
     assert old in NOTEBOOK
     assert digest_of(NOTEBOOK.replace(old, new)) != digest_of(NOTEBOOK)
+
+
+@pytest.mark.parametrize(
+    "body", ["import helpers; return helpers.price()", "from helpers import price; return price()"]
+)
+def test_the_digest_sees_a_helper_that_is_imported_inside_the_function(tmp_path, monkeypatch, body):
+    digests = []
+    for folder, price in enumerate([1, 1, 2]):
+        (tmp_path / str(folder)).mkdir()
+        (tmp_path / str(folder) / "helpers.py").write_text(f"def price(): return {price}")
+        monkeypatch.syspath_prepend(tmp_path / str(folder))
+        digests.append(digest_of(f"def mine(known, day, settings):\n    {body}"))
+        del sys.modules["helpers"]
+    assert digests[0] == digests[1] != digests[2]
 
 
 def test_the_digest_ignores_a_variable_that_is_only_named_like_an_attribute():

@@ -75,3 +75,23 @@ def test_it_expects_what_its_mix_settled_at_on_those_weeks(made_up):
     }
     ledger = settle_bids(pd.DataFrame(offers).reset_index(), made_up, settings)
     assert plan.expected_profit_eur == pytest.approx(ledger["profit_eur"].sum() / 28)
+
+
+def test_it_finds_the_largest_size_of_a_large_battery(made_up):
+    huge = Battery(power_mw=50, energy_mwh=50)  # 25 MWh give the grid 22.5
+    data = steady(made_up, 50.0, mfrr_up=20, fcr_n=20)
+    assert mix(data, rules="current", battery=huge, markets="mfrr_up") == {("mfrr_up", 22)}
+    for rules in ("current", ["stacking", "endurance"]):
+        assert mix(data, rules=rules, battery=huge, markets="fcr_n") == {("fcr_n", 22.5)}
+
+
+@pytest.mark.parametrize("rules", ["current", ["stacking", "endurance", "fcr_d_down"]])
+def test_upward_reserves_need_the_energy_and_downward_ones_the_room(made_up, rules):
+    battery = Battery(power_mw=9, energy_mwh=2, start_soc_mwh=0.5, inverter_loss=0)
+    data = steady(made_up, 50.0, fcr_d_up=10, fcr_d_down=10)
+    assert mix(data, rules=rules, battery=battery) == {("fcr_d_up", 1.5), ("fcr_d_down", 4.5)}
+
+
+def test_in_finland_it_bids_a_whole_mw_of_fcr_d_or_none(made_up):
+    data = replace(steady(made_up, 50.0, fcr_d_up=10, fcr_d_down=9), zone="FI")
+    assert mix(data, rules="current", battery=Battery(power_mw=1.1)) == {("fcr_d_up", 1.1)}

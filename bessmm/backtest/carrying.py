@@ -24,11 +24,17 @@ def settled_in_turn(
 ) -> list[DayResult]:
     """The same days with their ledgers. Each strategy is a task of its own."""
     ran = {one.day: one for one in days if not one.skipped}
-    tasks = [
-        (name, {day: one.runs[name].bids for day, one in ran.items()}, data, settings)
-        for name in next((one.runs for one in ran.values()), {})
+    names = list(next((one.runs for one in ran.values()), {}))
+    bids = {name: {day: one.runs[name].bids for day, one in ran.items()} for name in names}
+    # Hindsight is mostly the yardstick itself, and is then settled once.
+    twins = [
+        name
+        for name in names
+        if name != YARDSTICK and all(bids[name][d].equals(bids[YARDSTICK][d]) for d in ran)
     ]
+    tasks = [(data, name, bids[name], settings) for name in names if name not in twins]
     ledgers = dict(as_finished(_settle, tasks, workers, dask_address))
+    ledgers |= dict.fromkeys(twins, ledgers[YARDSTICK])
     for day, one in ran.items():
         runs = {name: replace(run, ledger=ledgers[name][day]) for name, run in one.runs.items()}
         ideal_eur = float(runs.pop(YARDSTICK).ledger["profit_eur"].sum())
@@ -37,6 +43,6 @@ def settled_in_turn(
 
 
 def _settle(
-    name: str, bids: dict[date, pd.DataFrame], data: MarketData, settings: Settings
+    data: MarketData, name: str, bids: dict[date, pd.DataFrame], settings: Settings
 ) -> tuple[str, dict[date, pd.DataFrame]]:
     return name, settle_days(bids, data, settings, Notes())  # the days' notes are taken already

@@ -9,6 +9,10 @@ from scipy.special import stdtrit
 BLOCK_DAYS = 28  # prices stay high or low for weeks, so only blocks of days count as independent
 FEWEST_BLOCKS, FEWEST_DAYS = 3, 20
 RESAMPLES = 2000
+NO_INTERVAL = (
+    f"Capture has no interval. Prices stay high or low for weeks, so that takes {FEWEST_DAYS} days "
+    f"spread over {FEWEST_BLOCKS * BLOCK_DAYS} or more, on which hindsight earns something."
+)
 
 
 def ratio_interval(top: pd.Series, bottom: pd.Series) -> tuple[float, float]:

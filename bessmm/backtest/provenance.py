@@ -5,7 +5,9 @@ import hashlib
 import os
 import sys
 import sysconfig
-from functools import partial
+from contextlib import suppress
+from functools import cached_property, partial
+from importlib import import_module
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
@@ -27,6 +29,10 @@ CORE += [f"{name}/*.py" for name in ("scenarios", "planning", "paper", "today", 
 LOADED = files.code_digest(*CORE)
 _FOLDERS = (files.PACKAGE, *map(sysconfig.get_path, ("stdlib", "purelib", "platlib")))
 LIBRARIES = tuple(f"{folder}{os.sep}" for folder in _FOLDERS)
+UNSEEN = (
+    "No edit to your functions was found. A change in a file that they read, or in code that they "
+    "find by its name as text, cannot be ruled out. If there was one, choose another folder."
+)
 
 
 def check_running(code: str) -> None:
@@ -93,15 +99,20 @@ def _described(thing: Any, inside: tuple[int, ...], names: tuple[str, ...] = ())
         case CodeType():
             return thing.co_code, thing.co_names, describe(thing.co_consts)
         case FunctionType() if not thing.__code__.co_filename.startswith(LIBRARIES):
-            used = _names_in(thing.__code__, "LOAD_ATTR", "LOAD_METHOD")
+            used = _names_in(thing.__code__, "LOAD_ATTR", "LOAD_METHOD", "IMPORT_FROM")
             looked_up = _names_in(thing.__code__, "LOAD_GLOBAL", "LOAD_NAME")
             named = {name: thing.__globals__.get(name) for name in looked_up}
+            named |= _imported_by(thing)
             held = [cell.cell_contents for cell in thing.__closure__ or ()]
             parts = [thing.__code__, thing.__defaults__, thing.__kwdefaults__, held, named]
             return describe(parts, names=used)
         case ModuleType():
             own = {name: vars(thing).get(name) for name in names} if _is_users(thing) else {}
             return thing.__name__, describe(own)
+        case property():
+            return describe([thing.fget, thing.fset])
+        case cached_property():
+            return describe(thing.func)
         case MethodType():
             return describe([thing.__func__, thing.__self__])
         case partial():
@@ -119,6 +130,18 @@ def _described(thing: Any, inside: tuple[int, ...], names: tuple[str, ...] = ())
         return joblib.hash(thing)
     except Exception:  # an open file or a connection, which has no value to compare
         return type(thing).__name__
+
+
+def _imported_by(function: FunctionType) -> dict[str, ModuleType]:
+    """The modules that it imports only when it runs, in any way that its names could be read."""
+    modules, package = {}, function.__globals__.get("__package__")
+    inner = _names_in(function.__code__, "IMPORT_FROM")
+    for outer in _names_in(function.__code__, "IMPORT_NAME"):
+        for name in (outer, *(f"{outer}.{part}".lstrip(".") for part in inner)):
+            for path in filter(None, [name, package and f".{name}"]):
+                with suppress(ImportError):
+                    modules[f"import {path}"] = import_module(path, package)
+    return modules
 
 
 def _names_in(code: CodeType, *operations: str) -> tuple[str, ...]:

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from bessmm.backtest.intervals import block_resamples, ratio_interval
+from bessmm.backtest.intervals import NO_INTERVAL, block_resamples, ratio_interval
 from bessmm.battery import Battery
 from bessmm.data.notes import Note, Notes
 from bessmm.errors import MissingData, check_choice, notices
@@ -46,6 +46,8 @@ class Backtest:
     skipped: dict[date, str]  # with the reason
     battery: Battery
     synthetic: bool
+    case: str = ""  # the zone, the rules and the battery, in words
+    rules_had_ended: bool = False  # on some of the days
 
     @classmethod
     def of(
@@ -102,7 +104,7 @@ class Backtest:
         for name, ledger in self.ledgers.items():
             days = self.daily[self.daily["strategy"] == name]
             total, hindsight_eur = ledger.sum(), days["hindsight_eur"].sum()
-            low, high = self.capture_interval(name)
+            low, high = self._interval(name)
             from_store_mwh = total["discharged_mwh"] / self.battery.efficiency
             rows[name] = {
                 "days": len(days),
@@ -119,6 +121,7 @@ class Backtest:
                 **total.filter(MANAGEMENT_COLUMNS),
                 **total.filter([name for name in mfrr_columns() if not name.endswith("_mw")]),
                 "synthetic": self.synthetic,
+                "rules_had_ended": self.rules_had_ended,
             }
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("strategy")
 
@@ -126,6 +129,11 @@ class Backtest:
         """The 95 % interval of a capture, or of its lead over another's. NaN for too few days."""
         for name in filter(None, [strategy, minus]):
             check_choice("strategy", name, self.ledgers)
+        if np.isnan((interval := self._interval(strategy, minus))[0]):
+            notices.warning(NO_INTERVAL)
+        return interval
+
+    def _interval(self, strategy: str, minus: str | None = None) -> tuple[float, float]:
         profit = self.by_day()
         profit_eur = profit[strategy] - (profit[minus] if minus else 0)
         return ratio_interval(profit_eur, self.by_day("hindsight_eur")[strategy])

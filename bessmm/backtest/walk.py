@@ -21,11 +21,13 @@ from bessmm.clock import as_day, hours_of, midnight
 from bessmm.data import MarketData
 from bessmm.data.notes import Notes
 from bessmm.errors import BessmmError, MissingData, check_type, notices
+from bessmm.own_markets import added
 from bessmm.parallel import as_finished
 from bessmm.planning.highs import Infeasible
 from bessmm.planning.request import Build, Extension
 from bessmm.scenarios.columns import REGULATING_DAYS
 from bessmm.settings import Settings, checked_settings
+from bessmm.trading import remarks
 from bessmm.trading.bidding import (
     SCENARIO_COUNTS,
     Strategy,
@@ -86,17 +88,20 @@ def run_backtest(
         asked = {"start": start, "end": end, "every": every, "strategies": sorted(named)}
         asked |= {"scenarios": scenarios, **asdict(settings), "extended": bool(extend or build)}
         asked |= {"zone": data.zone, "data": provenance.of_data(needed(start, end))}
-        code = provenance.of_code(named, extend, build, replaced)
+        code = provenance.of_code(named, extend, build, replaced, added())
         same_data = provenance.of_data_in_format_1(needed(start, end))
         held = store.opened(Path(out), asked, code, same_data)
     with held as folder:
         done = store.finished_days(folder, days) if folder else {}
         if done:
             notices.warning(f"Resuming: {len(done)} of {len(days)} days are done.")
+        if done and any(map(callable, [*named.values(), extend, build])):
+            notices.warning(provenance.UNSEEN)
         shared = named, settings, scenarios, extend, build, provenance.LOADED
         # Sending half a year of frequency to a worker takes longer than hindsight's solve.
         sent = REGULATING_DAYS if list(named.values()) == ["hindsight"] else back
-        tasks = ((needed(day, day, sent), day, *shared) for day in days if day not in done)
+        whole = needed(start, end) if dask_address else None  # a cluster keeps one copy
+        tasks = ((whole or needed(d, d, sent), d, *shared) for d in days if d not in done)
         alone = len(days) - len(done) <= 1 and workers is None
         where = 1 if alone else workers, dask_address
         results = as_finished(run_day, tasks, *where)
@@ -112,6 +117,10 @@ def run_backtest(
                 ordered, needed(start, end, REGULATING_DAYS), settings, *where
             )
         result = Backtest.of(ordered, list(named), settings.battery, data.synthetic)
+        has_ended = bool(remarks.ended_rules(data, result.daily["day"].max(), settings))
+        result = replace(
+            result, case=remarks.describe(data.zone, settings), rules_had_ended=has_ended
+        )
         if folder:
             store.save_tables(folder, result)
     return result

@@ -56,7 +56,14 @@ def report(text: str, fields: dict[str, Any], synthetic: bool, as_json: bool) ->
         print(f"{text} {SYNTHETIC}" if synthetic else text)
 
 
+def state(case: str, as_json: bool) -> None:
+    """What the result is for: its first line, or beside JSON a line on standard error."""
+    print(case, file=sys.stderr if as_json else sys.stdout)
+
+
 def report_backtest(summary: "pd.DataFrame", folder: Path, as_json: bool) -> None:
+    from bessmm.backtest.intervals import NO_INTERVAL
+
     if as_json:
         rows = summary.to_dict("index")
         print(json.dumps({name: _finite(row) for name, row in rows.items()}))
@@ -67,6 +74,8 @@ def report_backtest(summary: "pd.DataFrame", folder: Path, as_json: bool) -> Non
     columns = ["days", "profit_eur", *shares, "failed_hours", "cycles"]
     table = summary[columns].rename_axis(None)
     print(table.to_string(formatters=shares, float_format="{:,.1f}".format, na_rep="-"))
+    if summary["capture_low"].isna().any():
+        print(NO_INTERVAL)
     report(
         f"Wrote the bids, ledgers and summary to {folder}.", {}, summary["synthetic"].any(), False
     )

@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 from bessmm.cli import options
 from bessmm.cli.options import STRATEGY_HELP, AsJson, ScenarioCount, shared
-from bessmm.cli.output import report, working
+from bessmm.cli.output import report, state, working
 from bessmm.errors import BessmmError, check_choice, notices
 
 if TYPE_CHECKING:
@@ -52,7 +52,12 @@ def forecast(
     if step_minutes == 15:
         table, periods = in_quarters(table, data, series), "quarter-hours"
     write_csv(table.round(6), out)
-    report(f"Wrote {len(table)} {periods} to {out}.", {"hours": hours}, data.synthetic, as_json)
+    report(
+        f"Wrote {len(table)} {periods} for {data.zone} to {out}.",
+        {"hours": hours, "zone": data.zone},
+        data.synthetic,
+        as_json,
+    )
 
 
 @shared(settings=options.settings, data=options.market_data)
@@ -82,17 +87,16 @@ def bid(
             fig = plan_figure(plan, day, settings, synthetic=data.synthetic)
             fig.savefig(stack.enter_context(replacing(plot)), format=plot.suffix[1:], dpi=160)
         write_csv(plan.bids, out)
-    _notify(data, settings, as_day(day))
-    if plan.status == "stopped early":
-        notices.warning(
-            f"The solver stopped early, at a gap of {plan.gap:.2%}. To go on, ask for a --gap "
-            "and allow it the time."
-        )
+    case = _introduce(data, settings, as_day(day), as_json)
     solver = plan.status if math.isnan(plan.gap) else f"{plan.status}, gap {plan.gap:.2%}"
+    profit_eur, capacity_eur = plan.expected_profit_eur, plan.expected_capacity_eur
     report(
         f"Wrote {len(plan.bids)} bids to {out}. "
-        f"Expected profit: {plan.expected_profit_eur:,.2f} EUR ({solver}).",
-        {"expected_profit_eur": plan.expected_profit_eur, "gap": plan.gap, "status": plan.status},
+        f"Expected profit: {profit_eur:,.2f} EUR ({solver}).\n"
+        f"Of that, {capacity_eur:,.2f} EUR is pay for capacity, and "
+        f"{profit_eur - capacity_eur:z,.2f} EUR is energy less its costs.",
+        {"expected_profit_eur": profit_eur, "expected_capacity_eur": capacity_eur}
+        | {"gap": plan.gap, "status": plan.status, **case},
         data.synthetic,
         as_json,
     )
@@ -115,15 +119,16 @@ def settle(
     ledger = settle_bids(read_bids(bids), data, settings)
     if out:
         write_csv(ledger.round(6), out)
-    end_soc_mwh = settings.battery.start_mwh
+    end_soc_mwh, last_day = settings.battery.start_mwh, date.min
     if len(ledger):
         end_soc_mwh = float(ledger["soc_mwh"].iloc[-1])
-        _notify(data, settings, ledger.index[-1].tz_convert(MARKET_TIME).date())
+        last_day = ledger.index[-1].tz_convert(MARKET_TIME).date()
+    case = _introduce(data, settings, last_day, as_json)
     profit_eur, failed = float(ledger["profit_eur"].sum()), int(ledger["failed"].sum())
     report(
         f"Profit: {profit_eur:,.2f} EUR. Bids accepted: {ledger['accepted'].sum():.0f} of "
         f"{ledger['bids'].sum():.0f}. Failed hours: {failed}. End SOC: {end_soc_mwh:.3f} MWh.",
-        {"profit_eur": profit_eur, "end_soc_mwh": end_soc_mwh, "failed_hours": failed},
+        {"profit_eur": profit_eur, "end_soc_mwh": end_soc_mwh, "failed_hours": failed, **case},
         data.synthetic,
         as_json,
     )
@@ -148,13 +153,11 @@ def backtest(
     """Bid and settle day after day. After an interruption, run the same command again."""
     from bessmm.backtest import run_backtest
     from bessmm.cli.output import report_backtest
-    from bessmm.clock import as_day
     from bessmm.files import replacing
     from bessmm.plots import backtest_summary
 
     if dask and workers:
         raise BessmmError("--workers counts local processes. Leave it out with --dask.")
-    _notify(data, settings, as_day(end))
     result = run_backtest(
         data,
         start,
@@ -170,28 +173,20 @@ def backtest(
     )
     with replacing(out / "summary.png") as scratch:
         backtest_summary(result).savefig(scratch, format="png", dpi=130)
+    _introduce(data, settings, result.daily["day"].max(), as_json)
     report_backtest(result.summary(), out, as_json)
 
 
-def _notify(data: "MarketData", settings: "Settings", last_day: date) -> None:
-    """Say where the result rests on something that the user may not expect."""
-    from bessmm.markets import REGULATING, reserves
-    from bessmm.rules import LAST_PAY_AS_BID_DAY
-    from bessmm.scenarios import columns_for
+def _introduce(data: "MarketData", settings: "Settings", last_day: date, as_json: bool) -> dict:
+    """Say what the result is for, and what it rests on. Returns the same as fields for JSON."""
+    from bessmm.markets import REGULATING
+    from bessmm.trading.remarks import describe, ended_rules
 
-    columns = set(data.prices)
-    if (
-        set(columns_for(data, reserves(settings.wanted_markets))) - {"spot", *REGULATING}
-        and not settings.rules.marginal_pricing
-    ):
-        if data.zone == "FI":
-            notices.warning("Finland pays FCR the marginal price. Add --rules marginal-pricing.")
-        elif last_day > LAST_PAY_AS_BID_DAY:
-            notices.warning(
-                f"The paper's pay-as-bid rules ceased to hold after {LAST_PAY_AS_BID_DAY}. "
-                "For today's market, add --rules current."
-            )
+    columns, has_ended = set(data.prices), bool(ended_rules(data, last_day, settings))
     if "spot" not in columns and settings.end_soc != "free":
         notices.warning("The prices have no spot column, so the energy left over is not valued.")
     if absent := sorted(set(REGULATING) - columns):
         notices.warning(f"The prices lack {' and '.join(absent)}. Spot stands in where needed.")
+    caveat = " The real market had left these rules by then." * has_ended
+    state(describe(data.zone, settings) + caveat, as_json)
+    return {"zone": data.zone, "rules": settings.rules.name, "rules_had_ended": has_ended}

@@ -19,7 +19,7 @@ from bessmm.data.study import tables
 from bessmm.data.study.cache import cached
 from bessmm.data.study.sources import has_recent_files, has_study_data, study_folder
 from bessmm.errors import BessmmError, notices
-from bessmm.markets import CONTINENTAL, FCR, PRICE_COLUMNS
+from bessmm.markets import CONTINENTAL, FCR, price_columns
 
 DEFAULT_ZONE = "DK2"
 STAND_IN_MARGIN = timedelta(days=8)  # so that the days just after the last price can be bid for
@@ -35,10 +35,10 @@ def load(
     zone = None if zone is None else str(zone).strip().upper()
     not_downloaded_from = None
     if prices is not None:
-        price_table, zone, within_hour = _read_own(prices, zone, PRICE_COLUMNS)
+        price_table, zone, within_hour = _read_own(prices, zone, tuple(price_columns()))
         synthetic = False
     else:
-        zone = zone or DEFAULT_ZONE
+        zone = zone or _assumed_zone()
         (price_table, within_hour), synthetic = _our_prices(zone), not has_study_data()
         if zone in tables.RECENT and not synthetic and not has_recent_files():
             not_downloaded_from = tables.RECENT[zone][0]
@@ -87,11 +87,16 @@ def _read_own(
     try:
         table, _, named, quarters = read_table([Path(path)], Hints(zone), notes, wanted)
     except SeveralZones:
-        return _read_own(path, DEFAULT_ZONE, wanted)
+        return _read_own(path, _assumed_zone(), wanted)
     announce(table, with_quarters_kept(notes))
     if named and not zone:
         notices.info(f"The zone is {named}, as {path} says.")
-    return table, zone or named or DEFAULT_ZONE, hour_differences(quarters)
+    return table, zone or named or _assumed_zone(), hour_differences(quarters)
+
+
+def _assumed_zone() -> str:
+    notices.warning(f"No zone was given, so {DEFAULT_ZONE} is assumed. Name yours with --zone.")
+    return DEFAULT_ZONE
 
 
 def _our_prices(zone: str) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -7,12 +7,13 @@ Nothing is stored: each day is fitted afresh from what was known at its gate.
 
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bessmm.clock import MARKET_TIME, hours_of
+from bessmm.clock import MARKET_TIME, hours_of, on_grid
 from bessmm.errors import MissingData
 from bessmm.forecast.scale import compress, expand, keep_sign
 
@@ -54,7 +55,7 @@ def forecast_day(
     memory_days: float = MEMORY_DAYS,
 ) -> PriceDistribution:
     """Reads `series` up to the end of the day before `day`."""
-    prices = _by_clock(series, day, history_days)
+    prices = by_clock(series, day, history_days)
     whole = np.flatnonzero(np.isfinite(prices).sum(axis=1) >= 23)
     if len(whole) < FEWEST_DAYS or whole[-1] < history_days - STALEST_DAYS:
         latest = [f", the latest on {day - timedelta(history_days - int(i))}" for i in whole[-1:]]
@@ -84,15 +85,22 @@ def forecast_day(
 def by_day_and_hour(series: pd.Series, day: date, days: int) -> pd.DataFrame:
     """The `days` days before `day`, one row each, by CET/CEST clock hour."""
     dates = [day - timedelta(back) for back in range(days, 0, -1)]
-    return pd.DataFrame(_by_clock(series, day, days), index=dates)
+    return pd.DataFrame(by_clock(series, day, days), index=dates)
 
 
-def _by_clock(series: pd.Series, day: date, days: int) -> np.ndarray:
-    hours = hours_of(day - timedelta(days), days)
-    local = hours.tz_convert(MARKET_TIME).tz_localize(None).to_numpy()
+def by_clock(series: pd.Series, day: date, days: int) -> np.ndarray:
+    """As `by_day_and_hour`, without the labels."""
     table = np.full(days * 24, np.nan)
-    table[(local - local[0]) // np.timedelta64(1, "h")] = series.reindex(hours).to_numpy()
+    table[_clock_positions(day, days)] = on_grid(series, hours_of(day - timedelta(days), days), 60)
     return table.reshape(days, 24)
+
+
+@lru_cache(maxsize=8)  # a day's forecasts all ask for the same
+def _clock_positions(day: date, days: int) -> np.ndarray:
+    local = (
+        hours_of(day - timedelta(days), days).tz_convert(MARKET_TIME).tz_localize(None).to_numpy()
+    )
+    return (local - local[0]) // np.timedelta64(1, "h")
 
 
 def _features(actual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -127,8 +135,9 @@ def _mean(values: ArrayLike, axis: int) -> np.ndarray:
 def _median_regression(features: np.ndarray, target: np.ndarray) -> np.ndarray:
     """Least absolute errors by reweighted least squares, a hundred times quicker than by an LP."""
     weight, ridge = np.ones(len(target)), np.eye(features.shape[1])
+    rows = np.ascontiguousarray(features.T)
     for _ in range(15):
-        weighted = features.T * weight
+        weighted = rows * weight
         coefficients = np.linalg.solve(weighted @ features + ridge, weighted @ target)
         weight = 1 / np.maximum(np.abs(target - features @ coefficients), SMALLEST_SPREAD)
     return coefficients

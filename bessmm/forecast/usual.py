@@ -11,7 +11,7 @@ import pandas as pd
 
 from bessmm.clock import MARKET_TIME, hours_of, quarters_of
 from bessmm.data import MarketData
-from bessmm.forecast.day_ahead import by_day_and_hour
+from bessmm.forecast.day_ahead import by_clock
 from bessmm.markets import QUARTER_MIN, QUARTERS
 
 PROFILE_DAYS = 56
@@ -20,7 +20,7 @@ MEMORY_DAYS = 7.0  # as for the usual hourly price. There were no earlier quarte
 
 def usual_eur(series: pd.Series, day: date, memory_days: float) -> np.ndarray:
     """By hour: the mean price at that time of day, in which a day's weight halves so often."""
-    past = by_day_and_hour(series, day, PROFILE_DAYS).to_numpy()
+    past = by_clock(series, day, PROFILE_DAYS)
     weight = 0.5 ** (np.arange(PROFILE_DAYS)[::-1] / memory_days)
     usual = weight @ np.nan_to_num(past) / (weight @ np.isfinite(past))
     return usual[hours_of(day).tz_convert(MARKET_TIME).hour]

@@ -18,8 +18,9 @@ import pyomo.environ as pyo
 
 from bessmm.battery import reserved_mwh
 from bessmm.markets import TABLE
+from bessmm.paper.end_of_day import add_end_of_day, read_profit_eur
 from bessmm.paper.offers import extremes, footprint, ladders, oppose
-from bessmm.planning.objective import SKIP, Model, add_end_of_day, add_objective
+from bessmm.planning.objective import SKIP, Model, add_objective
 from bessmm.planning.plan import Plan, bids_table, solved
 from bessmm.planning.request import BidPrices, markets_of
 from bessmm.scenarios import Scenarios
@@ -58,7 +59,7 @@ def build(scenarios: Scenarios, settings: Settings, bid_prices: BidPrices | None
     if settings.rules.endurance:
         add_endurance(m)
     add_end_of_day(m, {s: m.soc[s, len(m.H)] for s in m.S})
-    add_objective(m, {s: sum(m.earnings[s]) for s in m.S})
+    add_objective(m, {s: sum(m.earnings[s]) + m.end_value_eur[s] for s in m.S})
     return m
 
 
@@ -266,7 +267,7 @@ def add_slack(m: Model) -> None:
 def solve(m: Model, known_bound_eur: float = np.inf) -> Plan:
     """Solve with HiGHS. `known_bound_eur` is a bound on the objective that was proved elsewhere."""
     confirming = known_bound_eur < np.inf and all(lots.fixed for lots in m.reach.values())
-    return solved(m, _read_bids, options_for(m), known_bound_eur, confirming)
+    return solved(m, _read_bids, read_profit_eur, options_for(m), known_bound_eur, confirming)
 
 
 def options_for(m: Model) -> dict[str, Any]:

@@ -35,9 +35,10 @@ def ladders(
     for market in markets:
         price_eur = scenarios.prices[TABLE[market].column]
         candidates_eur = bid_prices.get(market, price_eur)
+        limits_eur = TABLE[market].limits_eur(scenarios.hours[0])
         sizes = lots(market, scenarios.zone, settings)
         for hour in range(len(scenarios.hours)):
-            prices_eur, won = rungs(market, candidates_eur[:, hour], price_eur[:, hour])
+            prices_eur, won = rungs(market, candidates_eur[:, hour], price_eur[:, hour], limits_eur)
             if len(prices_eur):
                 first = [row.index(True) if row[-1] else None for row in won.T.tolist()]
                 result += [Ladder(hour, market, *lot, prices_eur.tolist(), first) for lot in sizes]
@@ -45,14 +46,13 @@ def ladders(
 
 
 def rungs(
-    market: str, candidates_eur: np.ndarray, price_eur: np.ndarray
+    market: str, candidates_eur: np.ndarray, price_eur: np.ndarray, limits_eur: tuple[float, float]
 ) -> tuple[np.ndarray, np.ndarray]:
     """One hour's bid prices, hardest to win first, and whether they win by [rung, scenario].
 
     They are drawn inside the market's limits. One that wins in no scenario is no bid.
     """
-    row = TABLE[market]
-    prices_eur = np.unique(candidates_eur.clip(*row.price_limits_eur))[:: 1 if row.buys else -1]
+    prices_eur = np.unique(candidates_eur.clip(*limits_eur))[:: 1 if TABLE[market].buys else -1]
     won = wins(market, prices_eur[:, None], price_eur)
     return prices_eur[won.any(axis=1)], won[won.any(axis=1)]
 

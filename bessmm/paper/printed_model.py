@@ -12,9 +12,10 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from bessmm.errors import BessmmError
-from bessmm.markets import MINUTES_PER_HOUR, RESERVES, TABLE, energy_blocks_mwh, price_column
+from bessmm.markets import MINUTES_PER_HOUR, TABLE, energy_blocks_mwh, price_column
+from bessmm.paper.end_of_day import add_end_of_day, read_profit_eur
 from bessmm.paper.model import options_for
-from bessmm.planning.objective import SKIP, Model, add_end_of_day, add_objective
+from bessmm.planning.objective import SKIP, Model, add_objective
 from bessmm.planning.plan import Plan, bids_table, solved
 from bessmm.rules import Rules
 from bessmm.scenarios import Scenarios
@@ -59,7 +60,7 @@ def build(
     add_bids(m)
     add_energy_flows(m)
     add_end_of_day(m, {s: m.z_soc[s, len(m.T)] for s in m.S})  # eqs. 12 and 24
-    add_objective(m, add_payments(m))  # eq. 14
+    add_objective(m, {s: eur + m.end_value_eur[s] for s, eur in add_payments(m).items()})  # eq. 14
     return m
 
 
@@ -107,7 +108,10 @@ def add_bids(m: Model) -> None:
     @m.Constraint(m.H, [-1, 1])
     def price_limits(m: Model, h: int, side: int) -> Any:
         own = m.bid_min, m.bid_max
-        limit = {k: float(np.clip(own[side > 0], *TABLE[k].price_limits_eur)) for k in m.M}
+        limit = {
+            k: float(np.clip(own[side > 0], *TABLE[k].limits_eur(m.scenarios.hours[0])))
+            for k in m.M
+        }
         drawn_in = sum((limit[k] - own[side > 0]) * m.x_bid[h, k, p] for k, p in m.MP)
         return side * m.x_price[h] <= side * (own[side > 0] + drawn_in)
 
@@ -173,7 +177,7 @@ def add_payments(m: Model) -> dict[int, Any]:
     big_energy = battery.power_mw * float(np.abs([up, down]).max()) + 1
     signed = pyo.Reals if "negative_prices" in corrections else pyo.NonNegativeReals
     pays_down = "down_energy" in corrections
-    m.MP_freq = pyo.Set(dimen=2, initialize=[(k, p) for k, p in m.MP if k in RESERVES])
+    m.MP_freq = pyo.Set(dimen=2, initialize=[(k, p) for k, p in m.MP if TABLE[k].is_reserve])
     m.w_avail = pyo.Var(m.S, m.H, m.MP_freq, domain=signed)
     m.w_spot_dch = pyo.Var(m.S, m.H, domain=signed)
     m.w_spot_ch = pyo.Var(m.S, m.H, domain=signed)
@@ -254,7 +258,7 @@ def add_payments(m: Model) -> dict[int, Any]:
 
 
 def solve(m: Model) -> Plan:
-    return solved(m, _read_bids, options_for(m))
+    return solved(m, _read_bids, read_profit_eur, options_for(m))
 
 
 def _read_bids(m: Model) -> pd.DataFrame:

@@ -7,16 +7,16 @@ suggests a first plan, which HiGHS is free to reject.
 
 from collections import Counter
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 import pyomo.environ as pyo
 
-from bessmm.errors import BessmmError, notices
-from bessmm.paper import model, offers, search
+from bessmm.errors import BessmmError
+from bessmm.markets import TABLE
+from bessmm.paper import end_of_day, model, offers, search
 from bessmm.paper.offers import Footprint, footprint, ladders, rungs
 from bessmm.planning import objective
-from bessmm.planning.fence import Fence
+from bessmm.planning.fence import TOLERANCE, Fence, disagreement
 from bessmm.planning.highs import Infeasible
 from bessmm.planning.objective import Model
 from bessmm.planning.plan import Plan, bids_table, graded
@@ -24,8 +24,7 @@ from bessmm.planning.request import BidPrices, Problem, markets_of
 from bessmm.scenarios import Scenarios
 from bessmm.settings import Settings
 
-FENCE = Fence("c851d17425b15671", model, offers, objective)
-TOLERANCE = 1e-5  # of the profit, or in EUR if that is more
+FENCE = Fence("b7a766234debdb05", model, offers, end_of_day, objective)
 # Building the model only to confirm the search's bids takes longer than the search. So whole days
 # are spot checks: the first of each kind in a process, and every 50th after it.
 CONFIRM_EVERY, WHOLE_DAY_HOURS = 50, 23
@@ -38,9 +37,7 @@ def solve(problem: Problem) -> Plan:
     if problem.margins or problem.build:
         option = "margins" if problem.margins else "build"
         raise BessmmError(f"{option}= needs the rule energy-management. Add it, or drop {option}=.")
-    if not FENCE.model_is_as_shipped():
-        _tell_of_the_edit()
-    elif problem.extend is None:
+    if FENCE.model_is_as_shipped() and problem.extend is None:
         bid_prices = pruned(scenarios, settings, bid_prices)
         if search.applies(settings):
             return _searched(scenarios, settings, bid_prices)
@@ -78,13 +75,13 @@ def _checked(m: Model, found: search.Found, final: bool) -> Plan:
     try:
         plan = model.solve(m, found.bound_eur)
     except Infeasible:
-        raise _disagreement("the model forbids the search's bids") from None
+        raise disagreement("the model forbids the search's bids") from None
     model_eur, margin_eur = pyo.value(m.objective), TOLERANCE * max(abs(found.profit_eur), 1)
     apart_eur = abs(plan.scenario_profit_eur - found.scenario_profit_eur).max()
     if final and max(abs(model_eur - found.profit_eur), apart_eur) > margin_eur:
-        raise _disagreement(f"it values the bids at {model_eur:g} EUR, not {found.profit_eur:g}")
+        raise disagreement(f"it values the bids at {model_eur:g} EUR, not {found.profit_eur:g}")
     if model_eur > found.bound_eur + margin_eur:
-        raise _disagreement(f"it earns {model_eur:g} EUR, above the bound of {found.bound_eur:g}")
+        raise disagreement(f"it earns {model_eur:g} EUR, above the bound of {found.bound_eur:g}")
     return plan
 
 
@@ -118,36 +115,25 @@ def pruned(scenarios: Scenarios, settings: Settings, bid_prices: BidPrices) -> B
         return bid_prices  # here a win matters even where it moves no energy
     result = dict(bid_prices)
     for market in filter(scenarios.offers, settings.wanted_markets):
-        if len(bid_prices.get(market, scenarios)) > 1:
+        if len(bid_prices.get(market, scenarios)) > 1:  # `best` gives one price, and needs none
             one = footprint(market, scenarios, settings)
             candidates = bid_prices.get(market, one.price_eur)
             result[market] = np.full(candidates.shape, np.nan)
             for hour in range(len(scenarios.hours)):
-                kept = _undominated(market, candidates[:, hour], one, hour, scenarios.probability)
+                kept = _undominated(market, candidates[:, hour], one, hour, scenarios)
                 result[market][: len(kept), hour] = kept
     return result
 
 
 def _undominated(
-    market: str, candidates_eur: np.ndarray, one: Footprint, hour: int, probability: np.ndarray
+    market: str, candidates_eur: np.ndarray, one: Footprint, hour: int, scenarios: Scenarios
 ) -> np.ndarray:
     """Of the rungs that do the same to the store in every scenario, the best paid."""
-    prices_eur, won = rungs(market, candidates_eur, one.price_eur[:, hour])
+    limits_eur = TABLE[market].limits_eur(scenarios.hours[0])
+    prices_eur, won = rungs(market, candidates_eur, one.price_eur[:, hour], limits_eur)
     per_mw_eur = prices_eur[:, None] * one.paid_for_bid + one.profit_eur[:, hour]
-    expected_eur = (won * per_mw_eur) @ probability
+    expected_eur = (won * per_mw_eur) @ scenarios.probability
     moves_energy = one.asked_mwh[:, hour].any(axis=1)
     effect = won[:, moves_energy].sum(axis=1)  # rungs are nested, so a count names the set
     best = {effect[rung]: rung for rung in np.argsort(expected_eur, kind="stable")}
     return prices_eur[list(best.values())]
-
-
-@cache
-def _tell_of_the_edit() -> None:
-    notices.info("The model has been edited, so HiGHS solves it without shortcuts. That is slower.")
-
-
-def _disagreement(how: str) -> BessmmError:
-    return BessmmError(
-        f"The search and the Pyomo model disagree: {how}. If you have changed either, solve with "
-        "extend=lambda model: None, which relies on the model alone. If not, please report this."
-    )

@@ -9,6 +9,7 @@ from bessmm.battery import end_value_eur, spare_mwh
 from bessmm.bid_rules import lots
 from bessmm.forecast.day_ahead import PriceDistribution, forecast_day
 from bessmm.markets import TABLE, TRADES, droop, price_column, reserves, wins
+from bessmm.own_markets import added
 from bessmm.paper.offers import footprint
 from bessmm.planning.plan import Plan
 from bessmm.planning.request import Problem, Request
@@ -19,7 +20,7 @@ from bessmm.settings import ROUNDING_MW, Settings
 SHARE = 0.85  # `simple` asks so much of yesterday's price, under pay-as-bid; chosen on DK2 2019
 TRIAL_DAYS = 28
 DELIVERED_SHARE = 0.95  # of those days, in full: one disturbance does not rule a mix out
-MOST_SIZES = 100  # tried for each reserve
+MOST_SIZES, MOST_MIXES = 100, 2_000_000  # tried for each reserve, and for all together
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ def best(request: Request, design: Design = FROZEN) -> Problem:
             # The SOC plan counts on a trade, so it should lose only to a freak price.
             tail = min(0.005, 0.5 / count)
             prices_eur = forecast.quantiles([1 - tail if TABLE[market].buys else tail]).round(2)
-            bid_prices[market] = prices_eur.clip(*TABLE[market].price_limits_eur)
+            bid_prices[market] = prices_eur.clip(*TABLE[market].limits_eur(scenarios.hours[0]))
         elif settings.rules.pay_as_bid(market):
             bid_prices[market] = _best_paid(market, forecast, scenarios, settings, design)
     return Problem(scenarios, _with_margin(settings, design.soc_margin), bid_prices)
@@ -109,7 +110,7 @@ def simple(request: Request) -> Plan:
         raise request.lacking("simple", "a reserve", reserves())
     # Newest first. The oldest day only gives the next one its bids.
     past = recent_days(request.known, request.day, request.columns, TRIAL_DAYS + 1, fewest=2)
-    bids_eur, earned_eur, paths_mwh = {}, [], []
+    bids_eur, earned_eur, paths_mwh, pay_eur = {}, [], [], {}
     for market in markets:
         one = footprint(market, past, settings)
         day_before_eur = np.vstack([request.yesterday_eur(price_column(market)), one.price_eur])
@@ -121,6 +122,8 @@ def simple(request: Request) -> Plan:
         before_mwh = moved_mwh.cumsum(axis=1) - moved_mwh
         bids_eur[market] = bid_eur[0]
         earned_eur.append((won * (one.profit_eur[:-1] + one.paid_for_bid * bid_eur[2:])).sum(1))
+        paid_eur = bid_eur[2:] if one.paid_for_bid else one.price_eur[:-1]
+        pay_eur[market] = (won * paid_eur).sum(axis=1).mean()
         paths_mwh.append(before_mwh[..., None] + won[..., None] * one.path_mwh[:-1])
 
     per_mw_eur, best_eur, best_mw = np.array(earned_eur), 0.0, dict.fromkeys(markets, 0.0)
@@ -132,29 +135,36 @@ def simple(request: Request) -> Plan:
             end_eur = end_value_eur(battery, surplus_mwh, past.mean_spot_eur()[:-1])
             if (mean_eur := float((mix_mw @ per_mw_eur + end_eur).mean())) > best_eur + 1e-9:
                 best_eur, best_mw = mean_eur, held_mw
-    return all_day(request, best_mw, bids_eur, best_eur)
+    return all_day(request, best_mw, bids_eur, best_eur, pay_eur)
 
 
 def _promising_mixes(
     markets: list[str], per_mw_eur: np.ndarray, zone: str, settings: Settings
 ) -> np.ndarray:
     """MW by [mix, market]: for each size of each reserve, the best paid mix that holds it."""
-    mixes = _holdable_mixes(tuple(markets), zone, settings)
+    mixes = _holdable_mixes(tuple(markets), zone, settings, repr(added()))
     mixes = mixes[np.argsort(-(mixes @ per_mw_eur).round(9), kind="stable")]
     firsts = [np.unique(column, return_index=True)[1] for column in mixes.T]
     return mixes[np.unique(np.concatenate(firsts))]
 
 
-@lru_cache(maxsize=8)  # every day of a backtest asks for the same
-def _holdable_mixes(markets: tuple[str, ...], zone: str, settings: Settings) -> np.ndarray:
+@lru_cache(maxsize=8)  # every day asks for the same, until an added market changes
+def _holdable_mixes(
+    markets: tuple[str, ...], zone: str, settings: Settings, added: str
+) -> np.ndarray:
     """MW by [mix, market]: all that the power and the start SOC allow, the empty one first."""
-    sizes_mw = []
+    sizes_mw, battery = [], settings.battery
+    count = min(MOST_SIZES, int(MOST_MIXES ** (1 / len(markets))))
     for market in markets:
         own = [
-            lot_mw * np.linspace(fewest, most, min(MOST_SIZES, most - fewest + 1)).round()
-            for lot_mw, fewest, most in lots(market, zone, settings)
+            lot_mw * np.arange(few, most + 1) for lot_mw, few, most in lots(market, zone, settings)
         ]
-        sizes_mw.append(np.concatenate([[0], *own]))
+        alone_mw = np.concatenate([[], *own])
+        alone_mw = alone_mw[
+            _endures({market: alone_mw}, battery.start_mwh + 0 * alone_mw, settings)
+        ]
+        spaced = np.linspace(0, len(alone_mw) - 1, min(count, len(alone_mw))).round().astype(int)
+        sizes_mw.append(np.append(0, alone_mw[spaced]))
     mixes = np.stack(np.meshgrid(*sizes_mw, indexing="ij"), axis=-1).reshape(-1, len(markets))
     shares = [[way.get(k, 0) for way in settings.rules.power_shares_in(zone)] for k in markets]
     allowed = (mixes @ shares <= settings.battery.power_mw + ROUNDING_MW).all(axis=1)

@@ -7,16 +7,23 @@ import highspy
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.errors import InfeasibleConstraintException, InvalidExpressionError
+from pyomo.repn import generate_standard_repn
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
 
 from bessmm.errors import BessmmError
 
 Status = highspy.HighsModelStatus
 INFEASIBLE = "No bids meet every constraint. Relax or remove the constraints that were added."
+EXTREME = "Look for a number in it that is extremely large or small, and scale that."
 
 
 class Infeasible(BessmmError):
     """No values of the variables meet the constraints."""
+
+
+class Matrix(NamedTuple):
+    lp: highspy.HighsLp  # which is maximised
+    variables: list  # Pyomo's, one for each column
 
 
 class Found(NamedTuple):
@@ -25,19 +32,13 @@ class Found(NamedTuple):
     values: np.ndarray
     objective: float
     bound: float
+    is_final: bool  # or else only where HiGHS starts
 
 
-Shortcut = Callable[[highspy.HighsLp, list, float], Found | None]  # of matrix, variables and gap
+Shortcut = Callable[[Matrix, dict[str, Any]], Found | None]  # which also gets HiGHS's options
 
 
-def run(
-    model: Any, options: dict[str, Any], shortcut: Shortcut | None = None
-) -> tuple[float, float]:
-    """Solve, load the solution into the model, and return the objective and its bound.
-
-    Both are negated if the model minimises. Integer variables that already have a value are the
-    warm start. What a shortcut finds is final if it is within the gap, and otherwise a start too.
-    """
+def compiled(model: Any) -> Matrix:
     if (count := len(list(model.component_data_objects(pyo.Objective, active=True)))) != 1:
         raise BessmmError(
             f"The model has {count} objectives, and needs one. Change model.objective, or call "
@@ -53,18 +54,35 @@ def run(
         raise BessmmError(
             f"HiGHS cannot take this model: {error} Write what was added in linear form."
         ) from error
+    return Matrix(_as_highs(form), form.columns)
+
+
+def refresh(matrix: Matrix, objective: Any) -> None:
+    """Follow a change in the variables' bounds and in the objective, but in no constraint."""
+    terms = generate_standard_repn(objective.expr, quadratic=False)
+    cost = dict(zip(map(id, terms.linear_vars), terms.linear_coefs, strict=True))
+    matrix.lp.col_cost_ = np.array([cost.get(id(v), 0) for v in matrix.variables], float)
+    matrix.lp.offset_ = terms.constant
+    matrix.lp.col_lower_, matrix.lp.col_upper_ = _bounds(matrix.variables)
+
+
+def run(
+    matrix: Matrix, options: dict[str, Any], shortcut: Shortcut | None = None
+) -> tuple[float, float]:
+    """Solve, load the solution into the model, and return the objective and its bound.
+
+    Both are negated if the model minimises. Integer variables that already have a value are the
+    warm start.
+    """
     highspy.Highs.resetGlobalScheduler(True)  # an earlier solve may have set other threads
-    lp, gap = _as_highs(form), options.get("mip_rel_gap", 0)
-    found = shortcut(lp, form.columns, gap) if shortcut else None
-    if found:
-        _load(form.columns, found.values.tolist())
-        if found.bound - found.objective <= gap * abs(found.objective):
+    lp, variables = matrix
+    if found := shortcut(matrix, options) if shortcut else None:
+        _load(variables, found.values.tolist())
+        if found.is_final:
             return found.objective, found.bound
-        options = options | {"objective_target": found.bound / (1 + gap)}
+        options = options | {"objective_target": found.bound / (1 + options["mip_rel_gap"])}
     solver = solver_for(lp, options)
-    start = {
-        i: v.value for i, v in enumerate(form.columns) if v.is_integer() and v.value is not None
-    }
+    start = {i: v.value for i, v in enumerate(variables) if v.is_integer() and v.value is not None}
     if start:
         solver.setSolution(len(start), np.array(list(start)), np.array(list(start.values()), float))
     solver.run()
@@ -78,12 +96,14 @@ def run(
             "the constraints."
         )
     if info.primal_solution_status != highspy.kSolutionStatusFeasible:
+        is_limit = status in (Status.kTimeLimit, Status.kSolutionLimit)
+        cure = "Allow more time, ask for a gap, or use fewer scenarios." if is_limit else EXTREME
         raise BessmmError(
             f"The solver stopped ({solver.modelStatusToString(status).lower()}) before it found "
-            "any plan. Allow more time, or use fewer scenarios."
+            f"any plan. {cure}"
         )
-    _load(form.columns, solver.getSolution().col_value)
-    is_mip = any(variable.is_integer() for variable in form.columns)
+    _load(variables, solver.getSolution().col_value)
+    is_mip = any(variable.is_integer() for variable in variables)
     objective = info.objective_function_value
     bound = info.mip_dual_bound if is_mip else objective
     return objective, min(bound, found.bound) if found else bound
@@ -93,7 +113,8 @@ def solver_for(lp: highspy.HighsLp, options: dict[str, Any]) -> highspy.Highs:
     solver = highspy.Highs()
     for name, value in {"output_flag": False, "threads": 1, **options}.items():
         solver.setOptionValue(name, value)
-    solver.passModel(lp)
+    if solver.passModel(lp) == highspy.HighsStatus.kError:
+        raise BessmmError(f"HiGHS refuses the model. {EXTREME}")
     return solver
 
 
@@ -107,9 +128,7 @@ def _as_highs(form: Any) -> highspy.HighsLp:
     lp.num_row_, lp.num_col_ = form.A.shape
     lp.sense_ = highspy.ObjSense.kMaximize
     lp.col_cost_, lp.offset_ = form.c.toarray()[0], float(form.c_offset[0])
-    bounds = np.array([variable.bounds for variable in form.columns], dtype=float).reshape(-1, 2)
-    lp.col_lower_ = np.nan_to_num(bounds[:, 0], nan=-np.inf)
-    lp.col_upper_ = np.nan_to_num(bounds[:, 1], nan=np.inf)
+    lp.col_lower_, lp.col_upper_ = _bounds(form.columns)
     side = np.array([row.bound_type for row in form.rows])  # -1 for >=, 0 for ==, 1 for <=
     lp.row_lower_ = np.where(side <= 0, form.rhs, -np.inf)
     lp.row_upper_ = np.where(side >= 0, form.rhs, np.inf)
@@ -120,3 +139,8 @@ def _as_highs(form: Any) -> highspy.HighsLp:
         kinds.kInteger if v.is_integer() else kinds.kContinuous for v in form.columns
     ]
     return lp
+
+
+def _bounds(variables: list) -> tuple[np.ndarray, np.ndarray]:
+    lower, upper = np.array([variable.bounds for variable in variables], float).reshape(-1, 2).T
+    return np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)

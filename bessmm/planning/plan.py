@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyomo.environ as pyo
 
 from bessmm.bid_rules import minutes_of
 from bessmm.markets import BID_COLUMNS, TABLE, price_column, wins
 from bessmm.planning import highs
-from bessmm.planning.objective import Model, net_end_of_day
+from bessmm.planning.objective import Model
 from bessmm.scenarios import Scenarios
 from bessmm.settings import Settings
 
@@ -30,6 +29,7 @@ class Plan:
     gap: float  # no bids beat the objective by more than this share
     status: str  # "optimal", "within gap", "stopped early" or "not optimised"
     scenarios: Scenarios | None = field(default=None, repr=False)  # that it was optimised for
+    expected_capacity_eur: float = np.nan  # the part of the profit that is pay for standing ready
 
 
 def target_gap(scenarios: Scenarios, settings: Settings) -> float:
@@ -42,10 +42,12 @@ def target_gap(scenarios: Scenarios, settings: Settings) -> float:
 def solved(
     m: Model,
     read_bids: Callable[[Model], pd.DataFrame],
+    read_profit_eur: Callable[[Model], np.ndarray],
     options: dict[str, Any] | None = None,
     known_bound_eur: float = np.inf,
     bids_are_fixed: bool = False,
     shortcut: highs.Shortcut | None = None,
+    matrix: highs.Matrix | None = None,
 ) -> Plan:
     """`options` go to HiGHS. With the bids fixed, the bound that it finds proves nothing."""
     options = {
@@ -56,10 +58,9 @@ def solved(
     }
     if m.settings.gap is None:
         options["mip_max_nodes"] = NODES_WITHOUT_A_GAP
-    objective_eur, bound_eur = highs.run(m, options, shortcut)
+    objective_eur, bound_eur = highs.run(matrix or highs.compiled(m), options, shortcut)
     bound_eur = known_bound_eur if bids_are_fixed else min(bound_eur, known_bound_eur)
-    net_end_of_day(m)
-    profit_eur = np.array([pyo.value(m.profit[s]) for s in m.S], dtype=float)
+    profit_eur = read_profit_eur(m)
     return graded(read_bids(m), profit_eur, objective_eur, bound_eur, m.scenarios, m.settings)
 
 
@@ -77,26 +78,40 @@ def graded(
     if gap > target_gap(scenarios, settings) + ROUNDING:
         status = "stopped early"
     expected_eur = float(profit_eur @ scenarios.probability)
-    expected_wins = _expected_wins(bids, scenarios)
-    return Plan(bids, expected_eur, profit_eur, expected_wins, gap, status, scenarios)
+    expected_wins, capacity_eur = _expected_awards(bids, scenarios, settings)
+    return Plan(bids, expected_eur, profit_eur, expected_wins, gap, status, scenarios, capacity_eur)
 
 
 def unoptimised(
-    hours: pd.DatetimeIndex, rows: list[tuple], profit_eur: float, settings: Settings
+    hours: pd.DatetimeIndex,
+    rows: list[tuple],
+    profit_eur: float,
+    capacity_eur: float,
+    settings: Settings,
 ) -> Plan:
     """The plan of a rule, which hopes that all its bids win. `rows` are as for `bids_table`."""
     bids = in_steps(bids_table(hours, rows), settings)
-    return Plan(bids, profit_eur, np.array([profit_eur]), float(len(rows)), np.nan, "not optimised")
+    hopes = profit_eur, np.array([profit_eur]), float(len(rows))
+    return Plan(bids, *hopes, np.nan, "not optimised", None, capacity_eur)
 
 
-def _expected_wins(bids: pd.DataFrame, scenarios: Scenarios) -> float:
-    hours = scenarios.hours.searchsorted(bids["time"], "right") - 1
-    names, bid_eur, total = bids["market"].to_numpy(), bids["price_eur"].to_numpy(), 0.0
+def _expected_awards(
+    bids: pd.DataFrame, scenarios: Scenarios, settings: Settings
+) -> tuple[float, float]:
+    """How many of the bids win, and what the reserves among them are paid for capacity."""
+    periods = scenarios.hours.searchsorted(bids["time"], "right") - 1
+    names, size_mw, bid_eur = (bids[name].to_numpy() for name in BID_COLUMNS[1:])
+    held_h = 1 if settings.rules.energy_management else scenarios.period_h
+    count = capacity_eur = 0.0
     for market in dict.fromkeys(names):
         own = names == market
-        won = wins(market, bid_eur[own], scenarios.prices[price_column(market)][:, hours[own]])
-        total += float(won.sum(axis=1) @ scenarios.probability)
-    return total
+        price_eur = scenarios.prices[price_column(market)][:, periods[own]]
+        won = wins(market, bid_eur[own], price_eur)
+        count += float(won.sum(axis=1) @ scenarios.probability)
+        if TABLE[market].is_reserve:
+            paid_eur = won * (bid_eur[own] if settings.rules.pay_as_bid(market) else price_eur)
+            capacity_eur += float(held_h * scenarios.probability @ paid_eur @ size_mw[own])
+    return count, capacity_eur
 
 
 def bids_table(hours: pd.DatetimeIndex, rows: list[tuple]) -> pd.DataFrame:
@@ -113,8 +128,11 @@ def in_steps(bids: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     """The bids as they go to the market: with quarter-hour bids, an hour's trade becomes four."""
     if not settings.by_quarter:
         return bids[BID_COLUMNS]
-    minutes = bids["market"].map({k: settings.bid_minutes(k) for k in TABLE}).to_numpy(int)
+    shortest = {k: settings.bid_minutes(k) for k in TABLE}
+    minutes = np.array([shortest[k] for k in bids["market"].tolist()], int)
     row = np.arange(len(bids)).repeat(minutes_of(bids).astype(int) // minutes)
+    if len(row) == len(bids):
+        return bids.assign(minutes=minutes)
     steps = bids.assign(minutes=minutes).iloc[row].reset_index(drop=True)
     before = np.arange(len(row)) - row.searchsorted(row)
     steps["time"] += before * steps["minutes"].to_numpy().astype("timedelta64[m]")

@@ -83,13 +83,20 @@ def yesterday(request: Request, largest_mw: Callable[[Request, str], float]) -> 
         bid_eur = np.clip(YESTERDAY_SHARE * prices[i, hour], *TABLE[markets[i]].price_limits_eur)
         rows += [(hour, markets[i], mw, round(bid_eur, 2)) for mw in sizes_mw[i] if mw]
     hoped_eur = float(sum(size * price for _, _, size, price in rows))
-    return unoptimised(hours_of(request.day), rows, hoped_eur, settings)
+    return unoptimised(hours_of(request.day), rows, hoped_eur, hoped_eur, settings)
 
 
 def all_day(
-    request: Request, mix_mw: dict[str, float], bid_eur: dict[str, np.ndarray], profit_eur: float
+    request: Request,
+    mix_mw: dict[str, float],
+    bid_eur: dict[str, np.ndarray],
+    profit_eur: float,
+    pay_eur: dict[str, float],
 ) -> Plan:
-    """The plan of `simple`: the same MW in every hour, at prices by hour."""
+    """The plan of `simple`: the same MW in every hour, at prices by hour.
+
+    `pay_eur` is the pay for capacity that a MW of each reserve is expected to get in the day.
+    """
     if not any(mix_mw.values()):
         why = "no bid, as no reserve could be held all day at a profit"
         request.notes.add("simple", why, 1, "days")
@@ -100,4 +107,5 @@ def all_day(
         for size_mw in filter(None, split(market, held_mw, request.known.zone, request.settings))
         for hour, eur in enumerate(np.broadcast_to(bid_eur[market], len(hours)))
     ]
-    return unoptimised(hours, rows, profit_eur, request.settings)
+    capacity_eur = float(sum(pay_eur[market] * mw for market, mw in mix_mw.items()))
+    return unoptimised(hours, rows, profit_eur, capacity_eur, request.settings)

@@ -5,36 +5,46 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
 from bessmm.markets import TABLE
+from bessmm.own_markets import SHIPPED
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 PINK, SKY, GREY, BLACK = "#CC79A7", "#56B4E9", "#999999", "#222222"
 BROWN = "#7A5230"
 
+
+class ByName(dict[str, str]):
+    """One field of every market's row, those added later included, and some other names."""
+
+    def __init__(self, field: str, others: dict[str, str]) -> None:
+        super().__init__({name: getattr(TABLE[name], field) for name in SHIPPED} | others)
+        self.field = field
+
+    def __missing__(self, market: str) -> str:
+        return getattr(TABLE[market], self.field)
+
+
 # A colour has one meaning. Black is what really happened, and grey is background.
-COLOURS = {
-    **{market: row.colour for market, row in TABLE.items()},
-    "spot": TABLE["spot_sell"].colour,
-    "idle": GREY,
-    "store": BROWN,
-    "other": BROWN,  # the store's value and its wear
-    # Strategies take no market's colour.
-    "hindsight": BLACK,
-    "best": "#332288",
-    "simple": "#88CCEE",
-    "persistence": "#DDCC77",
-    "gam": "#882255",
-    "ai": "#999933",
-    "recent": "#44AA99",
-    "yesterday": "#BBBBBB",
-}
+COLOURS = ByName(
+    "colour",
+    {
+        "spot": TABLE["spot_sell"].colour,
+        "idle": GREY,
+        "store": BROWN,
+        "other": BROWN,  # the store's value and its wear
+        # Strategies take no market's colour.
+        "hindsight": BLACK,
+        "best": "#332288",
+        "simple": "#88CCEE",
+        "persistence": "#DDCC77",
+        "gam": "#882255",
+        "ai": "#999933",
+        "recent": "#44AA99",
+        "yesterday": "#BBBBBB",
+    },
+)
 OWN_COLOURS = ("#AA4499", "#117733", "#CC6677", "#6699CC")  # for users' own strategies
-LABELS = {
-    **{market: row.label for market, row in TABLE.items()},
-    "spot": "Spot",
-    "idle": "Idle",
-    "other": "Store and wear",
-}
+LABELS = ByName("label", {"spot": "Spot", "idle": "Idle", "other": "Store and wear"})
 STYLE = {
     **sns.axes_style("whitegrid"),
     "axes.spines.top": False,

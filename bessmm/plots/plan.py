@@ -14,7 +14,7 @@ from bessmm.markets import QUARTERS, TABLE, reserves
 from bessmm.planning.plan import Plan
 from bessmm.plots.look import COLOURS, LABELS, STYLE, legend_above
 from bessmm.settings import Settings
-from bessmm.today.recovery import planned_soc_mwh
+from bessmm.today.recovery import planned_soc_mwh, remainder_mw
 from bessmm.trading import replay
 from bessmm.trading.wings import wing_of
 
@@ -60,7 +60,8 @@ def _soc_mwh(plan: Plan, bid_mw: dict[str, np.ndarray], settings: Settings) -> l
     """The planned path or, without energy management, that of each scenario."""
     battery, scenarios = settings.battery, plan.scenarios
     if wing_of(settings).carries_soc:
-        return [planned_soc_mwh(bid_mw, len(bid_mw["spot_sell"]), battery)]
+        day = bid_mw, len(bid_mw["spot_sell"]), battery
+        return [planned_soc_mwh(*day, remainder_mw(*day))]
     if scenarios is None:
         return []
     ledgers = (replay(plan.bids, scenarios.only(s), settings) for s in range(len(scenarios)))

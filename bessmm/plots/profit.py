@@ -34,7 +34,7 @@ def market_bars(ax: Axes, table: pd.DataFrame, unit: str) -> None:
     table = table.loc[:, (table != 0).any()]
     if not table.empty:
         colours = [COLOURS[market] for market in table]
-        table.rename(columns=LABELS).plot.barh(
+        table.rename(columns=lambda market: LABELS[market]).plot.barh(
             ax=ax, stacked=True, color=colours, width=0.7, legend=False, linewidth=0
         )
     ax.invert_yaxis()
@@ -71,5 +71,8 @@ def backtest_summary(result: Backtest) -> Figure:
             ax.grid(axis="y", visible=False)
         days = result.by_day().index
         source = " (synthetic data)" if result.synthetic else ""
-        fig.suptitle(f"Backtest of {len(days)} days, {days[0]} to {days[-1]}{source}")
+        case = (
+            result.case + "\nThe real market had left these rules by then." * result.rules_had_ended
+        )
+        fig.suptitle(f"Backtest of {len(days)} days, {days[0]} to {days[-1]}{source}\n{case}")
     return fig

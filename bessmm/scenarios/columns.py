@@ -2,8 +2,11 @@
 
 from collections.abc import Sequence
 from datetime import date, timedelta
+from itertools import compress
 
-from bessmm.clock import hours_of, midnight
+import pandas as pd
+
+from bessmm.clock import midnight
 from bessmm.data import MarketData
 from bessmm.data.notes import Notes
 from bessmm.errors import BessmmError, MissingData
@@ -33,10 +36,11 @@ def priced_lately(data: MarketData, day: date) -> set[str]:
 
     Any other series has not begun or has ended, and counts as absent.
     """
-    priced = set()
+    priced, end = set(), midnight(day, 1)
     for names, back in ((auctions(), STALEST_DAYS), (REGULATING, REGULATING_DAYS)):
-        lately = data.prices.loc[midnight(day, -back) : hours_of(day)[-1]]
-        priced |= set(names) & set(lately.columns[lately.notna().to_numpy().any(axis=0)])
+        first, last = map(data.prices.index.searchsorted, (midnight(day, -back), end))
+        is_known = pd.notna(data.prices.iloc[first:last].to_numpy()).any(axis=0)
+        priced |= set(names) & set(compress(data.prices, is_known))
     return priced
 
 

@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from bessmm.clock import hours_of
+from bessmm.clock import hours_of, on_grid
 from bessmm.data import MarketData
 from bessmm.data.notes import Notes
 from bessmm.data.stand_in import SHORT_FREQUENCY_GAP_MIN
@@ -103,14 +103,3 @@ def frequency_hz(data: MarketData, day: date, columns: Sequence[str], notes: Not
         hz = series.mask(short, series.ffill().bfill()).to_numpy()
         notes.add("frequency", "short gaps bridged", short.sum(), "minutes")
     return hz.reshape(-1, MINUTES_PER_HOUR)
-
-
-def on_grid(series: pd.Series, hours: pd.DatetimeIndex, step_min: int) -> np.ndarray:
-    """A value for every step of these hours, or NaN. Ten times quicker than `reindex`."""
-    times, step = series.index.asi8, np.timedelta64(step_min, "m")
-    ticks = step // np.timedelta64(1, series.index.unit)
-    start = hours.asi8[0] * np.timedelta64(1, hours.unit) // step * ticks
-    values = np.full(len(hours) * MINUTES_PER_HOUR // step_min, np.nan)
-    inside = slice(*times.searchsorted([start, start + len(values) * ticks]))
-    values[(times[inside] - start) // ticks] = series.to_numpy()[inside]
-    return values

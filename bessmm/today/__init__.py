@@ -2,7 +2,7 @@
 
 Read `offers` and `model` for the plan; `controller`, `recovery` and `replay` for what then happens;
 and `strategies`. `energy` and `margins` price the energy that is moved on the way. `solver`,
-`rounding` and `small_store` only make the model quick.
+`rounding`, `cuts` and `small_store` only make the model quick.
 """
 
 from bessmm.today import replay, solver, strategies

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bessmm.battery import Battery
+from bessmm.battery import Battery, stored_mwh
 from bessmm.markets import MINUTES_PER_HOUR, NORMAL_BAND_HZ, TABLE, droop, following
 
 MEMORY_MIN = 5  # both NEM's signal and AEM's reference are means over this long
@@ -24,7 +24,7 @@ class Trace:
 
     asked_mw: dict[str, np.ndarray]  # by market, less what AEM faded out
     nem_mw: np.ndarray
-    recovery_mw: np.ndarray
+    extra_mw: np.ndarray
     delivered_mw: np.ndarray  # all together, at the grid
     soc_mwh: np.ndarray  # at the minute's end
     nem_signal: np.ndarray  # -1, 0 or +1, before it is averaged
@@ -35,11 +35,12 @@ class Controller:
     """It keeps the SOC, and its own state, from one call of `run` to the next."""
 
     def __init__(self, battery: Battery) -> None:
+        self.battery = battery
         # Plain floats, since NumPy's are slow one at a time.
         self.lowest_mwh, self.highest_mwh = float(battery.min_soc_mwh), float(battery.energy_mwh)
         self.soc_mwh, self.efficiency = float(battery.start_mwh), float(battery.efficiency)
         self.products = following()
-        self.nem = self.aem = (False, False)
+        self.nem = self.aem = self.early_aem = (False, False)
         self.signals = deque([0] * MEMORY_MIN, MEMORY_MIN)
         # For each recent minute: by product, the response that AEM took as the new normal.
         self.references: deque[dict[str, float]] = deque([{}] * MEMORY_MIN, MEMORY_MIN)
@@ -48,11 +49,11 @@ class Controller:
         self,
         held_mw: dict[str, np.ndarray],
         frequency_hz: np.ndarray,
-        recover: Callable[[int, float], float] = lambda period, soc_mwh: 0.0,
+        extra: Callable[[int, float], float] = lambda period, soc_mwh: 0.0,
     ) -> Trace:
         """Hold these MW, by market and period, through a frequency by [period, minute].
 
-        Of mFRR, give only what is activated. `recover` gives the MW of a period's recovery trade.
+        Of mFRR, give only what is activated. `extra` gives any further MW, as a period begins.
         """
         hz = np.asarray(frequency_hz, float)
         held = {
@@ -60,26 +61,47 @@ class Controller:
         }
         shares = {k: droop(k, hz) for k in TABLE if k in held}
         asked = {k: held[k][:, None] * share for k, share in shares.items()}
-        is_normal = ((NORMAL_BAND_HZ[0] < hz) & (hz < NORMAL_BAND_HZ[1])).tolist()
-        net_mw = np.sum(list(asked.values()), axis=0).tolist()
-        up, down = (_thresholds(held, way).tolist() for way in (0, 1))
+        is_normal = (NORMAL_BAND_HZ[0] < hz) & (hz < NORMAL_BAND_HZ[1])
+        net_mw = np.sum(list(asked.values()), axis=0)
+        up, down = (_thresholds(held, way) for way in (0, 1))
 
-        rows, recovery_mw = [], []
+        # Most periods need no management. Their SOC just follows this path, which is quick.
+        path_mwh = stored_mwh(self.battery, net_mw / MINUTES_PER_HOUR).cumsum(axis=1)
+        lowest_mwh = self.lowest_mwh + up[:, :-1:2].max(axis=1) / self.efficiency
+        highest_mwh = self.highest_mwh - down[:, :-1:2].max(axis=1) * self.efficiency
+        calm_from_mwh = lowest_mwh - path_mwh.min(axis=1, initial=0)
+        calm_to_mwh = highest_mwh - path_mwh.max(axis=1, initial=0)
+
+        rows, extras_mw = np.zeros((*hz.shape, 5)), np.zeros(len(hz))
         for period in range(len(hz)):
-            recovery_mw.append(recover(period, self.soc_mwh))
-            for minute, asked_mw in enumerate(net_mw[period]):
-                signal, nem_mw = self._manage(up[period], down[period], is_normal[period][minute])
-                if any(self.aem) or any(self.references):
+            extras_mw[period] = extra_mw = extra(period, self.soc_mwh)
+            is_calm = calm_from_mwh[period] <= self.soc_mwh <= calm_to_mwh[period]
+            if is_calm and not extra_mw and self._is_at_rest():
+                rows[period, :, 1], rows[period, :, 2] = (
+                    net_mw[period],
+                    self.soc_mwh + path_mwh[period],
+                )
+                self.soc_mwh = float(rows[period, -1, 2])
+                continue
+            limits, minutes = (up[period].tolist(), down[period].tolist()), []
+            for minute, asked_mw in enumerate(net_mw[period].tolist()):
+                signal, nem_mw = self._manage(*limits, is_normal[period, minute])
+                if (in_aem := any(self.aem + self.early_aem)) or any(self.references):
                     now = {k: float(shares[k][period, minute]) for k in self.products}
                     for k, share in self._faded(now).items():
                         asked_mw += float(held[k][period]) * (share - now[k])
                         asked[k][period, minute] = held[k][period] * share
-                delivered_mw = self._deliver(asked_mw + nem_mw + recovery_mw[-1])
-                rows.append((nem_mw, delivered_mw, self.soc_mwh, signal, any(self.aem)))
-        nem, delivered, soc, signals, in_aem = np.array(rows).T
+                delivered_mw = self._deliver(asked_mw + nem_mw + extra_mw)
+                minutes.append((nem_mw, delivered_mw, self.soc_mwh, signal, in_aem))
+            rows[period] = minutes
+        nem, delivered, soc, signals, alert = rows.reshape(-1, 5).T
         by_market = {k: mw.ravel() for k, mw in asked.items()}
-        recovery = np.repeat(recovery_mw, hz.shape[1])
-        return Trace(by_market, nem, recovery, delivered, soc, signals, in_aem > 0)
+        return Trace(
+            by_market, nem, extras_mw.repeat(hz.shape[1]), delivered, soc, signals, alert > 0
+        )
+
+    def _is_at_rest(self) -> bool:
+        return not any((*self.nem, *self.aem, *self.early_aem, *self.signals, *self.references))
 
     def _manage(self, up: list[float], down: list[float], is_normal: bool) -> tuple[int, float]:
         """Switch NEM and AEM on or off, and give NEM's signal and its power."""
@@ -88,13 +110,16 @@ class Controller:
         # A state that is on has the higher of its two thresholds, and so stays on for longer.
         low, high = self.nem = energy_mwh < up[self.nem[0]], room_mwh < down[self.nem[1]]
         self.aem = energy_mwh < up[2 + self.aem[0]], room_mwh < down[2 + self.aem[1]]
+        early = self.early_aem
+        self.early_aem = energy_mwh < up[4 + early[0]], room_mwh < down[4 + early[1]]
         self.signals.append(signal := high - low if is_normal else 0)
         mean = sum(self.signals) / MEMORY_MIN
-        return signal, mean * (down[4] if mean > 0 else up[4])
+        return signal, mean * (down[-1] if mean > 0 else up[-1])
 
     def _faded(self, shares: dict[str, float]) -> dict[str, float]:
         """Each product's response, measured from a reference that follows the frequency in AEM."""
-        alert = [k for k in self.products if np.dot(self.aem, TABLE[k].endurance_h)]
+        states = {k: self.aem if TABLE[k].keeps_energy else self.early_aem for k in shares}
+        alert = [k for k, state in states.items() if np.dot(state, TABLE[k].endurance_h)]
         self.references.append({k: shares[k] for k in alert})
         faded = {}
         for k, share in shares.items():
@@ -116,10 +141,17 @@ class Controller:
 
 
 def _thresholds(held_mw: dict[str, np.ndarray], way: int) -> np.ndarray:
-    """By period, added over the products: the MWh left for NEM and AEM on and off; NEM's MW."""
-    total = np.zeros((len(held_mw[following()[0]]), 5))
+    """By period, added over the products: the MWh left for NEM, AEM and early AEM, each on and off.
+
+    Last comes NEM's MW. Early AEM is FCR-N's, which must leave FCR-D all the energy it reserved.
+    """
+    total = np.zeros((len(held_mw[following()[0]]), 7))
+    has_early = np.zeros((len(total), 1), bool)
     for market in (k for k in following() if TABLE[k].endurance_h[way]):
         row = TABLE[market]
-        left_h = np.array([*row.nem_minutes, *row.aem_minutes]) / MINUTES_PER_HOUR
-        total += np.outer(held_mw[market], [*left_h, row.nem_mw])
+        nem_h, aem_h = np.array([row.nem_minutes, row.aem_minutes]) / MINUTES_PER_HOUR
+        early_h = [row.endurance_h[way]] * 2 if row.keeps_energy else aem_h
+        total += np.outer(held_mw[market], [*nem_h, *aem_h, *early_h, row.nem_mw])
+        has_early |= (held_mw[market][:, None] > 0) & (not row.keeps_energy)
+    total[:, 4:6] *= has_early
     return total

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from bessmm.clock import on_grid
 from bessmm.data import MarketData
 from bessmm.data.notes import Notes
 from bessmm.markets import ENERGY_PRICES, MINUTES_PER_HOUR, QUARTERS, REGULATING, TABLE
-from bessmm.scenarios.real import on_grid, within_hour
+from bessmm.scenarios.real import within_hour
 from bessmm.settings import Settings
 
 
@@ -19,7 +20,10 @@ class EnergyPrices:
     down_eur: np.ndarray  # paid by a reserve's charge
     surplus_eur: np.ndarray  # paid for any other energy that the grid gets unsold
     deficit_eur: np.ndarray  # paid by any other energy that the grid gives unbought
-    spot_eur: np.ndarray  # NaN where there is none
+    # These have no stand-in, and are NaN where a price is absent.
+    spot_eur: np.ndarray
+    up_premium_eur: np.ndarray  # the regulating price above spot
+    down_premium_eur: np.ndarray  # and below it
 
     @classmethod
     def of(cls, prices: Mapping[str, np.ndarray], shape: tuple[int, ...]) -> "EnergyPrices":
@@ -34,12 +38,14 @@ class EnergyPrices:
         up, down = ((way, "spot", *REGULATING, "imbalance") for way in REGULATING)
         orders = up, down, ("imbalance", *down), ("imbalance", *up)
         up_eur, down_eur, surplus_eur, deficit_eur = (np.nan_to_num(first_of(*o)) for o in orders)
-        return cls(up_eur, down_eur, surplus_eur, deficit_eur, first_of("spot"))
+        spot_eur = first_of("spot")
+        premiums_eur = first_of("regulating_up") - spot_eur, spot_eur - first_of("regulating_down")
+        return cls(up_eur, down_eur, surplus_eur, deficit_eur, spot_eur, *premiums_eur)
 
     def called(self, market: str, settings: Settings) -> np.ndarray:
         """Where mFRR is activated. No record says so, but a price far from spot suggests it."""
         is_up = TABLE[market].called_by == "regulating_up"
-        premium_eur = self.up_eur - self.spot_eur if is_up else self.spot_eur - self.down_eur
+        premium_eur = self.up_premium_eur if is_up else self.down_premium_eur
         return premium_eur.round(6) >= settings.activation_markup_eur
 
     def recovery_eur(self, settings: Settings) -> tuple[np.ndarray, np.ndarray]:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bessmm.battery import Battery
-from bessmm.clock import hours_of
+from bessmm.clock import hours_of, on_grid
 from bessmm.data import MarketData
 from bessmm.markets import (
     ENERGY_PRICES,
@@ -24,7 +24,6 @@ from bessmm.markets import (
 )
 from bessmm.planning.request import Margins
 from bessmm.scenarios import Scenarios
-from bessmm.scenarios.real import on_grid
 from bessmm.settings import Settings
 from bessmm.today.energy import EnergyPrices, quarter_prices
 
@@ -39,9 +38,9 @@ def recent_margins(known: MarketData, day: date, settings: Settings) -> Margins:
     """The mean of the four weeks up to two days before `day`, where there is a day of data."""
     hours = hours_of(day - timedelta(MARGIN_DAYS + 1), MARGIN_DAYS)
     margins = _of_frequency(known, hours, settings.battery)
+    energy = EnergyPrices.of(quarter_prices(known, hours), (QUARTERS * len(hours),))
     for market in called(settings.wanted_markets):
         price_eur = on_grid(known.prices[price_column(market)], hours, MINUTES_PER_HOUR)
-        energy = EnergyPrices.of(quarter_prices(known, hours), (QUARTERS * len(hours),))
         bought = wins(market, 0, price_eur).repeat(QUARTERS)
         seen = np.isfinite(price_eur.repeat(QUARTERS) + energy.spot_eur)
         if seen.sum() >= QUARTERS * FEWEST_HOURS:
@@ -96,9 +95,11 @@ def _margin_eur(market: str, hz: np.ndarray, energy: EnergyPrices, battery: Batt
         up_mwh * energy.up_eur - down_mwh * energy.down_eur
     )
 
-    # What is not traded back at once still has to be made good in the end, by a purchase.
+    # NEM trades a share of each hour's drift back. Of the rest, only the sum is left.
     drift_mwh = down_mwh * efficiency - up_mwh / efficiency
     surplus_mwh = MANAGED_SHARE * drift_mwh.clip(min=0)
+    rest_mwh = drift_mwh - surplus_mwh
+    surplus_mwh += rest_mwh * (rest_mwh.sum(axis=-1, keepdims=True) > 0)
     sold_mwh, bought_mwh = surplus_mwh * efficiency, (surplus_mwh - drift_mwh) / efficiency
     managing_eur = bought_mwh * energy.deficit_eur - sold_mwh * energy.surplus_eur
     worn_mwh = up_mwh + down_mwh + sold_mwh + bought_mwh

@@ -10,14 +10,17 @@ As in the paper's model, constraints of your own can use `model.bid_mw[h, market
 
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
-from bessmm.battery import reserved_mwh, stored_mwh
-from bessmm.markets import TABLE, TRADES, droop
-from bessmm.planning.objective import SKIP, Model, add_objective
+from bessmm.battery import reserved_mwh, spare_mwh, stored_mwh
+from bessmm.markets import REMAINDER_MWH, TABLE, TRADES, called, droop
+from bessmm.planning.objective import Model, add_objective
 from bessmm.scenarios import Scenarios
 from bessmm.settings import Settings
-from bessmm.today.offers import Offer
+from bessmm.today.offers import Offer, remainder_eur
+
+DRIFT_H = 0.5  # MWh for each MW of FCR-N in the hour before. Chosen on days before 15 April 2025
 
 
 def build(scenarios: Scenarios, settings: Settings, offers: dict[str, Offer]) -> Model:
@@ -30,43 +33,39 @@ def build(scenarios: Scenarios, settings: Settings, offers: dict[str, Offer]) ->
     add_bids(m)
     add_store(m)
     add_reservations(m)
-    add_objective(m, {s: earned_eur(m, s) for s in m.S})
+    add_prices(m)
     return m
-
-
-def earned_eur(m: Model, s: int) -> Any:
-    per_mw_eur = {k: (one.periods * one.profit_eur[s]).tolist() for k, one in m.offers.items()}
-    return sum(per_mw_eur[k][h] * m.bid_mw[h, k] for h, k in m.lots)
 
 
 def add_bids(m: Model) -> None:
     starts = [(h, k) for h in m.H for k in m.M if h % m.offers[k].periods == 0]
-    m.lots = pyo.Var(
-        starts, domain=pyo.Integers, bounds=lambda m, h, k: (0, m.offers[k].max_lots[h])
-    )
+    m.lots = pyo.Var(starts, domain=pyo.Integers)
 
     @m.Expression(m.H, m.M)
     def bid_mw(m: Model, h: int, k: str) -> Any:
         return TABLE[k].step_mw * m.lots[h - h % m.offers[k].periods, k]
 
-    # A switch is needed where the smallest bid is several lots, and for trades: at a negative
-    # price it would pay to buy and sell at once, and burn energy that the inverter never sees.
-    switched = [(h, k) for h, k in starts if k in TRADES or m.offers[k].min_lots > 1]
+    # Where the smallest bid is several lots, a switch says whether there is one.
+    switched = [(h, k) for h, k in starts if m.offers[k].min_lots > 1]
     m.is_bid = pyo.Var(switched, domain=pyo.Binary)
 
     @m.Constraint(switched)
     def largest_bid(m: Model, h: int, k: str) -> Any:
-        return m.lots[h, k] <= m.offers[k].max_lots[h] * m.is_bid[h, k]
+        return m.lots[h, k] <= m.offers[k].max_lots * m.is_bid[h, k]
 
     @m.Constraint(switched)
     def smallest_bid(m: Model, h: int, k: str) -> Any:
-        fewest = m.offers[k].min_lots
-        return m.lots[h, k] >= fewest * m.is_bid[h, k] if fewest > 1 else SKIP
+        return m.lots[h, k] >= m.offers[k].min_lots * m.is_bid[h, k]
 
-    @m.Constraint(m.H)
-    def buy_or_sell(m: Model, h: int) -> Any:
-        both = all((h, k) in m.is_bid for k in TRADES)
-        return sum(m.is_bid[h, k] for k in TRADES) <= 1 if both else SKIP
+    # At a negative price it would pay to buy and sell at once, and burn energy that the inverter
+    # never sees.
+    two_way = [h for h in m.H if all((h, k) in m.lots for k in TRADES)]
+    m.buys = pyo.Var(two_way, domain=pyo.Binary)
+
+    @m.Constraint(two_way, TRADES)
+    def buy_or_sell(m: Model, h: int, k: str) -> Any:
+        is_chosen = m.buys[h] if TABLE[k].buys else 1 - m.buys[h]
+        return m.lots[h, k] <= m.offers[k].max_lots * is_chosen
 
 
 def add_store(m: Model) -> None:
@@ -81,28 +80,60 @@ def add_store(m: Model) -> None:
         traded_mw = sum(stored[k] * m.bid_mw[h, k] for k in TRADES if k in m.M)
         return m.planned_soc[h + 1] == m.planned_soc[h] + m.scenarios.period_h * traded_mw
 
-    # With losses, whole lots seldom lead back to the very start. So the day ends within half of
-    # what a lot moves in an hour.
-    half_lot_mwh = TABLE[TRADES[0]].step_mw / 2
-    left_mwh = m.planned_soc[end] - battery.start_mwh
-    m.end_where_it_began = pyo.Constraint(expr=(-half_lot_mwh, left_mwh, half_lot_mwh))
-    m.end_value_eur = [eur * left_mwh for eur in m.scenarios.mean_spot_eur().tolist()]
+    # With losses, whole lots seldom lead back to the very start, so a remainder may be left.
+    m.surplus_mwh = pyo.Var(domain=pyo.NonNegativeReals)
+    m.deficit_mwh = pyo.Var(domain=pyo.NonNegativeReals)
+    m.has_surplus = pyo.Var(domain=pyo.Binary)
+    m.small_surplus = pyo.Constraint(expr=m.surplus_mwh <= REMAINDER_MWH * m.has_surplus)
+    m.small_deficit = pyo.Constraint(expr=m.deficit_mwh <= REMAINDER_MWH * (1 - m.has_surplus))
+    m.end_where_it_began = pyo.Constraint(
+        expr=m.planned_soc[end] == battery.start_mwh + m.surplus_mwh - m.deficit_mwh
+    )
 
 
 def add_reservations(m: Model) -> None:
-    battery = m.settings.battery
+    battery, per_hour = m.settings.battery, round(1 / m.scenarios.period_h)
 
     @m.Constraint(m.H, [0, 1])
     def power_headroom(m: Model, h: int, way: int) -> Any:
         needed = [TABLE[k].headroom_in(m.scenarios.zone)[way] * m.bid_mw[h, k] for k in m.M]
         return sum(needed) <= battery.power_mw
 
-    needed_mwh = [reserved_mwh(battery, {k: m.bid_mw[h, k] for k in m.M}) for h in m.H]
+    # What an hour's reserves need is there as each of its periods begins, and as the last ends.
+    hours = range(0, len(m.H), per_hour)
+    needed_mwh = {h: reserved_mwh(battery, {k: m.bid_mw[h, k] for k in m.M}) for h in hours}
 
-    @m.Constraint(m.H, [0, 1])
-    def endurance_up(m: Model, h: int, at_end: int) -> Any:
-        return m.planned_soc[h + at_end] - needed_mwh[h][0] >= battery.min_soc_mwh
+    @m.Constraint(hours, range(per_hour + 1))
+    def endurance_up(m: Model, h: int, later: int) -> Any:
+        return m.planned_soc[h + later] - needed_mwh[h][0] >= battery.min_soc_mwh
 
-    @m.Constraint(m.H, [0, 1])
-    def endurance_down(m: Model, h: int, at_end: int) -> Any:
-        return m.planned_soc[h + at_end] + needed_mwh[h][1] <= battery.energy_mwh
+    @m.Constraint(hours, range(per_hour + 1))
+    def endurance_down(m: Model, h: int, later: int) -> Any:
+        return m.planned_soc[h + later] + needed_mwh[h][1] <= battery.energy_mwh
+
+    # FCR-N leaves the SOC off its plan, and no time to trade it back. So mFRR keeps more in hand.
+    after_fcr_n = hours[1:] if "fcr_n" in m.M and called(m.M) else []
+
+    @m.Constraint(after_fcr_n, [0, 1])
+    def mfrr_after_drift(m: Model, h: int, way: int) -> Any:
+        held_mw = {k: m.bid_mw[h, k] for k in called(m.M)}
+        drift_mwh = DRIFT_H * m.bid_mw[h - 1, "fcr_n"]
+        return spare_mwh(battery, held_mw, m.planned_soc[h])[way] >= drift_mwh
+
+
+def add_prices(m: Model) -> None:
+    """All that differs from one day to the next: where bids are made, and what they earn."""
+    for (h, k), lots in m.lots.items():
+        lots.bounds = 0, m.offers[k].max_lots if m.offers[k].is_open[h] else 0
+
+    end_eur = remainder_eur(m.scenarios, m.settings.battery, np.array([1, -1])).tolist()
+
+    def profit_eur(s: int) -> Any:
+        lot_eur = {
+            k: (TABLE[k].step_mw * one.periods * one.profit_eur[s]).tolist()
+            for k, one in m.offers.items()
+        }
+        earned_eur = sum(lot_eur[k][h] * lots for (h, k), lots in m.lots.items())
+        return earned_eur + end_eur[s][0] * m.surplus_mwh + end_eur[s][1] * m.deficit_mwh
+
+    add_objective(m, {s: profit_eur(s) for s in m.S})

@@ -1,22 +1,25 @@
-"""Each market's bid price, and what a MW bid at that price earns."""
+"""Each market's bid price, what a MW bid at that price earns, and what the day's end is worth."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from bessmm.battery import Battery, end_value_eur
 from bessmm.bid_rules import lots
 from bessmm.markets import MINUTES_PER_HOUR, TABLE, wins
 from bessmm.planning.request import BidPrices, Margins, markets_of
 from bessmm.scenarios import Scenarios
 from bessmm.settings import Settings
+from bessmm.today.energy import EnergyPrices
 
 
 @dataclass(frozen=True)
 class Offer:
     price_eur: np.ndarray  # of the bid, by period
     profit_eur: np.ndarray  # for each MW that is bid, by [scenario, period]
+    is_open: np.ndarray  # by period: whether to bid at all
     min_lots: int
-    max_lots: list[int]  # by period
+    max_lots: int
     periods: int  # for so many in a row, the size stays the same
 
 
@@ -26,25 +29,25 @@ def offers(
     result = {}
     for market in markets_of(scenarios, settings):
         row, periods = TABLE[market], _periods(market, scenarios, settings)
+        limits_eur = row.limits_eur(scenarios.hours[0])
         price_eur = _evened(scenarios.prices[row.column], periods)
         if row.is_reserve:
             margin_eur = _evened(np.broadcast_to(margins[market], price_eur.shape), periods)
             bid_eur = at_cost_eur(market, scenarios.probability @ margin_eur)
         else:  # at the exchange's limit, which wins at any price
             margin_eur = np.full(price_eur.shape, -settings.battery.wear_eur_per_mwh)
-            bid_eur = np.full(price_eur.shape[1], row.price_limits_eur[row.buys], float)
+            bid_eur = np.full(price_eur.shape[1], limits_eur[row.buys], float)
         if market in bid_prices:  # of those given, the one that wins most easily
             easiest = np.fmax if row.buys else np.fmin
-            bid_eur = easiest.reduce(bid_prices[market]).clip(*row.price_limits_eur)
+            bid_eur = easiest.reduce(bid_prices[market]).clip(*limits_eur)
             bid_eur = bid_eur[::periods].repeat(periods)
 
         won = wins(market, bid_eur, price_eur)
         profit_eur = won * (price_eur * (-1 if row.buys else 1) + margin_eur) * scenarios.period_h
         # The planned SOC counts on a trade, so that has to win in every scenario.
-        is_open = won.any(axis=0) if row.is_reserve else won.all(axis=0)
+        is_open = np.asarray(won.any(axis=0) if row.is_reserve else won.all(axis=0))
         [(_, fewest, most)] = lots(market, scenarios.zone, settings) or [(0, 1, 0)]
-        max_lots = np.where(is_open, most, 0).tolist()
-        result[market] = Offer(bid_eur, profit_eur, fewest, max_lots, periods)
+        result[market] = Offer(bid_eur, profit_eur, is_open, fewest, most, periods)
     return result
 
 
@@ -64,3 +67,16 @@ def _evened(eur: np.ndarray, periods: int) -> np.ndarray:
 def at_cost_eur(market: str, margin_eur: np.ndarray) -> np.ndarray:
     """The price at which holding a reserve just pays."""
     return np.round(-margin_eur, 2).clip(*TABLE[market].price_limits_eur) + 0
+
+
+def remainder_eur(scenarios: Scenarios, battery: Battery, left_mwh: np.ndarray) -> np.ndarray:
+    """By [scenario, amount]: what the plan counts on for a remainder at the day's end.
+
+    It is made good as an imbalance just before midnight. No plan should seek that, so it counts
+    for no more than at the day's mean price.
+    """
+    energy = EnergyPrices.of(scenarios.prices, scenarios.frequency_hz.shape[:2])
+    mean_eur = scenarios.mean_spot_eur()[:, None]
+    surplus_eur = np.minimum(energy.surplus_eur[:, -1:], mean_eur)
+    deficit_eur = np.maximum(energy.deficit_eur[:, -1:], mean_eur)
+    return end_value_eur(battery, left_mwh, np.where(left_mwh > 0, surplus_eur, deficit_eur))

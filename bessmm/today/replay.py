@@ -3,12 +3,12 @@
 This is the independent check on the model, so it shares only definitions with it.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bessmm.battery import end_value_eur
+from bessmm.battery import Battery, end_value_eur, reserved_mwh, spare_mwh, stored_mwh
 from bessmm.bid_rules import quarters_covered
 from bessmm.data import MarketData
 from bessmm.data.notes import Notes
@@ -33,9 +33,9 @@ from bessmm.markets import (
 from bessmm.scenarios import Scenarios
 from bessmm.scenarios.real import within_hour
 from bessmm.settings import Settings
-from bessmm.today.controller import Controller
+from bessmm.today.controller import Controller, Trace
 from bessmm.today.energy import EnergyPrices, real_energy_prices
-from bessmm.today.recovery import Recovery
+from bessmm.today.recovery import Recovery, planned_soc_mwh, remainder_mw
 
 Columns = dict[str, np.ndarray]
 
@@ -45,6 +45,16 @@ class Day(NamedTuple):
 
     real: Scenarios
     energy: EnergyPrices
+
+
+class Run(NamedTuple):
+    """Consecutive days, by the quarter-hour."""
+
+    held_mw: Columns  # by market
+    energy: EnergyPrices
+    frequency_hz: np.ndarray  # [quarter, minute]
+    planned_mwh: np.ndarray  # the SOC at each quarter's start
+    remainder_mw: np.ndarray
 
 
 def as_it_was(day: Scenarios, data: MarketData | None, notes: Notes) -> Day:
@@ -58,88 +68,120 @@ def as_it_was(day: Scenarios, data: MarketData | None, notes: Notes) -> Day:
 
 
 def replay(days: list[tuple[pd.DataFrame, Day]], settings: Settings) -> list[pd.DataFrame]:
-    """The hourly ledger of each day's bids. The days follow each other."""
-    run = Replay(settings)
-    return [run.day(bids, *day, n == len(days)) for n, (bids, day) in enumerate(days, start=1)]
+    """The hourly ledger of each day's bids. The days follow each other, from the start SOC."""
+    battery, last = settings.battery, days[-1][1].real
+    run, columns = _joined(days, battery)
+    called_mw = {k: run.held_mw[k] * run.energy.called(k, settings) for k in called(run.held_mw)}
+    is_called = sum(called_mw.values(), np.zeros(len(run.planned_mwh))) > 0
+    recovery = Recovery(
+        battery, last.zone, run.held_mw, is_called, run.planned_mwh, run.remainder_mw
+    )
+    trace = Controller(battery).run(run.held_mw | called_mw, run.frequency_hz, recovery.extra_mw)
+
+    rest_mw = run.remainder_mw.repeat(QUARTER_MIN)
+    asked_mw = trace.asked_mw | {"nem": trace.nem_mw, "remainder": rest_mw}
+    asked_mw["recovery"] = trace.extra_mw - rest_mw
+    parts_mw = np.array(list(asked_mw.values()))
+    missed_mw = dict(zip(asked_mw, shares_missed(parts_mw, trace.delivered_mw), strict=True))
+    columns |= _flows(trace, asked_mw, missed_mw, battery)
+    backed = _backed_shares(run, columns, battery)
+    columns["mfrr_unbacked_mw"] = sum(
+        ((1 - backed[k]) * _per_hour(run.held_mw[k]) for k in backed),
+        np.zeros(len(columns["bids"])),
+    )
+    for market in reserves(run.held_mw):
+        columns[f"{market}_eur"] *= (1 - columns["failed"]) * backed.get(market, 1)
+    columns |= _energy_pay(asked_mw, missed_mw, run.energy, settings)
+
+    names = ledger_columns() + MANAGEMENT_COLUMNS
+    names += mfrr_columns() if called(settings.wanted_markets) else []
+    columns = {name: columns.get(name, np.zeros(len(columns["bids"]))) for name in names}
+    if settings.end_soc != "free":
+        surplus_mwh, mean_eur = trace.soc_mwh[-1] - battery.start_mwh, last.mean_spot_eur()[0]
+        columns["end_value_eur"][-1] = end_value_eur(battery, surplus_mwh, mean_eur)
+    hours = [day.real.hours[::QUARTERS] for _, day in days]
+    ledger = as_ledger(columns, hours[0].append(hours[1:]))
+    return [ledger.loc[of_day[0] : of_day[-1]] for of_day in hours]
 
 
-class Replay:
-    """Consecutive days, from the start SOC. Each begins where the one before it ended."""
-
-    def __init__(self, settings: Settings) -> None:
-        self.settings = settings
-        self.controller, self.recovery = Controller(settings.battery), Recovery(settings.battery)
-        self.names = ledger_columns() + MANAGEMENT_COLUMNS
-        self.names += mfrr_columns() if called(settings.wanted_markets) else []
-
-    def day(
-        self, bids: pd.DataFrame, day: Scenarios, energy: EnergyPrices, is_last: bool
-    ) -> pd.DataFrame:
-        """The hourly ledger of a day of quarter-hours. The last day also values what is left."""
-        settings, battery, hours = self.settings, self.settings.battery, day.hours[::QUARTERS]
-        columns = {name: np.zeros(len(hours)) for name in self.names}
-        held_mw, columns["bids"], columns["accepted"] = _clear(bids, day)
-        called_mw = {k: held_mw[k] * energy.called(k, settings) for k in called(held_mw)}
-        is_called = sum(called_mw.values(), np.zeros(len(day.hours))) > 0
-        self.recovery.begin_day(held_mw, is_called, day.zone)
-        trace = self.controller.run(
-            held_mw | called_mw, day.frequency_hz[0], self.recovery.trade_mw
-        )
-
-        asked_mw = trace.asked_mw | {"recovery": trace.recovery_mw, "nem": trace.nem_mw}
-        parts_mw = np.array(list(asked_mw.values()))
-        missed_mw = dict(zip(asked_mw, shares_missed(parts_mw, trace.delivered_mw), strict=True))
-        columns["aem_minutes"] = trace.in_aem.reshape(len(hours), -1).sum(axis=1)
-        short_mwh = _by_hour(
-            np.abs([missed_mw[k] for k in reserves() if k in missed_mw]).sum(axis=0)
-        )
-        failed = (columns["aem_minutes"] > 0) | (short_mwh > TOLERANCE * battery.energy_mwh)
-        columns["failed"] = failed.astype(int)
-
-        columns |= _auction_pay(held_mw, day, failed)
-        columns |= _energy_pay(asked_mw, missed_mw, energy, settings)
-        for market in called_mw:
-            columns[f"{market}_activated_mwh"] = _by_hour(np.abs(asked_mw[market]))
-        for (given, taken), mw in {
-            ("discharged_mwh", "charged_mwh"): trace.delivered_mw,
-            ("nem_discharged_mwh", "nem_charged_mwh"): trace.nem_mw - missed_mw["nem"],
-            ("recovery_sold_mwh", "recovery_bought_mwh"): trace.recovery_mw,
-        }.items():
-            columns[given], columns[taken] = _by_hour(mw.clip(min=0)), _by_hour(-mw.clip(max=0))
-        short_mw = np.abs(parts_mw.sum(axis=0) - trace.delivered_mw)
-        columns["shortfall_mwh"] = _by_hour(short_mw).round(12)
-        columns["soc_mwh"] = trace.soc_mwh.reshape(len(hours), -1)[:, -1]
-        columns["wear_eur"] = -battery.wear_eur_per_mwh * _by_hour(np.abs(trace.delivered_mw))
-        if is_last and settings.end_soc != "free":
-            surplus_mwh, mean_eur = trace.soc_mwh[-1] - battery.start_mwh, day.mean_spot_eur()[0]
-            columns["end_value_eur"][-1] = end_value_eur(battery, surplus_mwh, mean_eur)
-        return as_ledger({name: columns[name] for name in self.names}, hours)
+def _joined(days: list[tuple[pd.DataFrame, Day]], battery: Battery) -> tuple[Run, Columns]:
+    """The days as one row of quarters, and the ledger's columns that the auctions decide."""
+    markets = [k for k in TABLE if any(k in bids["market"].to_numpy() for bids, _ in days)]
+    parts = []
+    for bids, (day, energy) in days:
+        (held_mw, columns), quarters = _clear(bids, day, markets), len(day.hours)
+        rest_mw = remainder_mw(held_mw, quarters, battery)
+        planned_mwh = planned_soc_mwh(held_mw, quarters, battery, rest_mw)[:-1]
+        parts.append((columns, held_mw, vars(energy), day.frequency_hz[0], planned_mwh, rest_mw))
+    columns, held_mw, energy_eur, *arrays = map(_end_to_end, zip(*parts, strict=True))
+    return Run(held_mw, EnergyPrices(**energy_eur), *arrays), columns
 
 
-def _clear(bids: pd.DataFrame, day: Scenarios) -> tuple[Columns, np.ndarray, np.ndarray]:
-    """The MW accepted by market and quarter, and by hour how many bids were made and accepted."""
+def _end_to_end(by_day: tuple) -> Any:
+    if isinstance(by_day[0], dict):
+        return {name: np.concatenate([day[name] for day in by_day]) for name in by_day[0]}
+    return np.concatenate(by_day)
+
+
+def _clear(bids: pd.DataFrame, day: Scenarios, markets: list[str]) -> tuple[Columns, Columns]:
+    """The MW accepted by market and quarter, and the auctions' columns if all is delivered."""
     covers, names = quarters_covered(bids, day.hours), bids["market"].to_numpy()
     size_mw, bid_eur = (bids[name].to_numpy(float) for name in ("size_mw", "price_eur"))
-    won, held_mw = np.zeros(len(bids), bool), {}
-    for market in (k for k in TABLE if k in names):
-        own = names == market
+    won, held_mw, columns = np.zeros(len(bids), bool), {}, {}
+    for market in markets:
+        own, row = names == market, TABLE[market]
+        price_eur = day.prices[row.column][0] if own.any() else np.zeros(len(day.hours))
         # A bid for an hour stands or falls whole, on the mean price of its quarters.
-        price_eur = covers[own] @ day.prices[TABLE[market].column][0] / covers[own].sum(axis=1)
-        won[own] = wins(market, bid_eur[own].round(6), price_eur.round(6))
-        held_mw[market] = ((size_mw * won)[own] @ covers[own]).round(9)
+        mean_eur = covers[own] @ price_eur / covers[own].sum(axis=1)
+        won[own] = wins(market, bid_eur[own].round(6), mean_eur.round(6))
+        mw = held_mw[market] = ((size_mw * won)[own] @ covers[own]).round(9)
+        columns[f"{market}_mw"] = _per_hour(mw)
+        columns[f"{market}_eur"] = _per_hour(price_eur * mw * (-1 if row.buys else 1))
     hour, hours = covers.argmax(axis=1) // QUARTERS, len(day.hours) // QUARTERS
-    return held_mw, np.bincount(hour, minlength=hours), np.bincount(hour[won], minlength=hours)
+    columns["bids"], columns["accepted"] = (
+        np.bincount(h, minlength=hours) for h in (hour, hour[won])
+    )
+    return held_mw, columns
 
 
-def _auction_pay(held_mw: Columns, day: Scenarios, failed: np.ndarray) -> Columns:
-    columns = {}
-    for market, mw in held_mw.items():
-        row = TABLE[market]
-        pay_eur = day.prices[row.column][0] * mw * (-1 if row.buys else 1)
-        pay_eur, mean_mw = (values.reshape(-1, QUARTERS).mean(axis=1) for values in (pay_eur, mw))
-        columns[f"{market}_mw"] = mean_mw
-        columns[f"{market}_eur"] = pay_eur * ~failed if row.is_reserve else pay_eur
+def _flows(trace: Trace, asked_mw: Columns, missed_mw: Columns, battery: Battery) -> Columns:
+    """The ledger's columns on what the battery did."""
+    columns = {"aem_minutes": trace.in_aem.reshape(-1, MINUTES_PER_HOUR).sum(axis=1)}
+    short_mwh = sum(_by_hour(np.abs(missed_mw[k])) for k in reserves() if k in missed_mw)
+    failed = (columns["aem_minutes"] > 0) | (short_mwh > TOLERANCE * battery.energy_mwh)
+    columns["failed"] = failed.astype(int)
+    for market in (k for k in called() if k in asked_mw):
+        columns[f"{market}_activated_mwh"] = _by_hour(np.abs(asked_mw[market]))
+    for (given, taken), mw in {
+        ("discharged_mwh", "charged_mwh"): trace.delivered_mw,
+        ("nem_discharged_mwh", "nem_charged_mwh"): trace.nem_mw - missed_mw["nem"],
+        ("recovery_sold_mwh", "recovery_bought_mwh"): asked_mw["recovery"],
+    }.items():
+        columns[given], columns[taken] = _by_hour(mw.clip(min=0)), _by_hour(-mw.clip(max=0))
+    columns["shortfall_mwh"] = _by_hour(np.abs(sum(missed_mw.values()))).round(12)
+    columns["soc_mwh"] = trace.soc_mwh[MINUTES_PER_HOUR - 1 :: MINUTES_PER_HOUR]
+    columns["wear_eur"] = -battery.wear_eur_per_mwh * _by_hour(np.abs(trace.delivered_mw))
     return columns
+
+
+def _backed_shares(run: Run, columns: Columns, battery: Battery) -> Columns:
+    """By mFRR market and hour: the share whose energy was there, or had gone to an activation."""
+    soc_mwh, shares = np.append(battery.start_mwh, columns["soc_mwh"][:-1]), Columns()
+    below_plan_mwh = run.planned_mwh[::QUARTERS] - soc_mwh
+    for way, sign in enumerate((1, -1)):
+        held_mw = {k: columns[f"{k}_mw"] for k in called(run.held_mw) if TABLE[k].power_mw[way]}
+        if not held_mw:
+            continue
+        activated_mwh = sum(columns[f"{k}_activated_mwh"] for k in held_mw)
+        taken_mwh = np.abs(stored_mwh(battery, sign * activated_mwh))
+        used_mwh = [0.0]  # by activations, and not yet recovered
+        for mwh, off_plan_mwh in zip(taken_mwh[:-1], sign * below_plan_mwh[1:], strict=True):
+            used_mwh.append(max(min(used_mwh[-1] + mwh, off_plan_mwh), 0))
+        short_mwh = -spare_mwh(battery, held_mw, soc_mwh)[way] - used_mwh
+        short_mwh *= short_mwh > TOLERANCE * battery.energy_mwh
+        needed_mwh = np.maximum(reserved_mwh(battery, held_mw)[way], 1e-9)
+        shares |= dict.fromkeys(held_mw, 1 - short_mwh / needed_mwh)
+    return shares
 
 
 def _energy_pay(
@@ -147,7 +189,9 @@ def _energy_pay(
 ) -> Columns:
     """FCR-N is paid as delivered. A trade or an activation is paid whole, and then owed."""
     columns = {"recovery_eur": _paid_eur(asked_mw["recovery"], *energy.recovery_eur(settings))}
-    unsold_mw = [asked_mw["nem"] - missed_mw["nem"], -missed_mw["recovery"]]
+    unsold_mw = [asked_mw[k] - missed_mw[k] for k in ("nem", "remainder")] + [
+        -missed_mw["recovery"]
+    ]
     for market in (k for k in TABLE if k in asked_mw):
         is_owed = bool(TABLE[market].called_by) or market in TRADES
         if is_owed:
@@ -167,3 +211,7 @@ def _paid_eur(mw: np.ndarray, given_eur: np.ndarray, taken_eur: np.ndarray) -> n
 
 def _by_hour(by_minute: np.ndarray) -> np.ndarray:
     return by_minute.reshape(-1, MINUTES_PER_HOUR).mean(axis=1)
+
+
+def _per_hour(by_quarter: np.ndarray) -> np.ndarray:
+    return by_quarter.reshape(-1, QUARTERS).mean(axis=1)

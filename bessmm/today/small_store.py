@@ -5,14 +5,17 @@ SOC can then take few values: one for each count of lots bought and of lots sold
 """
 
 from itertools import product
+from math import prod
 
 import numpy as np
 
 from bessmm.battery import reserved_mwh
-from bessmm.markets import TABLE, TRADES
+from bessmm.markets import REMAINDER_MWH, TABLE, TRADES, reserves
 from bessmm.planning.objective import Model
+from bessmm.today.offers import remainder_eur
 
 MOST_WORK = 4000  # lots of power, squared, times lots of store: 1 MW with 4 MWh
+MOST_MIXES = 20_000  # of the reserves' sizes, all of which are listed
 ROUNDING = 1e-9
 SELL, BUY = TRADES
 
@@ -20,14 +23,15 @@ SELL, BUY = TRADES
 def suits(m: Model) -> bool:
     battery, lot_mw = m.settings.battery, TABLE[SELL].step_mw
     work = (battery.power_mw / lot_mw) ** 2 * battery.usable_mwh / lot_mw
-    return m.scenarios.period_h == 1 and work <= MOST_WORK + ROUNDING
+    mixes = prod(m.offers[k].max_lots + 1 for k in reserves(m.M))
+    return m.scenarios.period_h == 1 and work <= MOST_WORK + ROUNDING and mixes <= MOST_MIXES
 
 
 def best_lots(m: Model) -> tuple[dict[tuple[int, str], int], float]:
     """The lots by hour and market that have the highest expected profit, and that profit."""
     battery, lot_mwh = m.settings.battery, TABLE[SELL].step_mw
-    reserves = [k for k in m.M if TABLE[k].is_reserve]
-    lots, needs_mwh = _choices(m, reserves)
+    markets = [SELL, BUY, *reserves(m.M)]
+    lots, needs_mwh = _choices(m, markets)
     trades, trade_of = np.unique(lots[:, :2], axis=0, return_inverse=True)
     levels_mwh, level_of = zip(
         *(np.unique(n, return_inverse=True) for n in needs_mwh.T), strict=True
@@ -37,7 +41,7 @@ def best_lots(m: Model) -> tuple[dict[tuple[int, str], int], float]:
     counts, value_eur, steps = np.zeros((1, 2), int), np.zeros(1), []  # of each state
     for h in m.H:
         # By [trade, energy in hand, room in hand]: the most that a choice which fits can earn.
-        profit_eur = _profit_eur(m, h, [SELL, BUY, *reserves], lots)
+        profit_eur = _profit_eur(m, h, markets, lots)
         best_eur = np.full((len(trades), *map(len, levels_mwh)), -np.inf)
         np.maximum.at(best_eur, (trade_of, *level_of), profit_eur)
         best_eur = np.maximum.accumulate(np.maximum.accumulate(best_eur, axis=1), axis=2)
@@ -58,32 +62,27 @@ def best_lots(m: Model) -> tuple[dict[tuple[int, str], int], float]:
         counts, value_eur = reached[kept], total_eur[kept]
         steps.append((state[kept], trade[kept], in_hand_mwh[kept], profit_eur))
 
-    left_mwh, spot_eur = counts @ stored_mwh, m.scenarios.probability @ m.scenarios.mean_spot_eur()
-    value_eur = np.where(
-        np.abs(left_mwh) <= lot_mwh / 2 + ROUNDING, value_eur + spot_eur * left_mwh, -np.inf
-    )
+    left_mwh = counts @ stored_mwh
+    value_eur += m.scenarios.probability @ remainder_eur(m.scenarios, battery, left_mwh)
+    value_eur[np.abs(left_mwh) > REMAINDER_MWH + ROUNDING] = -np.inf
     at, chosen = int(value_eur.round(7).argmax()), dict[tuple[int, str], int]()
     for h, (states, traded, in_hand_mwh, profit_eur) in reversed(list(enumerate(steps))):
         fits = (trade_of == traded[at]) & (needs_mwh <= in_hand_mwh[at]).all(axis=1)
         choice = lots[np.where(fits, profit_eur, -np.inf).round(7).argmax()]
-        chosen |= {(h, k): n for k, n in zip([SELL, BUY, *reserves], choice.tolist(), strict=True)}
+        chosen |= {(h, k): n for k, n in zip(markets, choice.tolist(), strict=True)}
         at = states[at]
     return chosen, float(value_eur.max())
 
 
-def _choices(m: Model, reserves: list[str]) -> tuple[np.ndarray, np.ndarray]:
+def _choices(m: Model, markets: list[str]) -> tuple[np.ndarray, np.ndarray]:
     """All that one hour's power allows: lots by [choice, market], and the MWh that they reserve."""
-    markets, battery = [SELL, BUY, *reserves], m.settings.battery
+    battery = m.settings.battery
     sizes = [
-        [0, *range(m.offers[k].min_lots, max(m.offers[k].max_lots) + 1)] if k in m.M else [0]
+        [0, *range(m.offers[k].min_lots, m.offers[k].max_lots + 1)] if k in m.M else [0]
         for k in markets
     ]
     trades = np.array([pair for pair in product(*sizes[:2]) if 0 in pair])
-    mixes = (
-        np.array(list(product(*sizes[2:])), int).reshape(-1, len(reserves))
-        if reserves
-        else np.zeros((1, 0), int)
-    )
+    mixes = np.array(list(product(*sizes[2:])), int)
     lots = np.hstack([trades.repeat(len(mixes), axis=0), np.tile(mixes, (len(trades), 1))])
     mw = lots * [TABLE[k].step_mw for k in markets]
     needs_mwh = (mw @ [reserved_mwh(battery, {k: 1}) for k in markets]).round(12)
@@ -100,7 +99,7 @@ def _profit_eur(m: Model, h: int, markets: list[str], lots: np.ndarray) -> np.nd
         TABLE[k].step_mw * m.scenarios.probability @ offer.profit_eur[:, h] if offer else 0
         for k, offer in zip(markets, offers, strict=True)
     ]
-    is_open = (lots <= [offer.max_lots[h] if offer else 0 for offer in offers]).all(axis=1)
+    is_open = ((lots == 0) | [bool(offer and offer.is_open[h]) for offer in offers]).all(axis=1)
     return np.where(is_open, lots @ per_lot_eur, -np.inf)
 
 

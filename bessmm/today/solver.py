@@ -1,9 +1,9 @@
 """From a problem to a plan: build the model, and solve it the quickest way that is safe."""
 
-import math
-from contextlib import suppress
+import threading
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,20 +11,26 @@ import pyomo.environ as pyo
 
 from bessmm.bid_rules import split
 from bessmm.errors import BessmmError
-from bessmm.markets import MINUTES_PER_HOUR, QUARTERS
+from bessmm.markets import MINUTES_PER_HOUR, QUARTERS, TABLE
 from bessmm.planning import objective
-from bessmm.planning.fence import Fence
-from bessmm.planning.highs import Infeasible, Shortcut
-from bessmm.planning.objective import Model
+from bessmm.planning.fence import TOLERANCE, Fence, disagreement
+from bessmm.planning.highs import Infeasible, Matrix, compiled, refresh
+from bessmm.planning.objective import SKIP, Model
 from bessmm.planning.plan import Plan, bids_table, in_steps, solved
 from bessmm.planning.request import Build, Problem
 from bessmm.scenarios import Scenarios
-from bessmm.settings import Settings
+from bessmm.settings import ROUNDING_MW, Settings
 from bessmm.today import model, offers, rounding, small_store
 from bessmm.today.margins import own_margins
 
-FENCE = Fence("9bdd787a58d96062", model, offers, objective)
-TOLERANCE = 1e-5  # of the profit, or in EUR if that is more
+FENCE = Fence("94c5557b966edeb0", model, offers, objective)
+QUICK_START = {  # for so small a model, these refinements cost more time than they save
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+    "mip_heuristic_run_feasibility_jump": False,
+}
+MOST_KEPT = 8
+_kept: dict[str, tuple[Model, Matrix]] = {}
 
 
 def solve(problem: Problem) -> Plan:
@@ -43,18 +49,45 @@ def solve(problem: Problem) -> Plan:
 def _solve(problem: Problem, as_shipped: bool) -> Plan:
     scenarios, settings = problem.scenarios, problem.settings
     on_offer = offers.offers(scenarios, settings, problem.bid_prices, problem.margins)
-    if problem.build:
-        m = _own_model(problem.build, scenarios, settings, on_offer)
+    if as_shipped and not settings.risk_weight:
+        m, matrix = _reused(scenarios, settings, on_offer)
+        if small_store.suits(m) and (plan := _priced(m, matrix, _start(m))):
+            return plan
     else:
+        m = (partial(_own_model, problem.build) if problem.build else model.build)(
+            scenarios, settings, on_offer
+        )
+        if problem.extend:
+            problem.extend(m)
+        if not problem.build and small_store.suits(m):
+            _start(m)
+            return by_highs(m)
+        matrix = compiled(m)
+    shortcut = partial(rounding.rounded, m) if hasattr(m, "lots") else None
+    return solved(m, _read_bids, _read_profit_eur, QUICK_START, shortcut=shortcut, matrix=matrix)
+
+
+def _reused(
+    scenarios: Scenarios, settings: Settings, on_offer: dict[str, offers.Offer]
+) -> tuple[Model, Matrix]:
+    """The model as shipped has the same constraints every day, and only needs new prices."""
+    markets = [(k, TABLE[k], one.periods) for k, one in on_offer.items()]
+    shape = scenarios.zone, scenarios.frequency_hz.shape
+    key = repr((settings, markets, shape, threading.get_ident()))
+    if not (kept := _kept.get(key)):
+        if len(_kept) >= MOST_KEPT:
+            _kept.clear()
         m = model.build(scenarios, settings, on_offer)
-    if problem.extend:
-        problem.extend(m)
-    profit_eur = None if problem.build else _start(m)
-    if not as_shipped or (profit_eur is not None and settings.risk_weight):
-        return by_highs(m)
-    if profit_eur is None:
-        return by_highs(m, shortcut=partial(rounding.dive, m) if rounding.suits(m) else None)
-    return _priced(m, profit_eur)
+        kept = _kept[key] = m, compiled(m)
+    m, matrix = kept
+    m.scenarios, m.offers = scenarios, on_offer
+    m.del_component(m.profit)
+    m.del_component(m.objective)
+    model.add_prices(m)
+    refresh(matrix, m.objective)
+    for variable in matrix.variables:  # no day starts from another's plan
+        variable.set_value(None)
+    return m, matrix
 
 
 def _in_hours(problem: Problem) -> Problem:
@@ -73,45 +106,69 @@ def _in_hours(problem: Problem) -> Problem:
 def _own_model(
     build: Build, scenarios: Scenarios, settings: Settings, on_offer: dict[str, offers.Offer]
 ) -> Model:
-    """A user's model, held to the periods in which each market is open."""
+    """A user's model, held to the periods in which each market is open, and to a bid's length."""
     eur_per_mw = {k: scenarios.probability @ one.profit_eur for k, one in on_offer.items()}
-    m = build(eur_per_mw, scenarios, settings)
+    m, periods = build(eur_per_mw, scenarios, settings), range(len(scenarios.hours))
+    sizes = getattr(m, "bid_mw", ())
+    on_offer = {k: one for k, one in on_offer.items() if all((h, k) in sizes for h in periods)}
+    if not on_offer:
+        raise BessmmError(
+            "build= must return a Pyomo model with bid_mw[h, market], for each period h from 0 to "
+            f"{periods[-1]} and any of the markets {', '.join(eur_per_mw)}."
+        )
     m.scenarios, m.settings, m.offers = scenarios, settings, on_offer
-    closed = [(h, k) for k, one in on_offer.items() for h, n in enumerate(one.max_lots) if not n]
-    m.market_is_closed = pyo.Constraint(closed, rule=lambda m, h, k: m.bid_mw[h, k] <= 0)
+
+    @m.Constraint(periods, list(on_offer))
+    def market_takes_the_bid(m: Model, h: int, k: str) -> Any:
+        if not on_offer[k].is_open[h]:
+            return m.bid_mw[h, k] <= 0
+        first = h - h % on_offer[k].periods
+        return m.bid_mw[h, k] == m.bid_mw[first, k] if h > first else SKIP
+
     return m
 
 
-def _start(m: Model) -> float | None:
-    """If the store is small, give the variables its best plan as shipped, and return the profit."""
-    if not small_store.suits(m):
-        return None
+def _start(m: Model) -> float:
+    """Give the variables the small store's best plan as shipped, and return its profit."""
     lots, profit_eur = small_store.best_lots(m)
-    for (h, market), count in lots.items():
-        for variable, value in ((m.lots, count), (m.is_bid, int(count > 0))):
-            if (h, market) in variable and not variable[h, market].fixed:
-                variable[h, market].set_value(value, skip_validation=True)
+    for key, count in lots.items():
+        if key in m.lots and not m.lots[key].fixed:
+            m.lots[key].set_value(count, skip_validation=True)
     return profit_eur
 
 
-def _priced(m: Model, profit_eur: float) -> Plan:
+def _priced(m: Model, matrix: Matrix, profit_eur: float) -> Plan | None:
     """A small store's best plan is found already, and the model only prices it."""
-    for variable in m.lots.values():  # `fix` would have Pyomo judge the rows, with no tolerance
-        variable.bounds = variable.value, variable.value
-    with suppress(Infeasible):
-        plan = by_highs(m, profit_eur)
-        if abs(plan.expected_profit_eur - profit_eur) <= TOLERANCE * max(abs(profit_eur), 1):
-            return plan
-    raise BessmmError(
-        "The search and the Pyomo model disagree. If you have changed either, solve with "
-        "extend=lambda model: None, which relies on the model alone. If not, please report this."
+    lp, variables = matrix
+    free = np.array(lp.col_lower_), np.array(lp.col_upper_)
+    lots = np.array([v.value if v.parent_component() is m.lots else None for v in variables], float)
+    lp.col_lower_, lp.col_upper_ = np.fmax(free[0], lots), np.fmin(free[1], lots)
+    try:
+        plan = solved(m, _read_bids, _read_profit_eur, QUICK_START, profit_eur, True, None, matrix)
+    except Infeasible:
+        if len(m.mfrr_after_drift):  # the one constraint that the search does not know
+            lp.col_lower_, lp.col_upper_ = free
+            return None
+        raise disagreement("the model forbids the search's bids") from None
+    if abs(plan.expected_profit_eur - profit_eur) > TOLERANCE * max(abs(profit_eur), 1):
+        raise disagreement(
+            f"it values the bids at {plan.expected_profit_eur:g}, not {profit_eur:g}"
+        )
+    return plan
+
+
+def by_highs(m: Model) -> Plan:
+    return solved(m, _read_bids, _read_profit_eur, QUICK_START)
+
+
+def _read_profit_eur(m: Model) -> np.ndarray:
+    """By scenario. A user's model may have only one profit, or nothing but its objective."""
+    profits = list(getattr(m, "profit", {}).values())
+    if len(profits) not in (1, len(m.scenarios)):
+        profits = list(m.component_data_objects(pyo.Objective, active=True))
+    return np.array([pyo.value(eur) for eur in profits], float).round(9) + np.zeros(
+        len(m.scenarios)
     )
-
-
-def by_highs(m: Model, known_bound_eur: float = math.inf, shortcut: Shortcut | None = None) -> Plan:
-    """With a bound that was proved elsewhere, the bids come fixed."""
-    are_fixed = known_bound_eur < math.inf
-    return solved(m, _read_bids, rounding.QUICK_START, known_bound_eur, are_fixed, shortcut)
 
 
 def _read_bids(m: Model) -> pd.DataFrame:
@@ -119,6 +176,7 @@ def _read_bids(m: Model) -> pd.DataFrame:
     for k, one in m.offers.items():
         minutes = MINUTES_PER_HOUR * m.scenarios.period_h * one.periods
         for h in range(0, len(m.scenarios.hours), one.periods):
-            sizes_mw = split(k, pyo.value(m.bid_mw[h, k]), m.scenarios.zone, m.settings)
-            rows += [(h, k, mw, float(one.price_eur[h]), minutes) for mw in sizes_mw if mw]
+            if (size_mw := pyo.value(m.bid_mw[h, k])) > ROUNDING_MW:
+                sizes_mw = split(k, size_mw, m.scenarios.zone, m.settings)
+                rows += [(h, k, mw, float(one.price_eur[h]), minutes) for mw in sizes_mw]
     return in_steps(bids_table(m.scenarios.hours, rows), m.settings)

@@ -1,9 +1,10 @@
 """`best` and `simple` for today's market."""
 
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from functools import partial
 
 import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, milp
 
 from bessmm.battery import reserved_mwh, spare_mwh
 from bessmm.bid_rules import lots
@@ -15,12 +16,12 @@ from bessmm.markets import TABLE, called, price_column, reserves, wins
 from bessmm.planning.plan import Plan
 from bessmm.planning.request import Problem, Request
 from bessmm.planning.strategies import all_day, yesterday
-from bessmm.settings import ROUNDING_MW, Settings
+from bessmm.settings import Settings
 from bessmm.today.margins import recent_margins
 from bessmm.today.offers import at_cost_eur
 
 TRIAL_DAYS = 28  # of `simple`
-MOST_SIZES, MOST_MFRR_SIZES = 100, 12  # tried for each reserve
+INTEGER, SEMI_INTEGER = 1, 3  # as SciPy numbers them. The second is 0, or within its bounds
 
 
 @dataclass(frozen=True)
@@ -51,10 +52,11 @@ def best(request: Request, design: Design = FROZEN) -> Problem:
         if column in map(price_column, called()) and design.mfrr_cap_days:
             cap_eur = series.loc[midnight(request.day, -design.mfrr_cap_days) :].max()
             outcomes_eur = outcomes_eur.clip(max=cap_eur)
-        if not request.settings.risk_weight:  # only the CVaR needs more than their mean
-            outcomes_eur = outcomes_eur.mean(axis=0, keepdims=True)
         weight, usual = design.forecast_weight, usual_eur(series, request.day, design.memory_days)
-        prices[column] = weight * outcomes_eur + (1 - weight) * usual
+        mean_eur = outcomes_eur.mean(axis=0, keepdims=True)
+        prices[column] = weight * mean_eur + (1 - weight) * usual
+        if request.settings.risk_weight:  # only the CVaR needs their spread around the mean
+            prices[column] = prices[column] + outcomes_eur - mean_eur
     return Problem(request.completed(prices), request.settings)
 
 
@@ -72,53 +74,39 @@ def simple(request: Request) -> Plan:
             "frequency, two days before or earlier. Give more history."
         )
     lately = request.known.prices.loc[midnight(request.day, -TRIAL_DAYS) :]
-    bid_eur, per_mw_eur = {k: at_cost_eur(k, margins[k]) for k in markets}, []
+    bid_eur, hours = {k: at_cost_eur(k, margins[k]) for k in markets}, len(hours_of(request.day))
+    per_mw_eur, pay_eur = {}, {}  # in a day: all that a MW earns, and its pay for capacity
     for k in markets:
-        price_eur = lately[price_column(k)].dropna()
-        per_mw_eur.append((wins(k, bid_eur[k], price_eur) * (price_eur + margins[k])).mean())
-    mixes = _fullest_mixes(tuple(markets), request.known.zone, request.settings)
-    earned_eur = len(hours_of(request.day)) * (mixes @ per_mw_eur).round(9)
-    mix_mw = dict(zip(markets, mixes[earned_eur.argmax()].tolist(), strict=True))
-    return all_day(request, mix_mw, bid_eur, float(earned_eur.max()))
+        price_eur = lately[price_column(k)].dropna().to_numpy()
+        won = wins(k, bid_eur[k], price_eur)
+        pay_eur[k] = hours * (won * price_eur).mean()
+        per_mw_eur[k] = pay_eur[k] + hours * won.mean() * margins[k]
+    mix_mw = best_mix_mw(per_mw_eur, request.known.zone, request.settings)
+    profit_eur = float(sum(per_mw_eur[k] * mw for k, mw in mix_mw.items()))
+    return all_day(request, mix_mw, bid_eur, profit_eur, pay_eur)
 
 
-def _holdable_mixes(markets: tuple[str, ...], zone: str, settings: Settings) -> np.ndarray:
-    """MW by [mix, market]: all that the power and the start SOC allow, the empty one first."""
-    sizes_mw, battery = [], settings.battery
-    for market in markets:
-        count = MOST_MFRR_SIZES if TABLE[market].called_by else MOST_SIZES
-        own = [
-            lot_mw * np.linspace(fewest, most, min(count, most - fewest + 1)).round()
-            for lot_mw, fewest, most in lots(market, zone, settings)
-        ]
-        sizes_mw.append(np.concatenate([[0], *own]))
-    mixes = np.stack(np.meshgrid(*sizes_mw, indexing="ij"), axis=-1).reshape(-1, len(markets))
-    needed_mw = mixes @ [TABLE[k].headroom_in(zone) for k in markets]
-    spare = spare_mwh(battery, dict(zip(markets, mixes.T, strict=True)), battery.start_mwh)
-    return mixes[
-        (needed_mw <= battery.power_mw + ROUNDING_MW).all(axis=1) & (np.minimum(*spare) >= -1e-9)
-    ]
-
-
-@lru_cache(maxsize=8)
-def _fullest_mixes(markets: tuple[str, ...], zone: str, settings: Settings) -> np.ndarray:
-    """With mFRR there are millions. But the best has none of the first market, or all that fits."""
-    if len(markets) < 4 or not (sizes := lots(markets[0], zone, settings)):
-        return _holdable_mixes(markets, zone, settings)
-    [(lot_mw, fewest, _)], battery = sizes, settings.battery
-    needs = np.array(
-        [[*TABLE[k].headroom_in(zone), *reserved_mwh(battery, {k: 1})] for k in markets]
-    )
-    in_hand = [battery.start_mwh - battery.min_soc_mwh, battery.energy_mwh - battery.start_mwh]
-    others_mw = _holdable_mixes(markets[1:], zone, settings)
-    left = [battery.power_mw, battery.power_mw, *in_hand] - others_mw @ needs[1:] + 1e-9
-    count = (left[:, needs[0] > 0] / needs[0, needs[0] > 0]).min(axis=1) // lot_mw
-    first_mw = np.concatenate([0 * count, lot_mw * count * (count >= fewest)])
-    return np.column_stack([first_mw, np.vstack([others_mw, others_mw])])
+def best_mix_mw(per_mw_eur: dict[str, float], zone: str, settings: Settings) -> dict[str, float]:
+    """The best paid mix of reserves that the power and the start SOC allow."""
+    battery = settings.battery
+    sizes = {k: lot for k, eur in per_mw_eur.items() if eur > 0 for lot in lots(k, zone, settings)}
+    if not sizes:
+        return {}
+    lot_mw, fewest, most = np.array(list(sizes.values())).T
+    needs = [[*TABLE[k].headroom_in(zone), *reserved_mwh(battery, {k: 1})] for k in sizes]
+    in_hand = [battery.power_mw, battery.power_mw, *spare_mwh(battery, {}, battery.start_mwh)]
+    counts = milp(
+        -lot_mw * [per_mw_eur[k] for k in sizes],
+        constraints=LinearConstraint(np.transpose(needs) * lot_mw, ub=in_hand),
+        integrality=np.where(fewest > 1, SEMI_INTEGER, INTEGER),
+        bounds=Bounds(fewest * (fewest > 1), most),
+        options={"mip_rel_gap": 0},
+    ).x
+    return dict(zip(sizes, (lot_mw * counts.round()).tolist(), strict=True))
 
 
 def _largest_mw(request: Request, market: str) -> float:
-    return float(_holdable_mixes((market,), request.known.zone, request.settings).max())
+    return best_mix_mw({market: 1}, request.known.zone, request.settings)[market]
 
 
 STRATEGIES = {

@@ -29,6 +29,7 @@ from bessmm.trading.wings import STRATEGIES, wing_of
 Strategy = str | own.OwnStrategy
 
 THREADS = ThreadpoolController()
+ARGUMENTS = {"extend": ["model"], "build": ["eur_per_mw", "scenarios", "settings"]}
 SCENARIO_COUNTS = {"ai": 5, "recent": 10, "best": 30}
 
 
@@ -52,7 +53,9 @@ def bid(
     check_strategy(strategy, scenarios)
     request = request_for(data, as_day(day), strategy, checked_settings(settings), scenarios)
     plan = answer(request, strategy, extend, build)
+    remarks.on_bids(plan.bids, request.known, request.day, request.settings, request.notes)
     request.notes.announce()
+    remarks.on_solve(plan)
     return plan
 
 
@@ -78,6 +81,8 @@ def answer(
     if isinstance(made, Problem):
         problem = wing_of(request.settings).strategies.prepare(made, request)
         made = _solved(replace(problem, extend=extend, build=build))
+        if extend or build:
+            remarks.on_changed_model(made.bids, request)
     elif extend or build:
         raise BessmmError(
             f"The strategy '{getattr(strategy, '__name__', strategy)}' makes its bids itself, so "
@@ -85,7 +90,6 @@ def answer(
             "have it return Scenarios."
         )
     remarks.on_request(request)
-    remarks.on_size(made.bids, request.known, request.day, request.notes)
     return made
 
 
@@ -113,13 +117,19 @@ def optimize_bids(
         check_choice("reserve", market, reserves())
         check_number(f"The margin of {market}", eur)
     settings = checked_settings(settings)
-    return _solved(Problem(scenarios, settings, bid_prices or {}, margins or {}, extend, build))
+    plan = _solved(Problem(scenarios, settings, bid_prices or {}, margins or {}, extend, build))
+    for sentence in settings.without_effect():
+        notices.warning(sentence)
+    remarks.on_solve(plan)
+    return plan
 
 
 def _solved(problem: Problem) -> Plan:
     for name, function in {"extend": problem.extend, "build": problem.build}.items():
         if function is not None and not callable(function):
             raise BessmmError(f"{name}= must be a function. Give its name, without calling it.")
+        if function:
+            own.check_signature(function, f"The function for {name}=", *ARGUMENTS[name])
     settings = problem.settings
     scenarios = problem.scenarios.in_quarters() if settings.by_quarter else problem.scenarios
     bid_prices = _checked_bid_prices(problem.bid_prices, scenarios, settings)
@@ -144,7 +154,7 @@ def _checked_bid_prices(given: Any, scenarios: Scenarios, settings: Settings) ->
                 f"The bid_prices of {market} must be numbers by [candidate, hour], for {hours} "
                 "hours. To try 10 and 20 in every hour, write [[10], [20]]."
             ) from None
-        low_eur, high_eur = TABLE[market].price_limits_eur
+        low_eur, high_eur = TABLE[market].limits_eur(scenarios.hours[0])
         if market not in settings.wanted_markets or not scenarios.offers(market):
             notices.warning(f"{market} is not on offer, so its bid_prices are not used.")
         elif ((prices < low_eur) | (prices > high_eur)).any():
@@ -154,7 +164,7 @@ def _checked_bid_prices(given: Any, scenarios: Scenarios, settings: Settings) ->
 
 def check_strategy(strategy: Strategy, scenarios: int | None) -> None:
     if callable(strategy):
-        own.check_signature(strategy)
+        own.check_signature(strategy, "A strategy of your own", "known", "day", "settings")
     else:
         check_choice("strategy", strategy, STRATEGIES)
     if scenarios is not None and not (isinstance(scenarios, Integral) and 1 <= scenarios <= 500):

@@ -12,7 +12,7 @@ from bessmm.bid_rules import check_bids, minutes_of
 from bessmm.clock import hours_of, quarters_of
 from bessmm.data import MarketData
 from bessmm.errors import BessmmError
-from bessmm.markets import BID_COLUMNS, auctions
+from bessmm.markets import BID_COLUMNS, auctions, price_column
 from bessmm.planning.plan import Plan, bids_table, in_steps
 from bessmm.planning.request import Problem, Request
 from bessmm.scenarios import Scenarios
@@ -21,13 +21,12 @@ from bessmm.settings import Settings
 OwnStrategy = Callable[[MarketData, date, Settings], Scenarios | Plan | pd.DataFrame]
 
 
-def check_signature(strategy: OwnStrategy) -> None:
+def check_signature(function: Callable, what: str, *arguments: str) -> None:
     try:
-        inspect.signature(strategy).bind("known", "day", "settings")
+        inspect.signature(function).bind(*arguments)
     except TypeError:
-        raise BessmmError(
-            "A strategy of your own takes three arguments: def mine(known, day, settings)."
-        ) from None
+        count = "three arguments" if len(arguments) == 3 else "one argument"
+        raise BessmmError(f"{what} takes {count}: def mine({', '.join(arguments)}).") from None
 
 
 def ask(strategy: OwnStrategy, request: Request) -> Problem | Plan:
@@ -43,6 +42,11 @@ def ask(strategy: OwnStrategy, request: Request) -> Problem | Plan:
             )
         not_offered = set(auctions()) - set(request.columns)
         prices = {name: eur for name, eur in answer.prices.items() if name not in not_offered}
+        for column in dict.fromkeys(map(price_column, request.markets)):
+            if column not in prices:
+                request.notes.add(
+                    column, "not bid, as the strategy gives no price for it", 1, "days"
+                )
         scenarios = replace(answer, hours=starts, prices=prices, zone=known.zone)
         return Problem(scenarios if settings.by_quarter else scenarios.in_hours(), settings)
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import pandas as pd
 
-from bessmm.bid_rules import check_bids, check_form, minutes_of, oversold_hours, without_repeats
+from bessmm.bid_rules import check_bids, check_form, minutes_of, without_repeats
 from bessmm.clock import MARKET_TIME
 from bessmm.data import MarketData
 from bessmm.data.notes import Notes
-from bessmm.errors import MissingData, check_type
+from bessmm.errors import BessmmError, MissingData, check_choice, check_type
 from bessmm.ledger import ledger_columns
 from bessmm.markets import MINUTES_PER_HOUR, QUARTER_MIN, TABLE, called, price_column, wins
 from bessmm.scenarios import Scenarios
@@ -38,11 +38,7 @@ def settle_bids(
     check_form(bids)
     bids, settings = without_repeats(bids, settings, data.zone), _covering(bids, settings)
     check_bids(bids, settings, data.zone, list(data.prices))
-    if settings.rules.energy_management and (hours := oversold_hours(bids, settings.battery)):
-        notes.remark(
-            f"In {hours:,} hours the reserves need more energy than the battery has. They are "
-            "replayed, but the operators would not let so much be sold."
-        )
+    remarks.on_settings(settings, notes)
     ledger = pd.concat(settle_days(by_day(bids), data, settings, notes).values())
     notes.announce()
     return ledger
@@ -80,6 +76,12 @@ def settle_days(
 def replay(bids: pd.DataFrame, day: Scenarios, settings: Settings) -> pd.DataFrame:
     """The hourly ledger of these bids in the first scenario of `day`, from the start SOC."""
     wing, settings = wing_of(settings), _covering(bids, settings)
+    for market in bids["market"].unique():
+        check_choice("market", market, TABLE)
+        if not day.offers(market):
+            raise BessmmError(
+                f"The day has no {price_column(market)} price. Add it, or drop the bid."
+            )
     return wing.replay.replay([(bids, wing.replay.as_it_was(day, None, Notes()))], settings)[0]
 
 
@@ -88,7 +90,7 @@ def day_to_settle(
 ) -> Any:
     """The day as the wing's replay takes it. A gap matters only where these bids need it."""
     data.check_downloaded(day)
-    remarks.on_size(bids, data, day, notes)
+    remarks.on_bids(bids, data, day, settings, notes)
     columns = priced_columns(data, list(set(bids["market"])), priced_lately(data, day), notes)
     for market in (k for k in called() if k in set(bids["market"])):
         if "spot" not in columns:

@@ -56,7 +56,7 @@ def test_a_change_is_honoured(monkeypatch, route, case, change, expected_eur):
 
 
 def test_an_edit_to_the_models_file_is_honoured(edited_package):
-    last_line = "    add_objective(m, {s: sum(m.earnings[s]) for s in m.S})\n"
+    last_line = "    add_objective(m, {s: sum(m.earnings[s]) + m.end_value_eur[s] for s in m.S})\n"
     edit = '    m.profit[0].expr += 10 * sum(m.bid_mw[h, "fcr_d_up"] for h in m.H)\n'
     run = edited_package("paper/model.py", last_line, last_line + edit)
     printed = run(

@@ -6,12 +6,14 @@ from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 import record
 
 from bessmm import Battery, BessmmError, Settings, load, read_bids, run_backtest, settle_bids
 from bessmm.compat import NEW_PATHS
+from bessmm.today import recovery, replay
 
 ROOT = Path(__file__).parents[2]
 BACKTEST = "2021-03-26", "2021-03-29", ["best", "yesterday"]
@@ -97,9 +99,15 @@ def test_stored_bids_settle_to_the_stored_ledger(release, data, folder):
 
 @format_2
 @pytest.mark.parametrize("folder", ["today", "today/finished/best"])
-def test_stored_quarter_hours_and_mfrr_settle_to_the_stored_ledger(release, folder):
+def test_stored_quarter_hours_and_mfrr_settle_as_then_but_for_corrections(
+    release, folder, monkeypatch
+):
     data = load("SE3", release / "quarters.csv", release / "frequency.csv")
     stored = pd.read_csv(release / folder / "ledger.csv", index_col="time", parse_dates=True)
+    # Two corrections since then: a day's remainder is cleared, and mFRR must have its energy.
+    monkeypatch.setattr(recovery, "REMAINDER_MWH", -1)
+    monkeypatch.setattr(recovery, "_leeway_mwh", lambda *run: np.full((len(run[2]), 2), np.inf))
+    monkeypatch.setattr(replay, "_backed_shares", lambda *run: {})
     ledger = settle_bids(read_bids(release / folder / "bids.csv"), data, TODAY)
     assert list(ledger.index) == list(stored.index)
     assert ledger[list(stored)].to_numpy() == pytest.approx(stored.to_numpy(), abs=1e-6)

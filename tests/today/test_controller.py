@@ -7,7 +7,17 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bessmm import Battery, MarketData, Rules, Scenarios, Settings, load, settle_bids, write_csv
+from bessmm import (
+    Battery,
+    BessmmError,
+    MarketData,
+    Rules,
+    Scenarios,
+    Settings,
+    load,
+    settle_bids,
+    write_csv,
+)
 from bessmm.clock import hours_of
 from bessmm.data import sample
 from bessmm.ledger import money
@@ -101,6 +111,40 @@ def test_aem_fades_the_response_out_and_holds_to_ten_minutes():
     assert trace.in_aem.tolist() == [False] * 2 + [True] * 7
     refilling = run(4 / 60, 50.0, 30, fcr_n=1.0)
     assert refilling.in_aem.sum() == 20  # 6 minutes of energy at 0.34 MW, and the ramp
+
+
+def test_fcr_n_leaves_fcr_d_its_twenty_minutes():
+    trace = Controller(lossless(5, 18, 10)).run(
+        {"fcr_n": 3, "fcr_d_up": 5}, np.full((2, 60), 49.895)
+    )
+    first = trace.in_aem.argmax()
+    assert 60 * trace.soc_mwh[first - 1] == pytest.approx(5 * 20 + 3 * 5, abs=3.1)
+    assert trace.asked_mw["fcr_n"][first + 4 :].max() == 0
+    assert trace.soc_mwh[first + 4] >= 5 * 20 / 60
+    assert trace.asked_mw["fcr_d_up"] == pytest.approx(5 * 0.005 / 0.4)  # it goes on as before
+    alone = Controller(lossless(1, 18, 10)).run({"fcr_d_up": 5}, [[49.895]])
+    assert not alone.in_aem.any()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_run_of_calm_periods_is_as_minute_by_minute(seed, monkeypatch):
+    rng, battery = np.random.default_rng(seed), Battery(power_mw=3, energy_mwh=3)
+    hz = 50 + rng.normal(0, 0.06, (200, 1)) + rng.normal(0, 0.02, (200, 15))
+    held = {k: rng.choice([0, 0.5, 1], 50).repeat(4) for k in ("fcr_n", "fcr_d_up", "fcr_d_down")}
+    quick = Controller(battery).run(held, hz)
+    monkeypatch.setattr(Controller, "_is_at_rest", lambda self: False)
+    slow = Controller(battery).run(held, hz)
+    assert 0 < slow.nem_signal.astype(bool).mean() < 0.9
+    for name in ("soc_mwh", "delivered_mw", "nem_mw", "in_aem"):
+        assert np.allclose(getattr(quick, name), getattr(slow, name))
+
+
+@pytest.mark.parametrize("rules", ["paper", "current"])
+def test_the_replay_refuses_a_market_that_it_cannot_price(rules):
+    day = Scenarios.from_prices(spot=[50], fcr_n=[30])
+    for market, cause in {"fcr-n": "no market 'fcr-n'", "fcr_d_up": "no fcr_d_up price"}.items():
+        with pytest.raises(BessmmError, match=cause):
+            replay(bids_table(day.hours, [(0, market, 0.4, 0)]), day, Settings(rules=rules))
 
 
 def one_hour(bids, start_mwh, hz=50.0, **prices):

@@ -18,12 +18,17 @@ from bessmm import (
     settle_bids,
 )
 from bessmm.clock import as_day, hours_of
+from bessmm.data import has_study_data
+from bessmm.data.study.volumes import bought_mw
 from bessmm.experiments import runs
 from bessmm.ledger import MANAGEMENT_COLUMNS, ledger_columns
 from bessmm.markets import MFRR, TABLE
 from bessmm.planning.plan import bids_table
 from bessmm.plots import profit_by_market
+from bessmm.today.margins import own_margins
+from bessmm.today.strategies import Design, best
 from bessmm.trading import replay
+from bessmm.trading.bidding import request_for
 
 SMALL = Battery(power_mw=1, energy_mwh=2, inverter_loss=0)
 LARGE = Battery(power_mw=10, energy_mwh=18, inverter_loss=0.05)
@@ -171,7 +176,7 @@ def test_a_bid_is_whole_mw_and_a_small_battery_is_told(by_quarter, caplog):
     with pytest.raises(BessmmError, match="steps of 1 MW"):
         settle_bids(bids, by_quarter, today(LARGE))
     bid(by_quarter, "2021-06-10", "persistence", today(Battery()))
-    assert "cannot back 1 MW for an hour" in caplog.text
+    assert "cannot back 1 MW for 60 minutes" in caplog.text
 
 
 def test_the_ledger_adds_up_and_its_energy_balances(by_quarter):
@@ -199,3 +204,111 @@ def test_the_chapters_shortcut_gives_a_backtests_ledger(by_quarter, monkeypatch,
     whole = run_backtest(by_quarter, *days, ["best"], settings, every=every, workers=1)
     assert ledger["mfrr_up_activated_mwh"].any()
     pd.testing.assert_frame_equal(ledger, whole.ledgers["best"], check_freq=False)
+
+
+def drifting(mfrr_hours, power_mw=3, **more):
+    """FCR-N drains 0.4 MWh from a store of 1 MWh in the first hour, before 1 MW of mFRR up."""
+    prices = {"spot": 50, "fcr_n": 0.01, "mfrr_up": 20, "regulating_up": 50} | more
+    day = Scenarios.from_prices(
+        [49.92] + [50] * 5, zone="SE3", **{k: np.full(6, v) for k, v in prices.items()}
+    )
+    rows = [(0, "fcr_n", 0.5, 0), *((hour, "mfrr_up", 1, 0) for hour in mfrr_hours)]
+    return replay(bids_table(day.hours, rows), day, today(replace(SMALL, power_mw=power_mw)))
+
+
+def test_only_the_mw_whose_energy_is_in_the_store_are_paid():
+    ledger = drifting([1])  # too soon for any trade to know of the drift
+    assert ledger["mfrr_unbacked_mw"].tolist() == pytest.approx([0, 0.4, 0, 0, 0, 0])
+    assert ledger["mfrr_up_eur"].sum() == pytest.approx(0.6 * 20) and not ledger["failed"].any()
+
+
+def test_drift_is_traded_back_ahead_of_an_mfrr_hour_and_only_then():
+    ledger = drifting([5])
+    assert ledger["recovery_bought_mwh"].tolist() == pytest.approx([0, 0, 0, 0.4, 0, 0])
+    assert ledger["mfrr_up_eur"].sum() == pytest.approx(20) and not ledger["mfrr_unbacked_mw"].any()
+    assert not drifting([])["recovery_bought_mwh"].any()
+
+
+def test_an_activation_excuses_only_what_it_took():
+    ledger = drifting([1, 2], power_mw=1, regulating_up=[50, 1000, 50, 50, 50, 50])
+    # The first of the two begins 0.4 MWh short, and then its activation empties the store.
+    assert ledger["mfrr_unbacked_mw"].tolist()[1:3] == pytest.approx([0.4, 0.0])
+    assert not held("mfrr_up", called=range(4))["mfrr_unbacked_mw"].any()
+    assert not held("mfrr_down", called=range(4))["mfrr_unbacked_mw"].any()
+
+
+def test_mfrr_down_needs_its_room_after_losses():
+    day = Scenarios.from_prices(zone="SE3", spot=[50], mfrr_down=[20])
+    settings = today(Battery(power_mw=2, energy_mwh=2, start_soc_mwh=0.65))
+    hour = replay(bids_table(day.hours, [(0, "mfrr_down", 2, 0)]), day, settings).iloc[0]
+    assert hour[["mfrr_unbacked_mw", "mfrr_down_eur"]].tolist() == pytest.approx([0.5, 30])
+
+
+@pytest.mark.parametrize("battery", [LARGE, Battery(power_mw=1, energy_mwh=2.2, inverter_loss=0)])
+def test_after_fcr_n_the_plan_keeps_more_in_hand_for_mfrr(battery):
+    day = Scenarios.from_prices(zone="SE3", spot=[0, 0], fcr_n=[30, 0], mfrr_up=[0, 40])
+    bids = optimize_bids(day, today(battery, markets=("fcr_n", "mfrr_up"), gap=0)).bids
+    fcr_mw, mfrr_mw = bids["size_mw"]
+    assert 0 <= battery.start_mwh - mfrr_mw / battery.efficiency - 0.5 * fcr_mw + 1e-9 < 0.05
+
+
+def test_a_recovery_that_the_store_cannot_take_is_an_imbalance():
+    spike = np.array([950] + [-950] * 4 + [0] * 3)  # up once, and then down until the store is full
+    prices = {"regulating_up": 50 + spike.clip(min=0), "regulating_down": 50 + spike.clip(max=0)}
+    day = Scenarios.from_prices(
+        step_minutes=15, zone="SE3", spot=[50], mfrr_up=[1], mfrr_down=[1], **prices
+    )
+    rows = [(4 * hour, market, 1, 0) for hour in (0, 1) for market in MFRR]
+    settings = today(Battery(power_mw=3, energy_mwh=1.75, start_soc_mwh=1, inverter_loss=0))
+    hour = replay(bids_table(day.hours, rows), day, settings).iloc[1]
+    assert hour[["shortfall_mwh", "imbalance_eur"]].tolist() == pytest.approx([0.25, 0.25 * 50])
+
+
+def test_recovery_aims_at_the_planned_soc_with_its_losses():
+    settings = today(Battery(power_mw=3, energy_mwh=8))
+    trades = [(0, "spot_sell", 1, 0), (4, "spot_buy", 0.5, 4000)]
+    ledger = held("mfrr_up", [12], held_hours=4, settings=settings, more=trades)
+    assert ledger["recovery_bought_mwh"].sum() == pytest.approx(0.25 / 0.81)
+    assert ledger["soc_mwh"].iloc[-1] == pytest.approx(4 - 1 / 0.9 + 0.5 * 0.9)
+
+
+def test_an_activations_margin_pays_for_the_round_trip():
+    day = Scenarios.from_prices(spot=[100], regulating_up=[700], regulating_down=[-500])
+    margins = own_margins(day, today(Battery(wear_eur_per_mwh=2)))
+    assert margins["mfrr_up"].item() == pytest.approx(700 - 2 - (110 + 2) / 0.81)
+    assert margins["mfrr_down"].item() == pytest.approx(500 - 2 + (90 - 2) * 0.81)
+
+
+def test_without_a_regulating_price_nothing_is_activated(caplog):
+    hours = hours_of(as_day("2025-06-01"))
+    data = MarketData(pd.DataFrame({"spot": 50.0, "mfrr_up": 20.0}, hours), None, "DK1")
+    bids = bids_table(hours, [(0, "mfrr_up", 1, 0)])
+    ledger = settle_bids(bids, data, today(activation_markup_eur=0))
+    assert "Never activated" in caplog.text and not ledger["mfrr_up_activated_mwh"].any()
+
+
+def test_best_caps_mfrr_at_the_highest_recent_price(by_quarter):
+    def expected_eur(**design):
+        request = request_for(by_quarter, as_day("2021-06-10"), "best", today(LARGE), None)
+        return best(request, Design(**design)).scenarios.prices["mfrr_up"].mean()
+
+    assert expected_eur() == pytest.approx(expected_eur(mfrr_cap_days=None), rel=0.01)
+    assert expected_eur(mfrr_cap_days=1) < expected_eur(mfrr_cap_days=None)
+
+
+@pytest.mark.parametrize(
+    ("zone", "market", "noticed"), [("DK2", "mfrr_down", True), ("SE3", "mfrr_down", False)]
+)
+def test_a_bid_that_is_large_for_its_mfrr_market_is_noticed(
+    by_quarter, caplog, zone, market, noticed
+):
+    bids = bids_table(hours_of(as_day("2021-06-10")), [(0, market, 5, 0)])
+    settle_bids(bids, replace(by_quarter, zone=zone), today(LARGE))
+    assert ("of all the mFRR down that is bought" in caplog.text) == noticed
+
+
+@pytest.mark.skipif(not has_study_data(), reason="needs the study data")
+@pytest.mark.parametrize("zone", ["SE3", "DK2"])
+def test_the_tables_mfrr_volumes_are_the_study_datas(zone):
+    real_mw = bought_mw(zone, as_day("2025-04-15"), as_day("2026-04-14"))
+    assert [TABLE[k].bought_mw[zone] for k in MFRR] == real_mw[list(MFRR)].round().tolist()

@@ -11,16 +11,20 @@ import pytest
 from bessmm import (
     Battery,
     BessmmError,
+    MarketData,
     Rules,
     Scenarios,
     Settings,
     bid,
     optimize_bids,
     read_bids,
+    run_backtest,
     settle_bids,
     write_csv,
 )
 from bessmm.clock import hours_of
+from bessmm.forecast.day_ahead import forecast_day
+from bessmm.forecast.usual import usual_eur
 from bessmm.markets import RESERVES, TABLE
 from bessmm.planning.plan import bids_table
 from bessmm.today import model, solver
@@ -43,6 +47,22 @@ def by_highs_alone(case, settings):
 
 def rows(plan):
     return plan.bids[["market", "size_mw", "price_eur"]].values.tolist()
+
+
+def assert_as_planned(ledger, planned_eur, case, battery):
+    """All is delivered, and the plan's profit is the ledger's with a wary price for the rest."""
+    assert not ledger[["failed", "shortfall_mwh"]].any(axis=None)
+    assert not ledger.filter(["mfrr_unbacked_mw"])[:-1].any(axis=None)
+    earned_eur = ledger.filter([f"{k}_eur" for k in TABLE]).sum().sum()
+    traded_mwh = ledger.eval("spot_sell_mw + spot_buy_mw").sum()
+    left_mwh = ledger["spot_buy_mw"].sum() * battery.efficiency
+    left_mwh -= ledger["spot_sell_mw"].sum() / battery.efficiency
+    last_eur = case.regulating_eur("down" if left_mwh > 0 else "up")[0, -1]
+    price_eur = (min if left_mwh > 0 else max)(last_eur, case.mean_spot_eur()[0])
+    given_mwh = left_mwh * battery.efficiency ** np.sign(left_mwh)
+    worn_eur = battery.wear_eur_per_mwh * (traded_mwh + abs(given_mwh))
+    assert abs(left_mwh) <= 0.05 + 1e-9
+    assert planned_eur == pytest.approx(earned_eur + given_mwh * price_eur - worn_eur, abs=1e-6)
 
 
 def test_the_rule_brings_four_others_and_is_part_of_current():
@@ -127,13 +147,8 @@ def test_the_small_store_search_agrees_with_highs_and_the_plan_with_the_replay(r
     assert plan.expected_profit_eur == pytest.approx(plain.expected_profit_eur, abs=1e-5)
     for s in range(len(case)):  # at 50 Hz a plan that keeps its reservations needs no management
         ledger = replay(plan.bids, case.only(s), replace(settings, end_soc="free"))
-        totals, left_mwh = ledger.sum(), ledger["soc_mwh"].iloc[-1] - battery.start_mwh
-        assert not totals[
-            ["failed", "shortfall_mwh", "nem_charged_mwh", "nem_discharged_mwh"]
-        ].any()
-        assert abs(left_mwh) <= 0.05 + 1e-9
-        settled_eur = totals["profit_eur"] + left_mwh * case.mean_spot_eur()[s]
-        assert settled_eur == pytest.approx(plan.scenario_profit_eur[s])
+        assert not ledger[:-1][["nem_charged_mwh", "nem_discharged_mwh"]].any(axis=None)
+        assert_as_planned(ledger, plan.scenario_profit_eur[s], case.only(s), battery)
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -150,10 +165,7 @@ def test_the_rounding_shortcut_is_deliverable_and_as_near_the_optimum_as_it_says
     assert plan.gap <= 0.01 and optimum.expected_profit_eur <= bound_eur + 1e-6
 
     ledger = replay(plan.bids, case, settings)
-    left_mwh = ledger["soc_mwh"].iloc[-1] - LARGE.start_mwh
-    assert not ledger[["failed", "shortfall_mwh"]].sum().any() and abs(left_mwh) <= 0.05 + 1e-9
-    settled_eur = ledger["profit_eur"].sum() + left_mwh * spot_eur.mean()
-    assert settled_eur == pytest.approx(plan.expected_profit_eur)
+    assert_as_planned(ledger, plan.expected_profit_eur, case, LARGE)
 
 
 @pytest.mark.parametrize("battery", [Battery(), LARGE])
@@ -208,3 +220,137 @@ def test_every_strategy_and_option_runs_and_sells_only_what_the_store_backs(
     settings = today(Battery(power_mw=3, energy_mwh=3), gap=0.05, **options)
     bids = bid(made_up, "2021-10-31", strategy, settings, scenarios=3).bids
     assert len(settle_bids(bids, made_up, settings)) == 25 and "would not let" not in caplog.text
+
+
+def test_no_trade_pays_by_leaving_a_remainder():
+    day = Scenarios.from_prices(step_minutes=15, spot=[100] + [20] * 95)
+    settings = today(Battery(wear_eur_per_mwh=50), step_minutes=15, gap=None)
+    assert optimize_bids(day, settings).bids.empty
+    assert optimize_bids(day.in_hours(), replace(settings, step_minutes=60)).bids.empty
+
+
+@pytest.mark.parametrize("battery", [Battery(), Battery(power_mw=0.1, energy_mwh=0.2)])
+def test_remainders_do_not_pile_up(made_up, battery):
+    swinging = replace(made_up, prices=made_up.prices[["spot"]] ** 3 / 1000)
+    result = run_backtest(
+        swinging, "2021-06-01", "2021-06-10", "hindsight", today(battery), workers=1
+    )
+    ledger = result.ledgers["hindsight"]
+    assert ledger["spot_sell_mw"].sum() > 5 * battery.power_mw and ledger["imbalance_eur"].any()
+    assert not ledger["shortfall_mwh"].any()
+    assert ledger["soc_mwh"].iloc[23::24].to_numpy() == pytest.approx(battery.start_mwh)
+
+
+def test_a_remainder_is_an_imbalance_of_the_last_hour_with_free_power():
+    day = Scenarios.from_prices(spot=[0, 0, 0], imbalance=[10, 20, 30], fcr_d_down=[5, 5, 5])
+    rows = [(0, "spot_buy", 0.1, 1), (1, "spot_sell", 0.1, -1)]  # 0.09 in, and 0.111 out
+    bought_mwh = (0.1 / 0.9 - 0.09) / 0.9
+    for more, expected in [([], [0, 0, -30]), ([(2, "fcr_d_down", 1, 0)], [0, -20 * 0.81, 0])]:
+        ledger = replay(bids_table(day.hours, rows + more), day, today(Battery()))
+        assert ledger["imbalance_eur"].tolist() == pytest.approx(bought_mwh * np.array(expected))
+        assert ledger["soc_mwh"].iloc[-1] == pytest.approx(0.5)
+
+
+def test_a_day_is_planned_alike_whatever_was_planned_before(by_quarter):
+    settings = today(markets=tuple(TABLE), step_minutes=15, gap=None)
+    fresh = bid(by_quarter, DAY, "hindsight", settings, extend=lambda model: None)
+    bid(by_quarter, "2021-06-20", "hindsight", settings)
+    again = bid(by_quarter, DAY, "hindsight", settings)
+    assert again.expected_profit_eur == pytest.approx(fresh.expected_profit_eur)
+    pd.testing.assert_frame_equal(again.bids, fresh.bids)
+
+
+@pytest.mark.parametrize("zone", ["SE3", "DK2"])
+def test_the_bound_knows_that_mfrr_comes_in_whole_mw(zone):
+    day = Scenarios.from_prices(zone=zone, spot=[0], mfrr_up=[40], mfrr_down=[30])
+    plan = optimize_bids(day, today(replace(LARGE, energy_mwh=40), markets=tuple(TABLE), gap=0.5))
+    assert (plan.expected_profit_eur, plan.status) == ({"SE3": 560, "DK2": 400}[zone], "optimal")
+
+
+def test_a_small_battery_by_the_quarter_says_how_far_off_it_may_be(by_quarter, caplog):
+    settings = today(Battery(), step_minutes=15, gap=None)
+    plan = bid(by_quarter, DAY, "hindsight", settings)
+    assert plan.status == "stopped early" and f"up to {plan.gap:.2%} more" in caplog.text
+    closer = bid(by_quarter, DAY, "hindsight", replace(settings, gap=0.8 * plan.gap))
+    assert closer.gap < plan.gap
+    assert 1 - 1e-9 <= closer.expected_profit_eur / plan.expected_profit_eur <= 1 + plan.gap
+
+
+def test_the_time_limit_holds_for_the_rounding_too(by_quarter):
+    with pytest.raises(BessmmError, match="Allow more time"):
+        bid(by_quarter, DAY, "hindsight", today(step_minutes=15, gap=None, time_limit_s=1e-9))
+
+
+def test_extreme_numbers_are_named():
+    day = Scenarios.from_prices(spot=[0, 50], fcr_n=[30, 20], fcr_d_up=[9, 9], fcr_d_down=[9, 9])
+    assert optimize_bids(day, today(Battery(power_mw=10, energy_mwh=0.018))).bids.empty
+    with pytest.raises(BessmmError, match="too large to plan with"):
+        Battery(power_mw=1e12, energy_mwh=1e12)
+
+    def huge(model):
+        model.huge = pyo.Constraint(expr=1e16 * model.soc[0, 1] + model.soc[0, 2] <= 1e17)
+
+    with pytest.raises(BessmmError, match="extremely large or small"):
+        optimize_bids(day, today(), extend=huge)
+
+
+def test_comments_and_layout_are_no_edit(edited_package):
+    edited_package("today/model.py", "The day's plan", "My plan")
+    run = edited_package("today/model.py", "add_bids(m)\n", "add_bids(\n m,\n)  # first\n")
+    assert (
+        run("from bessmm.today.solver import FENCE; print(FENCE.model_is_as_shipped())") == "True\n"
+    )
+
+
+def test_an_edit_is_announced_once(monkeypatch, caplog):
+    monkeypatch.setattr(model, "DRIFT_H", 0.25)
+    for _ in range(2):
+        optimize_bids(Scenarios.from_prices(spot=[0]), today())
+    assert caplog.text.count("has been edited") == 1
+
+
+def test_the_margin_of_a_reserve_that_only_charges_pays_for_selling_its_energy():
+    hz = np.where(np.arange(60) < 3, 50.5, 50.0)[None, None]
+    day = Scenarios.from_prices(hz, spot=[100], fcr_d_down=[0])
+    margin_eur = own_margins(day, today(Battery(wear_eur_per_mwh=20)))["fcr_d_down"]
+    assert margin_eur.item() == pytest.approx(0.0405 * 100 - 20 * (0.05 + 0.0405))
+
+
+def test_a_risk_weight_shifts_the_forecast_and_keeps_its_spread(made_up):
+    neutral, wary = (
+        bid(made_up, DAY, "best", today(gap=0.05, risk_weight=weight)).scenarios.prices["fcr_n"]
+        for weight in (0, 0.5)
+    )
+    outcomes_eur = forecast_day(made_up.prices["fcr_n"], DAY).scenarios(30)
+    assert wary.mean(axis=0) == pytest.approx(neutral[0], abs=0.01)
+    assert wary.std(axis=0) == pytest.approx(outcomes_eur.std(axis=0), abs=0.01)
+
+
+def test_in_the_usual_price_a_days_weight_halves_with_its_age():
+    hours = hours_of(date(2021, 6, 8), 2)
+    usual = usual_eur(pd.Series([10.0] * 24 + [40.0] * 24, hours), DAY, memory_days=1)
+    assert usual == pytest.approx((0.5 * 10 + 40) / 1.5)
+
+
+def test_the_pay_for_capacity_is_told_apart():
+    day = Scenarios.from_prices(spot=[[0], [0]], fcr_n=[[2], [13]])
+    plan = optimize_bids(day, today(), margins={"fcr_n": -3})
+    assert plan.expected_capacity_eur == pytest.approx(7.4 * 13 / 2)
+    as_bid = optimize_bids(Scenarios.from_prices(fcr_d_up=[[10], [12]]))
+    assert as_bid.expected_capacity_eur == pytest.approx(0.9 * 10)
+
+
+@pytest.mark.parametrize(("day", "floor_eur"), [("2026-05-28", -500), ("2026-05-29", -600)])
+@pytest.mark.parametrize("rules", ["paper", "current"])
+def test_the_exchanges_floor_fell_in_may_2026(day, floor_eur, rules):
+    hours = hours_of(date.fromisoformat(day))
+    data = MarketData(pd.DataFrame({"spot": [-550.0] + [90] * 23}, hours), None, "DK1")
+    ledger = settle_bids(
+        bids_table(hours, [(0, "spot_sell", 0.4, floor_eur)]), data, Settings(rules=rules)
+    )
+    assert ledger["spot_sell_eur"].sum() == pytest.approx(-220 * (floor_eur < -550))
+    with pytest.raises(BessmmError, match=f"limit of {floor_eur} EUR"):
+        settle_bids(bids_table(hours, [(0, "spot_sell", 0.4, floor_eur - 1)]), data)
+    assert (
+        bid(data, day, "hindsight", Settings(rules="current")).bids["price_eur"].min() == floor_eur
+    )

@@ -105,7 +105,7 @@ def test_each_trade_is_paid_its_own_quarters_price(by_quarter, day):
     bids = bid(by_quarter, day, "hindsight", settings).bids
     price_eur = by_quarter.quarter_hour_prices()["spot"][bids["time"]].to_numpy()
     sold_mwh = np.where(bids["market"] == "spot_sell", 0.25, -0.25) * bids["size_mw"]
-    settled_eur = settle_bids(bids, by_quarter, settings)["profit_eur"].sum()
+    settled_eur = settle_bids(bids, by_quarter, settings).eval("spot_sell_eur + spot_buy_eur").sum()
     assert settled_eur == pytest.approx(sold_mwh @ price_eur)
     hourly = bid(by_quarter, day, "hindsight", replace(settings, step_minutes=60))
     assert settled_eur > 1.5 * hourly.expected_profit_eur

@@ -10,7 +10,7 @@ from bessmm.data.importer import steps
 from bessmm.data.importer.local_time import HOUR, MINUTE
 from bessmm.data.notes import Notes
 from bessmm.errors import BessmmError, notices
-from bessmm.markets import PRICE_COLUMNS
+from bessmm.markets import price_columns
 
 
 def checked_prices(prices: Any, notes: Notes) -> tuple[pd.DataFrame, pd.DataFrame | None]:
@@ -18,11 +18,11 @@ def checked_prices(prices: Any, notes: Notes) -> tuple[pd.DataFrame, pd.DataFram
     if not isinstance(prices, pd.DataFrame) or not prices.columns.is_unique:
         raise BessmmError("The prices must be a DataFrame, with one column for each series.")
     prices = _in_utc(prices, "prices")
-    known = [name for name in prices if name in PRICE_COLUMNS]
+    known = [name for name in prices if name in price_columns()]
     if unknown := [str(name) for name in prices if name not in known]:
         notices.warning(
             f"These columns of the prices are not used: {', '.join(unknown)}. "
-            f"The known ones are {', '.join(PRICE_COLUMNS)}."
+            f"The known ones are {', '.join(price_columns())}."
         )
     prices = prices.assign(**{name: _numbers(prices[name], name) for name in known})
     if _on_grid(prices.index, HOUR):

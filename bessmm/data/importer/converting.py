@@ -3,7 +3,7 @@
 import pandas as pd
 
 from bessmm.data.importer import units
-from bessmm.data.importer.headers import MONEY, Layout, key, split_zone
+from bessmm.data.importer.headers import Layout, key, money_series, split_zone
 from bessmm.data.importer.hints import Hints
 from bessmm.data.importer.sheets import Sheet, quoted
 from bessmm.data.notes import Notes
@@ -28,7 +28,7 @@ def in_our_units(
     conversions = {}
     for line, cell in stated.drop_duplicates().items():
         try:
-            if name in MONEY:
+            if name in money_series():
                 if not (told or units.read(f"{label} {cell} {title}").money):
                     _check_neighbours(sheet, layout)
                 conversions[cell] = units.of_price(f"{label} {cell}", told, title, hints.rates)
@@ -67,7 +67,9 @@ def _plain(text: str) -> str:
 
 def _check_neighbours(sheet: Sheet, layout: Layout) -> None:
     """A price without a currency is in euros, unless it stands among prices that are not."""
-    labels = [_plain(sheet.label(p)) for role, p in layout.positions.items() if role in MONEY]
+    labels = [
+        _plain(sheet.label(p)) for role, p in layout.positions.items() if role in money_series()
+    ]
     named = {currency for label in labels for currency, _ in units.read(label).money}
     if named - {"EUR"}:
         raise units.unclear(f"names no currency, and stands beside {min(named - {'EUR'})}")

@@ -11,13 +11,10 @@ from bessmm.clock import MARKET_TIME
 from bessmm.data.importer import units
 from bessmm.data.importer.publishers import OTHER_ZONE_NAMES, Publisher, publisher_of
 from bessmm.data.importer.sheets import Sheet, quoted
-from bessmm.markets import PRICE_COLUMNS
+from bessmm.markets import price_columns
 
-SERIES = (*PRICE_COLUMNS, "frequency")
 NOT_MONEY = ("consumption", "fcr_n_volume", "frequency")
-MONEY = tuple(name for name in SERIES if name not in NOT_MONEY)
-# What a user may call a column.
-NAMEABLE = (*SERIES, "time", "date", "hour_ending", "minute", "zone", "skip")
+OTHER_ROLES = ("time", "date", "hour_ending", "minute", "zone", "skip")  # that a user may name
 
 # Each pattern is matched against a header's `key`, with and without its unit and its zone.
 NAMES = {
@@ -73,6 +70,14 @@ class Layout:
     first_hour: int | None  # the number of a day's first hour, if the header or the user tells
 
 
+def all_series() -> tuple[str, ...]:
+    return (*price_columns(), "frequency")
+
+
+def money_series() -> tuple[str, ...]:
+    return tuple(name for name in all_series() if name not in NOT_MONEY)
+
+
 def key(name: str) -> str:
     name = name.replace("$", "usd").replace("£", "gbp").replace("€", "eur").replace("ø", "o")
     return re.sub("[^a-z0-9]", "", unicodedata.normalize("NFKD", name).lower())
@@ -101,12 +106,14 @@ def role_of(
     if re.fullmatch(TIME, key(name)):
         return "time"
     spellings = key(name), units.without_units(name)
-    ours = [(series, key(series)) for series in SERIES]
+    ours = [(series, key(series)) for series in all_series()]
     for role, pattern in (*publisher.names.items(), *NAMES.items(), *ours):
         if any(re.fullmatch(pattern, spelling) for spelling in spellings):
             # "FCR-N (MW)" and "ImbalanceMWh" are volumes.
             is_volume = units.read(name).amount and not units.read(name).money
-            if not (role in MONEY and is_volume and not re.search("price|pris|hin", key(name))):
+            if not (
+                role in money_series() and is_volume and not re.search("price|pris|hin", key(name))
+            ):
                 return role
     return None
 
@@ -144,17 +151,17 @@ def recognise(sheet: Sheet, named: Mapping[str, str], zone: str | None) -> Layou
         told = [p for p in found if key(header[p]) in named]
         candidates[role] = told or [p for p in found if not tags[p]] or found
 
-    of_series = [p for role in SERIES for p in candidates.get(role, [])]
+    of_series = [p for role in all_series() for p in candidates.get(role, [])]
     labels = [p for p, name in enumerate(header) if ZONE_TAG.search(name)]
     zones = sorted({str(tags[p]) for p in [p for p in of_series if tags[p]] or labels})
     wanted = zone if zone in zones else next(iter(zones), None)
     positions = {}
     for role, found in candidates.items():
-        if found := [p for p in found if role not in SERIES or tags[p] in (None, wanted)]:
+        if found := [p for p in found if role not in all_series() or tags[p] in (None, wanted)]:
             positions[role] = _choose(sheet, role, found)
 
     first_hour = _place_time(sheet, positions, named)
-    if not (positions.keys() & set(SERIES) or {"value", "product"} <= positions.keys()):
+    if not (positions.keys() & set(all_series()) or {"value", "product"} <= positions.keys()):
         raise unknown_series(sheet)
     time_name = sheet.label(positions["time"])
     timezone = clock_of(header[positions["time"]]) or clock_of(time_name)
@@ -169,7 +176,7 @@ def unknown_series(sheet: Sheet) -> Exception:
     return sheet.error(
         sheet.header_line,
         f"no known series among {_listing(sheet)}. Say what a column holds: bessmm import FILE "
-        f"--column 'HEADER=SERIES', where SERIES is one of {', '.join(SERIES)}.",
+        f"--column 'HEADER=SERIES', where SERIES is one of {', '.join(all_series())}.",
     )
 
 
@@ -217,7 +224,7 @@ def _choose(sheet: Sheet, role: str, found: list[int]) -> int:
                 key(names[p]) in ("hour", "hours"),
             ),
         )
-    if role not in (*SERIES, "value"):
+    if role not in (*all_series(), "value"):
         return found[0]
     efforts = {position: _effort(role, sheet.label(position)) for position in found}
     best, *others = [p for p in found if efforts[p] == min(efforts.values())]

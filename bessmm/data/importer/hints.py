@@ -7,7 +7,7 @@ from datetime import tzinfo
 from typing import Any
 
 from bessmm.data.importer import units
-from bessmm.data.importer.headers import NAMEABLE, key
+from bessmm.data.importer.headers import OTHER_ROLES, all_series, key
 from bessmm.data.importer.local_time import find_timezone
 from bessmm.errors import BessmmError, check_choice
 
@@ -42,9 +42,9 @@ def checked_hints(
         if not isinstance(given or {}, Mapping):
             raise BessmmError(f"{name} must be a dict, as in rates={{'DKK': 7.46}}.")
     for name, role in (columns or {}).items():
-        if role not in NAMEABLE:
+        if role not in (roles := (*all_series(), *OTHER_ROLES)):
             raise BessmmError(
-                f"Column {name!r} cannot hold {role!r}. Choose from {', '.join(NAMEABLE)}."
+                f"Column {name!r} cannot hold {role!r}. Choose from {', '.join(roles)}."
             )
     for text in (stated_units or {}).values():
         if not units.is_unit(str(text)):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bessmm.data.importer import fine_frequency, steps
-from bessmm.data.importer.headers import SERIES, key
+from bessmm.data.importer.headers import all_series, key
 from bessmm.data.importer.hints import Hints, checked_hints
 from bessmm.data.importer.local_time import HOUR
 from bessmm.data.importer.reader import NoValues, Reading, read_file
@@ -61,14 +61,14 @@ def read_table(
     paths: list[Path],
     hints: Hints,
     notes: Notes,
-    wanted: Iterable[str] = SERIES,
+    wanted: Iterable[str] | None = None,
     step: pd.Timedelta = HOUR,
 ) -> Imported:
     """The merged table of the `wanted` series."""
     readings = _read(paths, hints)
     files = ", ".join(map(str, paths))
-    found = [name for name in SERIES if any(len(r.series.get(name, ())) for r in readings)]
-    names = [name for name in found if name in wanted]
+    found = [name for name in all_series() if any(len(r.series.get(name, ())) for r in readings)]
+    names = [name for name in found if wanted is None or name in wanted]
     if not found:
         raise NoValues(f"{files}: every value is missing. Export a period that has data.")
     if not names:

@@ -13,7 +13,7 @@ import pandas as pd
 from bessmm.data.importer import fine_frequency, headers, local_time, quirks, units
 from bessmm.data.importer.converting import NotConverted, in_our_units
 from bessmm.data.importer.formats import open_sheets
-from bessmm.data.importer.headers import MONEY, SERIES, Layout, key
+from bessmm.data.importer.headers import Layout, all_series, key, money_series
 from bessmm.data.importer.hints import Hints
 from bessmm.data.importer.hour_numbers import as_starts, on_the_clock
 from bessmm.data.importer.publishers import PLAIN
@@ -143,8 +143,8 @@ def _of_auction(sheet: Sheet, rows: pd.DataFrame, auction: str) -> pd.DataFrame:
 def _by_series(sheet: Sheet, rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """For each series, the rows that speak of it, with its values as `value`."""
     if "product" not in rows:
-        return {name: rows.assign(value=rows[name]) for name in SERIES if name in rows}
-    found = {str(name): part for name, part in rows.groupby("product") if name in SERIES}
+        return {name: rows.assign(value=rows[name]) for name in all_series() if name in rows}
+    found = {str(name): part for name, part in rows.groupby("product") if name in all_series()}
     if "fcr_n" in found and "local_volume" in rows:
         found["fcr_n_volume"] = found["fcr_n"].assign(value=found["fcr_n"]["local_volume"])
     if not found:
@@ -209,7 +209,7 @@ def _describe(reading: Reading, layout: Layout, clock: str, hints: Hints) -> Non
     stated = " ".join([*sheet.titles, *map(sheet.label, at.values()), *hints.units.values()])
     hinted = {code for text in (sheet.file_name, *unused) for code, _ in units.read(text).money}
     is_silent = not units.read(stated).money and not {"currency", "unit"} & at.keys()
-    if is_silent and hinted - {"EUR"} and reading.series.keys() & set(MONEY):
+    if is_silent and hinted - {"EUR"} and reading.series.keys() & set(money_series()):
         reading.remarks.append(
             f"{sheet.name}: the prices name no currency and are read as EUR, though the file "
             f"mentions {min(hinted - {'EUR'})}. If that is wrong, import it with --unit and --rate."

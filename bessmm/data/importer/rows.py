@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bessmm.data.importer.decimals import MISSING, read_numbers
-from bessmm.data.importer.headers import SERIES, Layout, key, zone_named
+from bessmm.data.importer.headers import Layout, all_series, key, zone_named
 from bessmm.data.importer.publishers import AUCTION_NAMES, PRODUCTS
 from bessmm.data.importer.sheets import Sheet, as_text
 from bessmm.data.importer.stamps import as_date, read_stamps
@@ -41,7 +41,7 @@ def parse(
 ) -> pd.DataFrame:
     at = layout.positions
     numeric = {
-        at[role]: role for role in (*SERIES, "value", "local_volume", "minute") if role in at
+        at[role]: role for role in (*all_series(), "value", "local_volume", "minute") if role in at
     }
     dated = [at["date"]] if "date" in at and sheet.header[at["date"]] else []
     cells = data_rows(sheet, cells, [at["time"], *dated], list(numeric))

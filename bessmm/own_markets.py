@@ -1,0 +1,82 @@
+"""Reserves that a user adds to the table of markets, and how other processes learn of them."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bessmm.errors import BessmmError, check_choice
+from bessmm.ledger import ledger_columns, mfrr_columns
+from bessmm.markets import MARKETS, MFRR, REGULATING, TABLE, Market, price_columns, reserves
+
+SHIPPED = (*MARKETS, *MFRR)
+TAKEN = {*SHIPPED, *price_columns(), "time", "frequency", "all", "nem", "remainder", "other"}
+TAKEN |= {name.rpartition("_")[0] for name in ledger_columns() + mfrr_columns()}
+FIXED = ("column", "kind", "buys", "shortest_minutes")  # as every reserve has them
+SPARE_COLOURS = ("#332288", "#882255", "#44AA99", "#999933")
+
+
+def add_market(name: str, like: str, **fields: Any) -> None:
+    """Add a reserve, as a copy of the one that it is `like` with these fields of `Market` changed.
+
+    Its price is the column `name`. Calling this again replaces it.
+    """
+    if not re.fullmatch(r"[a-z][a-z0-9_]*", str(name)) or name in TAKEN:
+        raise BessmmError(
+            f"A market cannot be named {name!r}. Give it a name that is not in use, of small "
+            "letters, digits and underscores, such as 'ffr'."
+        )
+    check_choice("reserve to copy", like, reserves())
+    others = list(added()).index(name) if name in TABLE else len(added())
+    own: dict[str, Any] = {
+        "label": name,
+        "colour": SPARE_COLOURS[others % len(SPARE_COLOURS)],
+        "column": name,
+        "bought_mw": {},
+    }
+    if "headroom_mw" in fields:  # or the copied exceptions would override it
+        own["headroom_by_zone"] = {}
+    checked = {field: _checked(field, value, TABLE[like]) for field, value in fields.items()}
+    row = replace(TABLE[like], **own | checked)
+    if (row.droop_hz is None) == (row.called_by is None):
+        raise BessmmError(f"{name} needs either droop_hz or called_by. Set the other to None.")
+    TABLE[name] = row
+
+
+def _checked(field: str, value: Any, like: Market) -> Any:
+    check_choice("field to set", field, [name for name in vars(like) if name not in FIXED])
+    usual = getattr(like, field)
+    if value is None and field in ("droop_hz", "called_by", "rule"):
+        return None
+    if field == "called_by":
+        check_choice("price that calls a reserve up", value, REGULATING)
+    elif field == "droop_hz" or (isinstance(usual, tuple) and field != "closed_in"):
+        is_pair = np.shape(value) == (2,) and np.asarray(value).dtype.kind in "fiu"
+        if not is_pair or (min(value) < 0 and field not in ("activation", "price_limits_eur")):
+            raise BessmmError(
+                f"{field} is {value!r}. Give two numbers, such as {usual or (49.7, 0.1)}."
+            )
+        value = tuple(map(float, value))
+        if (field == "droop_hz" and not value[1]) or (field == "headroom_mw" and not any(value)):
+            raise BessmmError(f"{field} is {value}. Give a number above 0, however small.")
+    elif isinstance(usual, float):
+        if not isinstance(value, int | float) or not (
+            value > 0 or (value == 0 and field != "step_mw")
+        ):
+            raise BessmmError(f"{field} is {value!r}. Give a number above 0, such as {usual}.")
+    elif usual is not None and not isinstance(value, type(usual)):
+        raise BessmmError(f"{field} is {value!r}. Give a {type(usual).__name__}, like {usual!r}.")
+    return value
+
+
+def added() -> dict[str, Market]:
+    return {name: row for name, row in TABLE.items() if name not in SHIPPED}
+
+
+def adopt(rows: dict[str, Market]) -> None:
+    """Have these added markets and no others, as a worker must that serves another process."""
+    if list(added().items()) != list(rows.items()):
+        for name in added():
+            del TABLE[name]
+        TABLE.update(rows)
