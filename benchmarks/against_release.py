@@ -43,7 +43,11 @@ CAP = """
 
 def run(case: str, is_changed: str, out: str) -> None:
     zone, first, last, every, settings = CASES[case]
-    data, settings, names = bessmm.load(zone), bessmm.Settings(**settings), {"cap": None, "pyo": pyo}
+    data, settings, names = (
+        bessmm.load(zone),
+        bessmm.Settings(**settings),
+        {"cap": None, "pyo": pyo},
+    )
     if case == "extended" and is_changed == "True":
         exec(f"def cap(m):{CAP}", names)
     options = {"workers": 1, "extend": names["cap"]}

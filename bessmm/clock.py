@@ -9,6 +9,7 @@ import pandas as pd
 from bessmm.errors import BessmmError
 
 MARKET_TIME = "Europe/Copenhagen"
+QUARTER = pd.offsets.Minute(15)
 DAYS_FROM_NOW = {"yesterday": -1, "today": 0, "tomorrow": 1}
 
 
@@ -43,9 +44,15 @@ def _hours_of(day: date, days: int) -> pd.DatetimeIndex:
     )
 
 
+@lru_cache(maxsize=1024)
+def clock_hours(day: date) -> list[int]:
+    """What the clock shows as each hour of a delivery day starts."""
+    return hours_of(day).tz_convert(MARKET_TIME).hour.tolist()
+
+
 def quarters_of(hours: pd.DatetimeIndex) -> pd.DatetimeIndex:
     """The start of every quarter of these consecutive hours."""
-    return pd.date_range(hours[0], periods=4 * len(hours), freq="15min", name="time")
+    return pd.date_range(hours[0], periods=4 * len(hours), freq=QUARTER, name="time")
 
 
 def check_step(step_minutes: int) -> None:

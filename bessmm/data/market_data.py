@@ -4,6 +4,7 @@ from copy import copy
 from dataclasses import dataclass, field
 from datetime import date
 
+import numpy as np
 import pandas as pd
 
 from bessmm.clock import as_day, midnight, quarters_of
@@ -75,8 +76,9 @@ class MarketData:
         )
         prices, within_hour = past.prices.copy(), past.within_hour.copy()
         for table, unknown in ((prices, float("nan")), (within_hour, 0.0)):
-            for column in table.columns.difference([*auctions(), "fcr_n_volume"]):
-                table[column] = table[column].where(table.index < yesterday, unknown)
+            is_known = np.arange(len(table)) < table.index.searchsorted(yesterday)
+            for column in (name for name in table if name not in (*auctions(), "fcr_n_volume")):
+                table[column] = np.where(is_known, table[column], unknown)
         hz = past.frequency.iloc[: past.frequency.index.searchsorted(yesterday)]
         # Even an empty row would tell that something happened in that quarter-hour.
         return self._part(prices, hz, within_hour[within_hour.any(axis="columns")])

@@ -12,8 +12,9 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.linalg import toeplitz
 
-from bessmm.clock import MARKET_TIME, hours_of, on_grid
+from bessmm.clock import MARKET_TIME, clock_hours, hours_of, on_grid
 from bessmm.errors import MissingData
 from bessmm.forecast.scale import compress, expand, keep_sign
 
@@ -34,7 +35,7 @@ class PriceDistribution:
 
     def quantiles(self, levels: np.ndarray | list[float]) -> np.ndarray:
         """EUR, by [level, hour]."""
-        steps = np.nanquantile(self.errors, levels)[:, None]
+        steps = np.quantile(self.errors[np.isfinite(self.errors)], levels)[:, None]
         return keep_sign(expand(self.centre + self.spread * steps), self.history)
 
     def scenarios(self, count: int) -> np.ndarray:
@@ -73,11 +74,11 @@ def forecast_day(
     error = change - predicted
 
     # Half from this hour's own errors and half from all hours', known by the evening before.
-    size = _earlier(pd.DataFrame(np.abs(error)).ewm(halflife=memory_days).mean().to_numpy(), 1)
+    size = _earlier(_fading_mean(np.abs(error), memory_days), 1)
     spread = np.maximum((size + _mean(size, axis=1)[:, None]) / 2, SMALLEST_SPREAD)
     scaled = (error / spread)[np.isfinite(error / spread).any(axis=1)]
 
-    clock = hours_of(day).tz_convert(MARKET_TIME).hour
+    clock = clock_hours(day)
     centre = yesterday[-1] + predicted[-1]
     return PriceDistribution(prices, centre[clock], spread[-1, clock], scaled[:, clock])
 
@@ -130,6 +131,14 @@ def _mean(values: ArrayLike, axis: int) -> np.ndarray:
     """Of the known values, or NaN. Unlike np.nanmean, it does not warn where there are none."""
     with np.errstate(invalid="ignore"):
         return np.nansum(values, axis) / np.isfinite(values).sum(axis)
+
+
+def _fading_mean(table: np.ndarray, memory_days: float) -> np.ndarray:
+    """For each row, the mean of the known values up to it, whose weight halves so often."""
+    weight = np.tril(toeplitz(0.5 ** (np.arange(len(table)) / memory_days)))
+    is_known = np.isfinite(table)
+    with np.errstate(invalid="ignore"):
+        return weight @ np.where(is_known, table, 0) / (weight @ is_known.astype(float))
 
 
 def _median_regression(features: np.ndarray, target: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
-from bessmm.clock import MARKET_TIME, hours_of, quarters_of
+from bessmm.clock import MARKET_TIME, clock_hours, hours_of, on_grid, quarters_of
 from bessmm.data import MarketData
 from bessmm.forecast.day_ahead import by_clock
 from bessmm.markets import QUARTER_MIN, QUARTERS
@@ -23,7 +23,7 @@ def usual_eur(series: pd.Series, day: date, memory_days: float) -> np.ndarray:
     past = by_clock(series, day, PROFILE_DAYS)
     weight = 0.5 ** (np.arange(PROFILE_DAYS)[::-1] / memory_days)
     usual = weight @ np.nan_to_num(past) / (weight @ np.isfinite(past))
-    return usual[hours_of(day).tz_convert(MARKET_TIME).hour]
+    return usual[clock_hours(day)]
 
 
 def usual_within_hour_eur(
@@ -38,8 +38,8 @@ def usual_within_hour_eur(
         return np.zeros(len(wanted))
     hours = hours_of(day - timedelta(PROFILE_DAYS), PROFILE_DAYS)
     past = quarters_of(hours)
-    apart_eur = data.within_hour[column].reindex(past, fill_value=0.0).to_numpy()
-    is_known = data.prices[column].reindex(hours).notna().to_numpy().repeat(QUARTERS)
+    apart_eur = np.nan_to_num(on_grid(data.within_hour[column], hours, QUARTER_MIN))
+    is_known = np.isfinite(on_grid(data.prices[column], hours, 60)).repeat(QUARTERS)
     clock = _clock_quarter(past)
     age_days = PROFILE_DAYS - np.cumsum(clock == 0)
     weight = is_known * 0.5 ** (age_days / max(memory_days, 0.02))

@@ -6,7 +6,7 @@ from datetime import date
 
 import numpy as np
 
-from bessmm.clock import MARKET_TIME, hours_of, midnight
+from bessmm.clock import clock_hours, midnight
 from bessmm.data import MarketData
 from bessmm.data.notes import Notes
 from bessmm.errors import BessmmError, MissingData
@@ -53,7 +53,7 @@ class Request:
     def yesterday_eur(self, column: str) -> np.ndarray:
         """For each hour of the day, the latest price at that time by the clock."""
         latest = by_day_and_hour(self.known.prices[column], self.day, STALEST_DAYS).ffill()
-        prices_eur = latest.to_numpy()[-1, hours_of(self.day).tz_convert(MARKET_TIME).hour]
+        prices_eur = latest.to_numpy()[-1, clock_hours(self.day)]
         if np.isnan(prices_eur).any():
             raise MissingData(
                 f"The {column} price has a gap just before {self.day}. Give prices up to its eve."

@@ -6,7 +6,7 @@ from datetime import date, timedelta
 
 import numpy as np
 
-from bessmm.clock import MARKET_TIME, hours_of, quarters_of
+from bessmm.clock import clock_hours, hours_of, quarters_of
 from bessmm.data import MarketData
 from bessmm.data.notes import Notes
 from bessmm.errors import MissingData
@@ -78,5 +78,4 @@ def _same_clock_hours(past: date, day: date) -> np.ndarray:
     """For each hour of `day`, the position of that clock hour in `past` (or of the next one)."""
     if len(hours_of(past)) == len(hours_of(day)) == 24:
         return np.arange(24)
-    past_clock, clock = (hours_of(d).tz_convert(MARKET_TIME).hour for d in (past, day))
-    return np.searchsorted(past_clock, clock)
+    return np.searchsorted(clock_hours(past), clock_hours(day))

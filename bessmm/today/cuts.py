@@ -26,7 +26,9 @@ def add_cuts(
     matrix = csc_array(entries, shape=(lp.num_row_, lp.num_col_))
     lower, upper = np.array(lp.col_lower_), np.array(lp.col_upper_)
     # How much of each row is left when every variable takes the least of it that it can.
-    room = lp.row_upper_ - matrix.maximum(0) @ lower - matrix.minimum(0) @ upper
+    column = np.arange(lp.num_col_).repeat(np.diff(matrix.indptr))
+    least = matrix.data * np.where(matrix.data > 0, lower[column], upper[column])
+    room = lp.row_upper_ - np.bincount(matrix.indices, least, lp.num_row_)
     chosen = np.array(columns, int)
     needs, is_free = matrix[:, chosen].toarray(), (lower[chosen] == 0) & (upper[chosen] > 0)
     limits = np.isfinite(room) & needs.any(axis=1) & (needs >= 0).all(axis=1)
@@ -49,4 +51,7 @@ def _hull(rows: frozenset[tuple], upper: tuple[float, ...]) -> list[list[float]]
         faces = np.unique(ConvexHull(mixes).equations.round(12), axis=0)
     except (QhullError, ValueError):  # they lie in a plane, or there are none
         return []
-    return [[*weights, -offset] for *weights, offset in faces.tolist() if offset < 0]
+    faces = faces[faces[:, -1] < 0]
+    known = {tuple(np.round(np.divide(row[:-1], row[-1]), 6)) for row in rows if row[-1] > 0}
+    scaled = (faces[:, :-1] / -faces[:, -1:]).tolist()
+    return [[*weights, 1] for weights in scaled if tuple(np.round(weights, 6)) not in known]

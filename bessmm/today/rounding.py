@@ -17,7 +17,7 @@ from bessmm.planning.objective import Model
 from bessmm.today.cuts import add_cuts
 
 FRACTION = 1e-7
-SMALL_LOSS = 1e-4  # of the profit. Where the nearer way loses less, the other is not tried
+SMALL_LOSS = 3e-4  # of the profit. Where the nearer way loses less, the other is not tried
 STEPS_BACK = 8
 QUICK_RESOLVES = {
     "presolve": "off",
@@ -48,6 +48,7 @@ class Rounding:
 
     def __init__(self, m: Model, matrix: Matrix, options: dict[str, Any], in_haste: bool) -> None:
         self.lp, self.in_haste = matrix.lp, in_haste
+        self.values, self.profit_eur = np.zeros(matrix.lp.num_col_), 0.0  # of the latest solution
         self.lower, self.upper = np.array(matrix.lp.col_lower_), np.array(matrix.lp.col_upper_)
         self.whole = [n for n, variable in enumerate(matrix.variables) if variable.is_integer()]
         self.solver = solver_for(matrix.lp, options | QUICK_RESOLVES)
@@ -104,9 +105,12 @@ class Rounding:
         nearer_eur = self._try(column, nearer)
         if nearer_eur >= before_eur - self.in_haste * SMALL_LOSS * abs(before_eur) - FRACTION:
             return
+        nearer_values = self.values
         if self._try(column, other) <= nearer_eur:
+            if nearer_eur == -np.inf:
+                raise DeadEnd
             self._fix([column], [nearer])
-            self._solve()
+            self.values, self.profit_eur = nearer_values, nearer_eur
 
     def _round_down(self, group: list[int]) -> None:
         """In all hours at once, the largest reserve first. The others take what it leaves."""

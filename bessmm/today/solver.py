@@ -11,13 +11,13 @@ import pyomo.environ as pyo
 
 from bessmm.bid_rules import split
 from bessmm.errors import BessmmError
-from bessmm.markets import MINUTES_PER_HOUR, QUARTERS, TABLE
+from bessmm.markets import MINUTES_PER_HOUR, QUARTERS, TABLE, reserves
 from bessmm.planning import objective
 from bessmm.planning.fence import TOLERANCE, Fence, disagreement
 from bessmm.planning.highs import Infeasible, Matrix, compiled, refresh
 from bessmm.planning.objective import SKIP, Model
 from bessmm.planning.plan import Plan, bids_table, in_steps, solved
-from bessmm.planning.request import Build, Problem
+from bessmm.planning.request import Build, Problem, markets_of
 from bessmm.scenarios import Scenarios
 from bessmm.settings import ROUNDING_MW, Settings
 from bessmm.today import model, offers, rounding, small_store
@@ -37,7 +37,9 @@ def solve(problem: Problem) -> Plan:
     scenarios, settings = problem.scenarios, problem.settings
     if scenarios.period_h < 1:
         scenarios = scenarios.in_quarters()  # which refuses a part of an hour
-    margins = own_margins(scenarios, settings) | problem.margins
+    margins = problem.margins
+    if not set(reserves(markets_of(scenarios, settings))) <= set(margins):
+        margins = own_margins(scenarios, settings) | margins
     problem = replace(problem, scenarios=scenarios, margins=margins)
     as_shipped = FENCE.model_is_as_shipped() and not (problem.extend or problem.build)
     has_quarters = settings.by_quarter and scenarios.varies_within_hour("spot")
@@ -54,9 +56,8 @@ def _solve(problem: Problem, as_shipped: bool) -> Plan:
         if small_store.suits(m) and (plan := _priced(m, matrix, _start(m))):
             return plan
     else:
-        m = (partial(_own_model, problem.build) if problem.build else model.build)(
-            scenarios, settings, on_offer
-        )
+        build = partial(_own_model, problem.build) if problem.build else model.build
+        m = build(scenarios, settings, on_offer)
         if problem.extend:
             problem.extend(m)
         if not problem.build and small_store.suits(m):
