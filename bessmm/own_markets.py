@@ -39,9 +39,23 @@ def add_market(name: str, like: str, **fields: Any) -> None:
         own["headroom_by_zone"] = {}
     checked = {field: _checked(field, value, TABLE[like]) for field, value in fields.items()}
     row = replace(TABLE[like], **own | checked)
-    if (row.droop_hz is None) == (row.called_by is None):
-        raise BessmmError(f"{name} needs either droop_hz or called_by. Set the other to None.")
+    if fault := _contradiction(row):
+        raise BessmmError(f"{name}, which has the direction of {like}, {fault}")
     TABLE[name] = row
+
+
+def _contradiction(row: Market) -> str:
+    if (row.droop_hz is None) == (row.called_by is None):
+        return "needs either droop_hz or called_by. Set the other to None."
+    if row.droop_hz and not 0 < row.droop_hz[1] <= 1:
+        return "needs a second droop_hz above 0 and up to 1: how far off its response is full."
+    if row.droop_hz and np.clip(row.droop_hz[0] - 50, *row.activation):
+        return "would run at 50 Hz. Change droop_hz, or copy a reserve of the other direction."
+    if row.called_by and not row.power_mw[REGULATING.index(row.called_by)]:
+        return f"cannot be called by {row.called_by}. Copy a reserve of the other direction."
+    if np.less(row.headroom_mw, row.power_mw).any():
+        return f"needs a headroom_mw of at least {row.power_mw}, upward and downward."
+    return ""
 
 
 def _checked(field: str, value: Any, like: Market) -> Any:
@@ -49,7 +63,12 @@ def _checked(field: str, value: Any, like: Market) -> Any:
     usual = getattr(like, field)
     if value is None and field in ("droop_hz", "called_by", "rule"):
         return None
-    if field == "called_by":
+    if field == "colour":
+        from matplotlib.colors import is_color_like  # slow to import, and seldom needed
+
+        if not is_color_like(value):
+            raise BessmmError(f"There is no colour {value!r}. Give one such as 'red' or {usual!r}.")
+    elif field == "called_by":
         check_choice("price that calls a reserve up", value, REGULATING)
     elif field == "droop_hz" or (isinstance(usual, tuple) and field != "closed_in"):
         is_pair = np.shape(value) == (2,) and np.asarray(value).dtype.kind in "fiu"
@@ -58,13 +77,11 @@ def _checked(field: str, value: Any, like: Market) -> Any:
                 f"{field} is {value!r}. Give two numbers, such as {usual or (49.7, 0.1)}."
             )
         value = tuple(map(float, value))
-        if (field == "droop_hz" and not value[1]) or (field == "headroom_mw" and not any(value)):
-            raise BessmmError(f"{field} is {value}. Give a number above 0, however small.")
     elif isinstance(usual, float):
         if not isinstance(value, int | float) or not (
             value > 0 or (value == 0 and field != "step_mw")
         ):
-            raise BessmmError(f"{field} is {value!r}. Give a number above 0, such as {usual}.")
+            raise BessmmError(f"{field} is {value!r}. Give a number such as {usual}.")
     elif usual is not None and not isinstance(value, type(usual)):
         raise BessmmError(f"{field} is {value!r}. Give a {type(usual).__name__}, like {usual!r}.")
     return value

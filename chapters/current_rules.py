@@ -570,7 +570,9 @@ show.say(
 #
 # A constraint can also stand in a function of its own, passed as `extend=`. Both models have the
 # same names, so one such function serves either. Here an owner wants to sell no more than 5 MW of
-# FCR-N, and to keep 6 MWh in the store.
+# FCR-N, and never to trade the store below 6 MWh. That binds only the plan, whose charge follows
+# the spot trades, and the frequency can still take the real store lower. For a limit that always
+# holds, give the battery a `min_soc_mwh`.
 
 
 # %%
@@ -654,8 +656,8 @@ show.say(
 
 # %% [markdown]
 # In [Figure 7.5](#fig-ffr), FFR takes the night from FCR-N. Nothing else had to change: the new
-# market is forecast, planned, settled and drawn like the others. With real prices, put them in a
-# column `ffr` of [your own file](../docs/own-data.md).
+# market is forecast, planned, settled and drawn like the others. If you have real prices, assign
+# them in place of ours, by the hour and with 0 wherever nothing was bought.
 #
 # ## What this chapter showed
 #

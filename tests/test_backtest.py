@@ -8,7 +8,7 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 
-from bessmm import Battery, BessmmError, Settings, read_bids, run_backtest, settle_bids
+from bessmm import Battery, BessmmError, Settings, bid, read_bids, run_backtest, settle_bids
 
 PERIOD = ("2021-03-26", "2021-03-29")
 NAMES = ["best", "yesterday", "hindsight"]
@@ -150,3 +150,20 @@ def test_a_killed_run_resumes_without_losing_or_repeating_a_day(own_files, tmp_p
     assert finished == {path: os.stat(path).st_mtime_ns for path in finished}
     for name in ("best/bids.csv", "best/ledger.csv", "summary.csv", "summary.png"):
         assert (killed / name).read_bytes() == (whole / name).read_bytes()
+
+
+def test_a_strategy_that_is_hindsight_on_one_day_is_still_settled_itself(made_up):
+    settings = Settings(rules="current")
+
+    def once_lucky(known, day, settings):
+        bids = bid(made_up, day, "hindsight", settings).bids
+        return bids if day.day == 17 else bids[:0]
+
+    result = run_backtest(made_up, "2021-03-17", "2021-03-18", once_lucky, settings, workers=1)
+    assert result.summary().at["once_lucky", "capture"] < 0.7
+
+
+@pytest.mark.parametrize("rules", ["paper", "current"])
+def test_a_period_without_any_data_is_refused(made_up, rules):
+    with pytest.raises(BessmmError, match="No day could be run"):
+        run_backtest(made_up, "2027-01-03", "2027-01-04", "best", Settings(rules=rules), workers=1)

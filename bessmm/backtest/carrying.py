@@ -24,7 +24,9 @@ def settled_in_turn(
 ) -> list[DayResult]:
     """The same days with their ledgers. Each strategy is a task of its own."""
     ran = {one.day: one for one in days if not one.skipped}
-    names = list(next((one.runs for one in ran.values()), {}))
+    if not ran:
+        return days
+    names = list(ran[min(ran)].runs)
     bids = {name: {day: one.runs[name].bids for day, one in ran.items()} for name in names}
     # Hindsight is mostly the yardstick itself, and is then settled once.
     twins = [

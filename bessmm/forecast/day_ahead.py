@@ -63,7 +63,8 @@ def forecast_day(
         raise MissingData(
             f"Too little history to forecast {series.name} for {day}: it needs {FEWEST_DAYS} whole "
             f"days, the latest on or after {day - timedelta(STALEST_DAYS)}, and has {len(whole)}"
-            f"{''.join(latest)}. Give prices that reach up to the day before."
+            f"{''.join(latest)}. Give prices for every hour up to the day before, with 0 where "
+            "nothing was bought."
         )
     # A last, empty row stands for the day to forecast.
     actual = compress(np.vstack([prices[whole[0] :], np.full(24, np.nan)]))

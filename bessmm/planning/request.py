@@ -90,6 +90,7 @@ class Problem:
     extend: Extension | None = None
     build: Build | None = None
     is_certain: bool = False  # the scenario is the real day, and no forecast
+    notes: Notes = field(default_factory=Notes)  # for what the solver has to tell
 
 
 def markets_of(scenarios: Scenarios, settings: Settings) -> list[str]:

@@ -1,8 +1,8 @@
 """Today's market: every winner gets the market's price, and a controller looks after the SOC.
 
-Read `offers` and `model` for the plan; `controller`, `recovery` and `replay` for what then happens;
-and `strategies`. `energy` and `margins` price the energy that is moved on the way. `solver`,
-`rounding`, `cuts` and `small_store` only make the model quick.
+Begin above, with `markets` and `battery`. Then read `energy`, `margins`, `offers` and `model`
+for the plan; `controller`, `recovery` and `replay` for what then happens; and `strategies`.
+`own_model` takes in a user's model. `solver`, `rounding`, `cuts` and `small_store` only add speed.
 """
 
 from bessmm.today import replay, solver, strategies

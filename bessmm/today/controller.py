@@ -2,12 +2,15 @@
 
 Normal state energy management (NEM) shifts the set point, to restore a store that runs low or
 high. Alert state energy management (AEM) fades the response out when it is nearly spent.
+Beside FCR-D, FCR-N enters AEM early, since it must leave FCR-D all the energy that that reserved.
+
 Pairs are (upward, downward): the energy left to discharge, and the room left to charge.
 """
 
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,6 +32,15 @@ class Trace:
     soc_mwh: np.ndarray  # at the minute's end
     nem_signal: np.ndarray  # -1, 0 or +1, before it is averaged
     in_aem: np.ndarray
+
+
+class Limits(NamedTuple):
+    """For one direction. A state has two: the MWh left at which it goes on, and off again."""
+
+    nem_mwh: Any
+    aem_mwh: Any
+    early_aem_mwh: Any
+    nem_mw: Any
 
 
 class Controller:
@@ -63,29 +75,26 @@ class Controller:
         asked = {k: held[k][:, None] * share for k, share in shares.items()}
         is_normal = (NORMAL_BAND_HZ[0] < hz) & (hz < NORMAL_BAND_HZ[1])
         net_mw = np.sum(list(asked.values()), axis=0)
-        up, down = (_thresholds(held, way) for way in (0, 1))
+        up, down = (_limits(held, way) for way in (0, 1))
 
-        # Most periods need no management. Their SOC just follows this path, which is quick.
         path_mwh = stored_mwh(self.battery, net_mw / MINUTES_PER_HOUR).cumsum(axis=1)
-        lowest_mwh = self.lowest_mwh + up[:, :-1:2].max(axis=1) / self.efficiency
-        highest_mwh = self.highest_mwh - down[:, :-1:2].max(axis=1) * self.efficiency
-        calm_from_mwh = lowest_mwh - path_mwh.min(axis=1, initial=0)
-        calm_to_mwh = highest_mwh - path_mwh.max(axis=1, initial=0)
+        calm_from_mwh, calm_to_mwh = self._calm_starts_mwh(path_mwh, up, down)
 
         rows, extras_mw = np.zeros((*hz.shape, 5)), np.zeros(len(hz))
         for period in range(len(hz)):
             extras_mw[period] = extra_mw = extra(period, self.soc_mwh)
             is_calm = calm_from_mwh[period] <= self.soc_mwh <= calm_to_mwh[period]
-            if is_calm and not extra_mw and self._is_at_rest():
+            if is_calm and not extra_mw and self._is_at_rest():  # as most are, so skip ahead
                 rows[period, :, 1], rows[period, :, 2] = (
                     net_mw[period],
                     self.soc_mwh + path_mwh[period],
                 )
                 self.soc_mwh = float(rows[period, -1, 2])
                 continue
-            limits, minutes = (up[period].tolist(), down[period].tolist()), []
+            now_up, now_down = (Limits(*(a[period].tolist() for a in way)) for way in (up, down))
+            minutes = []
             for minute, asked_mw in enumerate(net_mw[period].tolist()):
-                signal, nem_mw = self._manage(*limits, is_normal[period, minute])
+                signal, nem_mw = self._manage(now_up, now_down, is_normal[period, minute])
                 if (in_aem := any(self.aem + self.early_aem)) or any(self.references):
                     now = {k: float(shares[k][period, minute]) for k in self.products}
                     for k, share in self._faded(now).items():
@@ -100,21 +109,35 @@ class Controller:
             by_market, nem, extras_mw.repeat(hz.shape[1]), delivered, soc, signals, alert > 0
         )
 
+    def _calm_starts_mwh(self, path_mwh: np.ndarray, up: Limits, down: Limits) -> tuple:
+        """By period: the lowest and highest SOC from which its path would switch nothing on."""
+        energy_mwh, room_mwh = (
+            np.max([way.nem_mwh, way.aem_mwh, way.early_aem_mwh], axis=0)[:, 0]
+            for way in (up, down)
+        )
+        return (
+            self.lowest_mwh + energy_mwh / self.efficiency - path_mwh.min(axis=1, initial=0),
+            self.highest_mwh - room_mwh * self.efficiency - path_mwh.max(axis=1, initial=0),
+        )
+
     def _is_at_rest(self) -> bool:
         return not any((*self.nem, *self.aem, *self.early_aem, *self.signals, *self.references))
 
-    def _manage(self, up: list[float], down: list[float], is_normal: bool) -> tuple[int, float]:
+    def _manage(self, up: Limits, down: Limits, is_normal: bool) -> tuple[int, float]:
         """Switch NEM and AEM on or off, and give NEM's signal and its power."""
         energy_mwh = (self.soc_mwh - self.lowest_mwh) * self.efficiency + ROUNDING_MWH
         room_mwh = (self.highest_mwh - self.soc_mwh) / self.efficiency + ROUNDING_MWH
-        # A state that is on has the higher of its two thresholds, and so stays on for longer.
-        low, high = self.nem = energy_mwh < up[self.nem[0]], room_mwh < down[self.nem[1]]
-        self.aem = energy_mwh < up[2 + self.aem[0]], room_mwh < down[2 + self.aem[1]]
-        early = self.early_aem
-        self.early_aem = energy_mwh < up[4 + early[0]], room_mwh < down[4 + early[1]]
+
+        def switched(state: tuple[bool, bool], up_mwh: list, down_mwh: list) -> tuple[bool, bool]:
+            """A state that is on has the second of its two limits, and so stays on for longer."""
+            return energy_mwh < up_mwh[state[0]], room_mwh < down_mwh[state[1]]
+
+        low, high = self.nem = switched(self.nem, up.nem_mwh, down.nem_mwh)
+        self.aem = switched(self.aem, up.aem_mwh, down.aem_mwh)
+        self.early_aem = switched(self.early_aem, up.early_aem_mwh, down.early_aem_mwh)
         self.signals.append(signal := high - low if is_normal else 0)
         mean = sum(self.signals) / MEMORY_MIN
-        return signal, mean * (down[-1] if mean > 0 else up[-1])
+        return signal, mean * (down if mean > 0 else up).nem_mw
 
     def _faded(self, shares: dict[str, float]) -> dict[str, float]:
         """Each product's response, measured from a reference that follows the frequency in AEM."""
@@ -140,18 +163,17 @@ class Controller:
         return (before_mwh - self.soc_mwh) / mwh_per_mw
 
 
-def _thresholds(held_mw: dict[str, np.ndarray], way: int) -> np.ndarray:
-    """By period, added over the products: the MWh left for NEM, AEM and early AEM, each on and off.
-
-    Last comes NEM's MW. Early AEM is FCR-N's, which must leave FCR-D all the energy it reserved.
-    """
-    total = np.zeros((len(held_mw[following()[0]]), 7))
-    has_early = np.zeros((len(total), 1), bool)
+def _limits(held_mw: dict[str, np.ndarray], way: int) -> Limits:
+    """By period, added over the products that reserve energy in this direction."""
+    periods = len(held_mw[following()[0]])
+    nem_mwh, aem_mwh, early_mwh = np.zeros((3, periods, 2))
+    nem_mw, must_yield = np.zeros(periods), np.zeros(periods, bool)
     for market in (k for k in following() if TABLE[k].endurance_h[way]):
-        row = TABLE[market]
+        row, mw = TABLE[market], held_mw[market]
         nem_h, aem_h = np.array([row.nem_minutes, row.aem_minutes]) / MINUTES_PER_HOUR
-        early_h = [row.endurance_h[way]] * 2 if row.keeps_energy else aem_h
-        total += np.outer(held_mw[market], [*nem_h, *aem_h, *early_h, row.nem_mw])
-        has_early |= (held_mw[market][:, None] > 0) & (not row.keeps_energy)
-    total[:, 4:6] *= has_early
-    return total
+        nem_mwh += np.outer(mw, nem_h)
+        aem_mwh += np.outer(mw, aem_h)
+        early_mwh += np.outer(mw, [row.endurance_h[way]] * 2 if row.keeps_energy else aem_h)
+        nem_mw += mw * row.nem_mw
+        must_yield |= (mw > 0) & (not row.keeps_energy)
+    return Limits(nem_mwh, aem_mwh, early_mwh * must_yield[:, None], nem_mw)

@@ -41,10 +41,12 @@ def recent_margins(known: MarketData, day: date, settings: Settings) -> Margins:
     energy = EnergyPrices.of(quarter_prices(known, hours), (QUARTERS * len(hours),))
     for market in called(settings.wanted_markets):
         price_eur = on_grid(known.prices[price_column(market)], hours, MINUTES_PER_HOUR)
-        bought = wins(market, 0, price_eur).repeat(QUARTERS)
         seen = np.isfinite(price_eur.repeat(QUARTERS) + energy.spot_eur)
-        if seen.sum() >= QUARTERS * FEWEST_HOURS:
-            margins[market] = (bought * _activation_eur(market, energy, settings))[seen].mean()
+        bought = seen & wins(market, 0, price_eur).repeat(QUARTERS)
+        # A margin is earned in an hour that is bought. If few were, the others have to tell of it.
+        hours_to_use = bought if bought.sum() >= QUARTERS * FEWEST_HOURS else seen
+        if hours_to_use.sum() >= QUARTERS * FEWEST_HOURS:
+            margins[market] = _activation_eur(market, energy, settings)[hours_to_use].mean()
     return margins
 
 
@@ -95,12 +97,14 @@ def _margin_eur(market: str, hz: np.ndarray, energy: EnergyPrices, battery: Batt
         up_mwh * energy.up_eur - down_mwh * energy.down_eur
     )
 
-    # NEM trades a share of each hour's drift back. Of the rest, only the sum is left.
+    # NEM sells a share of each hour's surplus at once. The other surpluses and deficits cancel
+    # between the hours, and only their sum is traded in the end: sold if positive, or else bought.
     drift_mwh = down_mwh * efficiency - up_mwh / efficiency
-    surplus_mwh = MANAGED_SHARE * drift_mwh.clip(min=0)
-    rest_mwh = drift_mwh - surplus_mwh
-    surplus_mwh += rest_mwh * (rest_mwh.sum(axis=-1, keepdims=True) > 0)
-    sold_mwh, bought_mwh = surplus_mwh * efficiency, (surplus_mwh - drift_mwh) / efficiency
+    at_once_mwh = MANAGED_SHARE * drift_mwh.clip(min=0)
+    rest_mwh = drift_mwh - at_once_mwh
+    is_sold = rest_mwh.sum(axis=-1, keepdims=True) > 0
+    sold_mwh = (at_once_mwh + np.where(is_sold, rest_mwh, 0)) * efficiency
+    bought_mwh = np.where(is_sold, 0, -rest_mwh) / efficiency
     managing_eur = bought_mwh * energy.deficit_eur - sold_mwh * energy.surplus_eur
     worn_mwh = up_mwh + down_mwh + sold_mwh + bought_mwh
     return earned_eur - managing_eur - battery.wear_eur_per_mwh * worn_mwh

@@ -5,7 +5,8 @@ trades alone. Every bid is priced to win, so only its size is left to choose.
 
 A period h is an hour, or with quarter-hour bids a quarter. A reserve is then the same in all four.
 As in the paper's model, constraints of your own can use `model.bid_mw[h, market]`,
-`model.soc[s, h]` and `model.profit[s]`. Write them here, or pass them as `extend=`.
+`model.soc[s, h]` and `model.profit[s]`. Write them here, or pass them as `extend=`. For a whole
+model of your own to pass as `build=`, start from the shorter one in the chapter on today's rules.
 """
 
 from typing import Any
@@ -14,7 +15,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from bessmm.battery import reserved_mwh, spare_mwh, stored_mwh
-from bessmm.markets import REMAINDER_MWH, TABLE, TRADES, called, droop
+from bessmm.markets import REMAINDER_MWH, TABLE, TRADES, called
 from bessmm.planning.objective import Model, add_objective
 from bessmm.scenarios import Scenarios
 from bessmm.settings import Settings
@@ -73,7 +74,7 @@ def add_store(m: Model) -> None:
     m.planned_soc = pyo.Var(range(end + 1), bounds=(battery.min_soc_mwh, battery.energy_mwh))
     m.planned_soc[0].fix(battery.start_mwh)
     m.soc = pyo.Expression(m.S, range(end + 1), rule=lambda m, s, h: m.planned_soc[h])
-    stored = {k: float(stored_mwh(battery, droop(k, 50))) for k in TRADES}
+    stored = {k: float(stored_mwh(battery, -1 if TABLE[k].buys else 1)) for k in TRADES}
 
     @m.Constraint(m.H)
     def soc_balance(m: Model, h: int) -> Any:

@@ -12,6 +12,8 @@ from bessmm.scenarios import Scenarios
 from bessmm.settings import Settings
 from bessmm.today.energy import EnergyPrices
 
+NO_LOTS = (0, 1, 0)  # where the battery is below the smallest bid
+
 
 @dataclass(frozen=True)
 class Offer:
@@ -36,7 +38,7 @@ def offers(
             bid_eur = at_cost_eur(market, scenarios.probability @ margin_eur)
         else:  # at the exchange's limit, which wins at any price
             margin_eur = np.full(price_eur.shape, -settings.battery.wear_eur_per_mwh)
-            bid_eur = np.full(price_eur.shape[1], limits_eur[row.buys], float)
+            bid_eur = np.full(price_eur.shape[1], (max if row.buys else min)(limits_eur), float)
         if market in bid_prices:  # of those given, the one that wins most easily
             easiest = np.fmax if row.buys else np.fmin
             bid_eur = easiest.reduce(bid_prices[market]).clip(*limits_eur)
@@ -46,7 +48,7 @@ def offers(
         profit_eur = won * (price_eur * (-1 if row.buys else 1) + margin_eur) * scenarios.period_h
         # The planned SOC counts on a trade, so that has to win in every scenario.
         is_open = np.asarray(won.any(axis=0) if row.is_reserve else won.all(axis=0))
-        [(_, fewest, most)] = lots(market, scenarios.zone, settings) or [(0, 1, 0)]
+        [(_, fewest, most)] = lots(market, scenarios.zone, settings) or [NO_LOTS]
         result[market] = Offer(bid_eur, profit_eur, is_open, fewest, most, periods)
     return result
 
@@ -66,7 +68,7 @@ def _evened(eur: np.ndarray, periods: int) -> np.ndarray:
 
 def at_cost_eur(market: str, margin_eur: np.ndarray) -> np.ndarray:
     """The price at which holding a reserve just pays."""
-    return np.round(-margin_eur, 2).clip(*TABLE[market].price_limits_eur) + 0
+    return np.round(-margin_eur, 2).clip(*TABLE[market].price_limits_eur) + 0  # never -0.0
 
 
 def remainder_eur(scenarios: Scenarios, battery: Battery, left_mwh: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from bessmm.battery import Battery, given_mwh, reserved_mwh, spare_mwh, stored_mwh
-from bessmm.markets import QUARTERS, REMAINDER_MWH, TABLE, TRADES, called, droop
+from bessmm.markets import QUARTERS, REMAINDER_MWH, TABLE, TRADES, called
 
 Held = dict[str, np.ndarray]  # MW by market
 
@@ -42,7 +42,7 @@ class Recovery:
         self.remainder_mw = remainder_mw.tolist()
         self.leeway_mwh = _leeway_mwh(battery, held_mw, planned_mwh).tolist()
         self.lacking_mwh: list[float] = []  # how far below its plan each quarter has begun
-        self.stored_mwh = deque([0.0] * LEAD_QUARTERS, LEAD_QUARTERS)  # by the last hour's trades
+        self.coming_mwh = deque([0.0] * LEAD_QUARTERS, LEAD_QUARTERS)  # ordered, and not yet seen
 
     def extra_mw(self, quarter: int, soc_mwh: float) -> float:
         """Note the SOC as a quarter begins. Give its trade and remainder; a sale is positive."""
@@ -52,9 +52,10 @@ class Recovery:
     def _trade_mw(self, quarter: int) -> float:
         if (ordered := quarter - LEAD_QUARTERS) < 0:
             return 0.0
-        wanted_mwh = self.lacking_mwh[ordered] - sum(self.stored_mwh)
+        wanted_mwh = self.lacking_mwh[ordered] - sum(self.coming_mwh)
         buys, was_called = wanted_mwh > 0, ordered > 0 and self.is_called[ordered - 1]
-        would_be_short = abs(wanted_mwh) > self.leeway_mwh[quarter][not buys] + ROUNDING_MWH
+        below_mwh, above_mwh = self.leeway_mwh[quarter]
+        would_be_short = abs(wanted_mwh) > (below_mwh if buys else above_mwh) + ROUNDING_MWH
         if (
             not (self.is_recovering or was_called or would_be_short)
             or abs(wanted_mwh) < ROUNDING_MWH
@@ -64,7 +65,7 @@ class Recovery:
         wanted_mw, (up_mw, down_mw) = wanted_mwh / stored_h, self.free_mw[quarter]
         mw = min(max(wanted_mw, -down_mw), up_mw)
         self.is_recovering = (self.is_recovering or was_called) and mw != wanted_mw
-        self.stored_mwh.append(mw * stored_h)
+        self.coming_mwh.append(mw * stored_h)
         return mw
 
 
@@ -112,7 +113,10 @@ def remainder_mw(held_mw: Held, quarters: int, battery: Battery) -> np.ndarray:
 
 
 def _traded_mw(held_mw: Held, quarters: int) -> np.ndarray:
-    return sum((held_mw[k] * droop(k, 50) for k in TRADES if k in held_mw), np.zeros(quarters))
+    return sum(
+        (held_mw[k] * (-1 if TABLE[k].buys else 1) for k in TRADES if k in held_mw),
+        np.zeros(quarters),
+    )
 
 
 def _free_mw(battery: Battery, held_mw: Held, shares: dict, quarters: int) -> np.ndarray:

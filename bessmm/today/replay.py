@@ -86,7 +86,7 @@ def replay(days: list[tuple[pd.DataFrame, Day]], settings: Settings) -> list[pd.
     columns |= _flows(trace, asked_mw, missed_mw, battery)
     backed = _backed_shares(run, columns, battery)
     columns["mfrr_unbacked_mw"] = sum(
-        ((1 - backed[k]) * _per_hour(run.held_mw[k]) for k in backed),
+        ((1 - backed[k]) * _mean_of_quarters(run.held_mw[k]) for k in backed),
         np.zeros(len(columns["bids"])),
     )
     for market in reserves(run.held_mw):
@@ -135,8 +135,8 @@ def _clear(bids: pd.DataFrame, day: Scenarios, markets: list[str]) -> tuple[Colu
         mean_eur = covers[own] @ price_eur / covers[own].sum(axis=1)
         won[own] = wins(market, bid_eur[own].round(6), mean_eur.round(6))
         mw = held_mw[market] = ((size_mw * won)[own] @ covers[own]).round(9)
-        columns[f"{market}_mw"] = _per_hour(mw)
-        columns[f"{market}_eur"] = _per_hour(price_eur * mw * (-1 if row.buys else 1))
+        columns[f"{market}_mw"] = _mean_of_quarters(mw)
+        columns[f"{market}_eur"] = _mean_of_quarters(price_eur * mw * (-1 if row.buys else 1))
     hour, hours = covers.argmax(axis=1) // QUARTERS, len(day.hours) // QUARTERS
     columns["bids"], columns["accepted"] = (
         np.bincount(h, minlength=hours) for h in (hour, hour[won])
@@ -147,25 +147,28 @@ def _clear(bids: pd.DataFrame, day: Scenarios, markets: list[str]) -> tuple[Colu
 def _flows(trace: Trace, asked_mw: Columns, missed_mw: Columns, battery: Battery) -> Columns:
     """The ledger's columns on what the battery did."""
     columns = {"aem_minutes": trace.in_aem.reshape(-1, MINUTES_PER_HOUR).sum(axis=1)}
-    short_mwh = sum(_by_hour(np.abs(missed_mw[k])) for k in reserves() if k in missed_mw)
+    short_mwh = sum(_mwh_by_hour(np.abs(missed_mw[k])) for k in reserves() if k in missed_mw)
     failed = (columns["aem_minutes"] > 0) | (short_mwh > TOLERANCE * battery.energy_mwh)
     columns["failed"] = failed.astype(int)
     for market in (k for k in called() if k in asked_mw):
-        columns[f"{market}_activated_mwh"] = _by_hour(np.abs(asked_mw[market]))
+        columns[f"{market}_activated_mwh"] = _mwh_by_hour(np.abs(asked_mw[market]))
     for (given, taken), mw in {
         ("discharged_mwh", "charged_mwh"): trace.delivered_mw,
         ("nem_discharged_mwh", "nem_charged_mwh"): trace.nem_mw - missed_mw["nem"],
         ("recovery_sold_mwh", "recovery_bought_mwh"): asked_mw["recovery"],
     }.items():
-        columns[given], columns[taken] = _by_hour(mw.clip(min=0)), _by_hour(-mw.clip(max=0))
-    columns["shortfall_mwh"] = _by_hour(np.abs(sum(missed_mw.values()))).round(12)
+        columns[given], columns[taken] = _mwh_by_hour(mw.clip(min=0)), _mwh_by_hour(-mw.clip(max=0))
+    columns["shortfall_mwh"] = _mwh_by_hour(np.abs(sum(missed_mw.values()))).round(12)
     columns["soc_mwh"] = trace.soc_mwh[MINUTES_PER_HOUR - 1 :: MINUTES_PER_HOUR]
-    columns["wear_eur"] = -battery.wear_eur_per_mwh * _by_hour(np.abs(trace.delivered_mw))
+    columns["wear_eur"] = -battery.wear_eur_per_mwh * _mwh_by_hour(np.abs(trace.delivered_mw))
     return columns
 
 
 def _backed_shares(run: Run, columns: Columns, battery: Battery) -> Columns:
-    """By mFRR market and hour: the share whose energy was there, or had gone to an activation."""
+    """By mFRR market and hour: the share whose energy was there, or had gone to an activation.
+
+    5 MW up on 3 MWh are backed to 60 %. If an activation took 1 MWh of what is missing, to 80 %.
+    """
     soc_mwh, shares = np.append(battery.start_mwh, columns["soc_mwh"][:-1]), Columns()
     below_plan_mwh = run.planned_mwh[::QUARTERS] - soc_mwh
     for way, sign in enumerate((1, -1)):
@@ -206,12 +209,12 @@ def _energy_pay(
 def _paid_eur(mw: np.ndarray, given_eur: np.ndarray, taken_eur: np.ndarray) -> np.ndarray:
     """By hour, for a power by minute at prices by quarter."""
     given_eur, taken_eur = given_eur.repeat(QUARTER_MIN), taken_eur.repeat(QUARTER_MIN)
-    return _by_hour(mw * np.where(mw > 0, given_eur, taken_eur))
+    return _mwh_by_hour(mw * np.where(mw > 0, given_eur, taken_eur))
 
 
-def _by_hour(by_minute: np.ndarray) -> np.ndarray:
-    return by_minute.reshape(-1, MINUTES_PER_HOUR).mean(axis=1)
+def _mwh_by_hour(mw_by_minute: np.ndarray) -> np.ndarray:
+    return mw_by_minute.reshape(-1, MINUTES_PER_HOUR).mean(axis=1)
 
 
-def _per_hour(by_quarter: np.ndarray) -> np.ndarray:
+def _mean_of_quarters(by_quarter: np.ndarray) -> np.ndarray:
     return by_quarter.reshape(-1, QUARTERS).mean(axis=1)

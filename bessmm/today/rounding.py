@@ -54,8 +54,14 @@ class Rounding:
         self.solver = solver_for(matrix.lp, options | QUICK_RESOLVES)
         self._declare(self.whole, Kind.kContinuous)
 
-        column_of = {id(variable): n for n, variable in enumerate(matrix.variables)}
-        lots = {key: column_of[id(v)] for key, v in m.lots.items() if id(v) in column_of}
+        column_of = {
+            id(variable): n for n, variable in enumerate(matrix.variables) if variable.is_integer()
+        }
+        lots = {
+            key: column_of[id(v)]
+            for key, v in m.lots.items()
+            if id(v) in column_of and key[1] in m.offers
+        }
         self.switches = sorted(set(self.whole) - set(lots.values()))
         self.period, self.fewest = np.zeros((2, matrix.lp.num_col_), int)
         self.opposite = np.full(matrix.lp.num_col_, -1)  # a sale's purchase, and the reverse

@@ -3,27 +3,25 @@
 import threading
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
 from bessmm.bid_rules import split
-from bessmm.errors import BessmmError
 from bessmm.markets import MINUTES_PER_HOUR, QUARTERS, TABLE, reserves
 from bessmm.planning import objective
 from bessmm.planning.fence import TOLERANCE, Fence, disagreement
 from bessmm.planning.highs import Infeasible, Matrix, compiled, refresh
-from bessmm.planning.objective import SKIP, Model
+from bessmm.planning.objective import Model
 from bessmm.planning.plan import Plan, bids_table, in_steps, solved
-from bessmm.planning.request import Build, Problem, markets_of
+from bessmm.planning.request import Problem, markets_of
 from bessmm.scenarios import Scenarios
 from bessmm.settings import ROUNDING_MW, Settings
-from bessmm.today import model, offers, rounding, small_store
+from bessmm.today import model, offers, own_model, rounding, small_store
 from bessmm.today.margins import own_margins
 
-FENCE = Fence("94c5557b966edeb0", model, offers, objective)
+FENCE = Fence("13309e6ea2a17b9f", model, offers, objective)
 QUICK_START = {  # for so small a model, these refinements cost more time than they save
     "mip_allow_restart": False,
     "mip_detect_symmetry": False,
@@ -56,8 +54,10 @@ def _solve(problem: Problem, as_shipped: bool) -> Plan:
         if small_store.suits(m) and (plan := _priced(m, matrix, _start(m))):
             return plan
     else:
-        build = partial(_own_model, problem.build) if problem.build else model.build
-        m = build(scenarios, settings, on_offer)
+        if problem.build:
+            m = own_model.built(problem.build, scenarios, settings, on_offer, problem.notes)
+        else:
+            m = model.build(scenarios, settings, on_offer)
         if problem.extend:
             problem.extend(m)
         if not problem.build and small_store.suits(m):
@@ -102,31 +102,6 @@ def _in_hours(problem: Problem) -> Problem:
             for k, eur in problem.margins.items()
         },
     )
-
-
-def _own_model(
-    build: Build, scenarios: Scenarios, settings: Settings, on_offer: dict[str, offers.Offer]
-) -> Model:
-    """A user's model, held to the periods in which each market is open, and to a bid's length."""
-    eur_per_mw = {k: scenarios.probability @ one.profit_eur for k, one in on_offer.items()}
-    m, periods = build(eur_per_mw, scenarios, settings), range(len(scenarios.hours))
-    sizes = getattr(m, "bid_mw", ())
-    on_offer = {k: one for k, one in on_offer.items() if all((h, k) in sizes for h in periods)}
-    if not on_offer:
-        raise BessmmError(
-            "build= must return a Pyomo model with bid_mw[h, market], for each period h from 0 to "
-            f"{periods[-1]} and any of the markets {', '.join(eur_per_mw)}."
-        )
-    m.scenarios, m.settings, m.offers = scenarios, settings, on_offer
-
-    @m.Constraint(periods, list(on_offer))
-    def market_takes_the_bid(m: Model, h: int, k: str) -> Any:
-        if not on_offer[k].is_open[h]:
-            return m.bid_mw[h, k] <= 0
-        first = h - h % on_offer[k].periods
-        return m.bid_mw[h, k] == m.bid_mw[first, k] if h > first else SKIP
-
-    return m
 
 
 def _start(m: Model) -> float:

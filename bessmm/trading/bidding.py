@@ -80,7 +80,7 @@ def answer(
     made = ask(request)
     if isinstance(made, Problem):
         problem = wing_of(request.settings).strategies.prepare(made, request)
-        made = _solved(replace(problem, extend=extend, build=build))
+        made = _solved(replace(problem, extend=extend, build=build, notes=request.notes))
         if extend or build:
             remarks.on_changed_model(made.bids, request)
     elif extend or build:
@@ -117,9 +117,10 @@ def optimize_bids(
         check_choice("reserve", market, reserves())
         check_number(f"The margin of {market}", eur)
     settings = checked_settings(settings)
-    plan = _solved(Problem(scenarios, settings, bid_prices or {}, margins or {}, extend, build))
-    for sentence in settings.without_effect():
-        notices.warning(sentence)
+    problem = Problem(scenarios, settings, bid_prices or {}, margins or {}, extend, build)
+    plan = _solved(problem)
+    remarks.on_settings(settings, problem.notes)
+    problem.notes.announce()
     remarks.on_solve(plan)
     return plan
 

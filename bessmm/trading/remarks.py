@@ -129,7 +129,7 @@ def on_changed_model(bids: pd.DataFrame, request: Request) -> None:
     try:
         check_bids(bids, request.settings, request.known.zone, request.columns)
     except BessmmError:
-        why = "bids that break a rule of the market, which settle_bids would name and refuse"
+        why = "replayed, though the bids break the market's rules on headroom or on sizes"
         request.notes.add("the changed model", why, 1, "days")
 
 

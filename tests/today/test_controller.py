@@ -206,6 +206,13 @@ def test_one_soc_runs_through_consecutive_days_and_is_valued_when_they_end():
     assert ledger["soc_mwh"].iloc[23::24].tolist() == pytest.approx([0.7] * 3)
 
 
+def test_what_is_left_is_valued_at_the_last_days_price():
+    data = steady(2, spot=[50] * 24 + [80] * 24)
+    sales = bids_table(data.prices.index, [(24 * day, "spot_sell", 0.3, 0) for day in (0, 1)])
+    ledger = settle_bids(sales, data, Settings(rules="current", battery=lossless(1.0)))
+    assert ledger["end_value_eur"].sum() == pytest.approx(-0.6 * 80)
+
+
 @pytest.mark.parametrize("from_file", [False, True])
 def test_energy_is_settled_by_the_quarter_hour(tmp_path, from_file):
     hourly = steady(1, imbalance=0.0, **REGULATING)

@@ -25,7 +25,7 @@ from bessmm.ledger import MANAGEMENT_COLUMNS, ledger_columns
 from bessmm.markets import MFRR, TABLE
 from bessmm.planning.plan import bids_table
 from bessmm.plots import profit_by_market
-from bessmm.today.margins import own_margins
+from bessmm.today.margins import own_margins, recent_margins
 from bessmm.today.strategies import Design, best
 from bessmm.trading import replay
 from bessmm.trading.bidding import request_for
@@ -312,3 +312,23 @@ def test_a_bid_that_is_large_for_its_mfrr_market_is_noticed(
 def test_the_tables_mfrr_volumes_are_the_study_datas(zone):
     real_mw = bought_mw(zone, as_day("2025-04-15"), as_day("2026-04-14"))
     assert [TABLE[k].bought_mw[zone] for k in MFRR] == real_mw[list(MFRR)].round().tolist()
+
+
+def test_the_margin_is_that_of_the_hours_bought_up_to_two_days_before():
+    hours = hours_of(as_day("2025-06-01"), 30)
+    is_night, is_yesterday = hours.hour < 6, np.arange(len(hours)) >= 29 * 24
+    prices = {"spot": 0.0, "mfrr_up": 20.0 * is_night, "regulating_up": 600.0 * is_night}
+    prices["regulating_up"] += 9000 * is_yesterday
+    data = MarketData(pd.DataFrame(prices, hours), None, "DK1")
+    margins = recent_margins(data, as_day("2025-07-01"), today(markets="mfrr_up"))
+    assert margins["mfrr_up"] == pytest.approx(600 - 10)
+
+
+def test_recovery_leaves_nem_its_power():
+    settings = today(Battery(power_mw=1.2, energy_mwh=8, inverter_loss=0))
+    fcr = [(4 * hour, "fcr_d_down", 1, 0) for hour in range(6)]  # keeps 0.2 MW upward
+    ledger = held("mfrr_down", range(4), held_hours=1, settings=settings, more=fcr[1:])
+    assert ledger["recovery_sold_mwh"].tolist()[1:3] == pytest.approx([0.75, 0.25])
+    settings = today(Battery(power_mw=1, energy_mwh=8, inverter_loss=0))
+    ledger = held("mfrr_down", range(4), held_hours=1, settings=settings, more=fcr[1:])
+    assert ledger["recovery_sold_mwh"].tolist()[1:3] == pytest.approx([0.6, 0.4])

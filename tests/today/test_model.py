@@ -336,6 +336,7 @@ def test_the_pay_for_capacity_is_told_apart():
     day = Scenarios.from_prices(spot=[[0], [0]], fcr_n=[[2], [13]])
     plan = optimize_bids(day, today(), margins={"fcr_n": -3})
     assert plan.expected_capacity_eur == pytest.approx(7.4 * 13 / 2)
+    assert optimize_bids(Scenarios.from_prices(spot=[10, 90]), today()).expected_capacity_eur == 0
     as_bid = optimize_bids(Scenarios.from_prices(fcr_d_up=[[10], [12]]))
     assert as_bid.expected_capacity_eur == pytest.approx(0.9 * 10)
 
@@ -354,3 +355,10 @@ def test_the_exchanges_floor_fell_in_may_2026(day, floor_eur, rules):
     assert (
         bid(data, day, "hindsight", Settings(rules="current")).bids["price_eur"].min() == floor_eur
     )
+
+
+def test_a_trade_is_planned_only_if_it_wins_in_every_scenario():
+    day = Scenarios.from_prices(spot=[[10, 90], [10, 40]])
+    for ask_eur, trades in [(40, True), (41, False)]:
+        bids = optimize_bids(day, today(), bid_prices={"spot_sell": ask_eur}).bids
+        assert ("spot_sell" in set(bids["market"])) == trades

@@ -38,7 +38,8 @@ def test_by_the_quarter_a_reserve_still_lasts_an_hour():
 
 def test_bids_that_the_market_would_refuse_are_noticed(made_up, caplog):
     bid(made_up, "2021-03-27", "best", LARGE, build=lambda *given: only_fcr_n(*given, most_mw=8))
-    assert "break a rule of the market" in caplog.text
+    assert "break the market's rules" in caplog.text
+    assert "has no bid_mw for it (days): fcr_d_up 1, fcr_d_down 1" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -52,3 +53,25 @@ def test_bids_that_the_market_would_refuse_are_noticed(made_up, caplog):
 def test_a_function_that_cannot_serve_is_refused(build, settings, cause):
     with pytest.raises(BessmmError, match=cause):
         optimize_bids(Scenarios.from_prices(spot=[0], fcr_n=[30]), settings, build=build)
+
+
+def test_sizes_that_were_made_continuous_stay_so():
+    def relax(m):
+        m.lots.domain = pyo.NonNegativeReals
+        for lots in m.lots.values():
+            lots.setub(None)
+
+    plan = optimize_bids(Scenarios.from_prices(spot=[0], fcr_n=[30]), LARGE, extend=relax)
+    assert plan.bids["size_mw"].tolist() == pytest.approx([10 / 1.34])
+
+
+def test_a_market_of_the_model_that_is_not_on_offer_is_held_at_zero():
+    def with_fcr_d(eur_per_mw, scenarios, settings):
+        m = pyo.ConcreteModel()
+        m.bid_mw = pyo.Var([0], ["fcr_n", "fcr_d_up"], bounds=(0, 5))
+        gain_eur = sum((eur_per_mw[k][h] + 1) * mw for (h, k), mw in m.bid_mw.items())
+        m.objective = pyo.Objective(expr=gain_eur, sense=pyo.maximize)
+        return m
+
+    plan = optimize_bids(Scenarios.from_prices(spot=[0], fcr_n=[30]), LARGE, build=with_fcr_d)
+    assert plan.expected_profit_eur == 5 * 31

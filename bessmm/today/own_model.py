@@ -1,0 +1,45 @@
+"""A user's `build` function, whose Pyomo model takes the place of ours."""
+
+from typing import Any
+
+import numpy as np
+
+from bessmm.data.notes import Notes
+from bessmm.errors import BessmmError
+from bessmm.markets import TABLE
+from bessmm.planning.objective import SKIP, Model
+from bessmm.planning.request import Build
+from bessmm.scenarios import Scenarios
+from bessmm.settings import Settings
+from bessmm.today.offers import Offer
+
+
+def built(
+    build: Build, scenarios: Scenarios, settings: Settings, offers: dict[str, Offer], notes: Notes
+) -> Model:
+    """The model, held to the periods in which each market is open, and to the length of a bid."""
+    periods = range(len(scenarios.hours))
+    eur_per_mw = {k: np.zeros(len(periods)) for k in TABLE}
+    eur_per_mw |= {k: scenarios.probability @ one.profit_eur for k, one in offers.items()}
+    m = build(eur_per_mw, scenarios, settings)
+    markets = [k for k in TABLE if all((h, k) in getattr(m, "bid_mw", ()) for h in periods)]
+    if not set(markets) & set(offers):
+        raise BessmmError(
+            "build= must return a Pyomo model with bid_mw[h, market], for each period h from 0 to "
+            f"{periods[-1]} and any of the markets {', '.join(offers)}."
+        )
+    for market in (k for k in offers if k not in markets):
+        notes.add(market, "not bid, as the model of build= has no bid_mw for it", 1, "days")
+    if settings.risk_weight:
+        notes.remark("The risk weight has no effect on the objective that build= gives its model.")
+    m.scenarios, m.settings = scenarios, settings
+    m.offers = {k: one for k, one in offers.items() if k in markets}
+
+    @m.Constraint(periods, markets)
+    def market_takes_the_bid(m: Model, h: int, k: str) -> Any:
+        if k not in offers or not offers[k].is_open[h]:
+            return m.bid_mw[h, k] <= 0
+        first = h - h % offers[k].periods
+        return m.bid_mw[h, k] == m.bid_mw[first, k] if h > first else SKIP
+
+    return m
