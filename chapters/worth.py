@@ -408,8 +408,8 @@ show.table(
 # assumptions moves it much. The markup matters most to the rest. A lower one earns more, but it
 # fails over twice as many hours, and we charge no penalty for those beyond the lost pay and the
 # imbalance. The spread hardly matters, because little energy is traded. The row "Never activated"
-# is the figure to use if you distrust our inference altogether. Its small cost under "Activation" is
-# that of the trades ahead of an hour of mFRR.
+# is the figure to use if you distrust our inference altogether. Its small cost under "Activation"
+# is that of the trades ahead of an hour of mFRR.
 #
 # ### Is it a few lucky days?
 
