@@ -248,6 +248,6 @@ def wins(market: str, bid_eur: ArrayLike, price_eur: ArrayLike) -> np.ndarray:
 
 # The book's own markets. Unlike the functions above, these know nothing of a row that is added.
 MARKETS, FCR, MFRR = tuple(usual_markets()), tuple(following()), tuple(called())
-RESERVES, TRADES = tuple(reserves()), ("spot_sell", "spot_buy")
+TRADES = ("spot_sell", "spot_buy")
 PRICE_COLUMNS = tuple(price_columns())
 OPTIONAL_SERIES = (*MFRR, "imbalance")  # format 1 did not read them

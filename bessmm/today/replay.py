@@ -86,7 +86,7 @@ def replay(days: list[tuple[pd.DataFrame, Day]], settings: Settings) -> list[pd.
     columns |= _flows(trace, asked_mw, missed_mw, battery)
     backed = _backed_shares(run, columns, battery)
     columns["mfrr_unbacked_mw"] = sum(
-        ((1 - backed[k]) * _mean_of_quarters(run.held_mw[k]) for k in backed),
+        ((1 - backed[k]) * columns[f"{k}_mw"] for k in backed),
         np.zeros(len(columns["bids"])),
     )
     for market in reserves(run.held_mw):

@@ -25,7 +25,7 @@ from bessmm import (
 from bessmm.clock import hours_of
 from bessmm.forecast.day_ahead import forecast_day
 from bessmm.forecast.usual import usual_eur
-from bessmm.markets import RESERVES, TABLE
+from bessmm.markets import TABLE, reserves
 from bessmm.planning.plan import bids_table
 from bessmm.today import model, solver
 from bessmm.today.margins import own_margins, recent_margins
@@ -154,7 +154,7 @@ def test_the_small_store_search_agrees_with_highs_and_the_plan_with_the_replay(r
 @pytest.mark.parametrize("seed", range(10))
 def test_the_rounding_shortcut_is_deliverable_and_as_near_the_optimum_as_it_says(seed):
     rng, step = np.random.default_rng(seed), [60, 15][seed % 2]
-    hours = {k: rng.choice([0, 5, 15, 30], 3).repeat(60 // step) for k in RESERVES}
+    hours = {k: rng.choice([0, 5, 15, 30], 3).repeat(60 // step) for k in reserves()}
     spot_eur = rng.choice([-40, 0, 60, 200], 3 * 60 // step)
     zone = ["SE3", "DK2", "FI"][seed % 3]
     case = Scenarios.from_prices(step_minutes=step, zone=zone, spot=spot_eur, **hours)
