@@ -55,7 +55,7 @@ def serve(monkeypatch):
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         servers.append(server)
         monkeypatch.setenv("no_proxy", "127.0.0.1")
-        for service in ("DOWNLOAD", "ENERGINET", "FINGRID"):
+        for service in ("DOWNLOAD", "ARCHIVE", "ENERGINET", "FINGRID"):
             monkeypatch.setenv(f"BESSMM_{service}_URL", f"http://127.0.0.1:{server.server_port}")
 
     yield start

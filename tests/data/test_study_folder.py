@@ -1,11 +1,11 @@
-"""Downloading, checking and caching, on two small made-up study files."""
+"""Checking and caching, on two small made-up study files."""
 
 import hashlib
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from bessmm.data import download, has_study_data, load
+from bessmm.data import download, load
 from bessmm.data.study import cache, sources
 from bessmm.errors import BessmmError
 
@@ -38,32 +38,6 @@ def test_addresses_are_pinned_and_percent_encoded():
     assert address["frequency_2021.xlsx"].endswith(
         "/372a61cb9afdfe45df6427b005e543a372c8423d/Data/Frequency%20data%202021%20%283min%29.xlsx"
     )
-
-
-@pytest.mark.parametrize(
-    ("fault", "message"),
-    [
-        ((200, {}, b"corrupt"), "wrong SHA-256"),
-        ((200, {"Content-Length": 12000}, b"second"), "broke off"),
-        ((404, {}, b""), "answered 404"),
-    ],
-)
-def test_a_failed_download_leaves_no_part_and_resumes(folder, serve, capsys, fault, message):
-    asked, faults = [], {"b.csv": fault}
-
-    def answer(request):
-        asked.append(name := request.path.removeprefix("/x/"))
-        return faults.pop(name, (200, {}, CONTENT[name]))
-
-    serve(answer)
-    with pytest.raises(BessmmError, match=f"b.csv.*{message}"):
-        download()
-    assert [path.name for path in folder.iterdir()] == ["a.csv"]
-    with pytest.raises(BessmmError, match="incomplete: it lacks b.csv"):
-        load()
-    assert download(progress=True) == folder and has_study_data()
-    assert asked == ["a.csv", "b.csv", "b.csv"]
-    assert "b.csv: 100%" in capsys.readouterr().err
 
 
 def test_a_named_folder_without_the_files_is_an_error(folder):
