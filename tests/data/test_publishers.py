@@ -160,6 +160,16 @@ Finland,FIN,2021-10-31 00:00:00,2021-10-31 03:00:00,3.5""",
         {"spot": [29.56]},
     ),
     (
+        "Mimer, as JSON lines",
+        "DK2",
+        "\n".join(
+            f'{{"area":"SE","product":"{product}","mechanism":"cap",'
+            f'"period_start":"2021-10-31T00:00:00Z","price":9.0,"price_eur":{price}}}'
+            for product, price in [("FCR-N", 1.234), ("FCR-D-down", 2.5)]
+        ),
+        {"fcr_n": [1.234], "fcr_d_down": [2.5]},
+    ),
+    (
         "Fingrid, 10 Hz",
         None,
         "Time,Value\n2021-10-31 00:00:00.000Z,49.5\n2021-10-31 00:00:00.100Z,50",

@@ -93,13 +93,15 @@ def _csv_sheet(file: File, text: TextIO, lines: int, score: HeaderScore, cure: s
 
 
 def _json_sheet(file: File, text: TextIO, score: HeaderScore, cure: str) -> Sheet:
-    """A list of records, alone or in an object whose other fields serve as titles."""
+    """Records: one a line, or in a list, which may be in an object whose fields are titles."""
     if file.size_bytes > MAX_JSON_MB * 1e6:
         raise too_large(
             file.name, f"is {file.size_bytes / 1e6:,.0f} MB of JSON", f"{MAX_JSON_MB} MB"
         )
     try:
-        whole = json.load(text)
+        content = text.read().strip()
+        by_line = re.match(r"\{.*\}\n\s*\{", content)
+        whole = json.loads("[" + re.sub(r"\n\s*", ",", content) + "]" if by_line else content)
     except (ValueError, RecursionError) as error:
         raise BessmmError(f"{file.name} is not valid JSON ({error}). Download it again.") from None
     fields = whole if isinstance(whole, dict) else {"": whole}
@@ -107,23 +109,27 @@ def _json_sheet(file: File, text: TextIO, score: HeaderScore, cure: str) -> Shee
     records = max(lists, key=len, default=[])
     if not records or not all(isinstance(record, dict) for record in records):
         raise NoTable(f"{file.name} is JSON without a list of records. Export some data, as CSV.")
+    titles = [f"{name} {str(v)[:2000]}" for name, v in fields.items() if v is not records]
+    records = [dict(_json_cells(record)) for record in records]
     names = list(dict.fromkeys(name for record in records for name in record))
     _check_width(file, names)
     if not score(names):
         raise NoTable(
             f"{file.name} has no known field; the first is {quoted([*names, ''][0])}. {cure}"
         )
-    titles = [f"{name} {str(v)[:2000]}" for name, v in fields.items() if v is not records]
-    rows = ([_json_cell(record.get(name)) for name in names] for record in records)
+    rows = ([record.get(name, "") for name in names] for record in records)
     return Sheet(
         file.name, Path(file.name).name, "", titles, names, 0, rows, len(records), "record"
     )
 
 
-def _json_cell(value: Any) -> Any:
-    if isinstance(value, float) and math.isfinite(value):
-        return value  # as text, 1.234 could be taken for thousands
-    return "" if value is None else str(value)
+def _json_cells(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in record.items():
+        if isinstance(value, dict):
+            yield from _json_cells(value, f"{prefix}{name} ")
+        else:  # as text, 1.234 could be taken for thousands
+            is_number = isinstance(value, float) and math.isfinite(value)
+            yield prefix + name, value if is_number else "" if value is None else str(value)
 
 
 def _check_width(file: File, header: list[str]) -> None:

@@ -26,12 +26,15 @@ FINGRID_IDS = {
     "fcr_d_down": 283,
     "regulating_up": 244,
     "regulating_down": 106,
+    "imbalance": 319,
+    "mfrr_up": 329,
+    "mfrr_down": 330,
     "consumption": 124,
     "frequency": 177,
 }
-PRODUCTS = {"fcrn": "fcr_n", "fcrdupp": "fcr_d_up", "fcrdned": "fcr_d_down"} | {
-    str(number): series for series, number in FINGRID_IDS.items()
-}
+PRODUCTS = {"fcrn": "fcr_n", "fcrdupp": "fcr_d_up", "fcrdned": "fcr_d_down"}
+PRODUCTS |= {"fcrdup": "fcr_d_up", "fcrddown": "fcr_d_down"}
+PRODUCTS |= {str(number): series for series, number in FINGRID_IDS.items()}
 AUCTION_NAMES = {
     "total": "total",
     "d1early": "early",
@@ -84,6 +87,12 @@ PUBLISHERS = (  # the first whose mark is found
         clocks=dict.fromkeys(["datum", "period"], "Europe/Stockholm"),
         zero_is_missing=("consumption", *FCR),
         habits=("clock_faults",),
+    ),
+    Publisher(
+        "Mimer, as JSON lines",
+        r"\|.*product .*mechanism periodstart .*priceeur",
+        {"time": "periodstart", "value": "priceeur", "product": "product", "skip": "area"},
+        zero_is_missing=FCR,
     ),
     Publisher("Statnett", r"\|.*timelocal .*(hournumber|production)"),
     Publisher("Open Power System Data", r"\|.*utctimestamp .*(entsoe|pricedayahead)"),
