@@ -8,11 +8,12 @@ from bessmm.data.market_data import MarketData
 from bessmm.data.services.fetching import fetch
 from bessmm.data.study.downloading import download
 from bessmm.data.study.sources import has_study_data
-from bessmm.data.study.volumes import bought_mw
+from bessmm.data.study.volumes import activated_mfrr, bought_mw
 
 __all__ = [
     "ImportReport",
     "MarketData",
+    "activated_mfrr",
     "bought_mw",
     "cleaning_report",
     "download",

@@ -1,6 +1,6 @@
 """Put a zone's prices and the frequency together, from the study data, the sample or own files."""
 
-from datetime import timedelta
+from datetime import date, timedelta
 from functools import partial
 from pathlib import Path
 
@@ -15,11 +15,11 @@ from bessmm.data.importer.steps import with_quarters_kept
 from bessmm.data.market_data import MarketData, hour_differences
 from bessmm.data.notes import Notes
 from bessmm.data.stand_in import FIRST_DAY, LAST_DAY, Recorded, complete_frequency
-from bessmm.data.study import tables
+from bessmm.data.study import sources, tables
 from bessmm.data.study.cache import cached
-from bessmm.data.study.sources import has_recent_files, has_study_data, study_folder
-from bessmm.errors import BessmmError, notices
-from bessmm.markets import CONTINENTAL, FCR, price_columns
+from bessmm.data.study.sources import Source, has_study_data, study_folder
+from bessmm.errors import BessmmError, MissingData, notices
+from bessmm.markets import CONTINENTAL, FCR, PRICE_COLUMNS, price_columns
 
 DEFAULT_ZONE = "DK2"
 STAND_IN_MARGIN = timedelta(days=8)  # so that the days just after the last price can be bid for
@@ -33,15 +33,16 @@ def load(
     Without a zone, it is the one zone that the prices file names, or else DK2.
     """
     zone = None if zone is None else str(zone).strip().upper()
-    not_downloaded_from = None
+    lacking: list[Source] = []
     if prices is not None:
         price_table, zone, within_hour = _read_own(prices, zone, tuple(price_columns()))
         synthetic = False
     else:
         zone = zone or _assumed_zone()
         (price_table, within_hour), synthetic = _our_prices(zone), not has_study_data()
-        if zone in tables.RECENT and not synthetic and not has_recent_files():
-            not_downloaded_from = tables.RECENT[zone][0]
+        if not synthetic:
+            lacking += sources.missing(sources.files_with(PRICE_COLUMNS, zone))
+    not_downloaded_from = _first_day_after(price_table, lacking)
 
     if zone in CONTINENTAL:
         hz = None
@@ -49,6 +50,9 @@ def load(
             notices.warning(f"{zone} lies outside the Nordic grid, so {frequency} is not used.")
     elif frequency is not None:
         hz = _read_own(frequency, zone, ("frequency",))[0]["frequency"]
+    elif has_study_data() and (no_frequency := sources.missing(_frequency_files())):
+        hz = None
+        lacking += no_frequency
     else:
         synthetic = not has_study_data()
         hz = (_our_frequency if prices is None else _stand_in)(price_table, synthetic)
@@ -59,7 +63,27 @@ def load(
             "synthetic data, which says nothing about the real markets. "
             "Get the real data with `bessmm download`."
         )
-    return MarketData(price_table, hz, zone, synthetic, not_downloaded_from, within_hour)
+    if lacking:
+        notices.warning(f"{zone}'s data is incomplete. {sources.lack_of(lacking)}")
+    data = MarketData(price_table, hz, zone, synthetic, not_downloaded_from, within_hour)
+    vars(data)["lacking"] = tuple(lacking)
+    if prices is None and frequency is None:
+        vars(data)["origin"] = "sample" if synthetic else "study"
+    return data
+
+
+def origin_of(data: MarketData) -> str:
+    """`data.origin`, unless the prices were edited in place after loading."""
+    if data.origin == "own":
+        return "own"
+    ours = _our_prices(data.zone)[0].reindex(data.prices.index)
+    return data.origin if data.prices.equals(ours) else "own"
+
+
+def lacking_files() -> list[Source]:
+    """The files that some zone's tables lack. The sample lacks none."""
+    needed = sources.files_with([*PRICE_COLUMNS, "frequency"])
+    return sources.missing(needed) if has_study_data() else []
 
 
 def cleaning_report() -> pd.DataFrame:
@@ -71,10 +95,14 @@ def cleaning_report() -> pd.DataFrame:
         return pd.DataFrame([row], columns=columns)
     rows = [
         ("NO1-NO5" if zone.startswith("NO") else zone, *note)
-        for zone in (tables.ZONES if has_recent_files() else tables.ZONE_FILES)
+        for zone in tables.ZONES
+        if _price_files(zone)
         for note in _study_prices(zone)[1]
     ]
-    rows += [("all", *note) for note in _study_recording()[1]]
+    if not sources.missing(_frequency_files()):
+        rows += [("all", *note) for note in _study_recording()[1]]
+    if lacking := lacking_files():
+        notices.warning(f"The report is incomplete. {sources.lack_of(lacking)}")
     report = pd.DataFrame(rows, columns=columns)
     summed = report.groupby(["zone", "series", "action", "unit"], sort=False, as_index=False).sum()
     return summed[columns]
@@ -85,9 +113,10 @@ def _read_own(
 ) -> tuple[pd.DataFrame, str, pd.DataFrame]:
     notes = Notes()
     try:
-        table, _, named, quarters = read_table([Path(path)], Hints(zone), notes, wanted)
+        read = read_table([Path(path)], Hints(zone), notes, wanted)
     except SeveralZones:
         return _read_own(path, _assumed_zone(), wanted)
+    table, named, quarters = read.table, read.zone, read.quarters
     announce(table, with_quarters_kept(notes))
     if named and not zone:
         notices.info(f"The zone is {named}, as {path} says.")
@@ -105,26 +134,32 @@ def _our_prices(zone: str) -> tuple[pd.DataFrame, pd.DataFrame]:
             f"There is no study data for zone {zone!r}. Choose from {', '.join(tables.ZONES)}, "
             "or give your own file with --prices."
         )
-    if zone not in tables.ZONE_FILES and has_study_data() and not has_recent_files():
-        raise BessmmError(
-            f"The study data in {study_folder()} lacks the files for {zone}. "
-            "Run `bessmm download` to get them."
-        )
     if not has_study_data():
         return sample.zone_prices(zone).copy(), hour_differences(None)
+    if not _price_files(zone):
+        lack = sources.lack_of(sources.files_with(PRICE_COLUMNS, zone))
+        raise MissingData(f"There are no prices for {zone}. {lack}")
     prices, _, within_hour = _study_prices(zone)
     return prices.copy(), within_hour.copy()
 
 
+def _first_day_after(prices: pd.DataFrame, lacking: list[Source]) -> date | None:
+    """Where the lacking files would take up, if the prices end before them."""
+    later = [s for s in lacking if not s.optional and s.first_day > prices.index[-1].date()]
+    return min((source.first_day for source in later), default=None)
+
+
 def _our_frequency(prices: pd.DataFrame, synthetic: bool) -> pd.Series:
     """The study years, and on to the zone's last FCR price."""
-    last = max(LAST_DAY, prices.filter(FCR).last_valid_index().date())
+    priced = prices.filter(FCR).dropna(how="all").index
+    last = max([LAST_DAY, *priced[-1:].date])
     if synthetic:
         return sample.frequency(last)
     return cached(
         f"frequency-{last}",
         study_folder(),
         lambda: complete_frequency(_study_recording()[0], last=last),
+        _frequency_files(),
     )
 
 
@@ -140,9 +175,20 @@ def _stand_in(prices: pd.DataFrame, synthetic: bool) -> pd.Series:
     return complete_frequency(recorded, first - STAND_IN_MARGIN, last + STAND_IN_MARGIN)
 
 
+def _price_files(zone: str) -> list[Source]:
+    return sources.present(sources.files_with(PRICE_COLUMNS, zone))
+
+
+def _frequency_files() -> list[Source]:
+    return sources.files_with(["frequency"])
+
+
 def _study_prices(zone: str) -> tuple[pd.DataFrame, Notes, pd.DataFrame]:
-    return cached(zone, study_folder(), partial(tables.zone_prices, study_folder(), zone))
+    folder, files = study_folder(), _price_files(zone)
+    return cached(zone, folder, partial(tables.zone_prices, folder, zone, files), files)
 
 
 def _study_recording() -> tuple[Recorded, Notes]:
-    return cached("recorded", study_folder(), partial(tables.recorded_frequency, study_folder()))
+    folder = study_folder()
+    build = partial(tables.recorded_frequency, folder)
+    return cached("recorded", folder, build, _frequency_files())

@@ -1,8 +1,9 @@
 """One zone's prices and the grid frequency, and what was known of them at a day's gate."""
 
+from collections.abc import Collection
 from copy import copy
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
@@ -11,8 +12,9 @@ from bessmm.clock import as_day, midnight, quarters_of
 from bessmm.data.importer.by_hand import checked_frequency, checked_prices
 from bessmm.data.importer.steps import with_quarters_kept
 from bessmm.data.notes import Notes
+from bessmm.data.study.sources import Source, lack_of
 from bessmm.errors import MissingData
-from bessmm.markets import ENERGY_PRICES, QUARTERS, auctions
+from bessmm.markets import ENERGY_PRICES, PRICE_COLUMNS, QUARTERS, auctions
 
 
 def hour_differences(quarters: pd.DataFrame | None) -> pd.DataFrame:
@@ -42,6 +44,9 @@ class MarketData:
     not_downloaded_from: date | None = None  # the study folder lacks the files from this day on
     # By quarter-hour: how far each energy price is from its hour's mean, where it is known to be.
     within_hour: pd.DataFrame = field(default_factory=lambda: hour_differences(None))
+    # Only `load` sets these two, so a copy with other tables counts as the user's own.
+    origin: str = field(default="own", init=False)  # "study" or "sample" if both tables are
+    lacking: tuple[Source, ...] = field(default=(), init=False, repr=False)  # study files
 
     def __post_init__(self) -> None:
         notes = Notes()
@@ -55,7 +60,17 @@ class MarketData:
         )
         with_quarters_kept(notes).announce()
 
-    def check_downloaded(self, day: date) -> None:
+    def lacking_for(self, series: Collection[str], day: date, back: int = 0) -> list[Source]:
+        """The absent study files that have these series on `day`, or in the `back` days before."""
+        return [s for s in self.lacking if s.holds(series, day - timedelta(back), day)]
+
+    def check_downloaded(
+        self, day: date, series: Collection[str] = (*PRICE_COLUMNS, "frequency"), back: int = 0
+    ) -> None:
+        """Refuse a day that rests on an absent study file, unless that file is optional."""
+        lacking = self.lacking_for(series, day, back)
+        if not all(source.optional for source in lacking):
+            raise MissingData(f"Too little data for {self.zone} on {day}. {lack_of(lacking)}")
         if self.not_downloaded_from and day >= self.not_downloaded_from:
             raise MissingData(
                 f"The study folder lacks the files for {self.zone} from "

@@ -9,12 +9,14 @@ import pytest
 from bessmm import import_files
 from bessmm.clock import MARKET_TIME, hours_of, midnight
 from bessmm.data import bought_mw, cleaning_report, has_study_data, load, sample, stand_in
-from bessmm.data.study.sources import has_recent_files
+from bessmm.data.study.sources import missing, study_files
 from bessmm.data.study.tables import ZONES
 from bessmm.errors import BessmmError
 
 needs_study_data = pytest.mark.skipif(not has_study_data(), reason="needs the study data")
-needs_recent_files = pytest.mark.skipif(not has_recent_files(), reason="needs all the study data")
+needs_recent_files = pytest.mark.skipif(
+    bool(missing(study_files())), reason="needs all the study data"
+)
 
 
 def yearly_means(values):

@@ -10,7 +10,9 @@ from bessmm import BessmmError, bid, load, run_backtest
 from bessmm.data import cleaning_report
 from bessmm.data.study import cache, sources
 
-pytestmark = pytest.mark.skipif(not sources.has_recent_files(), reason="needs all the study data")
+pytestmark = pytest.mark.skipif(
+    bool(sources.missing(sources.study_files())), reason="needs all the study data"
+)
 RELEASED = json.loads((Path(__file__).parent / "653699b/promised.json").read_text())["study_files"]
 
 

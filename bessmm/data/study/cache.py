@@ -16,14 +16,17 @@ Table = TypeVar("Table")
 _in_memory: dict[str, tuple[str, Any]] = {}
 
 
-def cached(name: str, folder: Path, build: Callable[[], Table]) -> Table:
-    """What `build` makes of the study files in `folder`, which are checked before it runs."""
+def cached(
+    name: str, folder: Path, build: Callable[[], Table], used: list[sources.Source] | None = None
+) -> Table:
+    """What `build` makes of the `used` files, or of all in `folder`. They are checked first."""
+    used = sources.present(sources.study_files()) if used is None else used
 
     def checked_build() -> Table:
-        sources.check_intact(folder)
+        sources.check_intact(folder, used)
         return build()
 
-    stats = [(folder / source.file).stat() for source in sources.files_in_use()]
+    stats = [(folder / source.file).stat() for source in used]
     state = [(stat.st_ino, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns) for stat in stats]
     version = f"{_code_version()} {state}"
     if _in_memory.get(name, ("", None))[0] != version:

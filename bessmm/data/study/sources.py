@@ -1,9 +1,11 @@
-"""The list of study files, where they are kept, and whether they are all there and intact."""
+"""The list of study files, where they are kept, and which of them are there and intact."""
 
 import csv
 import hashlib
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass
+from datetime import date
 from functools import cache
 from pathlib import Path
 from urllib.parse import quote
@@ -11,7 +13,7 @@ from urllib.parse import quote
 import platformdirs
 
 from bessmm import files
-from bessmm.errors import BessmmError
+from bessmm.errors import BessmmError, MissingData
 
 SOURCE_LIST = files.PROJECT / "data" / "sources.csv"
 
@@ -24,7 +26,20 @@ class Source:
     size_bytes: int
     timezone: str  # of its stamps, if the file itself does not tell
     columns: dict[str, str]  # what its unlabelled columns hold
-    recent: bool = False  # a folder downloaded by release 653699b lacks these, and still serves
+    publisher: str = ""
+    offered_at: str = ""  # where the publisher offers the data today, in some form
+    zones: tuple[str, ...] = ()
+    series: tuple[str, ...] = ()  # what is taken from it, and for which delivery days
+    first_day: date = date.min
+    last_day: date = date.max
+    step_minutes: int = 60
+    optional: bool = False  # a released version ran without it, so its folders must serve on
+
+    def holds(self, series: Iterable[str], first: date = date.min, last: date = date.max) -> bool:
+        """Whether any of these series rests on this file, on any of these days."""
+        # A day without recorded frequency borrows one from either year's file.
+        in_time = "frequency" in self.series or (self.first_day <= last and first <= self.last_day)
+        return in_time and not set(series).isdisjoint(self.series)
 
     def matches(self, path: Path) -> bool:
         if not path.is_file() or path.stat().st_size != self.size_bytes:
@@ -44,7 +59,14 @@ def study_files() -> list[Source]:
                 int(row["bytes"]),
                 row["timezone"],
                 dict(pair.split("=") for pair in row["columns"].split()),
-                row["part"] == "recent",
+                row["publisher"],
+                row["offered_at"],
+                tuple(row["zones"].split()),
+                tuple(row["series"].split()),
+                date.fromisoformat(row["first_day"]),
+                date.fromisoformat(row["last_day"]),
+                int(row["step_minutes"]),
+                row["optional"] == "yes",
             )
             for row in csv.DictReader(file)
         ]
@@ -67,41 +89,44 @@ def study_folder() -> Path:
     return files.PROJECT / "data" / "raw" if files.IN_CHECKOUT else cache_folder() / "raw"
 
 
-def _missing(sources: list[Source]) -> list[str]:
-    return [source.file for source in sources if not os.path.isfile(study_folder() / source.file)]
+def files_with(series: Iterable[str], zone: str | None = None) -> list[Source]:
+    """In the list's order, which is that of precedence where files overlap."""
+    return [s for s in study_files() if s.holds(series) and zone in (None, *s.zones)]
 
 
-def has_recent_files() -> bool:
-    return not _missing([source for source in study_files() if source.recent])
+def missing(sources: Iterable[Source]) -> list[Source]:
+    return [source for source in sources if not os.path.isfile(study_folder() / source.file)]
 
 
-def files_in_use() -> list[Source]:
-    """The recent files are used all together or not at all, so that no series is cut short."""
-    complete = has_recent_files()
-    return [source for source in study_files() if complete or not source.recent]
+def present(sources: Iterable[Source]) -> list[Source]:
+    return [source for source in sources if not missing([source])]
+
+
+def lack_of(sources: list[Source]) -> str:
+    """The cause and the cure, for a notice or an error."""
+    return (
+        f"The study folder lacks {', '.join(source.file for source in sources)}. "
+        f"Run `bessmm download` to get {'it' if len(sources) == 1 else 'them'}."
+    )
 
 
 def has_study_data() -> bool:
-    """True if the study files are there, false if none is. Only the recent ones may be lacking."""
-    folder, missing = study_folder(), _missing(files_in_use())
-    if len(_missing(study_files())) == len(study_files()):
-        if not os.environ.get("BESSMM_DATA"):
-            return False
+    """Whether any study file is there. Whatever needs one that is not will say so."""
+    if present(study_files()):
+        return True
+    if os.environ.get("BESSMM_DATA"):
         raise BessmmError(
-            f"BESSMM_DATA names {folder}, which has no study data. Run `bessmm download` to fill "
-            "it, or unset BESSMM_DATA."
+            f"BESSMM_DATA names {study_folder()}, which has no study data. Run `bessmm download` "
+            "to fill it, or unset BESSMM_DATA."
         )
-    if missing:
-        raise BessmmError(
-            f"The study data in {folder} is incomplete: it lacks {', '.join(missing)}. "
-            "Run `bessmm download` to get the rest, or remove the files to use the sample."
-        )
-    return True
+    return False
 
 
-def check_intact(folder: Path) -> None:
+def check_intact(folder: Path, sources: list[Source]) -> None:
+    if lacking := missing(sources):
+        raise MissingData(lack_of(lacking))
     try:
-        damaged = [s.file for s in files_in_use() if not s.matches(folder / s.file)]
+        damaged = [s.file for s in sources if not s.matches(folder / s.file)]
     except OSError as error:
         raise BessmmError(
             f"Cannot read {error.filename}: {error.strerror}. Check its permissions."

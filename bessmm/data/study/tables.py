@@ -1,4 +1,4 @@
-"""The study tables: which files make up each zone, and how they are cleaned."""
+"""The study tables: how a zone's files are joined and cleaned."""
 
 from datetime import date
 from pathlib import Path
@@ -8,80 +8,38 @@ import pandas as pd
 from bessmm.clock import MARKET_TIME, hours_of, midnight
 from bessmm.data.importer.hints import Hints
 from bessmm.data.importer.importing import read_table
-from bessmm.data.importer.steps import QUARTER
 from bessmm.data.market_data import hour_differences
 from bessmm.data.notes import Notes
 from bessmm.data.stand_in import FIRST_DAY, LAST_DAY, SHORT_FREQUENCY_GAP_MIN, Recorded
-from bessmm.data.study.sources import has_recent_files
+from bessmm.data.study.sources import Source, study_files
 from bessmm.markets import FCR, PRICE_COLUMNS
 
-
-def _yearly(first_year: int, *stems: str) -> list[str]:
-    return [f"{stem}_{year}.csv" for stem in stems for year in range(first_year, 2027)]
-
-
-NORWAY = ["no_fcr_2024.csv", "no_fcr_2025.csv"]
-# Besides these, each zone has an ENTSO-E file. Where files overlap, the first listed is used.
-ZONE_FILES = {
-    "DK1": ["dk_spot_2021_2024.csv", "dk_regulating_2023_2024.xlsx"],
-    "DK2": [
-        "dk2_spot.csv",
-        "dk_spot_2021_2024.csv",
-        "dk2_fcr_prices.xlsx",
-        "se_dk2_fcr_2023.csv",
-        "dk2_regulating_2019_2020.csv",
-        "dk2_regulating_2021.csv",
-        "dk_regulating_2023_2024.xlsx",
-    ],
-    "FI": ["fi_fcr_n_price.csv", "fi_regulating_up.csv", "fi_regulating_down.csv"],
-    **{f"NO{n}": NORWAY for n in range(1, 6)},
-}
-# The first day of each zone's recent files, and the files.
-RECENT = {
-    "DK2": (
-        date(2025, 1, 1),
-        _yearly(2025, "dk2_spot", "se_dk2_fcr", "dk2_imbalance", "dk2_mfrr_capacity"),
-    ),
-    "SE3": (
-        date(2024, 1, 1),
-        _yearly(2024, "se3_spot", "se_dk2_fcr", "se3_imbalance", "se_mfrr_capacity"),
-    ),
-}
-ZONES = tuple(ZONE_FILES | RECENT)
-
-# Mimer's FCR prices for 2023 are another series than Energinet's, so the two are kept apart.
-ENERGINET_FCR_ENDS = midnight(date(2022, 1, 14))
+ZONES = tuple(sorted({zone for source in study_files() for zone in source.zones}))
 SPIKE_RATIO = 1.3  # of an hour's load to the median of the five hours around it
 SHORT_LOAD_GAP_H = 6
 SHORT_REGULATING_GAP_H = 48
 FROZEN_AFTER_MIN = 15
 
 
-def zone_prices(folder: Path, zone: str) -> tuple[pd.DataFrame, Notes, pd.DataFrame]:
+def zone_prices(
+    folder: Path, zone: str, files: list[Source]
+) -> tuple[pd.DataFrame, Notes, pd.DataFrame]:
     """The hourly prices, their cleaning, and how the quarter-hours differ from their hours."""
-    notes, quarters = Notes(), None
-    parts = [_earlier_prices(folder, zone, notes)] if zone in ZONE_FILES else []
-    if zone in RECENT and has_recent_files():
-        quarters = _recent_quarters(folder, zone)
+    notes, parts, quarters = Notes(), [], None
+    if hourly := [source for source in files if source.step_minutes == 60]:
+        parts.append(_joined(folder, zone, hourly, notes))
+    if finer := [source for source in files if source not in hourly]:
+        quarters = _joined(folder, zone, finer, notes)
         parts.append(_by_hour(quarters, notes))
     prices = pd.concat(parts).asfreq("h")
     prices = prices[[name for name in PRICE_COLUMNS if name in prices]]
 
+    spot = prices.reindex(columns=["spot"])["spot"]  # its files may be lacking
     for name in prices.columns.intersection(["regulating_up", "regulating_down"]):
-        fill = _short_gaps(prices[name], SHORT_REGULATING_GAP_H) & prices["spot"].notna()
-        prices[name] = prices[name].mask(fill, prices["spot"])
+        fill = _short_gaps(prices[name], SHORT_REGULATING_GAP_H) & spot.notna()
+        prices[name] = prices[name].mask(fill, spot)
         notes.add(name, "short gaps filled with spot", fill.sum())
     return prices, notes, hour_differences(quarters)
-
-
-def _recent_quarters(folder: Path, zone: str) -> pd.DataFrame:
-    quarters = pd.DataFrame()
-    for file in RECENT[zone][1]:
-        table = read_table([folder / file], Hints(zone), Notes(), step=QUARTER)[0]
-        quarters = table if quarters.empty else quarters.combine_first(table)
-    if zone == "DK2":
-        quarters = quarters.drop(columns="fcr_n_volume")  # of Sweden and DK2 together
-    return quarters
 
 
 def _by_hour(quarters: pd.DataFrame, notes: Notes) -> pd.DataFrame:
@@ -95,21 +53,21 @@ def _by_hour(quarters: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     return prices
 
 
-def _earlier_prices(folder: Path, zone: str, notes: Notes) -> pd.DataFrame:
+def _joined(folder: Path, zone: str, files: list[Source], notes: Notes) -> pd.DataFrame:
     prices = pd.DataFrame()
-    for file in [*ZONE_FILES[zone], f"entsoe_{zone.lower()}.csv"]:
-        table = read_table([folder / file], Hints(zone), Notes())[0][midnight(FIRST_DAY) :]
-        if file == "dk2_fcr_prices.xlsx":
-            table = table[table.index < ENERGINET_FCR_ENDS]
+    for source in files:
+        step = pd.Timedelta(minutes=source.step_minutes)
+        table = read_table([folder / source.file], Hints(zone), Notes(), step=step).table
+        table = table[midnight(source.first_day) : midnight(source.last_day, 1) - step]
+        table = table.filter(source.series)
+        if zone == "DK2":  # the volume is that of Sweden and DK2 together
+            table = table.drop(columns="fcr_n_volume", errors="ignore")
+        if source.file == "dk2_fcr_prices.xlsx":
             for name in table:
                 notes.add(name, "whole days of zeros dropped", table[name].isna().sum())
-        elif file == "se_dk2_fcr_2023.csv":
-            table = table.drop(columns="fcr_n_volume")  # of Sweden and DK2 together
-        elif file == "dk2_regulating_2019_2020.csv":
-            table = table.drop(columns="imbalance")  # there was no single imbalance price yet
-        elif file.startswith("entsoe"):
+        elif source.publisher == "ENTSO-E":
             table = _clean_entsoe(table, prices, notes)
-        elif file in NORWAY:
+        elif source.publisher == "Statnett":
             hours = hours_of(date(table.index[-1].year, 1, 1), 366)
             hours = hours[hours.tz_convert(MARKET_TIME).year == table.index[-1].year]
             notes.add("fcr_n", "missing, left as a gap", len(hours) - table["fcr_n"].count())
@@ -124,7 +82,8 @@ def _clean_entsoe(table: pd.DataFrame, better: pd.DataFrame, notes: Notes) -> pd
     table[repeated] = table.shift()[repeated]
     has_better_spot = table.index.isin(better["spot"].dropna().index if "spot" in better else [])
     action = "autumn's repeated hour given the mean of both"
-    notes.add("spot", action, (repeated & ~has_better_spot).sum())
+    if "spot" in table:
+        notes.add("spot", action, (repeated & ~has_better_spot).sum())
     notes.add("consumption", action, repeated.sum())
 
     load = table["consumption"]
@@ -142,7 +101,7 @@ def recorded_frequency(folder: Path) -> tuple[Recorded, Notes]:
     recorded: Recorded = {}
     for year in (2021, 2023):
         path = folder / f"frequency_{year}.xlsx"
-        hz = read_table([path], Hints(), Notes())[0]["frequency"]
+        hz = read_table([path], Hints(), Notes()).table["frequency"]
         start, end = midnight(date(year, 1, 1)), midnight(date(year + 1, 1, 1))
         hz = hz.reindex(pd.date_range(start, end, freq="min", inclusive="left"))
         frozen = _run_lengths(hz) > FROZEN_AFTER_MIN

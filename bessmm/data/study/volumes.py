@@ -1,12 +1,13 @@
-"""How much of each reserve the operators bought, from the study data's recent files."""
+"""How much of each reserve the operators bought, and how much mFRR they activated."""
 
 from datetime import date
+from pathlib import Path
 
 import pandas as pd
 
-from bessmm.data.study.sources import has_study_data, study_folder
-from bessmm.data.study.tables import RECENT
-from bessmm.errors import check_choice
+from bessmm.clock import MARKET_TIME, as_day, midnight
+from bessmm.data.study import sources
+from bessmm.errors import MissingData, check_choice, notices
 from bessmm.markets import FCR, MFRR
 
 HEADERS = {
@@ -16,20 +17,65 @@ HEADERS = {
     "UpProcuredMW": "mfrr_up",
     "DownProcuredMW": "mfrr_down",
 }
+PRODUCTS = {"FCR-N": "fcr_n", "FCR-D-up": "fcr_d_up", "FCR-D-down": "fcr_d_down"}
+ACTIVATION_HEADERS = {
+    "mFRRLocalUpMW": "activated_up_mw",
+    "mFRRLocalDownMW": "activated_down_mw",
+    "TotalmFRRUpMW": "demand_up_mw",
+    "TotalmFRRDownMW": "demand_down_mw",
+}
 SYNTHETIC_MW = 200.0
 
 
 def bought_mw(zone: str, start: date, end: date) -> pd.Series:
     """The mean of these days by reserve: FCR in Sweden and DK2 together, and mFRR in the zone."""
-    check_choice("zone with volumes", zone, RECENT)
-    if not has_study_data():
-        return pd.Series(SYNTHETIC_MW, [*FCR, *MFRR])
-    parts = []
-    for file in (name for name in RECENT[zone][1] if "fcr" in name or "mfrr" in name):
-        rows = pd.read_csv(study_folder() / file)
-        if "zone" in rows:
-            rows = rows[rows["zone"] == zone.replace("SE", "SN")]
-        day = rows["TimeDK" if "TimeDK" in rows else "time_start"].str[:10]  # both are local time
-        rows = rows[day.between(str(start), str(end))]
-        parts.append(rows.filter(HEADERS).rename(columns=HEADERS))
-    return pd.concat(parts).mean()[[*FCR, *MFRR]]
+    check_choice("zone with volumes", zone, ("DK2", "SE3"))
+    start, end, reserves = as_day(start), as_day(end), [*FCR, *MFRR]
+    if not sources.has_study_data():
+        return pd.Series(SYNTHETIC_MW, reserves)
+    files = [s for s in sources.files_with(reserves, zone) if s.holds(reserves, start, end)]
+    if lacking := [source for source in sources.missing(files) if source.optional]:
+        notices.warning(f"The volumes are incomplete. {sources.lack_of(lacking)}")
+    # Of the hourly files, which are those before 2024, only the prices are used.
+    files = [source for source in files if source.step_minutes == 15 and source not in lacking]
+    sources.check_intact(sources.study_folder(), files)
+    parts = [pd.DataFrame(columns=reserves, dtype=float)]
+    for source in files:
+        volumes = _volumes_by_day(sources.study_folder() / source.file, zone)
+        first, last = max(start, source.first_day), min(end, source.last_day)
+        parts.append(volumes[(volumes.index >= str(first)) & (volumes.index <= str(last))])
+    return pd.concat(parts).mean()
+
+
+def _volumes_by_day(path: Path, zone: str) -> pd.DataFrame:
+    """Each row is labelled with its delivery day, as text."""
+    if ".ndjson" in path.suffixes:
+        rows = pd.read_json(path, lines=True)
+        table = rows.pivot(index="period_start", columns="product", values="volume")
+        day = pd.to_datetime(table.index).tz_convert(MARKET_TIME).strftime("%Y-%m-%d")
+        return table.rename(columns=PRODUCTS).set_axis(day)
+    rows = pd.read_csv(path)
+    if "zone" in rows:
+        rows = rows[rows["zone"] == zone.replace("SE", "SN")]
+    day = rows["TimeDK" if "TimeDK" in rows else "time_start"].str[:10]  # both are local time
+    return rows.filter(HEADERS).rename(columns=HEADERS).set_axis(day)
+
+
+def activated_mfrr(start: date | str, end: date | str) -> pd.DataFrame:
+    """Energinet's record for DK2, by the quarter-hour: the MW activated there, and its demand.
+
+    The two differ, since bids in one zone may meet the demand of another.
+    """
+    start, end, series = as_day(start), as_day(end), ["mfrr_activation"]
+    listed = sources.files_with(series)
+    if not (files := [source for source in listed if source.holds(series, start, end)]):
+        raise MissingData(
+            f"Activated mFRR is recorded from {listed[0].first_day} to {listed[-1].last_day}. "
+            "Choose days in that period."
+        )
+    sources.check_intact(sources.study_folder(), files)
+    rows = pd.concat(pd.read_csv(sources.study_folder() / source.file) for source in files)
+    time = pd.DatetimeIndex(rows["TimeUTC"], tz="UTC", name="time").as_unit("us")
+    table = rows[list(ACTIVATION_HEADERS)].rename(columns=ACTIVATION_HEADERS).set_axis(time)
+    table = table[(time >= midnight(start)) & (time < midnight(end, 1))]
+    return table.fillna(0).astype(float)  # a quarter-hour without activation is left blank
