@@ -1,16 +1,17 @@
-"""`fetch` against a loopback server that behaves as Energinet and Fingrid document."""
+"""`fetch` against a loopback server that behaves as Energinet and Fingrid document, or worse."""
 
 import json
 from datetime import date, timedelta
 from types import SimpleNamespace
 from urllib.parse import parse_qsl, urlsplit
 
+import numpy as np
 import pandas as pd
 import pytest
 
-from bessmm.clock import hours_of
+from bessmm.clock import hours_of, midnight
 from bessmm.data import fetch, import_files
-from bessmm.data.services import clients
+from bessmm.data.services import clients, fetching
 from bessmm.errors import BessmmError
 
 KEY = "a-made-up-key"
@@ -45,6 +46,20 @@ ENERGINET = {  # first and last stamp, step, and the fields of a row
     "ProductionConsumptionSettlement": ("2015", "2099", "h", {"GrossConsumptionMWh": 1500}),
 }
 EMPTY = (200, {}, b'{"records": [], "data": [], "pagination": {"lastPage": 0}}')
+FINLAND = {  # the mock gives each dataset's number as its value
+    "fcr_n": 317,
+    "fcr_n_volume": 316,
+    "fcr_d_up": 318,
+    "fcr_d_down": 283,
+    "mfrr_up": 329,
+    "mfrr_down": 330,
+    "regulating_up": 244,
+    "regulating_down": 106,
+    "imbalance": 319,
+    "consumption": 124,
+}
+REFUSAL = (400, {}, b"")
+LATE_START = {"177": "2024-01-01T12:00:00Z"}  # leaves 11 hours of the day, on three pages
 
 
 def energinet_reply(dataset, query):
@@ -68,42 +83,95 @@ def energinet_reply(dataset, query):
     return {"records": records}
 
 
-def fingrid_reply(dataset, query):
-    step = pd.Timedelta({"177": "3min", "244": "15min"}.get(dataset, "1h"))
-    rows = [
-        {
-            "datasetId": int(dataset),
-            "startTime": f"{time:%Y-%m-%dT%H:%M:%S}.000Z",
-            "endTime": f"{time + step:%Y-%m-%dT%H:%M:%S}.000Z",
-            "value": 49.987 if dataset == "177" else int(dataset),
-        }
-        for time in pd.date_range(query["startTime"], query["endTime"], freq=step)
-    ]
-    size, page = int(query["pageSize"]), int(query["page"])
-    pagination = {"total": len(rows), "lastPage": -(-len(rows) // size), "perPage": size}
+def fingrid_rows(dataset, start, end):
+    """Newest first. The regulating prices are both hourly and by the quarter for a few days."""
+    spans = [("3min" if dataset == "177" else "1h", start, end)]
+    if dataset in ("244", "106", "319"):
+        spans = [
+            ("1h", start, min(end, "2025-03-07T00:00:00Z")),
+            ("15min", max(start, "2025-03-04T00:00:00Z"), end),
+        ]
+    value = 49.987 if dataset == "177" else int(dataset)
+    rows = []
+    for step, first, last in spans:
+        times = pd.date_range(first, last, freq=step).tz_localize(None)
+        starts, ends = (
+            np.datetime_as_string(stamps, "ms", "UTC").tolist()
+            for stamps in (times.to_numpy(), (times + pd.Timedelta(step)).to_numpy())
+        )
+        rows += [
+            {"datasetId": int(dataset), "startTime": since, "endTime": until, "value": value}
+            for since, until in zip(starts, ends, strict=True)
+        ]
+    return sorted(rows, key=lambda row: row["startTime"], reverse=True)
+
+
+def fingrid_reply(dataset, query, state):
+    start = max(query["startTime"], state.begins.get(dataset, ""))
+    rows = fingrid_rows(dataset, start, query["endTime"])
+    size, page = min(int(query.get("pageSize", 10)), state.cap), int(query["page"])
+    last = -(-len(rows) // size)
+    if page > last > 0 and state.past_the_end == "refuses":
+        return None
+    if page > last > 0 and state.past_the_end == "repeats":
+        page = last
+    counts = {
+        "none": {},
+        "low": {"lastPage": min(last, 2)},
+        "high": {"lastPage": last + 1},
+        "total": {"total": len(rows)},
+        "next": {"nextPage": page + 1 if page < last else None},
+    }[state.counts]
+    pagination = {"currentPage": page, "perPage": size} | counts
     return {"data": rows[(page - 1) * size : page * size], "pagination": pagination}
 
 
 @pytest.fixture
 def service(serve, monkeypatch):
-    """`faults` holds replies to give first, by dataset; None is a good reply."""
-    state = SimpleNamespace(asked=[], waits=[], faults={})
+    """`faults` holds replies to give first, by dataset; None is a good reply.
+
+    Fingrid's ways are set by `counts`, `cap` (rows a page), `past_the_end` and `begins`. It
+    throttles by a clock that only the client's sleeps move on.
+    """
+    state = SimpleNamespace(asked=[], waits=[], faults={}, free_at_s=0)
+    state.counts, state.cap, state.past_the_end, state.begins = "low", 20_000, "empty", {}
 
     def answer(request):
         url = urlsplit(request.path)
         dataset, query = url.path.removesuffix("/data").split("/")[-1], dict(parse_qsl(url.query))
         state.asked.append((dataset, query.get("page")))
+        if dataset.isdigit():
+            if sum(state.waits) < state.free_at_s:
+                return 429, {}, b""
+            state.free_at_s = sum(state.waits) + 2
         if state.faults.get(dataset) and (fault := state.faults[dataset].pop(0)):
             return fault
         if request.headers["x-api-key"] != (KEY if dataset.isdigit() else None):
             return 401, {}, b""
-        reply = fingrid_reply if dataset.isdigit() else energinet_reply
-        return 200, {}, json.dumps(reply(dataset, query)).encode()
+        if dataset.isdigit():
+            reply = fingrid_reply(dataset, query, state)
+        else:
+            reply = energinet_reply(dataset, query)
+        return (200, {}, json.dumps(reply).encode()) if reply else REFUSAL
 
     serve(answer)
     monkeypatch.setenv("FINGRID_API_KEY", "")
     monkeypatch.setattr(clients, "time", SimpleNamespace(sleep=state.waits.append))
     return state
+
+
+@pytest.fixture
+def frequency(service, tmp_path, monkeypatch):
+    """Fetches one day, and gives the minutes that have a frequency. It has 481 rows at Fingrid."""
+    monkeypatch.setenv("FINGRID_API_KEY", KEY)
+    monkeypatch.setitem(fetching.PRICES, "DK2", fetching.PRICES["DK2"][:1])  # spot is enough
+    service.cap = 100
+
+    def minutes():
+        fetch("DK2", "2024-01-01", "2024-01-01", tmp_path)
+        return pd.read_csv(tmp_path / "frequency.csv")["frequency"].count()
+
+    return minutes
 
 
 @pytest.mark.parametrize(
@@ -162,13 +230,88 @@ def test_the_other_prices_do_not_wait_for_mfrr(service, tmp_path, said):
     assert "mfrr_up" not in report.columns and "MfrrCapacityMarket is left out" in said[0]
 
 
-def test_fingrid_pages_and_resumes(service, tmp_path, monkeypatch, said):
+@pytest.mark.parametrize(("counts", "start"), [("none", "2025-09-01"), ("low", "2025-08-01")])
+def test_months_of_frequency_come_whole(service, tmp_path, monkeypatch, said, counts, start):
+    """The first is the example in the docs. The second needs three pages of 20,000 rows."""
     monkeypatch.setenv("FINGRID_API_KEY", KEY)
-    monkeypatch.setattr(clients, "FINGRID_PAGE_ROWS", 70)  # ends a page in mid-hour
+    service.counts = counts
+    report = fetch("DK2", start, "2025-10-31", tmp_path)[tmp_path / "frequency.csv"]
+    assert report.start == midnight(date.fromisoformat(start)) and report.gaps.empty
+    assert "dataset 177: frequency for the Nordic grid, which DK2 is part of" in str(report)
+    assert "429" not in " ".join(said)
+
+
+@pytest.mark.parametrize(
+    ("counts", "cap", "past_the_end", "calls"),
+    [
+        ("none", 100, "empty", 5),
+        ("low", 100, "refuses", 5),
+        ("high", 100, "empty", 5),
+        ("none", 481, "empty", 2),  # a full last page
+        ("high", 481, "refuses", 2),
+        ("low", 481, "repeats", 2),
+    ],
+)
+def test_pages_end_where_the_rows_do(service, frequency, said, counts, cap, past_the_end, calls):
+    service.counts, service.cap, service.past_the_end = counts, cap, past_the_end
+    assert frequency() == 1440 and "Page" not in " ".join(said)
+    assert service.waits == [2] * calls
+
+
+@pytest.mark.parametrize("past_the_end", ["empty", "refuses", "repeats"])
+def test_a_dataset_may_begin_within_the_period(service, frequency, said, past_the_end):
+    service.begins, service.past_the_end = LATE_START, past_the_end
+    assert frequency() == 11 * 60
+    assert ("taken as the end" in " ".join(said)) == (past_the_end != "empty")
+
+
+def test_an_empty_page_after_a_full_one_is_not_passed_over(service, frequency, said):
+    service.faults["177"] = [None, None, EMPTY]
+    assert frequency() == 199 * 3
+    assert "Page 3 of Fingrid's dataset 177 came back empty" in said[0]
+
+
+@pytest.mark.parametrize(
+    ("counts", "fault", "message"),
+    [
+        ("low", "empty", "came back empty"),
+        ("total", "empty", "came back empty"),
+        ("next", "empty", "came back empty"),
+        ("none", "refusal", r"was refused \(status 400\)"),
+        ("none", "repeat", "repeats an earlier one"),
+    ],
+)
+def test_a_lost_page_is_an_error_and_is_asked_for_again(
+    service, frequency, tmp_path, counts, fault, message
+):
+    newest = fingrid_rows("177", "2024-01-01T18:03:00Z", "2024-01-01T23:00:00Z")
+    repeat = 200, {}, json.dumps({"data": newest}).encode()
+    service.counts = counts
+    service.faults["177"] = [None, {"empty": EMPTY, "refusal": REFUSAL, "repeat": repeat}[fault]]
+    with pytest.raises(BessmmError, match=f"Page 2 of Fingrid's dataset 177 {message}"):
+        frequency()
+    assert not (tmp_path / "frequency.csv").exists()
+    service.asked.clear()
+    assert frequency() == 1440
+    assert service.asked == [("177", page) for page in "2345"]
+
+
+def test_replies_of_an_earlier_release_are_not_trusted(frequency, tmp_path):
+    folder = tmp_path / ".fetch-DK2-2024-01-01-2024-01-01"
+    folder.mkdir()
+    newest = pd.DataFrame(fingrid_rows("177", "2024-01-01T22:00:00Z", "2024-01-01T23:00:00Z"))
+    for name in ("177-page-1-of-1.csv", "177.csv"):
+        newest.to_csv(folder / name, index=False)
+    assert frequency() == 1440 and not folder.exists()
+
+
+def test_finland_resumes_after_an_outage(service, tmp_path, monkeypatch, said):
+    monkeypatch.setenv("FINGRID_API_KEY", KEY)
+    service.cap = 70  # ends a page in mid-hour
     service.faults["177"] = [None, None] + [(503, {}, b"")] * clients.ATTEMPTS
     with pytest.raises(BessmmError, match="in 5 attempts: the server answered 503"):
         fetch("FI", "2024-10-27", "2024-10-27", tmp_path)
-    assert service.waits == [1, 2, 4, 8] and not (tmp_path / "frequency.csv").exists()
+    assert service.waits[-8::2] == [1, 2, 4, 8] and not (tmp_path / "frequency.csv").exists()
 
     service.asked.clear()
     reports = fetch("FI", "2024-10-27", "2024-10-27", tmp_path)
@@ -176,9 +319,18 @@ def test_fingrid_pages_and_resumes(service, tmp_path, monkeypatch, said):
     assert all(report.gaps.empty for report in reports.values())
     prices, _ = import_files(tmp_path / "prices.csv")
     assert prices.index.equals(hours_of(date(2024, 10, 27)))
-    assert prices.drop_duplicates().values.tolist() == [[317, 318, 283, 244, 106, 124, 316]]
+    assert prices.drop_duplicates().to_dict("records") == [FINLAND]
     assert import_files(tmp_path / "frequency.csv")[0]["frequency"].tolist() == [49.987] * 1500
     assert KEY not in " ".join(said)
+
+
+def test_finland_does_not_wait_for_mfrr_or_imbalance(service, tmp_path, monkeypatch, said):
+    monkeypatch.setenv("FINGRID_API_KEY", KEY)
+    service.faults = {"319": [EMPTY], "330": [(404, {}, b"")]}
+    report = fetch("FI", "2025-03-03", "2025-03-07", tmp_path)[tmp_path / "prices.csv"]
+    assert FINLAND.keys() - report.columns == {"imbalance", "mfrr_down"} and report.gaps.empty
+    assert all(f"dataset {number} is left out" in " ".join(said) for number in (319, 330))
+    assert "Fingrid's dataset 329: mfrr_up for FI, by the dataset's number" in str(report)
 
 
 def test_passing_faults_are_waited_out_visibly(service, tmp_path, said):

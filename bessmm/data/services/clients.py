@@ -18,19 +18,28 @@ KEY_CURE = f"Get a free key at data.fingrid.fi and put it in the variable {KEY_V
 RESUME = "Run the same command again later; it keeps what it has."
 TIMEOUT_S = 120
 ATTEMPTS = 5
-THROTTLED_WAIT_S = 20  # after a 429 that names no time; Fingrid allows ten calls a minute
+THROTTLED_WAIT_S = 20  # after a 429 that names no time
+FINGRID_PAUSE_S = 2  # it allows one call every two seconds
 LONGEST_WAIT_S = 600
 FINGRID_PAGE_ROWS = 20_000
 
 Records = list[dict[str, Any]]
+Reply = dict[str, Any]
 
 
 class Refused(BessmmError):
     """An answer that will not change by asking again."""
 
+    def __init__(self, what: str, url: str, status: int) -> None:
+        super().__init__(
+            f"Cannot get {what}: {url} answered {status}. The service may have changed; "
+            "download an export by hand and use `bessmm import`."
+        )
+        self.status = status
 
-def energinet(dataset: str, start: pd.Timestamp, end: pd.Timestamp) -> Records:
-    """All of DK2's rows in one request, as Energinet limits requests and not rows."""
+
+def energinet(dataset: str, start: pd.Timestamp, end: pd.Timestamp) -> Reply:
+    """All of DK2's `records` in one request, as Energinet limits requests and not rows."""
     query = {
         "start": f"{start:%Y-%m-%dT%H:%M}",
         "end": f"{end:%Y-%m-%dT%H:%M}",
@@ -40,11 +49,11 @@ def energinet(dataset: str, start: pd.Timestamp, end: pd.Timestamp) -> Records:
     if dataset != "FcrReservesDK2":  # it has no area to filter on
         query["filter"] = json.dumps({"PriceArea": ["DK2"]})
     url = f"{_host('BESSMM_ENERGINET_URL', ENERGINET_URL)}/dataset/{dataset}"
-    return _get(f"Energinet's {dataset}", url, query, {}, "records")["records"]
+    return _get(f"Energinet's {dataset}", url, query, {}, "records")
 
 
-def fingrid(dataset: str, start: pd.Timestamp, end: pd.Timestamp, page: int) -> tuple[Records, int]:
-    """One page of rows, and the number of the last page."""
+def fingrid(dataset: str, start: pd.Timestamp, end: pd.Timestamp, page: int) -> Reply:
+    """One page: its rows in `data`, and perhaps some counts in `pagination`."""
     query = {
         "startTime": start.strftime(TIME_FORMAT),
         "endTime": end.strftime(TIME_FORMAT),
@@ -52,16 +61,8 @@ def fingrid(dataset: str, start: pd.Timestamp, end: pd.Timestamp, page: int) -> 
         "pageSize": str(FINGRID_PAGE_ROWS),
     }
     url = f"{_host('BESSMM_FINGRID_URL', FINGRID_URL)}/api/datasets/{dataset}/data"
-    what = f"Fingrid's dataset {dataset}"
-    reply = _get(what, url, query, {"x-api-key": fingrid_key()}, "data")
-    if not reply["data"]:
-        if page > 1:
-            raise BessmmError(f"Page {page} of {what} came back empty. {RESUME}")
-        return [], 1
-    try:
-        return reply["data"], int(reply["pagination"]["lastPage"])
-    except (KeyError, TypeError, ValueError):
-        raise BessmmError(f"{what} came without its count of pages. {RESUME}") from None
+    headers = {"x-api-key": fingrid_key()}
+    return _get(f"Fingrid's dataset {dataset}", url, query, headers, "data", FINGRID_PAUSE_S)
 
 
 def fingrid_key() -> str:
@@ -77,12 +78,19 @@ def _host(variable: str, default: str) -> str:
 
 
 def _get(
-    what: str, url: str, query: dict[str, str], headers: dict[str, str], rows_field: str
-) -> dict[str, Any]:
+    what: str,
+    url: str,
+    query: dict[str, str],
+    headers: dict[str, str],
+    rows_field: str,
+    pause_s: int = 0,
+) -> Reply:
     import requests  # slow to import, and seldom needed
 
     for attempt in range(1, ATTEMPTS + 1):
         wait_s = 2 ** (attempt - 1)
+        if pause_s:
+            time.sleep(pause_s)
         try:
             # Following a redirect would hand the key to another host.
             reply = requests.get(
@@ -99,10 +107,7 @@ def _get(
             if status in (401, 403) and headers:
                 raise BessmmError(f"Fingrid refused the key (status {status}). {KEY_CURE}")
             if status != 429 and status < 500:
-                raise Refused(
-                    f"Cannot get {what}: {url} answered {status}. The service may have changed; "
-                    "download an export by hand and use `bessmm import`."
-                )
+                raise Refused(what, url, status)
             problem = f"the server answered {status}"
             default_s = THROTTLED_WAIT_S if status == 429 else wait_s
             wait_s = _retry_after_s(reply.headers.get("Retry-After", ""), default_s)
@@ -114,7 +119,7 @@ def _get(
     raise BessmmError(f"Cannot get {what} in {ATTEMPTS} attempts: {problem}. {RESUME}")
 
 
-def _checked(what: str, reply: Any, rows_field: str) -> dict[str, Any]:
+def _checked(what: str, reply: Any, rows_field: str) -> Reply:
     rows = reply.get(rows_field) if isinstance(reply, dict) else None
     if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
         raise BessmmError(f"{what} came without a list of '{rows_field}'. {RESUME}")

@@ -14,13 +14,13 @@ from tqdm import tqdm
 from bessmm.clock import as_day, midnight
 from bessmm.data.importer.hints import Hints, checked_hints
 from bessmm.data.importer.importing import MAX_YEARS, read_table
-from bessmm.data.importer.publishers import FINGRID_IDS
 from bessmm.data.importer.reader import NoValues
 from bessmm.data.importer.report import ImportReport, announce, describe
 from bessmm.data.importer.stamps import FIRST_YEAR, LAST_YEAR
 from bessmm.data.importer.steps import checked_step
 from bessmm.data.notes import Notes
-from bessmm.data.services import clients
+from bessmm.data.services import clients, paging
+from bessmm.data.services.replies import KeptReplies
 from bessmm.errors import BessmmError, notices
 from bessmm.files import write_csv
 from bessmm.markets import PRICE_COLUMNS
@@ -62,12 +62,19 @@ PRICES = {
         [Dataset("ProductionConsumptionSettlement", late_days=16)],
     ],
     "FI": [
-        [Dataset(str(number), "2022-01-01") if name == "fcr_d_down" else Dataset(str(number))]
-        for name, number in FINGRID_IDS.items()
-        if name != "frequency"
+        [Dataset("317")],  # FCR-N
+        [Dataset("316")],  # its volume
+        [Dataset("318")],  # FCR-D up
+        [Dataset("283", starts="2022-01-01")],  # FCR-D down
+        [Dataset("329", optional=True)],  # mFRR capacity up
+        [Dataset("330", optional=True)],  # and down
+        [Dataset("244")],  # regulating up
+        [Dataset("106")],  # and down
+        [Dataset("319", optional=True)],  # imbalance
+        [Dataset("124")],  # consumption
     ],
 }
-FREQUENCY = [[Dataset(str(FINGRID_IDS["frequency"]))]]
+FREQUENCY = [[Dataset("177")]]
 
 
 def fetch(
@@ -119,7 +126,7 @@ def fetch(
             datasets = [d for d in subject if d != FCR_TOTAL_ONLY or hints.auction == "total"]
             found = _subject(datasets, midnight(first), midnight(last, 1), read)
             for dataset, part in found.items():
-                sources[str(dataset)] = ", ".join(part.columns)
+                sources[str(dataset)] = _taken_for(dataset, part, zone)
                 table = part if table is None else table.combine_first(part)
         assert table is not None  # spot or FCR cannot be absent without an error
         table = table[[name for name in (*PRICE_COLUMNS, "frequency") if name in table]]
@@ -136,6 +143,12 @@ def fetch(
             f"bessmm import {out / 'prices.csv'} EXPORT --out merged.csv"
         )
     return reports
+
+
+def _taken_for(dataset: Dataset, table: pd.DataFrame, zone: str) -> str:
+    area = f"the Nordic grid, which {zone} is part of" if "frequency" in table else zone
+    evidence = "number" if dataset.name.isdigit() else "name and its fields"
+    return f"{', '.join(table.columns)} for {area}, by the dataset's {evidence}"
 
 
 def _subject(
@@ -180,32 +193,25 @@ def _table(
     replies: Path,
     notes: Notes,
 ) -> pd.DataFrame:
-    """Replies are saved as CSV, so that they outlast an interruption and meet the usual readers."""
-    pages: list[Path] = []
-    last_page = 1
-    while len(pages) < last_page:
-        name = f"{dataset.name}-page-{len(pages) + 1}-of"
-        page = next(replies.glob(f"{name}-*.csv"), None)
-        if page is None:
-            if dataset.name.isdigit():
-                records, last_page = clients.fingrid(dataset.name, start, end, len(pages) + 1)
-            else:
-                records = clients.energinet(dataset.name, start, end)
-            if not records:
-                return pd.DataFrame()
-            page = replies / f"{name}-{last_page}.csv"
-            write_csv(pd.DataFrame(records), page)
-        last_page = int(page.stem.rpartition("-of-")[2])
-        pages.append(page)
-    whole = replies / f"{dataset.name}.csv"  # a page may end in the middle of an hour
-    write_csv(pd.concat(pd.read_csv(page, dtype=str) for page in pages), whole)
+    """The rows go through a CSV file, so that they meet the usual readers."""
+    kept = KeptReplies(replies, dataset.name)
+    if dataset.name.isdigit():
+        ask = partial(clients.fingrid, dataset.name, start, end)
+        rows = paging.all_rows(str(dataset), ask, kept, start, end)
+    else:
+        reply = kept.get(1) or clients.energinet(dataset.name, start, end)
+        if rows := reply["records"]:
+            kept.put(1, reply)
     table = pd.DataFrame()
+    if not rows:
+        return table
+    whole = replies / f"{dataset.name}.csv"  # a page may end in the middle of an hour
+    write_csv(pd.DataFrame(rows), whole)
     try:
         with suppress(NoValues):
             table = read_table([whole], hints, notes, step=step)[0]
             table = table[(table.index >= start) & (table.index < end)].dropna(how="all")
     finally:
         if table.empty:  # ask again next time, since these replies were of no use
-            for page in pages:
-                page.unlink()
+            kept.clear()
     return table
