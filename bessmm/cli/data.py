@@ -15,10 +15,17 @@ StepMinutes = Annotated[int, typer.Option(help="60, or 15 to keep quarter-hours.
 
 
 def download() -> None:
-    """Get the study data (80 MB), checked by SHA-256, into $BESSMM_DATA or the default folder."""
-    from bessmm import data
+    """Get the study data, checked by SHA-256, into $BESSMM_DATA or the default folder.
 
-    print(f"The study data is complete in {data.download(progress=True)}.")
+    A file that is not at its pinned address is sought in the Software Heritage archive. What is
+    still missing is listed at the end. A complete folder is checked without using the network.
+    """
+    from bessmm import data
+    from bessmm.data.study.sources import study_files
+
+    folder, files = data.download(progress=True), study_files()
+    size_mb = sum(file.size_bytes for file in files) / 1e6
+    print(f"The study data is complete in {folder}: {len(files)} files, {size_mb:.0f} MB.")
 
 
 def import_files(

@@ -1,50 +1,141 @@
-"""`download` against loopback servers, on small made-up study files."""
+"""`download` against a loopback server, on small made-up study files."""
 
 import hashlib
+from types import SimpleNamespace
 
 import pytest
+import requests
 
-from bessmm.data import download, has_study_data, load
-from bessmm.data.study import cache, sources
+from bessmm.data import download
+from bessmm.data.study import downloading, sources
 from bessmm.errors import BessmmError
 
-CONTENT = {"a.csv": b"first file " * 1000, "b.csv": b"second file " * 1000}
+CONTENT = {name: f"file {name} ".encode() * 1000 for name in "abcdefg"}
+LISTED = [
+    sources.Source(
+        name,
+        f"x/{name}",
+        hashlib.sha256(body).hexdigest(),
+        len(body),
+        "",
+        {},
+        publisher=f"Operator {name}",
+        offered_at=f"portal {name}",
+    )
+    for name, body in CONTENT.items()
+]
+ROUTES = {f"/x/{s.file}": f"pinned {s.file}" for s in LISTED} | {
+    f"/api/1/content/sha256:{s.sha256}/raw/": f"archive {s.file}" for s in LISTED
+}
+GONE = (404, {}, b"")
 
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
-    listed = [
-        sources.Source(name, f"x/{name}", hashlib.sha256(body).hexdigest(), len(body), "", {})
-        for name, body in CONTENT.items()
-    ]
-    monkeypatch.setattr(sources, "study_files", lambda: listed)
-    monkeypatch.setattr(sources, "cache_folder", lambda: tmp_path / "cache")
-    monkeypatch.setattr(cache, "_in_memory", {})
+    monkeypatch.setattr(sources, "study_files", lambda: LISTED)
     monkeypatch.setenv("BESSMM_DATA", str(tmp_path / "raw"))
     return tmp_path / "raw"
+
+
+@pytest.fixture
+def server(serve):
+    """`faults` holds the reply to give once, by a key such as "pinned a" or "archive a"."""
+    state = SimpleNamespace(asked=[], faults={})
+
+    def answer(request):
+        state.asked.append(key := ROUTES[request.path])
+        return state.faults.pop(key, (200, {}, CONTENT[key[-1]]))
+
+    serve(answer)
+    return state
+
+
+def held(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
 @pytest.mark.parametrize(
     ("fault", "message"),
     [
         ((200, {}, b"corrupt"), "wrong SHA-256"),
-        ((200, {"Content-Length": 12000}, b"second"), "broke off"),
-        ((404, {}, b""), "answered 404"),
+        ((200, {"Content-Length": 7000}, b"file b"), "broke off"),
+        (GONE, "answered 404"),
     ],
 )
-def test_a_failed_download_leaves_no_part_and_resumes(folder, serve, capsys, fault, message):
-    asked, faults = [], {"b.csv": fault}
-
-    def answer(request):
-        asked.append(name := request.path.removeprefix("/x/"))
-        return faults.pop(name, (200, {}, CONTENT[name]))
-
-    serve(answer)
-    with pytest.raises(BessmmError, match=f"b.csv.*{message}"):
+def test_a_failure_stops_no_other_file_and_leaves_no_part(folder, server, capsys, fault, message):
+    server.faults = {"pinned b": fault, "archive b": fault, "pinned d": GONE, "archive d": GONE}
+    with pytest.raises(BessmmError, match="lacks 2 of 7 files") as error:
         download()
-    assert [path.name for path in folder.iterdir()] == ["a.csv"]
-    with pytest.raises(BessmmError, match="incomplete: it lacks b.csv"):
-        load()
-    assert download(progress=True) == folder and has_study_data()
-    assert asked == ["a.csv", "b.csv", "b.csv"]
-    assert "b.csv: 100%" in capsys.readouterr().err
+    _, name, pinned, archive, offer, *rest = str(error.value).splitlines()
+    assert name == "  b" and message in pinned and message in archive
+    assert "Operator b, offers the data at portal b" in offer and "portal d" in rest[3]
+    assert held(folder) == {name: CONTENT[name] for name in "acefg"}
+
+    server.asked.clear()
+    assert download(progress=True) == folder and held(folder) == CONTENT
+    assert server.asked == ["pinned b", "pinned d"]
+    assert "b: 100%" in capsys.readouterr().err
+
+
+def test_the_archive_is_asked_last_and_only_for_what_is_missing(folder, server):
+    server.faults = {"pinned a": GONE}
+    download()
+    assert server.asked == [f"pinned {name}" for name in CONTENT] + ["archive a"]
+    assert held(folder) == CONTENT
+
+
+def test_a_copied_folder_is_checked_without_the_network(folder, server):
+    folder.mkdir()
+    for name, body in CONTENT.items():
+        (folder / name).write_bytes(body)
+    assert download() == folder and not server.asked
+
+    (folder / "c").write_bytes(CONTENT["c"].upper())
+    server.faults = {"pinned c": GONE, "archive c": GONE}
+    with pytest.raises(BessmmError, match=r"c \(the copy in the folder is damaged"):
+        download()
+
+
+@pytest.mark.parametrize(
+    ("slow", "tried"),
+    [("abcdefg", "abc"), ("abdefg", "abcdef")],  # an answer starts the count anew
+)
+def test_a_silent_host_is_given_up(folder, server, monkeypatch, slow, tried):
+    get, asked = requests.get, []
+
+    def get_or_time_out(url, **options):
+        if "/x/" in url:
+            asked.append(url[-1])
+            if url[-1] in slow:
+                raise requests.ConnectTimeout
+        return get(url, **options)
+
+    monkeypatch.setattr(requests, "get", get_or_time_out)
+    download()
+    assert "".join(asked) == tried and held(folder) == CONTENT
+
+
+def test_a_write_error_stops_at_once(folder, server, monkeypatch):
+    def full(*_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr("shutil.move", full)
+    with pytest.raises(BessmmError, match="No space left on device. Set BESSMM_DATA"):
+        download()
+    assert server.asked == ["pinned a"] and not held(folder)
+
+
+@pytest.mark.parametrize(
+    ("pinned", "archive", "roots"),
+    [
+        ("", "", ["https://raw.githubusercontent.com", "https://archive.softwareheritage.org"]),
+        ("http://127.0.0.1:1/", "", ["http://127.0.0.1:1"]),
+        ("", "http://127.0.0.1:2", ["http://127.0.0.1:2"]),
+    ],
+)
+def test_naming_either_host_rules_out_both_defaults(monkeypatch, pinned, archive, roots):
+    """The addresses are only compared, never called."""
+    monkeypatch.setenv("BESSMM_DOWNLOAD_URL", pinned)
+    monkeypatch.setenv("BESSMM_ARCHIVE_URL", archive)
+    urls = [host.url(LISTED[0]) for host in downloading.hosts()]
+    assert all(url.removeprefix(root) in ROUTES for url, root in zip(urls, roots, strict=True))

@@ -1,58 +1,120 @@
-"""Get the study files from their pinned addresses, checked by SHA-256."""
+"""Get the study files from their pinned addresses, or else from an archive, checked by SHA-256."""
 
 import os
+from dataclasses import dataclass
 from pathlib import Path
+from textwrap import indent
 
 from tqdm import tqdm
 
 from bessmm.data.study import sources
-from bessmm.errors import BessmmError
+from bessmm.data.study.sources import Source
+from bessmm.errors import BessmmError, notices
 
 HOST = "https://raw.githubusercontent.com"
+ARCHIVE = "https://archive.softwareheritage.org"
 TIMEOUT_S = 30
+MAX_TIMEOUTS = 3  # in a row; a host that is gone would otherwise cost one for every file
+
+
+@dataclass
+class Host:
+    root: str
+    route: str  # to a file, with the fields of its `source`
+    timeouts: int = 0
+
+    def url(self, source: Source) -> str:
+        return f"{self.root.rstrip('/')}/{self.route.format(source=source)}"
+
+
+def hosts() -> list[Host]:
+    """In the order they are tried. Whoever names a host is never sent to a default one."""
+    roots = os.environ.get("BESSMM_DOWNLOAD_URL", ""), os.environ.get("BESSMM_ARCHIVE_URL", "")
+    pinned, archive = roots if any(roots) else (HOST, ARCHIVE)
+    both = [
+        Host(pinned, "{source.address}"),
+        Host(archive, "api/1/content/sha256:{source.sha256}/raw/"),
+    ]
+    return [host for host in both if host.root]
 
 
 def download(progress: bool = False) -> Path:
-    """Fetch each study file that is missing or damaged, and return the study folder."""
+    """Fetch each study file that is missing or damaged, and return the study folder.
+
+    A file that cannot be had does not stop the others. The error at the end lists all such files.
+    """
+    folder = sources.study_folder()
+    causes: dict[str, list[str]] = {}
+    try:
+        missing = [s for s in sources.study_files() if not s.matches(folder / s.file)]
+        for host in hosts():
+            if causes and missing:
+                notices.warning(f"Trying {host.root} for what is missing: {_share(missing)}.")
+            for source in list(missing):
+                if cause := _get(source, host, folder, progress):
+                    causes.setdefault(source.file, []).append(f"{host.root}: {cause}")
+                else:
+                    missing.remove(source)
+    except OSError as error:
+        raise BessmmError(
+            f"Cannot write the study data to {folder}: {error.strerror or error}. "
+            "Set BESSMM_DATA to a folder that you can read and write, and that has room."
+        ) from None
+    if missing:
+        raise BessmmError(_listing(missing, causes, folder))
+    return folder
+
+
+def _get(source: Source, host: Host, folder: Path, progress: bool) -> str | None:
+    """Put the file in the folder, whole and checked, or return why the host did not give it."""
     import pooch  # slow to import, and seldom needed
     import requests
 
+    if host.timeouts >= MAX_TIMEOUTS:
+        return f"not tried, after {MAX_TIMEOUTS} timeouts in a row"
+    timeouts, host.timeouts = host.timeouts, 0
     pooch.get_logger().setLevel("WARNING")
-    host = (os.environ.get("BESSMM_DOWNLOAD_URL") or HOST).rstrip("/")
-    folder = sources.study_folder()
-    for source in sources.study_files():
-        url = f"{host}/{source.address}"
-        cure = "run `bessmm download` again; it keeps the files it has"
-        try:
-            if source.matches(folder / source.file):
-                continue
-            folder.mkdir(parents=True, exist_ok=True)
-            with tqdm(
-                desc=source.file,
-                total=source.size_bytes,
-                unit="B",
-                unit_scale=True,
-                disable=not progress,
-            ) as bar:
-                downloader = pooch.HTTPDownloader(bar if progress else False, timeout=TIMEOUT_S)
-                pooch.retrieve(url, source.sha256, source.file, folder, downloader=downloader)
-            (folder / source.file).chmod(0o644)  # pooch leaves it readable by its owner only
-        except requests.RequestException as error:
-            if isinstance(error, requests.HTTPError):
-                cause = f"the server answered {error.response.status_code}"
-            else:
-                cause = f"the connection failed or broke off ({type(error).__name__})"
-            raise BessmmError(
-                f"Cannot get {source.file} from {url}: {cause}. Check the network and {cure}."
-            ) from None
-        except ValueError:
-            raise BessmmError(
-                f"{source.file} from {url} has the wrong SHA-256 checksum and was discarded. "
-                f"Check for a proxy that alters downloads, and {cure}."
-            ) from None
-        except OSError as error:
-            raise BessmmError(
-                f"Cannot write {source.file} to {folder}: {error.strerror or error}. "
-                "Set BESSMM_DATA to a folder that you can write to."
-            ) from None
-    return folder
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        with tqdm(
+            desc=source.file,
+            total=source.size_bytes,
+            unit="B",
+            unit_scale=True,
+            disable=not progress,
+        ) as bar:
+            downloader = pooch.HTTPDownloader(bar if progress else False, timeout=TIMEOUT_S)
+            pooch.retrieve(host.url(source), source.sha256, source.file, folder, None, downloader)
+    except requests.Timeout:
+        host.timeouts = timeouts + 1
+        return f"no answer in {TIMEOUT_S} s"
+    except requests.HTTPError as error:
+        return f"the server answered {error.response.status_code}"
+    except requests.RequestException as error:
+        return f"the connection failed or broke off ({type(error).__name__})"
+    except ValueError:
+        return "the copy had the wrong SHA-256 checksum, and was discarded"
+    (folder / source.file).chmod(0o644)  # pooch leaves it readable by its owner only
+    return None
+
+
+def _share(missing: list[Source]) -> str:
+    return f"{len(missing)} of {len(sources.study_files())} files"
+
+
+def _listing(missing: list[Source], causes: dict[str, list[str]], folder: Path) -> str:
+    lines = [f"The study data in {folder} lacks {_share(missing)}:"]
+    for source in missing:
+        damaged = " (the copy in the folder is damaged)" * (folder / source.file).exists()
+        lines.append(f"  {source.file}{damaged}")
+        lines.append(indent("\n".join(causes[source.file]), "    "))
+        lines.append(
+            f"    Its publisher, {source.publisher}, offers the data at {source.offered_at}"
+        )
+    return "\n".join(lines) + (
+        "\nWhatever has all its files works, and what lacks one says which. Check the network and "
+        "run `bessmm download` again; it keeps the files it has. Or copy the files from someone "
+        "who has them.\nA fresh export from the publisher has another checksum, so it cannot take "
+        "a file's place. Read it with `bessmm import`, and give the result as --prices or "
+        "--frequency."
+    )
