@@ -458,33 +458,37 @@ show.figure(
 #
 # ## What can a battery earn?
 #
-# We can now answer the book's title for every quarter from 2019 on that we have prices for, each
-# under the rules of its time. The data is East Denmark's up to 2023 and Stockholm's from 2024, and
-# it has no reserve prices for most of 2022. For the years before 2023 we follow the paper. The
-# requirements of September 2023 came five months before marginal pricing, and our controller needs
-# both, so in those months the battery keeps its reservations but is not managed.
+# We can now answer the book's title for every quarter from 2019 on, each under the rules of its
+# time. The data is East Denmark's up to 2023 and Stockholm's from 2024. Up to 2021 we follow the
+# paper, and from 2022 the battery may stack products and sell FCR-D down. The requirements of
+# September 2023 came five months before marginal pricing, and our controller needs both, so in
+# those months the battery keeps its reservations but is not managed.
+#
+# The reserve prices are Energinet's up to 13 January 2022, and Svenska kraftnät's from then on.
+# These are different series, and in 2019 to 2021 the second was 11 to 13 % higher for FCR-D up. We
+# also lack the regulating prices of 2022 until 8 December, so there FCR-N's energy is settled at
+# spot.
 #
 # We run `simple`, which any owner could have followed, and hindsight, which no owner could. Only
 # 2019 flatters `simple` a little, as we chose its bid of 85 % of yesterday's price on that year.
-# The cell takes about four minutes.
+# The cell takes about five minutes, although it runs only every third day of 2022.
 
 # %%
 STACKED = ["fcr_d_down", "stacking"]
 RESERVED = [*STACKED, "headroom", "endurance"]
-PERIODS = [  # a series' first three days serve as history
-    ("DK2", "2019-01-01", "2021-12-31", ["paper"]),
-    ("DK2", "2023-01-04", "2023-08-31", STACKED),
-    ("DK2", "2023-09-01", "2023-12-31", RESERVED),
-    ("SE3", "2024-01-04", "2024-01-31", RESERVED),
-    ("SE3", "2024-02-01", "2026-03-31", ["current"]),
+PERIODS = [  # with the step in days. A series' first three days serve as history
+    ("DK2", "2019-01-01", "2021-12-31", ["paper"], 1),
+    ("DK2", "2022-01-17", "2022-12-31", STACKED, 3),
+    ("DK2", "2023-01-01", "2023-08-31", STACKED, 1),
+    ("DK2", "2023-09-01", "2023-12-31", RESERVED, 1),
+    ("SE3", "2024-01-04", "2024-01-31", RESERVED, 1),
+    ("SE3", "2024-02-01", "2026-03-31", ["current"], 1),
 ]
 
 periods = []
-for zone, first, last, rules in PERIODS:
-    settings = Settings(battery=BATTERY, rules=Rules.named(*rules))
-    periods.append(
-        runs.backtest(zone, first, last, ("hindsight", "simple"), settings, runs.step(1, QUICK))
-    )
+for zone, first, last, rules, every in PERIODS:
+    settings, step = Settings(battery=BATTERY, rules=Rules.named(*rules)), runs.step(every, QUICK)
+    periods.append(runs.backtest(zone, first, last, ("hindsight", "simple"), settings, step))
 
 # %% tags=["hide-input"]
 # Draw the profit of each quarter.
@@ -511,7 +515,10 @@ ax.plot(at, quarters["hindsight"], "_", color=plots.BLACK, label="Hindsight", ma
 ax.axvline(2024, color=plots.GREY, linestyle="--")
 for x, side, zone in [(2023.93, "right", "DK2"), (2024.07, "left", "SE3")]:
     ax.text(x, 0.98, zone, ha=side, va="top", transform=ax.get_xaxis_transform())
-ax.text(2022.5, 0.1, "no\ndata", ha="center", transform=ax.get_xaxis_transform(), style="italic")
+ax.axvline(2022, color=plots.GREY, linestyle=":")
+ax.text(
+    2021.93, 0.98, "Energinet's\nprices", ha="right", va="top", transform=ax.get_xaxis_transform()
+)
 ax.set(ylabel="Profit (kEUR a MW and quarter)", xlabel="Start of the year")
 ax.margins(y=0.12)
 ax.set_ylim(bottom=1.5 * np.min(below))
@@ -520,7 +527,8 @@ show.figure(
     fig,
     "fig-quarters",
     f"""What {BATTERY.power_mw:g} MW with {BATTERY.usable_mwh:g} MWh earns under the rules of each
-    period, on {len(daily_eur):,} days. The bars are `simple`.""",
+    period, on {len(daily_eur):,} days. The bars are `simple`. At the dotted line the reserve
+    prices change to Svenska kraftnät's series.""",
     quarters,
     0,
 )
@@ -544,10 +552,11 @@ show.say(
 
 # %% [markdown]
 # [Figure 7.4](#fig-quarters) shows three periods. In the paper's years a simple bidder lived on
-# FCR-D up, and pay-as-bid kept it far below hindsight. Then FCR-D down was new, and in the middle
-# of 2023 and the spring of 2024 it paid far more than FCR has since. From mid-2024 the income is
-# FCR-N's, and the marks sit close to the bars. **Do not plan a battery on 2023.**
-# [Table 7.2](#tab-years) shows how quickly that year's level went.
+# FCR-D up, and pay-as-bid kept it far below hindsight. From the spring of 2022 that reserve paid
+# much more, and FCR-D down was new. In the middle of 2023 and the spring of 2024, FCR-D down paid
+# far more than FCR has since. From mid-2024 the income is FCR-N's, and the marks sit close to the
+# bars. **Do not plan a battery on 2022 or 2023.** [Table 7.2](#tab-years) shows how quickly the
+# level of those years went.
 #
 # Three things make all these figures too kind, or too uncertain, to invest on.
 #
@@ -664,8 +673,8 @@ show.say(
 # - A controller keeps FCR-N deliverable, and marginal pricing removes the need to guess a price.
 #   The plan is then a small model that chooses sizes alone.
 # - On the prices of 2025, our forecast and optimiser do not beat a constant bid of FCR-N.
-# - What a battery earns depends far more on the year than on the strategy. The prices of 2023 were
-#   an exception, and no basis for an investment.
+# - What a battery earns depends far more on the year than on the strategy. The prices of 2022 and
+#   2023 were an exception, and no basis for an investment.
 #
 # ## Exercises
 #

@@ -27,10 +27,13 @@ FOLDERS = ("days", "superseded")
 
 
 @contextmanager
-def opened(folder: Path, asked: dict[str, Any], code: str, same_data: list[str]) -> Iterator[Path]:
+def opened(
+    folder: Path, asked: dict[str, Any], code: str, same_data: list[str], origin: str = "own"
+) -> Iterator[Path]:
     """Hold the folder for one run, if it is new or was begun with the same settings and data.
 
-    `same_data` has the digests that format 1 may have given these data.
+    `same_data` has the digests that format 1 may have given these data. The study data and the
+    sample may have changed since, as `origin` tells, but a user's own may not.
     """
     try:
         (folder / "days").mkdir(parents=True, exist_ok=True)
@@ -42,7 +45,7 @@ def opened(folder: Path, asked: dict[str, Any], code: str, same_data: list[str])
             f"Cannot write in {folder}: {error.strerror}. Choose another --out."
         ) from error
     with lock:
-        _claim(folder, json.loads(json.dumps(asked, default=str)), code, same_data)
+        _claim(folder, json.loads(json.dumps(asked, default=str)), code, same_data, origin)
         try:
             yield folder
         except BessmmError as error:
@@ -61,20 +64,30 @@ def _day_files(folder: Path) -> list[Path]:
     return sorted(folder.glob("days/????-??-??.json"))
 
 
-def _claim(folder: Path, asked: dict[str, Any], code: str, same_data: list[str]) -> None:
+def _claim(
+    folder: Path, asked: dict[str, Any], code: str, same_data: list[str], origin: str
+) -> None:
     results = [folder / name for name in (*TABLES, *asked["strategies"])] + _day_files(folder)
     results, inherited = list(filter(Path.exists, results)), []
     if (folder / SETTINGS).exists():
         before = _read_settings(folder)
         if before["format"] == 1 and before["data"] in same_data:
             before["data"] = asked["data"]
-        _refuse_other_settings(folder, before, asked)
-        if before["format"] == 1 and not _corrected_since_format_1(before):
+        # A folder that does not record its data's origin is taken to have today's.
+        is_ours = origin != "own" and before.get("origin", origin) == origin
+        _refuse_other_settings(
+            folder, before | {"data": asked["data"]} if is_ours else before, asked
+        )
+        if is_ours and before["data"] != asked["data"]:
+            if results:
+                ours = "study data" if origin == "study" else "sample"
+                _set_aside(folder, results, f"on other data than today's {ours}")
+        elif before["format"] == 1 and not _corrected_since_format_1(before):
             inherited = [path.stem for path in _day_files(folder)]
         elif before.get("code") == code:
             inherited = before["days_of_format_1"]
         elif results:
-            _set_aside(folder, results)
+            _set_aside(folder, results, "by other code")
     elif results:
         raise BessmmError(f"{results[0]} is in the way and is no backtest's. Choose another --out.")
 
@@ -83,7 +96,8 @@ def _claim(folder: Path, asked: dict[str, Any], code: str, same_data: list[str])
             f"{len(inherited)} days in {folder} were made by the code of an earlier version, and "
             "are kept. To have every day from today's code, choose another --out."
         )
-    record = {"format": FORMAT, **asked, "code": code, "days_of_format_1": inherited}
+    record = {"format": FORMAT, **asked, "origin": origin}
+    record |= {"code": code, "days_of_format_1": inherited}
     with replacing(folder / SETTINGS) as scratch:
         scratch.write_text(json.dumps(record, indent=2))
 
@@ -139,14 +153,14 @@ def _had_other_frequency(settings: dict[str, Any]) -> bool:
     return later or settings["zone"] in CONTINENTAL
 
 
-def _set_aside(folder: Path, results: list[Path]) -> None:
-    """Move the results of other code, whole, out of the way of a new run."""
+def _set_aside(folder: Path, results: list[Path], made: str) -> None:
+    """Move the results of other code or data, whole, out of the way of a new run."""
     aside = next(p for n in count(1) if not (p := folder / "superseded" / str(n)).exists())
     (aside / "days").mkdir(parents=True)
     for path in [*results, folder / SETTINGS]:  # last, so that an interrupted move is taken up
         path.rename(aside / path.relative_to(folder))
     notices.warning(
-        f"The days in {folder} were made by other code, so all are run again. "
+        f"The days in {folder} were made {made}, so all are run again. "
         f"The earlier results are now in {aside}."
     )
 

@@ -19,6 +19,7 @@ from bessmm.backtest.carrying import YARDSTICK, settled_in_turn
 from bessmm.backtest.results import Backtest, DayResult, Run
 from bessmm.clock import as_day, hours_of, midnight
 from bessmm.data import MarketData
+from bessmm.data.loading import origin_of
 from bessmm.data.notes import Notes
 from bessmm.errors import BessmmError, MissingData, check_type, notices
 from bessmm.own_markets import added
@@ -27,7 +28,7 @@ from bessmm.planning.highs import Infeasible
 from bessmm.planning.request import Build, Extension
 from bessmm.scenarios.columns import REGULATING_DAYS
 from bessmm.settings import Settings, checked_settings
-from bessmm.trading import remarks
+from bessmm.trading import coverage, remarks
 from bessmm.trading.bidding import (
     SCENARIO_COUNTS,
     Strategy,
@@ -90,7 +91,7 @@ def run_backtest(
         asked |= {"zone": data.zone, "data": provenance.of_data(needed(start, end))}
         code = provenance.of_code(named, extend, build, replaced, added())
         same_data = provenance.of_data_in_format_1(needed(start, end))
-        held = store.opened(Path(out), asked, code, same_data)
+        held = store.opened(Path(out), asked, code, same_data, origin_of(data))
     with held as folder:
         done = store.finished_days(folder, days) if folder else {}
         if done:
@@ -117,6 +118,7 @@ def run_backtest(
                 ordered, needed(start, end, REGULATING_DAYS), settings, *where
             )
         result = Backtest.of(ordered, list(named), settings.battery, data.synthetic)
+        coverage.on_changed_series(data, settings.wanted_markets, start, end, sent)
         has_ended = bool(remarks.ended_rules(data, result.daily["day"].max(), settings))
         result = replace(
             result, case=remarks.describe(data.zone, settings), rules_had_ended=has_ended

@@ -14,6 +14,8 @@ from nbformat import NotebookNode
 from bessmm import cache, files
 from bessmm.book import notebooks, page, readme
 from bessmm.data import has_study_data
+from bessmm.data.loading import lacking_files
+from bessmm.data.study.sources import lack_of
 from bessmm.errors import BessmmError, notices
 
 PAGES = ["_config.yml", "_toc.yml", "chapters/*.md", "chapters/*.bib", "docs/**/*.*"]
@@ -30,6 +32,11 @@ def build(folder: Path | None, execute: bool, only: list[str], save: bool) -> Pa
         raise BessmmError(
             "Only outputs from the study data are stored, never synthetic ones. Run `bessmm "
             "download`, and do not combine --save with --no-execute."
+        )
+    if execute and not synthetic and (save or not only) and (lacking := lacking_files()):
+        raise BessmmError(
+            f"The whole book, and any output to be stored, needs all its data. {lack_of(lacking)} "
+            "Until then, run single chapters with --only, or render them with --no-execute."
         )
     root = _book_folder(folder)
     scripts = {script.stem: script for script in sorted((root / "chapters").glob("*.py"))}

@@ -22,6 +22,8 @@ from matplotlib.figure import Figure
 from bessmm import plots
 from bessmm.backtest.intervals import as_text, mean_interval, ratio_interval
 from bessmm.data import MarketData
+from bessmm.data.loading import lacking_files
+from bessmm.data.study.sources import lack_of
 from bessmm.errors import notices
 from bessmm.experiments.progress import progress as progress
 from bessmm.experiments.progress import watched as watched
@@ -38,7 +40,7 @@ notices.setLevel(logging.ERROR)  # the chapters explain these things in their ow
 
 
 def begin(data: MarketData, chapter: int | None = None) -> None:
-    """Set the look of the figures and their numbers, and say so if the data is synthetic."""
+    """Set the look of the figures and their numbers, and say so if the data is not all real."""
     global _prefix
     _prefix = f"{chapter}." if chapter else ""
     plt.rcParams.update(plots.STYLE)
@@ -47,6 +49,11 @@ def begin(data: MarketData, chapter: int | None = None) -> None:
             "> **This page ran on synthetic data.** Its numbers say nothing about the real "
             "markets, and its text may not fit them. Get the real data with `bessmm download`, "
             "then run it again."
+        )
+    elif lacking := lacking_files():
+        say(
+            f"> **This page ran on a part of the study data.** {lack_of(lacking)} Until then, a "
+            "cell may fail, or differ from the book."
         )
 
 

@@ -33,21 +33,27 @@ def forecast(
 ) -> None:
     """Forecast one series for a week, from the weeks before it."""
     from bessmm.clock import as_day, check_step
+    from bessmm.data.notes import Notes
     from bessmm.files import write_csv
-    from bessmm.forecast.boosted import forecast_week_quantiles
+    from bessmm.forecast.boosted import HISTORY_WEEKS, forecast_week_quantiles
     from bessmm.forecast.gam import forecast_week
     from bessmm.forecast.usual import in_quarters
+    from bessmm.trading import coverage
 
     check_step(step_minutes)
     check_choice("model", model, ("gam", "ai"))
-    data.check_downloaded(as_day(week))
-    check_choice("series", series, list(data.prices))
-    if model == "gam":
-        table = forecast_week(data.prices[series], as_day(week)).to_frame("forecast")
-    else:
-        table = forecast_week_quantiles(data.prices[series], as_day(week), QUANTILES)
-        table = table.rename(columns=lambda level: f"q{100 * level:.0f}")
-        table.insert(0, "forecast", table["q50"])
+    monday, notes = as_day(week), Notes()
+    back = 7 * (2 if model == "gam" else HISTORY_WEEKS)
+    with coverage.needing(data, [series], monday, back, notes):
+        check_choice("series", series, list(data.prices))
+        if model == "gam":
+            table = forecast_week(data.prices[series], monday).to_frame("forecast")
+        else:
+            table = forecast_week_quantiles(data.prices[series], monday, QUANTILES)
+            table = table.rename(columns=lambda level: f"q{100 * level:.0f}")
+            table.insert(0, "forecast", table["q50"])
+    notes.announce()
+    coverage.on_changed_series(data, [series], monday, monday, back)
     hours, periods = len(table), "hours"
     if step_minutes == 15:
         table, periods = in_quarters(table, data, series), "quarter-hours"

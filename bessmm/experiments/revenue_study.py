@@ -63,7 +63,11 @@ def smoothers(profiles: np.ndarray) -> dict[str, np.ndarray]:
 
 def revenue_eur(market: str, zone: str) -> pd.Series:
     """Price times volume in each hour: what eqs. 4 and 5 take the log of."""
-    prices = load(zone).prices
+    data = load(zone)
+    volume_name = "consumption" if market == "spot" else "fcr_n_volume"
+    weeks = mondays(market, zone)
+    data.check_downloaded(weeks[-1], [market, volume_name], (weeks[-1] - weeks[0]).days)
+    prices = data.prices
     if market not in prices:
         raise MissingData(f"{zone} has no '{market}' price. Choose another zone or market.")
     if market == "spot":

@@ -23,7 +23,7 @@ from bessmm.scenarios import Scenarios
 from bessmm.scenarios.columns import columns_on_offer
 from bessmm.scenarios.past import LOOK_BACK_DAYS
 from bessmm.settings import Settings, checked_settings
-from bessmm.trading import own, remarks
+from bessmm.trading import coverage, own, remarks
 from bessmm.trading.wings import STRATEGIES, wing_of
 
 Strategy = str | own.OwnStrategy
@@ -55,6 +55,8 @@ def bid(
     plan = answer(request, strategy, extend, build)
     remarks.on_bids(plan.bids, request.known, request.day, request.settings, request.notes)
     request.notes.announce()
+    back = _days_back(strategy, request.count)
+    coverage.on_changed_series(data, request.columns, request.day, request.day, back)
     remarks.on_solve(plan)
     return plan
 
@@ -62,12 +64,17 @@ def bid(
 def request_for(
     data: MarketData, day: date, strategy: Strategy, settings: Settings, scenarios: int | None
 ) -> Request:
-    data.check_downloaded(day)
     count, notes = scenarios or SCENARIO_COUNTS.get(str(strategy), 1), Notes()
     # No other strategy is handed anything from after the gate.
     known = data if strategy == "hindsight" else data.known_at_gate(day, history_days(count))
-    columns = columns_on_offer(known, day, settings, notes)
+    series = coverage.series_for(settings.wanted_markets)
+    with coverage.needing(data, series, day, _days_back(strategy, count), notes):
+        columns = columns_on_offer(known, day, settings, notes)
     return Request(known, day, columns, settings, count, notes)
+
+
+def _days_back(strategy: Strategy, count: int) -> int:
+    return 0 if strategy == "hindsight" else history_days(count)
 
 
 def answer(

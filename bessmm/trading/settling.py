@@ -17,7 +17,7 @@ from bessmm.scenarios import Scenarios
 from bessmm.scenarios.columns import priced_columns, priced_lately
 from bessmm.scenarios.real import observe
 from bessmm.settings import Settings, checked_settings
-from bessmm.trading import remarks
+from bessmm.trading import coverage, remarks
 from bessmm.trading.wings import wing_of
 
 
@@ -39,8 +39,10 @@ def settle_bids(
     bids, settings = without_repeats(bids, settings, data.zone), _covering(bids, settings)
     check_bids(bids, settings, data.zone, list(data.prices))
     remarks.on_settings(settings, notes)
-    ledger = pd.concat(settle_days(by_day(bids), data, settings, notes).values())
+    days = by_day(bids)
+    ledger = pd.concat(settle_days(days, data, settings, notes).values())
     notes.announce()
+    coverage.on_changed_series(data, set(bids["market"]), min(days), max(days))
     return ledger
 
 
@@ -89,7 +91,13 @@ def day_to_settle(
     bids: pd.DataFrame, data: MarketData, day: date, settings: Settings, notes: Notes
 ) -> Any:
     """The day as the wing's replay takes it. A gap matters only where these bids need it."""
-    data.check_downloaded(day)
+    with coverage.needing(data, coverage.series_for(set(bids["market"])), day, 0, notes):
+        return _checked_day(bids, data, day, settings, notes)
+
+
+def _checked_day(
+    bids: pd.DataFrame, data: MarketData, day: date, settings: Settings, notes: Notes
+) -> Any:
     remarks.on_bids(bids, data, day, settings, notes)
     columns = priced_columns(data, list(set(bids["market"])), priced_lately(data, day), notes)
     for market in (k for k in called() if k in set(bids["market"])):

@@ -36,8 +36,7 @@ def _earlier_prices(zone: str) -> pd.DataFrame:
     country = zone[:2]
     columns = {}
     for name, stretches in calibration.LEVELS[zone].items():
-        random, shape = _seeded(f"{zone} {name}"), calibration.SHAPES[country, name]
-        columns[name] = pd.concat(_series(random, shape, stretch) for stretch in stretches)
+        columns[name] = _drawn(f"{zone} {name}", calibration.SHAPES[country, name], *stretches)
     prices = pd.DataFrame(columns).asfreq("h")
     if share := calibration.ZERO_FCR_N_SHARE.get(country):
         prices["fcr_n"] = _cheapest_free(prices["fcr_n"], share)
@@ -48,8 +47,8 @@ def _earlier_prices(zone: str) -> pd.DataFrame:
 
 
 def _recent_prices(zone: str) -> pd.DataFrame:
-    own = {k: _series(_seeded(f"recent {zone} {k}"), *v) for k, v in recent.OWN[zone].items()}
-    joint = {k: _series(_seeded(f"recent {k}"), *v) for k, v in recent.JOINT.items()}
+    own = {k: _drawn(f"recent {zone} {k}", *v) for k, v in recent.OWN[zone].items()}
+    joint = {k: _drawn(f"recent {k}", *v) for k, v in recent.JOINT.items()}
     prices = pd.DataFrame(own | joint).asfreq("h")[own["spot"].index[0] :]
     prices["mfrr_down"] = _cheapest_free(prices["mfrr_down"], recent.UNBOUGHT_MFRR_DOWN_SHARE[zone])
     periods = [recent.REGULATING_PERIOD[zone]]
@@ -104,6 +103,11 @@ def recorded_frequency() -> Recorded:
 @cache
 def frequency(last: date = LAST_DAY) -> pd.Series:
     return complete_frequency(recorded_frequency(), last=last)
+
+
+def _drawn(seed: str, shape: Shape, *stretches: Stretch) -> pd.Series:
+    random = _seeded(seed)
+    return pd.concat(_series(random, shape, stretch) for stretch in stretches).sort_index()
 
 
 def _series(random: Random, shape: Shape, stretch: Stretch) -> pd.Series:
