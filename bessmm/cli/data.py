@@ -93,6 +93,8 @@ def import_files(
     )
     write_csv(table, out)
     print(f"{report}\nWrote {len(table):,} rows to {out}.")
+    if "frequency" not in table:
+        print(f"That file names no zone, so give later commands --zone {report.zone or 'ZONE'}.")
 
 
 def fetch(

@@ -190,9 +190,20 @@ def test_bids_in_any_form(write):
         ("price_eur", "price_dkk", "line 1: bids must be in MW and in EUR.*DKK"),
         ("size_mw", "size (kW)", "line 1: bids must be in MW.*KW"),
         ("time,", "Prices per kWh\ntime,", "line 2: bids must be in MW.*KWH"),
-        ("T00:00:00Z", "T24:00:00Z", "line 2: a day's hours start at 00:00"),
+        ("T00:00:00Z", "T24:00:00Z", "line 2: a day has no hour 24"),
     ],
 )
 def test_bid_mistakes(write, old, new, message):
     with pytest.raises(BessmmError, match=message):
         read_bids(write(BIDS.replace(old, new)))
+
+
+def test_spreadsheet_errors_are_gaps_and_brackets_are_a_minus(write, said, tmp_path):
+    cells = ["(4.75)", "#DIV/0!", "#N/A", "#VÆRDI!", "3.5-"]
+    hours = pd.date_range("2025-01-20", periods=5, freq="h", name="time UTC")
+    table = pd.Series(cells, hours, name="spot")
+    assert import_files(write(table.to_csv()))[0]["spot"].dropna().tolist() == [-4.75, -3.5]
+    assert "left as gaps (cells): 'spot' 3" in said[0]
+    table.to_excel(tmp_path / "book.xlsx", engine="openpyxl")  # it stores two of them as errors
+    assert import_files(tmp_path / "book.xlsx")[0]["spot"].dropna().tolist() == [-4.75, -3.5]
+    assert "#DIV/0! are read as empty: 2" in " ".join(said)

@@ -101,7 +101,7 @@ def test_limits_count_what_is_unpacked(read, monkeypatch):
     assert len(gzip.compress(long)) < 1000
     monkeypatch.setattr(reader, "MAX_PRICE_ROWS", 4000)
     assert read(gzip.compress(long)) == EXPECTED
-    with pytest.raises(BessmmError, match="has 6,008 rows; the limit is 4,000"):
+    with pytest.raises(BessmmError, match="has 6,007 rows; the limit is 4,000"):
         read(zipped(a=long, b=long))
     monkeypatch.setattr(formats, "MAX_JSON_MB", 0.001)
     with pytest.raises(BessmmError, match="MB of JSON; the limit"):

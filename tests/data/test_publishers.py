@@ -170,6 +170,70 @@ Finland,FIN,2021-10-31 00:00:00,2021-10-31 03:00:00,3.5""",
         {"fcr_n": [1.234], "fcr_d_down": [2.5]},
     ),
     (
+        "Energinet",
+        None,
+        """HourUTC;PriceArea;mFRR_DownPriceEUR;mFRR_UpPurchased;mFRR_UpPriceDKK;mFRR_UpPriceEUR
+2021-10-31 00:00:00;DK2;2,5;300;52,2;7,0""",
+        {"mfrr_up": [7], "mfrr_down": [2.5]},
+    ),
+    (
+        "Energinet",
+        None,
+        """TimeUTC,PriceArea,mFRRSAUpReqMW,mFRRSAUpEUR,mFRRSADownEUR,mFRRDAUpEUR
+2021-10-31 00:00:00,DK2,15,80,30,999""",
+        {"regulating_up": [80], "regulating_down": [30]},
+    ),
+    (
+        "Fingrid",
+        "FI",
+        """startTime;"Balancing Capacity (mFRR), down, hourly market, price"
+2021-10-31T00:00:00.000Z;3.25""",
+        {"mfrr_down": [3.25]},
+    ),
+    (
+        "Fingrid",
+        None,
+        """[{"datasetId": 329, "startTime": "2021-10-31T00:00:00Z", "value": 6},
+{"datasetId": 319, "startTime": "2021-10-31T00:00:00Z", "value": -2}]""",
+        {"mfrr_up": [6], "imbalance": [-2]},
+    ),
+    (
+        "Mimer",
+        "SE3",
+        """Period;Elområde;mFRR Upp Pris (EUR/MWh);mFRR Ned Pris (EUR/MWh)
+2021-10-31 01:00+01:00;SN3;70;20""",
+        {"regulating_up": [70], "regulating_down": [20]},
+    ),
+    (
+        "Mimer",
+        "SE3",
+        "Period;Elområde;mFRR Upp Pris (EUR/MW/h)\n2021-10-31 02:00;SN3;70",
+        {"mfrr_up": [70]},
+    ),
+    (
+        "ENTSO-E",
+        None,
+        '''"Time Interval,""Reserve Type"",""Up price"",""Down Price"",""Currency"""
+"31.10.2021 02:00 - 31.10.2021 03:00 (CET/CEST),aFRR,""99"",""9"",""EUR"""
+"31.10.2021 02:00 - 31.10.2021 03:00 (CET/CEST),mFRR,""60"",""25"",""EUR"""
+''',
+        {"regulating_up": [60], "regulating_down": [25]},
+    ),
+    (
+        "Nord Pool",
+        "NO1",
+        """Delivery Start (CET);NO1 Down Price (EUR);NO1 Imbalance Price (EUR);NO1 Up Price (EUR)
+31.10.2021 02:00:00;20;21;22""",
+        {"regulating_up": [22], "regulating_down": [20], "imbalance": [21]},
+    ),
+    (
+        "Nord Pool",
+        "SE4",
+        """{"market": "DayAhead", "multiAreaEntries": [{"deliveryStart": "2021-10-31T00:00:00Z",
+"deliveryEnd": "2021-10-31T01:00:00Z", "entryPerArea": {"SE3": 9.5, "SE4": 1.234}}]}""",
+        {"spot": [1.234]},
+    ),
+    (
         "Fingrid, 10 Hz",
         None,
         "Time,Value\n2021-10-31 00:00:00.000Z,49.5\n2021-10-31 00:00:00.100Z,50",
@@ -178,8 +242,8 @@ Finland,FIN,2021-10-31 00:00:00,2021-10-31 03:00:00,3.5""",
 ]
 LOOK_ALIKES = {  # a file's name and text, which a row of the table must not take for its own
     "volumes.csv": "Elspot volumes in MWh\n;Hours;DK2\n15-01-2020;00 - 01;1500",
-    "AfrrReservesNordic.csv": "TimeUTC,PriceArea,UpProcuredMW,UpPriceEUR\n2025-01-01 00:00,DK2,9,5",
-    "activated.csv": "Period;Elområde;mFRR Upp Pris (EUR/MWh)\n2025-01-01 00:00;SN3;80",
+    "bought.csv": 'startTime;"Balancing Capacity (mFRR), up, hourly market, procured volume"\n'
+    "2025-01-01T00:00Z;80",
     "load.csv": "Time,Value\n2025-01-01T00:00Z,9000",
     "sold.csv": "time,FCR-N (MW)\n2025-01-01T00:00Z,5",
 }

@@ -189,3 +189,43 @@ def test_loading_says_that_quarters_are_kept_and_takes_mfrr_at_zero_as_unbought(
     data = load("DK1", write("\n".join(["time,spot,mfrr_down", *rows])))
     assert data.quarter_hour_prices()["spot"].tolist()[:5] == [50, 51, 52, 53, 50]
     assert len(said) == 1 and "kept by the quarter-hour" in said[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("start,end,spot\n2025-01-20T00:00Z,2025-01-20T03:00Z,5", [5] * 12),
+        ("start CET;end;spot\n20.01.2025 23:30;21.01.2025 00:45;5", [5] * 5),
+        ("MTU (UTC),spot\n20/01/2025 00:00 - 20/01/2025 01:59,5", [5] * 8),
+        ("date,hour UTC,spot\n2025-01-20,20 - 22,5\n2025-01-20,22 - 00,6", [5] * 8 + [6] * 8),
+        ("start CET,end,spot\n2025-03-30 00:00,2025-03-30 04:00,5", [5] * 12),
+        ("start CET,end,spot\n2025-10-26 00:00,2025-10-26 04:00,5", [5] * 20),
+        (
+            "start UTC,end,spot\n2025-01-20 00:00,2025-01-20 00:15,4\n"
+            "2025-01-20 00:15,2025-01-20 01:15,5",
+            [4, 5, 5, 5, 5],
+        ),
+        (
+            "start UTC,end,spot\n2025-01-20 00:00,2025-01-20 03:00,5\n"
+            "2025-01-20 01:00,2025-01-20 02:00,6",
+            [5] * 4 + [6] * 4 + [5] * 4,
+        ),
+        ("end CET,start UTC,spot\n2025-01-20 02:00,2025-01-20 00:00,5", [5] * 4),
+        ("start,end,spot\n2025-01-20T00:00Z,2025-01-20 02:00,5", [5] * 4),
+        (  # read day first, the first row would last a month
+            "start UTC,end,spot\n01/02/2025 23:00,01/03/2025 00:00,5\n"
+            "01/13/2025 00:00,01/13/2025 01:00,6",
+            [5] * 4 + [6] * 4,
+        ),
+    ],
+)
+def test_a_price_holds_to_its_stated_end(write, text, expected):
+    assert import_files(write(text), step_minutes=15)[0]["spot"].dropna().tolist() == expected
+
+
+def test_long_rows_must_agree_and_end_in_reason(write):
+    text = "start UTC,end,spot\n2025-01-20 00:00,2025-01-20 02:00,5\n2025-01-20 01:00,{} 03:00,6"
+    with pytest.raises(BessmmError, match="line 3: two values of spot for 2025-01-20 01:00"):
+        import_files(write(text.format("2025-01-20")))
+    with pytest.raises(BessmmError, match="line 3: the row lasts 365 days"):
+        import_files(write(text.format("2026-01-20")))

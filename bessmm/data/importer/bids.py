@@ -17,12 +17,7 @@ from bessmm.data.importer.stamps import read_stamps, settle_order
 from bessmm.markets import MINUTES_PER_HOUR, TABLE
 
 MAX_BID_ROWS = 1_000_000
-COLUMNS = {
-    "time": TIME,
-    "market": "market",
-    "size_mw": "size",
-    "price_eur": "price",
-}
+COLUMNS = {"time": TIME, "market": "market", "size_mw": "size", "price_eur": "price"}
 CURE = f"A bid file has the columns {', '.join(COLUMNS)}."
 
 
@@ -40,12 +35,8 @@ def read_bids(path: Path | str) -> pd.DataFrame:
 
 
 def _positions(header: list[str]) -> dict[str, list[int]]:
-    found = {
-        column: [
-            n for n, name in enumerate(header) if re.fullmatch(pattern, units.without_units(name))
-        ]
-        for column, pattern in COLUMNS.items()
-    }
+    names = list(enumerate(map(units.without_units, header)))
+    found = {c: [n for n, name in names if re.fullmatch(COLUMNS[c], name)] for c in COLUMNS}
     return {column: positions for column, positions in found.items() if positions}
 
 
@@ -54,7 +45,7 @@ def _read_sheet(sheet: Sheet) -> pd.DataFrame:
     for column in COLUMNS:
         if column not in found or (column != "time" and len(found[column]) > 1):
             problem = "more than one" if column in found else "no"
-            raise sheet.error(sheet.header_line, f"{problem} column {column}. {CURE}")
+            raise sheet.header_error(f"{problem} column {column}. {CURE}")
     time, market, size, price = (found[column][0] for column in COLUMNS)
     sheet.check_length(MAX_BID_ROWS)
     parts = (sheet.cells(*block) for block in sheet.blocks())
@@ -64,25 +55,18 @@ def _read_sheet(sheet: Sheet) -> pd.DataFrame:
 
     markets = cells[market].map(lambda cell: key(as_text(cell))).map({key(m): m for m in TABLE})
     if markets.isna().any():
-        line = markets.isna().idxmax()
-        raise sheet.error(
-            line, f"{quoted(cells[market][line])} is not a market. Use {', '.join(TABLE)}."
-        )
+        line, cure = markets.isna().idxmax(), f"Use {', '.join(TABLE)}."
+        raise sheet.error(line, f"{quoted(cells[market][line])} is not a market. {cure}")
     lengths = [n for n, name in enumerate(sheet.header) if key(name) == "minutes"]
     if len(lengths) > 1:
-        raise sheet.error(sheet.header_line, "more than one column minutes. Keep one.")
+        raise sheet.header_error("more than one column minutes. Keep one.")
     numbers = read_numbers(sheet, cells[[size, price, *lengths]])
     if (blank := numbers[[size, price]].isna().any(axis="columns")).any():
         raise sheet.error(blank.idxmax(), "the bid lacks its size or price. Fill in both.")
-    return pd.DataFrame(
-        {
-            "time": _utc(sheet, cells[time].map(as_text), clock_of(sheet.header[time])),
-            "market": markets.astype(str),
-            "size_mw": numbers[size],
-            "price_eur": numbers[price],
-            **({"minutes": numbers[lengths[0]]} if lengths else {}),
-        }
-    )
+    sheet.notes.announce()
+    times = _utc(sheet, cells[time].map(as_text), clock_of(sheet.header[time]))
+    numbers.columns = ["size_mw", "price_eur", "minutes"][: numbers.shape[1]]
+    return pd.DataFrame({"time": times, "market": markets.astype(str)}).join(numbers)
 
 
 def _check_units(sheet: Sheet, cells: pd.DataFrame, time: int, size: int, price: int) -> None:
@@ -96,24 +80,18 @@ def _check_units(sheet: Sheet, cells: pd.DataFrame, time: int, size: int, price:
     except units.UnusableUnit:
         ours = False
     if not ours:
-        found = units.words(f"{sheet.label(size)} {stated} {title}")
-        listing = ", ".join(
-            dict.fromkeys(w.upper() for w in found if w in units.UNIT_WORDS - {"per"})
-        )
-        raise sheet.error(
-            sheet.header_line,
+        listing = ", ".join(units.mentioned(f"{sheet.label(size)} {stated} {title}")).upper()
+        raise sheet.header_error(
             f"bids must be in MW and in EUR per MW or MWh, but the file speaks of {listing}. "
-            "Convert the numbers first, and then correct the headers and titles.",
+            "Convert the numbers first, and then correct the headers and titles."
         )
 
 
 def _utc(sheet: Sheet, texts: pd.Series, timezone: str | None) -> pd.Series:
     stamps = read_stamps(sheet, texts)
     if stamps["past_midnight"].any():
-        raise sheet.error(
-            stamps["past_midnight"].idxmax(),
-            "a day's hours start at 00:00 to 23:00. If the times are ends, move all an hour back.",
-        )
+        cure = "If the times are ends, move all an hour back."
+        raise sheet.error(stamps["past_midnight"].idxmax(), f"a day has no hour 24. {cure}")
     clock = settle_order(sheet, stamps, None, "Write the dates as YYYY-MM-DD.")
     time = (clock - pd.to_timedelta(stamps["offset_min"], unit="min")).dt.tz_localize("UTC")
     if timezone:
@@ -123,9 +101,6 @@ def _utc(sheet: Sheet, texts: pd.Series, timezone: str | None) -> pd.Series:
         line = time.isna().idxmax()
         problem = "falls in a clock change" if timezone else "has no time zone"
         other_cure = "" if timezone else ", or head the column with its clock: time UTC or time CET"
-        raise sheet.error(
-            line,
-            f"{quoted(texts[line])} {problem}. "
-            f"Add its offset from UTC, like 2024-03-01T14:00:00+01:00{other_cure}.",
-        )
+        cure = f"Add its offset from UTC, like 2024-03-01T14:00:00+01:00{other_cure}."
+        raise sheet.error(line, f"{quoted(texts[line])} {problem}. {cure}")
     return time.dt.as_unit("us")

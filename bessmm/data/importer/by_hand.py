@@ -1,6 +1,6 @@
 """Tables that were built in Python get the checks and the resampling that files get."""
 
-from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -28,16 +28,14 @@ def checked_prices(prices: Any, notes: Notes) -> tuple[pd.DataFrame, pd.DataFram
     if _on_grid(prices.index, HOUR):
         return prices, None
     rows = {
-        name: steps.periods(_fault_in("prices"), name, _rows(values), notes)
+        name: steps.periods(partial(_fault, "prices"), name, _rows(values), notes)
         for name, values in prices.select_dtypes("number").items()
         if values.notna().any()
     }
     hourly = pd.DataFrame({name: steps.hourly(name, part, notes) for name, part in rows.items()})
     quarters = pd.DataFrame({k: steps.quarters(k, part, Notes()) for k, part in rows.items()})
-    hourly, quarters = (
-        _in_utc(t.tz_localize("UTC"), "prices").sort_index() for t in (hourly, quarters)
-    )
-    return hourly.asfreq("h"), quarters
+    hourly, quarters = (t.tz_localize("UTC").rename_axis("time") for t in (hourly, quarters))
+    return hourly.sort_index().asfreq("h"), quarters.sort_index()
 
 
 def checked_frequency(hz: Any, notes: Notes) -> pd.Series:
@@ -52,7 +50,7 @@ def checked_frequency(hz: Any, notes: Notes) -> pd.Series:
     by_minute = len(hz) < 2 or (hz.index[1:] - hz.index[:-1] == MINUTE).mean() >= 0.5
     if by_minute and _on_grid(hz.index, MINUTE) and not (hz.min() < low_hz or hz.max() > high_hz):
         return hz
-    samples = steps.frequency_samples(_fault_in("frequency"), _rows(hz), notes)
+    samples = steps.frequency_samples(partial(_fault, "frequency"), _rows(hz), notes)
     return steps.by_minute(samples, "The MarketData", notes).tz_localize("UTC").rename_axis("time")
 
 
@@ -92,5 +90,5 @@ def _rows(values: pd.Series) -> pd.DataFrame:
     return pd.DataFrame(rows).dropna()
 
 
-def _fault_in(what: str) -> Callable[[int, str], BessmmError]:
-    return lambda row, problem: BessmmError(f"The {what}, row {row}: {problem}")
+def _fault(what: str, row: int, problem: str) -> BessmmError:
+    return BessmmError(f"The {what}, row {row}: {problem}")

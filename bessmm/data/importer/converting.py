@@ -6,7 +6,6 @@ from bessmm.data.importer import units
 from bessmm.data.importer.headers import Layout, key, money_series, split_zone
 from bessmm.data.importer.hints import Hints
 from bessmm.data.importer.sheets import Sheet, quoted
-from bessmm.data.notes import Notes
 from bessmm.errors import BessmmError
 
 
@@ -15,26 +14,23 @@ class NotConverted(BessmmError):
 
 
 def in_our_units(
-    sheet: Sheet, layout: Layout, name: str, rows: pd.DataFrame, hints: Hints, notes: Notes
+    sheet: Sheet, layout: Layout, name: str, rows: pd.DataFrame, hints: Hints
 ) -> pd.DataFrame:
     """The rows of one series with `value` converted. Those marked `of_energy` are MWh a row."""
-    at = layout.positions
-    position = at.get(name, at.get("local_volume" if name == "fcr_n_volume" else "value"))
-    position = at["value"] if position is None else position
+    position = layout.position_of(name)
     header, label = sheet.header[position], _plain(sheet.label(position))
-    told, title = hints.units.get(key(header), ""), title_of(sheet, at["time"])
+    told, title = hints.units.get(key(header), ""), title_of(sheet, layout.positions["time"])
 
     stated = rows["unit"] if "unit" in rows else pd.Series("", rows.index[:1])
-    conversions = {}
     for line, cell in stated.drop_duplicates().items():
         try:
             if name in money_series():
                 if not (told or units.read(f"{label} {cell} {title}").money):
                     _check_neighbours(sheet, layout)
-                conversions[cell] = units.of_price(f"{label} {cell}", told, title, hints.rates)
+                conversion = units.of_price(f"{label} {cell}", told, title, hints.rates)
             else:
                 known = units.HERTZ if name == "frequency" else units.MEGA
-                conversions[cell] = units.of_amount(f"{label} {cell}", told, title, known)
+                conversion = units.of_amount(f"{label} {cell}", told, title, known)
         except units.UnusableUnit as problem:
             if cell and rows["value"][stated == cell].isna().all():
                 continue
@@ -42,13 +38,12 @@ def in_our_units(
             by_title = not units.read(f"{label} {cell}").money and units.read(title).money
             subject = quoted(header) + ", by the text around the table," * bool(by_title)
             raise NotConverted(str(sheet.error(where, f"{subject} {problem}"))) from None
-
-    for cell, conversion in conversions.items():
         these = (stated == cell) if "unit" in rows else pd.Series(True, rows.index)
         if conversion.origin:
             values = (rows["value"] * conversion.factor).round(9)
             rows = rows.assign(value=values.where(these, rows["value"]))
-            notes.add(name, f"converted from {conversion.origin}", values[these].count(), "rows")
+            action = f"converted from {conversion.origin}"
+            sheet.notes.add(name, action, values[these].count(), "rows")
         if conversion.of_energy and name == "consumption":
             rows = rows.assign(of_energy=these | rows.get("of_energy", False))
     return rows
@@ -67,9 +62,7 @@ def _plain(text: str) -> str:
 
 def _check_neighbours(sheet: Sheet, layout: Layout) -> None:
     """A price without a currency is in euros, unless it stands among prices that are not."""
-    labels = [
-        _plain(sheet.label(p)) for role, p in layout.positions.items() if role in money_series()
-    ]
-    named = {currency for label in labels for currency, _ in units.read(label).money}
+    labels = [sheet.label(p) for role, p in layout.positions.items() if role in money_series()]
+    named = {currency for label in labels for currency, _ in units.read(_plain(label)).money}
     if named - {"EUR"}:
         raise units.unclear(f"names no currency, and stands beside {min(named - {'EUR'})}")

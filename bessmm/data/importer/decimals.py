@@ -10,12 +10,12 @@ from bessmm.data.importer import units
 from bessmm.data.importer.sheets import Sheet, quoted
 
 MISSING = {"", "-", "--", "na", "n/a", "n/e", "#n/a", "nan", "null", "none"}
+ERROR = re.compile(r"#[^\W\d][\w/ .]*[!?]?")  # a spreadsheet's, such as #DIV/0!, in any language
+NEGATIVE = re.compile(r"\(([\d.,]+)\)|([\d.,]*\d)-")  # as accountants write it
 DECORATION = re.compile(r"^(€|eur)|(€|eur|hz|mwh?)$|(?<=\d)[\s'’](?=\d{3}\b)")
-PLAIN = {
-    mark: re.compile(rf"[+-]?(\d+[{mark}]?\d*|[{mark}]\d+)(e[+-]?\d{{1,2}})?") for mark in ".,"
-}
-GROUPED = {  # thousands set apart by the other mark, as in 1,234.5
-    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{other}]\d{{3}})+([{mark}]\d*)?")
+NUMBER = {  # by its decimal mark. The other mark may set thousands apart, as in 1,234.5
+    mark: rf"[+-]?((\d+[{mark}]?\d*|[{mark}]\d+)(e[+-]?\d\d?)?"
+    rf"|[1-9]\d{{0,2}}([{other}]\d{{3}})+([{mark}]\d*)?)"
     for mark, other in (".,", ",.")
 }
 
@@ -24,14 +24,9 @@ def read_numbers(sheet: Sheet, cells: pd.DataFrame, decimal: str | None = None) 
     """Convert the columns of `cells`, which are labelled by their position in the header."""
     readings = {column: _both_ways(sheet, cells[column]) for column in cells}
     # A cell such as 12,5 can be read in one way only, and so shows the habit of the whole file.
-    shown = {
-        mark
-        for both in readings.values()
-        for mark, other in (".,", ",.")
-        if (both[mark].notna() & both[other].isna()).any()
-    }
-    if len(shown) == 1:
-        decimal = shown.pop()
+    readable = pd.concat(readings).notna()
+    shown = [mark for mark, other in (".,", ",.") if (readable[mark] & ~readable[other]).any()]
+    decimal = shown[0] if len(shown) == 1 else decimal
     numbers = {}
     for column, both in readings.items():
         mark = decimal or _likely_mark(sheet, cells[column], both)
@@ -42,17 +37,17 @@ def read_numbers(sheet: Sheet, cells: pd.DataFrame, decimal: str | None = None) 
 def _both_ways(sheet: Sheet, cells: pd.Series) -> pd.DataFrame:
     """Each cell read with a decimal point and with a decimal comma; NaN where that cannot be."""
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
-    values = np.empty((len(distinct), 2))
+    values, column = np.empty((len(distinct), 2)), quoted(sheet.header[cells.name])
     for code, cell in enumerate(distinct):
-        both = _read_cell(cell)
-        if both is None:
+        if (both := _read_cell(cell)) is None:
             cure = "Correct it, or leave the cell empty if the value is missing."
-            if (units.UNIT_WORDS - {"per"}) & set(
-                units.words(str(cell))
-            ):  # to delete it would hide it
+            if units.mentioned(str(cell)):  # to delete it would hide it
                 cure = "Move the unit to the column's header, and give each unit a file of its own."
-            place = f"{quoted(cell)} in column {quoted(sheet.header[cells.name])}"
+            place = f"{quoted(cell)} in column {column}"
             raise sheet.error(cells.index[codes == code][0], f"{place} is not a number. {cure}")
+        if isinstance(cell, str) and ERROR.fullmatch(cell.strip()):
+            action = "spreadsheet errors, such as #DIV/0!, left as gaps"
+            sheet.notes.add(column, action, (codes == code).sum(), "cells")
         values[code] = both
     return pd.DataFrame(values[codes], index=cells.index, columns=[".", ","])
 
@@ -61,12 +56,14 @@ def _read_cell(cell: Any) -> list[float] | None:
     if type(cell) in (int, float):
         return [cell, cell]
     text = str(cell).lower().replace("−", "-").replace("–", "-").strip()
-    if text in MISSING:
+    if text in MISSING or ERROR.fullmatch(text):
         return [np.nan, np.nan]
     text = DECORATION.sub("", text).strip()
+    if negative := NEGATIVE.fullmatch(text):
+        text = f"-{negative[1] or negative[2]}"
     both = [
         float(text.replace(other, "").replace(mark, "."))
-        if PLAIN[mark].fullmatch(text) or GROUPED[mark].fullmatch(text)
+        if re.fullmatch(NUMBER[mark], text)
         else np.nan
         for mark, other in (".,", ",.")
     ]

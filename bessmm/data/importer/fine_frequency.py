@@ -15,7 +15,7 @@ from bessmm.data.importer.sheets import Sheet
 from bessmm.data.importer.stamps import RESOLUTION, read_stamps
 from bessmm.data.importer.steps import PLAUSIBLE_HZ
 
-STAMP_BYTES, NUMBER_BYTES, FRACTION_DIGITS = 48, 24, 6
+STAMP_BYTES, NUMBER_BYTES, SECONDS_BYTES = 48, 24, 9
 MOST_IN_A_MINUTE = 100_000
 
 
@@ -60,28 +60,20 @@ def _stamps(sheet: Sheet, texts: np.ndarray, line: int) -> pd.DataFrame:
     """Take the seconds out as digits. What is left changes once a minute, and is read as usual."""
     characters = _characters(texts)
     match = re.search(rb":\d\d:", texts[0])
-    if not match or match.end() + 3 + FRACTION_DIGITS > STAMP_BYTES:
-        raise ValueError("no seconds")
-    at = match.end()
-    digits = characters[:, at : at + 3 + FRACTION_DIGITS].T - np.uint8(ord("0"))
-    colons = characters[:, [at - 4, at - 1]] == ord(":")
-    if not (colons.all() and (digits[0] < 6).all() and (digits[1] < 10).all()):
+    if not match or (characters[:, [match.start(), match.end() - 1]] != ord(":")).any():
         raise ValueError("the seconds are not in one place")
-
-    microseconds = (10 * digits[0] + digits[1]).astype(np.int64) * 10**6
-    characters[:, at : at + 2] = ord("0")
-    in_fraction = characters[:, at + 2] == ord(".")
-    for place in range(FRACTION_DIGITS):
-        in_fraction &= digits[3 + place] < 10
-        if not in_fraction.any():
-            break
-        microseconds += (digits[3 + place] * in_fraction).astype(np.int64) * 10 ** (5 - place)
-        characters[in_fraction, at + 3 + place] = ord("0")
+    tail = characters[:, match.end() : match.end() + SECONDS_BYTES]
+    is_digit = tail - np.uint8(ord("0")) < 10
+    in_seconds = np.logical_and.accumulate(is_digit | (tail == ord(".")), axis=1)
+    seconds = (tail * in_seconds).view(f"S{tail.shape[1]}").ravel().astype(float)
+    if seconds.max() >= 60:
+        raise ValueError("no seconds")
+    tail[in_seconds & is_digit] = ord("0")
 
     is_new = np.concatenate([[True], texts[1:] != texts[:-1]])
     minutes = read_stamps(sheet, pd.Series(texts[is_new].astype(str), dtype=object))
     rows = minutes.iloc[is_new.cumsum() - 1].set_axis(range(line, line + len(texts)))
-    clock = rows["clock"] + microseconds.astype("timedelta64[us]")
+    clock = rows["clock"] + (seconds * 1e6).round().astype("timedelta64[us]")
     return rows.assign(clock=clock.dt.round(RESOLUTION))
 
 
@@ -134,6 +126,4 @@ def minutes_overlap(tables: list[pd.DataFrame]) -> bool:
     if not any(table["whole"].any() for table in tables if "whole" in table):
         return False
     rows = pd.concat(tables)
-    return bool(
-        (rows["time"].dt.floor("min").duplicated(keep=False) & rows["whole"].eq(True)).any()
-    )
+    return rows["time"].dt.floor("min").duplicated(keep=False)[rows["whole"].eq(True)].any()

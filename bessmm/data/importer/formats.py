@@ -9,21 +9,26 @@ import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any, TextIO
 
 from python_calamine import CalamineError, CalamineWorkbook
 
-from bessmm.data.importer.packing import File, NoTable, check_kind, too_large, unpacked
-from bessmm.data.importer.sheets import Sheet, as_text, quoted
+from bessmm.data.importer.packing import File, NoTable, check_kind, check_limit, unpacked
+from bessmm.data.importer.sheets import Sheet, as_text, listing, quoted
 from bessmm.errors import BessmmError, notices
 
 MAX_JSON_MB = 300
 MAX_WORKBOOK_MB = 300  # unpacked
 MAX_WORKBOOK_CELLS = 20_000_000
 MAX_COLUMNS = 1000
+WRAPPED = re.compile(r'"((?:[^"]|"")*)";*\s*')  # by a spreadsheet that expected another separator
 TITLE_ROWS = 100  # the header is looked for among this many rows
+UNREADABLE = (
+    "{} is not a readable workbook ({}). Unpack it if it is an archive; "
+    "otherwise download it again, or save it as CSV."
+)
 
 # Counts the cells of a row that are known column names. The best row is the header.
 HeaderScore = Callable[[list[str]], float]
@@ -68,7 +73,9 @@ def _sheets(file: File, lines: int, score: HeaderScore, cure: str) -> Iterator[S
 def _csv_sheet(file: File, text: TextIO, lines: int, score: HeaderScore, cure: str) -> Sheet:
     if file.has_endless_line:
         raise NoTable(f"{file.name} has a line of several MB, so it is no table. {cure}")
-    top = [line for _ in range(TITLE_ROWS) if (line := text.readline())]
+    top, rest = list(islice(text, TITLE_ROWS)), iter(text)
+    if any(map(WRAPPED.fullmatch, top)):
+        top, rest = list(map(_unwrapped, top)), map(_unwrapped, text)
 
     def cells(number: int, separator: str) -> list[str]:
         reader = csv.reader([top[number][:100_000]], delimiter=separator, skipinitialspace=True)
@@ -85,19 +92,19 @@ def _csv_sheet(file: File, text: TextIO, lines: int, score: HeaderScore, cure: s
     if not score(header[: MAX_COLUMNS + 1]):
         first = next((line for line in top if line.strip()), "")
         raise NoTable(f"{file.name} has no known header; it starts {quoted(first)}. {cure}")
-    _check_width(file, header)
-    rows = chain(top[number + 1 :], text)
-    titles = [line.strip() for line in top[:number]]
-    name = Path(file.name).name
-    return Sheet(file.name, name, separator, titles, header, number + 1, rows, lines, "line")
+    check_limit(file.name, len(header), MAX_COLUMNS, "has {} columns")
+    titles, rows = [line.strip() for line in top[:number]], chain(top[number + 1 :], rest)
+    return Sheet(file.name, file.name, separator, titles, header, number + 1, rows, lines, "line")
+
+
+def _unwrapped(line: str) -> str:
+    match = WRAPPED.fullmatch(line)
+    return match[1].replace('""', '"') + "\n" if match else line
 
 
 def _json_sheet(file: File, text: TextIO, score: HeaderScore, cure: str) -> Sheet:
     """Records: one a line, or in a list, which may be in an object whose fields are titles."""
-    if file.size_bytes > MAX_JSON_MB * 1e6:
-        raise too_large(
-            file.name, f"is {file.size_bytes / 1e6:,.0f} MB of JSON", f"{MAX_JSON_MB} MB"
-        )
+    check_limit(file.name, file.size_bytes / 1e6, MAX_JSON_MB, "is {} MB of JSON")
     try:
         content = text.read().strip()
         by_line = re.match(r"\{.*\}\n\s*\{", content)
@@ -112,15 +119,11 @@ def _json_sheet(file: File, text: TextIO, score: HeaderScore, cure: str) -> Shee
     titles = [f"{name} {str(v)[:2000]}" for name, v in fields.items() if v is not records]
     records = [dict(_json_cells(record)) for record in records]
     names = list(dict.fromkeys(name for record in records for name in record))
-    _check_width(file, names)
+    check_limit(file.name, len(names), MAX_COLUMNS, "has {} columns")
     if not score(names):
-        raise NoTable(
-            f"{file.name} has no known field; the first is {quoted([*names, ''][0])}. {cure}"
-        )
+        raise NoTable(f"{file.name} has no known field among {listing(names)}. {cure}")
     rows = ([record.get(name, "") for name in names] for record in records)
-    return Sheet(
-        file.name, Path(file.name).name, "", titles, names, 0, rows, len(records), "record"
-    )
+    return Sheet(file.name, file.name, "", titles, names, 0, rows, len(records), "record")
 
 
 def _json_cells(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -132,16 +135,10 @@ def _json_cells(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str,
             yield prefix + name, value if is_number else "" if value is None else str(value)
 
 
-def _check_width(file: File, header: list[str]) -> None:
-    if len(header) > MAX_COLUMNS:
-        raise too_large(file.name, f"has {len(header):,} columns", f"{MAX_COLUMNS:,}")
-
-
 def _worksheets(file: File, score: HeaderScore, cure: str) -> Iterator[Sheet]:
     found, covers = [], []
     try:
-        with file.open() as stream:
-            book = CalamineWorkbook.from_filelike(io.BytesIO(stream.read()))
+        book = CalamineWorkbook.from_filelike(file.in_memory())
         for title in book.sheet_names:
             rows = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
             top = [[as_text(cell) for cell in row] for row in rows[:TITLE_ROWS]]
@@ -152,9 +149,9 @@ def _worksheets(file: File, score: HeaderScore, cure: str) -> Iterator[Sheet]:
                 line = top.index(header) + 1
                 name = f"{file.name}, sheet {title!r}" if len(book.sheet_names) > 1 else file.name
                 titles, below = [title, *texts[: line - 1]], iter(rows[line:])
-                found.append(Sheet(name, Path(file.name).name, "", titles, header, line, below, 0))
+                found.append(Sheet(name, file.name, "", titles, header, line, below, 0))
     except (CalamineError, RuntimeError) as error:
-        raise _unreadable(file.name, error) from None
+        raise BessmmError(UNREADABLE.format(file.name, error)) from None
     if not found:
         raise NoTable(f"{file.name} has no sheet with a known header. {cure}")
     # A cover sheet may hold one familiar word, such as "Date"; a table holds at least two.
@@ -167,43 +164,29 @@ def _worksheets(file: File, score: HeaderScore, cure: str) -> Iterator[Sheet]:
 
 def _check_workbook_sizes(name: str, workbooks: list[File]) -> None:
     """A workbook is read whole, and a small file can unpack to any size."""
-    size_bytes = cells = 0
-
-    def check(size_bytes: int) -> None:
-        if size_bytes > MAX_WORKBOOK_MB * 1e6:
-            raise too_large(name, f"unpacks to {size_bytes / 1e6:,.0f} MB", f"{MAX_WORKBOOK_MB} MB")
-
+    size_mb = cells = 0.0
     for file in workbooks:
-        check(size_bytes + file.size_bytes)
-        with file.open() as stream:
-            content = io.BytesIO(stream.read())
-        if not zipfile.is_zipfile(content):
-            size_bytes += file.size_bytes
+        check_limit(name, size_mb + file.size_bytes / 1e6, MAX_WORKBOOK_MB, "unpacks to {} MB")
+        if not zipfile.is_zipfile(content := file.in_memory()):
+            size_mb += file.size_bytes / 1e6
             continue
         try:
             archive = zipfile.ZipFile(content)
-            check(size_bytes := size_bytes + sum(member.file_size for member in archive.infolist()))
-            sheets = [part for part in archive.namelist() if "worksheets/" in part]
-            cells += sum(_cells_spanned(archive.read(part)) for part in sheets)
+            size_mb += sum(member.file_size for member in archive.infolist()) / 1e6
+            check_limit(name, size_mb, MAX_WORKBOOK_MB, "unpacks to {} MB")
+            parts = [archive.read(part) for part in archive.namelist() if "worksheets/" in part]
         except (zipfile.BadZipFile, zlib.error, RuntimeError) as error:
-            raise _unreadable(file.name, error) from None
-    if cells > MAX_WORKBOOK_CELLS:
-        raise too_large(name, f"spans {cells:,} cells", f"{MAX_WORKBOOK_CELLS:,}")
+            raise BessmmError(UNREADABLE.format(file.name, error)) from None
+        cells += sum(map(_cells_spanned, parts))
+        if errors := sum(part.count(b' t="e"') for part in parts):  # calamine drops them unseen
+            notices.warning(f"{file.name}: cells such as #DIV/0! are read as empty: {errors:,}.")
+    check_limit(name, cells, MAX_WORKBOOK_CELLS, "spans {} cells")
 
 
 def _cells_spanned(xml: bytes) -> int:
     """Rows times columns up to the farthest cell: one stray cell makes a sheet that large."""
     columns = set(re.findall(rb' r="([A-Z]+)\d', xml))
-    if not columns:
-        return 0
     width = 0
-    for letter in max(columns, key=lambda name: (len(name), name)):
+    for letter in max(columns, key=lambda name: (len(name), name), default=b""):
         width = 26 * width + letter - ord("A") + 1
     return width * max(map(int, re.findall(rb'row r="(\d+)"', xml)), default=1)
-
-
-def _unreadable(name: str, error: Exception) -> BessmmError:
-    return BessmmError(
-        f"{name} is not a readable workbook ({error}). Unpack it if it is an archive; "
-        "otherwise download it again, or save it as CSV."
-    )

@@ -10,7 +10,7 @@ from functools import lru_cache
 from bessmm.clock import MARKET_TIME
 from bessmm.data.importer import units
 from bessmm.data.importer.publishers import OTHER_ZONE_NAMES, Publisher, publisher_of
-from bessmm.data.importer.sheets import Sheet, quoted
+from bessmm.data.importer.sheets import Sheet, listing, quoted
 from bessmm.markets import price_columns
 
 NOT_MONEY = ("consumption", "fcr_n_volume", "frequency")
@@ -23,9 +23,8 @@ NAMES = {
     "fcr_d_up": "fcrd(upp?)?(price|pris)?",
     "fcr_d_down": "fcrd(down|ned)(price|pris)?",
     # An "mFRR price" may also be that of the energy. Only one per MW is surely for capacity.
-    "mfrr_up": "mfrrup|mfrr(cm|capacity)up(price)?|mfrrupp?(price|pris)(eur|sek|dkk|nok)mw",
-    "mfrr_down": "mfrrdown|mfrr(cm|capacity)down(price)?"
-    "|mfrr(down|ned)(price|pris)(eur|sek|dkk|nok)mw",
+    "mfrr_up": "mfrrup|mfrr(cm|capacity)up(price)?|mfrrupp?(price|pris)...(per)?mw",
+    "mfrr_down": "mfrrdown|mfrr(cm|capacity)down(price)?|mfrr(down|ned)(price|pris)...(per)?mw",
     "regulating_up": "regulatingup(price)?|(balancingpower|mfrrmarginal)priceup"
     "|upreg(ulation|ulating)?price",
     "regulating_down": "regulatingdown(price)?|(balancingpower|mfrrmarginal)pricedown"
@@ -48,8 +47,8 @@ NAMES = {
     "local_volume": "purchasedvolumelocal",
 }
 TIME = (
-    "(utc)?(time(stamp|start)?|(delivery)?start(time)?|datetime|hours?|mtu|period|alkuaika|aika|tid"
-    r"|date(?=utc|cet|eet))(utc\d*|gmt|dk|local|cet(cest)?|eet(eest)?)?"
+    "(utc)?(time(stamp|start|interval)?|(delivery)?start(time)?|datetime|hours?|mtu|isp|period"
+    r"|alkuaika|aika|tid|date(?=utc|cet|eet))(utc\d*|gmt|dk|local|cet(cest)?|eet(eest)?)?"
 )
 CLOCKS = {
     "UTC": r"\b(utc|gmt)\b",
@@ -65,9 +64,12 @@ ZONE_CODES = ["(?:DK|SE)[ _-]?[1-4]", "NO[_-]?[1-5]", "FI", "EE", "LV", "LT", "S
 class Layout:
     publisher: Publisher
     positions: dict[str, int]  # a series, or another role in NAMES, and the column that has it
-    timezone: str | None  # of stamps without an offset, if the header tells
     zones: list[str]  # those that the header names or implies
     first_hour: int | None  # the number of a day's first hour, if the header or the user tells
+
+    def position_of(self, series: str) -> int:
+        roles = (series, "local_volume" if series == "fcr_n_volume" else "value", "value")
+        return next(self.positions[role] for role in roles if role in self.positions)
 
 
 def all_series() -> tuple[str, ...]:
@@ -105,21 +107,19 @@ def role_of(
     name = split_zone(name, zone)[1].partition("|")[0]  # as in "HourUTC | HourUTC | 101"
     if re.fullmatch(TIME, key(name)):
         return "time"
-    spellings = key(name), units.without_units(name)
+    spellings = key(name), units.without_units(name), "".join(units.words(name))
     ours = [(series, key(series)) for series in all_series()]
     for role, pattern in (*publisher.names.items(), *NAMES.items(), *ours):
-        if any(re.fullmatch(pattern, spelling) for spelling in spellings):
-            # "FCR-N (MW)" and "ImbalanceMWh" are volumes.
-            is_volume = units.read(name).amount and not units.read(name).money
-            if not (
-                role in money_series() and is_volume and not re.search("price|pris|hin", key(name))
-            ):
-                return role
+        fits = any(re.fullmatch(pattern, spelling) for spelling in spellings)
+        if fits and not (role in money_series() and units.is_volume(name)):
+            return role
     return None
 
 
 def header_score(row: list[str], named: Mapping[str, str]) -> float:
-    """How many of its cells are known names. Zones only break a tie."""
+    """How many of its cells are known names. Zones only break a tie. A row with a stamp is data."""
+    if row and re.match(r"\d+[-/.]\d+[-/.]\d+[ T]\d", row[0]) and key(row[0]) not in named:
+        return 0
     texts = [name for name in row if named or not name[:1].isdigit()]
     publisher = publisher_of([], list(map(key, texts)))
     known = sum(bool(role_of(name, named, publisher)) for name in texts)
@@ -139,7 +139,7 @@ def clock_of(text: str) -> str | None:
 
 def recognise(sheet: Sheet, named: Mapping[str, str], zone: str | None) -> Layout:
     header = sheet.header
-    titles = [key(text) for text in (sheet.file_name, *sheet.titles)]
+    titles = [key(text) for text in (sheet.path.name, *sheet.titles)]
     publisher = publisher_of(titles, list(map(key, header)))
     tags = [split_zone(name, zone)[0] for name in header]
 
@@ -160,28 +160,25 @@ def recognise(sheet: Sheet, named: Mapping[str, str], zone: str | None) -> Layou
         if found := [p for p in found if role not in all_series() or tags[p] in (None, wanted)]:
             positions[role] = _choose(sheet, role, found)
 
+    if "value" not in positions:
+        positions.pop("product", None)
     first_hour = _place_time(sheet, positions, named)
     if not (positions.keys() & set(all_series()) or {"value", "product"} <= positions.keys()):
         raise unknown_series(sheet)
-    time_name = sheet.label(positions["time"])
-    timezone = clock_of(header[positions["time"]]) or clock_of(time_name)
-    timezone = timezone or publisher.clocks.get(key(time_name))
-    if "date" in positions:
-        timezone = timezone or clock_of(sheet.label(positions["date"]))
-    zones = [publisher.zone] if publisher.zone else zones
-    return Layout(publisher, positions, timezone, zones, first_hour)
+    clocks = {clock_of(header[positions[role]]) for role in ("time", "end") if role in positions}
+    if len(clocks - {None}) > 1:
+        del positions["end"]
+    return Layout(publisher, positions, [publisher.zone] if publisher.zone else zones, first_hour)
 
 
 def unknown_series(sheet: Sheet) -> Exception:
-    return sheet.error(
-        sheet.header_line,
-        f"no known series among {_listing(sheet)}. Say what a column holds: bessmm import FILE "
-        f"--column 'HEADER=SERIES', where SERIES is one of {', '.join(all_series())}.",
+    volumes = any(map(units.is_volume, sheet.header))
+    volumes &= not any(units.read(name).money or "pri" in key(name) for name in sheet.header)
+    cure = "It holds volumes, not prices: export the prices. Or say" if volumes else "Say"
+    return sheet.header_error(
+        f"no known series among {listing(sheet.header)}. {cure} what a column holds: bessmm import "
+        f"FILE --column 'HEADER=SERIES', where SERIES is one of {', '.join(all_series())}."
     )
-
-
-def _listing(sheet: Sheet) -> str:
-    return ", ".join(quoted(name) for name in sheet.header[:12] if name)
 
 
 def _place_time(sheet: Sheet, positions: dict[str, int], named: Mapping[str, str]) -> int | None:
@@ -196,18 +193,16 @@ def _place_time(sheet: Sheet, positions: dict[str, int], named: Mapping[str, str
     if "time" not in positions and "date" in positions:
         positions["time"] = positions.pop("date")
     if "time" not in positions:
-        raise sheet.error(
-            sheet.header_line,
-            f"no time column among {_listing(sheet)}. Name the one that has the start of each "
-            "period, not its end: bessmm import FILE --column 'HEADER=time'.",
+        raise sheet.header_error(
+            f"no time column among {listing(header)}. Name the one that has the start of each "
+            "period, not its end: bessmm import FILE --column 'HEADER=time'."
         )
     name = header[positions["time"]]
     if named.get(key(name)) == "hour_ending" or key(name).startswith("hourending"):
         return 1
     if re.fullmatch(NAMES["end"], key(name)):
-        raise sheet.error(
-            sheet.header_line,
-            f"{quoted(name)} has the end of each period. Add a column with its start.",
+        raise sheet.header_error(
+            f"{quoted(name)} has the end of each period. Add a column with its start."
         )
     return first_hour
 
@@ -215,24 +210,17 @@ def _place_time(sheet: Sheet, positions: dict[str, int], named: Mapping[str, str
 def _choose(sheet: Sheet, role: str, found: list[int]) -> int:
     """The one column to use, of those that could have a role."""
     names = sheet.header
-    if role == "time":  # UTC is best, then any stated clock, then a column that is not just "hour"
-        return min(
-            found,
-            key=lambda p: (
-                clock_of(names[p]) != "UTC",
-                not clock_of(names[p]),
-                key(names[p]) in ("hour", "hours"),
-            ),
-        )
+    if role in ("time", "end"):  # UTC is best, then any stated clock, and last just "hour"
+        by_name = sorted(found, key=lambda p: key(names[p]) in ("hour", "hours"))
+        return min(by_name, key=lambda p: {"UTC": 0, None: 2}.get(clock_of(names[p]), 1))
     if role not in (*all_series(), "value"):
         return found[0]
     efforts = {position: _effort(role, sheet.label(position)) for position in found}
     best, *others = [p for p in found if efforts[p] == min(efforts.values())]
     if others:
-        raise sheet.error(
-            sheet.header_line,
+        raise sheet.header_error(
             f"both {quoted(names[best])} and {quoted(names[others[0]])} hold {role}. "
-            f"Choose one: bessmm import FILE --column 'HEADER={role}'.",
+            f"Choose one: bessmm import FILE --column 'HEADER={role}'."
         )
     return best
 

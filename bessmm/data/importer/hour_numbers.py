@@ -7,12 +7,11 @@ import pandas as pd
 from bessmm.data.importer.headers import Layout
 from bessmm.data.importer.local_time import HOUR
 from bessmm.data.importer.sheets import Sheet, quoted
-from bessmm.data.notes import Notes
 
 DAY = pd.Timedelta(days=1)
 
 
-def as_starts(sheet: Sheet, layout: Layout, rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+def as_starts(sheet: Sheet, layout: Layout, rows: pd.DataFrame) -> pd.DataFrame:
     """Move `clock` to the start of each row, if its day runs from 1 to 24 or up to 24:00.
 
     Adds `day`, the date as written.
@@ -36,7 +35,7 @@ def as_starts(sheet: Sheet, layout: Layout, rows: pd.DataFrame, notes: Notes) ->
     if layout.first_hour == 1 or (late.any() and not has_start):
         step = HOUR if numbered else min([HOUR, *clock.drop_duplicates().sort_values().diff()[1:]])
         clock -= step
-        notes.add("all", "stamped with their end, so moved to their start", len(rows), "rows")
+        sheet.notes.add("all", "stamped with their end, so moved to their start", len(rows), "rows")
     elif numbered and layout.first_hour is None and HOUR <= earliest < 2 * HOUR:
         raise sheet.error(
             (clock - day).idxmin(),
@@ -47,20 +46,16 @@ def as_starts(sheet: Sheet, layout: Layout, rows: pd.DataFrame, notes: Notes) ->
     return rows.assign(clock=clock, day=day)
 
 
-def on_the_clock(rows: pd.DataFrame, zone: tzinfo, name: str, notes: Notes) -> pd.Series:
+def on_the_clock(sheet: Sheet, rows: pd.DataFrame, name: str, zone: tzinfo) -> pd.Series:
     """Give clock times to a day of 23 or 25 hours whose rows are labelled 0 to 22, or 0 to 24."""
     clock, local = rows["clock"], rows["offset_min"].isna()
     days = pd.DatetimeIndex(rows["day"][local].unique())
-    starts, ends = (
-        midnights.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
-        for midnights in (days, days + DAY)
-    )
+    starts, ends = (t.tz_localize(zone, "NaT", "NaT") for t in (days, days + DAY))
     hours = (ends - starts) / HOUR
     for n in ((hours == 23) | (hours == 25)).nonzero()[0]:
         elapsed = clock[local & (rows["day"] == days[n])] - days[n]
         if set(elapsed // HOUR) == set(range(int(hours[n]))):
-            clock = clock.mask(
-                clock.index.isin(elapsed.index), (starts[n] + elapsed).dt.tz_localize(None)
-            )
-            notes.add(name, "hours counted straight through a clock change", 1, "days")
+            counted = (starts[n] + elapsed).dt.tz_localize(None)
+            clock = clock.mask(clock.index.isin(elapsed.index), counted)
+            sheet.notes.add(name, "hours counted straight through a clock change", 1, "days")
     return clock

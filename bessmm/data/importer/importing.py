@@ -7,17 +7,19 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bessmm.data.importer import fine_frequency, steps
+from bessmm.data.importer import evidence, fine_frequency, steps
 from bessmm.data.importer.headers import all_series, key
-from bessmm.data.importer.hints import Hints, checked_hints
+from bessmm.data.importer.hints import Hints
 from bessmm.data.importer.local_time import HOUR
 from bessmm.data.importer.reader import NoValues, Reading, read_file
 from bessmm.data.importer.report import ImportReport, announce, describe
+from bessmm.data.importer.sheets import Sheet
 from bessmm.data.notes import Notes
 from bessmm.errors import BessmmError
-from bessmm.markets import FCR
+from bessmm.markets import ENERGY_PRICES, MFRR
 
 MAX_YEARS = 30
+ZONAL = (*ENERGY_PRICES, *MFRR, "consumption")  # FCR is bought for several zones at once
 PRICE_ROUNDING = 0.0051  # two files may give one price to different numbers of decimals
 
 
@@ -42,12 +44,12 @@ def import_files(
     holds: a series such as "fcr_n", or "time", "date", "hour_ending", "minute", "zone" or "skip".
     `rates` gives what one euro buys, as in {"DKK": 7.46}. Prices get a row every `step_minutes`.
     """
-    hints = checked_hints(zone, timezone, day_first, decimal, columns, units, rates, auction)
+    hints = Hints(zone, timezone, day_first, decimal, columns, units, rates, auction)
     notes, step = Notes(), steps.checked_step(step_minutes)
     files = [Path(file) for file in ([paths] if isinstance(paths, Path | str) else paths)]
-    table, sources, _, _ = read_table(files, hints, notes, step=step)
+    table, sources, named, _ = read_table(files, hints, notes, step=step)
     announce(table, notes)
-    return table, describe(table, sources, step)
+    return table, describe(table, sources, step, zone=named or hints.zone)
 
 
 class Imported(NamedTuple):
@@ -67,7 +69,7 @@ def read_table(
     """The merged table of the `wanted` series."""
     readings = _read(paths, hints)
     files = ", ".join(map(str, paths))
-    found = [name for name in all_series() if any(len(r.series.get(name, ())) for r in readings)]
+    found = [name for name in all_series() if _sheets_of(name, readings)]
     names = [name for name in found if wanted is None or name in wanted]
     if not found:
         raise NoValues(f"{files}: every value is missing. Export a period that has data.")
@@ -79,17 +81,18 @@ def read_table(
             f"{files}: prices and frequency make separate tables. Import them one at a time; "
             "leave out a column with --column 'HEADER=skip'."
         )
-    zone = _one_zone(readings)
+    zone = _one_zone(readings, hints.zone)
     _check_span(readings)
-    _check_auction(readings, hints.auction, notes)
-    for reading in readings:
-        notes.extend(reading.notes)
-        for remark in reading.remarks:
-            notes.remark(remark)
+    notes.extend(note for reading in readings for note in reading.sheet.notes)
 
     sources = {reading.sheet.name: reading.description for reading in readings}
     if names == ["frequency"]:
-        return Imported(_in_utc(_frequency(readings, files, notes).to_frame()), sources, zone, None)
+        samples = {
+            sheet.name: steps.frequency_samples(sheet.error, rows, notes)
+            for sheet, rows in _sheets_of("frequency", readings)
+        }
+        hz = steps.by_minute(_merge("frequency", samples, 1e-6), files, notes)
+        return Imported(_in_utc(hz.to_frame()), sources, zone, None)
     both = {name: _prices(readings, name, step, notes) for name in names}
     table = pd.DataFrame({name: pair[0] for name, pair in both.items()})
     if table.empty:
@@ -103,9 +106,7 @@ def read_table(
 
 
 def _in_utc(table: pd.DataFrame) -> pd.DataFrame:
-    return table.set_axis(
-        pd.DatetimeIndex(table.index, name="time").as_unit("us").tz_localize("UTC")
-    )
+    return table.set_axis(pd.DatetimeIndex(table.index, tz="UTC", name="time").as_unit("us"))
 
 
 def _read(paths: list[Path], hints: Hints) -> list[Reading]:
@@ -121,14 +122,17 @@ def _read(paths: list[Path], hints: Hints) -> list[Reading]:
     return readings
 
 
+def _sheets_of(name: str, readings: list[Reading]) -> list[tuple[Sheet, pd.DataFrame]]:
+    return [(r.sheet, r.series[name]) for r in readings if len(r.series.get(name, ()))]
+
+
 def _prices(
     readings: list[Reading], name: str, step: pd.Timedelta, notes: Notes
 ) -> tuple[pd.Series, pd.Series]:
     """One series at the step asked for, and the quarter-hours that are given of it."""
     hours, quarters = {}, {}
-    for reading in (r for r in readings if len(r.series.get(name, ()))):
-        sheet = reading.sheet
-        rows = steps.periods(sheet.error, name, reading.series[name], notes)
+    for sheet, rows in _sheets_of(name, readings):
+        rows = steps.periods(sheet.error, name, rows, notes)
         hours[sheet.name] = steps.hourly(name, rows, notes if step == HOUR else Notes())
         quarters[sheet.name] = steps.quarters(name, rows, Notes() if step == HOUR else notes)
     hourly = _merge(name, hours, PRICE_ROUNDING)
@@ -136,36 +140,16 @@ def _prices(
     return hourly if step == HOUR else fine.combine_first(steps.repeated(hourly)), fine
 
 
-def _frequency(readings: list[Reading], files: str, notes: Notes) -> pd.Series:
-    samples = {
-        r.sheet.name: steps.frequency_samples(r.sheet.error, r.series["frequency"], notes)
-        for r in readings
-        if len(r.series.get("frequency", ()))
-    }
-    return steps.by_minute(_merge("frequency", samples, 1e-6), files, notes)
-
-
-def _one_zone(readings: list[Reading]) -> str | None:
+def _one_zone(readings: list[Reading], wanted: str | None) -> str | None:
     zones = {reading.zone: reading.sheet.name for reading in readings if reading.zone}
     if len(zones) > 1:
         listing = ", ".join(f"{zone} in {file}" for zone, file in zones.items())
         raise BessmmError(f"The files are of several zones: {listing}. Import one zone at a time.")
+    zone = next(iter(zones), wanted)
+    for one in (r for r in readings if not r.zone and r.series.keys() & set(ZONAL)):
+        if (hint := evidence.hinted_zone(one.sheet)) and hint != (zone := zone or hint):
+            one.sheet.notes.remark(f"{one.sheet.name} is taken for {zone}, though named {hint}.")
     return next(iter(zones), None)
-
-
-def _check_auction(readings: list[Reading], auction: str, notes: Notes) -> None:
-    for reading in (r for r in readings if r.series.keys() & set(FCR)):
-        if auction == "total" and reading.by_auction:
-            notes.remark(
-                "The FCR prices are the total, which is the mean of the early and the late "
-                "auction, weighted by volume. A bid is made in one of them and gets its price: "
-                "choose with --auction early or --auction late."
-            )
-        elif auction != "total" and not reading.by_auction:
-            raise BessmmError(
-                f"{reading.sheet.name} does not list FCR's auctions apart, so it has no price "
-                f"for the {auction} one. Leave out the file, or leave out --auction."
-            )
 
 
 def _check_span(readings: list[Reading]) -> None:

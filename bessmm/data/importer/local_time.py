@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from bessmm.data.importer.sheets import Sheet
-from bessmm.data.notes import Notes
 from bessmm.errors import BessmmError
 
 MINUTE, HOUR = pd.Timedelta(minutes=1), pd.Timedelta(hours=1)
@@ -28,9 +27,7 @@ def find_timezone(name: str) -> tzinfo:
     )
 
 
-def to_utc(
-    sheet: Sheet, rows: pd.DataFrame, name: str, zone: tzinfo | None, notes: Notes
-) -> pd.Series:
+def to_utc(sheet: Sheet, rows: pd.DataFrame, name: str, zone: tzinfo | None) -> pd.Series:
     """The UTC time, without a marker, of each row of one series; NaT for a row to leave out."""
     time, offset_min = rows["clock"], rows["offset_min"]
     local = offset_min.isna()
@@ -46,12 +43,19 @@ def to_utc(
             "CLOCK, where CLOCK is CET, EET or UTC.",
         )
     values = rows["value"][local].rename(name)
-    return time.mask(local, _local_to_utc(sheet, time[local], values, zone, notes))
+    return time.mask(local, _local_to_utc(sheet, time[local], values, zone))
 
 
-def _local_to_utc(
-    sheet: Sheet, clock: pd.Series, values: pd.Series, zone: tzinfo, notes: Notes
-) -> pd.Series:
+def true_length(time: pd.Series, rows: pd.DataFrame, zone: tzinfo | None) -> pd.Series:
+    """A `length` by the local clock is an hour off across a change, or unclear if it is short."""
+    length = rows["length"]
+    start, end = (t.dt.tz_localize("UTC").dt.tz_convert(zone) for t in (time, time + length))
+    change = end.dt.tz_localize(None) - start.dt.tz_localize(None) - length
+    changed = rows["offset_min"].isna() & (change != pd.Timedelta(0))
+    return length.mask(changed, (length - change).where(length >= 2 * HOUR))
+
+
+def _local_to_utc(sheet: Sheet, clock: pd.Series, values: pd.Series, zone: tzinfo) -> pd.Series:
     steps = clock.diff()
     if (steps < pd.Timedelta(0)).sum() > (steps > pd.Timedelta(0)).sum():  # newest first
         clock, values = clock[::-1], values[::-1]
@@ -75,16 +79,17 @@ def _local_to_utc(
                 "stamp the end of each period. Look that up. Name such a clock with --timezone, "
                 "and take it out of the header if that names another.",
             )
-        notes.add(str(values.name), "spring's skipped hour dropped", skipped.sum(), "rows")
+        sheet.notes.add(str(values.name), "spring's skipped hour dropped", skipped.sum(), "rows")
 
     repeated = early < late
     if repeated.any():
-        marked = _marked_a_minute_late(clock[repeated])
+        minute, day = clock[repeated].dt.minute, clock[repeated].dt.normalize()
+        marked = (minute == 1) & (minute.groupby(day).transform("max") == 1)  # Mimer's second 02:00
         winter = _second_pass(clock[repeated], values[repeated]) | marked
         early.update(late[repeated].mask(marked, late - MINUTE)[winter])
-        lone_days = (~winter.groupby(clock[repeated].dt.normalize()).any()).sum()
+        lone_days = (~winter.groupby(day).any()).sum()
         action = "autumn's repeated hour given once, read as the first"
-        notes.add(str(values.name), action, lone_days)
+        sheet.notes.add(str(values.name), action, lone_days)
     return early
 
 
@@ -98,9 +103,3 @@ def _second_pass(clock: pd.Series, values: pd.Series) -> pd.Series:
     # Rows may also be repeated outright, so it takes a new value or the last row to mark winter.
     later = (values != rows.transform("first")) | (rows.cumcount() == copies - 1)
     return later.where(copies > 1, went_back)
-
-
-def _marked_a_minute_late(clock: pd.Series) -> pd.Series:
-    """Mimer writes the second 02:00 of an hourly series as 02:01."""
-    latest = clock.dt.minute.groupby(clock.dt.normalize()).transform("max")
-    return (clock.dt.minute == 1) & (latest == 1)

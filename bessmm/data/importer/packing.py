@@ -3,6 +3,7 @@
 import bz2
 import codecs
 import gzip
+import io
 import lzma
 import re
 import zipfile
@@ -11,7 +12,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import IO, Any
 
 from bessmm.errors import BessmmError
@@ -31,6 +32,7 @@ NOT_READ = {  # how a file starts, what it then is, and the cure
     rb".{257}ustar": ("a tar archive", UNPACK),
     rb"\x28\xb5\x2f\xfd": ("a Zstandard archive", UNPACK),
     rb"\x1f\x8b|BZh9|\xfd7zXZ": ("an archive within an archive", UNPACK),
+    rb".*<[^>]*iec62325": ("XML from ENTSO-E", f"{EXPORT}, on its Transparency Platform"),
     rb"%PDF": ("a PDF document", EXPORT),
     rb"PAR1": ("a Parquet file", EXPORT),
     rb"\x89PNG|\xff\xd8\xff": ("a picture", EXPORT),
@@ -45,6 +47,10 @@ class File:
     size_bytes: int
     lines: int
     has_endless_line: bool
+
+    def in_memory(self) -> io.BytesIO:
+        with self.open() as stream:
+            return io.BytesIO(stream.read())
 
     @property
     def is_workbook(self) -> bool:
@@ -82,9 +88,8 @@ def unpacked(path: Path) -> Iterator[list[File]]:
                 if not WORKBOOK_PARTS & set(archive.namelist()):
                     yield _members(path, archive)
                     return
-        module = next((m for mark, m in COMPRESSED.items() if start.startswith(mark)), None)
-        opener: Any = partial(module.open if module else open, path, "rb")
-        yield [_measured(str(path), opener, 0 if module else path.stat().st_size)]
+        module: Any = next((m for mark, m in COMPRESSED.items() if start.startswith(mark)), io)
+        yield [_measured(str(path), partial(module.open, path, "rb"))]
     except (EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, OSError) as error:
         if isinstance(error, OSError) and error.strerror:
             raise BessmmError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
@@ -108,52 +113,35 @@ def check_kind(file: File) -> None:
         raise NoTable(f"{file.name} is {kinds[0][0]}. {kinds[0][1]}.")
 
 
-def too_large(name: str, size: str, limit: str) -> BessmmError:
-    return BessmmError(
-        f"{name} {size}; the limit is {limit}. Export a shorter period or fewer columns, as CSV."
-    )
+def check_limit(name: str, size: float, limit: float, text: str) -> None:
+    """`text` tells the size, as in "has {} rows"."""
+    if size > limit:
+        found, unit = text.format(f"{size:,.0f}"), " MB" * ("MB" in text)
+        cure = "Export a shorter period or fewer columns, as CSV."
+        raise BessmmError(f"{name} {found}; the limit is {limit:,}{unit}. {cure}")
 
 
 def _members(path: Path, archive: zipfile.ZipFile) -> list[File]:
-    members = [
-        member
-        for member in archive.infolist()
-        if not member.is_dir()
-        and not any(
-            part.startswith((".", "__MACOSX")) for part in PurePosixPath(member.filename).parts
-        )
-    ]
-    if not members:
+    hidden = re.compile(r"(^|/)(\.(?!/)|__MACOSX)|/$")  # and folders
+    names = [name for name in archive.namelist() if not hidden.search(name)]
+    if not names:
         raise BessmmError(f"{path} is an archive without files. Download it again.")
-    if len(members) > MAX_PACKED_FILES:
-        raise too_large(str(path), f"packs {len(members):,} files", f"{MAX_PACKED_FILES:,}")
-    size_bytes = sum(member.file_size for member in members)  # zipfile reads no more than this
-    _check_size(str(path), size_bytes)
+    check_limit(str(path), len(names), MAX_PACKED_FILES, "packs {} files")
+    size_mb = sum(archive.getinfo(n).file_size for n in names) / 1e6  # zipfile reads no more
+    check_limit(str(path), size_mb, MAX_UNPACKED_MB, "holds {} MB, unpacked")
     try:
-        return [
-            _measured(f"{path}, file {member.filename!r}", partial(archive.open, member), 0)
-            for member in members
-        ]
+        return [_measured(f"{path}, file {n!r}", partial(archive.open, n)) for n in names]
     except RuntimeError:
-        raise BessmmError(
-            f"{path} has a password, or a compression that cannot be read here. {UNPACK}."
-        ) from None
+        raise BessmmError(f"{path} has a password or an unknown compression. {UNPACK}.") from None
 
 
-def _measured(name: str, opener: Callable[[], IO[bytes]], known_bytes: int) -> File:
+def _measured(name: str, opener: Callable[[], IO[bytes]]) -> File:
     """One pass that holds no more than a block, and stops at the limit."""
-    _check_size(name, known_bytes)
     start, size_bytes, lines, endless = b"", 0, 0, False
     with opener() as file:
         while block := file.read(BLOCK_BYTES):
             start, size_bytes = start or block[:1024], size_bytes + len(block)
-            _check_size(name, size_bytes)
+            check_limit(name, size_bytes / 1e6, MAX_UNPACKED_MB, "holds {} MB or more, unpacked")
             lines += (ends := block.count(b"\n") or block.count(b"\r"))
             endless |= not ends and len(block) == BLOCK_BYTES
     return File(name, opener, start, size_bytes, lines, endless)
-
-
-def _check_size(name: str, size_bytes: int) -> None:
-    if size_bytes > MAX_UNPACKED_MB * 1e6:
-        size = f"holds {size_bytes / 1e6:,.0f} MB or more, unpacked"
-        raise too_large(name, size, f"{MAX_UNPACKED_MB:,} MB")

@@ -4,52 +4,35 @@ Every pattern is matched against keys: a header in lower-case letters and digits
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from bessmm.clock import MARKET_TIME
+from bessmm.data.importer import quirks
 from bessmm.markets import FCR
 
-FINGRID_NAMES = {
-    "fcr_n": "(frequencycontainment.*normal|taajuusohjattukayttoreservi).*(prices?|hinnat)",
-    "fcr_n_volume": "frequencycontainment.*normal.*volumes.*hourlymarket",
-    "fcr_d_up": "(frequencycontainment.*upward|taajuusohjattuhairio.*ylos).*(prices?|hinnat)",
-    "fcr_d_down": "(frequencycontainment.*downward|taajuusohjattuhairio.*alas).*(prices?|hinnat)",
-    "regulating_up": "upregulati(ng|on)price(in)?the.*|ylossaatohinta.*",
-    "regulating_down": "downregulati(ng|on)price(in)?the.*|alassaatohinta.*",
-    "consumption": "electricityconsumption(in)?finland|sahkonkulutussuomessa",
+PRICE = ".*(prices?|hinnat)"
+FINGRID = {  # each series' dataset, and its title in English or Finnish
+    "fcr_n": (317, f"(frequencycontainment.*normal|taajuusohjattukayttoreservi){PRICE}"),
+    "fcr_n_volume": (316, "frequencycontainment.*normal.*volumes.*hourlymarket"),
+    "fcr_d_up": (318, f"(frequencycontainment.*upward|taajuusohjattuhairio.*ylos){PRICE}"),
+    "fcr_d_down": (283, f"(frequencycontainment.*downward|taajuusohjattuhairio.*alas){PRICE}"),
+    "regulating_up": (244, "upregulati(ng|on)price(in)?the.*|ylossaatohinta.*"),
+    "regulating_down": (106, "downregulati(ng|on)price(in)?the.*|alassaatohinta.*"),
+    "mfrr_up": (329, "balancingcapacity(market)?mfrruphourlymarketprices?"),
+    "mfrr_down": (330, "balancingcapacity(market)?mfrrdownhourlymarketprices?"),
+    "consumption": (124, "electricityconsumption(in)?finland|sahkonkulutussuomessa"),
 }
-FINGRID_IDS = {
-    "fcr_n": 317,
-    "fcr_n_volume": 316,
-    "fcr_d_up": 318,
-    "fcr_d_down": 283,
-    "regulating_up": 244,
-    "regulating_down": 106,
-    "imbalance": 319,
-    "mfrr_up": 329,
-    "mfrr_down": 330,
-    "consumption": 124,
-    "frequency": 177,
-}
+FINGRID_NAMES = {series: title for series, (_, title) in FINGRID.items()}
+FINGRID_IDS = {series: number for series, (number, _) in FINGRID.items()}
+FINGRID_IDS |= {"imbalance": 319, "frequency": 177}
 PRODUCTS = {"fcrn": "fcr_n", "fcrdupp": "fcr_d_up", "fcrdned": "fcr_d_down"}
 PRODUCTS |= {"fcrdup": "fcr_d_up", "fcrddown": "fcr_d_down"}
 PRODUCTS |= {str(number): series for series, number in FINGRID_IDS.items()}
-AUCTION_NAMES = {
-    "total": "total",
-    "d1early": "early",
-    "d2": "early",
-    "d1late": "late",
-    "d1": "late",
-}
-OTHER_ZONE_NAMES = {f"SN{n}": f"SE{n}" for n in range(1, 5)} | {
-    "FIN": "FI",
-    "OSLO": "NO1",
-    "KR.SAND": "NO2",
-    "TR.HEIM": "NO3",
-    "TROMSØ": "NO4",
-    "BERGEN": "NO5",
-}
+AUCTIONS = {"total": "total", "d1early": "early", "d2": "early", "d1late": "late", "d1": "late"}
+UP_AND_DOWN = {"regulating_up": "upprice", "regulating_down": "downprice"}
+OTHER_ZONE_NAMES = {f"SN{n}": f"SE{n}" for n in range(1, 5)} | {"FIN": "FI", "OSLO": "NO1"}
+OTHER_ZONE_NAMES |= {"KR.SAND": "NO2", "TR.HEIM": "NO3", "TROMSØ": "NO4", "BERGEN": "NO5"}
 
 
 @dataclass(frozen=True)
@@ -61,11 +44,12 @@ class Publisher:
     day_first: bool | None = None
     zone: str | None = None
     zero_is_missing: tuple[str, ...] = ("consumption",)
-    habits: tuple[str, ...] = ()  # the functions of `quirks` that its rows go through
+    habits: Callable | None = None  # the function of `quirks` that its rows go through
+    # Markets that share `names`, by what a title or a file's name calls each. Ours is the last.
+    twins: Mapping[str, str] = field(default_factory=dict)
+    kinds: str = ""  # the rows to read, by their cell in the column that `names` calls `kind`
 
 
-ENERGINET = r"\|.*(hourutc|hourdk|timedk|pricearea)"
-ENERGINET_HABITS = ("days_of_zeros", "autumn_stamps")
 PLAIN = Publisher("plain table", "", zero_is_missing=())
 PUBLISHERS = (  # the first whose mark is found
     Publisher(
@@ -74,41 +58,64 @@ PUBLISHERS = (  # the first whose mark is found
         FINGRID_NAMES,
         zone="FI",
     ),
-    Publisher(  # its aFRR market has the same headers, so a file that says aFRR is not taken
+    Publisher(  # SA is the scheduled activation
         "Energinet",
-        rf"^(?!.*afrr.*\|)(?=.*{ENERGINET}).*\|.*(up|down)(procuredmw|demandmw|priceeur\b)",
-        {"mfrr_up": "upprice", "mfrr_down": "downprice"},
-        habits=ENERGINET_HABITS,
+        r"\|.*(hourutc|hourdk|timedk|pricearea)",
+        {"mfrr_up": "(mfrr)?upprice", "mfrr_down": "(mfrr)?downprice"}
+        | {"regulating_up": "mfrrsaup", "regulating_down": "mfrrsadown"},
+        habits=quirks.energinet,
+        twins={"aFRR": "afrr|automatic.?freq", "mFRR": "mfrr|manual.?freq"},
     ),
-    Publisher("Energinet", ENERGINET, habits=ENERGINET_HABITS),
     Publisher(
         "Mimer",
         r"\|.*(fcr\w+pris|mfrr(upp|ned)pris|timestart .*(fcrddown|mfrrcmup)volumemw)",
+        {"regulating_up": "mfrrupppris...permwh", "regulating_down": "mfrrnedpris...permwh"},
         clocks=dict.fromkeys(["datum", "period"], "Europe/Stockholm"),
         zero_is_missing=("consumption", *FCR),
-        habits=("clock_faults",),
+        habits=quirks.mimer,
     ),
     Publisher(
         "Mimer, as JSON lines",
         r"\|.*product .*mechanism periodstart .*priceeur",
-        {"time": "periodstart", "value": "priceeur", "product": "product", "skip": "area"},
+        {"time": "periodstart", "value": "priceeur", "product": "product", "kind": "area"},
         zero_is_missing=FCR,
+        kinds="se",
     ),
     Publisher("Statnett", r"\|.*timelocal .*(hournumber|production)"),
     Publisher("Open Power System Data", r"\|.*utctimestamp .*(entsoe|pricedayahead)"),
-    Publisher("ENTSO-E", r"\|.*(\bmtu|bzn|actualtotalload|priceda\b|loadac\b)"),
+    Publisher(
+        "ENTSO-E",
+        r"\|.*reservetype .*\b(up|down)price",
+        UP_AND_DOWN | {"kind": "reservetype"},
+        kinds="mfrr.*|manualfreq.*",
+    ),
+    Publisher(  # a zone may hold a second day-ahead auction
+        "ENTSO-E",
+        r"\|.*(\bmtu|bzn|actualtotalload|priceda\b|loadac\b)",
+        {"kind": "sequence"},
+        kinds="(sequence)*1|(without|no)sequence|",
+    ),
     Publisher("Fingrid", r"\|.*(starttime.* endtime|alkuaika|realtimedata)"),
+    Publisher("Nord Pool", r"\|.*deliverystart.*(imbalanceprice|activated)", UP_AND_DOWN),
     Publisher("eSett", r"\|.*(\bmba\b|imbalancesalesprice|imblsalesprice)"),
-    Publisher("Nord Pool", r"\|(?=.*deliveryend).*deliverystart", {"spot": "price"}),
+    Publisher(
+        "Nord Pool",
+        r"\|(?=.*deliveryend).*deliverystart",
+        {"spot": "price|entryperarea"},
+        twins={"an intraday auction": r"intra.?day|sidc|\bida.?[123]"}
+        | {"the system price": "system.?pri", "day-ahead": "day.?ahead|elspot"},
+    ),
     Publisher(  # a column a zone, whatever is reported: only the title tells that it is prices
         "Nord Pool",
         r"elspotprices.*\|.*\bhours\b",
         {"spot": ""},
         clocks={"hours": MARKET_TIME},
         day_first=True,
+        twins={"day-ahead": "elspot"},
     ),
     Publisher("Ember", r"\|.*iso3code .*priceeurmwhe", {"spot": "price", "zone": "iso3code"}),
-    Publisher("elprisetjustnu.se", r"\|.*timestart .*eurperkwh .*exr\b", {"spot": ""}),
+    # Its ends are an hour late when the clocks go back.
+    Publisher("elprisetjustnu.se", r"timestart .*eurperkwh .*exr\b", {"spot": "", "skip": ".*end"}),
     # These names say so little that the reader also checks that the values look like a frequency.
     Publisher("Fingrid, 10 Hz", r"\| (time value|value time)$", {"frequency": "value"}),
 )

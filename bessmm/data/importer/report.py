@@ -7,17 +7,15 @@ import pandas as pd
 
 from bessmm.clock import MARKET_TIME
 from bessmm.data.importer.local_time import HOUR, MINUTE
+from bessmm.data.importer.quirks import in_a_day_of_zeros
 from bessmm.data.notes import Notes
 from bessmm.errors import notices
 from bessmm.markets import ENERGY_PRICES, FCR
 
 SUSPECT_BIAS_HZ = 0.01
 PER_KWH_BELOW = 2.0  # all but a few spikes, in EUR/kWh. Few whole days are that cheap in EUR/MWh
-UNITS = dict.fromkeys(ENERGY_PRICES, "EUR/MWh") | {
-    "consumption": "MW",
-    "fcr_n_volume": "MW",
-    "frequency": "Hz",
-}
+UNITS = dict.fromkeys(ENERGY_PRICES, "EUR/MWh")
+UNITS |= {"consumption": "MW", "fcr_n_volume": "MW", "frequency": "Hz"}
 ROW_NAMES = {1: "min", 15: "quarter-hours", 60: "h"}
 
 
@@ -25,13 +23,14 @@ ROW_NAMES = {1: "min", 15: "quarter-hours", 60: "h"}
 class ImportReport:
     """What was read. `print` it for a summary."""
 
-    sources: dict[str, str]  # for each file: the publisher recognised, its clock and its columns
+    sources: dict[str, str]  # for each file: its publisher, clock, zone and series
     start: pd.Timestamp  # of the first row
     end: pd.Timestamp  # of the last row
     columns: list[str]
     gaps: pd.DataFrame  # one row a gap: column, start, end (the last row missing), rows
     ranges: pd.DataFrame = field(default_factory=pd.DataFrame)  # a row a column: mean, min, max
     step_minutes: int = 60
+    zone: str | None = None  # if a file or the user names it
 
     def __str__(self) -> str:
         lines = [f"{file}: {description}" for file, description in self.sources.items()]
@@ -56,6 +55,7 @@ def describe(
     sources: dict[str, str],
     step: pd.Timedelta = HOUR,
     asked_for: tuple[pd.Timestamp, pd.Timestamp] | None = None,
+    zone: str | None = None,
 ) -> ImportReport:
     """What is missing at either end of a period that was `asked_for` counts as a gap too."""
     step = MINUTE if "frequency" in table else step
@@ -69,7 +69,7 @@ def describe(
             gaps.append((column, first, last, (last - first) // step + 1))
     listed = pd.DataFrame(gaps, columns=["column", "start", "end", "rows"])
     ranges = table.agg(["mean", "min", "max"]).T
-    return ImportReport(sources, start, end, list(table.columns), listed, ranges, step // MINUTE)
+    return ImportReport(sources, start, end, list(table), listed, ranges, step // MINUTE, zone)
 
 
 def announce(table: pd.DataFrame, notes: Notes) -> None:
@@ -83,26 +83,18 @@ def announce(table: pd.DataFrame, notes: Notes) -> None:
                 "biased meter and skews FCR-N energy. It is used as it is."
             )
     for name in table.columns.intersection([*ENERGY_PRICES, "fcr_n"]):
-        sizes = table[name].abs()
-        if sizes.any() and sizes.quantile(0.95) < PER_KWH_BELOW:
+        if table[name].abs().replace(0, np.nan).quantile(0.95) < PER_KWH_BELOW:
             notices.warning(
                 f"{name} averages only {table[name].mean():.3g}, which looks like a price per kWh, "
                 "but is read as EUR/MWh. If it is per kWh, say so with its currency: "
                 "bessmm import FILE --unit 'HEADER=CURRENCY/kWh'."
             )
-    for name in table.columns.intersection(["spot", *FCR]):  # mFRR at 0 was not bought
-        if len(days := _days_at_zero(table[name])):
-            more = f" and on {len(days) - 1:,} more days" * (len(days) > 1)
+    for name in table.columns.intersection([*ENERGY_PRICES, *FCR]):  # mFRR at 0 was not bought
+        zero = in_a_day_of_zeros(table[name].abs().resample("h").max().tz_convert(MARKET_TIME))
+        hours = zero.groupby(zero.index.normalize()).sum()
+        if len(days := hours.index[hours >= 12]):
+            more = f" and on {len(days) - 1:,} more, {zero.sum():,} hours in all" * (len(days) > 1)
             notices.warning(
                 f"{name} is 0 for the whole day on {days[0]:%Y-%m-%d}{more}. That often stands "
                 "for missing data, but is used as a price. If it is missing, empty those cells."
             )
-
-
-def _days_at_zero(values: pd.Series) -> pd.Index:
-    """Each delivery day with 23 hours of zeros in a row, by the day that holds most of them."""
-    hourly = values.abs().resample("h").max().tz_convert(MARKET_TIME)
-    zero = hourly == 0
-    long = zero & (zero.groupby((~zero).cumsum()).transform("sum") >= 23)
-    hours = long.groupby(long.index.normalize()).sum()
-    return hours.index[hours >= 12]

@@ -2,19 +2,25 @@
 
 import re
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 import pandas as pd
 
 from bessmm.data.importer.decimals import MISSING, read_numbers
 from bessmm.data.importer.headers import Layout, all_series, key, zone_named
-from bessmm.data.importer.publishers import AUCTION_NAMES, PRODUCTS
+from bessmm.data.importer.publishers import AUCTIONS, PRODUCTS
 from bessmm.data.importer.sheets import Sheet, as_text
-from bessmm.data.importer.stamps import as_date, read_stamps
-from bessmm.data.notes import Notes
+from bessmm.data.importer.stamps import as_date, lengths, read_stamps
 
 SUM_LABEL = re.compile(r"(grand)?(sum|summa|summe|total|totalt|ialt|yhteensa|average|mean)s?")
 MAX_TITLES = 1000
+LABELS: dict[str, Callable[[str], str]] = {  # columns that tell rows apart, and our word for a cell
+    "zone": zone_named,
+    "auction": lambda name: AUCTIONS.get(key(name), ""),
+    "product": lambda name: PRODUCTS.get(key(name), ""),
+    "kind": str,
+}
 
 
 def data_rows(
@@ -36,13 +42,10 @@ def data_rows(
     return cells.drop(skipped)
 
 
-def parse(
-    sheet: Sheet, layout: Layout, cells: pd.DataFrame, decimal: str | None, notes: Notes
-) -> pd.DataFrame:
+def parse(sheet: Sheet, layout: Layout, cells: pd.DataFrame, decimal: str | None) -> pd.DataFrame:
     at = layout.positions
-    numeric = {
-        at[role]: role for role in (*all_series(), "value", "local_volume", "minute") if role in at
-    }
+    roles = (*all_series(), "value", "local_volume", "minute")
+    numeric = {at[role]: role for role in roles if role in at}
     dated = [at["date"]] if "date" in at and sheet.header[at["date"]] else []
     cells = data_rows(sheet, cells, [at["time"], *dated], list(numeric))
 
@@ -50,14 +53,17 @@ def parse(
         convert = str.strip if sheet.separator else as_text
         return pd.Series(map(convert, cells[at[role]].tolist()), cells.index, dtype=object)
 
+    def labels(role: str, tidy: Callable[[str], str]) -> pd.Series:
+        return text(role).map(cache(tidy))
+
     stamps, numbered = text("time"), False
     if "date" in at and not stamps.str.contains(r"\d{4}|\d[-/.]\d+[-/.]\d").any():
         stamps = stamps.str.replace(r"^(\d+)[.,]0$", r"\1", regex=True)
         numbered = bool(stamps.str.isdigit().all())
         starts = stamps.str.replace(r"\s+[-–]\s+\d[\d:.]*$", "", regex=True)  # of "00 - 01"
-        stamps = _labels(text("date"), as_date) + " " + starts
+        stamps = labels("date", as_date) + " " + starts
     filler = stamps == "0"
-    notes.add("all", "filler without a time dropped", filler.sum(), "rows")
+    sheet.notes.add("all", "filler without a time dropped", filler.sum(), "rows")
     cells = cells[~filler]
     if cells.empty:
         return pd.DataFrame()
@@ -72,18 +78,11 @@ def parse(
     if "currency" in at or "unit" in at:
         rows["unit"] = text("unit") if "unit" in at else ""
         if "currency" in at:
-            rows["unit"] += _labels(text("currency"), lambda code: f" currency={code}")
-    if "zone" in at:
-        rows["zone"] = _labels(text("zone"), zone_named)
-    if "auction" in at:
-        rows["auction"] = _labels(text("auction"), lambda name: AUCTION_NAMES.get(key(name), ""))
-    if "product" in at and "value" in at:
-        rows["product"] = _labels(text("product"), lambda name: PRODUCTS.get(key(name), ""))
-    if "end" in at and "frequency" not in at:
-        end = pd.to_datetime(text("end"), format="ISO8601", utc=True, errors="coerce")
-        rows["end"] = end.dt.tz_localize(None)
+            rows["unit"] += labels("currency", " currency={}".format)
+    for role in LABELS.keys() & at.keys():
+        rows[role] = labels(role, LABELS[role])
+    if "frequency" not in at:  # a reading is of an instant
+        ends = text("end") if "end" in at else text("time").str.extract(r"\s[-–]\s+(\d.*)")[0]
+        if ends.notna().any():
+            rows["length"] = lengths(rows, ends.fillna(""))
     return rows
-
-
-def _labels(texts: pd.Series, tidy: Callable[[str], str]) -> pd.Series:
-    return texts.map({text: tidy(text) for text in texts.unique()})

@@ -4,12 +4,14 @@ import csv
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, islice
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from bessmm.data.importer import units
-from bessmm.data.importer.packing import too_large
+from bessmm.data.importer.packing import check_limit
+from bessmm.data.notes import Notes
 from bessmm.errors import BessmmError
 
 CHUNK_CELLS = 200_000  # cells held as text at a time
@@ -19,7 +21,7 @@ LONGEST_CELL_LINES = 1000
 @dataclass
 class Sheet:
     name: str  # for messages: the file, and the worksheet if there are several
-    file_name: str  # without its folder
+    file_name: str
     separator: str  # empty unless it is CSV
     titles: list[str]  # the text around the table, which may state a unit
     header: list[str]
@@ -28,10 +30,12 @@ class Sheet:
     length: int  # the rows of the whole file, or of the whole archive
     row_word: str = "row"
     unit_row: list[str] = field(default_factory=list)  # if one stands just under the header
+    notes: Notes = field(default_factory=Notes)  # for the user, if the sheet is used
 
     def __post_init__(self) -> None:
-        first = list(islice(self.rows, 1))
+        self.path, first = Path(self.file_name).absolute(), list(islice(self.rows, 1))
         cells = [as_text(cell) for row in self._split(first, 0, strict=False) for cell in row]
+        self.first_row = dict(enumerate(cells))
         if any(map(units.is_unit, cells)) and not any(c.lstrip("-")[:1].isdigit() for c in cells):
             self.unit_row = cells
         else:
@@ -44,9 +48,11 @@ class Sheet:
     def error(self, line: int, problem: str) -> BessmmError:
         return BessmmError(f"{self.name}, {self.row_word} {line}: {problem}")
 
+    def header_error(self, problem: str) -> BessmmError:
+        return self.error(self.header_line, problem)
+
     def check_length(self, max_rows: int) -> None:
-        if self.length > max_rows + self.header_line:
-            raise too_large(self.name, f"has {self.length:,} rows", f"{max_rows:,}")
+        check_limit(self.name, self.length - self.header_line, max_rows, "has {} rows")
 
     def blocks(self) -> Iterator[tuple[int, list[Any]]]:
         """The rows, some at a time, with the line of the first."""
@@ -101,3 +107,8 @@ def quoted(cell: Any) -> str:
     """A cell made short and printable, for a message."""
     text = "".join(c if c.isprintable() else " " for c in as_text(cell)[:200])
     return repr(text if len(text) <= 70 else text[:67] + "...")
+
+
+def listing(cells: Sequence[str], most: int = 12) -> str:
+    rest = f" and {len(cells) - most} more" if len(cells) > most else ""
+    return ", ".join(map(quoted, filter(None, cells[:most]))) + rest

@@ -1,6 +1,7 @@
 """From time stamps as they are written to the clock times they mean."""
 
 import re
+from contextlib import suppress
 from datetime import date, datetime, timedelta
 from functools import lru_cache
 
@@ -24,7 +25,7 @@ STAMP = re.compile(
     (?:[t,/\s]+(?:klo?\.?\s)?(?P<hour>\d\d?)
        (?:[:.]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d(?:[.,]\d+)?))?)?\s*(?P<half>[ap]m)?)?
     \s*(?:(?P<utc>z|utc|gmt)?(?:(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?
-         |\(?[ce]es?t\)?)
+         |\(?[ce]es?t(?:/[ce]est)?\)?|\(utc\))
     (?P<until>\s+[-–]\s+\d.*)?""",
     re.VERBOSE,
 )
@@ -40,18 +41,8 @@ def read_stamps(sheet: Sheet, texts: pd.Series) -> pd.DataFrame:
 
     Hours 24 and 25 are given as 0 and 1 of the same date, and marked `past_midnight`.
     """
-    texts = _starts_of_spans(texts)
-    stamps = _read_iso(texts)
-    if stamps is None:
-        codes, distinct = pd.factorize(texts)
-        columns = ["clock", "offset_min", "order", "past_midnight"]
-        parsed = pd.DataFrame(map(_read_any, distinct), columns=columns)
-        stamps = parsed.iloc[codes].set_axis(texts.index)
-    stamps = stamps.astype(
-        {"clock": "datetime64[us]", "offset_min": "float32", "order": "int8", "past_midnight": bool}
-    )
-    unread = ~stamps["clock"].between(datetime(FIRST_YEAR, 1, 1), datetime(LAST_YEAR, 1, 1))
-    if unread.any():
+    stamps = _read(_starts_of_spans(texts))
+    if (unread := ~stamps["clock"].between(str(FIRST_YEAR), str(LAST_YEAR))).any():
         raise sheet.error(
             unread.idxmax(),
             f"{quoted(texts[unread.idxmax()])} is not a date and time between {FIRST_YEAR} and "
@@ -59,6 +50,20 @@ def read_stamps(sheet: Sheet, texts: pd.Series) -> pd.DataFrame:
             "clock.",
         )
     return stamps.assign(clock=stamps["clock"].dt.round(RESOLUTION))
+
+
+def lengths(starts: pd.DataFrame, texts: pd.Series) -> pd.Series:
+    """How long by the clock from each start to its stated end, which may be a time of day alone."""
+    if (bare := texts.str.fullmatch(r"\d\d?([:.]\d\d)*")).any():
+        hours = texts.str.replace(r"^0+([:.]00)*$", "24", regex=True)
+        texts = texts.mask(bare, starts["clock"].dt.strftime("%Y-%m-%d ") + hours)
+    ends = _read(texts)
+    minutes = (ends["clock"] - starts["clock"]).dt.total_seconds() / 60
+    minutes += 1440 * ends["past_midnight"] - (ends["offset_min"] - starts["offset_min"]).fillna(0)
+    minutes = minutes.round() + (minutes.round() % 15 == 14)  # an end such as 00:59
+    swapped = ((starts["order"] == EITHER) | (ends["order"] == EITHER)) & (minutes > 7 * 1440)
+    one_clock = ends["offset_min"].isna() == starts["offset_min"].isna()
+    return pd.to_timedelta(minutes.where((minutes > 0) & one_clock & ~swapped), unit="min")
 
 
 def settle_order(
@@ -107,6 +112,15 @@ def _starts_of_spans(texts: pd.Series) -> pd.Series:
     return parts[0] if ((end - start) % 1440).isin([15, 30, 60]).mean() > 0.9 else texts
 
 
+def _read(texts: pd.Series) -> pd.DataFrame:
+    types = {"clock": "M8[us]", "offset_min": "float32", "order": "int8", "past_midnight": "bool"}
+    stamps = _read_iso(texts)
+    if stamps is None:
+        codes, distinct = pd.factorize(texts)
+        stamps = pd.DataFrame(map(_read_any, distinct), columns=list(types)).iloc[codes]
+    return stamps.set_axis(texts.index).astype(types)
+
+
 def _read_iso(texts: pd.Series) -> pd.DataFrame | None:
     """The quick way, for stamps that are all ISO 8601, and all with or all without an offset."""
     shapes = "\n".join(texts).translate(str.maketrans("123456789", "0" * 9))
@@ -118,9 +132,7 @@ def _read_iso(texts: pd.Series) -> pd.DataFrame | None:
     if clock.isna().any():  # perhaps 24:00
         return None
     offset_min = 0 if has_offset.pop() else np.nan
-    return pd.DataFrame(
-        {"clock": clock, "offset_min": offset_min, "order": PLAIN, "past_midnight": False}
-    )
+    return clock.to_frame("clock").assign(offset_min=offset_min, order=PLAIN, past_midnight=False)
 
 
 def _read_any(text: str) -> tuple[datetime | None, float, int, bool]:
@@ -142,9 +154,7 @@ def _read_any(text: str) -> tuple[datetime | None, float, int, bool]:
         hour = hour % 12 + (12 if match["half"] == "pm" else 0)
     offset_min = 0 if match["utc"] else np.nan
     if match["sign"]:
-        offset_min = int(match["sign"] + "1") * (
-            60 * int(match["hours"]) + int(match["minutes"] or 0)
-        )
+        offset_min = int(f"{match['sign']}{60 * int(match['hours']) + int(match['minutes'] or 0)}")
     if match["until"] and order == EITHER:  # ENTSO-E's "start - end" always has the day first
         order = DAY_FIRST
     clock = day + timedelta(0, 3600 * (hour % 24) + 60 * minute + second)
@@ -157,10 +167,8 @@ def _read_date(text: str) -> tuple[datetime | None, int]:
 
     def read(*formats: str) -> datetime | None:
         for form in formats:
-            try:
+            with suppress(ValueError):
                 return datetime.strptime(" ".join(parts), form)
-            except ValueError:
-                continue
         return None
 
     if not "".join(parts).isdigit():

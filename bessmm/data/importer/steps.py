@@ -15,6 +15,7 @@ Fault = Callable[[int, str], BessmmError]  # makes the error for a problem on a 
 Table = TypeVar("Table", pd.Series, pd.DataFrame)
 QUARTER = 15 * MINUTE
 AVERAGED = "shorter rows averaged to the hour"
+LONGEST_ROW_DAYS = 32
 LONGEST_HOLD_MIN = 3
 PLAUSIBLE_HZ = (47.0, 53.0)  # the grid would have collapsed outside this range
 
@@ -25,27 +26,42 @@ def checked_step(step_minutes: int) -> pd.Timedelta:
 
 
 def periods(fault: Fault, name: str, rows: pd.DataFrame, notes: Notes) -> pd.DataFrame:
-    """The rows in order and without repeats, each with its `length`. Hours start on the hour."""
-    rows = rows.assign(time=rows["time"].dt.round("s"))
+    """The rows without repeats, each with a `length` of an hour, or a quarter-hour at most."""
     stated = rows.get("length", pd.Series(pd.NaT, rows.index, "timedelta64[us]"))
-    rows["length"] = stated.where(stated.between(MINUTE, HOUR))
+    if stated.max() > 24 * HOUR * LONGEST_ROW_DAYS:
+        cure = "Correct its end, or give each month a row, or skip the ends with --column."
+        raise fault(stated.idxmax(), f"the row lasts {stated.max().days:,} days. {cure}")
+    rows = rows.assign(time=rows["time"].dt.round("s"), length=stated, stated=stated)
     rows = _one_value_each(fault, name, rows, ["time", "length"], notes).sort_values("time")
     rows["length"] = rows["length"].fillna(_lengths(rows["time"]))
     if "of_energy" in rows:
-        short = rows["of_energy"] & (rows["length"] < HOUR)
-        rows["value"] = rows["value"].mask(short, rows["value"] * (HOUR / rows["length"]))
-        notes.add(name, "MWh of a short period turned into MW", short.sum(), "rows")
+        other = rows["of_energy"] & (rows["length"] != HOUR)
+        rows["value"] = rows["value"].mask(other, rows["value"] * (HOUR / rows["length"]))
+        notes.add(name, "MWh of a row turned into MW", other.sum(), "rows")
+    notes.add(name, "longer than an hour, so held to the end", stated.gt(HOUR).sum(), "rows")
+    rows = _one_value_each(fault, name, _in_pieces(rows), ["time", "length", "stated"], Notes())
+    rows = rows.sort_values("stated", kind="stable").drop_duplicates(["time", "length"])
 
     whole, parts = rows[rows["length"] == HOUR], rows[rows["length"] < HOUR]
-    hour = whole["time"].dt.round("h")
-    off = (whole["time"] - hour).abs()
-    if (off > pd.Timedelta(0)).mean() > 0.5:
-        raise fault(
-            off.idxmax(), "the rows do not start on the hour. Check the times and their time zone."
-        )
-    notes.add(name, "moved to the nearest hour", (off > pd.Timedelta(0)).sum(), "rows")
-    nearest_first = whole.assign(time=hour).loc[off.sort_values(kind="stable").index]
-    return pd.concat([nearest_first.drop_duplicates("time"), parts])
+    whole = whole.assign(off=(whole["time"] - whole["time"].dt.round("h")).abs())
+    if (is_off := whole["off"] > pd.Timedelta(0)).mean() > 0.5:
+        problem = "the rows do not start on the hour. Check the times and their time zone."
+        raise fault(is_off.idxmax(), problem)
+    notes.add(name, "moved to the nearest hour", is_off.sum(), "rows")
+    whole = whole.assign(time=whole["time"].dt.round("h")).sort_values("off", kind="stable")
+    return pd.concat([whole.drop_duplicates("time"), parts], ignore_index=True)
+
+
+def _in_pieces(rows: pd.DataFrame) -> pd.DataFrame:
+    """Cut each row into hours if it is made of them, and otherwise into quarter-hours."""
+    time, length = rows["time"], rows["length"]
+    # An hour's row that starts late is a late stamp, unless the row before it ends there.
+    follows = time == (time + rows["stated"]).shift()
+    in_quarters = time.dt.minute.isin([15, 30, 45]) & (follows | (length > HOUR))
+    in_quarters |= length / HOUR % 1 > 0
+    pieces = np.ceil(length / HOUR * np.where(in_quarters, 4, 1)).astype(int).to_numpy()
+    rows = rows.assign(length=length / pieces).iloc[np.arange(len(rows)).repeat(pieces)]
+    return rows.assign(time=rows["time"] + rows.groupby(level=0).cumcount() * rows["length"])
 
 
 def hourly(name: str, rows: pd.DataFrame, notes: Notes) -> pd.Series:
@@ -63,11 +79,7 @@ def hourly(name: str, rows: pd.DataFrame, notes: Notes) -> pd.Series:
 
 def quarters(name: str, rows: pd.DataFrame, notes: Notes) -> pd.Series:
     """The quarter-hours that the `periods` shorter than an hour cover."""
-    parts = rows[rows["length"] < HOUR].reset_index(drop=True)
-    pieces = np.ceil(parts["length"] / QUARTER).astype(int)
-    parts = parts.assign(length=parts["length"] / pieces).loc[parts.index.repeat(pieces)]
-    parts["time"] += parts.groupby(level=0).cumcount() * parts["length"]
-    means, covered = _means(parts.reset_index(drop=True), QUARTER)
+    means, covered = _means(rows[rows["length"] < HOUR], QUARTER)
     notes.add(name, "partly covered, so left as a gap", (~covered).sum(), "quarter-hours")
     return means[covered].rename(name)
 
@@ -85,10 +97,7 @@ def with_quarters_kept(notes: Notes) -> Notes:
 
 def repeated(hours: Table) -> Table:
     """Each hour's row, in all four of its quarters."""
-    times = hours.index.repeat(4) + np.tile(
-        pd.timedelta_range(0, periods=4, freq=QUARTER), len(hours)
-    )
-    return hours.iloc[np.arange(len(hours)).repeat(4)].set_axis(times.as_unit("us"))
+    return pd.concat(hours.set_axis(hours.index + n * QUARTER) for n in range(4)).sort_index()
 
 
 def _means(parts: pd.DataFrame, step: pd.Timedelta) -> tuple[pd.Series, pd.Series]:
@@ -146,8 +155,7 @@ def by_minute(samples: pd.Series, files: str, notes: Notes) -> pd.Series:
     regular = ahead.where(ahead <= LONGEST_HOLD_MIN).reindex(range(len(means)))
     step = regular.rolling(21, center=True, min_periods=1).quantile(0.6, "nearest").fillna(1)
     pieces = [means]
-    for shift in range(1, LONGEST_HOLD_MIN):
-        pieces.append(means[step.to_numpy() > shift].shift(shift, "min"))
+    pieces += [means[step.to_numpy() > n].shift(n, "min") for n in range(1, LONGEST_HOLD_MIN)]
     # Rows at :01, :04, ... :58 cover their hour from :00, and no part of the next.
     for shift in range(1, LONGEST_HOLD_MIN):
         opens_hour = (means.index.minute < step) & (means.index.minute >= shift)
@@ -163,15 +171,13 @@ def _one_value_each(
 ) -> pd.DataFrame:
     distinct = rows.drop_duplicates([*period, "value"])
     notes.add(name, "identical repeats dropped", len(rows) - len(distinct), "rows")
-    clash = distinct.duplicated(period)
-    if clash.any():
-        line = clash.idxmax()
-        time = distinct["time"][line]
-        other = (distinct["time"] == time).idxmax()
+    if (clash := distinct.duplicated(period)).any():
+        this = distinct[clash].iloc[0]
+        other = distinct[distinct["time"] == this["time"]].iloc[0]
         raise fault(
-            line,
-            f"two values of {name} for {time} UTC: {distinct['value'][line]:g} here and "
-            f"{distinct['value'][other]:g} on line {other}. If the clocks went back then, give "
+            this.name,
+            f"two values of {name} for {this['time']} UTC: {this['value']:g} here and "
+            f"{other['value']:g} on line {other.name}. If the clocks went back then, give "
             "the file's local time zone with --timezone. If another column tells the rows apart, "
             "name it, as in --column 'HEADER=zone'. Only otherwise is one of the rows wrong.",
         )

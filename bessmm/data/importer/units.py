@@ -6,8 +6,8 @@ Ours are EUR per MWh, EUR per MW for an hour, MW and Hz. What is unclear is neve
 import re
 import unicodedata
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 KRONE = "kroner"  # of a country that the text does not name
 KRONER = ("DKK", "NOK", "SEK")
@@ -41,8 +41,7 @@ class UnusableUnit(Exception):
     """Its text ends a sentence that starts with the column's name, and gives the cure."""
 
 
-@dataclass(frozen=True)
-class Unit:
+class Unit(NamedTuple):
     """All that one text mentions. Two of a kind mean that it is unclear."""
 
     money: frozenset[tuple[str, float]]  # a currency, and how much of it the number 1 stands for
@@ -51,8 +50,7 @@ class Unit:
     flaw: str  # why it cannot be a market's price, whatever the currency
 
 
-@dataclass(frozen=True)
-class Conversion:
+class Conversion(NamedTuple):
     factor: float = 1.0
     origin: str = ""  # the unit converted from, for the report
     of_energy: bool = False  # a quantity for the row's period, and so not yet one an hour
@@ -76,12 +74,12 @@ def words(text: str) -> tuple[str, ...]:
 
 def without_units(text: str) -> str:
     """The letters and digits that are left, as "spotprice" of "Spot price in EUR/MWh"."""
-    kept = re.sub(r"(?i)\bin\b|\b[A-Z]{3}(?=\s*/\s*[kMG]W)(?<!FCR)", _unless_known, text)
+    kept = re.sub(r"(?i)\bin\b|\b(?!FCR)[A-Z]{3}(?=\s*/\s*[kMG]W)", " ", text)
     return "".join(word for word in words(kept) if word not in UNIT_WORDS)
 
 
-def _unless_known(match: re.Match) -> str:
-    return match[0] if match[0].lower() in UNIT_WORDS else " "
+def mentioned(text: str) -> list[str]:
+    return list(dict.fromkeys(word for word in words(text) if word in UNIT_WORDS - {"per"}))
 
 
 def is_unit(text: str) -> bool:
@@ -151,7 +149,7 @@ def of_price(own: str, told: str, title: str, rates: Mapping[str, float]) -> Con
     rate = _rate(currency, rates)
     if (currency, scale, size) == ("EUR", 1, 1):
         return Conversion()
-    quantity = next(name for name in ("Wh", "kWh", "MWh", "GWh") if MEGA[name.lower()] == size)
+    quantity = _spelt(max(name for name in MEGA if MEGA[name] == size))
     at_rate = "" if currency == "EUR" else f", at {rate:g} to the euro throughout"
     return Conversion(scale / size / rate, f"{_name(currency, scale)}/{quantity}{at_rate}")
 
@@ -162,10 +160,15 @@ def of_amount(own: str, told: str, title: str, known: Mapping[str, float]) -> Co
     found = own_found if len(own_found) == 1 else told_found or own_found or title_found
     if len({known[name] for name in found}) > 1:
         raise unclear(f"could be in {' or '.join(sorted(map(_spelt, found)))}", "MW")
-    if not found:
-        return Conversion()
-    name = min(found)
-    return Conversion(known[name], _spelt(name) * (known[name] != 1), name.endswith("wh"))
+    name = min(found, default="")
+    factor = known.get(name, 1.0)
+    return Conversion(factor, _spelt(name) * (factor != 1), name.endswith("wh"))
+
+
+def is_volume(label: str) -> bool:
+    """As are "FCR-N (MW)" and "ImbalanceMWh"."""
+    unit = read(label)
+    return bool(unit.amount and not unit.money and not re.search("(?i)price|pris|hin", label))
 
 
 def _sizes(quantities: frozenset[str]) -> frozenset[float]:
@@ -173,9 +176,7 @@ def _sizes(quantities: frozenset[str]) -> frozenset[float]:
 
 
 def _spelt(quantity: str) -> str:
-    return {"hz": "Hz", "mhz": "mHz"}.get(quantity) or quantity.translate(
-        str.maketrans("mgw", "MGW")
-    )
+    return quantity.replace("hz", "Hz").replace("mw", "Mw").replace("g", "G").replace("w", "W")
 
 
 def _name(currency: str, scale: float) -> str:

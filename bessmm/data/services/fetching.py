@@ -12,7 +12,7 @@ import pandas as pd
 from tqdm import tqdm
 
 from bessmm.clock import as_day, midnight
-from bessmm.data.importer.hints import Hints, checked_hints
+from bessmm.data.importer.hints import Hints
 from bessmm.data.importer.importing import MAX_YEARS, read_table
 from bessmm.data.importer.reader import NoValues
 from bessmm.data.importer.report import ImportReport, announce, describe
@@ -106,7 +106,7 @@ def fetch(
             f"{first} to {last} is out of range. Give at most {MAX_YEARS} years between "
             f"{FIRST_YEAR} and {LAST_YEAR}."
         )
-    hints, step = checked_hints(zone, auction=auction), checked_step(step_minutes)
+    hints, step = Hints(zone, auction=auction), checked_step(step_minutes)
     if hints.auction != "total" and (zone != "DK2" or str(first) < FCR_BY_AUCTION.starts):
         raise BessmmError(
             f"Only DK2 has a price for each FCR auction, from {FCR_BY_AUCTION.starts} on. "
