@@ -1,6 +1,7 @@
 """From what is known at the gate, or from scenarios of one's own, to a day's bids."""
 
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from datetime import date
 from functools import partial
@@ -67,10 +68,15 @@ def request_for(
     count, notes = scenarios or SCENARIO_COUNTS.get(str(strategy), 1), Notes()
     # No other strategy is handed anything from after the gate.
     known = data if strategy == "hindsight" else data.known_at_gate(day, history_days(count))
-    series = coverage.series_for(settings.wanted_markets)
-    with coverage.needing(data, series, day, _days_back(strategy, count), notes):
-        columns = columns_on_offer(known, day, settings, notes)
-    return Request(known, day, columns, settings, count, notes)
+    request = Request(known, day, [], settings, count, notes)
+    with _needing(request, strategy):
+        return replace(request, columns=columns_on_offer(known, day, settings, notes))
+
+
+def _needing(request: Request, strategy: Strategy) -> AbstractContextManager[None]:
+    series = coverage.series_for(request.settings.wanted_markets)
+    back = _days_back(strategy, request.count)
+    return coverage.needing(request.known, series, request.day, back, request.notes)
 
 
 def _days_back(strategy: Strategy, count: int) -> int:
@@ -84,7 +90,8 @@ def answer(
     build: Build | None = None,
 ) -> Plan:
     ask = STRATEGIES[strategy] if isinstance(strategy, str) else partial(own.ask, strategy)
-    made = ask(request)
+    with _needing(request, strategy):
+        made = ask(request)
     if isinstance(made, Problem):
         problem = wing_of(request.settings).strategies.prepare(made, request)
         made = _solved(replace(problem, extend=extend, build=build, notes=request.notes))

@@ -33,11 +33,12 @@ def bought_mw(zone: str, start: date, end: date) -> pd.Series:
     start, end, reserves = as_day(start), as_day(end), [*FCR, *MFRR]
     if not sources.has_study_data():
         return pd.Series(SYNTHETIC_MW, reserves)
-    files = [s for s in sources.files_with(reserves, zone) if s.holds(reserves, start, end)]
+    # Of the hourly files, which are those before 2024, only the prices are used.
+    files = [s for s in sources.files_with(reserves, zone) if s.step_minutes == 15]
+    files = [source for source in files if source.holds(reserves, start, end)]
     if lacking := [source for source in sources.missing(files) if source.optional]:
         notices.warning(f"The volumes are incomplete. {sources.lack_of(lacking)}")
-    # Of the hourly files, which are those before 2024, only the prices are used.
-    files = [source for source in files if source.step_minutes == 15 and source not in lacking]
+        files = [source for source in files if source not in lacking]
     sources.check_intact(sources.study_folder(), files)
     parts = [pd.DataFrame(columns=reserves, dtype=float)]
     for source in files:
