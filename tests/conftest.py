@@ -2,6 +2,7 @@ import gc
 import shutil
 import subprocess
 import sys
+from contextlib import contextmanager
 from datetime import date
 
 import numpy as np
@@ -9,8 +10,10 @@ import pandas as pd
 import pytest
 
 from bessmm import MarketData, Scenarios, write_csv
+from bessmm.cache import stored
 from bessmm.clock import hours_of
-from bessmm.files import PACKAGE
+from bessmm.data.study import cache, sources
+from bessmm.files import PACKAGE, digest
 
 
 def pytest_collection_finish():
@@ -91,6 +94,28 @@ def own_files(made_up, tmp_path_factory):
     write_csv(made_up.prices[:"2021-04-05"], folder / "prices.csv")
     write_csv(made_up.frequency[:"2021-04-05"][::3], folder / "frequency.csv")
     return ["--prices", str(folder / "prices.csv"), "--frequency", str(folder / "frequency.csv")]
+
+
+@pytest.fixture
+def study_folder_of(tmp_path_factory):
+    """A context in which the study folder has only the files named."""
+
+    def kept(path, version, build):  # so that these tables do not push out the user's
+        name = f"tables-{digest(path.name + version)}"
+        return stored(tmp_path_factory.getbasetemp() / name, version, build)
+
+    @contextmanager
+    def having(files):
+        folder = tmp_path_factory.mktemp("raw")
+        for name in files:
+            (folder / name).symlink_to(sources.study_folder().resolve() / name)
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setenv("BESSMM_DATA", str(folder))
+            patch.setattr(cache, "_in_memory", dict(cache._in_memory))
+            patch.setattr(cache, "stored", kept)
+            yield folder
+
+    return having
 
 
 @pytest.fixture

@@ -116,3 +116,22 @@ def test_a_folder_of_a_newer_format_is_left_alone(made_up, tmp_path):
     with pytest.raises(BessmmError, match="newer bessmm"):
         run_backtest(made_up, *PERIOD, "yesterday", out=tmp_path)
     assert json.loads((tmp_path / "settings.json").read_text()) == {"format": 99}
+
+
+def test_our_changed_data_is_run_again_but_a_users_is_refused(tmp_path, caplog):
+    def run(prices, **recorded):
+        if recorded:
+            settings = tmp_path / "settings.json"
+            settings.write_text(json.dumps(json.loads(settings.read_text()) | recorded))
+        run_backtest(prices, PERIOD[0], PERIOD[0], "yesterday", out=tmp_path)
+
+    ours, edited = load("DK2"), load("DK2")
+    edited.prices["spot"] += 1
+    run(ours)
+    with pytest.raises(BessmmError, match="other prices or frequency"):
+        run(edited)
+    run(ours, data="before a correction")
+    assert "other data than today's" in caplog.text
+    assert (tmp_path / "superseded/1/days/2021-03-17.json").exists()
+    with pytest.raises(BessmmError, match="other prices or frequency"):
+        run(ours, data="of a user's files", origin="own")

@@ -6,10 +6,18 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bessmm import import_files
-from bessmm.clock import MARKET_TIME, hours_of, midnight
-from bessmm.data import bought_mw, cleaning_report, has_study_data, load, sample, stand_in
-from bessmm.data.study.sources import missing, study_files
+from bessmm import bid, import_files, run_backtest
+from bessmm.clock import MARKET_TIME, hours_of, midnight, quarters_of
+from bessmm.data import (
+    activated_mfrr,
+    bought_mw,
+    cleaning_report,
+    has_study_data,
+    load,
+    sample,
+    stand_in,
+)
+from bessmm.data.study.sources import missing, study_files, study_folder
 from bessmm.data.study.tables import ZONES
 from bessmm.errors import BessmmError
 
@@ -57,6 +65,57 @@ def test_volumes_match_the_raw_files(zone, mfrr_mw):
     assert june_mw.tolist() == pytest.approx([228.3, 566.8, 562.5, *mfrr_mw], abs=0.1)
 
 
+@needs_recent_files
+def test_dk2_has_2022_and_every_market_to_mid_2026():
+    dk2, se3 = load("DK2").prices, load("SE3").prices
+    fcr = ["fcr_n", "fcr_d_up", "fcr_d_down"]
+    of_2022 = dk2.loc[hours_of(date(2022, 1, 14), 352), fcr]
+    raw = pd.read_csv(study_folder() / "se_dk2_fcr_2022.csv").filter(like="price")
+    assert np.allclose(of_2022, raw[13 * 24 :])
+    assert dk2.loc[hours_of(date(2022, 1, 13)), "fcr_d_down"].isna().all()
+    for prices in (dk2, se3):
+        summer = prices.loc[hours_of(date(2026, 4, 15), 111), fcr]
+        assert summer.mean(skipna=False).tolist() == pytest.approx([21.48, 4.46, 3.73], abs=0.006)
+    recent = dk2[midnight(date(2025, 3, 5)) : midnight(date(2026, 6, 27))]
+    assert recent.drop(columns="consumption").notna().all(axis=None)
+
+
+@needs_recent_files
+def test_a_result_that_spans_both_of_dk2s_fcr_series_says_so(said):
+    data, spanning = load("DK2"), []
+    for day in ("2022-01-13", "2022-02-01", "2022-09-01"):
+        said.clear()
+        bid(data, day, "yesterday")
+        spanning.append("spans 2022-01-14" in " ".join(said))
+    assert spanning == [False, True, False]
+    run_backtest(data, "2021-06-01", "2023-06-01", "yesterday", every=730, workers=1)
+    assert "spans 2022-01-14" in " ".join(said)
+
+
+@needs_recent_files
+def test_volumes_go_on_after_mimers_own_export_ends():
+    before, after, both = (
+        bought_mw("DK2", date(2026, 4, first), date(2026, 4, last))
+        for first, last in [(13, 14), (15, 16), (13, 16)]
+    )
+    assert after.tolist()[:3] == pytest.approx(before.tolist()[:3], rel=0.1)
+    assert both.tolist() == pytest.approx(((before + after) / 2).tolist())
+
+
+@needs_recent_files
+def test_activated_mfrr_is_the_zones_own_and_not_its_demand():
+    table = activated_mfrr("2025-01-01", "2026-06-26")
+    assert table.index.equals(quarters_of(hours_of(date(2025, 3, 4), 480)))
+    assert table.loc["2026-01-01 00:00Z"].to_dict() == {
+        "activated_up_mw": 0,
+        "activated_down_mw": 11,
+        "demand_up_mw": 0,
+        "demand_down_mw": 284,
+    }
+    with pytest.raises(BessmmError, match="recorded from 2025-03-04 to 2026-06-27"):
+        activated_mfrr("2024-01-01", "2024-12-31")
+
+
 def test_the_samples_exports_are_read_as_energinets(tmp_path):
     table, report = import_files(sample.write_exports(tmp_path), zone="DK2", step_minutes=15)
     assert all("Energinet" in source for source in report.sources.values())
@@ -69,7 +128,7 @@ def test_the_samples_exports_are_read_as_energinets(tmp_path):
 def test_study_cleaning():
     dk2, fi = load("dk2").prices, load("FI").prices
     assert dk2.loc[hours_of(date(2021, 9, 16)), ["fcr_n", "fcr_d_up"]].isna().all(axis=None)
-    assert dk2["fcr_n"]["2022-01-14":"2022-12-30"].isna().all()
+    assert dk2["fcr_n"]["2024-01-01":"2024-12-30"].isna().all()
     of_2023 = dk2.loc[hours_of(date(2023, 1, 1), 365)]
     assert of_2023.drop(columns=["consumption", "mfrr_up", "mfrr_down"]).notna().all(axis=None)
     paper = dk2.loc[hours_of(date(2019, 1, 1), 1096)]

@@ -15,7 +15,16 @@ CONTENT = {"a.csv": b"first file " * 1000, "b.csv": b"second file " * 1000}
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     listed = [
-        sources.Source(name, f"x/{name}", hashlib.sha256(body).hexdigest(), len(body), "", {})
+        sources.Source(
+            name,
+            f"x/{name}",
+            hashlib.sha256(body).hexdigest(),
+            len(body),
+            "",
+            {},
+            zones=("DK2",),
+            series=("spot",),
+        )
         for name, body in CONTENT.items()
     ]
     monkeypatch.setattr(sources, "study_files", lambda: listed)
