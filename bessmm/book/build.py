@@ -33,10 +33,11 @@ def build(folder: Path | None, execute: bool, only: list[str], save: bool) -> Pa
             "Only outputs from the study data are stored, never synthetic ones. Run `bessmm "
             "download`, and do not combine --save with --no-execute."
         )
-    if execute and not synthetic and (save or not only) and (lacking := lacking_files()):
+    lacking = [s for s in lacking_files() if save or not (only or s.optional)] if execute else []
+    if lacking:  # an optional file is one that a released book was built without
         raise BessmmError(
             f"The whole book, and any output to be stored, needs all its data. {lack_of(lacking)} "
-            "Until then, run single chapters with --only, or render them with --no-execute."
+            "Until then, run single chapters with --chapter, or render them with --no-execute."
         )
     root = _book_folder(folder)
     scripts = {script.stem: script for script in sorted((root / "chapters").glob("*.py"))}

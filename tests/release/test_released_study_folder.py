@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import sys
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -10,6 +11,7 @@ import pandas as pd
 import pytest
 
 from bessmm import BessmmError, Settings, bid, load, run_backtest, settle_bids
+from bessmm.book import build
 from bessmm.data import bought_mw, cleaning_report
 from bessmm.data.study import sources
 
@@ -68,6 +70,15 @@ def test_the_second_releases_folder_serves_may_2026_without_fcr(study_folder_of,
     assert old.not_downloaded_from is None
     assert set(bid(old, "2026-05-10", "gam").bids["market"]) == {"spot_buy", "spot_sell"}
     assert "lacks se_dk2_fcr_2026_to_aug.ndjson.gz" in caplog.text
+
+
+def test_the_second_releases_folder_builds_the_book_but_stores_none(study_folder_of, monkeypatch):
+    monkeypatch.setattr(build, "_book_folder", lambda _: sys.exit("the build has begun"))
+    with study_folder_of(files_of("3d62418")):
+        with pytest.raises(SystemExit, match="has begun"):
+            build.build(None, execute=True, only=[], save=False)
+        with pytest.raises(BessmmError, match="lacks .*se_dk2_fcr_2022.csv.*with --chapter"):
+            build.build(None, execute=True, only=[], save=True)
 
 
 def test_a_backtest_goes_on_after_a_download_that_leaves_its_data_alone(study_folder_of, tmp_path):
