@@ -12,6 +12,7 @@ Auction = Annotated[
     typer.Option(help="FCR's auction: early, late, or total, which is their mean by volume."),
 ]
 StepMinutes = Annotated[int, typer.Option(help="60, or 15 to keep quarter-hours.")]
+ZONE_REMINDER = "The written prices name no zone, so give later commands --zone {}."
 
 
 def download() -> None:
@@ -94,7 +95,7 @@ def import_files(
     write_csv(table, out)
     print(f"{report}\nWrote {len(table):,} rows to {out}.")
     if "frequency" not in table:
-        print(f"That file names no zone, so give later commands --zone {report.zone or 'ZONE'}.")
+        print(ZONE_REMINDER.format(report.zone or "ZONE"))
 
 
 def fetch(
@@ -117,6 +118,7 @@ def fetch(
     reports = data.fetch(zone, start, end, out, True, auction=auction, step_minutes=step_minutes)
     for path, report in reports.items():
         print(f"{report}\nWrote {path}.")
+    print(ZONE_REMINDER.format(zone.strip().upper()))
 
 
 def _pairs(given: list[str] | None, option: str, form: str) -> dict[str, Any]:

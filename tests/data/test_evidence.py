@@ -33,7 +33,21 @@ def save(tmp_path_factory):
         (RESERVE, "aFRR/2025/dk.csv", "UpPriceEUR=mfrr_up", "aFRR, as its folder 'aFRR' says"),
         ("aFRR market\n" + RESERVE, "mfrr.csv", "UpPriceEUR=mfrr_up", "aFRR, as a title says"),
         (AUCTION, "SIDC_IntradayAuction2.csv", "Price (EUR)=spot", "an intraday auction"),
+        (AUCTION, "DayAhead/Prices_IDA1.csv", "Price (EUR)=spot", "an intraday auction"),
         (AUCTION, "SystemPrice_DayAhead.csv", "Price (EUR)=spot", "the system price"),
+        ("Day-ahead\n" + AUCTION, "SystemPrice.csv", "Price (EUR)=spot", "the system price"),
+        (
+            RESERVE.replace("EUR", " (EUR/MWh)"),
+            "mfrr.csv",
+            "UpPrice (EUR/MWh)=mfrr_up",
+            "a price of energy, as its unit says",
+        ),
+        (
+            "ISP (UTC),Reserve Type,Up price (EUR/MW)\n20/01/2025 00:00,mFRR,5",
+            "reserves.csv",
+            "Up price (EUR/MW)=regulating_up",
+            "a price of capacity, as its unit says",
+        ),
     ],
 )
 def test_another_market_is_refused_until_its_column_is_named(save, text, name, column, message):
@@ -52,14 +66,18 @@ def test_the_folder_counts_from_inside_it_and_in_an_archive(save, monkeypatch):
         archive.write(path, "afrr/dk.csv")
     monkeypatch.chdir(path.parent)
     for given in ("dk.csv", packed):
-        with pytest.raises(BessmmError, match="is aFRR"):
+        with pytest.raises(BessmmError, match="is aFRR, as its folder 'afrr' says"):
             import_files(given)
+    with zipfile.ZipFile(packed := path.with_name("all_afrr.zip"), "w") as archive:
+        archive.write(path, "MfrrCapacityMarket.csv")
+    assert list(import_files(packed)[0]) == ["mfrr_up"]
 
 
 @pytest.mark.parametrize(
     ("text", "name", "evidence", "doubt"),
     [
-        (RESERVE, "afrr/MfrrCapacityMarket.csv", "mFRR up capacity, as its name says mFRR", False),
+        (RESERVE, "afrr/MfrrCapacityMarket.csv", "mFRR up capacity, as its name says", False),
+        (RESERVE, "mfrr_afrr/dk.csv", "mFRR up capacity, assumed", True),
         (RESERVE, "dk.csv", "mFRR up capacity, assumed", True),
         (AUCTION, "day-ahead/se.csv", "as its folder 'day-ahead' says", False),
         (AUCTION, "ida/se.csv", "day-ahead price, assumed", True),
@@ -85,10 +103,35 @@ def test_the_report_gives_the_zone_and_its_evidence(save, text, given, zone, evi
     assert f"zone: {evidence}" in str(report)
 
 
-@pytest.mark.parametrize(("series", "told"), [("spot", True), ("fcr_n", False)])
-def test_a_file_named_after_another_zone_gets_a_notice(save, said, series, told):
-    import_files(save(f"time,{series}\n2025-01-01T00:00Z,50", "se3_2025.csv"), "DK2")
-    assert any("is taken for DK2, though named SE3" in notice for notice in said) == told
+@pytest.mark.parametrize(
+    ("header", "name", "zone", "seems"),
+    [
+        ("time,spot", "se3_2025.csv", "DK2", "SE3"),
+        ("time,spot", "SE4/prices.csv", "SE3", "SE4"),
+        ("Prices in SE4\ntime,spot", "prices.csv", "SE3", "SE4"),
+        ("time,spot", "se3_2025.csv", "SE3", None),
+        ("time,fcr_n", "se3_2025.csv", "DK2", None),
+        ("Datum,FCR-N Pris (EUR/MW)", "fcr.csv", "SE1", None),
+        ("Datum,FCR-N Pris (EUR/MW)", "fcr.csv", "FI", "SE or DK2"),
+    ],
+)
+def test_a_sign_of_another_zone_gets_a_notice(save, said, header, name, zone, seems):
+    import_files(path := save(f"{header}\n2025-01-01T00:00Z,50", name), zone)
+    assert said == [f"{path} is taken for {zone}, but seems to be of {seems}."] * bool(seems)
+
+
+def test_a_file_without_a_zone_takes_that_of_the_others_with_a_notice(save, said):
+    plain = save("time,spot\n2025-01-01T00:00Z,50", "a.csv")
+    import_files([plain, save(RESERVE, "mfrr.csv")])
+    assert said == [f"{plain} names no zone, so it is taken for DK2 too."]
+
+
+def test_what_may_be_of_another_market_is_never_taken_or_dropped_in_silence(save, said):
+    import_files(save("time,mFRR Up (EUR/MWh)\n2025-01-01T00:00Z,50", "a.csv"))
+    assert said.pop() == "'mFRR Up (EUR/MWh)' is read as mfrr_up, but has the unit of energy."
+    text = "datasetId,startTime,value\n317,2025-01-01T00:00Z,5\n52,2025-01-01T00:00Z,6"
+    assert list(import_files(save(text, "b.csv"))[0]) == ["fcr_n"]
+    assert said == ["Unknown products dropped (rows): all 1."]
 
 
 def test_a_second_auction_is_left_out_or_refused(save, said):

@@ -244,6 +244,8 @@ LOOK_ALIKES = {  # a file's name and text, which a row of the table must not tak
     "volumes.csv": "Elspot volumes in MWh\n;Hours;DK2\n15-01-2020;00 - 01;1500",
     "bought.csv": 'startTime;"Balancing Capacity (mFRR), up, hourly market, procured volume"\n'
     "2025-01-01T00:00Z;80",
+    "yearly.csv": "startTime;Frequency Containment Reserve for Normal operation, yearly price\n"
+    "2025-01-01T00:00Z;20",
     "load.csv": "Time,Value\n2025-01-01T00:00Z,9000",
     "sold.csv": "time,FCR-N (MW)\n2025-01-01T00:00Z,5",
 }

@@ -4,8 +4,10 @@ Both steps give way. A block that is not plain goes to the general reader, and a
 anything odd keeps its readings for the general checks.
 """
 
+import io
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -15,7 +17,7 @@ from bessmm.data.importer.sheets import Sheet
 from bessmm.data.importer.stamps import RESOLUTION, read_stamps
 from bessmm.data.importer.steps import PLAUSIBLE_HZ
 
-STAMP_BYTES, NUMBER_BYTES, SECONDS_BYTES = 48, 24, 9
+SECONDS_BYTES = 9  # as in 59.999999
 MOST_IN_A_MINUTE = 100_000
 
 
@@ -24,41 +26,22 @@ def applies(layout: Layout) -> bool:
 
 
 def read_plain(sheet: Sheet, layout: Layout, line: int, block: list[str]) -> pd.DataFrame | None:
-    """What `rows.parse` would give, without a Python object for each cell; or None."""
-    time, frequency = layout.positions["time"], layout.positions["frequency"]
-    widths = {time: STAMP_BYTES, frequency: NUMBER_BYTES}
-    columns = [(str(n), f"S{widths.get(n, 1)}") for n in range(len(sheet.header))]
-    if not sheet.separator or not block[0].strip():
-        return None
-    try:
-        table = np.loadtxt(block, columns, None, sheet.separator, quotechar='"', ndmin=1)
-        if len(table) != len(block):
-            return None
-        rows = _stamps(sheet, np.ascontiguousarray(table[str(time)]), line)
-        hz = _numbers(np.ascontiguousarray(table[str(frequency)]))
-    except ValueError:  # the general reader knows more forms, and words the error if there is one
-        return None
-    return rows.assign(frequency=hz, numbered=False)
-
-
-def _characters(texts: np.ndarray) -> np.ndarray:
-    """By [row, position]. It shares its memory with `texts`."""
-    characters = texts.view(np.uint8).reshape(len(texts), -1)
-    if characters[:, -1].any():
-        raise ValueError("a cell was cut short")
-    return characters
-
-
-def _numbers(texts: np.ndarray) -> np.ndarray:
-    characters = _characters(texts)
-    characters[characters == ord(",")] = ord(".")  # no frequency has thousands
-    texts[characters[:, 0] == 0] = b"nan"
-    return texts.astype(float)
+    """What `rows.parse` would give of a block of CSV, but much sooner; or None."""
+    time, hz = layout.positions["time"], layout.positions["frequency"]
+    mark = "," if sheet.separator != "," and "," in block[0] else "."
+    text, types = io.StringIO("".join(block)), {time: object, hz: float}
+    # The general reader knows more forms, and words the error if there is one.
+    with suppress(ValueError):
+        table = pd.read_csv(text, sep=sheet.separator, header=None, decimal=mark, dtype=types)
+        if table.shape == (len(block), len(sheet.header)):
+            rows = _stamps(sheet, table[time].to_numpy().astype(bytes), line)
+            return rows.assign(frequency=table[hz].to_numpy(), numbered=False)
+    return None
 
 
 def _stamps(sheet: Sheet, texts: np.ndarray, line: int) -> pd.DataFrame:
     """Take the seconds out as digits. What is left changes once a minute, and is read as usual."""
-    characters = _characters(texts)
+    characters = texts.view(np.uint8).reshape(len(texts), -1)  # it shares their memory
     match = re.search(rb":\d\d:", texts[0])
     if not match or (characters[:, [match.start(), match.end() - 1]] != ord(":")).any():
         raise ValueError("the seconds are not in one place")

@@ -94,7 +94,7 @@ def _csv_sheet(file: File, text: TextIO, lines: int, score: HeaderScore, cure: s
         raise NoTable(f"{file.name} has no known header; it starts {quoted(first)}. {cure}")
     check_limit(file.name, len(header), MAX_COLUMNS, "has {} columns")
     titles, rows = [line.strip() for line in top[:number]], chain(top[number + 1 :], rest)
-    return Sheet(file.name, file.name, separator, titles, header, number + 1, rows, lines, "line")
+    return Sheet(file.name, file.path, separator, titles, header, number + 1, rows, lines, "line")
 
 
 def _unwrapped(line: str) -> str:
@@ -123,7 +123,7 @@ def _json_sheet(file: File, text: TextIO, score: HeaderScore, cure: str) -> Shee
     if not score(names):
         raise NoTable(f"{file.name} has no known field among {listing(names)}. {cure}")
     rows = ([record.get(name, "") for name in names] for record in records)
-    return Sheet(file.name, file.name, "", titles, names, 0, rows, len(records), "record")
+    return Sheet(file.name, file.path, "", titles, names, 0, rows, len(records), "record")
 
 
 def _json_cells(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -149,16 +149,14 @@ def _worksheets(file: File, score: HeaderScore, cure: str) -> Iterator[Sheet]:
                 line = top.index(header) + 1
                 name = f"{file.name}, sheet {title!r}" if len(book.sheet_names) > 1 else file.name
                 titles, below = [title, *texts[: line - 1]], iter(rows[line:])
-                found.append(Sheet(name, file.name, "", titles, header, line, below, 0))
+                found.append(Sheet(name, file.path, "", titles, header, line, below, 0))
     except (CalamineError, RuntimeError) as error:
         raise BessmmError(UNREADABLE.format(file.name, error)) from None
     if not found:
         raise NoTable(f"{file.name} has no sheet with a known header. {cure}")
     # A cover sheet may hold one familiar word, such as "Date"; a table holds at least two.
     for sheet in [sheet for sheet in found if score(sheet.header) >= 2] or found[:1]:
-        sheet.titles += [
-            text for title, texts in covers if title != sheet.titles[0] for text in texts
-        ]
+        sheet.titles += [text for tab, texts in covers if tab != sheet.titles[0] for text in texts]
         yield sheet
 
 

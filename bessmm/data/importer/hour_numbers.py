@@ -16,9 +16,8 @@ def as_starts(sheet: Sheet, layout: Layout, rows: pd.DataFrame) -> pd.DataFrame:
 
     Adds `day`, the date as written.
     """
-    late, clock = rows["past_midnight"], rows["clock"]
-    if late.any():
-        clock = clock.mask(late, clock + DAY)
+    late = rows["past_midnight"]
+    clock = rows["clock"].mask(late, rows["clock"] + DAY)
     if "frequency" in layout.positions:  # a reading is of an instant, and 24:00 is one
         return rows.assign(clock=clock)
     day = rows["clock"].dt.normalize()

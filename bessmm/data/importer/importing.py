@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bessmm.data.importer import evidence, fine_frequency, steps
+from bessmm.data.importer import fine_frequency, steps
 from bessmm.data.importer.headers import all_series, key
 from bessmm.data.importer.hints import Hints
 from bessmm.data.importer.local_time import HOUR
@@ -16,10 +16,8 @@ from bessmm.data.importer.report import ImportReport, announce, describe
 from bessmm.data.importer.sheets import Sheet
 from bessmm.data.notes import Notes
 from bessmm.errors import BessmmError
-from bessmm.markets import ENERGY_PRICES, MFRR
 
 MAX_YEARS = 30
-ZONAL = (*ENERGY_PRICES, *MFRR, "consumption")  # FCR is bought for several zones at once
 PRICE_ROUNDING = 0.0051  # two files may give one price to different numbers of decimals
 
 
@@ -145,10 +143,13 @@ def _one_zone(readings: list[Reading], wanted: str | None) -> str | None:
     if len(zones) > 1:
         listing = ", ".join(f"{zone} in {file}" for zone, file in zones.items())
         raise BessmmError(f"The files are of several zones: {listing}. Import one zone at a time.")
-    zone = next(iter(zones), wanted)
-    for one in (r for r in readings if not r.zone and r.series.keys() & set(ZONAL)):
-        if (hint := evidence.hinted_zone(one.sheet)) and hint != (zone := zone or hint):
-            one.sheet.notes.remark(f"{one.sheet.name} is taken for {zone}, though named {hint}.")
+    hints = [reading.suggested_zone for reading in readings if reading.suggested_zone]
+    zone = next(iter(zones), wanted) or min(hints, key=len, default="")
+    for sheet, _, _, hint, _ in readings:
+        if hint and not zone.startswith((hint, *hint.split(" or "))):
+            sheet.notes.remark(f"{sheet.name} is taken for {zone}, but seems to be of {hint}.")
+        elif hint == "" and zones and not wanted:
+            sheet.notes.remark(f"{sheet.name} names no zone, so it is taken for {zone} too.")
     return next(iter(zones), None)
 
 

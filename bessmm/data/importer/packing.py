@@ -42,6 +42,7 @@ NOT_READ = {  # how a file starts, what it then is, and the cure
 @dataclass(frozen=True)
 class File:
     name: str  # for messages: the path, and the member if it is an archive's
+    path: Path  # an archive counts as a folder
     open: Callable[[], IO[bytes]]
     start: bytes
     size_bytes: int
@@ -89,7 +90,7 @@ def unpacked(path: Path) -> Iterator[list[File]]:
                     yield _members(path, archive)
                     return
         module: Any = next((m for mark, m in COMPRESSED.items() if start.startswith(mark)), io)
-        yield [_measured(str(path), partial(module.open, path, "rb"))]
+        yield [_measured(str(path), path, partial(module.open, path, "rb"))]
     except (EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, OSError) as error:
         if isinstance(error, OSError) and error.strerror:
             raise BessmmError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
@@ -130,12 +131,12 @@ def _members(path: Path, archive: zipfile.ZipFile) -> list[File]:
     size_mb = sum(archive.getinfo(n).file_size for n in names) / 1e6  # zipfile reads no more
     check_limit(str(path), size_mb, MAX_UNPACKED_MB, "holds {} MB, unpacked")
     try:
-        return [_measured(f"{path}, file {n!r}", partial(archive.open, n)) for n in names]
+        return [_measured(f"{path}, file {n!r}", path / n, partial(archive.open, n)) for n in names]
     except RuntimeError:
         raise BessmmError(f"{path} has a password or an unknown compression. {UNPACK}.") from None
 
 
-def _measured(name: str, opener: Callable[[], IO[bytes]]) -> File:
+def _measured(name: str, path: Path, opener: Callable[[], IO[bytes]]) -> File:
     """One pass that holds no more than a block, and stops at the limit."""
     start, size_bytes, lines, endless = b"", 0, 0, False
     with opener() as file:
@@ -144,4 +145,4 @@ def _measured(name: str, opener: Callable[[], IO[bytes]]) -> File:
             check_limit(name, size_bytes / 1e6, MAX_UNPACKED_MB, "holds {} MB or more, unpacked")
             lines += (ends := block.count(b"\n") or block.count(b"\r"))
             endless |= not ends and len(block) == BLOCK_BYTES
-    return File(name, opener, start, size_bytes, lines, endless)
+    return File(name, path.absolute(), opener, start, size_bytes, lines, endless)

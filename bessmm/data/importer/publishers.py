@@ -11,7 +11,7 @@ from bessmm.clock import MARKET_TIME
 from bessmm.data.importer import quirks
 from bessmm.markets import FCR
 
-PRICE = ".*(prices?|hinnat)"
+PRICE = "(?!.*(yearly|vuosi)).*(prices?|hinnat)"
 FINGRID = {  # each series' dataset, and its title in English or Finnish
     "fcr_n": (317, f"(frequencycontainment.*normal|taajuusohjattukayttoreservi){PRICE}"),
     "fcr_n_volume": (316, "frequencycontainment.*normal.*volumes.*hourlymarket"),
@@ -43,6 +43,7 @@ class Publisher:
     clocks: Mapping[str, str] = field(default_factory=dict)  # of time columns that name none
     day_first: bool | None = None
     zone: str | None = None
+    region: str | None = None  # where its FCR prices hold, as its tables name no zone
     zero_is_missing: tuple[str, ...] = ("consumption",)
     habits: Callable | None = None  # the function of `quirks` that its rows go through
     # Markets that share `names`, by what a title or a file's name calls each. Ours is the last.
@@ -73,6 +74,7 @@ PUBLISHERS = (  # the first whose mark is found
         clocks=dict.fromkeys(["datum", "period"], "Europe/Stockholm"),
         zero_is_missing=("consumption", *FCR),
         habits=quirks.mimer,
+        region="SE or DK2",
     ),
     Publisher(
         "Mimer, as JSON lines",
@@ -80,6 +82,7 @@ PUBLISHERS = (  # the first whose mark is found
         {"time": "periodstart", "value": "priceeur", "product": "product", "kind": "area"},
         zero_is_missing=FCR,
         kinds="se",
+        region="SE or DK2",
     ),
     Publisher("Statnett", r"\|.*timelocal .*(hournumber|production)"),
     Publisher("Open Power System Data", r"\|.*utctimestamp .*(entsoe|pricedayahead)"),
@@ -102,8 +105,8 @@ PUBLISHERS = (  # the first whose mark is found
         "Nord Pool",
         r"\|(?=.*deliveryend).*deliverystart",
         {"spot": "price|entryperarea"},
-        twins={"an intraday auction": r"intra.?day|sidc|\bida.?[123]"}
-        | {"the system price": "system.?pri", "day-ahead": "day.?ahead|elspot"},
+        twins={"an intraday auction": "intra.?day|sidc|(?<![a-z])ida.?[123]"}
+        | {"the system price": "system.?pri", "day-ahead": "^(?!.*system).*(day.?ahead|elspot)"},
     ),
     Publisher(  # a column a zone, whatever is reported: only the title tells that it is prices
         "Nord Pool",
@@ -111,7 +114,6 @@ PUBLISHERS = (  # the first whose mark is found
         {"spot": ""},
         clocks={"hours": MARKET_TIME},
         day_first=True,
-        twins={"day-ahead": "elspot"},
     ),
     Publisher("Ember", r"\|.*iso3code .*priceeurmwhe", {"spot": "price", "zone": "iso3code"}),
     # Its ends are an hour late when the clocks go back.

@@ -41,6 +41,7 @@ class Reading(NamedTuple):
     sheet: Sheet
     description: str  # the publisher and the clock, then a line for the zone and for each series
     zone: str | None
+    suggested_zone: str | None
     series: dict[str, pd.DataFrame]  # rows may also have `length`, `of_energy` and `whole`
 
 
@@ -79,8 +80,10 @@ def _read_sheet(sheet: Sheet, hints: Hints, condense: bool) -> Reading:
                 raise
             sheet.notes.remark(f"{name} is left out. {problem}")  # most bids do without
     clock = f"times in {timezone}" if rows["offset_min"].isna().any() else "times with an offset"
-    lines = evidence.describe(sheet, layout, zone, list(series), hints)
-    return Reading(sheet, "\n  ".join([f"{layout.publisher.name}; {clock}", *lines]), zone, series)
+    lines = evidence.describe(sheet, layout, zone, series.keys(), hints)
+    description = "\n  ".join([f"{layout.publisher.name}; {clock}", *lines])
+    suggested = None if zone else evidence.suggested_zone(sheet, layout, series.keys())
+    return Reading(sheet, description, zone, suggested, series)
 
 
 def _in_utc(
@@ -104,11 +107,12 @@ def _in_utc(
 
 def _rows(sheet: Sheet, layout: Layout, hints: Hints, condense: bool) -> pd.DataFrame:
     """All the sheet's rows, with `clock` at the start of each."""
-    is_frequency, fine = "frequency" in layout.positions, fine_frequency.applies(layout)
-    sheet.check_length(MAX_FREQUENCY_ROWS if is_frequency else MAX_PRICE_ROWS)
+    sheet.check_length(MAX_FREQUENCY_ROWS if "frequency" in layout.positions else MAX_PRICE_ROWS)
+    fine = fine_frequency.applies(layout)
+    quick = fine and sheet.separator
 
     def read(line: int, block: list) -> pd.DataFrame:
-        if fine and (rows := fine_frequency.read_plain(sheet, layout, line, block)) is not None:
+        if quick and (rows := fine_frequency.read_plain(sheet, layout, line, block)) is not None:
             return rows
         return parse(sheet, layout, sheet.cells(line, block), hints.decimal)
 
@@ -160,6 +164,7 @@ def _by_series(sheet: Sheet, rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
     if "product" not in rows:
         return {name: rows.assign(value=rows[name]) for name in all_series() if name in rows}
     found = {str(name): part for name, part in rows.groupby("product") if name in all_series()}
+    sheet.notes.add("all", "unknown products dropped", rows["product"].eq("").sum(), "rows")
     if "fcr_n" in found and "local_volume" in rows:
         found["fcr_n_volume"] = found["fcr_n"].assign(value=found["fcr_n"]["local_volume"])
     if not found:

@@ -21,7 +21,7 @@ LONGEST_CELL_LINES = 1000
 @dataclass
 class Sheet:
     name: str  # for messages: the file, and the worksheet if there are several
-    file_name: str
+    path: Path
     separator: str  # empty unless it is CSV
     titles: list[str]  # the text around the table, which may state a unit
     header: list[str]
@@ -33,7 +33,7 @@ class Sheet:
     notes: Notes = field(default_factory=Notes)  # for the user, if the sheet is used
 
     def __post_init__(self) -> None:
-        self.path, first = Path(self.file_name).absolute(), list(islice(self.rows, 1))
+        first = list(islice(self.rows, 1))
         cells = [as_text(cell) for row in self._split(first, 0, strict=False) for cell in row]
         self.first_row = dict(enumerate(cells))
         if any(map(units.is_unit, cells)) and not any(c.lstrip("-")[:1].isdigit() for c in cells):

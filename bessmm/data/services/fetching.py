@@ -140,7 +140,8 @@ def fetch(
     if zone == "FI":
         notices.warning(
             "Fingrid has no spot price. Add an ENTSO-E export of day-ahead prices: "
-            f"bessmm import {out / 'prices.csv'} EXPORT --out merged.csv"
+            f"bessmm import {out / 'prices.csv'} EXPORT --zone FI --step-minutes {step_minutes} "
+            "--out merged.csv"
         )
     return reports
 
