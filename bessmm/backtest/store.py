@@ -1,7 +1,7 @@
 """A backtest's folder: its settings, one file for each finished day, and the final tables."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from datetime import date
@@ -14,6 +14,7 @@ from filelock import FileLock, Timeout
 
 from bessmm.backtest.results import Backtest, DayResult, Run
 from bessmm.clock import hours_of, quarters_of
+from bessmm.data.study.sources import Source, lack_of
 from bessmm.errors import BessmmError, MissingData, notices
 from bessmm.files import replacing, write_csv
 from bessmm.markets import CONTINENTAL
@@ -28,12 +29,18 @@ FOLDERS = ("days", "superseded")
 
 @contextmanager
 def opened(
-    folder: Path, asked: dict[str, Any], code: str, same_data: list[str], origin: str = "own"
+    folder: Path,
+    asked: dict[str, Any],
+    code: str,
+    same_data: list[str],
+    origin: str = "own",
+    lacking: Sequence[Source] = (),
 ) -> Iterator[Path]:
     """Hold the folder for one run, if it is new or was begun with the same settings and data.
 
     `same_data` has the digests that format 1 may have given these data. The study data and the
-    sample may have changed since, as `origin` tells, but a user's own may not.
+    sample may have changed since, as `origin` tells, but a user's own may not. `lacking` are the
+    absent study files that the period rests on.
     """
     try:
         (folder / "days").mkdir(parents=True, exist_ok=True)
@@ -45,7 +52,7 @@ def opened(
             f"Cannot write in {folder}: {error.strerror}. Choose another --out."
         ) from error
     with lock:
-        _claim(folder, json.loads(json.dumps(asked, default=str)), code, same_data, origin)
+        _claim(folder, json.loads(json.dumps(asked, default=str)), code, same_data, origin, lacking)
         try:
             yield folder
         except BessmmError as error:
@@ -65,7 +72,12 @@ def _day_files(folder: Path) -> list[Path]:
 
 
 def _claim(
-    folder: Path, asked: dict[str, Any], code: str, same_data: list[str], origin: str
+    folder: Path,
+    asked: dict[str, Any],
+    code: str,
+    same_data: list[str],
+    origin: str,
+    lacking: Sequence[Source],
 ) -> None:
     results = [folder / name for name in (*TABLES, *asked["strategies"])] + _day_files(folder)
     results, inherited = list(filter(Path.exists, results)), []
@@ -80,6 +92,7 @@ def _claim(
         )
         if is_ours and before["data"] != asked["data"]:
             if results:
+                _refuse_less_data(folder, before, lacking)
                 ours = "study data" if origin == "study" else "sample"
                 _set_aside(folder, results, f"on other data than today's {ours}")
         elif before["format"] == 1 and not _corrected_since_format_1(before):
@@ -96,7 +109,7 @@ def _claim(
             f"{len(inherited)} days in {folder} were made by the code of an earlier version, and "
             "are kept. To have every day from today's code, choose another --out."
         )
-    record = {"format": FORMAT, **asked, "origin": origin}
+    record = {"format": FORMAT, **asked, "origin": origin, "lacking": [s.file for s in lacking]}
     record |= {"code": code, "days_of_format_1": inherited}
     with replacing(folder / SETTINGS) as scratch:
         scratch.write_text(json.dumps(record, indent=2))
@@ -131,6 +144,16 @@ def _refuse_other_settings(folder: Path, before: dict[str, Any], asked: dict[str
         raise BessmmError(
             f"{folder} holds a backtest with other settings ({'; '.join(changed)}). "
             "Repeat those settings to resume it, or choose another --out."
+        )
+
+
+def _refuse_less_data(folder: Path, before: dict[str, Any], lacking: Sequence[Source]) -> None:
+    """A study file that has gone missing is no correction, and must not displace a result."""
+    lacked = before.get("lacking", [source.file for source in lacking if source.optional])
+    if lost := [source for source in lacking if source.file not in lacked]:
+        raise BessmmError(
+            f"{folder} holds a backtest that was made on more data. {lack_of(lost)} "
+            "Or choose another --out."
         )
 
 

@@ -22,6 +22,7 @@ from bessmm.data import MarketData
 from bessmm.data.loading import origin_of
 from bessmm.data.notes import Notes
 from bessmm.errors import BessmmError, MissingData, check_type, notices
+from bessmm.markets import PRICE_COLUMNS
 from bessmm.own_markets import added
 from bessmm.parallel import as_finished
 from bessmm.planning.highs import Infeasible
@@ -91,7 +92,8 @@ def run_backtest(
         asked |= {"zone": data.zone, "data": provenance.of_data(needed(start, end))}
         code = provenance.of_code(named, extend, build, replaced, added())
         same_data = provenance.of_data_in_format_1(needed(start, end))
-        held = store.opened(Path(out), asked, code, same_data, origin_of(data))
+        lacking = data.lacking_for([*PRICE_COLUMNS, "frequency"], end, (end - start).days + back)
+        held = store.opened(Path(out), asked, code, same_data, origin_of(data), lacking)
     with held as folder:
         done = store.finished_days(folder, days) if folder else {}
         if done:

@@ -195,4 +195,5 @@ def _introduce(data: "MarketData", settings: "Settings", last_day: date, as_json
         notices.warning(f"The prices lack {' and '.join(absent)}. Spot stands in where needed.")
     caveat = " The real market had left these rules by then." * has_ended
     state(describe(data.zone, settings) + caveat, as_json)
-    return {"zone": data.zone, "rules": settings.rules.name, "rules_had_ended": has_ended}
+    case = {"zone": data.zone, "rules": settings.rules.name, "rules_had_ended": has_ended}
+    return case | {"lacking": [source.file for source in data.lacking]}

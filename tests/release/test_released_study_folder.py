@@ -97,7 +97,13 @@ def test_a_backtest_is_run_again_after_a_download_that_extends_its_data(
     run_backtest(load("DK2"), *JANUARY, out=tmp_path)
     assert "other data than today's study data, so all are run again" in caplog.text
     assert (tmp_path / "superseded/1/days/2023-01-10.json").read_bytes() == stored
-    assert (tmp_path / "days/2023-01-10.json").read_bytes() != stored
+    assert (renewed := (tmp_path / "days/2023-01-10.json").read_bytes()) != stored
+
+    with study_folder_of(files_of("3d62418")):  # the way back is a loss, and no correction
+        less = load("DK2")
+        with pytest.raises(BessmmError, match="made on more data.*lacks se_dk2_fcr_2022.csv"):
+            run_backtest(less, *JANUARY, out=tmp_path)
+    assert (tmp_path / "days/2023-01-10.json").read_bytes() == renewed
 
 
 @pytest.mark.parametrize("release", RELEASES)

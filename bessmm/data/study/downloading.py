@@ -105,16 +105,19 @@ def _share(missing: list[Source]) -> str:
 def _listing(missing: list[Source], causes: dict[str, list[str]], folder: Path) -> str:
     lines = [f"The study data in {folder} lacks {_share(missing)}:"]
     for source in missing:
-        damaged = " (the copy in the folder is damaged)" * (folder / source.file).exists()
+        damaged = (
+            " (the copy in the folder is damaged: move it out)" * (folder / source.file).exists()
+        )
         lines.append(f"  {source.file}{damaged}")
         lines.append(indent("\n".join(causes[source.file]), "    "))
         lines.append(
             f"    Its publisher, {source.publisher}, offers the data at {source.offered_at}"
         )
     return "\n".join(lines) + (
-        "\nWhatever has all its files works, and what lacks one says which. Check the network and "
-        "run `bessmm download` again; it keeps the files it has. Or copy the files from someone "
-        "who has them.\nA fresh export from the publisher has another checksum, so it cannot take "
-        "a file's place. Read it with `bessmm import`, and give the result as --prices or "
-        "--frequency."
+        "\nWhatever has all its files works, and what lacks one says which. Check the network, or "
+        "wait if a host answered 429, and run `bessmm download` again; it keeps the files it has. "
+        "Or copy the files from someone who has them.\nA fresh export from the publisher has "
+        "another checksum, so it cannot take a file's place in the book. For the other commands, "
+        "merge it with the zone's other files in `bessmm import`, and give the result as --prices "
+        "or --frequency."
     )

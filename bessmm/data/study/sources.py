@@ -134,5 +134,6 @@ def check_intact(folder: Path, sources: list[Source]) -> None:
     if damaged:
         raise BessmmError(
             f"The study data in {folder} is damaged: wrong SHA-256 checksum for "
-            f"{', '.join(damaged)}. Run `bessmm download` to replace what differs."
+            f"{', '.join(damaged)}. Run `bessmm download` to replace what differs. "
+            "If no host has a file, move it out of the folder, and what does not need it will work."
         )

@@ -69,11 +69,11 @@ def activated_mfrr(start: date | str, end: date | str) -> pd.DataFrame:
     """
     start, end, series = as_day(start), as_day(end), ["mfrr_activation"]
     listed = sources.files_with(series)
+    period = f"Activated mFRR is recorded from {listed[0].first_day} to {listed[-1].last_day}."
     if not (files := [source for source in listed if source.holds(series, start, end)]):
-        raise MissingData(
-            f"Activated mFRR is recorded from {listed[0].first_day} to {listed[-1].last_day}. "
-            "Choose days in that period."
-        )
+        raise MissingData(f"{period} Choose days in that period.")
+    if start < listed[0].first_day or end > listed[-1].last_day:
+        notices.warning(f"{period} The other days are left out.")
     sources.check_intact(sources.study_folder(), files)
     rows = pd.concat(pd.read_csv(sources.study_folder() / source.file) for source in files)
     time = pd.DatetimeIndex(rows["TimeUTC"], tz="UTC", name="time").as_unit("us")
