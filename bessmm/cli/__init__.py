@@ -1,5 +1,6 @@
 """The command line. Commands import what they need when they run, so --help answers at once."""
 
+import io
 import logging
 import sys
 
@@ -27,6 +28,9 @@ app.command("backtest")(trading.backtest)
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Reports quote users' files, whose letters a terminal's encoding may lack.
+        sys.stdout.reconfigure(errors="backslashreplace")
     notices.addHandler(Notices())
     notices.setLevel(logging.INFO)
     notices.propagate = False
