@@ -11,6 +11,11 @@ from bessmm.errors import BessmmError, check_number
 from bessmm.markets import TABLE
 
 LARGEST = 1e6  # of any of its figures
+BOTH_LOSSES = "The inverter_loss and the round_trip_efficiency say the same thing. Give only one."
+
+
+class _FromRoundTrip(float):
+    """A loss that nobody gave, so a copy of the battery may have another round trip."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,8 +23,8 @@ class Battery:
     """A battery, whose state of charge (SOC) runs from `min_soc_mwh` up to `energy_mwh`.
 
     Each day's plan starts at `start_soc_mwh`, by default midway. `inverter_loss` is the share lost
-    each way, at most 0.5, and not an efficiency. Wear is paid on each MWh charged or discharged, at
-    the grid.
+    each way, at most 0.5. A `round_trip_efficiency` may be given in its place, and is split evenly
+    between the two ways. Wear is paid on each MWh charged or discharged, at the grid.
     """
 
     power_mw: float = 1.0
@@ -28,10 +33,11 @@ class Battery:
     start_soc_mwh: float | None = None  # None: midway between the limits
     inverter_loss: float = 0.10  # each way
     wear_eur_per_mwh: float = 0.0  # for each MWh charged or discharged, measured at the grid
+    round_trip_efficiency: float | None = None  # sets inverter_loss
 
     def __post_init__(self) -> None:
         for name, value in asdict(self).items():
-            if name == "start_soc_mwh" and value is None:
+            if name in ("start_soc_mwh", "round_trip_efficiency") and value is None:
                 continue
             check_number(f"The battery's {name}", value)
             if not 0 <= value < math.inf:
@@ -48,14 +54,30 @@ class Battery:
                 f"The battery's energy_mwh ({self.energy_mwh:g}) must be above its "
                 f"min_soc_mwh ({self.min_soc_mwh:g})."
             )
+        if self.round_trip_efficiency is not None:
+            vars(self)["inverter_loss"] = self._loss_each_way(self.round_trip_efficiency)
         if self.inverter_loss > 0.5:
             raise BessmmError(
                 f"The inverter_loss is {self.inverter_loss:g}. It is the share lost each way, not "
                 "an efficiency or a percentage: for an efficiency of 90 %, give 0.1."
             )
-        if not self.min_soc_mwh <= self.start_mwh <= self.energy_mwh:
+        self.check_soc("start", self.start_mwh)
+
+    def _loss_each_way(self, round_trip: float) -> float:
+        if not 0.25 <= round_trip <= 1:
             raise BessmmError(
-                f"The start SOC (start_soc_mwh) of {self.start_mwh:g} MWh is outside the limits. "
+                f"The round_trip_efficiency is {round_trip:g}. Give a share from 0.25 to 1: for "
+                "88 %, give 0.88."
+            )
+        loss, given = round(1 - math.sqrt(round_trip), 12), self.inverter_loss
+        if given not in (Battery.inverter_loss, loss) and not isinstance(given, _FromRoundTrip):
+            raise BessmmError(BOTH_LOSSES)
+        return _FromRoundTrip(loss)
+
+    def check_soc(self, which: str, soc_mwh: float) -> None:
+        if not self.min_soc_mwh <= soc_mwh <= self.energy_mwh:
+            raise BessmmError(
+                f"The {which} SOC ({which}_soc_mwh) of {soc_mwh:g} MWh is outside the limits. "
                 f"Choose one from {self.min_soc_mwh:g} to {self.energy_mwh:g} MWh."
             )
 
@@ -82,6 +104,11 @@ def stored_mwh(battery: Battery, at_grid_mwh: Any) -> Any:
 def given_mwh(battery: Battery, surplus_mwh: Any) -> Any:
     """What the grid is given when a surplus in SOC is sold off, or a deficit bought back."""
     return np.minimum(surplus_mwh * battery.efficiency, surplus_mwh / battery.efficiency)
+
+
+def full_cycles(battery: Battery, discharged_mwh: Any) -> Any:
+    """How many times the usable energy is taken out to give the grid this much."""
+    return discharged_mwh / battery.efficiency / battery.usable_mwh
 
 
 def end_value_eur(battery: Battery, surplus_mwh: Any, price_eur: Any) -> Any:

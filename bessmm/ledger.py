@@ -8,6 +8,7 @@ import pandas as pd
 from bessmm.markets import TABLE, called, usual_markets
 
 MANAGEMENT_COLUMNS = ["nem_discharged_mwh", "nem_charged_mwh", "aem_minutes"]  # under that rule
+FEES_COLUMN = "fees_eur"  # where the site has fees
 TOLERANCE = 1e-6  # of the battery's energy: a smaller shortfall is rounding
 
 

@@ -11,7 +11,8 @@ from bessmm.ledger import ledger_columns, mfrr_columns
 from bessmm.markets import MARKETS, MFRR, REGULATING, TABLE, Market, price_columns, reserves
 
 SHIPPED = (*MARKETS, *MFRR)
-TAKEN = {*SHIPPED, *price_columns(), "time", "frequency", "all", "nem", "remainder", "other"}
+TAKEN = {*SHIPPED, *price_columns(), "time", "frequency", "all"}
+TAKEN |= {"nem", "remainder", "other", "fees"}
 TAKEN |= {name.rpartition("_")[0] for name in ledger_columns() + mfrr_columns()}
 FIXED = ("column", "kind", "buys", "shortest_minutes")  # as every reserve has them
 SPARE_COLOURS = ("#332288", "#882255", "#44AA99", "#999933")

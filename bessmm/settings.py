@@ -3,8 +3,13 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from os import PathLike, fspath
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from bessmm import outages
 from bessmm.battery import Battery
 from bessmm.clock import check_step
 from bessmm.errors import BessmmError, check_choice, check_number, check_type
@@ -17,6 +22,9 @@ MENUS: dict[str, dict[str, tuple[float, ...]]] = {
     "multi": {"reserve": (0.9, 0.6, 0.3), "trade": (0.8, 0.6, 0.4)},
 }
 MFRR_SETTINGS = ("activation_markup_eur", "intraday_spread_eur", "recover_at")
+LIMITS = ("export_limit_mw", "import_limit_mw")  # as all pairs: upward, then downward
+FEES = ("export_fee_eur_per_mwh", "import_fee_eur_per_mwh")
+SITE_SETTINGS = (*LIMITS, *FEES, "cycles_per_day", "unavailable", "end_soc_mwh", "forecast")
 ROUNDING_MW = 1e-6
 
 
@@ -30,7 +38,7 @@ class Settings:
 
     battery: Battery = Battery()
     rules: Rules = Rules()  # or their names, such as "current"
-    markets: tuple[str, ...] | None = None  # bid only in these; "spot" is both its directions
+    markets: tuple[str, ...] | None = None  # bid only in these; "spot" is both ways; or "all"
     menu: str = "single"  # or "multi"; stacking offers every step of 0.1 MW instead
     fcr_sizes_mw: tuple[float, ...] | None = None  # in place of the menu's
     spot_sizes_mwh: tuple[float, ...] | None = None  # in place of the menu's
@@ -44,6 +52,15 @@ class Settings:
     activation_markup_eur: float = 500.0  # mFRR is called when its price is this far from spot
     intraday_spread_eur: float = 10.0  # a recovery trade is this much worse than spot
     recover_at: str = "intraday"  # or "imbalance": the price of recovery after mFRR
+    # A real site, under energy management
+    export_limit_mw: float | None = None  # of the grid connection
+    import_limit_mw: float | None = None
+    export_fee_eur_per_mwh: float = 0.0  # on all that is discharged
+    import_fee_eur_per_mwh: float = 0.0  # on all that is charged
+    cycles_per_day: float | None = None  # a cap on the expected full cycles, from all causes
+    unavailable: tuple[str, ...] | None = None  # each as "START/END"
+    end_soc_mwh: float | None = None  # where one day's plan ends; None: where it starts
+    forecast: str | None = None  # a prices file, whose columns replace the forecast of `best`
 
     def __post_init__(self) -> None:
         for name in ("markets", "fcr_sizes_mw", "spot_sizes_mwh"):
@@ -53,7 +70,13 @@ class Settings:
             vars(self)["rules"] = Rules.named(*_several(self.rules))
         check_type("The battery", self.battery, Battery, "a Battery, such as Battery(power_mw=2)")
         self._check_choices()
+        if self.unavailable is not None:
+            times = tuple(map(outages.checked, _several(self.unavailable)))
+            vars(self)["unavailable"] = times or None
+        if isinstance(self.forecast, PathLike):
+            vars(self)["forecast"] = fspath(self.forecast)
         self._check_numbers()
+        self._check_site()
 
     def _check_choices(self) -> None:
         check_choice("menu", self.menu, MENUS)
@@ -68,7 +91,7 @@ class Settings:
         if self.markets == ():
             raise BessmmError("No market is named. Name one, or leave `markets` out for all.")
         for name in self.markets or ():
-            check_choice("market", name, dict.fromkeys([*auctions(), *TABLE]))
+            check_choice("market", name, dict.fromkeys([*auctions(), *TABLE, "all"]))
             if name in TABLE and not self.rules.opens(name):
                 rule = str(TABLE[name].rule).replace("_", "-")
                 raise BessmmError(
@@ -80,7 +103,7 @@ class Settings:
         check_number("The risk_tail", self.risk_tail)
         check_number("The gap", self.gap or 0)
         check_number("The time limit", self.time_limit_s or 0)
-        for name in ("activation_markup_eur", "intraday_spread_eur"):
+        for name in ("activation_markup_eur", "intraday_spread_eur", *FEES):
             check_number(f"The {name}", eur := getattr(self, name))
             if not 0 <= eur < math.inf:
                 raise BessmmError(f"The {name} is {eur}. Give a number, 0 or more.")
@@ -103,10 +126,34 @@ class Settings:
                     f"{self.battery.power_mw:g} MW. Change the size or the power."
                 )
 
+    def _check_site(self) -> None:
+        for name in (*LIMITS, "cycles_per_day"):
+            if (value := getattr(self, name)) is not None:
+                check_number(f"The {name}", value)
+                if not 0 < value < math.inf:
+                    raise BessmmError(
+                        f"The {name} is {value:g}. Give one above 0, or leave it out."
+                    )
+        if self.end_soc_mwh is not None:
+            check_number("The end_soc_mwh", self.end_soc_mwh)
+            self.battery.check_soc("end", self.end_soc_mwh)
+        if self.forecast is not None:
+            check_type("The forecast", self.forecast, str, "the path of a prices file")
+        given = [name for name in SITE_SETTINGS if getattr(self, name) != getattr(Settings, name)]
+        if given and not self.rules.energy_management:
+            raise BessmmError(
+                f"Only today's market knows {', '.join(map(_flag, given))}. Add --rules current."
+            )
+
+    @property
+    def needed_markets(self) -> tuple[str, ...]:
+        """Those that were named one by one, and so must have prices."""
+        return tuple(name for name in self.markets or () if name != "all")
+
     @property
     def wanted_markets(self) -> list[str]:
         """The markets to bid in, wherever they have prices."""
-        named = set(self.markets or usual_markets())
+        named = set(TABLE if "all" in (self.markets or ()) else self.markets or usual_markets())
         return [k for k in TABLE if self.rules.opens(k) and named & {k, price_column(k)}]
 
     def without_effect(self) -> list[str]:
@@ -119,12 +166,39 @@ class Settings:
             "end_soc": managed and self.end_soc == "fixed" and "every plan ends where it began",
             "risk_tail": not self.risk_weight and "there is no --risk-weight",
             **dict.fromkeys(MFRR_SETTINGS, no_mfrr and "mFRR is not among the markets"),
+            **{
+                name: mw > self.battery.power_mw and "the battery's power is lower"
+                for name, mw in zip(LIMITS, self.connection_mw, strict=True)
+            },
         }
         return [
-            f"--{name.replace('_', '-')} {getattr(self, name)} has no effect, as {why}."
+            f"{_flag(name)} {getattr(self, name)} has no effect, as {why}."
             for name, why in reasons.items()
             if why and getattr(self, name) != getattr(usual, name)
         ]
+
+    @property
+    def connection_mw(self) -> tuple[float, float]:
+        return self.export_limit_mw or math.inf, self.import_limit_mw or math.inf
+
+    @property
+    def power_mw(self) -> tuple[float, ...]:
+        """Upward and downward: what both the battery and its connection allow."""
+        return tuple(min(self.battery.power_mw, mw) for mw in self.connection_mw)
+
+    def grid_mw(self, quarters: pd.DatetimeIndex) -> np.ndarray:
+        """By [quarter, way]: the most that may pass the connection, which in an outage is 0."""
+        is_out = outages.touched(self.unavailable, quarters, QUARTER_MIN)
+        return np.where(is_out[:, None], 0.0, self.connection_mw)
+
+    def fees_eur(self, discharged_mwh: Any, charged_mwh: Any) -> Any:
+        export_eur = self.export_fee_eur_per_mwh * discharged_mwh
+        return export_eur + self.import_fee_eur_per_mwh * charged_mwh
+
+    @property
+    def end_mwh(self) -> float:
+        """The SOC at which a day's plan ends."""
+        return self.battery.start_mwh if self.end_soc_mwh is None else self.end_soc_mwh
 
     @property
     def by_quarter(self) -> bool:
@@ -148,6 +222,10 @@ def checked_settings(settings: Settings | None) -> Settings:
     settings = Settings() if settings is None else settings
     check_type("The settings", settings, Settings, "Settings, such as Settings(battery=...)")
     return settings
+
+
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
 
 
 def _several(value: Any) -> tuple:
