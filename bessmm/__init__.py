@@ -20,6 +20,7 @@ _MODULES = {
     "errors": ["BessmmError"],
     "files": ["write_csv"],
     "data": ["MarketData", "load", "download", "import_files", "fetch", "read_bids"],
+    "site_file": ["load_site"],
     "forecast.gam": ["forecast_week"],
     "scenarios": ["Scenarios"],
     "planning.plan": ["Plan"],

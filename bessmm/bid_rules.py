@@ -9,19 +9,25 @@ import pandas as pd
 from bessmm.battery import Battery, reserved_mwh
 from bessmm.errors import BessmmError, notices
 from bessmm.markets import BID_COLUMNS, MINUTES_PER_HOUR, QUARTER_MIN, TABLE
-from bessmm.settings import ROUNDING_MW, Settings
+from bessmm.outages import in_words, touched
+from bessmm.settings import LIMITS, ROUNDING_MW, Settings
 
 
 def lots(market: str, zone: str, settings: Settings) -> list[tuple[float, int, int]]:
     """The sizes that the rules allow for a bid on its own, as (lot, fewest, most)."""
     rules, step_mw = settings.rules, TABLE[market].step_mw
-    share = max(shares.get(market, 0) for shares in rules.power_shares_in(zone))
     smallest_mw = rules.minimum_bid_mw(market, zone) - 1e-9
-    largest_mw = settings.battery.power_mw / share + 1e-9
+    largest_mw = room_for_mw(market, zone, settings) + 1e-9
     if not rules.stacking:
         return [(mw, 1, 1) for mw in settings.sizes_mw(market) if smallest_mw <= mw <= largest_mw]
     fewest, most = max(1, math.ceil(smallest_mw / step_mw)), int(largest_mw / step_mw)
     return [(step_mw, fewest, most)] if fewest <= most else []
+
+
+def room_for_mw(market: str, zone: str, settings: Settings) -> float:
+    """The largest bid whose headroom fits the battery and its connection."""
+    ways = zip(settings.power_mw, settings.rules.power_shares_in(zone), strict=True)
+    return min(mw / shares[market] for mw, shares in ways if market in shares)
 
 
 def split(market: str, size_mw: float, zone: str, settings: Settings) -> list[float]:
@@ -60,6 +66,11 @@ def check_bids(bids: pd.DataFrame, settings: Settings, zone: str, columns: Colle
         for second, time in {bid.second: bid.time for bid in of_hour}.items():
             at_once = [bid for bid in of_hour if 0 <= second - bid.second < 60 * bid.minutes]
             _refuse(time, _fault_of_period(at_once, settings, zone, shares))
+    for outage in settings.unavailable or ():
+        for time in bids["time"][
+            touched([outage], pd.DatetimeIndex(bids["time"]), minutes_of(bids))
+        ]:
+            _refuse(time, f"the site is unavailable {in_words(outage)}. Drop them, or the outage.")
 
 
 def check_form(bids: pd.DataFrame) -> None:
@@ -171,11 +182,12 @@ def _fault_of_period(bids: list, settings: Settings, zone: str, power_shares: tu
             return "there are two bids in one market. Keep one."
     if len(bids) > 1 and not settings.rules.stacking:
         return "these rules allow one bid an hour. Keep one, or settle with --rules current."
-    for direction, shares in zip(("upward", "downward"), power_shares, strict=True):
-        needed_mw = sum(shares.get(bid.market, 0) * bid.size_mw for bid in bids)
-        if needed_mw > settings.battery.power_mw + ROUNDING_MW:
+    for way, direction in enumerate(("upward", "downward")):
+        needed_mw = sum(power_shares[way].get(bid.market, 0) * bid.size_mw for bid in bids)
+        if needed_mw > (has_mw := settings.power_mw[way]) + ROUNDING_MW:
+            limit = "battery has" if has_mw == settings.battery.power_mw else f"{LIMITS[way]} is"
             return (
-                f"they need {needed_mw:g} MW of {direction} power headroom, and the battery has "
-                f"{settings.battery.power_mw:g} MW. Make them smaller."
+                f"they need {needed_mw:g} MW of {direction} power headroom, and the {limit} "
+                f"{has_mw:g} MW. Make them smaller."
             )
     return ""

@@ -10,6 +10,7 @@ from datetime import datetime, timedelta
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bessmm.clock import MARKET_TIME
 from bessmm.errors import BessmmError
@@ -41,7 +42,9 @@ def checked(outage: object) -> str:
     )
 
 
-def touched(outages: Iterable[str] | None, starts: pd.DatetimeIndex, minutes: float) -> np.ndarray:
+def touched(
+    outages: Iterable[str] | None, starts: pd.DatetimeIndex, minutes: ArrayLike
+) -> np.ndarray:
     """For each period of so many minutes, whether any part of it is in an outage."""
     result = np.zeros(len(starts), bool)
     for start, end in (outage.split("/") for outage in outages or ()):
@@ -51,8 +54,8 @@ def touched(outages: Iterable[str] | None, starts: pd.DatetimeIndex, minutes: fl
             length_min = (_minute(end) - _minute(start)) % DAY_MIN or DAY_MIN
             result |= (since_min < length_min) | (since_min + minutes > DAY_MIN)
         else:
-            earliest = pd.Timestamp(start) - pd.Timedelta(minutes=minutes)
-            result |= (starts > earliest) & (starts < pd.Timestamp(end))
+            ends = starts + pd.to_timedelta(minutes, unit="min")
+            result |= (ends > pd.Timestamp(start)) & (starts < pd.Timestamp(end))
     return result
 
 

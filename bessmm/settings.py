@@ -146,9 +146,9 @@ class Settings:
             )
 
     @property
-    def needed_markets(self) -> tuple[str, ...]:
-        """Those that were named one by one, and so must have prices."""
-        return tuple(name for name in self.markets or () if name != "all")
+    def needed_columns(self) -> set[str]:
+        """Of the markets that were named one by one, and so must have prices."""
+        return {price_column(k) if k in TABLE else k for k in self.markets or ()} - {"all"}
 
     @property
     def wanted_markets(self) -> list[str]:
@@ -163,7 +163,7 @@ class Settings:
         reasons = {
             "menu": self.rules.stacking and "stacking offers every step of 0.1 MW",
             "delivery": managed and "under energy management the controller delivers",
-            "end_soc": managed and self.end_soc == "fixed" and "every plan ends where it began",
+            "end_soc": managed and self.end_soc == "fixed" and "every plan's end is set already",
             "risk_tail": not self.risk_weight and "there is no --risk-weight",
             **dict.fromkeys(MFRR_SETTINGS, no_mfrr and "mFRR is not among the markets"),
             **{
@@ -191,6 +191,10 @@ class Settings:
         is_out = outages.touched(self.unavailable, quarters, QUARTER_MIN)
         return np.where(is_out[:, None], 0.0, self.connection_mw)
 
+    @property
+    def has_fees(self) -> bool:
+        return any(getattr(self, name) for name in FEES)
+
     def fees_eur(self, discharged_mwh: Any, charged_mwh: Any) -> Any:
         export_eur = self.export_fee_eur_per_mwh * discharged_mwh
         return export_eur + self.import_fee_eur_per_mwh * charged_mwh
@@ -199,6 +203,29 @@ class Settings:
     def end_mwh(self) -> float:
         """The SOC at which a day's plan ends."""
         return self.battery.start_mwh if self.end_soc_mwh is None else self.end_soc_mwh
+
+    @property
+    def changes_soc(self) -> bool:
+        return not math.isclose(self.end_mwh, self.battery.start_mwh)
+
+    @property
+    def out_of_reach(self) -> str:
+        """The message for a day on which no bids lead to the end SOC."""
+        limits = (*LIMITS, "cycles_per_day", "unavailable")
+        given = " and ".join(_flag(name) for name in limits if getattr(self, name))
+        return (
+            f"No spot trades lead from {self.battery.start_mwh:g} MWh to the end_soc_mwh of "
+            f"{self.end_mwh:g} in this day{f', within {given}' if given else ''}. Choose a nearer "
+            "end, and see that spot is among the markets and has prices."
+        )
+
+    def check_days_can_follow(self) -> None:
+        if self.changes_soc:
+            raise BessmmError(
+                f"Each day is planned from {self.battery.start_mwh:g} MWh, so it cannot follow one "
+                f"that ends at the end_soc_mwh of {self.end_mwh:g}. For several days, leave out "
+                "end_soc_mwh, or make it the same as start_soc_mwh."
+            )
 
     @property
     def by_quarter(self) -> bool:

@@ -6,7 +6,7 @@ from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Context, Option
 
 from bessmm.errors import BessmmError
 
@@ -16,10 +16,30 @@ if TYPE_CHECKING:
 
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
 ScenarioCount = Annotated[int | None, Option(help="How many scenarios best, ai or recent use.")]
+SOURCES = ("COMMANDLINE", "DEFAULT_MAP", "DEFAULT")  # of an option's value, as Click names them
 STRATEGY_HELP = "best, simple, persistence, gam, ai, recent, yesterday or hindsight."
 
 
+def _read_site(context: Context, path: Path | None) -> Path | None:
+    """Its values become the options' defaults, so that a flag overrides them."""
+    if path:
+        from bessmm import site_file
+
+        context.default_map = site = site_file.read(path)
+        if context.command.name == "bid" and "strategy" in site:
+            site["strategy"] = ", ".join(site["strategy"])  # only a backtest takes several
+    return path
+
+
 def market_data(
+    site: Annotated[
+        Path | None,
+        Option(
+            help="A TOML file of these options, named with underscores. A flag overrides it.",
+            callback=_read_site,
+            is_eager=True,
+        ),
+    ] = None,
     zone: Annotated[
         str | None,
         Option(
@@ -35,6 +55,7 @@ def market_data(
 
 
 def settings(
+    context: Context,
     power_mw: Annotated[float, Option(help="The battery's power.")] = 1.0,
     energy_mwh: Annotated[float, Option(help="Its energy: the highest SOC.")] = 1.0,
     min_soc_mwh: Annotated[float, Option(help="Its lowest SOC.")] = 0.0,
@@ -42,6 +63,9 @@ def settings(
         float | None, Option(help="The SOC each day starts at.  [default: midway]")
     ] = None,
     inverter_loss: Annotated[float, Option(help="The share lost each way.")] = 0.1,
+    round_trip_efficiency: Annotated[
+        float | None, Option(help="In place of --inverter-loss, such as 0.88.")
+    ] = None,
     wear_eur_per_mwh: Annotated[float, Option(help="Cost of a MWh charged or discharged.")] = 0.0,
     rules: Annotated[
         list[str] | None,
@@ -55,8 +79,30 @@ def settings(
         list[str] | None,
         Option(
             help="Bid only in this market: spot, fcr_n, fcr_d_up, fcr_d_down, mfrr_up or "
-            "mfrr_down. May be repeated.  [default: all that have prices, except mFRR]"
+            "mfrr_down. May be repeated. `all` is every one that has prices.  "
+            "[default: all, except mFRR]"
         ),
+    ] = None,
+    export_limit_mw: Annotated[float | None, Option(help="The connection, to the grid.")] = None,
+    import_limit_mw: Annotated[float | None, Option(help="The connection, from the grid.")] = None,
+    export_fee_eur_per_mwh: Annotated[float, Option(help="On all that is discharged.")] = 0.0,
+    import_fee_eur_per_mwh: Annotated[float, Option(help="On all that is charged.")] = 0.0,
+    cycles_per_day: Annotated[
+        float | None, Option(help="A cap on each day's expected full cycles.")
+    ] = None,
+    unavailable: Annotated[
+        list[str] | None,
+        Option(
+            metavar="START/END",
+            help="Bid and move nothing then: 2026-03-10T10:00/2026-03-10T14:00 in CET/CEST, or "
+            "10:00/14:00 for every day. May be repeated.",
+        ),
+    ] = None,
+    end_soc_mwh: Annotated[
+        float | None, Option(help="Where one day's plan ends.  [default: where it starts]")
+    ] = None,
+    forecast: Annotated[
+        Path | None, Option(help="A prices file, whose columns replace the forecast of best.")
     ] = None,
     step_minutes: Annotated[int, Option(help="15 bids spot by the quarter-hour.")] = 60,
     activation_markup_eur: Annotated[
@@ -80,39 +126,17 @@ def settings(
         float | None, Option(help="Stop each stage of a solve after this.")
     ] = None,
 ) -> "Settings":
-    from bessmm.battery import Battery
-    from bessmm.rules import Rules
-    from bessmm.settings import Settings
+    options = dict(locals())
+    from bessmm.site_file import settings_of
 
-    return Settings(
-        battery=Battery(
-            power_mw=power_mw,
-            energy_mwh=energy_mwh,
-            min_soc_mwh=min_soc_mwh,
-            start_soc_mwh=start_soc_mwh,
-            inverter_loss=inverter_loss,
-            wear_eur_per_mwh=wear_eur_per_mwh,
-        ),
-        rules=Rules.named(*_listed(rules)),
-        markets=tuple(name.lower().replace("-", "_") for name in _listed(market)) or None,
-        menu=menu,
-        fcr_sizes_mw=tuple(fcr_size_mw) if fcr_size_mw else None,
-        spot_sizes_mwh=tuple(spot_size_mwh) if spot_size_mwh else None,
-        delivery=delivery,
-        end_soc=end_soc,
-        risk_weight=risk_weight,
-        risk_tail=risk_tail,
-        gap=gap,
-        time_limit_s=time_limit_s,
-        step_minutes=step_minutes,
-        activation_markup_eur=activation_markup_eur,
-        intraday_spread_eur=intraday_spread_eur,
-        recover_at=recover_at,
+    # Of the two ways to give the losses, a flag beats the site file, and that beats the default.
+    ranks = {
+        name: SOURCES.index(getattr(context.get_parameter_source(name), "name", "DEFAULT"))
+        for name in ("inverter_loss", "round_trip_efficiency")
+    }
+    return settings_of(
+        options | {name: None for name in ranks if ranks[name] > min(ranks.values())}
     )
-
-
-def _listed(repeated: list[str] | None) -> list[str]:
-    return [name.strip() for names in repeated or [] for name in names.split(",")]
 
 
 def shared(**groups: Callable) -> Callable[[Callable], Callable]:
@@ -129,6 +153,7 @@ def shared(**groups: Callable) -> Callable[[Callable], Callable]:
 
         own = [p for p in inspect.signature(command).parameters.values() if p.name not in groups]
         every = own + [p for group in options.values() for p in group.values()]
+        every = [p.replace(kind=p.KEYWORD_ONLY) for p in every]
         run.__signature__ = inspect.Signature(every)  # type: ignore[attr-defined]
         run.__annotations__ = {p.name: p.annotation for p in every}
         return run

@@ -25,7 +25,8 @@ class Plan:
     """A day's `bids`, with what the optimiser expects of them. Settlement may differ.
 
     `expected_capacity_eur` is the part of the profit that is pay for standing ready, and
-    `expected_wins` counts accepted bids. No bids beat the objective by more than the share `gap`.
+    `expected_wins` counts accepted bids. Under energy management there are `expected_cycles` too.
+    No bids beat the objective by more than the share `gap`.
     `status` is "optimal", "within gap", "stopped early" or "not optimised".
     """
 
@@ -37,6 +38,7 @@ class Plan:
     status: str  # "optimal", "within gap", "stopped early" or "not optimised"
     scenarios: Scenarios | None = field(default=None, repr=False)  # that it was optimised for
     expected_capacity_eur: float = np.nan  # the part of the profit that is pay for standing ready
+    expected_cycles: float = np.nan  # under energy management
 
 
 def target_gap(scenarios: Scenarios, settings: Settings) -> float:

@@ -32,6 +32,7 @@ class Request:
     settings: Settings
     count: int = 1  # of scenarios
     notes: Notes = field(default_factory=Notes)
+    forecast: MarketData | None = None  # the user's own
 
     @property
     def auctions(self) -> list[str]:
@@ -61,11 +62,15 @@ class Request:
         return prices_eur
 
     def completed(
-        self, prices: dict[str, np.ndarray], memory_days: float = MEMORY_DAYS
+        self,
+        prices: dict[str, np.ndarray],
+        memory_days: float = MEMORY_DAYS,
+        apart_eur: np.ndarray | None = None,
     ) -> Scenarios:
         """Add frequency, and regulating prices as spot plus their mean premium of four weeks.
 
-        For quarter-hour bids, add how spot has moved within its hours, remembered for so long.
+        For quarter-hour bids, add how far spot is from each hour's mean: `apart_eur`, or else how
+        it has moved within its hours, remembered for so long.
         """
         lately = self.known.prices.loc[midnight(self.day, -REGULATING_DAYS) :]
         spot_eur = prices.get("spot", np.zeros_like(next(iter(prices.values()))))
@@ -75,7 +80,8 @@ class Request:
         hourly = with_recent_frequency(self.known, self.day, prices)
         if not (self.settings.by_quarter and "spot" in prices):
             return hourly
-        apart_eur = usual_within_hour_eur(self.known, "spot", self.day, memory_days=memory_days)
+        if apart_eur is None:
+            apart_eur = usual_within_hour_eur(self.known, "spot", self.day, memory_days=memory_days)
         return hourly.in_quarters(dict.fromkeys(["spot", *REGULATING], apart_eur))
 
 
@@ -91,6 +97,7 @@ class Problem:
     build: Build | None = None
     is_certain: bool = False  # the scenario is the real day, and no forecast
     notes: Notes = field(default_factory=Notes)  # for what the solver has to tell
+    throughput: Margins = field(default_factory=dict)  # as the margins, but in MWh discharged
 
 
 def markets_of(scenarios: Scenarios, settings: Settings) -> list[str]:

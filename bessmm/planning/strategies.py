@@ -1,6 +1,6 @@
 """The strategies that are the same under any rules."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Container, Iterable
 
 import numpy as np
 
@@ -8,7 +8,8 @@ from bessmm.bid_rules import lots, split
 from bessmm.clock import hours_of, monday_of
 from bessmm.forecast.boosted import forecast_week_quantiles
 from bessmm.forecast.gam import forecast_week
-from bessmm.markets import TABLE, following, price_column
+from bessmm.markets import MINUTES_PER_HOUR, TABLE, following, price_column
+from bessmm.outages import touched
 from bessmm.planning.plan import Plan, unoptimised
 from bessmm.planning.request import Problem, Request
 from bessmm.scenarios import recent_days
@@ -78,10 +79,14 @@ def yesterday(request: Request, largest_mw: Callable[[Request, str], float]) -> 
         raise request.lacking("yesterday", "an FCR market", [] if offered else following())
     sizes_mw = [split(k, largest_mw(request, k), zone, settings) for k in markets]
     prices = np.array([request.yesterday_eur(price_column(market)) for market in markets])
-    rows = []
+    rows, is_out = [], touched(settings.unavailable, hours_of(request.day), MINUTES_PER_HOUR)
     for hour, i in enumerate(prices.argmax(axis=0)):
         bid_eur = np.clip(YESTERDAY_SHARE * prices[i, hour], *TABLE[markets[i]].price_limits_eur)
-        rows += [(hour, markets[i], mw, round(bid_eur, 2)) for mw in sizes_mw[i] if mw]
+        rows += [
+            (hour, markets[i], mw, round(bid_eur, 2))
+            for mw in sizes_mw[i]
+            if mw and not is_out[hour]
+        ]
     hoped_eur = float(sum(size * price for _, _, size, price in rows))
     return unoptimised(hours_of(request.day), rows, hoped_eur, hoped_eur, settings)
 
@@ -92,8 +97,10 @@ def all_day(
     bid_eur: dict[str, np.ndarray],
     profit_eur: float,
     pay_eur: dict[str, float],
+    skipped: Container[int] = (),
+    trades: Iterable[tuple] = (),
 ) -> Plan:
-    """The plan of `simple`: the same MW in every hour, at prices by hour.
+    """The plan of `simple`: the same MW in every hour that is not skipped, at prices by hour.
 
     `pay_eur` is the pay for capacity that a MW of each reserve is expected to get in the day.
     """
@@ -106,6 +113,7 @@ def all_day(
         for market, held_mw in mix_mw.items()
         for size_mw in filter(None, split(market, held_mw, request.known.zone, request.settings))
         for hour, eur in enumerate(np.broadcast_to(bid_eur[market], len(hours)))
+        if hour not in skipped
     ]
     capacity_eur = float(sum(pay_eur[market] * mw for market, mw in mix_mw.items()))
-    return unoptimised(hours, rows, profit_eur, capacity_eur, request.settings)
+    return unoptimised(hours, [*rows, *trades], profit_eur, capacity_eur, request.settings)

@@ -25,7 +25,7 @@ def plan_figure(plan: Plan, day: date | str, settings: Settings, synthetic: bool
     covered = quarters_covered(plan.bids, quarters_of(hours))
     own = {k: plan.bids["market"].to_numpy() == k for k in TABLE}
     bid_mw = {k: (plan.bids["size_mw"].to_numpy() * rows) @ covered for k, rows in own.items()}
-    prices, soc_mwh = _expected_eur(plan, settings), _soc_mwh(plan, bid_mw, settings)
+    prices, soc_mwh = _expected_eur(plan, settings), _soc_mwh(plan, bid_mw, hours, settings)
 
     with mpl.rc_context(STYLE):
         heights = [1.2] * len(prices) + [2] + [1.2] * bool(soc_mwh)
@@ -56,12 +56,14 @@ def _expected_eur(plan: Plan, settings: Settings) -> dict[str, dict[str, np.ndar
     return {label: {k: mean_eur[k] for k in names} for label, names in panels.items() if names}
 
 
-def _soc_mwh(plan: Plan, bid_mw: dict[str, np.ndarray], settings: Settings) -> list[np.ndarray]:
+def _soc_mwh(
+    plan: Plan, bid_mw: dict[str, np.ndarray], hours: pd.DatetimeIndex, settings: Settings
+) -> list[np.ndarray]:
     """The planned path or, without energy management, that of each scenario."""
     battery, scenarios = settings.battery, plan.scenarios
     if wing_of(settings).carries_soc:
-        day = bid_mw, len(bid_mw["spot_sell"]), battery
-        return [planned_soc_mwh(*day, remainder_mw(*day))]
+        rest_mw = remainder_mw(bid_mw, settings.grid_mw(quarters_of(hours)), settings)
+        return [planned_soc_mwh(bid_mw, len(rest_mw), battery, rest_mw)]
     if scenarios is None:
         return []
     ledgers = (replay(plan.bids, scenarios.only(s), settings) for s in range(len(scenarios)))

@@ -50,7 +50,7 @@ def columns_on_offer(data: MarketData, day: date, settings: Settings, notes: Not
     for name in settings.wanted_markets:
         row = TABLE[name]
         if row.column not in data.prices:
-            if settings.markets:
+            if row.column in settings.needed_columns:
                 raise BessmmError(f"The prices have no {row.column}. Add it, or drop the --market.")
         elif data.zone in row.closed_in:
             reasons[row.column] = f"{data.zone} lies outside the Nordic grid"
@@ -67,7 +67,7 @@ def columns_on_offer(data: MarketData, day: date, settings: Settings, notes: Not
         raise BessmmError(
             f"The prices hold no market to bid in. Give {usual}, or name mFRR with --market."
         )
-    if reasons and (settings.markets or not offered):
+    if reasons and (settings.needed_columns & set(reasons) or not offered):
         listing = "; ".join(f"not {column}, as {why}" for column, why in reasons.items())
         if not priced & set(auctions()):
             raise MissingData(

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bessmm.battery import Battery, stored_mwh
 from bessmm.markets import MINUTES_PER_HOUR, NORMAL_BAND_HZ, TABLE, droop, following
@@ -62,10 +63,12 @@ class Controller:
         held_mw: dict[str, np.ndarray],
         frequency_hz: np.ndarray,
         extra: Callable[[int, float], float] = lambda period, soc_mwh: 0.0,
+        grid_mw: ArrayLike = np.inf,
     ) -> Trace:
         """Hold these MW, by market and period, through a frequency by [period, minute].
 
         Of mFRR, give only what is activated. `extra` gives any further MW, as a period begins.
+        `grid_mw` is the most that may pass the connection, by [period, way].
         """
         hz = np.asarray(frequency_hz, float)
         held = {
@@ -80,11 +83,15 @@ class Controller:
         path_mwh = stored_mwh(self.battery, net_mw / MINUTES_PER_HOUR).cumsum(axis=1)
         calm_from_mwh, calm_to_mwh = self._calm_starts_mwh(path_mwh, up, down)
 
+        out_mw, in_mw = np.broadcast_to(grid_mw, (len(hz), 2)).T
+        passes = (-in_mw <= net_mw.min(axis=1)) & (net_mw.max(axis=1) <= out_mw)
+
         rows, extras_mw = np.zeros((*hz.shape, 5)), np.zeros(len(hz))
         for period in range(len(hz)):
             extras_mw[period] = extra_mw = extra(period, self.soc_mwh)
             is_calm = calm_from_mwh[period] <= self.soc_mwh <= calm_to_mwh[period]
-            if is_calm and not extra_mw and self._is_at_rest():  # as most are, so skip ahead
+            # Most periods are so, and can be skipped.
+            if is_calm and passes[period] and not extra_mw and self._is_at_rest():
                 rows[period, :, 1], rows[period, :, 2] = (
                     net_mw[period],
                     self.soc_mwh + path_mwh[period],
@@ -92,7 +99,7 @@ class Controller:
                 self.soc_mwh = float(rows[period, -1, 2])
                 continue
             now_up, now_down = (Limits(*(a[period].tolist() for a in way)) for way in (up, down))
-            minutes = []
+            minutes, least_mw, most_mw = [], -float(in_mw[period]), float(out_mw[period])
             for minute, asked_mw in enumerate(net_mw[period].tolist()):
                 signal, nem_mw = self._manage(now_up, now_down, is_normal[period, minute])
                 if (in_aem := any(self.aem + self.early_aem)) or any(self.references):
@@ -100,7 +107,9 @@ class Controller:
                     for k, share in self._faded(now).items():
                         asked_mw += float(held[k][period]) * (share - now[k])
                         asked[k][period, minute] = held[k][period] * share
-                delivered_mw = self._deliver(asked_mw + nem_mw + extra_mw)
+                delivered_mw = self._deliver(
+                    min(max(asked_mw + nem_mw + extra_mw, least_mw), most_mw)
+                )
                 minutes.append((nem_mw, delivered_mw, self.soc_mwh, signal, in_aem))
             rows[period] = minutes
         nem, delivered, soc, signals, alert = rows.reshape(-1, 5).T

@@ -1,14 +1,14 @@
-"""What a MW of each reserve is expected to earn besides its capacity pay.
+"""What a MW of each reserve is expected to earn besides its capacity pay, and to discharge.
 
-That is its energy, less the cost of keeping the store in balance, less the wear of both.
+Its margin is its energy, less the cost of keeping the store in balance, less wear and fees.
 """
 
 from datetime import date, timedelta
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bessmm.battery import Battery
 from bessmm.clock import hours_of, on_grid
 from bessmm.data import MarketData
 from bessmm.markets import (
@@ -34,35 +34,57 @@ FEWEST_HOURS = 20
 MANAGED_SHARE = 0.25
 
 
-def recent_margins(known: MarketData, day: date, settings: Settings) -> Margins:
+class Effect(NamedTuple):
+    """Of holding a MW of a reserve for an hour."""
+
+    margin_eur: np.ndarray
+    discharged_mwh: np.ndarray
+
+
+class Effects(NamedTuple):
+    """The same, by reserve."""
+
+    margins: Margins
+    throughput: Margins
+
+    @classmethod
+    def of(cls, effects: dict[str, Effect]) -> "Effects":
+        return cls(*({k: one[n] for k, one in effects.items()} for n in (0, 1)))
+
+
+def recent_effects(known: MarketData, day: date, settings: Settings) -> Effects:
     """The mean of the four weeks up to two days before `day`, where there is a day of data."""
     hours = hours_of(day - timedelta(MARGIN_DAYS + 1), MARGIN_DAYS)
-    margins = _of_frequency(known, hours, settings.battery)
+    effects = _recent_of_frequency(known, hours, settings)
     energy = EnergyPrices.of(quarter_prices(known, hours), (QUARTERS * len(hours),))
-    for market in called(settings.wanted_markets):
+    for market in (k for k in called(settings.wanted_markets) if price_column(k) in known.prices):
         price_eur = on_grid(known.prices[price_column(market)], hours, MINUTES_PER_HOUR)
         seen = np.isfinite(price_eur.repeat(QUARTERS) + energy.spot_eur)
         bought = seen & wins(market, 0, price_eur).repeat(QUARTERS)
         # A margin is earned in an hour that is bought. If few were, the others have to tell of it.
         hours_to_use = bought if bought.sum() >= QUARTERS * FEWEST_HOURS else seen
         if hours_to_use.sum() >= QUARTERS * FEWEST_HOURS:
-            margins[market] = _activation_eur(market, energy, settings)[hours_to_use].mean()
-    return margins
+            effect = _of_activation(market, energy, settings)
+            effects[market] = Effect(*(part[hours_to_use].mean() for part in effect))
+    return Effects.of(effects)
 
 
-def own_margins(scenarios: Scenarios, settings: Settings) -> Margins:
+def own_effects(scenarios: Scenarios, settings: Settings) -> Effects:
     """From the scenarios' own frequency and prices, where no history is at hand."""
     hourly = scenarios.in_hours()  # drift within an hour cancels, whatever the step of the bids
     hz, per_hour = hourly.frequency_hz, round(1 / scenarios.period_h)
     energy = EnergyPrices.of(hourly.prices, hz.shape[:2])
-    margins = {
-        k: _margin_eur(k, hz, energy, settings.battery).repeat(per_hour, 1) for k in following()
+    effects = {
+        k: Effect(*(part.repeat(per_hour, 1) for part in _of_frequency(k, hz, energy, settings)))
+        for k in following()
     }
     energy = EnergyPrices.of(scenarios.prices, scenarios.frequency_hz.shape[:2])
-    return margins | {market: _activation_eur(market, energy, settings) for market in called()}
+    return Effects.of(effects | {k: _of_activation(k, energy, settings) for k in called()})
 
 
-def _of_frequency(known: MarketData, hours: pd.DatetimeIndex, battery: Battery) -> Margins:
+def _recent_of_frequency(
+    known: MarketData, hours: pd.DatetimeIndex, settings: Settings
+) -> dict[str, Effect]:
     hz = on_grid(known.frequency, hours, 1).reshape(-1, MINUTES_PER_HOUR)
     prices = {
         column: on_grid(known.prices[column], hours, MINUTES_PER_HOUR)
@@ -75,23 +97,28 @@ def _of_frequency(known: MarketData, hours: pd.DatetimeIndex, battery: Battery) 
     if seen.sum() < FEWEST_HOURS:
         return {}
     energy = EnergyPrices.of({column: eur[seen] for column, eur in prices.items()}, (seen.sum(),))
-    return {market: _margin_eur(market, hz[seen], energy, battery).mean() for market in following()}
+    return {
+        k: Effect(*(part.mean() for part in _of_frequency(k, hz[seen], energy, settings)))
+        for k in following()
+    }
 
 
-def _activation_eur(market: str, energy: EnergyPrices, settings: Settings) -> np.ndarray:
-    """For each period: what mFRR's energy earns, if it is recovered at that period's price."""
+def _of_activation(market: str, energy: EnergyPrices, settings: Settings) -> Effect:
+    """mFRR's in each period, if its energy is recovered at that period's price."""
     round_trip, wear_eur = settings.battery.efficiency**2, settings.battery.wear_eur_per_mwh
     sold_eur, bought_eur = energy.recovery_eur(settings)
-    if TABLE[market].called_by == "regulating_up":
+    if is_up := TABLE[market].called_by == "regulating_up":
         earned_eur = energy.up_eur - wear_eur - (bought_eur + wear_eur) / round_trip
     else:
         earned_eur = (sold_eur - wear_eur) * round_trip - energy.down_eur - wear_eur
-    return np.where(energy.called(market, settings), earned_eur, 0)
+    is_called = energy.called(market, settings)
+    discharged_mwh = is_called * (1.0 if is_up else round_trip)
+    return _after_fees(np.where(is_called, earned_eur, 0), discharged_mwh, settings)
 
 
-def _margin_eur(market: str, hz: np.ndarray, energy: EnergyPrices, battery: Battery) -> np.ndarray:
-    """For each hour of `hz`, whose last axis is the minute."""
-    share, efficiency = droop(market, hz), battery.efficiency
+def _of_frequency(market: str, hz: np.ndarray, energy: EnergyPrices, settings: Settings) -> Effect:
+    """FCR's in each hour of `hz`, whose last axis is the minute."""
+    share, efficiency = droop(market, hz), settings.battery.efficiency
     up_mwh, down_mwh = share.clip(min=0).mean(axis=-1), -share.clip(max=0).mean(axis=-1)
     earned_eur = TABLE[market].settles_energy * (
         up_mwh * energy.up_eur - down_mwh * energy.down_eur
@@ -107,4 +134,15 @@ def _margin_eur(market: str, hz: np.ndarray, energy: EnergyPrices, battery: Batt
     bought_mwh = np.where(is_sold, 0, -rest_mwh) / efficiency
     managing_eur = bought_mwh * energy.deficit_eur - sold_mwh * energy.surplus_eur
     worn_mwh = up_mwh + down_mwh + sold_mwh + bought_mwh
-    return earned_eur - managing_eur - battery.wear_eur_per_mwh * worn_mwh
+    margin_eur = earned_eur - managing_eur - settings.battery.wear_eur_per_mwh * worn_mwh
+
+    # At the meter NEM mostly nets with the response, so the discharge is the reserve's own, or else
+    # what is left of its charge.
+    is_surplus = drift_mwh.sum(axis=-1, keepdims=True) > 0
+    discharged_mwh = np.where(is_surplus, down_mwh * efficiency**2, up_mwh)
+    return _after_fees(margin_eur, discharged_mwh, settings)
+
+
+def _after_fees(margin_eur: np.ndarray, discharged_mwh: np.ndarray, settings: Settings) -> Effect:
+    charged_mwh = discharged_mwh / settings.battery.efficiency**2
+    return Effect(margin_eur - settings.fees_eur(discharged_mwh, charged_mwh), discharged_mwh)

@@ -5,8 +5,9 @@ trades alone. Every bid is priced to win, so only its size is left to choose.
 
 A period h is an hour, or with quarter-hour bids a quarter. A reserve is then the same in all four.
 As in the paper's model, constraints of your own can use `model.bid_mw[h, market]`,
-`model.soc[s, h]` and `model.profit[s]`. Write them here, or pass them as `extend=`. For a whole
-model of your own to pass as `build=`, start from the shorter one in the chapter on today's rules.
+`model.soc[s, h]` and `model.profit[s]`, and here also `model.cycles`. Write them here, or pass them
+as `extend=`. For a whole model of your own to pass as `build=`, start from the shorter one in the
+chapter on today's rules.
 """
 
 from typing import Any
@@ -19,7 +20,7 @@ from bessmm.markets import REMAINDER_MWH, TABLE, TRADES, called
 from bessmm.planning.objective import Model, add_objective
 from bessmm.scenarios import Scenarios
 from bessmm.settings import Settings
-from bessmm.today.offers import Offer, remainder_eur
+from bessmm.today.offers import Offer, change_eur, expected_cycles, remainder_eur
 
 DRIFT_H = 0.5  # MWh for each MW of FCR-N in the hour before. Chosen on days before 15 April 2025
 
@@ -34,6 +35,7 @@ def build(scenarios: Scenarios, settings: Settings, offers: dict[str, Offer]) ->
     add_bids(m)
     add_store(m)
     add_reservations(m)
+    add_cycles(m)
     add_prices(m)
     return m
 
@@ -81,14 +83,14 @@ def add_store(m: Model) -> None:
         traded_mw = sum(stored[k] * m.bid_mw[h, k] for k in TRADES if k in m.M)
         return m.planned_soc[h + 1] == m.planned_soc[h] + m.scenarios.period_h * traded_mw
 
-    # With losses, whole lots seldom lead back to the very start, so a remainder may be left.
+    # With losses, whole lots seldom lead to the very end SOC, so a remainder may be left.
     m.surplus_mwh = pyo.Var(domain=pyo.NonNegativeReals)
     m.deficit_mwh = pyo.Var(domain=pyo.NonNegativeReals)
     m.has_surplus = pyo.Var(domain=pyo.Binary)
     m.small_surplus = pyo.Constraint(expr=m.surplus_mwh <= REMAINDER_MWH * m.has_surplus)
     m.small_deficit = pyo.Constraint(expr=m.deficit_mwh <= REMAINDER_MWH * (1 - m.has_surplus))
-    m.end_where_it_began = pyo.Constraint(
-        expr=m.planned_soc[end] == battery.start_mwh + m.surplus_mwh - m.deficit_mwh
+    m.end_where_it_began = pyo.Constraint(  # unless the settings give another end
+        expr=m.planned_soc[end] == m.settings.end_mwh + m.surplus_mwh - m.deficit_mwh
     )
 
 
@@ -98,7 +100,7 @@ def add_reservations(m: Model) -> None:
     @m.Constraint(m.H, [0, 1])
     def power_headroom(m: Model, h: int, way: int) -> Any:
         needed = [TABLE[k].headroom_in(m.scenarios.zone)[way] * m.bid_mw[h, k] for k in m.M]
-        return sum(needed) <= battery.power_mw
+        return sum(needed) <= m.settings.power_mw[way]
 
     # What an hour's reserves need is there as each of its periods begins, and as the last ends.
     hours = range(0, len(m.H), per_hour)
@@ -122,12 +124,22 @@ def add_reservations(m: Model) -> None:
         return spare_mwh(battery, held_mw, m.planned_soc[h])[way] >= drift_mwh
 
 
+def add_cycles(m: Model) -> None:
+    """The reserves wear the battery too, though they do not move the planned SOC."""
+    battery = m.settings.battery
+    of_bids = expected_cycles(m.offers, m.bid_mw, battery)
+    m.cycles = pyo.Expression(expr=of_bids + m.surplus_mwh / battery.usable_mwh)
+    if m.settings.cycles_per_day:
+        m.warranty = pyo.Constraint(expr=m.cycles <= m.settings.cycles_per_day)
+
+
 def add_prices(m: Model) -> None:
     """All that differs from one day to the next: where bids are made, and what they earn."""
     for (h, k), lots in m.lots.items():
         lots.bounds = 0, m.offers[k].max_lots if m.offers[k].is_open[h] else 0
 
-    end_eur = remainder_eur(m.scenarios, m.settings.battery, np.array([1, -1])).tolist()
+    end_eur = remainder_eur(m.scenarios, m.settings, np.array([1, -1])).tolist()
+    changed_eur = change_eur(m.scenarios, m.settings).tolist()
 
     def profit_eur(s: int) -> Any:
         lot_eur = {
@@ -135,6 +147,7 @@ def add_prices(m: Model) -> None:
             for k, one in m.offers.items()
         }
         earned_eur = sum(lot_eur[k][h] * lots for (h, k), lots in m.lots.items())
+        earned_eur += changed_eur[s]
         return earned_eur + end_eur[s][0] * m.surplus_mwh + end_eur[s][1] * m.deficit_mwh
 
     add_objective(m, {s: profit_eur(s) for s in m.S})

@@ -1,16 +1,19 @@
 """Each market's bid price, what a MW bid at that price earns, and what the day's end is worth."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from bessmm.battery import Battery, end_value_eur
+from bessmm.battery import Battery, end_value_eur, full_cycles, given_mwh
 from bessmm.bid_rules import lots
 from bessmm.markets import MINUTES_PER_HOUR, TABLE, wins
-from bessmm.planning.request import BidPrices, Margins, markets_of
+from bessmm.outages import touched
+from bessmm.planning.request import BidPrices, markets_of
 from bessmm.scenarios import Scenarios
 from bessmm.settings import Settings
 from bessmm.today.energy import EnergyPrices
+from bessmm.today.margins import Effects
 
 NO_LOTS = (0, 1, 0)  # where the battery is below the smallest bid
 
@@ -19,6 +22,7 @@ NO_LOTS = (0, 1, 0)  # where the battery is below the smallest bid
 class Offer:
     price_eur: np.ndarray  # of the bid, by period
     profit_eur: np.ndarray  # for each MW that is bid, by [scenario, period]
+    discharged_mwh: np.ndarray  # expected for each MW that is bid, by period
     is_open: np.ndarray  # by period: whether to bid at all
     min_lots: int
     max_lots: int
@@ -26,7 +30,7 @@ class Offer:
 
 
 def offers(
-    scenarios: Scenarios, settings: Settings, bid_prices: BidPrices, margins: Margins
+    scenarios: Scenarios, settings: Settings, bid_prices: BidPrices, effects: Effects
 ) -> dict[str, Offer]:
     result = {}
     for market in markets_of(scenarios, settings):
@@ -34,10 +38,15 @@ def offers(
         limits_eur = row.limits_eur(scenarios.hours[0])
         price_eur = _evened(scenarios.prices[row.column], periods)
         if row.is_reserve:
-            margin_eur = _evened(np.broadcast_to(margins[market], price_eur.shape), periods)
+            margin_eur, per_mw_mwh = (
+                _evened(np.broadcast_to(effect[market], price_eur.shape), periods)
+                for effect in effects
+            )
             bid_eur = at_cost_eur(market, scenarios.probability @ margin_eur)
         else:  # at the exchange's limit, which wins at any price
-            margin_eur = np.full(price_eur.shape, -settings.battery.wear_eur_per_mwh)
+            cost_eur = settings.battery.wear_eur_per_mwh + settings.fees_eur(*row.power_mw)
+            margin_eur = np.full(price_eur.shape, -cost_eur)
+            per_mw_mwh = np.full(price_eur.shape, row.power_mw[0])
             bid_eur = np.full(price_eur.shape[1], (max if row.buys else min)(limits_eur), float)
         if market in bid_prices:  # of those given, the one that wins most easily
             easiest = np.fmax if row.buys else np.fmin
@@ -48,9 +57,22 @@ def offers(
         profit_eur = won * (price_eur * (-1 if row.buys else 1) + margin_eur) * scenarios.period_h
         # The planned SOC counts on a trade, so that has to win in every scenario.
         is_open = np.asarray(won.any(axis=0) if row.is_reserve else won.all(axis=0))
+        is_out = touched(settings.unavailable, scenarios.hours, 60 * scenarios.period_h)
+        is_open &= _evened(is_out[None], periods)[0] == 0
         [(_, fewest, most)] = lots(market, scenarios.zone, settings) or [NO_LOTS]
-        result[market] = Offer(bid_eur, profit_eur, is_open, fewest, most, periods)
+        mwh = scenarios.probability @ (won * per_mw_mwh) * scenarios.period_h
+        result[market] = Offer(bid_eur, profit_eur, mwh, is_open, fewest, most, periods)
     return result
+
+
+def expected_cycles(on_offer: dict[str, Offer], bid_mw: Any, battery: Battery) -> Any:
+    """Of the sizes `bid_mw[period, market]`, which may be Pyomo's."""
+    discharged_mwh = sum(
+        mwh * bid_mw[h, k]
+        for k, one in on_offer.items()
+        for h, mwh in enumerate(one.discharged_mwh.tolist())
+    )
+    return full_cycles(battery, discharged_mwh)
 
 
 def _periods(market: str, scenarios: Scenarios, settings: Settings) -> int:
@@ -71,7 +93,13 @@ def at_cost_eur(market: str, margin_eur: np.ndarray) -> np.ndarray:
     return np.round(-margin_eur, 2).clip(*TABLE[market].price_limits_eur) + 0  # never -0.0
 
 
-def remainder_eur(scenarios: Scenarios, battery: Battery, left_mwh: np.ndarray) -> np.ndarray:
+def change_eur(scenarios: Scenarios, settings: Settings) -> np.ndarray:
+    """By scenario: what it is worth that the plan ends at another SOC than it starts at."""
+    change_mwh = (settings.end_mwh - settings.battery.start_mwh) * (settings.end_soc != "free")
+    return end_value_eur(settings.battery, change_mwh, scenarios.mean_spot_eur())
+
+
+def remainder_eur(scenarios: Scenarios, settings: Settings, left_mwh: np.ndarray) -> np.ndarray:
     """By [scenario, amount]: what the plan counts on for a remainder at the day's end.
 
     It is made good as an imbalance just before midnight. No plan should seek that, so it counts
@@ -81,4 +109,7 @@ def remainder_eur(scenarios: Scenarios, battery: Battery, left_mwh: np.ndarray) 
     mean_eur = scenarios.mean_spot_eur()[:, None]
     surplus_eur = np.minimum(energy.surplus_eur[:, -1:], mean_eur)
     deficit_eur = np.maximum(energy.deficit_eur[:, -1:], mean_eur)
-    return end_value_eur(battery, left_mwh, np.where(left_mwh > 0, surplus_eur, deficit_eur))
+    price_eur, battery = np.where(left_mwh > 0, surplus_eur, deficit_eur), settings.battery
+    sold_mwh = given_mwh(battery, left_mwh)
+    fees_eur = settings.fees_eur(sold_mwh.clip(min=0), -sold_mwh.clip(max=0))
+    return end_value_eur(battery, left_mwh, price_eur) - fees_eur

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
 
 from bessmm.data.notes import Notes
 from bessmm.errors import BessmmError
@@ -11,13 +12,13 @@ from bessmm.planning.objective import SKIP, Model
 from bessmm.planning.request import Build
 from bessmm.scenarios import Scenarios
 from bessmm.settings import Settings
-from bessmm.today.offers import Offer
+from bessmm.today.offers import Offer, expected_cycles
 
 
 def built(
     build: Build, scenarios: Scenarios, settings: Settings, offers: dict[str, Offer], notes: Notes
 ) -> Model:
-    """The model, held to the periods in which each market is open, and to the length of a bid."""
+    """The model, held to the periods in which each market is open, a bid's length and the site."""
     periods = range(len(scenarios.hours))
     eur_per_mw = {k: np.zeros(len(periods)) for k in TABLE}
     eur_per_mw |= {k: scenarios.probability @ one.profit_eur for k, one in offers.items()}
@@ -42,4 +43,18 @@ def built(
         first = h - h % offers[k].periods
         return m.bid_mw[h, k] == m.bid_mw[first, k] if h > first else SKIP
 
+    limited = [way for way in (0, 1) if settings.power_mw[way] < settings.battery.power_mw]
+
+    @m.Constraint(periods, limited)
+    def connection_takes_the_bids(m: Model, h: int, way: int) -> Any:
+        needed = [TABLE[k].headroom_in(scenarios.zone)[way] * m.bid_mw[h, k] for k in m.offers]
+        return sum(needed) <= settings.power_mw[way]
+
+    cycles = expected_cycles(m.offers, m.bid_mw, settings.battery)
+    if not hasattr(m, "cycles"):
+        m.cycles = pyo.Expression(expr=cycles)
+    if settings.cycles_per_day:
+        m.warranty_takes_the_bids = pyo.Constraint(expr=cycles <= settings.cycles_per_day)
+    if settings.changes_soc:
+        notes.remark("--end-soc-mwh has no effect, unless the model of build= reads it itself.")
     return m

@@ -14,6 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from bessmm.battery import Battery, given_mwh, reserved_mwh, spare_mwh, stored_mwh
 from bessmm.markets import QUARTERS, REMAINDER_MWH, TABLE, TRADES, called
+from bessmm.settings import Settings
 
 Held = dict[str, np.ndarray]  # MW by market
 
@@ -31,13 +32,14 @@ class Recovery:
         is_called: np.ndarray,
         planned_mwh: np.ndarray,
         remainder_mw: np.ndarray,
+        grid_mw: np.ndarray,
     ) -> None:
         """`planned_mwh` is the SOC at the start of each quarter."""
         self.efficiency, self.planned_mwh = battery.efficiency, planned_mwh.tolist()
         self.is_called, self.is_recovering = is_called.tolist(), False
         # What mFRR keeps the other way is there for recovery, while FCR's belongs to NEM.
         shares = {k: r.power_mw if r.called_by else r.headroom_in(zone) for k, r in TABLE.items()}
-        free_mw = _free_mw(battery, held_mw, shares, len(is_called))
+        free_mw = _free_mw(battery, held_mw, shares, grid_mw)
         self.free_mw = (free_mw - np.outer(remainder_mw, [1, -1]).clip(min=0)).clip(min=0).tolist()
         self.remainder_mw = remainder_mw.tolist()
         self.leeway_mwh = _leeway_mwh(battery, held_mw, planned_mwh).tolist()
@@ -91,15 +93,16 @@ def planned_soc_mwh(
     return soc_mwh.clip(battery.min_soc_mwh, battery.energy_mwh)
 
 
-def remainder_mw(held_mw: Held, quarters: int, battery: Battery) -> np.ndarray:
+def remainder_mw(held_mw: Held, grid_mw: np.ndarray, settings: Settings) -> np.ndarray:
     """The imbalance that clears what a day's whole lots leave, as late as the power allows.
 
-    A day that ends further from its start was meant to, and is left alone.
+    A day that ends further from the settings' end was meant to, and is left alone.
     """
+    battery, quarters = settings.battery, len(grid_mw)
     traded_mw, result_mw = _traded_mw(held_mw, quarters), np.zeros(quarters)
-    left_mwh = planned_soc_mwh(held_mw, quarters, battery)[-1] - battery.start_mwh
+    left_mwh = planned_soc_mwh(held_mw, quarters, battery)[-1] - settings.end_mwh
     shares = {k: row.power_mw for k, row in TABLE.items() if row.is_reserve}
-    up_mw, down_mw = _free_mw(battery, held_mw, shares, quarters).T
+    up_mw, down_mw = _free_mw(battery, held_mw, shares, grid_mw).T
     for quarter in reversed(range(quarters)):
         if not 1e-9 < abs(left_mwh) <= REMAINDER_MWH + ROUNDING_MWH:
             break
@@ -119,7 +122,7 @@ def _traded_mw(held_mw: Held, quarters: int) -> np.ndarray:
     )
 
 
-def _free_mw(battery: Battery, held_mw: Held, shares: dict, quarters: int) -> np.ndarray:
+def _free_mw(battery: Battery, held_mw: Held, shares: dict, grid_mw: np.ndarray) -> np.ndarray:
     """By [quarter, way]: the power that is left, if each MW held takes up its market's shares."""
     taken_mw = (np.outer(mw, shares[k]) for k, mw in held_mw.items() if k in shares)
-    return (battery.power_mw - sum(taken_mw, np.zeros((quarters, 2)))).clip(min=0)
+    return (grid_mw.clip(max=battery.power_mw) - sum(taken_mw, np.zeros(grid_mw.shape))).clip(min=0)

@@ -13,6 +13,7 @@ from bessmm.bid_rules import quarters_covered
 from bessmm.data import MarketData
 from bessmm.data.notes import Notes
 from bessmm.ledger import (
+    FEES_COLUMN,
     MANAGEMENT_COLUMNS,
     TOLERANCE,
     as_ledger,
@@ -55,6 +56,7 @@ class Run(NamedTuple):
     frequency_hz: np.ndarray  # [quarter, minute]
     planned_mwh: np.ndarray  # the SOC at each quarter's start
     remainder_mw: np.ndarray
+    grid_mw: np.ndarray  # [quarter, way]: the most that may pass the connection
 
 
 def as_it_was(day: Scenarios, data: MarketData | None, notes: Notes) -> Day:
@@ -70,13 +72,17 @@ def as_it_was(day: Scenarios, data: MarketData | None, notes: Notes) -> Day:
 def replay(days: list[tuple[pd.DataFrame, Day]], settings: Settings) -> list[pd.DataFrame]:
     """The hourly ledger of each day's bids. The days follow each other, from the start SOC."""
     battery, last = settings.battery, days[-1][1].real
-    run, columns = _joined(days, battery)
+    if len(days) > 1:
+        settings.check_days_can_follow()
+    run, columns = _joined(days, settings)
     called_mw = {k: run.held_mw[k] * run.energy.called(k, settings) for k in called(run.held_mw)}
     is_called = sum(called_mw.values(), np.zeros(len(run.planned_mwh))) > 0
     recovery = Recovery(
-        battery, last.zone, run.held_mw, is_called, run.planned_mwh, run.remainder_mw
+        battery, last.zone, run.held_mw, is_called, run.planned_mwh, run.remainder_mw, run.grid_mw
     )
-    trace = Controller(battery).run(run.held_mw | called_mw, run.frequency_hz, recovery.extra_mw)
+    trace = Controller(battery).run(
+        run.held_mw | called_mw, run.frequency_hz, recovery.extra_mw, run.grid_mw
+    )
 
     rest_mw = run.remainder_mw.repeat(QUARTER_MIN)
     asked_mw = trace.asked_mw | {"nem": trace.nem_mw, "remainder": rest_mw}
@@ -95,6 +101,8 @@ def replay(days: list[tuple[pd.DataFrame, Day]], settings: Settings) -> list[pd.
 
     names = ledger_columns() + MANAGEMENT_COLUMNS
     names += mfrr_columns() if called(settings.wanted_markets) else []
+    names += [FEES_COLUMN] * settings.has_fees
+    columns[FEES_COLUMN] = -settings.fees_eur(columns["discharged_mwh"], columns["charged_mwh"])
     columns = {name: columns.get(name, np.zeros(len(columns["bids"]))) for name in names}
     if settings.end_soc != "free":
         surplus_mwh, mean_eur = trace.soc_mwh[-1] - battery.start_mwh, last.mean_spot_eur()[0]
@@ -104,15 +112,16 @@ def replay(days: list[tuple[pd.DataFrame, Day]], settings: Settings) -> list[pd.
     return [ledger.loc[of_day[0] : of_day[-1]] for of_day in hours]
 
 
-def _joined(days: list[tuple[pd.DataFrame, Day]], battery: Battery) -> tuple[Run, Columns]:
+def _joined(days: list[tuple[pd.DataFrame, Day]], settings: Settings) -> tuple[Run, Columns]:
     """The days as one row of quarters, and the ledger's columns that the auctions decide."""
     markets = [k for k in TABLE if any(k in bids["market"].to_numpy() for bids, _ in days)]
     parts = []
     for bids, (day, energy) in days:
         (held_mw, columns), quarters = _clear(bids, day, markets), len(day.hours)
-        rest_mw = remainder_mw(held_mw, quarters, battery)
-        planned_mwh = planned_soc_mwh(held_mw, quarters, battery, rest_mw)[:-1]
-        parts.append((columns, held_mw, vars(energy), day.frequency_hz[0], planned_mwh, rest_mw))
+        hz, grid_mw = day.frequency_hz[0], settings.grid_mw(day.hours)
+        rest_mw = remainder_mw(held_mw, grid_mw, settings)
+        planned_mwh = planned_soc_mwh(held_mw, quarters, settings.battery, rest_mw)[:-1]
+        parts.append((columns, held_mw, vars(energy), hz, planned_mwh, rest_mw, grid_mw))
     columns, held_mw, energy_eur, *arrays = map(_end_to_end, zip(*parts, strict=True))
     return Run(held_mw, EnergyPrices(**energy_eur), *arrays), columns
 

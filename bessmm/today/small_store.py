@@ -12,7 +12,7 @@ import numpy as np
 from bessmm.battery import reserved_mwh
 from bessmm.markets import REMAINDER_MWH, TABLE, TRADES, reserves
 from bessmm.planning.objective import Model
-from bessmm.today.offers import remainder_eur
+from bessmm.today.offers import change_eur, remainder_eur
 
 MOST_WORK = 4000  # lots of power, squared, times lots of store: 1 MW with 4 MWh
 MOST_MIXES = 20_000  # of the reserves' sizes, all of which are listed
@@ -62,8 +62,9 @@ def best_lots(m: Model) -> tuple[dict[tuple[int, str], int], float]:
         counts, value_eur = reached[kept], total_eur[kept]
         steps.append((state[kept], trade[kept], in_hand_mwh[kept], profit_eur))
 
-    left_mwh = counts @ stored_mwh
-    value_eur += m.scenarios.probability @ remainder_eur(m.scenarios, battery, left_mwh)
+    left_mwh = counts @ stored_mwh - (m.settings.end_mwh - battery.start_mwh)
+    value_eur += m.scenarios.probability @ remainder_eur(m.scenarios, m.settings, left_mwh)
+    value_eur += m.scenarios.probability @ change_eur(m.scenarios, m.settings)
     value_eur[np.abs(left_mwh) > REMAINDER_MWH + ROUNDING] = -np.inf
     at, chosen = int(value_eur.round(7).argmax()), dict[tuple[int, str], int]()
     for h, (states, traded, in_hand_mwh, profit_eur) in reversed(list(enumerate(steps))):
@@ -87,7 +88,7 @@ def _choices(m: Model, markets: list[str]) -> tuple[np.ndarray, np.ndarray]:
     mw = lots * [TABLE[k].step_mw for k in markets]
     needs_mwh = (mw @ [reserved_mwh(battery, {k: 1}) for k in markets]).round(12)
     needs_mw = mw @ [TABLE[k].headroom_in(m.scenarios.zone) for k in markets]
-    allowed = (needs_mw <= battery.power_mw + ROUNDING).all(axis=1)
+    allowed = (needs_mw <= np.add(m.settings.power_mw, ROUNDING)).all(axis=1)
     allowed &= needs_mwh.sum(axis=1) <= battery.usable_mwh + ROUNDING
     return lots[allowed], needs_mwh[allowed]
 

@@ -3,6 +3,8 @@
 import threading
 from dataclasses import replace
 from functools import partial
+from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,13 +17,13 @@ from bessmm.planning.fence import TOLERANCE, Fence, disagreement
 from bessmm.planning.highs import Infeasible, Matrix, compiled, refresh
 from bessmm.planning.objective import Model
 from bessmm.planning.plan import Plan, bids_table, in_steps, solved
-from bessmm.planning.request import Problem, markets_of
+from bessmm.planning.request import Margins, Problem, markets_of
 from bessmm.scenarios import Scenarios
 from bessmm.settings import ROUNDING_MW, Settings
 from bessmm.today import model, offers, own_model, rounding, small_store
-from bessmm.today.margins import own_margins
+from bessmm.today.margins import Effects, own_effects
 
-FENCE = Fence("13309e6ea2a17b9f", model, offers, objective)
+FENCE = Fence("4163995d8dd4094f", model, offers, objective)
 QUICK_START = {  # for so small a model, these refinements cost more time than they save
     "mip_allow_restart": False,
     "mip_detect_symmetry": False,
@@ -35,20 +37,27 @@ def solve(problem: Problem) -> Plan:
     scenarios, settings = problem.scenarios, problem.settings
     if scenarios.period_h < 1:
         scenarios = scenarios.in_quarters()  # which refuses a part of an hour
-    margins = problem.margins
-    if not set(reserves(markets_of(scenarios, settings))) <= set(margins):
-        margins = own_margins(scenarios, settings) | margins
-    problem = replace(problem, scenarios=scenarios, margins=margins)
+    margins, throughput = problem.margins, problem.throughput
+    if not set(reserves(markets_of(scenarios, settings))) <= set(margins) & set(throughput):
+        own = own_effects(scenarios, settings)
+        margins, throughput = own.margins | margins, own.throughput | throughput
+    problem = replace(problem, scenarios=scenarios, margins=margins, throughput=throughput)
     as_shipped = FENCE.model_is_as_shipped() and not (problem.extend or problem.build)
     has_quarters = settings.by_quarter and scenarios.varies_within_hour("spot")
     if as_shipped and scenarios.period_h < 1 and not has_quarters:
-        return replace(_solve(_in_hours(problem), as_shipped), scenarios=scenarios)
-    return _solve(problem, as_shipped)
+        problem = _in_hours(problem)
+    effects = Effects(problem.margins, problem.throughput)
+    on_offer = offers.offers(problem.scenarios, settings, problem.bid_prices, effects)
+    try:
+        return replace(_solve(problem, on_offer, as_shipped), scenarios=scenarios)
+    except Infeasible:
+        if as_shipped and settings.changes_soc:  # or else no bids at all would do
+            raise Infeasible(settings.out_of_reach) from None
+        raise
 
 
-def _solve(problem: Problem, as_shipped: bool) -> Plan:
+def _solve(problem: Problem, on_offer: dict[str, offers.Offer], as_shipped: bool) -> Plan:
     scenarios, settings = problem.scenarios, problem.settings
-    on_offer = offers.offers(scenarios, settings, problem.bid_prices, problem.margins)
     if as_shipped and not settings.risk_weight:
         m, matrix = _reused(scenarios, settings, on_offer)
         if small_store.suits(m) and (plan := _priced(m, matrix, _start(m))):
@@ -65,13 +74,16 @@ def _solve(problem: Problem, as_shipped: bool) -> Plan:
             return by_highs(m)
         matrix = compiled(m)
     shortcut = partial(rounding.rounded, m) if hasattr(m, "lots") else None
-    return solved(m, _read_bids, _read_profit_eur, QUICK_START, shortcut=shortcut, matrix=matrix)
+    return _solved(m, shortcut=shortcut, matrix=matrix)
 
 
 def _reused(
     scenarios: Scenarios, settings: Settings, on_offer: dict[str, offers.Offer]
 ) -> tuple[Model, Matrix]:
     """The model as shipped has the same constraints every day, and only needs new prices."""
+    if settings.cycles_per_day:  # but for this one
+        m = model.build(scenarios, settings, on_offer)
+        return m, compiled(m)
     markets = [(k, TABLE[k], one.periods) for k, one in on_offer.items()]
     shape = scenarios.zone, scenarios.frequency_hz.shape
     key = repr((settings, markets, shape, threading.get_ident()))
@@ -93,14 +105,19 @@ def _reused(
 
 def _in_hours(problem: Problem) -> Problem:
     """Where no bid can change within an hour, the model of whole hours has the same optimum."""
+
+    def hourly(effect: Margins) -> Margins:
+        return {
+            k: part.reshape(len(part), -1, QUARTERS).mean(2) if np.ndim(part) else part
+            for k, part in effect.items()
+        }
+
     return replace(
         problem,
         scenarios=problem.scenarios.in_hours(),
         bid_prices={market: eur[:, ::QUARTERS] for market, eur in problem.bid_prices.items()},
-        margins={
-            k: eur.reshape(len(eur), -1, QUARTERS).mean(2) if np.ndim(eur) else eur
-            for k, eur in problem.margins.items()
-        },
+        margins=hourly(problem.margins),
+        throughput=hourly(problem.throughput),
     )
 
 
@@ -120,9 +137,10 @@ def _priced(m: Model, matrix: Matrix, profit_eur: float) -> Plan | None:
     lots = np.array([v.value if v.parent_component() is m.lots else None for v in variables], float)
     lp.col_lower_, lp.col_upper_ = np.fmax(free[0], lots), np.fmin(free[1], lots)
     try:
-        plan = solved(m, _read_bids, _read_profit_eur, QUICK_START, profit_eur, True, None, matrix)
+        plan = _solved(m, known_bound_eur=profit_eur, bids_are_fixed=True, matrix=matrix)
     except Infeasible:
-        if len(m.mfrr_after_drift):  # the one constraint that the search does not know
+        # The search does not know these two constraints, and may have found no plan at all.
+        if len(m.mfrr_after_drift) or m.settings.cycles_per_day or profit_eur == -np.inf:
             lp.col_lower_, lp.col_upper_ = free
             return None
         raise disagreement("the model forbids the search's bids") from None
@@ -134,7 +152,16 @@ def _priced(m: Model, matrix: Matrix, profit_eur: float) -> Plan | None:
 
 
 def by_highs(m: Model) -> Plan:
-    return solved(m, _read_bids, _read_profit_eur, QUICK_START)
+    return _solved(m)
+
+
+def _solved(m: Model, **how: Any) -> Plan:
+    plan = solved(m, _read_bids, _read_profit_eur, QUICK_START, **how)
+    sizes_mw = {
+        key: pyo.value(m.bid_mw[key]) for key in product(range(len(m.scenarios.hours)), m.offers)
+    }
+    cycles = offers.expected_cycles(m.offers, sizes_mw, m.settings.battery)
+    return replace(plan, expected_cycles=cycles)
 
 
 def _read_profit_eur(m: Model) -> np.ndarray:

@@ -15,6 +15,7 @@ from threadpoolctl import ThreadpoolController
 from bessmm.clock import as_day
 from bessmm.data import MarketData
 from bessmm.data.notes import Notes
+from bessmm.data.own_forecast import read_forecast
 from bessmm.errors import BessmmError, check_choice, check_number, check_type, notices
 from bessmm.forecast.day_ahead import HISTORY_DAYS
 from bessmm.markets import TABLE, reserves
@@ -56,6 +57,7 @@ def bid(
     check_type("The data", data, MarketData, "MarketData, as load() returns it")
     check_strategy(strategy, scenarios)
     request = request_for(data, as_day(day), strategy, checked_settings(settings), scenarios)
+    remarks.on_site(request.settings, [strategy], request.day, request.day)
     plan = answer(request, strategy, extend, build)
     remarks.on_bids(plan.bids, request.known, request.day, request.settings, request.notes)
     request.notes.announce()
@@ -66,12 +68,20 @@ def bid(
 
 
 def request_for(
-    data: MarketData, day: date, strategy: Strategy, settings: Settings, scenarios: int | None
+    data: MarketData,
+    day: date,
+    strategy: Strategy,
+    settings: Settings,
+    scenarios: int | None,
+    forecast: MarketData | None = None,
 ) -> Request:
+    """`forecast` is the settings' file, if the caller has read it already."""
+    if strategy == "best" and forecast is None:
+        forecast = read_forecast(settings.forecast, data.zone)
     count, notes = scenarios or SCENARIO_COUNTS.get(str(strategy), 1), Notes()
     # No other strategy is handed anything from after the gate.
     known = data if strategy == "hindsight" else data.known_at_gate(day, history_days(count))
-    request = Request(known, day, [], settings, count, notes)
+    request = Request(known, day, [], settings, count, notes, forecast)
     with _needing(request, strategy):
         return replace(request, columns=columns_on_offer(known, day, settings, notes))
 

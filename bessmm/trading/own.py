@@ -57,6 +57,10 @@ def ask(strategy: OwnStrategy, request: Request) -> Problem | Plan:
             f"The strategy returned a {type(answer).__name__} for {day}. Return Scenarios, a Plan, "
             f"or a DataFrame of bids with the columns {', '.join(BID_COLUMNS)}."
         )
+    if settings.cycles_per_day or settings.changes_soc:
+        request.notes.remark(
+            "Bids that a strategy makes itself are not held to --cycles-per-day or --end-soc-mwh."
+        )
     if answer.bids.empty:
         return replace(answer, bids=in_steps(bids_table(hours, []), settings))
     check_bids(answer.bids, settings, known.zone, list(known.prices))

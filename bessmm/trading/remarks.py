@@ -1,18 +1,20 @@
 """What the reader of a result should know, and may not expect."""
 
+from collections.abc import Collection
 from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
 
-from bessmm.battery import reserved_mwh
-from bessmm.bid_rules import check_bids, lots, oversold_hours
-from bessmm.clock import hours_of, on_grid
+from bessmm.battery import full_cycles, reserved_mwh
+from bessmm.bid_rules import check_bids, lots, oversold_hours, room_for_mw
+from bessmm.clock import MARKET_TIME, hours_of, on_grid
 from bessmm.data import MarketData
 from bessmm.data.notes import Notes
 from bessmm.errors import BessmmError, notices
 from bessmm.forecast.day_ahead import STALEST_DAYS
 from bessmm.markets import MINUTES_PER_HOUR, TABLE, TRADES, reserves
+from bessmm.outages import in_words, touched
 from bessmm.planning.plan import Plan
 from bessmm.planning.request import Request
 from bessmm.rules import LAST_PAY_AS_BID_DAY
@@ -26,11 +28,31 @@ LARGE_MW = 10.0  # of any bid: over half of the FCR-N that DK2 bought in 2021
 def describe(zone: str, settings: Settings) -> str:
     """What a result is for."""
     battery = settings.battery
+    losses = f"{100 * battery.inverter_loss:g} % loss each way"
+    if battery.round_trip_efficiency:
+        losses = f"{100 * battery.round_trip_efficiency:g} % round trip"
     return (
         f"{zone}, rules: {settings.rules.name}. {battery.power_mw:g} MW, SOC from "
         f"{battery.min_soc_mwh:g} to {battery.energy_mwh:g} MWh, "
-        f"starting at {battery.start_mwh:g}, {100 * battery.inverter_loss:g} % loss each way."
+        f"starting at {battery.start_mwh:g}, {losses}."
     )
+
+
+def describe_site(settings: Settings) -> str:
+    """A sentence on the site's settings, if any is given."""
+    words = {
+        "export_limit_mw": "export up to {:g} MW",
+        "import_limit_mw": "import up to {:g} MW",
+        "export_fee_eur_per_mwh": "{:g} EUR/MWh to export",
+        "import_fee_eur_per_mwh": "{:g} EUR/MWh to import",
+        "cycles_per_day": "cycles up to {:g} per day",
+    }
+    parts = [
+        text.format(value) for name, text in words.items() if (value := getattr(settings, name))
+    ]
+    parts += [f"ending at {settings.end_mwh:g} MWh"] * settings.changes_soc
+    parts += [f"unavailable {in_words(outage)}" for outage in settings.unavailable or ()]
+    return f"Site: {', '.join(parts)}." if parts else ""
 
 
 def ended_rules(data: MarketData, day: date, settings: Settings) -> str:
@@ -51,6 +73,32 @@ def ended_rules(data: MarketData, day: date, settings: Settings) -> str:
 def on_settings(settings: Settings, notes: Notes) -> None:
     for sentence in settings.without_effect():
         notes.remark(sentence)
+
+
+def on_site(settings: Settings, strategies: Collection[object], first: date, last: date) -> None:
+    """Tell of the site's settings that do not reach these strategies, or these days."""
+    if settings.forecast and "best" not in strategies:
+        notices.warning("--forecast has no effect, as only the strategy best reads it.")
+    if (settings.cycles_per_day or settings.changes_soc) and "yesterday" in strategies:
+        notices.warning("The strategy yesterday heeds neither --cycles-per-day nor --end-soc-mwh.")
+    hours = hours_of(first, (last - first).days + 1)
+    if settings.unavailable and not touched(settings.unavailable, hours, MINUTES_PER_HOUR).any():
+        days = f"on {first}" if first == last else f"from {first} to {last}"
+        notices.warning(f"--unavailable has no effect, as it names no time {days}.")
+
+
+def on_cycles(ledger: pd.DataFrame, settings: Settings, whose: str = "The bids") -> None:
+    """A plan can only expect its cycles, so say when the settled ones came to more than the cap."""
+    if not (cap := settings.cycles_per_day):
+        return
+    days = ledger["discharged_mwh"].groupby(ledger.index.tz_convert(MARKET_TIME).date).sum()
+    cycles = full_cycles(settings.battery, days).round(9)
+    if round(cycles.mean(), 9) > cap:
+        notices.warning(
+            f"{whose} settled at {cycles.mean():.3f} cycles per day, which exceeds the cap of "
+            f"{cap:g} (days above it: {(cycles > cap).sum()} of {len(cycles)}). The cap holds for "
+            "the expected cycles, so lower it to leave a margin."
+        )
 
 
 def on_solve(plan: Plan) -> None:
@@ -74,10 +122,11 @@ def _note_small_battery(request: Request) -> None:
             why = "no size of the menu fits the rules"
             step_mw = TABLE[market].step_mw * settings.rules.stacking
             smallest_mw = max(settings.rules.minimum_bid_mw(market, zone), step_mw)
-            share = max(shares.get(market, 0) for shares in settings.rules.power_shares_in(zone))
-            if battery.power_mw < share * smallest_mw:
-                why = f"the battery is below the smallest bid of {smallest_mw:g} MW"
-                why += ", with its headroom" * (battery.power_mw >= smallest_mw)
+            if room_for_mw(market, zone, settings) < smallest_mw:
+                power_mw = min(settings.power_mw)
+                limit = "battery" if power_mw == battery.power_mw else "connection"
+                why = f"the {limit} is below the smallest bid of {smallest_mw:g} MW"
+                why += ", with its headroom" * (power_mw >= smallest_mw)
             request.notes.add(market, f"not bid, as {why}", 1, "days")
         elif settings.rules.endurance:
             lot_mw, fewest, _ = lots(market, zone, settings)[0]

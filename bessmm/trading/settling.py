@@ -42,6 +42,7 @@ def settle_bids(
     days = by_day(bids)
     ledger = pd.concat(settle_days(days, data, settings, notes).values())
     notes.announce()
+    remarks.on_cycles(ledger, settings)
     coverage.on_changed_series(data, set(bids["market"]), min(days), max(days))
     return ledger
 

@@ -25,7 +25,7 @@ from bessmm.ledger import MANAGEMENT_COLUMNS, ledger_columns
 from bessmm.markets import MFRR, TABLE
 from bessmm.planning.plan import bids_table
 from bessmm.plots import profit_by_market
-from bessmm.today.margins import own_margins, recent_margins
+from bessmm.today.margins import own_effects, recent_effects
 from bessmm.today.strategies import Design, best
 from bessmm.trading import replay
 from bessmm.trading.bidding import request_for
@@ -274,7 +274,7 @@ def test_recovery_aims_at_the_planned_soc_with_its_losses():
 
 def test_an_activations_margin_pays_for_the_round_trip():
     day = Scenarios.from_prices(spot=[100], regulating_up=[700], regulating_down=[-500])
-    margins = own_margins(day, today(Battery(wear_eur_per_mwh=2)))
+    margins = own_effects(day, today(Battery(wear_eur_per_mwh=2))).margins
     assert margins["mfrr_up"].item() == pytest.approx(700 - 2 - (110 + 2) / 0.81)
     assert margins["mfrr_down"].item() == pytest.approx(500 - 2 + (90 - 2) * 0.81)
 
@@ -320,7 +320,7 @@ def test_the_margin_is_that_of_the_hours_bought_up_to_two_days_before():
     prices = {"spot": 0.0, "mfrr_up": 20.0 * is_night, "regulating_up": 600.0 * is_night}
     prices["regulating_up"] += 9000 * is_yesterday
     data = MarketData(pd.DataFrame(prices, hours), None, "DK1")
-    margins = recent_margins(data, as_day("2025-07-01"), today(markets="mfrr_up"))
+    margins = recent_effects(data, as_day("2025-07-01"), today(markets="mfrr_up")).margins
     assert margins["mfrr_up"] == pytest.approx(600 - 10)
 
 

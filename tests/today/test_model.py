@@ -28,7 +28,7 @@ from bessmm.forecast.usual import usual_eur
 from bessmm.markets import TABLE, reserves
 from bessmm.planning.plan import bids_table
 from bessmm.today import model, solver
-from bessmm.today.margins import own_margins, recent_margins
+from bessmm.today.margins import own_effects, recent_effects
 from bessmm.today.offers import offers
 from bessmm.trading import STRATEGIES, replay
 
@@ -41,7 +41,7 @@ def today(battery=LARGE, **options):
 
 
 def by_highs_alone(case, settings):
-    on_offer = offers(case, settings, {}, own_margins(case, settings))
+    on_offer = offers(case, settings, {}, own_effects(case, settings))
     return solver.by_highs(model.build(case, settings, on_offer))
 
 
@@ -201,7 +201,7 @@ def test_the_margin_is_near_what_the_replay_finds(made_up):
     ledger = settle_bids(held, data, today(battery))
     replayed_eur = (ledger["profit_eur"] - ledger["fcr_n_eur"]).mean() / 7.4
     assert replayed_eur > 5
-    assert recent_margins(data, DAY, Settings(battery=battery))["fcr_n"] == pytest.approx(
+    assert recent_effects(data, DAY, Settings(battery=battery)).margins["fcr_n"] == pytest.approx(
         replayed_eur, rel=0.1
     )
 
@@ -312,7 +312,7 @@ def test_an_edit_is_announced_once(monkeypatch, caplog):
 def test_the_margin_of_a_reserve_that_only_charges_pays_for_selling_its_energy():
     hz = np.where(np.arange(60) < 3, 50.5, 50.0)[None, None]
     day = Scenarios.from_prices(hz, spot=[100], fcr_d_down=[0])
-    margin_eur = own_margins(day, today(Battery(wear_eur_per_mwh=20)))["fcr_d_down"]
+    margin_eur = own_effects(day, today(Battery(wear_eur_per_mwh=20))).margins["fcr_d_down"]
     assert margin_eur.item() == pytest.approx(0.0405 * 100 - 20 * (0.05 + 0.0405))
 
 

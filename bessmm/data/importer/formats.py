@@ -41,6 +41,16 @@ def _as_windows_1252(error: Any) -> tuple[str, int]:
 codecs.register_error("bessmm_windows_1252", _as_windows_1252)
 
 
+def read_text(path: Path) -> str:
+    """A small text file, in whichever encoding an editor saved it."""
+    with unpacked(path) as (file, *_), _text_of(file) as text:
+        return text.read()
+
+
+def _text_of(file: File) -> TextIO:
+    return io.TextIOWrapper(file.open(), file.encoding, "bessmm_windows_1252")
+
+
 def open_sheets(path: Path, score: HeaderScore, cure: str) -> Iterator[Sheet]:
     """Each table in a file. `cure` is what to tell the user if no header is recognised."""
     with unpacked(path) as files:
@@ -63,7 +73,7 @@ def _sheets(file: File, lines: int, score: HeaderScore, cure: str) -> Iterator[S
         yield from _worksheets(file, score, cure)
         return
     check_kind(file)
-    with io.TextIOWrapper(file.open(), file.encoding, "bessmm_windows_1252") as text:
+    with _text_of(file) as text:
         if re.match(r'\{\s*["}]|\[\s*[\[{\]]', file.first_text):
             yield _json_sheet(file, text, score, cure)
         else:
