@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bessmm.clock import hours_of, on_grid
+from bessmm.clock import MARKET_TIME, clock_hours, hours_of, on_grid
 from bessmm.data import MarketData
 from bessmm.markets import (
     ENERGY_PRICES,
@@ -32,6 +32,9 @@ FEWEST_HOURS = 20
 # Of an hour's drift in the SOC, NEM trades about this share back, and later drift cancels the
 # rest. Measured in the replay of FCR-N held through SE3 2024, with 1.8 hours of store.
 MANAGED_SHARE = 0.25
+# Added to each hour's record, or a plan would seek the hours that were calm by chance. Chosen on
+# days before 15 April 2025.
+AVERAGE_DAYS = 14
 
 
 class Effect(NamedTuple):
@@ -55,7 +58,7 @@ class Effects(NamedTuple):
 def recent_effects(known: MarketData, day: date, settings: Settings) -> Effects:
     """The mean of the four weeks up to two days before `day`, where there is a day of data."""
     hours = hours_of(day - timedelta(MARGIN_DAYS + 1), MARGIN_DAYS)
-    effects = _recent_of_frequency(known, hours, settings)
+    effects = _recent_of_frequency(known, hours, day, settings)
     energy = EnergyPrices.of(quarter_prices(known, hours), (QUARTERS * len(hours),))
     for market in (k for k in called(settings.wanted_markets) if price_column(k) in known.prices):
         price_eur = on_grid(known.prices[price_column(market)], hours, MINUTES_PER_HOUR)
@@ -83,7 +86,7 @@ def own_effects(scenarios: Scenarios, settings: Settings) -> Effects:
 
 
 def _recent_of_frequency(
-    known: MarketData, hours: pd.DatetimeIndex, settings: Settings
+    known: MarketData, hours: pd.DatetimeIndex, day: date, settings: Settings
 ) -> dict[str, Effect]:
     hz = on_grid(known.frequency, hours, 1).reshape(-1, MINUTES_PER_HOUR)
     prices = {
@@ -97,10 +100,25 @@ def _recent_of_frequency(
     if seen.sum() < FEWEST_HOURS:
         return {}
     energy = EnergyPrices.of({column: eur[seen] for column, eur in prices.items()}, (seen.sum(),))
-    return {
-        k: Effect(*(part.mean() for part in _of_frequency(k, hz[seen], energy, settings)))
-        for k in following()
-    }
+    hz, clock, effects = hz[seen], hours[seen].tz_convert(MARKET_TIME).hour.to_numpy(), {}
+    periods = np.repeat(clock_hours(day), MINUTES_PER_HOUR // int(settings.step_minutes))
+    for market in following():
+        margin_eur, discharged_mwh = _of_frequency(market, hz, energy, settings)
+        by_period = _busyness(market, hz, clock)[None, periods]
+        effects[market] = Effect(margin_eur.mean(), discharged_mwh.mean() * by_period)
+    return effects
+
+
+def _busyness(market: str, hz: np.ndarray, clock: np.ndarray) -> np.ndarray:
+    """For each hour by the clock, the energy that the reserve moved, as a multiple of its mean.
+
+    A cap on cycles keeps only the best paid hours, which are no average ones.
+    """
+    moved_mwh = np.abs(droop(market, hz)).mean(axis=1)
+    if not moved_mwh.any():
+        return np.ones(24)
+    found = np.bincount(clock, moved_mwh / moved_mwh.mean(), minlength=24)
+    return (found + AVERAGE_DAYS) / (np.bincount(clock, minlength=24) + AVERAGE_DAYS)
 
 
 def _of_activation(market: str, energy: EnergyPrices, settings: Settings) -> Effect:

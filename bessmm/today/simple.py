@@ -50,6 +50,7 @@ def simple(request: Request) -> Plan:
 
     lately = request.known.prices.loc[midnight(request.day, -TRIAL_DAYS) :]
     bid_eur, hours = {k: at_cost_eur(k, margins[k]) for k in markets}, int((~is_out).sum())
+    per_hour = MINUTES_PER_HOUR // int(settings.step_minutes)
     # In a day: all that a MW earns, its pay for capacity, and its cycles.
     per_mw_eur, pay_eur, cycles = {}, {}, {}
     for k in markets:
@@ -57,7 +58,9 @@ def simple(request: Request) -> Plan:
         won = wins(k, bid_eur[k], price_eur)
         pay_eur[k] = hours * (won * price_eur).mean()
         per_mw_eur[k] = pay_eur[k] + hours * won.mean() * margins[k]
-        cycles[k] = full_cycles(battery, hours * won.mean() * throughput[k])
+        by_period_mwh = np.broadcast_to(throughput[k], (1, len(is_out) * per_hour))
+        held_mwh = by_period_mwh[0, ::per_hour][~is_out].sum()
+        cycles[k] = full_cycles(battery, won.mean() * held_mwh)
 
     sold_mwh, bought_mwh = (sum(mw for _, k, mw, _ in trades if k == way) for way in TRADES)
     traded_cycles = full_cycles(battery, sold_mwh)
