@@ -5,10 +5,12 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from bessmm.markets import TABLE, called, usual_markets
+from bessmm.markets import TABLE, TRADES, called, reserves, usual_markets
 
 MANAGEMENT_COLUMNS = ["nem_discharged_mwh", "nem_charged_mwh", "aem_minutes"]  # under that rule
 FEES_COLUMN = "fees_eur"  # where the site has fees
+COSTS = {"wear": "wear_eur", "fees": FEES_COLUMN}
+PART_LABELS = {"spot": "Spot", "other": "Restoring the charge", "wear": "Wear", "fees": "Grid fees"}
 TOLERANCE = 1e-6  # of the battery's energy: a smaller shortfall is rounding
 
 
@@ -39,6 +41,28 @@ def mfrr_columns() -> list[str]:
 def money(columns: Iterable[str]) -> list[str]:
     """Of a ledger's columns, the parts of its profit."""
     return [name for name in columns if name.endswith("_eur") and name != "profit_eur"]
+
+
+def profit_by_market(money: pd.DataFrame) -> pd.DataFrame:
+    """The money columns of a ledger or a summary, grouped for a figure."""
+    held = [market for market in reserves() if f"{market}_eur" in money]
+    groups = {market: [f"{market}_eur", f"{market}_energy_eur"] for market in held}
+    groups["spot"] = [f"{market}_eur" for market in TRADES]
+    groups["other"] = [*COSTS.values(), "end_value_eur", "recovery_eur"]
+    # Under energy management, the imbalance is mostly the energy that restores the store.
+    groups["other" if "aem_minutes" in money else "spot"].append("imbalance_eur")
+    return pd.DataFrame({name: money.filter(parts).sum(axis=1) for name, parts in groups.items()})
+
+
+def profit_in_parts(money: pd.DataFrame) -> pd.DataFrame:
+    """As `profit_by_market`, but with wear and fees apart, and without the parts that are all 0."""
+    parts = profit_by_market(money.drop(columns=list(COSTS.values()), errors="ignore"))
+    parts = parts.assign(**{part: money.get(column, 0.0) for part, column in COSTS.items()})
+    return parts.loc[:, parts.round(6).any()]
+
+
+def part_label(part: str) -> str:
+    return TABLE[part].label if part in TABLE else PART_LABELS[part]
 
 
 def as_ledger(columns: dict[str, np.ndarray], hours: pd.DatetimeIndex) -> pd.DataFrame:

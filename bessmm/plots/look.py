@@ -32,7 +32,7 @@ COLOURS = ByName(
         "idle": GREY,
         "soc": BROWN,
         "store": BROWN,  # as released notebooks name it
-        "other": BROWN,  # restoring the SOC, its end value, and wear
+        "other": BROWN,  # restoring the SOC, its end value, wear and fees
         # Strategies take no market's colour.
         "hindsight": BLACK,
         "best": "#332288",

@@ -8,19 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bessmm.backtest import Backtest
-from bessmm.markets import TABLE, TRADES, reserves
+from bessmm.ledger import profit_by_market
+from bessmm.markets import TABLE
 from bessmm.plots.look import COLOURS, LABELS, OWN_COLOURS, STYLE
-
-
-def profit_by_market(money: pd.DataFrame) -> pd.DataFrame:
-    """The money columns of a ledger or a summary, grouped for a figure."""
-    held = [market for market in reserves() if f"{market}_eur" in money]
-    groups = {market: [f"{market}_eur", f"{market}_energy_eur"] for market in held}
-    groups["spot"] = [f"{market}_eur" for market in TRADES]
-    groups["other"] = ["wear_eur", "end_value_eur", "recovery_eur"]
-    # Under energy management, the imbalance is mostly the energy that restores the store.
-    groups["other" if "aem_minutes" in money else "spot"].append("imbalance_eur")
-    return pd.DataFrame({name: money.filter(parts).sum(axis=1) for name, parts in groups.items()})
 
 
 def hours_by_market_pct(ledger: pd.DataFrame) -> pd.Series:
