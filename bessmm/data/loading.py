@@ -67,6 +67,8 @@ def load(
         notices.warning(f"{zone}'s data is incomplete. {sources.lack_of(lacking)}")
     data = MarketData(price_table, hz, zone, synthetic, not_downloaded_from, within_hour)
     vars(data)["lacking"] = tuple(lacking)
+    if frequency is None and hz is not None and not synthetic:
+        vars(data)["recorded_days"] = tuple(sorted(_study_recording()[0]))
     if prices is None and frequency is None:
         vars(data)["origin"] = "sample" if synthetic else "study"
     return data

@@ -37,7 +37,8 @@ class MarketData:
     Both have a sorted UTC index named `time`. A missing value is NaN or has no row. Tables built by
     hand need a time zone, and are checked and resampled as files are. `within_hour` holds each
     quarter-hour's distance from its hour's mean. `origin` is "study", "sample" or "own", and
-    `lacking` lists the absent study files.
+    `lacking` lists the absent study files. Where the frequency is the study data's, it is borrowed
+    on all but the `recorded_days`.
     """
 
     prices: pd.DataFrame  # one row an hour; any of `price_columns()`
@@ -47,9 +48,10 @@ class MarketData:
     not_downloaded_from: date | None = None  # the study folder lacks the files from this day on
     # By quarter-hour: how far each energy price is from its hour's mean, where it is known to be.
     within_hour: pd.DataFrame = field(default_factory=lambda: hour_differences(None))
-    # Only `load` sets these two, so a copy with other tables counts as the user's own.
+    # Only `load` sets these three, so a copy with other tables counts as the user's own.
     origin: str = field(default="own", init=False)  # "study" or "sample" if both tables are
     lacking: tuple[Source, ...] = field(default=(), init=False, repr=False)  # study files
+    recorded_days: tuple[date, ...] | None = field(default=None, init=False, repr=False)
 
     def __post_init__(self) -> None:
         notes = Notes()
