@@ -5,14 +5,12 @@ from datetime import date
 
 import pandas as pd
 
-from bessmm.backtest.results import DayResult
+from bessmm.backtest.results import YARDSTICK, DayResult
 from bessmm.data import MarketData
 from bessmm.data.notes import Notes
 from bessmm.parallel import as_finished
 from bessmm.settings import Settings
 from bessmm.trading.settling import settle_days
-
-YARDSTICK = "(yardstick)"  # among a day's runs, until they are settled. No strategy is named so
 
 
 def settled_in_turn(
@@ -26,20 +24,22 @@ def settled_in_turn(
     ran = {one.day: one for one in days if not one.skipped}
     if not ran:
         return days
-    names = list(ran[min(ran)].runs)
-    bids = {name: {day: one.runs[name].bids for day, one in ran.items()} for name in names}
+    bids: dict[str, dict[date, pd.DataFrame]] = {}
+    for day, one in ran.items():
+        for name, run in one.runs.items():  # a reference run may be absent on some days
+            bids.setdefault(name, {})[day] = run.bids
     # Hindsight is mostly the yardstick itself, and is then settled once.
     twins = [
         name
-        for name in names
-        if name != YARDSTICK and all(bids[name][d].equals(bids[YARDSTICK][d]) for d in ran)
+        for name in bids
+        if name != YARDSTICK and all(bids[YARDSTICK][d].equals(bids[name].get(d)) for d in ran)
     ]
-    tasks = [(data, name, bids[name], settings) for name in names if name not in twins]
+    tasks = [(data, name, bids[name], settings) for name in bids if name not in twins]
     ledgers = dict(as_finished(_settle, tasks, workers, dask_address))
     ledgers |= dict.fromkeys(twins, ledgers[YARDSTICK])
     for day, one in ran.items():
         runs = {name: replace(run, ledger=ledgers[name][day]) for name, run in one.runs.items()}
-        ideal_eur = float(runs.pop(YARDSTICK).ledger["profit_eur"].sum())
+        ideal_eur = float(runs[YARDSTICK].ledger["profit_eur"].sum())
         ran[day] = replace(one, runs=runs, hindsight_eur=ideal_eur)
     return [ran.get(one.day, one) for one in days]
 

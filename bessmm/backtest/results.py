@@ -7,12 +7,16 @@ import numpy as np
 import pandas as pd
 
 from bessmm.backtest.intervals import NO_INTERVAL, block_resamples, ratio_interval
-from bessmm.battery import Battery
+from bessmm.battery import Battery, full_cycles
 from bessmm.data.notes import Note, Notes
 from bessmm.errors import MissingData, check_choice, notices
-from bessmm.ledger import MANAGEMENT_COLUMNS, ledger_columns, mfrr_columns, money
+from bessmm.ledger import FEES_COLUMN, MANAGEMENT_COLUMNS, ledger_columns, mfrr_columns, money
 
 __all__ = ["Backtest", "DayResult", "Run", "block_resamples"]
+
+# Among a day's runs are those that the result is compared with. No strategy can be named so.
+YARDSTICK, SIMPLE = "(yardstick)", "(simple)"
+REFERENCES = {SIMPLE: "simple", YARDSTICK: "hindsight"}
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,7 @@ class DayResult:
     hindsight_gap: float = np.nan
     hindsight_status: str = "unknown"
     notes: list[Note] = field(default_factory=list)
+    no_simple: str = ""  # why there is no reference run of `simple`, if one was tried
 
 
 @dataclass(frozen=True)
@@ -44,6 +49,8 @@ class Backtest:
 
     `skipped` has the reason for each day left out, and `case` the zone, rules and battery in words.
     `rules_had_ended` is true if the real market had left those rules on some of the days.
+    `references` has the ledgers that the report compares with, which may lack some days: capture's
+    yardstick as "hindsight", and with `out` also "simple", unless that is among the strategies.
     """
 
     bids: dict[str, pd.DataFrame]  # by strategy
@@ -54,6 +61,9 @@ class Backtest:
     synthetic: bool
     case: str = ""  # the zone, the rules and the battery, in words
     rules_had_ended: bool = False  # on some of the days
+    references: dict[str, pd.DataFrame] = field(default_factory=dict)
+    no_simple: dict[date, str] = field(default_factory=dict)  # with the reason
+    notes: tuple[str, ...] = ()  # the days' notices
 
     @classmethod
     def of(
@@ -79,9 +89,11 @@ class Backtest:
                 "gap": run.gap,
                 "status": run.status,
                 "hindsight_gap": one.hindsight_gap,
+                "cycles": full_cycles(battery, run.ledger["discharged_mwh"].sum()),
             }
             for one in ran
             for name, run in one.runs.items()
+            if name in names
         )
         if len(early := daily[daily["status"] == "stopped early"]):
             notices.warning(
@@ -93,11 +105,27 @@ class Backtest:
                 f"Capture's yardstick stopped early on {len(gaps)} of {len(ran)} days, at gaps up "
                 f"to {max(gaps):.1%}. On those days capture may be too high by as much."
             )
-        Notes(Note(*note) for one in ran for note in one.notes).announce()
+        notes = Notes(Note(*note) for one in ran for note in one.notes)
+        notes.announce()
         bids = {n: pd.concat([one.runs[n].bids for one in ran], ignore_index=True) for n in names}
         ledgers = {name: pd.concat([one.runs[name].ledger for one in ran]) for name in names}
         daily = daily.sort_values(["strategy", "day"], ignore_index=True)
-        return cls(bids, ledgers, daily, skipped, battery, synthetic)
+        references = {
+            name: pd.concat(parts)
+            for key, name in REFERENCES.items()
+            if (parts := [one.runs[key].ledger for one in ran if key in one.runs])
+        }
+        return cls(
+            bids,
+            ledgers,
+            daily,
+            skipped,
+            battery,
+            synthetic,
+            references=references,
+            no_simple={one.day: one.no_simple for one in ran if one.no_simple},
+            notes=tuple(notes.sentences()),
+        )
 
     def by_day(self, column: str = "profit_eur") -> pd.DataFrame:
         """One column of `daily`, with a row a day and a column a strategy."""
@@ -111,7 +139,6 @@ class Backtest:
             days = self.daily[self.daily["strategy"] == name]
             total, hindsight_eur = ledger.sum(), days["hindsight_eur"].sum()
             low, high = self._interval(name)
-            from_store_mwh = total["discharged_mwh"] / self.battery.efficiency
             rows[name] = {
                 "days": len(days),
                 "profit_eur": total["profit_eur"],
@@ -122,8 +149,8 @@ class Backtest:
                 "acceptance": total["accepted"] / total["bids"] if total["bids"] else np.nan,
                 "accepted_hours": int((ledger["accepted"] > 0).sum()),
                 "failed_hours": int(total["failed"]),
-                "cycles": from_store_mwh / self.battery.usable_mwh,
-                **total.filter(money(ledger_columns())),
+                "cycles": full_cycles(self.battery, total["discharged_mwh"]),
+                **total.filter([*money(ledger_columns()), FEES_COLUMN]),
                 **total.filter(MANAGEMENT_COLUMNS),
                 **total.filter([name for name in mfrr_columns() if not name.endswith("_mw")]),
                 "synthetic": self.synthetic,

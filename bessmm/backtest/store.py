@@ -12,6 +12,7 @@ from typing import Any
 import pandas as pd
 from filelock import FileLock, Timeout
 
+from bessmm.backtest import report
 from bessmm.backtest.results import Backtest, DayResult, Run
 from bessmm.clock import hours_of, quarters_of
 from bessmm.data.study.sources import Source, lack_of
@@ -22,8 +23,8 @@ from bessmm.planning.plan import bids_table
 from bessmm.settings import Settings
 
 FORMAT = 2  # format 1 does not record the code that made its days
-SETTINGS = "settings.json"
-TABLES = ("summary.csv", "summary.png", "daily.csv", "skipped.csv")
+SETTINGS, REPORT = "settings.json", "report.html"
+TABLES = ("summary.csv", "summary.png", "daily.csv", "skipped.csv", REPORT)
 FOLDERS = ("days", "superseded")
 
 
@@ -79,6 +80,11 @@ def _claim(
     origin: str,
     lacking: Sequence[Source],
 ) -> None:
+    # Earlier releases wrote no report, so even a backtest's folder may hold one of the user's.
+    if (page := folder / REPORT).exists() and not report.is_ours(page):
+        raise BessmmError(
+            f"{page} is in the way and is no backtest's. Rename it, or choose another --out."
+        )
     results = [folder / name for name in (*TABLES, *asked["strategies"])] + _day_files(folder)
     results, inherited = list(filter(Path.exists, results)), []
     if (folder / SETTINGS).exists():

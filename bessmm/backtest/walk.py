@@ -14,9 +14,9 @@ import pandas as pd
 from tqdm import tqdm
 
 from bessmm import files
-from bessmm.backtest import provenance, store
-from bessmm.backtest.carrying import YARDSTICK, settled_in_turn
-from bessmm.backtest.results import Backtest, DayResult, Run
+from bessmm.backtest import provenance, report, store
+from bessmm.backtest.carrying import settled_in_turn
+from bessmm.backtest.results import SIMPLE, YARDSTICK, Backtest, DayResult, Run
 from bessmm.clock import as_day, hours_of, midnight
 from bessmm.data import MarketData
 from bessmm.data.loading import origin_of
@@ -64,7 +64,8 @@ def run_backtest(
 
     Strategies, `extend` and `build` are as in `bid`. A function goes by its name, or by its key.
     A day that any strategy lacks data for is left out for all. With `out`, each finished day is
-    stored there, and a later call with the same arguments and code goes on from them.
+    stored there, and a later call with the same arguments and code goes on from them. The folder
+    also gets the tables, and `report.html`.
     """
     check_type("The data", data, MarketData, "MarketData, as load() returns it")
     start, end, settings = as_day(start), as_day(end), checked_settings(settings)
@@ -100,9 +101,11 @@ def run_backtest(
             notices.warning(f"Resuming: {len(done)} of {len(days)} days are done.")
         if done and any(map(callable, [*named.values(), extend, build])):
             notices.warning(provenance.UNSEEN)
-        shared = named, settings, scenarios, extend, build, provenance.LOADED
+        with_simple = bool(folder) and "simple" not in named  # for the report to compare with
+        shared = named, settings, scenarios, extend, build, provenance.LOADED, with_simple
         # Sending half a year of frequency to a worker takes longer than hindsight's solve.
-        sent = REGULATING_DAYS if list(named.values()) == ["hindsight"] else back
+        used = REGULATING_DAYS if list(named.values()) == ["hindsight"] else back
+        sent = back if with_simple else used
         whole = needed(start, end) if dask_address else None  # a cluster keeps one copy
         tasks = ((whole or needed(d, d, sent), d, *shared) for d in days if d not in done)
         alone = len(days) - len(done) <= 1 and workers is None
@@ -120,13 +123,16 @@ def run_backtest(
                 ordered, needed(start, end, REGULATING_DAYS), settings, *where
             )
         result = Backtest.of(ordered, list(named), settings.battery, data.synthetic)
-        coverage.on_changed_series(data, settings.wanted_markets, start, end, sent)
+        coverage.on_changed_series(data, settings.wanted_markets, start, end, used)
         has_ended = bool(remarks.ended_rules(data, result.daily["day"].max(), settings))
         result = replace(
             result, case=remarks.describe(data.zone, settings), rules_had_ended=has_ended
         )
         if folder:
             store.save_tables(folder, result)
+            page = report.page(result, data, settings, every, bool(extend or build))
+            with files.replacing(folder / store.REPORT) as scratch:
+                scratch.write_text(page, "utf-8")
     return result
 
 
@@ -164,11 +170,12 @@ def run_day(
     extend: Extension | None,
     build: Build | None,
     code: str,
+    with_simple: bool = False,
 ) -> DayResult:
     provenance.check_running(code)
     notes, offered, carries_soc = Notes(), [], wing_of(settings).carries_soc
 
-    def run(strategy: Strategy, settings: Settings, *changes: Any) -> Run:
+    def run(strategy: Strategy, settings: Settings, *changes: Any, notes: Notes = notes) -> Run:
         request = request_for(data, day, strategy, settings, scenarios)
         offered.append(set(request.auctions))
         if new := offered[0] - offered[-1]:  # hindsight alone would bid in it
@@ -194,10 +201,15 @@ def run_day(
         return DayResult(day, {}, 0.0, skipped=str(reason))
     except Infeasible as error:
         raise BessmmError(f"On {day}: {error}") from error
-    if carries_soc:
-        runs[YARDSTICK] = ideal
+    runs[YARDSTICK], no_simple = ideal, ""
+    if with_simple:
+        try:  # nobody asked for it, so it may neither stop the day nor give notices
+            runs[SIMPLE] = run("simple", replace(settings, forecast=None), notes=Notes())
+        except BessmmError as reason:
+            no_simple = str(reason)
     ideal_eur = float(ideal.ledger["profit_eur"].sum())
-    return DayResult(day, runs, ideal_eur, "", ideal.gap, ideal.status, list(dict.fromkeys(notes)))
+    distinct = list(dict.fromkeys(notes))
+    return DayResult(day, runs, ideal_eur, "", ideal.gap, ideal.status, distinct, no_simple)
 
 
 def yardstick(settings: Settings) -> Settings:

@@ -1,0 +1,174 @@
+"""What a backtest's result rests on, in words for someone who has not run it."""
+
+from collections.abc import Iterator
+
+from bessmm.backtest.results import Backtest
+from bessmm.data import MarketData
+from bessmm.markets import TABLE, called, following, reserves
+from bessmm.rules import LAST_PAY_AS_BID_DAY
+from bessmm.settings import Settings
+from bessmm.trading.coverage import MIMER_FROM
+
+SHORT_DAYS = 300  # fewer days than this leave out a season, or much of each
+# Notices with these words are advice on the command, or are said in the assumptions instead.
+SAID_ELSEWHERE = ("has no effect", "Add --rules current.", "add --rules current.")
+
+
+def main_caveat(result: Backtest, strategy: str) -> str:
+    """The one thing that the reader of the first sentence most needs to know."""
+    if result.synthetic:
+        return "The data is made up, so this says nothing about what a real battery would earn."
+    if strategy == "hindsight":
+        return "Nobody could have earned this, because it takes knowing each day's prices ahead."
+    if result.rules_had_ended:
+        return (
+            "The real market did not follow these rules on all of these days, so a real battery "
+            "would have been paid differently."
+        )
+    if any("no effect on the price" in note for note in result.notes):
+        return (
+            "Some bids were large enough to lower the price, which is not counted, so a real "
+            "battery would probably have earned less."
+        )
+    if len(result.by_day()) < SHORT_DAYS:
+        return (
+            "Prices differ widely between seasons and between years, so these days are no forecast "
+            "of a year's income."
+        )
+    return "It assumes that the battery moved no price, and past prices are no forecast."
+
+
+def assumptions(
+    result: Backtest, data: MarketData, settings: Settings, every: int
+) -> list[tuple[str, str]]:
+    """A heading and its sentences, for each assumption that bears on this result."""
+    held = [
+        market
+        for market in TABLE
+        if any(one.filter([f"{market}_mw"]).any(axis=None) for one in result.ledgers.values())
+    ]
+    return [
+        *_on_data(result, data, held, every),
+        *_on_markets(result, data, settings, held),
+        *_on_costs(settings),
+    ]
+
+
+def _on_data(
+    result: Backtest, data: MarketData, held: list[str], every: int
+) -> Iterator[tuple[str, str]]:
+    days = result.by_day().index
+    if result.synthetic:
+        yield (
+            "The data is synthetic.",
+            "The prices, the grid frequency or both were made up to show how the program works.",
+        )
+    elif following(held) and data.recorded_days is None:
+        yield (
+            "The grid frequency was supplied for this backtest.",
+            "It decides how much the battery is used in FCR, and is taken as given.",
+        )
+    elif following(held) and (borrowed := set(days) - set(data.recorded_days or ())):
+        yield (
+            f"The grid frequency is borrowed on {len(borrowed)} of {len(days)} days.",
+            "We have recordings only for the fault-free days of 2021 and 2023. Any other day "
+            "takes a recorded day of the same weekday and season. The frequency decides how much "
+            "the battery is used in FCR, so the cycles, the energy costs and the failed hours are "
+            "typical of such days, and are not what happened on these.",
+        )
+    if (
+        following(held)
+        and (data.origin, data.zone) == ("study", "DK2")
+        and days[0] < MIMER_FROM <= days[-1]
+    ):
+        yield (
+            f"The FCR prices change their source on {MIMER_FROM}.",
+            "They are Energinet's before that day and Svenska kraftnät's from it, so the two "
+            "periods do not quite compare.",
+        )
+    if every > 1:
+        yield (
+            f"Only one day in {every} was run.",
+            "The totals count only those days, and each of them starts from the same charge.",
+        )
+
+
+def _on_markets(
+    result: Backtest, data: MarketData, settings: Settings, held: list[str]
+) -> Iterator[tuple[str, str]]:
+    if result.rules_had_ended:
+        real = f"That ended after {LAST_PAY_AS_BID_DAY}, and all now get the market's price."
+        yield (
+            "The real market had other rules.",
+            "Here each accepted reserve bid is paid its own price. "
+            + ("Finland pays them all the market's price." if data.zone == "FI" else real),
+        )
+    elif reserves(held) and not settings.rules.marginal_pricing:
+        yield (
+            "A reserve bid wins only at or below the published price.",
+            "While bids were paid their own price, the published one was their average. A real "
+            "bid somewhat above it would often have won.",
+        )
+    if called(held):
+        yield (
+            "The activation of mFRR is inferred from prices.",
+            "We do not know when the grid operator would have called on this battery. It counts "
+            "as called, in full, in each quarter-hour whose balancing price was at least "
+            f"{settings.activation_markup_eur:,g} EUR/MWh beyond the spot price. Energy that it "
+            "could not deliver is charged at the imbalance price, with no further penalty.",
+        )
+        spread = f"{settings.intraday_spread_eur:,g} EUR/MWh worse than the spot price"
+        yield (
+            "The price of recovering from mFRR is assumed.",
+            "The trades that restore the charge are priced at "
+            + (
+                f"{spread}, in place of real intraday prices."
+                if settings.recover_at == "intraday"
+                else "the imbalance price."
+            ),
+        )
+    if settings.forecast and "best" in result.ledgers:
+        yield (
+            "The price forecast was supplied for this backtest.",
+            "We cannot check that it was known when the bids were due. If it was made later, the "
+            "income is overstated.",
+        )
+    yield (
+        "The battery moves no price.",
+        "Its bids are cleared at the prices that were set without it. A large battery, or many new "
+        "ones, would earn less.",
+    )
+    if reserves(held):
+        yield (
+            "All of a day's bids are placed at once, on the day before.",
+            "The real auctions close at different times, so a trader could adjust the later bids "
+            "to the earlier results.",
+        )
+    if not settings.rules.energy_management:
+        yield (
+            "Every day starts from the same charge.",
+            "What a day gains or loses in charge is "
+            + ("not counted." if settings.end_soc == "free" else "valued at its mean spot price."),
+        )
+
+
+def _on_costs(settings: Settings) -> Iterator[tuple[str, str]]:
+    if not settings.fees_eur(1, 1):
+        yield "No grid fees are counted.", "Tariffs on the energy would lower the income."
+    if not settings.battery.wear_eur_per_mwh:
+        yield "No wear is counted.", "The bids treat using the battery as free, but for its losses."
+    yield (
+        "The costs of owning the battery are not counted.",
+        "The investment, maintenance, fixed grid charges, a trader's share and tax are left out.",
+    )
+
+
+def notices_for_a_reader(result: Backtest) -> list[str]:
+    """The run's notices that bear on its figures."""
+    said = [text for text in result.notes if not any(words in text for words in SAID_ELSEWHERE)]
+    if len(early := result.daily[result.daily["status"] == "stopped early"]):
+        said.append(
+            f"The search for the best bids stopped early in {len(early)} of {len(result.daily)} "
+            f"plans, so better ones may expect up to {early['gap'].max():.1%} more."
+        )
+    return [text.replace("NEM", "restoring the charge") for text in said]

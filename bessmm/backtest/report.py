@@ -1,0 +1,196 @@
+"""A backtest as one web page, which needs no other file. `report.jinja` lays out these figures."""
+
+import re
+from datetime import date, timedelta
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from bessmm import outages
+from bessmm.backtest.assumptions import assumptions, main_caveat, notices_for_a_reader
+from bessmm.backtest.results import Backtest
+from bessmm.battery import full_cycles
+from bessmm.clock import MARKET_TIME
+from bessmm.data import MarketData
+from bessmm.ledger import FEES_COLUMN, part_label, profit_in_parts
+from bessmm.markets import TABLE, TRADES
+from bessmm.settings import Settings
+
+SIGNATURE = '<meta name="generator" content="bessmm">'
+YEAR_DAYS = 365
+ALTERED_HINDSIGHT = "hindsight (as asked)"
+COLOURS = {
+    "spot": TABLE[TRADES[0]].colour,
+    "other": "#7A5230",
+    "wear": "#999999",
+    "fees": "#444444",
+}
+ADVICE = re.compile(r"(?<=\.) (?:Choose another|Give more|Run `bessmm|To bid quarter)[^.]*\.")
+FOLDERS_OF_A_PATH = re.compile(r"(?<![\w./\\])(?:~?/|[A-Za-z]:\\)(?:[\w.@+-]+[/\\])+")
+
+
+def is_ours(path: Path) -> bool:
+    return path.is_file() and SIGNATURE.encode() in path.read_bytes()
+
+
+def page(
+    result: Backtest,
+    data: MarketData,
+    settings: Settings,
+    every: int = 1,
+    changed_model: bool = False,
+) -> str:
+    ledgers = _side_by_side(result)
+    # The page is about the first strategy asked for, other than these two if there is one.
+    asked = min(result.ledgers, key=lambda name: (name == "hindsight", name == "simple"))
+    lead = ALTERED_HINDSIGHT if asked == "hindsight" and ALTERED_HINDSIGHT in ledgers else asked
+    power_mw = settings.battery.power_mw
+    days = {name: ledger.groupby(_days(ledger)).sum() for name, ledger in ledgers.items()}
+    months = {name: one.groupby(_months(one)).sum() / power_mw for name, one in days.items()}
+    totals = pd.DataFrame({name: one.sum() for name, one in days.items()}).T.fillna(0.0)
+    by_market, by_month = profit_in_parts(totals / power_mw), profit_in_parts(months[lead])
+    parts = list(dict.fromkeys([*by_market, *by_month]))
+    return _template().render(
+        signature=SIGNATURE,
+        result=result,
+        zone=data.zone,
+        settings=settings,
+        battery=settings.battery,
+        markets=[TABLE[k].label for k in settings.wanted_markets if _has_prices(k, data, result)],
+        outages=map(outages.in_words, settings.unavailable or ()),
+        forecast=settings.forecast and Path(settings.forecast).name,
+        every=every,
+        lead=lead,
+        changed_model=changed_model,
+        days=days[lead].index,
+        figures={name: _figures(one, days[lead], result) for name, one in days.items()},
+        interval=result.summary().loc[asked, ["capture_low", "capture_high"]].dropna().tolist(),
+        labels={part: part_label(part) for part in parts},
+        colours={part: _colour(part) for part in parts},
+        by_market=by_market,
+        by_month=by_month,
+        months=pd.DataFrame({name: one["profit_eur"] for name, one in months.items()}),
+        month_days=_months(days[lead]).value_counts(),
+        caveat=main_caveat(result, asked),
+        assumptions=assumptions(result, data, settings, every),
+        notices=[_public(text, settings) for text in notices_for_a_reader(result)],
+        skipped=[(run, _public(result.skipped[run[0]], settings)) for run in _gaps(result, every)],
+        no_simple=_why_no_simple(result, settings),
+    )
+
+
+def _side_by_side(result: Backtest) -> dict[str, pd.DataFrame]:
+    """The ledgers by column. `simple` and hindsight come last."""
+    ledgers = dict(result.ledgers)
+    if "hindsight" in ledgers:  # with slack or a changed model, it is not the yardstick
+        apart_eur = result.by_day()["hindsight"] - result.by_day("hindsight_eur")["hindsight"]
+        if apart_eur.round(2).any():
+            ledgers[ALTERED_HINDSIGHT] = ledgers.pop("hindsight")
+    ledgers = result.references | ledgers
+    last = [name for name in ("simple", "hindsight") if name in ledgers]
+    return {name: ledgers[name] for name in [*(k for k in ledgers if k not in last), *last]}
+
+
+def _days(ledger: pd.DataFrame) -> Any:
+    return ledger.index.tz_convert(MARKET_TIME).date
+
+
+def _months(by_day: pd.DataFrame) -> pd.Index:
+    return pd.Index([date(day.year, day.month, 1) for day in by_day.index])
+
+
+def _has_prices(market: str, data: MarketData, result: Backtest) -> bool:
+    row, hours = TABLE[market], next(iter(result.ledgers.values())).index
+    prices = data.prices.filter([row.column]).reindex(hours)
+    return data.zone not in row.closed_in and prices.notna().any(axis=None)
+
+
+def _figures(by_day: pd.DataFrame, lead: pd.DataFrame, result: Backtest) -> dict[str, Any]:
+    """One column of the overview, from its ledger by day."""
+    total, battery = by_day.sum(), result.battery
+    hindsight_eur = result.by_day("hindsight_eur").iloc[:, 0][by_day.index].sum()
+    cycles = full_cycles(battery, by_day["discharged_mwh"])
+    return {
+        "days": len(by_day),
+        "eur": total["profit_eur"],
+        "eur_per_mw": total["profit_eur"] / battery.power_mw,
+        "eur_per_mw_year": total["profit_eur"] / battery.power_mw * YEAR_DAYS / len(by_day),
+        "capture_pct": 100 * total["profit_eur"] / hindsight_eur if hindsight_eur > 0 else None,
+        "fees_eur": -total.get(FEES_COLUMN, 0.0),
+        "wear_eur": -total["wear_eur"],
+        "cycles": cycles.sum(),
+        "cycles_per_day": cycles.mean(),
+        "daily_cycles": cycles.tolist(),
+        "failed_hours": total["failed"],
+        "lead_eur": lead["profit_eur"][by_day.index].sum(),  # on the same days
+    }
+
+
+def _gaps(result: Backtest, every: int) -> list[list[date]]:
+    """The days left out, in runs whose reasons differ only in their figures."""
+    runs: list[list[date]] = []
+    kinds = {day: re.sub(r"\d+", "", reason) for day, reason in result.skipped.items()}
+    for day, kind in kinds.items():
+        if kinds.get(day - timedelta(int(every))) != kind:
+            runs.append([])
+        runs[-1].append(day)
+    return runs
+
+
+def _why_no_simple(result: Backtest, settings: Settings) -> str:
+    if not result.no_simple:
+        return ""
+    reason = next(iter(result.no_simple.values()))
+    if "needs a reserve" in reason:
+        return "It sells only reserves, and none was on offer."
+    return f"The first reason: {_public(reason, settings)}"
+
+
+def _public(text: str, settings: Settings) -> str:
+    """The page may be sent on, so a file goes by its name alone, and advice on the command goes."""
+    if settings.forecast:
+        text = text.replace(settings.forecast, Path(settings.forecast).name)
+    return ADVICE.sub("", FOLDERS_OF_A_PATH.sub("", text))
+
+
+def _colour(part: str) -> str:
+    from matplotlib.colors import to_hex  # an added market may have a name such as "tab:blue"
+
+    return to_hex(TABLE[part].colour if part in TABLE else COLOURS[part])
+
+
+def _stacked(table: pd.DataFrame) -> tuple[float, dict[Any, list[tuple[str, float, float]]]]:
+    """Where 0 lies, and each row's (part, left, width), in % of a chart. Costs go left of 0."""
+    gains, losses = table.clip(lower=0), -table.clip(upper=0)
+    zero = losses.sum(axis="columns").max()
+    scale = 100 / (zero + gains.sum(axis="columns").max() or 1)
+    left = (gains.cumsum(axis="columns") - gains).where(table >= 0, -losses.cumsum(axis="columns"))
+    return zero * scale, {
+        row: [(k, (zero + left.at[row, k]) * scale, abs(eur) * scale) for k, eur in values.items()]
+        for row, values in table.iterrows()
+    }
+
+
+def _number(value: float | None, decimals: int = 0) -> str:
+    return "–" if pd.isna(value) else f"{value:z,.{decimals}f}".replace("-", "−")
+
+
+def _template() -> Any:
+    environment = Environment(
+        loader=FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "number": _number,
+        "plain": "{:g}".format,
+        "day": lambda day: f"{day.day} {day:%B %Y}",
+        "month": "{:%b %Y}".format,
+        "days": lambda count: "1 day" if count == 1 else f"{count:,} days",
+        "stacked": _stacked,
+    }
+    return environment.get_template("report.jinja")
