@@ -47,6 +47,7 @@ def test_no_bids_settle_to_nothing(bessmm, own_files, tmp_path):
     (tmp_path / "b.csv").write_text("time,market,size_mw,price_eur\n")
     settled = json.loads(bessmm("settle b.csv --json --out l.csv", *own_files)[1])
     assert (settled["profit_eur"], settled["end_soc_mwh"]) == (0, 0.5)
+    assert "Profit: 0.00 EUR" in bessmm("settle b.csv", *own_files)[1]
 
 
 @pytest.mark.parametrize("model, quantiles", [("gam", 0), ("ai", 5)])
@@ -195,3 +196,14 @@ def test_a_result_states_its_zone_rules_and_battery(bessmm, own_files, tmp_path,
     assert told.count("DK2 is assumed") == 1
     _, printed, told = bessmm(f"{line}2 --zone SE3 --json".replace("run", "other"), *own_files)
     assert json.loads(printed) and "SE3, rules: current" in told and "assumed" not in told
+
+
+def test_the_terminal_shows_the_plan_and_the_split_by_market(bessmm, own_files):
+    rule = "--strategy simple --market fcr_d_up"
+    printed = bessmm(f"bid --day 2021-03-10 {rule} --out b.csv", *own_files)[1]
+    assert "Local time (CET) FCR-D up 00:00-24:00 0.9" in " ".join(printed.split())
+    settled = bessmm("settle b.csv --out l.csv", *own_files)[1]
+    tested = bessmm(f"backtest --start 2021-03-10 --end 2021-03-10 {rule} --out run", *own_files)[1]
+    eur = pd.read_csv("l.csv")["fcr_d_up_eur"].sum()
+    assert all(f"FCR-D up {eur:,.2f}" in " ".join(text.split()) for text in (settled, tested))
+    assert "report.html" in tested

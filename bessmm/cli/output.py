@@ -7,6 +7,8 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import date
+from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 SYNTHETIC = "This result rests on synthetic data."
+FINNISH_TIME = "Europe/Helsinki"
 PATIENCE_S = 2.0  # work that takes longer shows a clock
 
 
@@ -63,6 +66,7 @@ def state(case: str, as_json: bool) -> None:
 
 def report_backtest(summary: "pd.DataFrame", folder: Path, as_json: bool) -> None:
     from bessmm.backtest.intervals import NO_INTERVAL
+    from bessmm.backtest.store import REPORT
 
     if as_json:
         rows = summary.to_dict("index")
@@ -76,9 +80,56 @@ def report_backtest(summary: "pd.DataFrame", folder: Path, as_json: bool) -> Non
     print(table.to_string(formatters=shares, float_format="{:,.1f}".format, na_rep="-"))
     if summary["capture_low"].isna().any():
         print(NO_INTERVAL)
-    report(
-        f"Wrote the bids, ledgers and summary to {folder}.", {}, summary["synthetic"].any(), False
+    print(f"\n{split_by_market(summary)}\n")
+    wrote = f"Wrote the bids, ledgers and summary to {folder}, and the report to {folder / REPORT}."
+    report(wrote, {}, summary["synthetic"].any(), False)
+
+
+def split_by_market(money: "pd.DataFrame") -> str:
+    """The parts of the profit, with a column for each row of `money`."""
+    from bessmm.ledger import part_label, profit_in_parts
+
+    parts = profit_in_parts(money).rename(columns=part_label)
+    parts.insert(parts.shape[1], "Profit", money["profit_eur"], allow_duplicates=True)
+    table = parts.T.rename_axis(columns="By market (EUR)")
+    return table.to_string(float_format="{:z,.2f}".format)
+
+
+def plan_table(bids: "pd.DataFrame", day: date, zone: str) -> str:
+    """The MW bid in each market, with one row for as long as nothing changes."""
+    import pandas as pd
+
+    from bessmm.bid_rules import quarters_covered
+    from bessmm.clock import MARKET_TIME, hours_of, midnight, quarters_of
+    from bessmm.markets import TABLE
+
+    if bids.empty:
+        return f"The plan for {day} has no bids."
+    quarters = quarters_of(hours_of(day))
+    by_bid_mw = pd.DataFrame(quarters_covered(bids, quarters), columns=quarters)
+    by_bid_mw = by_bid_mw.mul(bids["size_mw"].to_numpy(), axis="index")
+    mw = by_bid_mw.groupby(bids["market"].to_numpy()).sum().T.filter(list(TABLE)).round(6)
+    mw = mw[mw.ne(mw.shift()).any(axis="columns")]
+    table = mw.map(lambda size: f"{size:g}" if size else "-").rename(
+        columns=lambda k: TABLE[k].label
     )
+    edges = pd.DatetimeIndex([*mw.index, midnight(day, 1)])
+    # Finland's delivery day starts at 01:00 by its own clock, so there both clocks are shown.
+    clocks = (
+        {"Market": MARKET_TIME, "Finnish": FINNISH_TIME} if zone == "FI" else {"Local": MARKET_TIME}
+    )
+    for place, (name, clock) in enumerate(clocks.items()):
+        local = edges.tz_convert(clock)
+        table.insert(
+            place, f"{name} time ({'/'.join(local.strftime('%Z').unique())})", _spans(local)
+        )
+    return f"MW bid for {day}:\n{table.to_string(index=False, col_space=6)}"
+
+
+def _spans(edges: "pd.DatetimeIndex") -> list[str]:
+    """From each edge to the next. When the clocks change, a time says which clock it is on."""
+    times = edges.strftime("%H:%M %Z" if edges[0].utcoffset() != edges[-1].utcoffset() else "%H:%M")
+    return [f"{start}-{end.replace('00:00', '24:00')}" for start, end in pairwise(times)]
 
 
 def _finite(fields: dict[str, Any]) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 from bessmm.cli import options
 from bessmm.cli.options import STRATEGY_HELP, AsJson, ScenarioCount, shared
-from bessmm.cli.output import report, state, working
+from bessmm.cli.output import plan_table, report, split_by_market, state, working
 from bessmm.errors import BessmmError, check_choice, notices
 
 if TYPE_CHECKING:
@@ -94,6 +94,8 @@ def bid(
             fig.savefig(stack.enter_context(replacing(plot)), format=plot.suffix[1:], dpi=160)
         write_csv(plan.bids, out)
     case = _introduce(data, settings, as_day(day), as_json)
+    if not as_json:
+        print(f"\n{plan_table(plan.bids, as_day(day), data.zone)}\n")
     solver = plan.status if math.isnan(plan.gap) else f"{plan.status}, gap {plan.gap:.2%}"
     profit_eur, capacity_eur = plan.expected_profit_eur, plan.expected_capacity_eur
     report(
@@ -130,6 +132,8 @@ def settle(
         end_soc_mwh = float(ledger["soc_mwh"].iloc[-1])
         last_day = ledger.index[-1].tz_convert(MARKET_TIME).date()
     case = _introduce(data, settings, last_day, as_json)
+    if not as_json:
+        print(f"\n{split_by_market(ledger.sum().to_frame('settled').T)}\n")
     profit_eur, failed = float(ledger["profit_eur"].sum()), int(ledger["failed"].sum())
     report(
         f"Profit: {profit_eur:,.2f} EUR. Bids accepted: {ledger['accepted'].sum():.0f} of "
