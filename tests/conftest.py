@@ -1,4 +1,5 @@
 import gc
+import logging
 import shutil
 import subprocess
 import sys
@@ -11,8 +12,10 @@ import pytest
 
 from bessmm import MarketData, Scenarios, write_csv
 from bessmm.cache import stored
+from bessmm.cli import main
 from bessmm.clock import hours_of
 from bessmm.data.study import cache, sources
+from bessmm.errors import notices
 from bessmm.files import PACKAGE, digest
 
 
@@ -138,3 +141,20 @@ def edited_package(tmp_path):
         return run
 
     return edit
+
+
+@pytest.fixture
+def bessmm(monkeypatch, capsys, tmp_path):
+    """Run a command line in this process; gives its exit value, output and notices."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(notices, "propagate", True)
+
+    def run(line, *more):
+        monkeypatch.setattr(notices, "handlers", [])
+        monkeypatch.setattr(sys, "argv", ["bessmm", *line.split(), *more])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, *capsys.readouterr()
+
+    yield run
+    notices.setLevel(logging.NOTSET)

@@ -1,33 +1,12 @@
 import json
-import logging
-import sys
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from bessmm import Plan, write_csv
-from bessmm.cli import main
-from bessmm.errors import notices
 
 SIX = "marginal-pricing,fcr-d-down,stacking,headroom,endurance,minimum-bids"
-
-
-@pytest.fixture
-def bessmm(monkeypatch, capsys, tmp_path):
-    """Run a command line in this process; gives its exit value, output and notices."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(notices, "propagate", True)
-
-    def run(line, *more):
-        monkeypatch.setattr(notices, "handlers", [])
-        monkeypatch.setattr(sys, "argv", ["bessmm", *line.split(), *more])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return stop.value.code, *capsys.readouterr()
-
-    yield run
-    notices.setLevel(logging.NOTSET)
 
 
 @pytest.mark.parametrize("options", ["", f"--rules {SIX} --energy-mwh 2 --wear-eur-per-mwh 3"])

@@ -153,7 +153,7 @@ def _on_markets(
 
 
 def _on_costs(settings: Settings) -> Iterator[tuple[str, str]]:
-    if not settings.fees_eur(1, 1):
+    if not settings.has_fees:
         yield "No grid fees are counted.", "Tariffs on the energy would lower the income."
     if not settings.battery.wear_eur_per_mwh:
         yield "No wear is counted.", "The bids treat using the battery as free, but for its losses."

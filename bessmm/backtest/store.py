@@ -141,8 +141,9 @@ def _refuse_other_settings(folder: Path, before: dict[str, Any], asked: dict[str
         new = new.drop("data")
     if before["format"] == 1 and all(before["rules"].values()):  # that was `current`
         new = new.drop("rules.energy_management")
+    digested = {"data": "other prices or frequency", "forecast": "another forecast"}
     changed = [
-        "other prices or frequency" if key == "data" else f"{key} was {old.get(key)}, now {value}"
+        digested.get(key, f"{key} was {old.get(key)}, now {value}")
         for key, value in new.items()
         if old.get(key) != value
     ]

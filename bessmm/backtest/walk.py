@@ -21,6 +21,7 @@ from bessmm.clock import as_day, hours_of, midnight
 from bessmm.data import MarketData
 from bessmm.data.loading import origin_of
 from bessmm.data.notes import Notes
+from bessmm.data.own_forecast import read_forecast
 from bessmm.errors import BessmmError, MissingData, check_type, notices
 from bessmm.markets import PRICE_COLUMNS
 from bessmm.own_markets import added
@@ -74,6 +75,9 @@ def run_backtest(
         raise BessmmError(f"The end, {end}, is before the start, {start}. Swap them.")
     if not isinstance(every, Integral) or every < 1:
         raise BessmmError(f"--every is {every!r}. Give 1 for every day, or a larger step.")
+    settings.check_days_can_follow()
+    remarks.on_site(settings, list(named.values()), start, end)
+    forecast = read_forecast(settings.forecast if "best" in named.values() else None, data.zone)
     provenance.check_running(files.code_digest(*provenance.CORE))
     wing = wing_of(settings)
     if replaced := wing.solver.FENCE.replaced_parts():  # workers would import it afresh
@@ -86,11 +90,15 @@ def run_backtest(
     def needed(first: date, last: date, back: int = back) -> MarketData:
         return data.between(midnight(first, -back), midnight(last, 1))
 
+    def foreseen(first: date, last: date) -> MarketData | None:
+        return forecast and forecast.between(midnight(first), midnight(last, 1))
+
     held: AbstractContextManager[Path | None] = nullcontext()
     if out:
         asked = {"start": start, "end": end, "every": every, "strategies": sorted(named)}
         asked |= {"scenarios": scenarios, **asdict(settings), "extended": bool(extend or build)}
         asked |= {"zone": data.zone, "data": provenance.of_data(needed(start, end))}
+        asked["forecast"] = (own := foreseen(start, end)) and provenance.of_data(own)
         code = provenance.of_code(named, extend, build, replaced, added())
         same_data = provenance.of_data_in_format_1(needed(start, end))
         lacking = data.lacking_for([*PRICE_COLUMNS, "frequency"], end, (end - start).days + back)
@@ -107,7 +115,9 @@ def run_backtest(
         used = REGULATING_DAYS if list(named.values()) == ["hindsight"] else back
         sent = back if with_simple else used
         whole = needed(start, end) if dask_address else None  # a cluster keeps one copy
-        tasks = ((whole or needed(d, d, sent), d, *shared) for d in days if d not in done)
+        tasks = (
+            (whole or needed(d, d, sent), d, *shared, foreseen(d, d)) for d in days if d not in done
+        )
         alone = len(days) - len(done) <= 1 and workers is None
         where = 1 if alone else workers, dask_address
         results = as_finished(run_day, tasks, *where)
@@ -124,6 +134,8 @@ def run_backtest(
             )
         result = Backtest.of(ordered, list(named), settings.battery, data.synthetic)
         coverage.on_changed_series(data, settings.wanted_markets, start, end, used)
+        for name, ledger in result.ledgers.items():
+            remarks.on_cycles(ledger, settings, f"The strategy {name}")
         has_ended = bool(remarks.ended_rules(data, result.daily["day"].max(), settings))
         result = replace(
             result, case=remarks.describe(data.zone, settings), rules_had_ended=has_ended
@@ -171,12 +183,13 @@ def run_day(
     build: Build | None,
     code: str,
     with_simple: bool = False,
+    forecast: MarketData | None = None,
 ) -> DayResult:
     provenance.check_running(code)
     notes, offered, carries_soc = Notes(), [], wing_of(settings).carries_soc
 
     def run(strategy: Strategy, settings: Settings, *changes: Any, notes: Notes = notes) -> Run:
-        request = request_for(data, day, strategy, settings, scenarios)
+        request = request_for(data, day, strategy, settings, scenarios, forecast)
         offered.append(set(request.auctions))
         if new := offered[0] - offered[-1]:  # hindsight alone would bid in it
             raise MissingData(f"Too little history for {day}: {min(new)} has its first price then.")
@@ -204,7 +217,7 @@ def run_day(
     runs[YARDSTICK], no_simple = ideal, ""
     if with_simple:
         try:  # nobody asked for it, so it may neither stop the day nor give notices
-            runs[SIMPLE] = run("simple", replace(settings, forecast=None), notes=Notes())
+            runs[SIMPLE] = run("simple", settings, notes=Notes())
         except BessmmError as reason:
             no_simple = str(reason)
     ideal_eur = float(ideal.ledger["profit_eur"].sum())

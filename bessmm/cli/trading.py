@@ -97,12 +97,13 @@ def bid(
     if not as_json:
         print(f"\n{plan_table(plan.bids, as_day(day), data.zone)}\n")
     solver = plan.status if math.isnan(plan.gap) else f"{plan.status}, gap {plan.gap:.2%}"
+    cycles = f" Expected full cycles: {plan.expected_cycles:.2f}." * (plan.expected_cycles >= 0)
     profit_eur, capacity_eur = plan.expected_profit_eur, plan.expected_capacity_eur
     report(
         f"Wrote {len(plan.bids)} bids to {out}. "
         f"Expected profit: {profit_eur:,.2f} EUR ({solver}).\n"
         f"Of that, {capacity_eur:,.2f} EUR is pay for capacity, and "
-        f"{profit_eur - capacity_eur:z,.2f} EUR is energy less its costs.",
+        f"{profit_eur - capacity_eur:z,.2f} EUR is energy less its costs." + cycles,
         {"expected_profit_eur": profit_eur, "expected_capacity_eur": capacity_eur}
         | {"gap": plan.gap, "status": plan.status, **case},
         data.synthetic,
@@ -119,6 +120,7 @@ def settle(
     as_json: AsJson = False,
 ) -> None:
     """Replay bids against what happened. Give the battery and rules they were made for."""
+    from bessmm.battery import full_cycles
     from bessmm.clock import MARKET_TIME
     from bessmm.data import read_bids
     from bessmm.files import write_csv
@@ -134,10 +136,12 @@ def settle(
     case = _introduce(data, settings, last_day, as_json)
     if not as_json:
         print(f"\n{split_by_market(ledger.sum().to_frame('settled').T)}\n")
+    cycles = full_cycles(settings.battery, ledger["discharged_mwh"].sum())
     profit_eur, failed = float(ledger["profit_eur"].sum()), int(ledger["failed"].sum())
     report(
         f"Profit: {profit_eur:,.2f} EUR. Bids accepted: {ledger['accepted'].sum():.0f} of "
-        f"{ledger['bids'].sum():.0f}. Failed hours: {failed}. End SOC: {end_soc_mwh:.3f} MWh.",
+        f"{ledger['bids'].sum():.0f}. Failed hours: {failed}. "
+        f"Full cycles: {cycles:.2f}. End SOC: {end_soc_mwh:.3f} MWh.",
         {"profit_eur": profit_eur, "end_soc_mwh": end_soc_mwh, "failed_hours": failed, **case},
         data.synthetic,
         as_json,
@@ -190,7 +194,7 @@ def backtest(
 def _introduce(data: "MarketData", settings: "Settings", last_day: date, as_json: bool) -> dict:
     """Say what the result is for, and what it rests on. Returns the same as fields for JSON."""
     from bessmm.markets import REGULATING
-    from bessmm.trading.remarks import describe, ended_rules
+    from bessmm.trading.remarks import describe, describe_site, ended_rules
 
     columns, has_ended = set(data.prices), bool(ended_rules(data, last_day, settings))
     if "spot" not in columns and settings.end_soc != "free":
@@ -199,5 +203,7 @@ def _introduce(data: "MarketData", settings: "Settings", last_day: date, as_json
         notices.warning(f"The prices lack {' and '.join(absent)}. Spot stands in where needed.")
     caveat = " The real market had left these rules by then." * has_ended
     state(describe(data.zone, settings) + caveat, as_json)
+    if site := describe_site(settings):
+        state(site, as_json)
     case = {"zone": data.zone, "rules": settings.rules.name, "rules_had_ended": has_ended}
     return case | {"lacking": [source.file for source in data.lacking]}

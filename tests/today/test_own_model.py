@@ -1,5 +1,7 @@
 """A student's `build` function, in place of the package's model."""
 
+from dataclasses import replace
+
 import pyomo.environ as pyo
 import pytest
 
@@ -75,3 +77,11 @@ def test_a_market_of_the_model_that_is_not_on_offer_is_held_at_zero():
 
     plan = optimize_bids(Scenarios.from_prices(spot=[0], fcr_n=[30]), LARGE, build=with_fcr_d)
     assert plan.expected_profit_eur == 5 * 31
+
+
+def test_it_is_held_to_the_site():
+    day = Scenarios.from_prices(49.95, spot=[0, 0, 0], fcr_n=[30, 20, 10])
+    site = {"import_limit_mw": 2.68, "cycles_per_day": 0.1, "unavailable": "00:00/01:00"}
+    plan = optimize_bids(day, replace(LARGE, **site, gap=0), build=only_fcr_n)
+    # A MW discharges 0.5 MWh an hour, and a tenth of a cycle gives the grid 1.62 MWh.
+    assert plan.bids["size_mw"].tolist() == [2, 1.2]
