@@ -465,10 +465,9 @@ show.figure(
 #
 # A constraint can also stand in a function of its own, passed as `extend=`. Both models have the
 # same names, so one such function serves either. Here an owner wants to sell no more than 5 MW of
-# FCR-N, and never to trade the battery below 6 MWh. That binds only the plan, which sees the spot
-# trades and not the energy that the reserves move. So a limit on cycles written this way would not
-# hold, and the frequency can still take the real battery lower. For a floor that always holds, give
-# the battery a `min_soc_mwh`.
+# FCR-N, and never to trade the battery below 6 MWh. That binds only the plan's state of charge,
+# which follows the spot trades, so the frequency can still take the real battery lower. For a floor
+# that always holds, give the battery a `min_soc_mwh`. For a limit on cycles, see the last exercise.
 
 
 # %%
@@ -615,4 +614,41 @@ show.answer(
     f"""It holds {total_mw["DK2"]:g} MW of reserves in DK2, and {total_mw["FI"]:g} MW in Finland.
     The smallest FCR-D bid there is a whole MW, and the other direction takes another 0.2 MW of
     headroom. So both together need 1.2 MW."""
+)
+
+# %% [markdown]
+# **4. What does one cycle a day cost?** A warranty allows one full cycle per day. First estimate by
+# hand how much FCR-N that leaves, if each MW of it discharges 0.14 MWh per hour. Then run the year
+# again with `cycles_per_day=1`, which caps `model.cycles`: the discharge of the trades, plus that
+# which each reserve is expected to cause. Why would a limit on the trades alone not do?
+
+# %% tags=["hide-cell"]
+# Solution
+warranty = replace(today, cycles_per_day=1)
+capped = runs.backtest(ZONE, START, END, ("best", "simple"), warranty, runs.step(1, QUICK))
+
+before, after = (one.summary().loc[["best", "simple"]] for one in (year, capped))
+free_cycles, capped_cycles = (one["cycles"] / one["days"] for one in (before, after))
+lost_eur = before["profit_eur"] - after["profit_eur"]
+lost_share = lost_eur / before["profit_eur"]
+cycle_eur = lost_eur / (before["cycles"] - after["cycles"])
+cycle_mwh = BATTERY.usable_mwh * BATTERY.efficiency
+total = year.ledgers["best"].sum()
+show.answer(
+    f"""One cycle gives the grid {cycle_mwh:.1f} MWh, which allows {cycle_mwh / 0.14 / 24:.1f} MW of
+    FCR-N all day, where the power would allow {BATTERY.power_mw / 1.34:.1f}. So the limit binds,
+    and the rest of the power must go to FCR-D, which pays less but hardly cycles.
+
+    On {show.count(after.at["best", "days"], "day")} of {START.year}, `best` went from
+    {free_cycles["best"]:.2f} cycles per day to {capped_cycles["best"]:.2f}, and lost
+    {show.percent(lost_share["best"])} of its income. That is
+    {keur_per_mw(lost_eur["best"] / after.at["best", "days"]):.0f} kEUR per MW per year, or
+    {cycle_eur["best"]:,.0f} EUR for each cycle that it gave up. `simple` went from
+    {free_cycles["simple"]:.2f} to {capped_cycles["simple"]:.2f} cycles, and lost
+    {show.percent(lost_share["simple"])}. The frequency is borrowed, so these cycles are typical
+    ones, and not those of {START.year}.
+
+    Spot sales made up only {show.percent(total["spot_sell_mw"] / total["discharged_mwh"])} of what
+    `best` discharged without the limit. A model that counted only those would call the warranty
+    nearly free, and then break it."""
 )

@@ -19,14 +19,13 @@ import pandas as pd
 import bessmm
 from bessmm import plots
 from bessmm.book import show
-from bessmm.clock import MARKET_TIME
+from bessmm.clock import MARKET_TIME, hours_of
 from bessmm.data import sample
 
 # %% tags=["parameters"]
 EXPORTS = []  # your files, such as ["DayAheadPrices.csv", "FcrNdDK2.xlsx"]
 FREQUENCY = None  # your frequency file; without one, recorded days are borrowed
 ZONE = "DK2"
-BATTERY = bessmm.Battery(power_mw=5, energy_mwh=15, inverter_loss=0.06, wear_eur_per_mwh=5)
 OUT = None  # the folder to write to; None is a temporary one
 
 # %% tags=["hide-input"]
@@ -57,18 +56,38 @@ bessmm.write_csv(prices, folder / "prices.csv")
 print(str(report).replace(f"{scratch.name}/", ""))
 
 # %% [markdown]
-# ## 2. Describe the battery and the market
+# ## 2. Describe the site
 #
-# The settings hold everything that a plan depends on, apart from the data. Here they name your
-# battery, [today's rules](current_rules.ipynb) and the step of the spot bids. The reserve mFRR is
-# bid only if you name it, so we name every market that your files have prices for. It needs the
-# regulating prices too, since those decide when it is activated.
+# A *site file* holds everything that a plan depends on: the prices, [the
+# rules](current_rules.ipynb), the battery, its grid connection and its warranty. Every command
+# reads the same file, so a backtest cannot describe another battery than the one that you bid for.
+# Its keys are the command line's options, and [the manual](../docs/commands.md#a-real-site)
+# explains each one.
+#
+# With `market = "all"`, the battery bids wherever your files have prices. The reserve mFRR needs
+# the regulating prices too, since those decide when it is activated.
 
 # %%
-data = bessmm.load(ZONE, prices=folder / "prices.csv", frequency=FREQUENCY)
-wanted = ["spot", "fcr_n", "fcr_d_up", "fcr_d_down", "mfrr_up", "mfrr_down"]
-markets = [market for market in wanted if market in prices]
-settings = bessmm.Settings(battery=BATTERY, rules="current", markets=markets, step_minutes=15)
+SITE = """
+prices = "prices.csv"
+rules = "current"
+market = "all"
+step_minutes = 15
+
+power_mw = 5
+energy_mwh = 15
+round_trip_efficiency = 0.88
+wear_eur_per_mwh = 5
+cycles_per_day = 1.5
+
+export_limit_mw = 4
+import_limit_mw = 4
+export_fee_eur_per_mwh = 1.3
+import_fee_eur_per_mwh = 15
+"""
+site = folder / "site.toml"
+site.write_text(SITE, "utf-8")
+data, settings = bessmm.load_site(site, zone=ZONE, frequency=FREQUENCY)
 
 # %% [markdown]
 # ## 3. Bid
@@ -77,7 +96,8 @@ settings = bessmm.Settings(battery=BATTERY, rules="current", markets=markets, st
 # them, up to the day before.
 
 # %%
-tomorrow = prices[markets].dropna().index[-1].tz_convert(MARKET_TIME).date() + timedelta(days=1)
+auctions = prices.filter(regex="^(spot|fcr_n|fcr_d_.*|mfrr_.*)$")
+tomorrow = auctions.dropna().index[-1].tz_convert(MARKET_TIME).date() + timedelta(days=1)
 plan = bessmm.bid(data, tomorrow, "best", settings)
 bessmm.write_csv(plan.bids, folder / "bids.csv")
 
@@ -90,7 +110,7 @@ show.figure(fig, "fig-own-plan", caption, plan.bids.groupby("market")["size_mw"]
 first = plan.bids.groupby("market").head(2)
 shown = pd.DataFrame(
     {
-        "Time (UTC)": first["time"].dt.strftime("%d %b %H:%M"),
+        "Time (CET/CEST)": first["time"].dt.tz_convert(MARKET_TIME).dt.strftime("%d %b %H:%M"),
         "Market": "`" + first["market"] + "`",
         "MW": first["size_mw"],
         "EUR": first["price_eur"],
@@ -101,9 +121,10 @@ caption = f"The first two bids in each market. The plan has {show.count(len(plan
 show.table(shown, "tab-own-bids", caption, {"EUR": 2})
 plain = bessmm.bid(data, tomorrow, "simple", settings)
 show.say(
-    f"""The plan for {tomorrow} expects {plan.expected_profit_eur:,.0f} EUR. The strategy `simple`,
-    which holds one mix of reserves all day, would have averaged {plain.expected_profit_eur:,.0f}
-    EUR per day over the four weeks before."""
+    f"""The plan for {tomorrow} expects {plan.expected_profit_eur:,.0f} EUR after fees and wear, and
+    {plan.expected_cycles:.2f} full cycles. The strategy `simple`, which holds one mix of reserves
+    all day, would have averaged {plain.expected_profit_eur:,.0f} EUR per day over the four weeks
+    before."""
 )
 
 # %% [markdown]
@@ -120,15 +141,13 @@ show.say(
 #
 # ## What this chapter showed
 #
-# Three calls lead from your exports to a file of bids: `import_files`, `load` and `bid`. You can do
-# the same in a terminal:
+# Three calls lead from your exports to a file of bids: `import_files`, `load_site` and `bid`. You
+# can do the same in a terminal, where a backtest also writes a report of what the site earned:
 #
 # ```sh
 # bessmm import exports/*.csv --zone DK2 --step-minutes 15 --out prices.csv
-# bessmm bid --day tomorrow --prices prices.csv --rules current --step-minutes 15 \
-#     --market spot,fcr_n,fcr_d_up,fcr_d_down,mfrr_up,mfrr_down \
-#     --power-mw 5 --energy-mwh 15 --inverter-loss 0.06 --wear-eur-per-mwh 5 \
-#     --out bids.csv --plot plan.png
+# bessmm bid --site site.toml --zone DK2 --day tomorrow --out bids.csv --plot plan.png
+# bessmm backtest --site site.toml --zone DK2 --start 2025-12-01 --end 2025-12-31 --out december
 # ```
 #
 # ## Exercises
@@ -150,23 +169,41 @@ show.answer(
 
 # %% [markdown]
 # **2. Keep the battery free for maintenance.** An engineer needs it from 10:00 to 14:00 tomorrow.
-# Pass `bid` a function as `extend=`. It is given the package's Pyomo model, in which
-# `model.bid_mw[h, market]` is the size that is bid, and here `h` counts quarter-hours. Why is this
-# better than deleting those rows from the bids file?
+# The battery will hold only 3 MWh tonight, and should be half full again a day later. Plan that day
+# with `unavailable`, `start_soc_mwh` and `end_soc_mwh`. Why is this better than deleting rows from
+# the bids file?
 
 # %% tags=["hide-cell"]
 # Solution
-import pyomo.environ as pyo
-
-
-def maintenance(model):
-    offered_mw = sum(model.bid_mw[h, market] for h in range(4 * 10, 4 * 14) for market in model.M)
-    model.maintenance = pyo.Constraint(expr=offered_mw == 0)
-
-
-paused = bessmm.bid(data, tomorrow, "best", settings, extend=maintenance)
+changes = {"unavailable": f"{tomorrow}T10:00/14:00", "start_soc_mwh": 3, "end_soc_mwh": 7.5}
+_, that_day = bessmm.load_site(site, zone=ZONE, **changes)
+paused = bessmm.bid(data, tomorrow, "best", that_day)
 show.answer(
     f"""The plan then expects {paused.expected_profit_eur:,.0f} EUR in place of
-    {plan.expected_profit_eur:,.0f}. Later bids count on the energy that the earlier ones leave, so
-    deleting rows can make them undeliverable. The optimiser plans around the pause."""
+    {plan.expected_profit_eur:,.0f}, counting the energy that it gains at the day's mean price.
+    Later bids count on the energy that the earlier ones leave, so deleting rows can make them
+    undeliverable. The optimiser plans around the pause."""
+)
+
+# %% [markdown]
+# **3. Bid on your own forecast.** You expect tomorrow's spot price to be 50 EUR/MWh, but 600 from
+# 18:00 to 19:00. Write that as a prices file, and name it as the site's `forecast`. What does the
+# battery do in that hour?
+
+# %% tags=["hide-cell"]
+# Solution
+hours = hours_of(tomorrow).tz_convert(MARKET_TIME)
+forecast = pd.DataFrame({"spot": 50.0}, hours)
+forecast[hours.hour == 18] = 600.0
+bessmm.write_csv(forecast, folder / "forecast.csv")
+
+_, informed = bessmm.load_site(site, zone=ZONE, forecast=folder / "forecast.csv")
+bids = bessmm.bid(data, tomorrow, "best", informed).bids
+sold = bids[
+    (bids["market"] == "spot_sell") & (bids["time"].dt.tz_convert(MARKET_TIME).dt.hour == 18)
+]
+show.answer(
+    f"""It sells {sold.eval("size_mw * minutes / 60").sum():.1f} MWh, where the connection allows
+    {informed.export_limit_mw:g} MW. The file has only the spot price, so `best` still forecasts the
+    reserves itself."""
 )

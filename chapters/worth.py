@@ -557,7 +557,7 @@ EXAMPLE = {
     "spot_decline": 0.03,
     "ageing": 0.02,
     "trader_share": 0.10,
-    "fees_keur": 40,  # per MW per year: the grid, upkeep and insurance
+    "fixed_keur": 40,  # per MW per year: the local grid's tariff, upkeep and insurance
     "discount_rate": 0.08,
     "lifetime_years": 15,
 }
@@ -569,32 +569,39 @@ def break_even_keur(income_keur, spot_keur, given):
         income_keur * (1 - given["reserve_decline"]) ** year,
         spot_keur * (1 - given["spot_decline"]) ** year,
     )
-    net_keur = (1 - given["trader_share"]) * gross_keur - given["fees_keur"]
+    net_keur = (1 - given["trader_share"]) * gross_keur - given["fixed_keur"]
     return (net_keur.clip(min=0) / (1 + given["discount_rate"]) ** year).sum()
 
 
 # %% [markdown]
 # To find $R$ and $S$, we run `best` with our own battery, and with one and four hours of energy at
 # the same power. Spot spreads follow the seasons, so $S$ comes from the whole test year.
+#
+# The battery now pays the system operator's fees on all the energy that it moves, and its plans
+# allow for them. Svenska kraftnät charges 2 EUR/MWh each way. In 2023 Energinet charged 11.2
+# øre/kWh on consumption and about 1 on production, and we have no later figure. The local grid
+# company's tariff comes on top, and belongs in $F$.
 
 # %%
+FEES = {
+    "DK2": {"import_fee_eur_per_mwh": 15, "export_fee_eur_per_mwh": 1.3},
+    "SE3": {"import_fee_eur_per_mwh": 2, "export_fee_eur_per_mwh": 2},
+}
+
 cases = {}
 for zone in ZONES:
     last_days = latest[zone].index[0].date(), latest[zone].index[-1].date()
     for energy_mwh in (BATTERY.energy_mwh, BATTERY.power_mw, 4 * BATTERY.power_mw):
-        battery = replace(BATTERY, energy_mwh=energy_mwh)
         key = zone, energy_mwh / BATTERY.power_mw
-        spot = replace(today, battery=battery, markets=("spot",))
+        site = replace(today, battery=replace(BATTERY, energy_mwh=energy_mwh), **FEES[zone])
+        bids = runs.bids(zone, *last_days, "best", site, runs.step(1, QUICK))
+        cases[*key, "income_keur"] = bids, data[zone], site
+        spot = replace(site, markets=("spot",))
         bids = runs.bids(zone, *TEST_YEAR, "best", spot, EVERY)
         cases[*key, "spot_keur"] = bids, data[zone], spot
-        if battery != BATTERY:  # its own last days have been run
-            full = replace(today, battery=battery)
-            bids = runs.bids(zone, *last_days, "best", full, runs.step(1, QUICK))
-            cases[*key, "income_keur"] = bids, data[zone], full
 
-found = {key: keur_per_mw(ledger["profit_eur"]) for key, ledger in runs.ledgers(cases).items()}
-HOURS = BATTERY.energy_mwh / BATTERY.power_mw
-found |= {(zone, HOURS, "income_keur"): latest[zone]["best"].mean() for zone in ZONES}
+valued = runs.ledgers(cases)
+found = {key: keur_per_mw(ledger["profit_eur"]) for key, ledger in valued.items()}
 batteries = pd.Series(found).unstack().round().rename_axis(["zone", "hours"])
 cost_keur = batteries.apply(lambda row: break_even_keur(*row, EXAMPLE), axis=1)
 
@@ -607,10 +614,16 @@ show.table(
     table.rename_axis(["Zone", "Hours"]),
     "tab-break-even",
     f"""The cost at which each battery breaks even, with the example's numbers. Incomes are in kEUR
-    per MW per year, and the first rests on {len(latest[ZONE])} days and the second on
-    {len(sample_days)}.""",
+    per MW per year after the operator's fees, and the first rests on {len(latest[ZONE])} days and
+    the second on {len(sample_days)}.""",
     0,
 )
+HOURS = BATTERY.energy_mwh / BATTERY.power_mw
+lately = {zone: valued[zone, HOURS, "income_keur"] for zone in ZONES}
+paid = in_zones(
+    f"{-keur_per_mw(one.filter(['fees_eur']).sum(axis=1)):z.0f}" for one in lately.values()
+)
+show.say(f"In kEUR per MW per year, the {HOURS:g}-hour battery's fees lately came to {paid}.")
 
 # %% [markdown]
 # Duration pays mainly through the spot market: in [Table 9.5](#tab-break-even), four hours of
@@ -619,37 +632,40 @@ show.table(
 
 # %% tags=["hide-input"]
 # Start from other levels of income.
-cases = {}
+others = {}
 for zone in ZONES:
-    first = latest[zone].index[0].date()
-    results = income.backtests(today, QUICK).items()
-    bids = pd.concat(one.bids["best"] for p, one in results if p.zone == zone and p.last >= first)
-    bids = {day: table for day, table in by_day(bids).items() if day >= first}
-    cases[zone] = bids, data[zone], replace(today, **CHANGES["Never activated"])
-calm = runs.ledgers(cases)
+    bids, _, site = cases[zone, HOURS, "income_keur"]
+    others[zone, "Without activation"] = (
+        bids,
+        data[zone],
+        replace(site, **CHANGES["Never activated"]),
+    )
+    others[zone, "The test year"] = by_day(years[zone].bids["best"]), data[zone], site
+others = runs.ledgers(others)
 
 rows = {}
 for zone in ZONES:
-    days_keur = latest[zone]["best"].sort_values()
+    hourly_eur = lately[zone]["profit_eur"].tz_convert(MARKET_TIME)
+    days_keur = hourly_eur.groupby(hourly_eur.index.date).apply(keur_per_mw).sort_values()
     levels_keur = {
-        "The last days": days_keur.mean(),
+        "The last days": keur_per_mw(hourly_eur),
         "Without their best two": days_keur.iloc[:-2].mean(),
-        "Without activation": keur_per_mw(calm[zone]["profit_eur"]),
-        "The test year": keur_per_mw(usual[zone]["profit_eur"]),
     }
+    for label in ("Without activation", "The test year"):
+        levels_keur[label] = keur_per_mw(others[zone, label]["profit_eur"])
     for label, keur in levels_keur.items():
         spot_keur = batteries.at[(zone, HOURS), "spot_keur"]
         rows[zone, label] = keur, break_even_keur(np.round(keur), spot_keur, EXAMPLE)
 show.table(
     pd.DataFrame(rows, ["Income", "Break-even"]).T.rename_axis(["Zone", "Starting from"]),
     "tab-levels",
-    f"""The {HOURS:g}-hour battery's income in kEUR per MW per year, and its break-even cost in kEUR
-    per MW.""",
+    f"""The {HOURS:g}-hour battery's income after fees in kEUR per MW per year, and its break-even
+    cost in kEUR per MW. The test year's bids were planned without the fees.""",
     0,
 )
 
 # %% [markdown]
-# By [Table 9.6](#tab-levels), the test year would more than double the price. Even the latest level
+# By [Table 9.6](#tab-levels), the test year would more than triple the price. Even the latest level
 # may be too kind: in DK2 it owes much to two days and to activation, and in SE3 the income was
 # still falling within those days.
 #

@@ -39,7 +39,7 @@ def answer(tab):
 
 
 def test_the_cells_formula_on_a_case_solved_by_hand(break_even_keur):
-    given = {"reserve_decline": 0.5, "spot_decline": 0.2, "trader_share": 0.1, "fees_keur": 50}
+    given = {"reserve_decline": 0.5, "spot_decline": 0.2, "trader_share": 0.1, "fixed_keur": 50}
     given |= {"discount_rate": 0.25, "lifetime_years": 3, "ageing": 0}
     # Reserves bring 100 in year 1, spot 64 in year 2, and its 51.2 in year 3 is below the costs.
     assert break_even_keur(200, 100, given) == pytest.approx(40 / 1.25 + 7.6 / 1.25**2)
@@ -73,7 +73,7 @@ def test_the_stored_calculator_follows_the_cells_formula(tab, break_even_keur):
 def test_numbers_off_the_sliders_are_kept_and_a_name_stays_text(tab, break_even_keur, monkeypatch):
     shown, name = {}, '"><b>mine</b>'
     monkeypatch.setattr(calculator, "display", lambda bundle, raw: shown.update(bundle))
-    given = dict.fromkeys(PERCENT, 0.0725) | {"fees_keur": 12.5, "lifetime_years": 40}
+    given = dict.fromkeys(PERCENT, 0.0725) | {"fixed_keur": 12.5, "lifetime_years": 40}
     battery = {"hours": 2, "income_keur": 900.4, "spot_keur": 80}
     calculator.break_even(pd.DataFrame(battery, [name]), given, first=name)
     tab.set_content(shown["text/html"])

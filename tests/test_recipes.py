@@ -5,11 +5,14 @@ import re
 import shutil
 import subprocess
 import sys
+from datetime import date
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
+from bessmm import write_csv
+from bessmm.clock import hours_of
 from bessmm.data import sample
 from bessmm.files import PROJECT
 
@@ -40,12 +43,16 @@ assert "ffr" in set(ffr_plan.bids["market"])
 
 
 @pytest.mark.skipif(not shutil.which("bash"), reason="needs Bash")
-def test_the_commands_lead_from_exports_to_a_backtest(tmp_path):
+def test_the_commands_for_analysts_run(tmp_path):
     (tmp_path / "exports").mkdir()
     sample.write_exports(tmp_path / "exports")
     commands = blocks("sh", PAGE.split("## For analysts")[1])
     # The sample's exports end with 2025, and two days of backtest will do.
-    commands = commands.replace("tomorrow", "2025-12-31").replace("2025-12-01", "2025-12-30")
+    commands = commands.replace("day tomorrow", "day 2025-12-31").replace("02-01", "02-27")
+    shutil.copytree(PROJECT / "examples", tmp_path, dirs_exist_ok=True)
+    write_csv(
+        pd.DataFrame({"spot": range(24)}, hours_of(date(2025, 12, 31))), tmp_path / "forecast.csv"
+    )
     run(["bash", "-ec", commands], tmp_path)
     assert len(pd.read_csv(tmp_path / "ledger.csv")) == 24
-    assert list(pd.read_csv(tmp_path / "december" / "summary.csv")["days"]) == [2, 2]
+    assert list(pd.read_csv(tmp_path / "february" / "summary.csv")["days"]) == [2]

@@ -20,6 +20,7 @@ from bessmm.data.study.sources import lack_of
 from bessmm.errors import BessmmError, notices
 
 PAGES = ["_config.yml", "_toc.yml", "chapters/*.md", "chapters/*.bib", "docs/**/*.*"]
+PAGES += ["examples/*.toml"]  # which the recipes show
 EXTENSIONS = ["bessmm.book.glossary", "bessmm.book.to_code"]
 SYNTHETIC = (
     "The chapters of this build ran on synthetic data and say nothing about the real markets. "

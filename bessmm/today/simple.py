@@ -137,6 +137,7 @@ def best_mix_mw(
         constraints=limits,
         integrality=np.where(fewest > 1, SEMI_INTEGER, INTEGER),
         bounds=Bounds(fewest * (fewest > 1), most),
-        options={"mip_rel_gap": 0},
+        # Presolve can call this infeasible, where the cycles of FCR-N dwarf those of FCR-D.
+        options={"mip_rel_gap": 0, "presolve": False},
     ).x
     return dict(zip(sizes, (lot_mw * counts.round()).tolist(), strict=True))

@@ -26,6 +26,7 @@ from bessmm.data import has_study_data
 from bessmm.ledger import money
 from bessmm.outages import checked, touched
 from bessmm.today.controller import Controller
+from bessmm.today.simple import best_mix_mw
 from bessmm.trading import replay
 
 LOSSLESS = Battery(power_mw=10, energy_mwh=20, inverter_loss=0)
@@ -129,6 +130,16 @@ def test_a_months_settled_cycles_come_within_a_tenth_of_the_cap(market, cap, cap
     per_day = cycles(result.ledgers["best"], LARGE) / 28
     assert per_day == pytest.approx(cap, rel=0.1)
     assert ("exceeds the cap" in caplog.text) == (per_day > cap + 1e-9)
+
+
+def test_simple_holds_the_best_of_all_mixes_within_the_cap():
+    eur = {"fcr_n": 511.7497, "fcr_d_up": 103.3749, "fcr_d_down": 77.1492}
+    per_mw = {"fcr_n": 0.1823001, "fcr_d_up": 1.339207e-4, "fcr_d_down": 3.370709e-4}
+    n, up, down = mw = np.indices((75, 101, 101)).reshape(3, -1) / 10
+    fits = 1.34 * n + np.maximum(up + 0.2 * down, down + 0.2 * up) <= 10 + 1e-9
+    fits &= ((n + up / 3) / 0.95 <= 9) & (list(per_mw.values()) @ mw <= 1)
+    best = mw[:, (list(eur.values()) @ mw * fits).argmax()]
+    assert list(best_mix_mw(eur, "SE3", today(LARGE), per_mw, 1).values()) == pytest.approx(best)
 
 
 def test_settling_tells_only_of_cycles_above_the_cap(made_up, caplog):
