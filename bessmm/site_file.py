@@ -84,7 +84,7 @@ def read(path: Path | str) -> dict[str, Any]:
 def _parsed(path: Path) -> dict[str, Any]:
     if path.is_dir():
         raise BessmmError(f"{path} is a folder. Give a site file, such as site.toml.")
-    text = read_text(path)
+    text = read_text(path).replace("\N{NO-BREAK SPACE}", " ")  # as copied from a web page
     try:
         table = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
