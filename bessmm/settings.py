@@ -13,7 +13,7 @@ from bessmm import outages
 from bessmm.battery import Battery
 from bessmm.clock import check_step
 from bessmm.errors import BessmmError, check_choice, check_number, check_type
-from bessmm.markets import QUARTER_MIN, TABLE, auctions, called, price_column, usual_markets
+from bessmm.markets import QUARTER_MIN, TABLE, TRADES, auctions, called, price_column, usual_markets
 from bessmm.rules import Rules
 
 # A reserve's sizes are shares of the battery's power, a trade's are shares of its usable energy.
@@ -130,10 +130,12 @@ class Settings:
         for name in (*LIMITS, "cycles_per_day"):
             if (value := getattr(self, name)) is not None:
                 check_number(f"The {name}", value)
-                if not 0 < value < math.inf:
+                if value <= 0:
                     raise BessmmError(
                         f"The {name} is {value:g}. Give one above 0, or leave it out."
                     )
+                if value == math.inf:  # which lets a flag lift a site file's limit
+                    vars(self)[name] = None
         if self.end_soc_mwh is not None:
             check_number("The end_soc_mwh", self.end_soc_mwh)
             self.battery.check_soc("end", self.end_soc_mwh)
@@ -212,11 +214,14 @@ class Settings:
     def out_of_reach(self) -> str:
         """The message for a day on which no bids lead to the end SOC."""
         limits = (*LIMITS, "cycles_per_day", "unavailable")
-        given = " and ".join(_flag(name) for name in limits if getattr(self, name))
+        given = " or ".join(_flag(name) for name in limits if getattr(self, name))
+        cure = "Choose a nearer end" + f", loosen {given}" * bool(given)
+        cure += ", or see that spot has prices"
+        if not set(TRADES) & set(self.wanted_markets):
+            cure = "Add spot to the markets"
         return (
             f"No spot trades lead from {self.battery.start_mwh:g} MWh to the end_soc_mwh of "
-            f"{self.end_mwh:g} in this day{f', within {given}' if given else ''}. Choose a nearer "
-            "end, and see that spot is among the markets and has prices."
+            f"{self.end_mwh:g} in this day. {cure}."
         )
 
     def check_days_can_follow(self) -> None:
@@ -224,7 +229,7 @@ class Settings:
             raise BessmmError(
                 f"Each day is planned from {self.battery.start_mwh:g} MWh, so it cannot follow one "
                 f"that ends at the end_soc_mwh of {self.end_mwh:g}. For several days, leave out "
-                "end_soc_mwh, or make it the same as start_soc_mwh."
+                f"end_soc_mwh, or give --end-soc-mwh {self.battery.start_mwh:g}."
             )
 
     @property

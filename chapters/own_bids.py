@@ -58,11 +58,11 @@ print(str(report).replace(f"{scratch.name}/", ""))
 # %% [markdown]
 # ## 2. Describe the site
 #
-# A *site file* holds everything that a plan depends on: the prices, [the
-# rules](current_rules.ipynb), the battery, its grid connection and its warranty. Every command
-# reads the same file, so a backtest cannot describe another battery than the one that you bid for.
-# Its keys are the command line's options, and [the manual](../docs/commands.md#a-real-site)
-# explains each one.
+# A *site file* names the prices and [the rules](current_rules.ipynb), and describes the battery,
+# its grid connection and its warranty. Every command can read it, so you bid, settle and backtest
+# for the same site without typing it out again. Its keys are the command line's options, which [the
+# manual](../docs/commands.md#a-real-site) explains. A keyword of `load_site` adds or overrides one,
+# as the zone does here.
 #
 # With `market = "all"`, the battery bids wherever your files have prices. The reserve mFRR needs
 # the regulating prices too, since those decide when it is activated.
@@ -124,7 +124,7 @@ show.say(
     f"""The plan for {tomorrow} expects {plan.expected_profit_eur:,.0f} EUR after fees and wear, and
     {plan.expected_cycles:.2f} full cycles. The strategy `simple`, which holds one mix of reserves
     all day, would have averaged {plain.expected_profit_eur:,.0f} EUR per day over the four weeks
-    before."""
+    before. The first is a forecast and the second a record, so they are no fair comparison."""
 )
 
 # %% [markdown]
@@ -141,8 +141,9 @@ show.say(
 #
 # ## What this chapter showed
 #
-# Three calls lead from your exports to a file of bids: `import_files`, `load_site` and `bid`. You
-# can do the same in a terminal, where a backtest also writes a report of what the site earned:
+# Three calls lead from your exports to a file of bids: `import_files`, `load_site` and `bid`. If
+# you save the text of `SITE` as `site.toml`, you can do the same in a terminal. There a backtest
+# also writes a report of what the site would have earned:
 #
 # ```sh
 # bessmm import exports/*.csv --zone DK2 --step-minutes 15 --out prices.csv
@@ -169,18 +170,20 @@ show.answer(
 
 # %% [markdown]
 # **2. Keep the battery free for maintenance.** An engineer needs it from 10:00 to 14:00 tomorrow.
-# The battery will hold only 3 MWh tonight, and should be half full again a day later. Plan that day
-# with `unavailable`, `start_soc_mwh` and `end_soc_mwh`. Why is this better than deleting rows from
-# the bids file?
+# Plan that day with `unavailable`. Then suppose also that the battery will hold only 3 MWh tonight,
+# and should be half full a day later. What does each cost, and why not just delete rows of bids?
 
 # %% tags=["hide-cell"]
 # Solution
-changes = {"unavailable": f"{tomorrow}T10:00/14:00", "start_soc_mwh": 3, "end_soc_mwh": 7.5}
-_, that_day = bessmm.load_site(site, zone=ZONE, **changes)
-paused = bessmm.bid(data, tomorrow, "best", that_day)
+pause = {"unavailable": f"{tomorrow}T10:00/14:00"}
+_, paused = bessmm.load_site(site, zone=ZONE, **pause)
+_, low = bessmm.load_site(site, zone=ZONE, **pause, start_soc_mwh=3, end_soc_mwh=7.5)
+paused_eur = bessmm.bid(data, tomorrow, "best", paused).expected_profit_eur
+low_eur = bessmm.bid(data, tomorrow, "best", low).expected_profit_eur
 show.answer(
-    f"""The plan then expects {paused.expected_profit_eur:,.0f} EUR in place of
-    {plan.expected_profit_eur:,.0f}, counting the energy that it gains at the day's mean price.
+    f"""With the pause, the plan expects {paused_eur:,.0f} EUR in place of
+    {plan.expected_profit_eur:,.0f}. From the low start it expects {low_eur:,.0f} EUR, counting the
+    energy that it gains at the day's mean price.
     Later bids count on the energy that the earlier ones leave, so deleting rows can make them
     undeliverable. The optimiser plans around the pause."""
 )

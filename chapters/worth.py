@@ -577,9 +577,9 @@ def break_even_keur(income_keur, spot_keur, given):
 # To find $R$ and $S$, we run `best` with our own battery, and with one and four hours of energy at
 # the same power. Spot spreads follow the seasons, so $S$ comes from the whole test year.
 #
-# The battery now pays the system operator's fees on all the energy that it moves, and its plans
-# allow for them. Svenska kraftnät charges 2 EUR/MWh each way. In 2023 Energinet charged 11.2
-# øre/kWh on consumption and about 1 on production, and we have no later figure. The local grid
+# In this section the battery pays the system operator's fees on all the energy that it moves, and
+# its plans allow for them. Svenska kraftnät charges 2 EUR/MWh each way. In 2023 Energinet charged
+# 11.2 øre/kWh on consumption and about 1 on production, and we have no later figure. The local grid
 # company's tariff comes on top, and belongs in $F$.
 
 # %%
@@ -623,7 +623,13 @@ lately = {zone: valued[zone, HOURS, "income_keur"] for zone in ZONES}
 paid = in_zones(
     f"{-keur_per_mw(one.filter(['fees_eur']).sum(axis=1)):z.0f}" for one in lately.values()
 )
-show.say(f"In kEUR per MW per year, the {HOURS:g}-hour battery's fees lately came to {paid}.")
+fell = in_zones(
+    f"{latest[z]['best'].mean() - keur_per_mw(lately[z]['profit_eur']):z.0f}" for z in ZONES
+)
+show.say(
+    f"""In kEUR per MW per year, the {HOURS:g}-hour battery's fees lately came to {paid}. Its income
+    fell by {fell}, which includes the effect of the other bids that the fees led it to make."""
+)
 
 # %% [markdown]
 # Duration pays mainly through the spot market: in [Table 9.5](#tab-break-even), four hours of
@@ -665,9 +671,9 @@ show.table(
 )
 
 # %% [markdown]
-# By [Table 9.6](#tab-levels), the test year would more than triple the price. Even the latest level
-# may be too kind: in DK2 it owes much to two days and to activation, and in SE3 the income was
-# still falling within those days.
+# By [Table 9.6](#tab-levels), the test year would more than triple the break-even cost. Even the
+# latest level may be too kind: in DK2 it owes much to two days and to activation, and in SE3 the
+# income was still falling within those days.
 #
 # ### The calculator
 #

@@ -134,7 +134,7 @@ def test_the_page_needs_nothing_else(case):
 def test_only_the_assumptions_that_bear_on_the_result_are_listed(case):
     settings, _, folder, _ = case
     said = words(opened(folder).find(id="assumptions"))
-    assert ("mFRR is inferred" in said) == ("recovering" in said) == (settings is TODAY)
+    assert ("mFRR is inferred" in said) == ("ready for mFRR" in said) == (settings is TODAY)
     assert "synthetic" in said and "No grid fees" in said and "No wear" not in said
     assert "synthetic" in words(opened(folder).find(class_="synthetic"))
 

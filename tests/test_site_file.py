@@ -66,8 +66,9 @@ def test_tomorrows_bids_around_maintenance(bessmm, by_quarter, tmp_path, forecas
     write_csv(pd.DataFrame({"spot": np.where(hours.hour == 7, 3000, 40)}, hours), "own.csv")
     shutil.copy(EXAMPLES / "tomorrow.toml", tmp_path)
 
-    code, out, _ = bessmm(f"bid --site tomorrow.toml --day tomorrow --out bids.csv {forecast}")
+    code, out, told = bessmm(f"bid --site tomorrow.toml --day tomorrow --out bids.csv {forecast}")
     assert not code and "10:00-14:00" in out
+    assert ("own.csv has these mean prices in EUR: spot 1" in told) == bool(forecast)
     bids = read_bids("bids.csv").set_index("time").tz_convert(MARKET_TIME)
     assert set(bids.index.date) == {tomorrow} and bids.between_time("10:00", "13:59").empty
     mwh = (bids["size_mw"] * bids["minutes"] / 60).groupby(bids["market"]).sum()
@@ -93,6 +94,15 @@ def test_a_flag_overrides_the_file_and_python_reads_it_alike(bessmm, site):
 
     data, settings = load_site(path, power_mw=2, inverter_loss=0.2)
     assert (data.zone, settings.battery.power_mw, settings.battery.efficiency) == ("DK2", 2, 0.8)
+
+
+def test_a_flag_lifts_a_limit_and_tells_of_an_outage_that_it_replaces(bessmm, site):
+    site("cycles_per_day = 1", "unavailable = '10:00/14:00'")
+    _, out, told = bessmm(BID)
+    assert "cycles up to 1 per day" in out and "replaces" not in told
+    _, out, told = bessmm(f"{BID} --cycles-per-day inf --unavailable 2021-03-09/2021-03-10")
+    assert "cycles up to" not in out and "replaces the site file's 10:00/14:00" in told
+    assert "To include that day, write 2021-03-10T24:00" in told
 
 
 def test_it_may_name_the_days_and_finds_files_beside_it(bessmm, site, own_files, tmp_path):

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from bessmm.backtest.results import Backtest
 from bessmm.data import MarketData
 from bessmm.markets import TABLE, called, following, reserves
+from bessmm.planning.plan import GAP_OTHERWISE
 from bessmm.rules import LAST_PAY_AS_BID_DAY
 from bessmm.settings import Settings
 from bessmm.trading.coverage import MIMER_FROM
@@ -103,6 +104,12 @@ def _on_markets(
             "Here each accepted reserve bid is paid its own price. "
             + ("Finland pays them all the market's price." if data.zone == "FI" else real),
         )
+    elif settings.rules.energy_management and result.by_day().index[0] <= LAST_PAY_AS_BID_DAY:
+        yield (
+            "Today's rules are applied to earlier days.",
+            f"Not all of them held until after {LAST_PAY_AS_BID_DAY}, and under them the prices "
+            "would have been different.",
+        )
     elif reserves(held) and not settings.rules.marginal_pricing:
         yield (
             "A reserve bid wins only at or below the published price.",
@@ -119,8 +126,8 @@ def _on_markets(
         )
         spread = f"{settings.intraday_spread_eur:,g} EUR/MWh worse than the spot price"
         yield (
-            "The price of recovering from mFRR is assumed.",
-            "The trades that restore the charge are priced at "
+            "The price of keeping the battery ready for mFRR is assumed.",
+            "The trades that restore the charge before and after it are priced at "
             + (
                 f"{spread}, in place of real intraday prices."
                 if settings.recover_at == "intraday"
@@ -144,7 +151,12 @@ def _on_markets(
             "The real auctions close at different times, so a trader could adjust the later bids "
             "to the earlier results.",
         )
-    if not settings.rules.energy_management:
+    if settings.rules.energy_management:
+        yield (
+            f"Each day is planned from a charge of {settings.battery.start_mwh:g} MWh.",
+            "The real charge drifts from that, so some of a plan may not be delivered.",
+        )
+    else:
         yield (
             "Every day starts from the same charge.",
             "What a day gains or loses in charge is "
@@ -171,4 +183,6 @@ def notices_for_a_reader(result: Backtest) -> list[str]:
             f"The search for the best bids stopped early in {len(early)} of {len(result.daily)} "
             f"plans, so better ones may expect up to {early['gap'].max():.1%} more."
         )
+    if (gap := result.daily["hindsight_gap"].max()) > GAP_OTHERWISE:
+        said.append(f"On its worst day, hindsight may be up to {gap:.1%} short of the best plan.")
     return [text.replace("NEM", "restoring the charge") for text in said]

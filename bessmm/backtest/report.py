@@ -65,6 +65,7 @@ def page(
         lead=lead,
         changed_model=changed_model,
         days=days[lead].index,
+        unbacked_hours=(ledgers[lead].filter(["mfrr_unbacked_mw"]) > 0).to_numpy().sum(),
         figures={name: _figures(one, days[lead], result) for name, one in days.items()},
         interval=result.summary().loc[asked, ["capture_low", "capture_high"]].dropna().tolist(),
         labels={part: part_label(part) for part in parts},

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Context, Option
 
-from bessmm.errors import BessmmError
+from bessmm.errors import BessmmError, notices
 
 if TYPE_CHECKING:
     from bessmm.data import MarketData
@@ -129,6 +129,12 @@ def settings(
     options = dict(locals())
     from bessmm.site_file import settings_of
 
+    of_site = (context.default_map or {}).get("unavailable", [])
+    if dropped := [outage for outage in of_site if outage not in (unavailable or [])]:
+        notices.warning(
+            f"--unavailable replaces the site file's {' and '.join(dropped)}. To keep both, give "
+            "both as flags, or both in the file."
+        )
     # Of the two ways to give the losses, a flag beats the site file, and that beats the default.
     ranks = {
         name: SOURCES.index(getattr(context.get_parameter_source(name), "name", "DEFAULT"))

@@ -81,6 +81,12 @@ def on_site(settings: Settings, strategies: Collection[object], first: date, las
         notices.warning("--forecast has no effect, as only the strategy best reads it.")
     if (settings.cycles_per_day or settings.changes_soc) and "yesterday" in strategies:
         notices.warning("The strategy yesterday heeds neither --cycles-per-day nor --end-soc-mwh.")
+    elif settings.changes_soc:
+        valued = " The expected profit counts the change at the day's mean spot price."
+        notices.info(
+            f"The trades lead to {settings.end_mwh:g} MWh, but any reserve will move the real SOC "
+            f"off that.{valued * (settings.end_soc != 'free')}"
+        )
     hours = hours_of(first, (last - first).days + 1)
     if settings.unavailable and not touched(settings.unavailable, hours, MINUTES_PER_HOUR).any():
         days = f"on {first}" if first == last else f"from {first} to {last}"

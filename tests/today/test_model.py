@@ -181,7 +181,7 @@ def test_a_constraint_of_the_users_is_honoured(battery):
 
 
 def test_an_edit_to_the_model_is_honoured(edited_package):
-    run = edited_package("today/model.py", "<= battery.power_mw", "<= battery.power_mw / 2")
+    run = edited_package("today/model.py", "power_mw[way]", "power_mw[way] / 2")
     plan = "optimize_bids(Scenarios.from_prices(fcr_d_up=[10]), Settings(rules='current'))"
     assert float(run(f"print({plan}.expected_profit_eur)")) == pytest.approx(5)
 
