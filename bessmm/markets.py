@@ -67,6 +67,10 @@ class Market:
         begun = [day for day in self.later_limits_eur if time >= midnight(day)]
         return self.later_limits_eur[max(begun)] if begun else self.price_limits_eur
 
+    def winning_eur(self, time: datetime) -> float:
+        """The limit at which a bid wins at any price."""
+        return float((max if self.buys else min)(self.limits_eur(time)))
+
 
 CONTINENTAL = ("DK1",)  # outside the Nordic grid, so with other reserves and another frequency
 DENMARK = ("DK1", "DK2")

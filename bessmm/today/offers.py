@@ -47,7 +47,7 @@ def offers(
             cost_eur = settings.battery.wear_eur_per_mwh + settings.fees_eur(*row.power_mw)
             margin_eur = np.full(price_eur.shape, -cost_eur)
             per_mw_mwh = np.full(price_eur.shape, row.power_mw[0])
-            bid_eur = np.full(price_eur.shape[1], (max if row.buys else min)(limits_eur), float)
+            bid_eur = np.full(price_eur.shape[1], row.winning_eur(scenarios.hours[0]))
         if market in bid_prices:  # of those given, the one that wins most easily
             easiest = np.fmax if row.buys else np.fmin
             bid_eur = easiest.reduce(bid_prices[market]).clip(*limits_eur)

@@ -98,7 +98,7 @@ def _way_to_the_end(request: Request, open_hours: list[int]) -> tuple[list[tuple
     ends_mwh = battery.start_mwh, round(battery.start_mwh + count * lot_mwh, 9)
     soc_mwh = max(ends_mwh, key=lambda mwh: min(spare_mwh(battery, {}, mwh)))
     hours = open_hours[::-1] if soc_mwh == battery.start_mwh else open_hours
-    limit_eur = float(TABLE[market].limits_eur(midnight(request.day))[change_mwh > 0])
+    limit_eur = TABLE[market].winning_eur(midnight(request.day))
     counts = [min(most, left) for left in range(count, 0, -most)]
     return [
         (h, market, round(n * lot_mw, 9), limit_eur) for h, n in zip(hours, counts, strict=False)

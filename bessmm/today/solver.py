@@ -23,7 +23,7 @@ from bessmm.settings import ROUNDING_MW, Settings
 from bessmm.today import model, offers, own_model, rounding, small_store
 from bessmm.today.margins import Effects, own_effects
 
-FENCE = Fence("4163995d8dd4094f", model, offers, objective)
+FENCE = Fence("74fe19743bab03fe", model, offers, objective)
 QUICK_START = {  # for so small a model, these refinements cost more time than they save
     "mip_allow_restart": False,
     "mip_detect_symmetry": False,

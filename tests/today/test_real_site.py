@@ -215,7 +215,7 @@ def test_the_end_soc_is_bought_in_the_cheap_hour_and_valued_at_the_mean(end_soc,
     assert ledger["profit_eur"].sum() == pytest.approx(profit_eur)
 
 
-@pytest.mark.parametrize(("start_mwh", "end_mwh"), [(18, 9), (9, 0), (0, 9)])
+@pytest.mark.parametrize(("start_mwh", "end_mwh"), [(18, 9), (9, 0), (0, 9), (np.float64(2), 9)])
 def test_simple_trades_to_the_end_and_holds_reserves_at_the_better_soc(made_up, start_mwh, end_mwh):
     settings = today(replace(LARGE, start_soc_mwh=start_mwh), end_soc_mwh=end_mwh)
     plan = bid(made_up, DAY, "simple", settings)
