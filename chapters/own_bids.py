@@ -21,6 +21,7 @@ from bessmm import plots
 from bessmm.book import show
 from bessmm.clock import MARKET_TIME, hours_of
 from bessmm.data import sample
+from bessmm.markets import FCR, MFRR
 
 # %% tags=["parameters"]
 EXPORTS = []  # your files, such as ["DayAheadPrices.csv", "FcrNdDK2.xlsx"]
@@ -96,7 +97,7 @@ data, settings = bessmm.load_site(site, zone=ZONE, frequency=FREQUENCY)
 # them, up to the day before.
 
 # %%
-auctions = prices.filter(regex="^(spot|fcr_n|fcr_d_.*|mfrr_.*)$")
+auctions = prices.filter(["spot", *FCR, *MFRR])
 tomorrow = auctions.dropna().index[-1].tz_convert(MARKET_TIME).date() + timedelta(days=1)
 plan = bessmm.bid(data, tomorrow, "best", settings)
 bessmm.write_csv(plan.bids, folder / "bids.csv")

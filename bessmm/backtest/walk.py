@@ -19,9 +19,8 @@ from bessmm.backtest.carrying import settled_in_turn
 from bessmm.backtest.results import SIMPLE, YARDSTICK, Backtest, DayResult, Run
 from bessmm.clock import as_day, hours_of, midnight
 from bessmm.data import MarketData
-from bessmm.data.loading import origin_of
+from bessmm.data.loading import origin_of, read_forecast
 from bessmm.data.notes import Notes
-from bessmm.data.own_forecast import read_forecast
 from bessmm.errors import BessmmError, MissingData, check_type, notices
 from bessmm.markets import PRICE_COLUMNS
 from bessmm.own_markets import added

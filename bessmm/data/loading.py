@@ -74,6 +74,17 @@ def load(
     return data
 
 
+def read_forecast(path: str | None, zone: str) -> MarketData | None:
+    """A user's own forecast, which has the form of a prices file."""
+    if path is None:
+        return None
+    prices, _, within_hour = _read_own(path, zone, tuple(price_columns()))
+    # Only its mean can show a column that was mistaken, or a currency that the file does not name.
+    means = ", ".join(f"{column} {eur:,.2f}" for column, eur in prices.mean().items())
+    notices.info(f"The forecast {path} has these mean prices in EUR: {means}.")
+    return MarketData(prices, None, zone, within_hour=within_hour)
+
+
 def origin_of(data: MarketData) -> str:
     """`data.origin`, unless the prices were edited in place after loading."""
     if data.origin == "own":

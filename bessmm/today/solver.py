@@ -74,7 +74,7 @@ def _solve(problem: Problem, on_offer: dict[str, offers.Offer], as_shipped: bool
             return by_highs(m)
         matrix = compiled(m)
     shortcut = partial(rounding.rounded, m) if hasattr(m, "lots") else None
-    return _solved(m, shortcut=shortcut, matrix=matrix)
+    return by_highs(m, shortcut=shortcut, matrix=matrix)
 
 
 def _reused(
@@ -137,7 +137,7 @@ def _priced(m: Model, matrix: Matrix, profit_eur: float) -> Plan | None:
     lots = np.array([v.value if v.parent_component() is m.lots else None for v in variables], float)
     lp.col_lower_, lp.col_upper_ = np.fmax(free[0], lots), np.fmin(free[1], lots)
     try:
-        plan = _solved(m, known_bound_eur=profit_eur, bids_are_fixed=True, matrix=matrix)
+        plan = by_highs(m, known_bound_eur=profit_eur, bids_are_fixed=True, matrix=matrix)
     except Infeasible:
         # The search does not know these two constraints, and may have found no plan at all.
         if len(m.mfrr_after_drift) or m.settings.cycles_per_day or profit_eur == -np.inf:
@@ -151,11 +151,7 @@ def _priced(m: Model, matrix: Matrix, profit_eur: float) -> Plan | None:
     return plan
 
 
-def by_highs(m: Model) -> Plan:
-    return _solved(m)
-
-
-def _solved(m: Model, **how: Any) -> Plan:
+def by_highs(m: Model, **how: Any) -> Plan:
     plan = solved(m, _read_bids, _read_profit_eur, QUICK_START, **how)
     sizes_mw = {
         key: pyo.value(m.bid_mw[key]) for key in product(range(len(m.scenarios.hours)), m.offers)

@@ -14,8 +14,8 @@ from threadpoolctl import ThreadpoolController
 
 from bessmm.clock import as_day
 from bessmm.data import MarketData
+from bessmm.data.loading import read_forecast
 from bessmm.data.notes import Notes
-from bessmm.data.own_forecast import read_forecast
 from bessmm.errors import BessmmError, check_choice, check_number, check_type, notices
 from bessmm.forecast.day_ahead import HISTORY_DAYS
 from bessmm.markets import TABLE, reserves
