@@ -1,16 +1,27 @@
 """Which bids a market takes: their sizes, and the refusal of any that it would not."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bessmm.battery import Battery, reserved_mwh
 from bessmm.errors import BessmmError, notices
-from bessmm.markets import BID_COLUMNS, MINUTES_PER_HOUR, QUARTER_MIN, TABLE
+from bessmm.markets import (
+    BID_COLUMNS,
+    MINUTES_PER_HOUR,
+    QUARTER_MIN,
+    TABLE,
+    called,
+    price_column,
+    wins,
+)
 from bessmm.outages import in_words, touched
 from bessmm.settings import LIMITS, ROUNDING_MW, Settings
+
+TWO_ROUNDS = ", or give --gates if mFRR was offered at its own gate."
 
 
 def lots(market: str, zone: str, settings: Settings) -> list[tuple[float, int, int]]:
@@ -28,6 +39,12 @@ def room_for_mw(market: str, zone: str, settings: Settings) -> float:
     """The largest bid whose headroom fits the battery and its connection."""
     ways = zip(settings.power_mw, settings.rules.power_shares_in(zone), strict=True)
     return min(mw / shares[market] for mw, shares in ways if market in shares)
+
+
+def needs(held_mw: Mapping[str, Any], zone: str, battery: Battery) -> np.ndarray:
+    """What these MW reserve, on a last axis: MW upward, MW downward, MWh of energy, MWh of room."""
+    per_mw = {k: [*TABLE[k].headroom_in(zone), *reserved_mwh(battery, {k: 1})] for k in held_mw}
+    return sum((np.multiply.outer(mw, per_mw[k]) for k, mw in held_mw.items()), np.zeros(4))
 
 
 def split(market: str, size_mw: float, zone: str, settings: Settings) -> list[float]:
@@ -53,9 +70,41 @@ def quarters_covered(bids: pd.DataFrame, quarters: pd.DatetimeIndex) -> np.ndarr
     return (since >= 0) & (since < minutes_of(bids)[:, None] // QUARTER_MIN)
 
 
+def by_quarter_mw(bids: pd.DataFrame, quarters: pd.DatetimeIndex) -> dict[str, np.ndarray]:
+    """For every market, the MW that these bids add up to."""
+    covered, names = quarters_covered(bids, quarters), bids["market"].to_numpy()
+    return {k: (bids["size_mw"].to_numpy(float) * (names == k)) @ covered for k in TABLE}
+
+
+def is_early(bids: pd.DataFrame) -> np.ndarray:
+    """Which bids belong to the morning's gate."""
+    return np.isin(bids["market"].to_numpy(), called())
+
+
+def standing(bids: pd.DataFrame, prices: pd.DataFrame) -> pd.DataFrame:
+    """Without the morning's offers that lost at these hourly prices."""
+    stands, names = ~is_early(bids), bids["market"].to_numpy()
+    for market in called(set(names)):
+        own = bids[names == market]
+        price_eur = prices[price_column(market)].reindex(own["time"]).to_numpy().round(6)
+        stands[names == market] = wins(market, own["price_eur"].to_numpy(float).round(6), price_eur)
+    return bids[stands]
+
+
 def check_bids(bids: pd.DataFrame, settings: Settings, zone: str, columns: Collection[str]) -> None:
-    """`columns` are the price columns there are to settle against."""
+    """`columns` are the price columns there are to settle against.
+
+    With two gates each round is checked alone, which leaves the `standing` bids to be checked.
+    """
     check_form(bids)
+    for of_round in (bids[is_early(bids)], bids[~is_early(bids)]) if settings.gates else (bids,):
+        check_together(of_round, settings, zone, columns)
+
+
+def check_together(
+    bids: pd.DataFrame, settings: Settings, zone: str, columns: Collection[str]
+) -> None:
+    """The bids must fit the battery's power if all of them win."""
     by_hour: dict[int, list] = {}
     seconds = bids["time"].dt.as_unit("s").astype("int64")
     for bid in bids.assign(minutes=minutes_of(bids), second=seconds).itertuples():
@@ -179,15 +228,19 @@ def _fault_of_period(bids: list, settings: Settings, zone: str, power_shares: tu
     for market in {bid.market for bid in bids}:
         sizes_mw = [bid.size_mw for bid in bids if bid.market == market]
         if len(sizes_mw) > 1 and sum(sizes_mw) <= settings.rules.maximum_bid_mw(market, zone):
-            return "there are two bids in one market. Keep one."
+            if not called([market]):
+                return "there are two bids in one market. Keep one."
+            if not settings.gates:
+                return f"there are two bids in one market. Keep one{TWO_ROUNDS}"
     if len(bids) > 1 and not settings.rules.stacking:
         return "these rules allow one bid an hour. Keep one, or settle with --rules current."
     for way, direction in enumerate(("upward", "downward")):
         needed_mw = sum(power_shares[way].get(bid.market, 0) * bid.size_mw for bid in bids)
         if needed_mw > (has_mw := settings.power_mw[way]) + ROUNDING_MW:
             limit = "battery has" if has_mw == settings.battery.power_mw else f"{LIMITS[way]} is"
+            may_be_rounds = not settings.gates and called(bid.market for bid in bids)
             return (
                 f"they need {needed_mw:g} MW of {direction} power headroom, and the {limit} "
-                f"{has_mw:g} MW. Make them smaller."
+                f"{has_mw:g} MW. Make them smaller{TWO_ROUNDS if may_be_rounds else '.'}"
             )
     return ""

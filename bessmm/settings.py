@@ -52,6 +52,7 @@ class Settings:
     activation_markup_eur: float = 500.0  # mFRR is called when its price is this far from spot
     intraday_spread_eur: float = 10.0  # a recovery trade is this much worse than spot
     recover_at: str = "intraday"  # or "imbalance": the price of recovery after mFRR
+    gates: bool = False  # offer mFRR first, and bid the rest once its result is known
     # A real site, under energy management
     export_limit_mw: float | None = None  # of the grid connection
     import_limit_mw: float | None = None
@@ -88,6 +89,7 @@ class Settings:
             raise BessmmError(
                 "Quarter-hours are bid only under energy management. Add --rules current."
             )
+        check_type("gates", self.gates, bool, "True or False")
         if self.markets == ():
             raise BessmmError("No market is named. Name one, or leave `markets` out for all.")
         for name in self.markets or ():
@@ -141,7 +143,8 @@ class Settings:
             self.battery.check_soc("end", self.end_soc_mwh)
         if self.forecast is not None:
             check_type("The forecast", self.forecast, str, "the path of a prices file")
-        given = [name for name in SITE_SETTINGS if getattr(self, name) != getattr(Settings, name)]
+        todays = (*SITE_SETTINGS, "gates")
+        given = [name for name in todays if getattr(self, name) != getattr(Settings, name)]
         if given and not self.rules.energy_management:
             raise BessmmError(
                 f"Only today's market knows {', '.join(map(_flag, given))}. Add --rules current."
@@ -167,14 +170,14 @@ class Settings:
             "delivery": managed and "under energy management the controller delivers",
             "end_soc": managed and self.end_soc == "fixed" and "every plan's end is set already",
             "risk_tail": not self.risk_weight and "there is no --risk-weight",
-            **dict.fromkeys(MFRR_SETTINGS, no_mfrr and "mFRR is not among the markets"),
+            **dict.fromkeys((*MFRR_SETTINGS, "gates"), no_mfrr and "mFRR is not among the markets"),
             **{
                 name: mw > self.battery.power_mw and "the battery's power is lower"
                 for name, mw in zip(LIMITS, self.connection_mw, strict=True)
             },
         }
         return [
-            f"{_flag(name)} {getattr(self, name)} has no effect, as {why}."
+            f"{_flag(name)} {getattr(self, name)} has no effect, as {why}.".replace(" True", "")
             for name, why in reasons.items()
             if why and getattr(self, name) != getattr(usual, name)
         ]

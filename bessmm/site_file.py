@@ -115,6 +115,8 @@ def _checked(path: Path, key: str, value: Any) -> Any:
         value = value.isoformat() if type(value) is date else value
     elif key in WHOLE_NUMBERS:
         kinds, wanted = (int,), "a whole number"
+    elif key == "gates":
+        kinds, wanted = (bool,), "true or false, without quotes"
     values = value if key in LISTS and isinstance(value, list) else [value]
     if any(type(one) not in kinds or one == "" for one in values):
         wanted += ", or a list of such" * (key in LISTS)

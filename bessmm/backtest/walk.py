@@ -33,10 +33,10 @@ from bessmm.trading import coverage, remarks
 from bessmm.trading.bidding import (
     SCENARIO_COUNTS,
     Strategy,
-    answer,
     check_strategy,
     history_days,
     request_for,
+    whole_day,
 )
 from bessmm.trading.settling import day_to_settle, settle_days
 from bessmm.trading.wings import STRATEGIES, wing_of
@@ -192,7 +192,7 @@ def run_day(
         offered.append(set(request.auctions))
         if new := offered[0] - offered[-1]:  # hindsight alone would bid in it
             raise MissingData(f"Too little history for {day}: {min(new)} has its first price then.")
-        plan, of_settling = answer(request, strategy, *changes), Notes()
+        plan, of_settling = whole_day(request, strategy, data, *changes), Notes()
         if carries_soc:  # its SOC depends on the days before, so only check
             day_to_settle(plan.bids, data, day, settings, of_settling)
             ledger = pd.DataFrame({"profit_eur": np.nan}, hours_of(day))

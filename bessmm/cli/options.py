@@ -112,6 +112,9 @@ def settings(
         float, Option(help="A recovery trade after mFRR is this much worse than spot.")
     ] = 10.0,
     recover_at: Annotated[str, Option(help="Its price: intraday or imbalance.")] = "intraday",
+    gates: Annotated[
+        bool, Option(help="Offer mFRR in the morning, and bid the rest once its result is known.")
+    ] = False,
     end_soc: Annotated[str, Option(help="valued, fixed or free.")] = "valued",
     menu: Annotated[str, Option(help="The bid sizes: single or multi.")] = "single",
     fcr_size_mw: Annotated[

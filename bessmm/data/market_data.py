@@ -103,6 +103,10 @@ class MarketData:
         # Even an empty row would tell that something happened in that quarter-hour.
         return self._part(prices, hz, within_hour[within_hour.any(axis="columns")])
 
+    def with_prices(self, later: pd.DataFrame) -> "MarketData":
+        """With these hourly rows added at the end."""
+        return self._part(pd.concat([self.prices, later]), self.frequency, self.within_hour)
+
     def quarter_hour_prices(self) -> pd.DataFrame:
         """One row a quarter-hour. A price that is known only by the hour is repeated."""
         if self.prices.empty:

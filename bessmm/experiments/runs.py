@@ -16,7 +16,7 @@ from bessmm.parallel import as_finished
 from bessmm.scenarios import Scenarios, columns_for, real_day
 from bessmm.scenarios.columns import REGULATING_DAYS
 from bessmm.settings import Settings
-from bessmm.trading.bidding import answer, history_days, optimize_bids, request_for
+from bessmm.trading.bidding import history_days, optimize_bids, request_for, whole_day
 from bessmm.trading.settling import by_day, replay, settle_days
 
 START, END = "2020-01-01", "2021-12-31"  # of the headline. Every choice was made on 2019
@@ -66,7 +66,7 @@ def bids(
 
 
 def _bids(data: MarketData, day: date, strategy: str, settings: Settings) -> tuple:
-    return day, answer(request_for(data, day, strategy, settings, None), strategy).bids
+    return day, whole_day(request_for(data, day, strategy, settings, None), strategy, data).bids
 
 
 @once_per_build

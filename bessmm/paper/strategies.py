@@ -135,7 +135,8 @@ def simple(request: Request) -> Plan:
             end_eur = end_value_eur(battery, surplus_mwh, past.mean_spot_eur()[:-1])
             if (mean_eur := float((mix_mw @ per_mw_eur + end_eur).mean())) > best_eur + 1e-9:
                 best_eur, best_mw = mean_eur, held_mw
-    return all_day(request, best_mw, bids_eur, best_eur, pay_eur)
+    capacity_eur = float(sum(pay_eur[market] * mw for market, mw in best_mw.items()))
+    return all_day(request, best_mw, bids_eur, best_eur, capacity_eur)
 
 
 def _promising_mixes(

@@ -28,6 +28,10 @@ class Plan:
     `expected_wins` counts accepted bids. Under energy management there are `expected_cycles` too.
     No bids beat the objective by more than the share `gap`.
     `status` is "optimal", "within gap", "stopped early" or "not optimised".
+
+    With two gates, `counts_on` holds what the bids need or must fit beside: for the morning's
+    offers the trades that would back them all, and for the later bids what was won. The morning
+    expects the profit of the whole day, and the later round that of its own bids.
     """
 
     bids: pd.DataFrame  # time, market, size_mw, price_eur; with quarter-hour bids also minutes
@@ -39,6 +43,7 @@ class Plan:
     scenarios: Scenarios | None = field(default=None, repr=False)  # that it was optimised for
     expected_capacity_eur: float = np.nan  # the part of the profit that is pay for standing ready
     expected_cycles: float = np.nan  # under energy management
+    counts_on: pd.DataFrame | None = field(default=None, repr=False)
 
 
 def target_gap(scenarios: Scenarios, settings: Settings) -> float:
@@ -87,7 +92,7 @@ def graded(
     if gap > target_gap(scenarios, settings) + ROUNDING:
         status = "stopped early"
     expected_eur = float(profit_eur @ scenarios.probability)
-    expected_wins, capacity_eur = _expected_awards(bids, scenarios, settings)
+    expected_wins, capacity_eur = expected_awards(bids, scenarios, settings)
     return Plan(bids, expected_eur, profit_eur, expected_wins, gap, status, scenarios, capacity_eur)
 
 
@@ -104,7 +109,7 @@ def unoptimised(
     return Plan(bids, *hopes, np.nan, "not optimised", None, capacity_eur)
 
 
-def _expected_awards(
+def expected_awards(
     bids: pd.DataFrame, scenarios: Scenarios, settings: Settings
 ) -> tuple[float, float]:
     """How many of the bids win, and what the reserves among them are paid for capacity."""

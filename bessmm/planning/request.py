@@ -3,16 +3,19 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
-from bessmm.clock import clock_hours, midnight
+from bessmm.bid_rules import by_quarter_mw
+from bessmm.clock import clock_hours, hours_of, midnight, quarters_of
 from bessmm.data import MarketData
 from bessmm.data.notes import Notes
 from bessmm.errors import BessmmError, MissingData
 from bessmm.forecast.day_ahead import STALEST_DAYS, by_day_and_hour
 from bessmm.forecast.usual import MEMORY_DAYS, usual_within_hour_eur
-from bessmm.markets import REGULATING, price_column
+from bessmm.markets import QUARTERS, REGULATING, called, price_column
 from bessmm.planning.objective import Model
 from bessmm.scenarios import Scenarios, with_recent_frequency
 from bessmm.scenarios.columns import REGULATING_DAYS
@@ -20,6 +23,7 @@ from bessmm.settings import Settings
 
 BidPrices = dict[str, np.ndarray]  # by market: the prices to try, [candidate, period]; NaN is none
 Margins = dict[str, np.ndarray]  # by reserve: EUR per MW and hour, by [scenario, period] or as one
+ByHour = dict[str, np.ndarray]  # by market: a value for each hour of the day
 Extension = Callable[[Model], object]
 Build = Callable[[dict[str, np.ndarray], Scenarios, Settings], Model]
 
@@ -33,6 +37,19 @@ class Request:
     count: int = 1  # of scenarios
     notes: Notes = field(default_factory=Notes)
     forecast: MarketData | None = None  # the user's own
+    awards: pd.DataFrame | None = None  # of mFRR, as bids, once its gate has closed
+
+    @cached_property
+    def won_mw(self) -> ByHour | None:
+        if self.awards is None:
+            return None
+        mw = by_quarter_mw(self.awards, quarters_of(hours_of(self.day)))
+        return {k: mw[k][::QUARTERS] for k in called()}
+
+    @property
+    def is_morning(self) -> bool:
+        """Whether this is the first of two gates, at which only mFRR is bid."""
+        return self.settings.gates and self.awards is None and bool(called(self.markets))
 
     @property
     def auctions(self) -> list[str]:
@@ -98,6 +115,7 @@ class Problem:
     is_certain: bool = False  # the scenario is the real day, and no forecast
     notes: Notes = field(default_factory=Notes)  # for what the solver has to tell
     throughput: Margins = field(default_factory=dict)  # as the margins, but in MWh discharged
+    won_mw: ByHour | None = None  # of mFRR, once its gate has closed
 
 
 def markets_of(scenarios: Scenarios, settings: Settings) -> list[str]:

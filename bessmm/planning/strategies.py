@@ -1,6 +1,6 @@
 """The strategies that are the same under any rules."""
 
-from collections.abc import Callable, Container, Iterable
+from collections.abc import Callable, Container, Iterable, Mapping
 
 import numpy as np
 
@@ -93,27 +93,23 @@ def yesterday(request: Request, largest_mw: Callable[[Request, str], float]) -> 
 
 def all_day(
     request: Request,
-    mix_mw: dict[str, float],
+    mix_mw: Mapping[str, float | np.ndarray],
     bid_eur: dict[str, np.ndarray],
     profit_eur: float,
-    pay_eur: dict[str, float],
+    capacity_eur: float,
     skipped: Container[int] = (),
     trades: Iterable[tuple] = (),
 ) -> Plan:
-    """The plan of `simple`: the same MW in every hour that is not skipped, at prices by hour.
-
-    `pay_eur` is the pay for capacity that a MW of each reserve is expected to get in the day.
-    """
-    if not any(mix_mw.values()):
+    """The plan of `simple`: a mix in each hour not skipped. Sizes and prices may be by hour."""
+    if request.won_mw is None and not any(map(np.any, mix_mw.values())):
         why = "no bid, as no reserve could be held all day at a profit"
         request.notes.add("simple", why, 1, "days")
     hours = hours_of(request.day)
     rows = [
         (hour, market, size_mw, float(eur))
-        for market, held_mw in mix_mw.items()
-        for size_mw in filter(None, split(market, held_mw, request.known.zone, request.settings))
-        for hour, eur in enumerate(np.broadcast_to(bid_eur[market], len(hours)))
+        for market in mix_mw
+        for hour, mw, eur in np.broadcast(range(len(hours)), mix_mw[market], bid_eur[market])
+        for size_mw in filter(None, split(market, float(mw), request.known.zone, request.settings))
         if hour not in skipped
     ]
-    capacity_eur = float(sum(pay_eur[market] * mw for market, mw in mix_mw.items()))
     return unoptimised(hours, [*rows, *trades], profit_eur, capacity_eur, request.settings)

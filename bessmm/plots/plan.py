@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bessmm.bid_rules import quarters_covered
+from bessmm.bid_rules import by_quarter_mw
 from bessmm.clock import MARKET_TIME, as_day, hours_of, quarters_of
 from bessmm.markets import QUARTERS, TABLE, reserves
 from bessmm.planning.plan import Plan
@@ -22,9 +22,8 @@ from bessmm.trading.wings import wing_of
 def plan_figure(plan: Plan, day: date | str, settings: Settings, synthetic: bool = False) -> Figure:
     """A plan that was made without the optimiser has no expected prices to draw."""
     hours = hours_of(as_day(day))
-    covered = quarters_covered(plan.bids, quarters_of(hours))
-    own = {k: plan.bids["market"].to_numpy() == k for k in TABLE}
-    bid_mw = {k: (plan.bids["size_mw"].to_numpy() * rows) @ covered for k, rows in own.items()}
+    beside = plan.bids[:0] if plan.counts_on is None else plan.counts_on
+    bid_mw = by_quarter_mw(pd.concat([plan.bids, beside]), quarters_of(hours))
     prices, soc_mwh = _expected_eur(plan, settings), _soc_mwh(plan, bid_mw, hours, settings)
 
     with mpl.rc_context(STYLE):
@@ -37,7 +36,7 @@ def plan_figure(plan: Plan, day: date | str, settings: Settings, synthetic: bool
                 name = {} if market == "spot" else {"label": LABELS[market]}
                 ax.stairs(eur, edges, baseline=None, color=COLOURS[market], linewidth=1.5, **name)
             ax.set_ylabel(label)
-        _draw_bids(axes[len(prices)], bid_mw, settings.battery.power_mw)
+        _draw_bids(axes[len(prices)], bid_mw, set(beside["market"]), settings.battery.power_mw)
         if soc_mwh:
             _draw_store(axes[-1], soc_mwh, len(hours), settings)
         _label_hours(axes[-1], hours, f"{as_day(day)} (CET/CEST)" + ", synthetic data" * synthetic)
@@ -70,15 +69,19 @@ def _soc_mwh(
     return [np.append(battery.start_mwh, ledger["soc_mwh"]) for ledger in ledgers]
 
 
-def _draw_bids(ax: Axes, bid_mw: dict[str, np.ndarray], power_mw: float) -> None:
+def _draw_bids(ax: Axes, bid_mw: dict[str, np.ndarray], beside: set[str], power_mw: float) -> None:
+    """The markets `beside` belong to the other of two gates, and are hatched."""
     for way, sign in enumerate((1, -1)):
         below_mw = np.zeros(len(bid_mw["spot_sell"]))
         edges = np.arange(len(below_mw) + 1) / QUARTERS
         for market in sorted(TABLE, key=lambda k: not TABLE[k].is_reserve):
             if TABLE[market].power_mw[way] and bid_mw[market].any():
                 top_mw = below_mw + sign * bid_mw[market]
-                colour, label = COLOURS[market], LABELS[market]
-                ax.stairs(top_mw, edges, baseline=below_mw, fill=True, fc=colour, label=label)
+                look = {"fc": COLOURS[market], "label": LABELS[market]}
+                if market in beside:
+                    when = "won" if TABLE[market].is_reserve else "later"
+                    look |= {"hatch": "////", "ec": "white", "label": f"{LABELS[market]} ({when})"}
+                ax.stairs(top_mw, edges, baseline=below_mw, fill=True, **look)  # type: ignore[arg-type]
                 below_mw = top_mw
     ax.set(ylabel="Bid (MW)\ndown | up", ylim=(-1.05 * power_mw, 1.05 * power_mw))
 

@@ -136,7 +136,8 @@ def add_cycles(m: Model) -> None:
 def add_prices(m: Model) -> None:
     """All that differs from one day to the next: where bids are made, and what they earn."""
     for (h, k), lots in m.lots.items():
-        lots.bounds = 0, m.offers[k].max_lots if m.offers[k].is_open[h] else 0
+        won = int(m.offers[k].won_lots[h])
+        lots.bounds = (0, m.offers[k].max_lots) if m.offers[k].is_open[h] else (won, won)
 
     end_eur = remainder_eur(m.scenarios, m.settings, np.array([1, -1])).tolist()
     changed_eur = change_eur(m.scenarios, m.settings).tolist()

@@ -9,7 +9,7 @@ from bessmm.battery import Battery, end_value_eur, full_cycles, given_mwh
 from bessmm.bid_rules import lots
 from bessmm.markets import MINUTES_PER_HOUR, TABLE, wins
 from bessmm.outages import touched
-from bessmm.planning.request import BidPrices, markets_of
+from bessmm.planning.request import BidPrices, ByHour, markets_of
 from bessmm.scenarios import Scenarios
 from bessmm.settings import Settings
 from bessmm.today.energy import EnergyPrices
@@ -27,10 +27,15 @@ class Offer:
     min_lots: int
     max_lots: int
     periods: int  # for so many in a row, the size stays the same
+    won_lots: np.ndarray  # by period: what is held where no bid is made, from an earlier gate
 
 
 def offers(
-    scenarios: Scenarios, settings: Settings, bid_prices: BidPrices, effects: Effects
+    scenarios: Scenarios,
+    settings: Settings,
+    bid_prices: BidPrices,
+    effects: Effects,
+    won_mw: ByHour | None = None,
 ) -> dict[str, Offer]:
     result = {}
     for market in markets_of(scenarios, settings):
@@ -54,14 +59,18 @@ def offers(
             bid_eur = bid_eur[::periods].repeat(periods)
 
         won = wins(market, bid_eur, price_eur)
-        profit_eur = won * (price_eur * (-1 if row.buys else 1) + margin_eur) * scenarios.period_h
         # The planned SOC counts on a trade, so that has to win in every scenario.
         is_open = np.asarray(won.any(axis=0) if row.is_reserve else won.all(axis=0))
         is_out = touched(settings.unavailable, scenarios.hours, 60 * scenarios.period_h)
         is_open &= _evened(is_out[None], periods)[0] == 0
+        won_lots = np.zeros(len(is_open), int)
+        if won_mw is not None and row.called_by:  # its gate has closed, and the awards stand
+            won[:], is_open[:] = True, False
+            won_lots += np.repeat(np.round(won_mw[market] / row.step_mw), periods).astype(int)
+        profit_eur = won * (price_eur * (-1 if row.buys else 1) + margin_eur) * scenarios.period_h
         [(_, fewest, most)] = lots(market, scenarios.zone, settings) or [NO_LOTS]
         mwh = scenarios.probability @ (won * per_mw_mwh) * scenarios.period_h
-        result[market] = Offer(bid_eur, profit_eur, mwh, is_open, fewest, most, periods)
+        result[market] = Offer(bid_eur, profit_eur, mwh, is_open, fewest, most, periods, won_lots)
     return result
 
 

@@ -30,6 +30,8 @@ def built(
             f"{periods[-1]} and any of the markets {', '.join(offers)}."
         )
     for market in (k for k in offers if k not in markets):
+        if offers[market].won_lots.any():
+            raise BessmmError(f"The model of build= has no bid_mw for the {market} won. Add it.")
         notes.add(market, "not bid, as the model of build= has no bid_mw for it", 1, "days")
     if settings.risk_weight:
         notes.remark("The risk weight has no effect on the objective that build= gives its model.")
@@ -38,6 +40,8 @@ def built(
 
     @m.Constraint(periods, markets)
     def market_takes_the_bid(m: Model, h: int, k: str) -> Any:
+        if k in offers and offers[k].won_lots[h]:
+            return m.bid_mw[h, k] == TABLE[k].step_mw * int(offers[k].won_lots[h])
         if k not in offers or not offers[k].is_open[h]:
             return m.bid_mw[h, k] <= 0
         first = h - h % offers[k].periods

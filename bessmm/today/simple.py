@@ -2,78 +2,150 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp
 
-from bessmm.battery import (
-    end_value_eur,
-    full_cycles,
-    reserved_mwh,
-    spare_mwh,
-    stored_mwh,
-)
+from bessmm.battery import end_value_eur, full_cycles, spare_mwh, stored_mwh
 from bessmm.bid_rules import lots
 from bessmm.clock import hours_of, midnight
-from bessmm.errors import MissingData
-from bessmm.markets import MINUTES_PER_HOUR, TABLE, TRADES, price_column, reserves, wins
+from bessmm.errors import BessmmError, MissingData
+from bessmm.markets import MINUTES_PER_HOUR, TABLE, TRADES, called, price_column, reserves, wins
 from bessmm.outages import touched
 from bessmm.planning.highs import Infeasible
 from bessmm.planning.plan import Plan
-from bessmm.planning.request import Request
+from bessmm.planning.request import ByHour, Request
 from bessmm.planning.strategies import all_day
 from bessmm.settings import Settings
 from bessmm.today.margins import recent_effects
+from bessmm.today.mix import best_mix_mw, left_beside, shrunk_mw
 from bessmm.today.offers import at_cost_eur
 
 TRIAL_DAYS = 28
-INTEGER, SEMI_INTEGER = 1, 3  # as SciPy numbers them. The second is 0, or within its bounds
+
+
+class Record:
+    """What a MW of each reserve did in a day of the last four weeks, if bid in the open hours."""
+
+    def __init__(self, request: Request, markets: list[str], is_open: np.ndarray) -> None:
+        self.is_open, settings = is_open, request.settings
+        self.margins, throughput = recent_effects(request.known, request.day, settings)
+        if not set(markets) <= set(self.margins):
+            raise MissingData(
+                f"Too little history for {request.day}: 'simple' needs a whole day of prices and "
+                "frequency, two days before or earlier. Give more history."
+            )
+        self.prices = request.known.prices.loc[midnight(request.day, -TRIAL_DAYS) :]
+        self.bid_eur = {k: at_cost_eur(k, self.margins[k]) for k in markets}
+        self.hours, per_hour = int(is_open.sum()), MINUTES_PER_HOUR // int(settings.step_minutes)
+        self.profit_eur, self.pay_eur, self.cycles = {}, {}, {}  # the pay is for capacity
+        for k in markets:
+            price_eur = self.prices[price_column(k)].dropna().to_numpy()
+            won = wins(k, self.bid_eur[k], price_eur)
+            self.pay_eur[k] = self.hours * (won * price_eur).mean()
+            self.profit_eur[k] = self.pay_eur[k] + self.hours * won.mean() * self.margins[k]
+            by_period_mwh = np.broadcast_to(throughput[k], (1, len(is_open) * per_hour))
+            held_mwh = by_period_mwh[0, ::per_hour][is_open].sum()
+            self.cycles[k] = full_cycles(settings.battery, won.mean() * held_mwh)
+
+    def best_mix_mw(
+        self, markets: list[str], zone: str, settings: Settings, most_cycles: float
+    ) -> dict[str, float]:
+        per_mw_eur = {k: self.profit_eur[k] for k in markets}
+        return best_mix_mw(per_mw_eur, zone, settings, self.cycles, max(most_cycles, 0))
+
+
+def _total(per_mw: Mapping[str, Any], mix_mw: Mapping[str, Any]) -> float:
+    return float(sum(per_mw.get(k, 0) * np.mean(mw) for k, mw in mix_mw.items() if np.size(mw)))
 
 
 def simple(request: Request) -> Plan:
     """The mix of reserves that would have earned most over the last four weeks.
 
-    The controller makes any mix deliverable whose reservations the SOC can hold.
+    The controller makes any mix deliverable whose reservations the SOC can hold. With two gates it
+    offers mFRR at what its best mix of FCR earned, and then holds that mix in what is left.
     """
-    settings, battery = request.settings, request.settings.battery
+    settings, battery, zone = request.settings, request.settings.battery, request.known.zone
     if not (markets := reserves(request.markets)):
         raise request.lacking("simple", "a reserve", reserves())
-    margins, throughput = recent_effects(request.known, request.day, settings)
-    if not set(markets) <= set(margins):
-        raise MissingData(
-            f"Too little history for {request.day}: 'simple' needs a whole day of prices and "
-            "frequency, two days before or earlier. Give more history."
-        )
-    is_out = touched(settings.unavailable, hours_of(request.day), MINUTES_PER_HOUR)
-    trades, soc_mwh = _way_to_the_end(request, np.flatnonzero(~is_out).tolist())
-    is_out[[hour for hour, *_ in trades]] = True
-
-    lately = request.known.prices.loc[midnight(request.day, -TRIAL_DAYS) :]
-    bid_eur, hours = {k: at_cost_eur(k, margins[k]) for k in markets}, int((~is_out).sum())
-    per_hour = MINUTES_PER_HOUR // int(settings.step_minutes)
-    # In a day: all that a MW earns, its pay for capacity, and its cycles.
-    per_mw_eur, pay_eur, cycles = {}, {}, {}
-    for k in markets:
-        price_eur = lately[price_column(k)].dropna().to_numpy()
-        won = wins(k, bid_eur[k], price_eur)
-        pay_eur[k] = hours * (won * price_eur).mean()
-        per_mw_eur[k] = pay_eur[k] + hours * won.mean() * margins[k]
-        by_period_mwh = np.broadcast_to(throughput[k], (1, len(is_out) * per_hour))
-        held_mwh = by_period_mwh[0, ::per_hour][~is_out].sum()
-        cycles[k] = full_cycles(battery, won.mean() * held_mwh)
+    is_open = ~touched(settings.unavailable, hours_of(request.day), MINUTES_PER_HOUR)
+    trades, soc_mwh = _way_to_the_end(request, np.flatnonzero(is_open).tolist())
+    is_open[[hour for hour, *_ in trades]] = False
+    record = Record(request, markets, is_open)
 
     sold_mwh, bought_mwh = (sum(mw for _, k, mw, _ in trades if k == way) for way in TRADES)
     traded_cycles = full_cycles(battery, sold_mwh)
     if (most_cycles := (settings.cycles_per_day or np.inf) - traded_cycles) < 0:
         raise Infeasible(settings.out_of_reach)
     held = replace(settings, battery=replace(battery, start_soc_mwh=soc_mwh))
-    mix_mw = best_mix_mw(per_mw_eur, request.known.zone, held, cycles, most_cycles)
-    profit_eur = float(sum(per_mw_eur[k] * mw for k, mw in mix_mw.items()))
+    if request.is_morning:
+        plan = _offers(request, record, held, most_cycles, trades)
+    elif request.won_mw is not None:
+        plan = _beside(request.won_mw, request, record, held, most_cycles, trades)
+    else:
+        mix_mw = record.best_mix_mw(markets, zone, held, most_cycles)
+        plan = _plan(request, record, mix_mw, trades)
+
+    profit_eur = plan.expected_profit_eur
     if trades:
-        profit_eur += _traded_eur(sold_mwh, bought_mwh, lately["spot"].mean(), settings)
-    plan = all_day(request, mix_mw, bid_eur, profit_eur, pay_eur, np.flatnonzero(is_out), trades)
-    held_cycles = sum(cycles[k] * mw for k, mw in mix_mw.items())
-    return replace(plan, expected_cycles=float(traded_cycles + held_cycles))
+        profit_eur += _traded_eur(sold_mwh, bought_mwh, record.prices["spot"].mean(), settings)
+    return replace(
+        plan,
+        expected_profit_eur=profit_eur,
+        scenario_profit_eur=np.array([profit_eur]),
+        expected_cycles=float(traded_cycles + plan.expected_cycles),
+    )
+
+
+def _plan(request: Request, record: Record, mix_mw: Mapping[str, Any], trades: list) -> Plan:
+    """Its profit and cycles are those of the reserves."""
+    open_mw = {k: mw[record.is_open] if np.ndim(mw) else mw for k, mw in mix_mw.items()}
+    hopes_eur = _total(record.profit_eur, open_mw), _total(record.pay_eur, open_mw)
+    skipped = np.flatnonzero(~record.is_open)
+    plan = all_day(request, mix_mw, record.bid_eur, *hopes_eur, skipped, trades)
+    return replace(plan, expected_cycles=_total(record.cycles, open_mw))
+
+
+def _offers(
+    request: Request, record: Record, held: Settings, most_cycles: float, trades: list
+) -> Plan:
+    """It expects what these offers and the FCR beside them would have earned in the four weeks."""
+    zone, markets = request.known.zone, list(record.bid_eur)
+    fcr_mw = record.best_mix_mw([k for k in markets if k not in called()], zone, held, most_cycles)
+    offered_mw = record.best_mix_mw(called(markets), zone, held, most_cycles)
+    asked_eur = _total(record.profit_eur, fcr_mw) / max(record.hours, 1) / min(held.power_mw)
+    bid_eur = {k: at_cost_eur(k, record.margins[k] - asked_eur) for k in offered_mw}
+
+    price_eur = {k: record.prices[price_column(k)].fillna(0).to_numpy() for k in offered_mw}
+    won_mw = {k: mw * wins(k, bid_eur[k], price_eur[k]) for k, mw in offered_mw.items()}
+    beside_mw = shrunk_mw(fcr_mw, won_mw, zone, held)
+    pay_eur = float(record.hours * sum((mw * price_eur[k]).mean() for k, mw in won_mw.items()))
+    profit_eur = pay_eur + record.hours * _total(record.margins, won_mw)
+    profit_eur += _total(record.profit_eur, beside_mw)
+    pay_eur += _total(record.pay_eur, beside_mw)
+    skipped = np.flatnonzero(~record.is_open)
+    plan = all_day(request, offered_mw, bid_eur, profit_eur, pay_eur, skipped, trades)
+    return replace(plan, expected_cycles=_total(record.cycles, won_mw | beside_mw))
+
+
+def _beside(
+    won_mw: ByHour,
+    request: Request,
+    record: Record,
+    held: Settings,
+    most_cycles: float,
+    trades: list,
+) -> Plan:
+    zone, fcr = request.known.zone, [k for k in record.bid_eur if k not in called()]
+    if (left_beside(won_mw, zone, held) < 0).any():
+        raise BessmmError(
+            f"At {held.battery.start_mwh:g} MWh the store cannot back the mFRR that was won, and "
+            "'simple' makes no trades for that. Use --strategy best."
+        )
+    won_cycles = _total(record.cycles, won_mw)
+    mix_mw = record.best_mix_mw(fcr, zone, held, most_cycles - won_cycles)
+    plan = _plan(request, record, shrunk_mw(mix_mw, won_mw, zone, held), trades)
+    return replace(plan, expected_cycles=plan.expected_cycles + won_cycles)
 
 
 def _way_to_the_end(request: Request, open_hours: list[int]) -> tuple[list[tuple], float]:
@@ -112,32 +184,3 @@ def _traded_eur(sold_mwh: float, bought_mwh: float, spot_eur: float, settings: S
     if settings.end_soc != "free":
         eur += end_value_eur(battery, stored_mwh(battery, given), spot_eur)
     return float(eur - settings.fees_eur(sold_mwh, bought_mwh))
-
-
-def best_mix_mw(
-    per_mw_eur: dict[str, float],
-    zone: str,
-    settings: Settings,
-    cycles: Mapping[str, float] | None = None,
-    most_cycles: float = np.inf,
-) -> dict[str, float]:
-    """The best paid mix of reserves that the power, the start SOC and their `cycles` allow."""
-    battery = settings.battery
-    sizes = {k: lot for k, eur in per_mw_eur.items() if eur > 0 for lot in lots(k, zone, settings)}
-    if not sizes:
-        return {}
-    lot_mw, fewest, most = np.array(list(sizes.values())).T
-    needs = [[*TABLE[k].headroom_in(zone), *reserved_mwh(battery, {k: 1})] for k in sizes]
-    in_hand = [*settings.power_mw, *spare_mwh(battery, {}, battery.start_mwh)]
-    limits = [LinearConstraint(np.transpose(needs) * lot_mw, ub=in_hand)]
-    if cycles and most_cycles < np.inf:
-        limits.append(LinearConstraint(lot_mw * [cycles[k] for k in sizes], ub=most_cycles))
-    counts = milp(
-        -lot_mw * [per_mw_eur[k] for k in sizes],
-        constraints=limits,
-        integrality=np.where(fewest > 1, SEMI_INTEGER, INTEGER),
-        bounds=Bounds(fewest * (fewest > 1), most),
-        # Presolve can call this infeasible, where the cycles of FCR-N dwarf those of FCR-D.
-        options={"mip_rel_gap": 0, "presolve": False},
-    ).x
-    return dict(zip(sizes, (lot_mw * counts.round()).tolist(), strict=True))

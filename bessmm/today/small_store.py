@@ -100,7 +100,8 @@ def _profit_eur(m: Model, h: int, markets: list[str], lots: np.ndarray) -> np.nd
         TABLE[k].step_mw * m.scenarios.probability @ offer.profit_eur[:, h] if offer else 0
         for k, offer in zip(markets, offers, strict=True)
     ]
-    is_open = ((lots == 0) | [bool(offer and offer.is_open[h]) for offer in offers]).all(axis=1)
+    won = [offer.won_lots[h] if offer else 0 for offer in offers]
+    is_open = ((lots == won) | [bool(offer and offer.is_open[h]) for offer in offers]).all(axis=1)
     return np.where(is_open, lots @ per_lot_eur, -np.inf)
 
 

@@ -23,7 +23,7 @@ from bessmm.settings import ROUNDING_MW, Settings
 from bessmm.today import model, offers, own_model, rounding, small_store
 from bessmm.today.margins import Effects, own_effects
 
-FENCE = Fence("74fe19743bab03fe", model, offers, objective)
+FENCE = Fence("3b94bc4d20e55ea4", model, offers, objective)
 QUICK_START = {  # for so small a model, these refinements cost more time than they save
     "mip_allow_restart": False,
     "mip_detect_symmetry": False,
@@ -34,26 +34,37 @@ _kept: dict[str, tuple[Model, Matrix]] = {}
 
 
 def solve(problem: Problem) -> Plan:
+    problem = completed(problem)
     scenarios, settings = problem.scenarios, problem.settings
-    if scenarios.period_h < 1:
+    as_shipped = FENCE.model_is_as_shipped() and not (problem.extend or problem.build)
+    has_quarters = settings.by_quarter and scenarios.varies_within_hour("spot")
+    if as_shipped and scenarios.period_h < 1 and not has_quarters:
+        problem = _in_hours(problem)
+    try:
+        return replace(_solve(problem, offers_of(problem), as_shipped), scenarios=scenarios)
+    except Infeasible:
+        if as_shipped and settings.changes_soc:  # or else no bids at all would do
+            raise Infeasible(settings.out_of_reach) from None
+        raise
+
+
+def completed(problem: Problem) -> Problem:
+    """With the periods of its bids, and with a margin and a throughput for every reserve."""
+    scenarios, settings = problem.scenarios, problem.settings
+    if scenarios.period_h < 1 or settings.by_quarter:
         scenarios = scenarios.in_quarters()  # which refuses a part of an hour
     margins, throughput = problem.margins, problem.throughput
     if not set(reserves(markets_of(scenarios, settings))) <= set(margins) & set(throughput):
         own = own_effects(scenarios, settings)
         margins, throughput = own.margins | margins, own.throughput | throughput
-    problem = replace(problem, scenarios=scenarios, margins=margins, throughput=throughput)
-    as_shipped = FENCE.model_is_as_shipped() and not (problem.extend or problem.build)
-    has_quarters = settings.by_quarter and scenarios.varies_within_hour("spot")
-    if as_shipped and scenarios.period_h < 1 and not has_quarters:
-        problem = _in_hours(problem)
+    return replace(problem, scenarios=scenarios, margins=margins, throughput=throughput)
+
+
+def offers_of(problem: Problem) -> dict[str, offers.Offer]:
     effects = Effects(problem.margins, problem.throughput)
-    on_offer = offers.offers(problem.scenarios, settings, problem.bid_prices, effects)
-    try:
-        return replace(_solve(problem, on_offer, as_shipped), scenarios=scenarios)
-    except Infeasible:
-        if as_shipped and settings.changes_soc:  # or else no bids at all would do
-            raise Infeasible(settings.out_of_reach) from None
-        raise
+    return offers.offers(
+        problem.scenarios, problem.settings, problem.bid_prices, effects, problem.won_mw
+    )
 
 
 def _solve(problem: Problem, on_offer: dict[str, offers.Offer], as_shipped: bool) -> Plan:
@@ -175,7 +186,7 @@ def _read_bids(m: Model) -> pd.DataFrame:
     for k, one in m.offers.items():
         minutes = MINUTES_PER_HOUR * m.scenarios.period_h * one.periods
         for h in range(0, len(m.scenarios.hours), one.periods):
-            if (size_mw := pyo.value(m.bid_mw[h, k])) > ROUNDING_MW:
+            if (size_mw := pyo.value(m.bid_mw[h, k])) > ROUNDING_MW and not one.won_lots[h]:
                 sizes_mw = split(k, size_mw, m.scenarios.zone, m.settings)
                 rows += [(h, k, mw, float(one.price_eur[h]), minutes) for mw in sizes_mw]
     return in_steps(bids_table(m.scenarios.hours, rows), m.settings)

@@ -11,7 +11,8 @@ from bessmm.planning.request import Problem, Request
 from bessmm.planning.strategies import yesterday
 from bessmm.today import own_forecast
 from bessmm.today.margins import recent_effects
-from bessmm.today.simple import best_mix_mw, simple
+from bessmm.today.mix import best_mix_mw
+from bessmm.today.simple import simple
 
 
 @dataclass(frozen=True)

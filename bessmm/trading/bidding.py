@@ -6,12 +6,15 @@ from dataclasses import replace
 from datetime import date
 from functools import partial
 from numbers import Integral
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from pyomo.common.gc_manager import PauseGC
 from threadpoolctl import ThreadpoolController
 
+from bessmm.bid_rules import standing
 from bessmm.clock import as_day
 from bessmm.data import MarketData
 from bessmm.data.loading import read_forecast
@@ -25,7 +28,7 @@ from bessmm.scenarios import Scenarios
 from bessmm.scenarios.columns import columns_on_offer
 from bessmm.scenarios.past import LOOK_BACK_DAYS
 from bessmm.settings import Settings, checked_settings
-from bessmm.trading import coverage, own, remarks
+from bessmm.trading import coverage, own, remarks, rounds
 from bessmm.trading.wings import STRATEGIES, wing_of
 
 Strategy = str | own.OwnStrategy
@@ -44,6 +47,7 @@ def bid(
     scenarios: int | None = None,
     extend: Extension | None = None,
     build: Build | None = None,
+    won: pd.DataFrame | Path | str | None = None,
 ) -> Plan:
     """One delivery day's bids, as a `Plan`.
 
@@ -53,11 +57,16 @@ def bid(
 
     `scenarios` is how many `best`, `ai` or `recent` use. `extend` and `build` are as in
     `optimize_bids`; a strategy that does not use the optimiser refuses them.
+
+    With `gates` in the settings, these are the morning's offers of mFRR. With `won`, a table or a
+    file of the awards (time, market, size_mw), they are the later bids, with or without `gates`.
     """
     check_type("The data", data, MarketData, "MarketData, as load() returns it")
     check_strategy(strategy, scenarios)
     request = request_for(data, as_day(day), strategy, checked_settings(settings), scenarios)
     remarks.on_site(request.settings, [strategy], request.day, request.day)
+    if won is not None:
+        request = rounds.after(request, rounds.checked_awards(won, request), strategy, data)
     plan = answer(request, strategy, extend, build)
     remarks.on_bids(plan.bids, request.known, request.day, request.settings, request.notes)
     request.notes.announce()
@@ -102,22 +111,59 @@ def answer(
     extend: Extension | None = None,
     build: Build | None = None,
 ) -> Plan:
+    """The bids that are due now: all of them, or those of one of two rounds."""
+    return _planned(_asked(request, strategy, extend, build), request)
+
+
+def whole_day(
+    request: Request,
+    strategy: Strategy,
+    data: MarketData,
+    extend: Extension | None = None,
+    build: Build | None = None,
+) -> Plan:
+    """All of a day's bids. With two gates, `data` gives the morning's result between the rounds."""
+    if request.is_morning and strategy == "hindsight":  # which has no result to wait for
+        request = replace(request, settings=replace(request.settings, gates=False))
+    if not request.is_morning:
+        return answer(request, strategy, extend, build)
+    made = _asked(request, strategy, extend, build)
+    offers = _planned(made, request)
+    request = rounds.after(request, standing(offers.bids, data.prices), strategy, data)
+    if callable(strategy) or isinstance(made, Plan):  # ours would only repeat their forecast
+        made = _asked(request, strategy, extend, build)
+    return rounds.joined(offers, _planned(made, request), request, data)
+
+
+def _asked(
+    request: Request, strategy: Strategy, extend: Extension | None, build: Build | None
+) -> Problem | Plan:
     ask = STRATEGIES[strategy] if isinstance(strategy, str) else partial(own.ask, strategy)
     with _needing(request, strategy):
         made = ask(request)
     if isinstance(made, Problem):
         problem = wing_of(request.settings).strategies.prepare(made, request)
-        made = _solved(replace(problem, extend=extend, build=build, notes=request.notes))
-        if extend or build:
-            remarks.on_changed_model(made.bids, request)
-    elif extend or build:
+        return replace(problem, extend=extend, build=build, notes=request.notes)
+    if extend or build:
         raise BessmmError(
             f"The strategy '{getattr(strategy, '__name__', strategy)}' makes its bids itself, so "
             f"there is no model to change. Run it without {'build' if build else 'extend'}=, or "
             "have it return Scenarios."
         )
-    remarks.on_request(request)
     return made
+
+
+def _planned(made: Problem | Plan, request: Request) -> Plan:
+    if request.won_mw is not None:
+        plan = rounds.later(made, request, _solved)
+    elif request.is_morning:
+        plan = rounds.morning(made, request, _solved)
+    else:
+        plan = _solved(made) if isinstance(made, Problem) else made
+    if isinstance(made, Problem) and (made.extend or made.build):
+        remarks.on_changed_model(plan.bids, request)
+    remarks.on_request(request)
+    return plan
 
 
 def optimize_bids(
@@ -147,6 +193,8 @@ def optimize_bids(
     problem = Problem(scenarios, settings, bid_prices or {}, margins or {}, extend, build)
     plan = _solved(problem)
     remarks.on_settings(settings, problem.notes)
+    if settings.gates:
+        problem.notes.remark("gates has no effect on optimize_bids, which places all bids at once.")
     problem.notes.announce()
     remarks.on_solve(plan)
     return plan

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from bessmm.battery import full_cycles, reserved_mwh
-from bessmm.bid_rules import check_bids, lots, oversold_hours, room_for_mw
+from bessmm.bid_rules import check_bids, is_early, lots, oversold_hours, room_for_mw, standing
 from bessmm.clock import MARKET_TIME, hours_of, on_grid
 from bessmm.data import MarketData
 from bessmm.data.notes import Notes
 from bessmm.errors import BessmmError, notices
 from bessmm.forecast.day_ahead import STALEST_DAYS
-from bessmm.markets import MINUTES_PER_HOUR, TABLE, TRADES, reserves
+from bessmm.markets import MINUTES_PER_HOUR, TABLE, TRADES, called, reserves
 from bessmm.outages import in_words, touched
 from bessmm.planning.plan import Plan
 from bessmm.planning.request import Request
@@ -117,6 +117,12 @@ def on_solve(plan: Plan) -> None:
 
 def on_request(request: Request) -> None:
     on_settings(request.settings, request.notes)
+    if (
+        request.settings.gates
+        and called(request.settings.wanted_markets)
+        and not called(request.markets)
+    ):
+        request.notes.add("all bids", "placed at once, as mFRR has no prices", 1, "days")
     _note_small_battery(request)
     _note_step(request)
 
@@ -176,7 +182,10 @@ def on_bids(
     if settings.rules.energy_management:
         why = "more energy is reserved than the battery has. That is replayed, but the operators "
         why += "would not let so much be sold"
-        notes.add("reserves", why, oversold_hours(bids, settings.battery))
+        at_once = [bids]
+        if settings.gates:
+            at_once = [bids[is_early(bids)], standing(bids, data.prices)]
+        notes.add("reserves", why, max(oversold_hours(one, settings.battery) for one in at_once))
 
 
 def on_changed_model(bids: pd.DataFrame, request: Request) -> None:
@@ -190,7 +199,9 @@ def on_changed_model(bids: pd.DataFrame, request: Request) -> None:
 
 def _note_size(bids: pd.DataFrame, data: MarketData, day: date, notes: Notes) -> None:
     """Every result takes prices as given, which is doubtful for a bid that is large."""
-    size_mw, names = bids["size_mw"].to_numpy(), bids["market"].to_numpy()
+    size_mw, names = bids["size_mw"].to_numpy(copy=True), bids["market"].to_numpy()
+    if (early := is_early(bids)).any():  # the steps of an offer count as one bid
+        size_mw[early] = bids[early].groupby(["time", "market"])["size_mw"].transform("sum")
     size = f"over {LARGE_MW:g} MW" if size_mw.max() > LARGE_MW else ""
     bought_mw = {
         k: row.bought_mw[data.zone] for k, row in TABLE.items() if data.zone in row.bought_mw

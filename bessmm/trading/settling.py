@@ -6,7 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-from bessmm.bid_rules import check_bids, check_form, minutes_of, without_repeats
+from bessmm.bid_rules import (
+    check_bids,
+    check_form,
+    check_together,
+    minutes_of,
+    standing,
+    without_repeats,
+)
 from bessmm.clock import MARKET_TIME
 from bessmm.data import MarketData
 from bessmm.data.notes import Notes
@@ -38,6 +45,8 @@ def settle_bids(
     check_form(bids)
     bids, settings = without_repeats(bids, settings, data.zone), _covering(bids, settings)
     check_bids(bids, settings, data.zone, list(data.prices))
+    if settings.gates:
+        check_together(standing(bids, data.prices), settings, data.zone, list(data.prices))
     remarks.on_settings(settings, notes)
     days = by_day(bids)
     ledger = pd.concat(settle_days(days, data, settings, notes).values())

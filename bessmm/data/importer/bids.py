@@ -1,4 +1,4 @@
-"""Read a bid file. Whether the bids obey the market's rules is for settlement to say."""
+"""Read a file of bids or of awards. Whether they obey the market's rules is checked later."""
 
 import re
 from pathlib import Path
@@ -14,11 +14,15 @@ from bessmm.data.importer.headers import TIME, clock_of, key
 from bessmm.data.importer.rows import data_rows
 from bessmm.data.importer.sheets import Sheet, as_text, quoted
 from bessmm.data.importer.stamps import read_stamps, settle_order
+from bessmm.errors import notices
 from bessmm.markets import MINUTES_PER_HOUR, TABLE
 
 MAX_BID_ROWS = 1_000_000
 COLUMNS = {"time": TIME, "market": "market", "size_mw": "size", "price_eur": "price"}
-CURE = f"A bid file has the columns {', '.join(COLUMNS)}."
+CURES = {
+    "price_eur": f"A bid file has the columns {', '.join(COLUMNS)}.",
+    "size_mw": "A file of awards has the columns time, market, size_mw.",
+}
 
 
 def read_bids(path: Path | str) -> pd.DataFrame:
@@ -26,12 +30,21 @@ def read_bids(path: Path | str) -> pd.DataFrame:
 
     If the file has the column `minutes`, so has the table, with 60 for an empty cell.
     """
-    sheets = open_sheets(Path(path), lambda row: len(_positions(row)), CURE)
-    bids = pd.concat([_read_sheet(sheet) for sheet in sheets])
+    return without_repeats(_read(path, list(COLUMNS)), None, None).reset_index(drop=True)
+
+
+def read_awards(path: Path | str) -> pd.DataFrame:
+    """As `read_bids`, but with no price. Identical rows are kept, since they may be two steps."""
+    return _read(path, list(COLUMNS)[:-1])
+
+
+def _read(path: Path | str, columns: list[str]) -> pd.DataFrame:
+    sheets = open_sheets(Path(path), lambda row: len(_positions(row)), CURES[columns[-1]])
+    bids = pd.concat([_read_sheet(sheet, columns) for sheet in sheets])
     if "minutes" in bids:
         minutes = bids["minutes"].fillna(MINUTES_PER_HOUR)
         bids["minutes"] = minutes if (minutes % 1).any() else minutes.astype(int)
-    return without_repeats(bids, None, None).sort_values("time", kind="stable", ignore_index=True)
+    return bids.sort_values("time", kind="stable", ignore_index=True)
 
 
 def _positions(header: list[str]) -> dict[str, list[int]]:
@@ -40,18 +53,20 @@ def _positions(header: list[str]) -> dict[str, list[int]]:
     return {column: positions for column, positions in found.items() if positions}
 
 
-def _read_sheet(sheet: Sheet) -> pd.DataFrame:
+def _read_sheet(sheet: Sheet, columns: list[str]) -> pd.DataFrame:
     found = _positions(sheet.header)
-    for column in COLUMNS:
+    for column in columns:
         if column not in found or (column != "time" and len(found[column]) > 1):
             problem = "more than one" if column in found else "no"
-            raise sheet.header_error(f"{problem} column {column}. {CURE}")
-    time, market, size, price = (found[column][0] for column in COLUMNS)
+            raise sheet.header_error(f"{problem} column {column}. {CURES[columns[-1]]}")
+    if "price_eur" in found and "price_eur" not in columns:
+        notices.warning("The awards have a price, which is not read: every row counts as won.")
+    time, market, *amounts = (found[column][0] for column in columns)
     sheet.check_length(MAX_BID_ROWS)
     parts = (sheet.cells(*block) for block in sheet.blocks())
     cells = pd.concat([pd.DataFrame(columns=range(len(sheet.header))), *parts])
-    cells = data_rows(sheet, cells, [time], [market, size, price])
-    _check_units(sheet, cells, time, size, price)
+    cells = data_rows(sheet, cells, [time], [market, *amounts])
+    _check_units(sheet, cells, time, *amounts)
 
     markets = cells[market].map(lambda cell: key(as_text(cell))).map({key(m): m for m in TABLE})
     if markets.isna().any():
@@ -60,23 +75,26 @@ def _read_sheet(sheet: Sheet) -> pd.DataFrame:
     lengths = [n for n, name in enumerate(sheet.header) if key(name) == "minutes"]
     if len(lengths) > 1:
         raise sheet.header_error("more than one column minutes. Keep one.")
-    numbers = read_numbers(sheet, cells[[size, price, *lengths]])
-    if (blank := numbers[[size, price]].isna().any(axis="columns")).any():
-        raise sheet.error(blank.idxmax(), "the bid lacks its size or price. Fill in both.")
+    numbers = read_numbers(sheet, cells[[*amounts, *lengths]])
+    if (blank := numbers[amounts].isna().any(axis="columns")).any():
+        problem = "the bid lacks its size or price. Fill in both."
+        raise sheet.error(blank.idxmax(), problem if amounts[1:] else "no size. Give 0 if it lost.")
     sheet.notes.announce()
     times = _utc(sheet, cells[time].map(as_text), clock_of(sheet.header[time]))
-    numbers.columns = ["size_mw", "price_eur", "minutes"][: numbers.shape[1]]
+    numbers.columns = [*columns[2:], "minutes"][: numbers.shape[1]]
     return pd.DataFrame({"time": times, "market": markets.astype(str)}).join(numbers)
 
 
-def _check_units(sheet: Sheet, cells: pd.DataFrame, time: int, size: int, price: int) -> None:
+def _check_units(sheet: Sheet, cells: pd.DataFrame, time: int, size: int, *price: int) -> None:
     """Bids are the user's own, and go to the market as they stand. So none is converted."""
     named = [n for n, name in enumerate(sheet.header) if key(name) in ("currency", "unit")]
-    stated = " ".join([sheet.label(price), *(as_text(c) for n in named for c in set(cells[n]))])
+    stated = " ".join(
+        [*map(sheet.label, price), *(as_text(c) for n in named for c in set(cells[n]))]
+    )
     title = title_of(sheet, time)
     try:
         in_mw = units.of_amount(sheet.label(size), "", "", units.MEGA).factor == 1
-        ours = in_mw and units.of_price(stated, "", title, {}).factor == 1
+        ours = in_mw and (not price or units.of_price(stated, "", title, {}).factor == 1)
     except units.UnusableUnit:
         ours = False
     if not ours:
