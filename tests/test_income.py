@@ -5,7 +5,7 @@ from datetime import date
 import pandas as pd
 import pytest
 
-from bessmm import BessmmError, Settings, bid, load, settle_bids
+from bessmm import BessmmError, Settings, load, run_backtest, settle_bids
 from bessmm.experiments import income
 
 
@@ -27,7 +27,7 @@ def test_a_day_is_what_its_bids_settle_at_per_mw_per_year(monkeypatch):
         ("DK2", old, "simple", paper),
         ("SE3", new, "best", income.TODAY),
     ]:
-        bids = bid(load(zone), day, strategy, settings).bids
+        bids = run_backtest(load(zone), day, day, strategy, settings).bids[strategy]
         keur = settle_bids(bids, load(zone), settings)["profit_eur"].sum() * 365 / 10 / 1000
         row = history[zone].loc[str(day)]
         assert keur > 0

@@ -53,6 +53,7 @@ def test_the_commands_for_analysts_run(tmp_path):
     write_csv(
         pd.DataFrame({"spot": range(24)}, hours_of(date(2025, 12, 31))), tmp_path / "forecast.csv"
     )
+    (tmp_path / "awards.csv").write_text("time,market,size_mw\n2025-12-31T17:00+01:00,mfrr_up,3\n")
     run(["bash", "-ec", commands], tmp_path)
     assert len(pd.read_csv(tmp_path / "ledger.csv")) == 24
     assert list(pd.read_csv(tmp_path / "february" / "summary.csv")["days"]) == [2]

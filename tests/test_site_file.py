@@ -78,10 +78,18 @@ def test_tomorrows_bids_around_maintenance(bessmm, by_quarter, tmp_path, forecas
     assert (at_seven["size_mw"].tolist() == [5] * 4) == bool(forecast)
 
 
-def test_every_option_is_a_key_but_those_that_say_where_results_go():
+def test_every_option_is_a_key_but_those_for_one_runs_files():
     commands = get_command(app).commands
     options = {p.name for name in ("bid", "settle", "backtest") for p in commands[name].params}
-    assert options - set(site_file.KEYS) == {"site", "bids", "out", "plot", "as_json", "dask"}
+    assert options - set(site_file.KEYS) == {
+        "site",
+        "bids",
+        "won",
+        "out",
+        "plot",
+        "as_json",
+        "dask",
+    }
     assert set(site_file.KEYS) <= options
 
 

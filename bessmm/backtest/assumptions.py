@@ -145,7 +145,13 @@ def _on_markets(
         "Its bids are cleared at the prices that were set without it. A large battery, or many new "
         "ones, would earn less.",
     )
-    if reserves(held):
+    if settings.gates and called(held):
+        yield (
+            "mFRR is offered first, and the other bids follow its result.",
+            "By then only the later of FCR's two auctions is open. The mean price of both stands "
+            "in for its price, so if the later one paid less, the income is overstated.",
+        )
+    elif reserves(held):
         yield (
             "All of a day's bids are placed at once, on the day before.",
             "The real auctions close at different times, so a trader could adjust the later bids "

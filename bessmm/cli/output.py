@@ -95,25 +95,26 @@ def split_by_market(money: "pd.DataFrame") -> str:
     return table.to_string(float_format="{:z,.2f}".format)
 
 
-def plan_table(bids: "pd.DataFrame", day: date, zone: str) -> str:
+def plan_table(bids: "pd.DataFrame", day: date, zone: str, with_prices: bool = False) -> str:
     """The MW bid in each market, with one row for as long as nothing changes."""
     import pandas as pd
 
-    from bessmm.bid_rules import quarters_covered
+    from bessmm.bid_rules import by_quarter_mw
     from bessmm.clock import MARKET_TIME, hours_of, midnight, quarters_of
     from bessmm.markets import TABLE
 
     if bids.empty:
         return f"The plan for {day} has no bids."
     quarters = quarters_of(hours_of(day))
-    by_bid_mw = pd.DataFrame(quarters_covered(bids, quarters), columns=quarters)
-    by_bid_mw = by_bid_mw.mul(bids["size_mw"].to_numpy(), axis="index")
-    mw = by_bid_mw.groupby(bids["market"].to_numpy()).sum().T.filter(list(TABLE)).round(6)
-    mw = mw[mw.ne(mw.shift()).any(axis="columns")]
-    table = mw.map(lambda size: f"{size:g}" if size else "-").rename(
+    mw = pd.DataFrame(by_quarter_mw(bids, quarters), quarters).round(6)
+    table = mw.loc[:, mw.any()].map(lambda size: f"{size:g}" if size else "-")
+    for market, offers in bids.groupby("market") if with_prices else ():
+        asked = offers.groupby("time")["price_eur"].agg(_price_range)
+        table[market] += asked.reindex(quarters.floor("h"), fill_value="").to_numpy()
+    table = table[table.ne(table.shift()).any(axis="columns")].rename(
         columns=lambda k: TABLE[k].label
     )
-    edges = pd.DatetimeIndex([*mw.index, midnight(day, 1)])
+    edges = pd.DatetimeIndex([*table.index, midnight(day, 1)])
     # Finland's delivery day starts at 01:00 by its own clock, so there both clocks are shown.
     clocks = (
         {"Market": MARKET_TIME, "Finnish": FINNISH_TIME} if zone == "FI" else {"Local": MARKET_TIME}
@@ -123,7 +124,12 @@ def plan_table(bids: "pd.DataFrame", day: date, zone: str) -> str:
         table.insert(
             place, f"{name} time ({'/'.join(local.strftime('%Z').unique())})", _spans(local)
         )
-    return f"MW bid for {day}:\n{table.to_string(index=False, col_space=6)}"
+    title = f"MW bid for {day}" + ", and their prices in EUR per MW" * with_prices
+    return f"{title}:\n{table.to_string(index=False, col_space=6)}"
+
+
+def _price_range(eur: "pd.Series") -> str:
+    return " at " + " to ".join(f"{end:.2f}" for end in sorted({eur.min(), eur.max()}))
 
 
 def _spans(edges: "pd.DatetimeIndex") -> list[str]:

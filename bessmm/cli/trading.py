@@ -74,10 +74,13 @@ def bid(
     out: Annotated[Path, Option(help="The bids file to write.")],
     strategy: Annotated[str, Option(help=STRATEGY_HELP)] = "best",
     scenarios: ScenarioCount = None,
+    won: Annotated[
+        Path | None, Option(help="The mFRR that you won: time, market, size_mw. Bids the rest.")
+    ] = None,
     plot: Annotated[Path | None, Option(help="Also draw the plan, as .png, .svg or .pdf.")] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Make one delivery day's bids."""
+    """Make one delivery day's bids, or with --gates or --won those of one round."""
     from bessmm import trading
     from bessmm.clock import as_day
     from bessmm.files import replacing, write_csv
@@ -85,7 +88,7 @@ def bid(
     if plot and plot.suffix.lower() not in PICTURES:
         raise BessmmError(f"Cannot draw to {plot}. End its name in {', '.join(PICTURES)}.")
     with working("Planning"):
-        plan = trading.bid(data, day, strategy, settings, scenarios=scenarios)
+        plan = trading.bid(data, day, strategy, settings, scenarios=scenarios, won=won)
     with ExitStack() as stack:  # both files are written, or neither
         if plot:
             from bessmm.plots import plan_figure
@@ -94,16 +97,23 @@ def bid(
             fig.savefig(stack.enter_context(replacing(plot)), format=plot.suffix[1:], dpi=160)
         write_csv(plan.bids, out)
     case = _introduce(data, settings, as_day(day), as_json)
+    is_morning, scope, next_step = plan.counts_on is not None and not won, "", ""
+    if won:
+        scope = " of these bids, without the mFRR"
+    elif plan.counts_on is not None:
+        scope = " of the whole day"
+        needed = " The offers count on spot trades that it will plan." * bool(len(plan.counts_on))
+        next_step = f"\nWhen the result has come, run this again with --won FILE.{needed}"
     if not as_json:
-        print(f"\n{plan_table(plan.bids, as_day(day), data.zone)}\n")
+        print(f"\n{plan_table(plan.bids, as_day(day), data.zone, is_morning)}\n")
     solver = plan.status if math.isnan(plan.gap) else f"{plan.status}, gap {plan.gap:.2%}"
     cycles = f" Expected full cycles: {plan.expected_cycles:.2f}." * (plan.expected_cycles >= 0)
     profit_eur, capacity_eur = plan.expected_profit_eur, plan.expected_capacity_eur
     report(
         f"Wrote {len(plan.bids)} bids to {out}. "
-        f"Expected profit: {profit_eur:,.2f} EUR ({solver}).\n"
+        f"Expected profit{scope}: {profit_eur:,.2f} EUR ({solver}).\n"
         f"Of that, {capacity_eur:,.2f} EUR is pay for capacity, and "
-        f"{profit_eur - capacity_eur:z,.2f} EUR is energy less its costs." + cycles,
+        f"{profit_eur - capacity_eur:z,.2f} EUR is energy less its costs.{cycles}{next_step}",
         {"expected_profit_eur": profit_eur, "expected_capacity_eur": capacity_eur}
         | {"gap": plan.gap, "status": plan.status, **case},
         data.synthetic,

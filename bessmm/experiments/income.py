@@ -23,6 +23,7 @@ TODAY = Settings(
     rules=Rules.named("current"),
     markets=("spot", *FCR, *MFRR),
     step_minutes=15,
+    gates=True,
 )
 TEST_YEAR = date(2025, 4, 15), date(2026, 4, 14)  # `best` was frozen on the days before it
 LATEST_DAYS = 90
@@ -61,7 +62,7 @@ PERIODS = [
 def backtest(period: Period, today: Settings = TODAY, quick: bool = False) -> Backtest:
     """Before today's rules `best` is left out: it is slow there, and gains little on `simple`."""
     strategies: tuple[str, ...] = ("hindsight", "best", "simple", "persistence")
-    settings = today if period.has_mfrr else replace(today, markets=("spot", *FCR))
+    settings = today if period.has_mfrr else replace(today, markets=("spot", *FCR), gates=False)
     if period.rules != ("current",):
         strategies = ("hindsight", "simple")
         settings = Settings(battery=today.battery, rules=Rules.named(*period.rules))

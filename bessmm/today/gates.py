@@ -144,5 +144,5 @@ def later_plan(problem: Problem, plan: Plan) -> Plan:
         scenario_profit_eur=profit_eur,
         expected_wins=expected_wins,
         expected_capacity_eur=capacity_eur,
-        expected_cycles=cycles,
+        expected_cycles=float(cycles),
     )

@@ -1,7 +1,8 @@
 """The day's plan: how many MW to offer in each market and period.
 
 The controller looks after what the reserves do to the SOC, so the planned SOC follows the spot
-trades alone. Every bid is priced to win, so only its size is left to choose.
+trades alone. Every bid is priced to win, so only its size is left to choose. With two gates the
+model is solved twice, the second time with the mFRR that was won held fixed.
 
 A period h is an hour, or with quarter-hour bids a quarter. A reserve is then the same in all four.
 As in the paper's model, constraints of your own can use `model.bid_mw[h, market]`,

@@ -52,6 +52,7 @@ def describe_site(settings: Settings) -> str:
     ]
     parts += [f"ending at {settings.end_mwh:g} MWh"] * settings.changes_soc
     parts += [f"unavailable {in_words(outage)}" for outage in settings.unavailable or ()]
+    parts += ["mFRR offered at its own gate"] * settings.gates
     return f"Site: {', '.join(parts)}." if parts else ""
 
 

@@ -26,7 +26,7 @@ from bessmm.data import has_study_data
 from bessmm.ledger import money
 from bessmm.outages import checked, touched
 from bessmm.today.controller import Controller
-from bessmm.today.simple import best_mix_mw
+from bessmm.today.mix import best_mix_mw
 from bessmm.trading import replay
 
 LOSSLESS = Battery(power_mw=10, energy_mwh=20, inverter_loss=0)
