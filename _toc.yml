@@ -18,6 +18,7 @@ parts:
     numbered: 1
     chapters:
       - file: chapters/current_rules
+      - file: chapters/gates
       - file: chapters/worth
   - caption: Your own battery
     numbered: 1

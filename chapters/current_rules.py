@@ -1,9 +1,9 @@
 # %% [markdown]
 # # Today's rules
 #
-# > **Part 3: Today's market (chapters 8 and 9).** Here we leave the paper, and find what a battery
+# > **Part 3: Today's market (chapters 8 to 10).** Here we leave the paper, and find what a battery
 # > has earned since and what it is worth. You can skip this part if you came to check the paper,
-# > and an investor can go straight to [the next chapter](worth.ipynb).
+# > and an investor can go straight to [chapter 10](worth.ipynb).
 #
 # The paper describes the market of 2019 to 2021, and the rules have changed since. A battery may
 # now sell several reserves at once, but it must keep power and energy in hand for them, and a
@@ -193,11 +193,10 @@ with show.unless_edited():
 # cost, and a spot trade at the exchange's limit. And the controller takes care of the frequency, so
 # the planned state of charge $e_h$ follows the spot trades alone.
 #
-# The first step gives something up, because a bid's price still chooses the market. The auctions
-# clear at different hours, so a bidder could ask in an early one for what the later ones would pay.
-# We place all bids at once, and leave that gain out.
+# That holds while all bids are placed at once. Where one auction closes before another, a bid's
+# price chooses between them, as [the next chapter](gates.ipynb) shows.
 #
-# That leaves only sizes to choose. In each hour $h$ the battery holds $N$ MW of FCR-N,
+# Here that leaves only sizes to choose. In each hour $h$ the battery holds $N$ MW of FCR-N,
 # $D^{\uparrow}$ of FCR-D up and $D^{\downarrow}$ of FCR-D down, and it sells $q^{\text{sell}}$ or
 # buys $q^{\text{buy}}$. Its power $\bar p$ must cover both directions:
 #
@@ -557,12 +556,12 @@ show.say(
 # ## What this chapter showed
 #
 # - A controller keeps FCR-N deliverable, and marginal pricing removes the need to guess a price.
-#   The plan is then a small model that chooses sizes alone.
+#   With all bids placed at once, the plan is then a small model that chooses sizes alone.
 # - On the prices of 2025, our forecast and optimiser did not beat a constant bid of FCR-N.
 # - The new rules lowered what hindsight can earn, and raised what a simple bidder can.
 #
-# [The next chapter](worth.ipynb) adds the reserve that has lately paid most, and follows a
-# battery's income from 2019 to now.
+# [The next chapter](gates.ipynb) adds the reserve that has lately paid most, and with it a reason
+# to choose a bid's price again.
 #
 # ## Exercises
 #

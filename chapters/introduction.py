@@ -45,8 +45,9 @@ show.say(
     EUR per MW per year in East Denmark (to {ends[0]}), and {eur(now)[1]} in Stockholm (to
     {ends[1]}).** A year before, it earned {show.listed(eur(before))}, mostly as a reserve whose
     price has since fallen. We simulate {battery.power_mw:g} MW and {battery.energy_mwh:g} MWh, and
-    settle its bids on real prices. A simple rule with no forecast earned {show.listed(less)}. We
-    leave out fees and wear, assume that the battery does not move prices, and infer when the
+    settle its bids on real prices. It bids in two rounds, as the auctions close. A simple rule with
+    no forecast earned {show.listed(less)}. We leave out fees and wear, assume that the battery does
+    not move prices and that a late auction pays as well as an early one, and infer when the
     reserves were used."""
 )
 show.say(
@@ -96,7 +97,7 @@ show.figure(fig, "fig-headline", caption, pd.concat(m.sum(axis=1) for m in means
 # %% [markdown]
 # A battery can buy and sell energy on the spot market, or be paid to stand ready as a *reserve*
 # that steadies the grid. In [Figure 1](#fig-headline) nearly all the income is from reserves, and
-# it came in booms that did not last. [Chapter 9](worth.ipynb) tests these figures, and has [a
+# it came in booms that did not last. [Chapter 10](worth.ipynb) tests these figures, and has [a
 # calculator](worth.ipynb#the-calculator) for what an owner could pay.
 #
 # ## The verdict on the paper
@@ -142,7 +143,8 @@ show.say(
 #
 # 1. [The paper and the verdict](markets.ipynb) teaches the markets, the forecast and the optimiser.
 # 2. [What its bids really earn](backtest.ipynb) settles the bids, and has you write a strategy.
-# 3. [Today's market](current_rules.ipynb) adds the new rules and reserves, and values a battery.
+# 3. [Today's market](current_rules.ipynb) adds the new rules and reserves, bids at two gates, and
+#    values a battery.
 # 4. [Your own battery](own_bids.ipynb) turns your own price files into tomorrow's bids.
 #
 # ## How to cite

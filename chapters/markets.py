@@ -72,7 +72,7 @@ show.begin(data, chapter=1)
 #
 # These markets are small. For 2024, the paper gives the whole Nordic need as 600 MW of FCR-N and
 # 1,450 MW of FCR-D. It leaves out a faster reserve (FFR), a slower one (aFRR) and a manual one
-# (mFRR). [The chapter on a battery's worth](worth.ipynb) adds mFRR.
+# (mFRR). [Chapter 9](gates.ipynb) adds mFRR.
 #
 # A reserve is sold by the hour, and its price is in euros per MW that stands ready. In the
 # paper's years, the joint auction of Sweden and DK2 was **pay-as-bid**: a winner got the price that

@@ -1,17 +1,16 @@
 # %% [markdown]
 # # From your exports to tomorrow's bids
 #
-# > **Part 4: Your own battery (chapter 10).** This part is for an analyst with prices and a battery
+# > **Part 4: Your own battery (chapter 11).** This part is for an analyst with prices and a battery
 # > of their own, and needs none of the others. You can skip it if you only want the findings.
 #
-# This page takes you from a system operator's price files to tomorrow's bids, by
-# the quarter-hour, in three steps. [Your own data](../docs/own-data.md) lists the exports that the
-# package recognises.
+# This page takes you from a system operator's price files through one real trading day: the offers
+# at 07:30, the awards, and then the rest of the bids. [Your own data](../docs/own-data.md) lists
+# the exports that the package recognises.
 
 # %% tags=["hide-input"]
 # Import what this chapter needs.
 import tempfile
-from datetime import timedelta
 from pathlib import Path
 
 import pandas as pd
@@ -19,24 +18,28 @@ import pandas as pd
 import bessmm
 from bessmm import plots
 from bessmm.book import show
-from bessmm.clock import MARKET_TIME, hours_of
-from bessmm.data import sample
+from bessmm.clock import MARKET_TIME, as_day, hours_of
+from bessmm.data import example_exports
 from bessmm.markets import FCR, MFRR
 
 # %% tags=["parameters"]
 EXPORTS = []  # your files, such as ["DayAheadPrices.csv", "FcrNdDK2.xlsx"]
 FREQUENCY = None  # your frequency file; without one, recorded days are borrowed
 ZONE = "DK2"
+DAY = None  # such as "tomorrow"; None is the last day in the files
+AWARDS = None  # your file of what you won; None works it out from the day's real prices
 OUT = None  # the folder to write to; None is a temporary one
 
 # %% tags=["hide-input"]
-# Make up some exports, if you named none.
+# Find some exports, if you named none.
 scratch = tempfile.TemporaryDirectory()
 folder = Path(OUT or scratch.name)
-show.begin(bessmm.load("DK2"), chapter=10)
-if is_made_up := not EXPORTS:
-    EXPORTS = sample.write_exports(Path(scratch.name))
-    show.say("No file is named above, so this page uses **synthetic** exports in Energinet's form.")
+show.begin(bessmm.load("DK2"), chapter=11)
+is_made_up = False
+if not EXPORTS:
+    EXPORTS, is_made_up = example_exports(Path(scratch.name))
+    which = "**synthetic** exports" if is_made_up else "the study data's files for DK2 in 2025"
+    show.say(f"No file is named above, so this page uses {which}.")
 
 # %% [markdown]
 # ## 1. Import
@@ -54,7 +57,7 @@ bessmm.write_csv(prices, folder / "prices.csv")
 
 # %% tags=["remove-input"]
 # Print the report.
-print(str(report).replace(f"{scratch.name}/", ""))
+print(str(report).replace(f"{Path(EXPORTS[0]).parent}/", ""))
 
 # %% [markdown]
 # ## 2. Describe the site
@@ -66,7 +69,8 @@ print(str(report).replace(f"{scratch.name}/", ""))
 # as the zone does here.
 #
 # With `market = "all"`, the battery bids wherever your files have prices. The reserve mFRR needs
-# the regulating prices too, since those decide when it is activated.
+# the regulating prices too, since those decide when it is activated. With `gates = true`, we
+# offer mFRR first and bid the rest once its result is known.
 
 # %%
 SITE = """
@@ -74,6 +78,7 @@ prices = "prices.csv"
 rules = "current"
 market = "all"
 step_minutes = 15
+gates = true
 
 power_mw = 5
 energy_mwh = 15
@@ -91,99 +96,130 @@ site.write_text(SITE, "utf-8")
 data, settings = bessmm.load_site(site, zone=ZONE, frequency=FREQUENCY)
 
 # %% [markdown]
-# ## 3. Bid
+# ## 3. By 07:30, offer mFRR
 #
-# The strategy `best` forecasts tomorrow from the latest prices, so it needs at least a week of
-# them, up to the day before.
+# The strategy `best` forecasts the day from the prices up to its eve, and needs at least a week of
+# them. It never sees a later price, even if your files hold one. Each offer asks for what the
+# battery would lose in FCR by winning, which is its [opportunity cost](gates.ipynb).
 
 # %%
-auctions = prices.filter(["spot", *FCR, *MFRR])
-tomorrow = auctions.dropna().index[-1].tz_convert(MARKET_TIME).date() + timedelta(days=1)
-plan = bessmm.bid(data, tomorrow, "best", settings)
+is_priced = prices.filter(["spot", *FCR, *MFRR]).notna().all(axis="columns")
+day = as_day(DAY or prices.index[is_priced][-1].tz_convert(MARKET_TIME).date())
+offers = bessmm.bid(data, day, "best", settings).bids
+offers = offers[offers["market"].isin(MFRR)]  # without prices for mFRR, there is nothing to offer
+bessmm.write_csv(offers, folder / "offers.csv")
+
+# %% [markdown]
+# ## 4. By 08:10, read the awards
+#
+# The operator tells you what you won, and you save that with the columns `time`, `market` and
+# `size_mw`. Our day is past, so we can work it out from the published price. An offer wins if it is
+# at or below that, unless the price is 0, which means that nothing was bought.
+
+# %%
+cleared_eur = [data.prices[one.market].get(one.time) for one in offers.itertuples()]
+results = offers.assign(cleared_eur=pd.Series(cleared_eur, offers.index, float))
+if not AWARDS:
+    if results["cleared_eur"].isna().any():
+        raise ValueError("The files have no result for this day. Name your awards in AWARDS.")
+    won = results.query("0 < cleared_eur >= price_eur")
+    bessmm.write_csv(won[["time", "market", "size_mw"]], folder / "awards.csv")
+
+# %% tags=["remove-input"]
+# Show some offers beside their result.
+first = results[results["time"].dt.tz_convert(MARKET_TIME).dt.hour % 4 == 0]
+shown = pd.DataFrame(
+    {
+        "Time (CET/CEST)": first["time"].dt.tz_convert(MARKET_TIME).dt.strftime("%H:%M"),
+        "Market": "`" + first["market"] + "`",
+        "MW": first["size_mw"],
+        "Asked (EUR/MW)": first["price_eur"],
+        "Won": first.eval("0 < cleared_eur >= price_eur").map({True: "yes", False: "no"}),
+    }
+).reset_index(drop=True)
+if first["cleared_eur"].isna().any():
+    shown["Won"] = "see your file"
+caption = f"""Every fourth hour's offers for {day}, and whether they won. The day has
+{show.count(len(offers), "offer")}."""
+show.table(shown, "tab-own-bids", caption, {"MW": 0, "Asked (EUR/MW)": 2})
+
+# %% [markdown]
+# In [Table 11.1](#tab-own-bids), the offers that lost leave their power free for the later
+# markets. An award obliges you to offer its energy in each quarter-hour. We write no
+# such bids, and the plan assumes that you ask 500 EUR/MWh more than spot, or less for down.
+#
+# ## 5. By 12:00, bid the rest
+#
+# Now we plan spot and FCR around the awards. The spot bids are due at 12:00, and FCR's at 18:00.
+
+# %%
+plan = bessmm.bid(data, day, "best", settings, won=AWARDS or folder / "awards.csv")
 bessmm.write_csv(plan.bids, folder / "bids.csv")
 
 # %% tags=["remove-input"]
-# Draw the plan, and show some bids.
-fig = plots.plan_figure(plan, tomorrow, settings, synthetic=is_made_up)
-caption = "Tomorrow's plan: the prices that it expects, its bids, and its state of charge."
+# Draw the plan.
+fig = plots.plan_figure(plan, day, settings, synthetic=is_made_up)
+caption = "The day's plan: the prices that it expects, its bids, and its state of charge."
 show.figure(fig, "fig-own-plan", caption, plan.bids.groupby("market")["size_mw"].sum())
-
-first = plan.bids.groupby("market").head(2)
-shown = pd.DataFrame(
-    {
-        "Time (CET/CEST)": first["time"].dt.tz_convert(MARKET_TIME).dt.strftime("%d %b %H:%M"),
-        "Market": "`" + first["market"] + "`",
-        "MW": first["size_mw"],
-        "EUR": first["price_eur"],
-        "Minutes": first["minutes"],
-    }
-).reset_index(drop=True)
-caption = f"The first two bids in each market. The plan has {show.count(len(plan.bids), 'bid')}."
-show.table(shown, "tab-own-bids", caption, {"EUR": 2})
-plain = bessmm.bid(data, tomorrow, "simple", settings)
 show.say(
-    f"""The plan for {tomorrow} expects {plan.expected_profit_eur:,.0f} EUR after fees and wear, and
-    {plan.expected_cycles:.2f} full cycles. The strategy `simple`, which holds one mix of reserves
-    all day, would have averaged {plain.expected_profit_eur:,.0f} EUR per day over the four weeks
-    before. The first is a forecast and the second a record, so they are no fair comparison."""
+    f"""The later bids expect {plan.expected_profit_eur:,.0f} EUR after fees and wear, on top of the
+    pay for mFRR. The whole day is expected to take {plan.expected_cycles:.2f} full cycles."""
 )
 
 # %% [markdown]
-# Look at [Figure 10.1](#fig-own-plan) before you send any bid. The purchases should sit in the
+# Look at [Figure 11.1](#fig-own-plan) before you send any bid. The purchases should sit in the
 # troughs of the spot price and the sales on its peaks, and the state of charge should end where it
-# began.
-#
-# The reserve prices in [Table 10.1](#tab-own-bids) are low on purpose. Under marginal pricing a bid
-# does not set the payment, so `best` asks only for what holding the reserve is expected to cost.
-# For the same reason, a spot trade is bid at the exchange's limit, where it wins at any price.
-#
-# The file holds no bids for mFRR's energy. If you win mFRR, you must offer that energy in each
-# quarter-hour, and the plan assumes that you ask 500 EUR/MWh more than spot, or less for down.
+# began. No auction follows these, so they are priced to win: a reserve at what holding it is
+# expected to cost, and a spot trade at the exchange's limit.
 #
 # ## What this chapter showed
 #
-# Three calls lead from your exports to a file of bids: `import_files`, `load_site` and `bid`. If
+# `import_files` and `load_site` set up your site, and `bid` is then called once at each gate. If
 # you save the text of `SITE` as `site.toml`, you can do the same in a terminal. There a backtest
 # also writes a report of what the site would have earned:
 #
 # ```sh
 # bessmm import exports/*.csv --zone DK2 --step-minutes 15 --out prices.csv
-# bessmm bid --site site.toml --zone DK2 --day tomorrow --out bids.csv --plot plan.png
+# bessmm bid --site site.toml --zone DK2 --day tomorrow --out offers.csv
+# bessmm bid --site site.toml --zone DK2 --day tomorrow --won awards.csv --out bids.csv
 # bessmm backtest --site site.toml --zone DK2 --start 2025-12-01 --end 2025-12-31 --out december
 # ```
 #
 # ## Exercises
 #
-# **1. Check before you trust.** Bid for the last day in your file with `best` and with `simple`,
-# and settle both. Is the result enough to choose between them?
+# **1. Check before you trust.** Backtest the last day in your files with two gates and without. Is
+# the result enough to choose between them?
 
 # %% tags=["hide-cell"]
 # Solution
-found = []
-for strategy in ("best", "simple"):
-    trial = bessmm.bid(data, tomorrow - timedelta(days=1), strategy, settings)
-    settled_eur = bessmm.settle_bids(trial.bids, data, settings)["profit_eur"].sum()
-    found.append(f"`{strategy}` earned {settled_eur:,.0f} EUR")
+last = prices.index[is_priced][-1].tz_convert(MARKET_TIME).date()
+_, at_once = bessmm.load_site(site, zone=ZONE, gates=False)
+with_eur, without_eur = (
+    bessmm.run_backtest(data, last, last, "best", one).by_day()["best"].sum()
+    for one in (settings, at_once)
+)
 show.answer(
-    f"""On that day, {show.listed(found)}. One day decides nothing, so use `bessmm.run_backtest` on
-    several months before you choose."""
+    f"""On that day, two gates earned {with_eur:,.0f} EUR, and bidding at once
+    {without_eur:,.0f} EUR. One day decides nothing, so run several months before you choose."""
 )
 
 # %% [markdown]
 # **2. Keep the battery free for maintenance.** An engineer needs it from 10:00 to 14:00 tomorrow.
-# Plan that day with `unavailable`. Then suppose also that the battery will hold only 3 MWh tonight,
-# and should be half full a day later. What does each cost, and why not just delete rows of bids?
+# Plan all of that day's bids at once, with `unavailable`. Then suppose also that the battery will
+# hold only 3 MWh tonight, and should be half full a day later. What does each cost, and why not
+# just delete rows of bids?
 
 # %% tags=["hide-cell"]
 # Solution
-pause = {"unavailable": f"{tomorrow}T10:00/14:00"}
+pause = {"gates": False, "unavailable": f"{day}T10:00/14:00"}
 _, paused = bessmm.load_site(site, zone=ZONE, **pause)
 _, low = bessmm.load_site(site, zone=ZONE, **pause, start_soc_mwh=3, end_soc_mwh=7.5)
-paused_eur = bessmm.bid(data, tomorrow, "best", paused).expected_profit_eur
-low_eur = bessmm.bid(data, tomorrow, "best", low).expected_profit_eur
+usual_eur = bessmm.bid(data, day, "best", at_once).expected_profit_eur
+paused_eur = bessmm.bid(data, day, "best", paused).expected_profit_eur
+low_eur = bessmm.bid(data, day, "best", low).expected_profit_eur
 show.answer(
     f"""With the pause, the plan expects {paused_eur:,.0f} EUR in place of
-    {plan.expected_profit_eur:,.0f}. From the low start it expects {low_eur:,.0f} EUR, counting the
+    {usual_eur:,.0f}. From the low start it expects {low_eur:,.0f} EUR, counting the
     energy that it gains at the day's mean price.
     Later bids count on the energy that the earlier ones leave, so deleting rows can make them
     undeliverable. The optimiser plans around the pause."""
@@ -191,18 +227,18 @@ show.answer(
 
 # %% [markdown]
 # **3. Bid on your own forecast.** You expect tomorrow's spot price to be 50 EUR/MWh, but 600 from
-# 18:00 to 19:00. Write that as a prices file, and name it as the site's `forecast`. What does the
-# battery do in that hour?
+# 18:00 to 19:00. Write that as a prices file, and name it as the site's `forecast`. With all bids
+# placed at once, what does the battery do in that hour?
 
 # %% tags=["hide-cell"]
 # Solution
-hours = hours_of(tomorrow).tz_convert(MARKET_TIME)
+hours = hours_of(day).tz_convert(MARKET_TIME)
 forecast = pd.DataFrame({"spot": 50.0}, hours)
 forecast[hours.hour == 18] = 600.0
 bessmm.write_csv(forecast, folder / "forecast.csv")
 
-_, informed = bessmm.load_site(site, zone=ZONE, forecast=folder / "forecast.csv")
-bids = bessmm.bid(data, tomorrow, "best", informed).bids
+_, informed = bessmm.load_site(site, zone=ZONE, gates=False, forecast=folder / "forecast.csv")
+bids = bessmm.bid(data, day, "best", informed).bids
 sold = bids[
     (bids["market"] == "spot_sell") & (bids["time"].dt.tz_convert(MARKET_TIME).dt.hour == 18)
 ]

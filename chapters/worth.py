@@ -1,34 +1,36 @@
 # %% [markdown]
 # # What is a battery worth now?
 #
-# [The last chapter](current_rules.ipynb) kept to the paper's markets, but a Swedish or Danish
-# battery has lately earned much of its money in another one, called mFRR. The spot market has
-# changed too, and clears by the quarter-hour. In this chapter we add both, and follow a battery's
-# income in East Denmark (DK2) and Stockholm (SE3). We ask how sure that income is, and end with [a
-# calculator](#the-calculator) for what an owner could pay for it.
+# In this chapter we follow a battery's income in East Denmark (DK2) and Stockholm (SE3), from 2019
+# to now. We ask how sure that income is, and end with [a calculator](#the-calculator) for what an
+# owner could pay for it.
+#
+# The battery sells on the spot market, and stands ready in two kinds of reserve:
+# [FCR](current_rules.ipynb), which follows the frequency, and [mFRR](gates.ipynb), which the
+# operator calls up. Wherever it sells mFRR it bids at two gates, since that earned more than
+# bidding all at once. The strategy `best` is our forecast with the optimiser, `simple` is a rule
+# with neither, and `hindsight` knows the prices.
 
 # %% tags=["hide-input"]
 # Import what this chapter needs.
 from dataclasses import replace
 from datetime import date
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
-from bessmm import Battery, BessmmError, Settings, load, plots, settle_bids
+from bessmm import Battery, BessmmError, load
 from bessmm.book import calculator, show
 from bessmm.book.show import percent
-from bessmm.clock import MARKET_TIME, hours_of, quarters_of
+from bessmm.clock import MARKET_TIME
 from bessmm.data import activated_mfrr, bought_mw
 from bessmm.experiments import income, runs
-from bessmm.experiments.income import TEST_YEAR, ZONES
+from bessmm.experiments.income import STRATEGIES, TEST_YEAR, ZONES
 from bessmm.markets import FCR, MFRR
 from bessmm.trading import by_day
 
 # %% tags=["parameters"]
 QUICK = False  # True runs every 36th day, and the whole chapter in about two minutes
-ZONE, DAY = "SE3", date(2025, 7, 2)  # we picked a day with a long activation
 BATTERY = Battery(power_mw=10, energy_mwh=18, inverter_loss=0.05)
 MARKUP_EUR = 500.0  # mFRR is activated when its price is this far from spot
 SPREAD_EUR = 10.0  # a trade an hour ahead is this much worse than spot
@@ -36,7 +38,7 @@ SPREAD_EUR = 10.0  # a trade an hour ahead is this much worse than spot
 # %% tags=["remove-input"]
 # Load the data.
 data = {zone: load(zone) for zone in ZONES}
-show.begin(data[ZONE], chapter=9)
+show.begin(data["SE3"], chapter=10)
 
 
 def in_zones(words):
@@ -44,207 +46,11 @@ def in_zones(words):
     return show.listed(f"{phrase} in {zone}" for zone, phrase in zip(ZONES, words, strict=True))
 
 
-# %% [markdown]
-# ## Two more things to sell
-#
-# **Quarter-hours.** Since 1 October 2025 the spot market has had 96 prices a day. The model of the
-# last chapter hardly changes: its period becomes a quarter of an hour, and a reserve must keep the
-# same size through the four quarters of its hour.
-#
-# **The manual frequency restoration reserve (mFRR)** takes over from FCR when an imbalance lasts.
-# The operator buys it by the hour and in whole MW, upward and downward apart, and pays every winner
-# the market's price. In return the battery must offer its energy in each quarter of that hour. If
-# the operator *activates* it, it runs at full power for the quarter and is paid the regulating
-# price.
-#
-# In the plan, each MW of mFRR takes up a MW of power and an hour of energy in its own direction. It
-# also keeps headroom the other way, so that the battery can recover. In Denmark that is a whole MW,
-# by a second-hand account of the rules, and elsewhere we assume 0.2 MW.
-
-# %%
-today = Settings(
-    battery=BATTERY,
-    rules="current",
-    markets=("spot", *FCR, *MFRR),
-    step_minutes=15,
-    activation_markup_eur=MARKUP_EUR,
-    intraday_spread_eur=SPREAD_EUR,
-)
-
-# %% [markdown]
-# ## What an activation does to the battery
-#
-# No record tells when our battery would have been activated, so **we infer it from the prices.** We
-# suppose that it offers its energy at the spot price plus a *markup*, and is activated whenever the
-# regulating price gets that high. A high markup makes activations rare and well paid.
-#
-# The controller of the last chapter does not recharge the battery after an activation. The owner
-# has to buy the energy back in the *intraday market*, at least an hour ahead. The next cell is that
-# *recovery*, for a battery that holds nothing but mFRR up.
-
-
-# %%
-def hold_mfrr_up(size_mw, is_activated, lead=4):
-    """For each quarter-hour, the SOC at its end and the purchase. `lead` is in quarter-hours."""
-    eta, soc_mwh = BATTERY.efficiency, BATTERY.start_mwh
-    ordered_mw, rows = [0.0] * lead, []  # nothing has been ordered for the first quarters
-    for quarter, activated in enumerate(is_activated):
-        # Order what is missing now, less what is already on its way.
-        coming_mwh = eta * sum(ordered_mw[quarter:]) / 4
-        missing_mwh = max(BATTERY.start_mwh - soc_mwh - coming_mwh, 0)
-        ordered_mw.append(min(4 * missing_mwh / eta, BATTERY.power_mw))
-
-        power_mw = size_mw * activated - ordered_mw[quarter]
-        soc_mwh -= (power_mw / eta if power_mw > 0 else power_mw * eta) / 4
-        soc_mwh = max(soc_mwh, BATTERY.min_soc_mwh)
-        rows.append((soc_mwh, ordered_mw[quarter]))
-    return pd.DataFrame(rows, columns=["soc_mwh", "bought_mw"])
-
-
-prices = data[ZONE].quarter_hour_prices().loc[quarters_of(hours_of(DAY))]
-is_activated = (prices["regulating_up"] >= prices["spot"] + MARKUP_EUR).to_numpy()
-in_hand_mwh = (BATTERY.start_mwh - BATTERY.min_soc_mwh) * BATTERY.efficiency
-held_mw = np.floor(min(in_hand_mwh, BATTERY.power_mw))
-ours = hold_mfrr_up(held_mw, is_activated)
-
-bids = pd.DataFrame(
-    {"time": hours_of(DAY), "market": "mfrr_up", "size_mw": held_mw, "price_eur": 0}
-)
-ledger = settle_bids(bids, data[ZONE], today)
-
-# %% tags=["hide-input"]
-# Draw the prices, the power and the SOC, and compare with the package.
-edges = np.arange(len(prices) + 1) / 4
-fig, (top, middle, bottom) = plt.subplots(3, sharex=True, figsize=(5.6, 5.6))
-top.stairs(prices["regulating_up"], edges, baseline=None, color=plots.BLACK, label="Up price")
-offer = {"color": plots.COLOURS["spot"], "label": "Spot plus the markup", "linewidth": 1.5}
-top.stairs(prices["spot"] + MARKUP_EUR, edges, baseline=None, **offer)
-top.set_ylabel("Price (EUR/MWh)")
-middle.stairs(
-    held_mw * is_activated, edges, fill=True, fc=plots.COLOURS["mfrr_up"], label="Activated"
-)
-middle.stairs(
-    -ours["bought_mw"], edges, fill=True, fc=plots.COLOURS["spot_buy"], label="Bought back"
-)
-middle.set_ylabel("Power (MW)")
-bottom.plot(edges, [BATTERY.start_mwh, *ours["soc_mwh"]], color=plots.COLOURS["soc"])
-bottom.set(ylabel="SOC (MWh)", xlabel="Hour of the day", xticks=range(0, 25, 6))
-bottom.set_ylim(-0.05 * BATTERY.energy_mwh, BATTERY.energy_mwh)
-plots.legend_above(fig)
-caption = f"The battery holds {held_mw:g} MW of mFRR up through {DAY} in {ZONE}."
-show.figure(fig, "fig-activation", caption, ours.assign(activated=1.0 * is_activated), 2)
-
-total = ledger.sum()
-with show.unless_edited():
-    assert np.allclose(ledger["soc_mwh"], ours["soc_mwh"][3::4])
-    show.say(
-        f"""The package's replay agrees with ours at the end of every hour. The battery was paid
-        {total["mfrr_up_eur"]:,.0f} EUR for capacity and {total["mfrr_up_energy_eur"]:,.0f} EUR for
-        activation, and spent {-total["recovery_eur"]:z,.0f} EUR on recovery. It failed
-        {show.count(total["failed"], "hour")}, and paid {-total["imbalance_eur"]:z,.0f} EUR for the
-        energy that it did not deliver."""
-    )
-
-# %% [markdown]
-# In [Figure 9.1](#fig-activation), the purchases follow the activations like a late echo. The rules
-# demand only an hour of energy, so a longer activation can empty the battery before the purchases
-# catch up. That hour then fails: it loses its capacity pay, and the missing energy is charged at
-# the imbalance price, which is very high just then.
-#
-# FCR-N moves the state of charge too, so the package also trades ahead of an hour of mFRR, and
-# keeps more energy in hand after FCR-N. Capacity whose energy is still missing is not paid for,
-# unless an activation took it.
-#
-# ## The test year
-#
-# Now the optimiser chooses among all the markets, on every day from 15 April 2025 to 14 April 2026.
-# We chose how `best` forecasts mFRR on earlier days, and froze it before we ran these. The cell
-# takes a few minutes.
-
-# %%
-STRATEGIES = ("hindsight", "best", "simple", "persistence")
-years = {z: runs.backtest(z, *TEST_YEAR, STRATEGIES, today, runs.step(1, QUICK)) for z in ZONES}
-
-
 def keur_per_mw(hourly_eur):
-    """From one or more columns of a ledger, to kEUR per MW per year."""
-    return 8760 * hourly_eur.mean() / BATTERY.power_mw / 1000
+    return income.keur_per_mw(hourly_eur, BATTERY)
 
-
-# %% tags=["remove-input"]
-# Tabulate the year.
-rows, leads = {}, []
-for zone, year in years.items():
-    profit_eur = year.by_day()
-    for name, eur in profit_eur.items():
-        capture = show.ratio(eur, profit_eur["hindsight"])
-        rows[zone, f"`{name}`"] = {
-            "Income": keur_per_mw(year.ledgers[name]["profit_eur"]),
-            "Capture (%)": "100" if name == "hindsight" else capture,
-            "Failed hours (%)": 100 * year.ledgers[name]["failed"].mean(),
-        }
-    share = 100 * profit_eur.sum() / profit_eur["hindsight"].sum()
-    points = share["best"] - share["simple"]
-    lead, interval = show.lead(points, year.capture_interval("best", minus="simple"))
-    leads.append(f"In {zone}, `best` captured {lead} than `simple` (95 % interval: {interval}).")
-show.table(
-    pd.DataFrame.from_dict(rows, orient="index").rename_axis(["Zone", "Strategy"]),
-    "tab-worth",
-    f"""Income in kEUR per MW per year on {len(profit_eur)} days, before wear and fees, and capture
-    with its 95 % interval. Activation is inferred, and the frequency is borrowed from other
-    years.""",
-    {"Income": 0},
-)
-show.say(" ".join(leads))
 
 # %% [markdown]
-# With mFRR, the income in [Table 9.1](#tab-worth) was nearly twice that of the last chapter. In SE3
-# these days cannot tell `best` from `simple`, which holds one mix of reserves all day. The income
-# has no interval, because it fell through the year, so that one month is much like the one before
-# and the months are not independent. The intervals of capture do treat blocks of four weeks as
-# independent, and so may be too narrow.
-#
-# ### One market at a time
-#
-# We start with the spot market alone, and add the others in turn. To save time we plan only `best`,
-# on every fifth day, and each such day starts half full.
-
-# %%
-EVERY = runs.step(5, QUICK)
-STEPS = {
-    "Spot by the hour": replace(today, markets=("spot",), step_minutes=60),
-    "+ quarter-hours": replace(today, markets=("spot",)),
-    "+ FCR": replace(today, markets=("spot", *FCR)),
-    "+ mFRR": today,
-}
-planned = {
-    (zone, label): (runs.bids(zone, *TEST_YEAR, "best", settings, EVERY), data[zone], settings)
-    for zone in ZONES
-    for label, settings in STEPS.items()
-}
-steps = runs.ledgers(planned)
-
-# %% tags=["hide-input"]
-# Draw the income as each market is added.
-by_market = {key: keur_per_mw(plots.profit_by_market(one)) for key, one in steps.items()}
-drawn = pd.DataFrame(by_market).T.fillna(0)[income.PARTS]
-fig, axes = plt.subplots(len(ZONES), figsize=(5.6, 4.6), sharex=True)
-for ax, zone in zip(axes, ZONES, strict=True):
-    plots.market_bars(ax, drawn.loc[zone], "Income (kEUR per MW per year)")
-    for y, (_, keur) in enumerate(drawn.loc[zone].iterrows()):
-        ax.text(keur.clip(lower=0).sum(), y, f" {keur.sum():,.0f}", va="center")
-    ax.set(title=zone, xmargin=0.1)
-plots.legend_above(fig)
-sample_days = tuple(planned[ZONE, "+ mFRR"][0])
-caption = f"""What `best` earned as each market is added, on {len(sample_days)} days. "Other" is
-mostly the cost of restoring the state of charge, and the numbers are net of it."""
-show.figure(fig, "fig-markets-added", caption, drawn, 0)
-
-# %% [markdown]
-# In [Figure 9.2](#fig-markets-added), each new market mostly replaces the one before it, because
-# they all compete for the same power. Quarter-hours added little, although they existed for only
-# half of this year. mFRR down paid only in SE3, since in Denmark each MW down displaces a MW up.
-#
 # ## From 2019 to now
 #
 # One year is a poor guide, so we run the same battery through all our data, each day under the
@@ -254,6 +60,9 @@ show.figure(fig, "fig-markets-added", caption, drawn, 0)
 # `income.PERIODS` lists the dates. The cell takes about ten minutes.
 
 # %%
+today = replace(
+    income.TODAY, battery=BATTERY, activation_markup_eur=MARKUP_EUR, intraday_spread_eur=SPREAD_EUR
+)
 history = income.history(today, QUICK)  # by zone and day, in kEUR per MW per year
 latest = {zone: income.latest(days) for zone, days in history.items()}
 
@@ -314,11 +123,12 @@ if len(since := history["DK2"][history["DK2"].index.date > TEST_YEAR[1]]):
 #
 # ### Our assumptions
 #
-# We go back to the test year, and change one assumption at a time. The first three cases concern
-# capacity pay. Stockholm might need Denmark's headroom, which takes new plans. The price peaks of
-# mFRR might not survive our own bid, so we cap them. And a failed activation might cost 25 times
-# the hour's capacity pay, as it reportedly does in Norway. The other cases concern activation, for
-# which we have assumed a markup of 500 EUR/MWh, and recovery at 10 EUR/MWh worse than spot.
+# We take the *test year*, from 15 April 2025 to 14 April 2026, and change one assumption at a time.
+# The first three cases concern capacity pay. Stockholm might need Denmark's headroom, which takes
+# new plans. The price peaks of mFRR might not survive our own bid, so we cap them. And a failed
+# activation might cost 25 times the hour's capacity pay, as it reportedly does in Norway. The other
+# cases concern activation, for which we have assumed a markup of 500 EUR/MWh, and recovery at 10
+# EUR/MWh worse than spot.
 
 # %%
 NEVER_EUR = 1e6  # a markup that no price reaches
@@ -330,6 +140,7 @@ CHANGES = {
     "Recovery at the imbalance price": {"recover_at": "imbalance"},
 }
 
+years = {z: runs.backtest(z, *TEST_YEAR, STRATEGIES, today, runs.step(1, QUICK)) for z in ZONES}
 danish = runs.bids("SE3", *TEST_YEAR, "best", today, runs.step(1, QUICK), rules_of="DK2")
 cases = {("SE3", "Denmark's headroom"): (danish, replace(data["SE3"], zone="DK2"), today)}
 for zone in ZONES:
@@ -420,15 +231,17 @@ show.say(f"The share of the year's activation pay that came before the repair wa
 #
 # ### Is hindsight the ceiling?
 #
-# Our hindsight knows the auctions' prices, but not when it will be activated. On the sample of days
-# above, we also let it know the activations and the frequency.
+# Our hindsight knows the auctions' prices, but not when it will be activated. On every fifth day,
+# we also let it know the activations and the frequency.
 
 # %% tags=["hide-input"]
 # Plan with full knowledge of each day, and compare.
+EVERY = runs.step(5, QUICK)
+sample_days = tuple(pd.date_range(*TEST_YEAR).date[::EVERY])
 cases = {}
 for zone, year in years.items():
     known = {name: by_day(year.bids[name]) for name in ("best", "hindsight")}
-    known["all"] = runs.foreseeing_bids(zone, sample_days, today)
+    known["all"] = runs.foreseeing_bids(zone, sample_days, replace(today, gates=False))
     none = year.bids["best"][:0]
     for name, bids in known.items():
         cases[zone, name] = {day: bids.get(day, none) for day in sample_days}, data[zone], today
@@ -466,9 +279,9 @@ show.say(
 # Two unreviewed backtests give figures for 2025:
 # [euroflex](https://github.com/bozliu/euroflex-bess-lab) and
 # [akamaxe](https://github.com/akamaxe/nordic-bess-fcr). Neither follows what activation does to the
-# battery. We take their losses and their cost of wear, bid on yesterday's prices, and settle the
-# bids once with no activation at all and once with our replay. Clean Horizon's index simulates a
-# two-hour battery, and we have its first months of 2026 [at second
+# battery. We take their losses and their cost of wear, bid at once on yesterday's prices, and
+# settle the bids once with no activation at all and once with our replay. Clean Horizon's index
+# simulates a two-hour battery, and we have its first months of 2026 [at second
 # hand](https://github.com/bjoerlow/BESS-market-revenues). We set `best` beside those.
 
 # %% tags=["hide-input"]
@@ -485,7 +298,7 @@ FIRST, LAST = date(2025, 1, 4), date(2025, 12, 31)  # the first three days serve
 
 cases = {}
 for peer, battery, markets, theirs in PEERS:
-    settings = replace(today, battery=battery, markets=markets)
+    settings = replace(today, battery=battery, markets=markets, gates=False)
     for zone in theirs:
         bids = runs.bids(zone, FIRST, LAST, "persistence", settings, runs.step(1, QUICK))
         calm = replace(data[zone], frequency=0 * data[zone].frequency + 50)
@@ -596,7 +409,7 @@ for zone in ZONES:
         site = replace(today, battery=replace(BATTERY, energy_mwh=energy_mwh), **FEES[zone])
         bids = runs.bids(zone, *last_days, "best", site, runs.step(1, QUICK))
         cases[*key, "income_keur"] = bids, data[zone], site
-        spot = replace(site, markets=("spot",))
+        spot = replace(site, markets=("spot",), gates=False)
         bids = runs.bids(zone, *TEST_YEAR, "best", spot, EVERY)
         cases[*key, "spot_keur"] = bids, data[zone], spot
 
@@ -614,7 +427,7 @@ show.table(
     table.rename_axis(["Zone", "Hours"]),
     "tab-break-even",
     f"""The cost at which each battery breaks even, with the example's numbers. Incomes are in kEUR
-    per MW per year after the operator's fees, and the first rests on {len(latest[ZONE])} days and
+    per MW per year after the operator's fees, and the first rests on {len(latest["SE3"])} days and
     the second on {len(sample_days)}.""",
     0,
 )
@@ -692,31 +505,12 @@ calculator.break_even(choices.set_axis(names), EXAMPLE, first=f"{ZONES['DK2']}, 
 #
 # - Most of a battery's income in 2025 came from standing ready for mFRR up, and most of that income
 #   has since gone.
-# - Activation can empty the battery, but at a high markup it is rare. The rule on headroom matters
-#   as much as our inference of it.
+# - The rule on mFRR's headroom matters as much as our inference of its activation.
 # - What a battery is worth depends above all on where the prices go from here.
 #
 # ## Exercises
 #
-# **1. Trade sooner.** Suppose that a purchase could be delivered a quarter of an hour after it is
-# ordered. How long is the battery empty on our day, and how long with a lead of one and of two
-# hours?
-
-# %% tags=["hide-cell"]
-# Solution
-found = []
-for lead in (1, 4, 8):
-    soc_mwh = hold_mfrr_up(held_mw, is_activated, lead)["soc_mwh"]
-    empty = (soc_mwh <= BATTERY.min_soc_mwh).sum()
-    state = f"is empty for about {15 * empty} minutes" if empty else "never runs empty"
-    found.append(f"With a lead of {15 * lead} minutes, the battery {state}.")
-show.answer(
-    f"""{" ".join(found)} It has to bridge the time until the first purchase arrives, so a quicker
-    market does the work of a larger battery."""
-)
-
-# %% [markdown]
-# **2. Is the larger battery worth it?** A supplier asks 150 EUR for each further kWh. With the
+# **1. Is the larger battery worth it?** A supplier asks 150 EUR for each further kWh. With the
 # example's numbers, would you go from the smallest battery to the middle one, and on to the
 # largest?
 
@@ -729,4 +523,23 @@ for zone in ZONES:
 show.answer(
     f"""{" ".join(found)} Take a step only if it is worth more than the 150 EUR that it costs. The
     table's figure per kWh would mislead you, since it includes the first hour's worth."""
+)
+
+# %% [markdown]
+# **2. How fast may the prices fall?** A supplier asks 300 kEUR per MW for our battery in DK2. Keep
+# the example's other numbers, and find the fastest decline of the reserves at which it breaks even.
+
+# %% tags=["hide-cell"]
+# Solution
+levels_keur = batteries.loc["DK2", HOURS]
+bearable = [
+    decline
+    for decline in np.arange(100) / 100
+    if break_even_keur(*levels_keur, EXAMPLE | {"reserve_decline": decline}) >= 300
+]
+show.answer(
+    f"""It breaks even if they fall by at most {percent(max(bearable))} per year. Compare that with
+    the fall of the last year, in the first table of this chapter."""
+    if bearable
+    else "It does not break even, even if the prices stay where they are."
 )

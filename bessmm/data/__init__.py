@@ -1,5 +1,6 @@
 """Market data: the only part of the package that reads market files or uses the network."""
 
+from bessmm.data.examples import example_exports
 from bessmm.data.importer.bids import read_bids
 from bessmm.data.importer.importing import import_files
 from bessmm.data.importer.report import ImportReport
@@ -17,6 +18,7 @@ __all__ = [
     "bought_mw",
     "cleaning_report",
     "download",
+    "example_exports",
     "fetch",
     "has_study_data",
     "import_files",

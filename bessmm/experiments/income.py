@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from datetime import date
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -26,6 +26,8 @@ TODAY = Settings(
     gates=True,
 )
 TEST_YEAR = date(2025, 4, 15), date(2026, 4, 14)  # `best` was frozen on the days before it
+AFTERWARDS = date(2026, 4, 15), date(2026, 6, 26)  # only DK2 has prices for these
+STRATEGIES = ("hindsight", "best", "simple", "persistence")
 LATEST_DAYS = 90
 PARTS = [*FCR, *MFRR, "spot", "other"]
 
@@ -51,7 +53,7 @@ PERIODS = [
     Period("DK2", date(2023, 9, 1), date(2023, 12, 31), RESERVED),
     Period("DK2", date(2025, 1, 4), date(2025, 4, 14)),
     Period("DK2", *TEST_YEAR),
-    Period("DK2", date(2026, 4, 15), date(2026, 6, 26)),
+    Period("DK2", *AFTERWARDS),
     Period("SE3", date(2024, 1, 4), date(2024, 1, 31), RESERVED),
     Period("SE3", date(2024, 2, 1), date(2024, 5, 31), has_mfrr=False),
     Period("SE3", date(2024, 6, 4), date(2025, 4, 14)),
@@ -61,7 +63,7 @@ PERIODS = [
 
 def backtest(period: Period, today: Settings = TODAY, quick: bool = False) -> Backtest:
     """Before today's rules `best` is left out: it is slow there, and gains little on `simple`."""
-    strategies: tuple[str, ...] = ("hindsight", "best", "simple", "persistence")
+    strategies: tuple[str, ...] = STRATEGIES
     settings = today if period.has_mfrr else replace(today, markets=("spot", *FCR), gates=False)
     if period.rules != ("current",):
         strategies = ("hindsight", "simple")
@@ -98,6 +100,11 @@ def history(today: Settings = TODAY, quick: bool = False) -> dict[str, pd.DataFr
         tables[period.zone].append(parts_eur.join(profit_eur.assign(income=profit_eur[ours])))
     scale = 365 / today.battery.power_mw / 1000
     return {zone: scale * pd.concat(parts).rename(pd.Timestamp) for zone, parts in tables.items()}
+
+
+def keur_per_mw(hourly_eur: Any, battery: Battery) -> Any:
+    """From one or more columns of a ledger, to kEUR per MW per year."""
+    return 8760 * hourly_eur.mean() / battery.power_mw / 1000
 
 
 def latest(days: pd.DataFrame, years_before: int = 0) -> pd.DataFrame:
