@@ -11,6 +11,7 @@
 # Import what this chapter needs.
 from dataclasses import replace
 from datetime import date
+from functools import partial
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -262,7 +263,8 @@ with show.unless_edited():
     )
 
 # %% [markdown]
-# In [Figure 9.2](#fig-offers), the battery goes to mFRR wherever the black line rises above our
+# In [Figure 9.2](#fig-offers), all steps of an hour have nearly the same price, since in DK2 each
+# MW displaces the same mix. The battery goes to mFRR wherever the black line rises above our
 # offers, and FCR and spot get the other hours.
 #
 # The package differs in two ways. It offers mFRR down as well, and averages the cost in each
@@ -297,7 +299,7 @@ show.say(
 # offers mFRR at what its best mix of FCR earned over four weeks, and holds that mix in the power
 # that is left. We chose all settings on earlier days, and then froze them. But **rough prototypes
 # on these same days suggested the two gates**, so the test is not quite a fresh one. The cell takes
-# a few minutes.
+# about five minutes.
 
 # %%
 WAYS = {"At once": at_once, "Two gates": two_gates}
@@ -377,9 +379,27 @@ show.table(
     second column of figures, only its bids with two gates get {100 * LATE_SHARE:.0f} % of FCR's
     price.""",
 )
+before, after = (plots.profit_by_market(one.ledgers["best"]).sum() for one in spring.values())
+change_keur = after.sub(before, fill_value=0) / 1000
+fcr_keur, mfrr_keur = (change_keur.filter(group).sum() for group in (FCR, MFRR))
+in_words = partial(show.more_or_less, form="{:.0f} kEUR")
+show.say(
+    f"""After the test year, the two gates earned {in_words(fcr_keur)} in FCR, {in_words(mfrr_keur)}
+    in mFRR, and {in_words(change_keur.sum() - fcr_keur - mfrr_keur)} from spot and from restoring
+    the state of charge."""
+)
 
 # %% [markdown]
-# @@GAIN
+# By [Table 9.2](#tab-gain) the two gates won, so the rest of the book uses them. They gained most
+# in the second half of the year, when mFRR had fallen to about what FCR paid and the choice between
+# them mattered. But the gain is clear only in DK2. In SE3 its interval includes 0, `simple` did
+# better without gates, and a late price that is a fifth lower takes all of it. That price need not
+# be lower: [one other backtest](https://github.com/akamaxe/nordic-bess-fcr) earned more in the late
+# auction than in the early one.
+#
+# **After the test year, the two gates gained next to nothing.** A likely cause is that our cost
+# looks at one hour alone. An hour of mFRR between hours of FCR-N also ties down the state of charge
+# around it, and that takes trades which we did not count.
 #
 # ## One market at a time
 #
@@ -430,7 +450,8 @@ show.figure(fig, "fig-markets-added", caption, drawn, 0)
 # - Activation can empty the battery, but at a high markup it is rare.
 # - Under marginal pricing a bid's price still chooses the market. In an early auction, the right
 #   price is what the later ones would pay.
-# @@SUM
+# - Bidding so gained a few points of capture over the test year, and next to nothing after it. Much
+#   of the gain rests on the price of FCR's late auction, which we do not have.
 #
 # ## Exercises
 #

@@ -11,7 +11,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from bessmm import write_csv
+from bessmm import load, read_bids, write_csv
+from bessmm.bid_rules import standing
 from bessmm.clock import hours_of
 from bessmm.data import sample
 from bessmm.files import PROJECT
@@ -53,7 +54,11 @@ def test_the_commands_for_analysts_run(tmp_path):
     write_csv(
         pd.DataFrame({"spot": range(24)}, hours_of(date(2025, 12, 31))), tmp_path / "forecast.csv"
     )
-    (tmp_path / "awards.csv").write_text("time,market,size_mw\n2025-12-31T17:00+01:00,mfrr_up,3\n")
-    run(["bash", "-ec", commands], tmp_path)
+    # The operator's answer comes between the two rounds.
+    first, rest = commands.split("--out offers.csv\n")
+    run(["bash", "-ec", first + "--out offers.csv"], tmp_path)
+    offers, prices = read_bids(tmp_path / "offers.csv"), load("DK2", tmp_path / "prices.csv").prices
+    standing(offers, prices).drop(columns="price_eur").to_csv(tmp_path / "awards.csv", index=False)
+    run(["bash", "-ec", rest], tmp_path)
     assert len(pd.read_csv(tmp_path / "ledger.csv")) == 24
     assert list(pd.read_csv(tmp_path / "february" / "summary.csv")["days"]) == [2]

@@ -15,6 +15,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     import pandas as pd
 
+    from bessmm.planning.plan import Plan
+
 SYNTHETIC = "This result rests on synthetic data."
 FINNISH_TIME = "Europe/Helsinki"
 PATIENCE_S = 2.0  # work that takes longer shows a clock
@@ -95,14 +97,21 @@ def split_by_market(money: "pd.DataFrame") -> str:
     return table.to_string(float_format="{:z,.2f}".format)
 
 
-def plan_table(bids: "pd.DataFrame", day: date, zone: str, with_prices: bool = False) -> str:
+def plan_table(
+    bids: "pd.DataFrame",
+    day: date,
+    zone: str,
+    with_prices: bool = False,
+    won: "pd.DataFrame | None" = None,
+) -> str:
     """The MW bid in each market, with one row for as long as nothing changes."""
     import pandas as pd
 
     from bessmm.bid_rules import by_quarter_mw
     from bessmm.clock import MARKET_TIME, hours_of, midnight, quarters_of
-    from bessmm.markets import TABLE
+    from bessmm.markets import TABLE, called
 
+    bids = bids if won is None else pd.concat([bids, won])
     if bids.empty:
         return f"The plan for {day} has no bids."
     quarters = quarters_of(hours_of(day))
@@ -112,7 +121,7 @@ def plan_table(bids: "pd.DataFrame", day: date, zone: str, with_prices: bool = F
         asked = offers.groupby("time")["price_eur"].agg(_price_range)
         table[market] += asked.reindex(quarters.floor("h"), fill_value="").to_numpy()
     table = table[table.ne(table.shift()).any(axis="columns")].rename(
-        columns=lambda k: TABLE[k].label
+        columns=lambda k: TABLE[k].label + " (won)" * (won is not None and k in called())
     )
     edges = pd.DatetimeIndex([*table.index, midnight(day, 1)])
     # Finland's delivery day starts at 01:00 by its own clock, so there both clocks are shown.
@@ -126,6 +135,14 @@ def plan_table(bids: "pd.DataFrame", day: date, zone: str, with_prices: bool = F
         )
     title = f"MW bid for {day}" + ", and their prices in EUR per MW" * with_prices
     return f"{title}:\n{table.to_string(index=False, col_space=6)}"
+
+
+def next_round(offers: "Plan") -> str:
+    if offers.bids.empty:
+        return "\nThere is no mFRR to offer. For the other bids, run this again with --no-gates."
+    has_trades = offers.counts_on is not None and not offers.counts_on.empty
+    trades = " That also plans any spot trades that the awards need." * has_trades
+    return f"\nWhen the result has come, run this again with --won FILE.{trades}"
 
 
 def _price_range(eur: "pd.Series") -> str:

@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 from bessmm.cli import options
 from bessmm.cli.options import STRATEGY_HELP, AsJson, ScenarioCount, shared
-from bessmm.cli.output import plan_table, report, split_by_market, state, working
+from bessmm.cli.output import next_round, plan_table, report, split_by_market, state, working
 from bessmm.errors import BessmmError, check_choice, notices
 
 if TYPE_CHECKING:
@@ -97,15 +97,11 @@ def bid(
             fig.savefig(stack.enter_context(replacing(plot)), format=plot.suffix[1:], dpi=160)
         write_csv(plan.bids, out)
     case = _introduce(data, settings, as_day(day), as_json)
-    is_morning, scope, next_step = plan.counts_on is not None and not won, "", ""
-    if won:
-        scope = " of these bids, without the mFRR"
-    elif plan.counts_on is not None:
-        scope = " of the whole day"
-        needed = " The offers count on spot trades that it will plan." * bool(len(plan.counts_on))
-        next_step = f"\nWhen the result has come, run this again with --won FILE.{needed}"
+    is_morning = plan.counts_on is not None and not won
+    scope = " of these bids, without the mFRR" if won else " of the whole day" * is_morning
     if not as_json:
-        print(f"\n{plan_table(plan.bids, as_day(day), data.zone, is_morning)}\n")
+        awards = plan.counts_on if won else None
+        print(f"\n{plan_table(plan.bids, as_day(day), data.zone, is_morning, awards)}\n")
     solver = plan.status if math.isnan(plan.gap) else f"{plan.status}, gap {plan.gap:.2%}"
     cycles = f" Expected full cycles: {plan.expected_cycles:.2f}." * (plan.expected_cycles >= 0)
     profit_eur, capacity_eur = plan.expected_profit_eur, plan.expected_capacity_eur
@@ -113,7 +109,8 @@ def bid(
         f"Wrote {len(plan.bids)} bids to {out}. "
         f"Expected profit{scope}: {profit_eur:,.2f} EUR ({solver}).\n"
         f"Of that, {capacity_eur:,.2f} EUR is pay for capacity, and "
-        f"{profit_eur - capacity_eur:z,.2f} EUR is energy less its costs.{cycles}{next_step}",
+        f"{profit_eur - capacity_eur:z,.2f} EUR is energy less its costs.{cycles}"
+        + (next_round(plan) if is_morning else ""),
         {"expected_profit_eur": profit_eur, "expected_capacity_eur": capacity_eur}
         | {"gap": plan.gap, "status": plan.status, **case},
         data.synthetic,

@@ -1,6 +1,7 @@
 """A day's plan: the prices that it expects, its bids, and where it takes the store."""
 
 from datetime import date
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -77,11 +78,11 @@ def _draw_bids(ax: Axes, bid_mw: dict[str, np.ndarray], beside: set[str], power_
         for market in sorted(TABLE, key=lambda k: not TABLE[k].is_reserve):
             if TABLE[market].power_mw[way] and bid_mw[market].any():
                 top_mw = below_mw + sign * bid_mw[market]
-                look = {"fc": COLOURS[market], "label": LABELS[market]}
+                look: dict[str, Any] = {"fc": COLOURS[market], "label": LABELS[market]}
                 if market in beside:
                     when = "won" if TABLE[market].is_reserve else "later"
                     look |= {"hatch": "////", "ec": "white", "label": f"{LABELS[market]} ({when})"}
-                ax.stairs(top_mw, edges, baseline=below_mw, fill=True, **look)  # type: ignore[arg-type]
+                ax.stairs(top_mw, edges, baseline=below_mw, fill=True, **look)
                 below_mw = top_mw
     ax.set(ylabel="Bid (MW)\ndown | up", ylim=(-1.05 * power_mw, 1.05 * power_mw))
 

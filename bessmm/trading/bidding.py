@@ -28,7 +28,7 @@ from bessmm.scenarios import Scenarios
 from bessmm.scenarios.columns import columns_on_offer
 from bessmm.scenarios.past import LOOK_BACK_DAYS
 from bessmm.settings import Settings, checked_settings
-from bessmm.trading import coverage, own, remarks, rounds
+from bessmm.trading import awards, coverage, own, remarks, rounds
 from bessmm.trading.wings import STRATEGIES, wing_of
 
 Strategy = str | own.OwnStrategy
@@ -66,7 +66,7 @@ def bid(
     request = request_for(data, as_day(day), strategy, checked_settings(settings), scenarios)
     remarks.on_site(request.settings, [strategy], request.day, request.day)
     if won is not None:
-        request = rounds.after(request, rounds.checked_awards(won, request), strategy, data)
+        request = rounds.after(request, awards.checked(won, request), strategy, data)
     plan = answer(request, strategy, extend, build)
     remarks.on_bids(plan.bids, request.known, request.day, request.settings, request.notes)
     request.notes.announce()

@@ -52,7 +52,9 @@ def describe_site(settings: Settings) -> str:
     ]
     parts += [f"ending at {settings.end_mwh:g} MWh"] * settings.changes_soc
     parts += [f"unavailable {in_words(outage)}" for outage in settings.unavailable or ()]
-    parts += ["mFRR offered at its own gate"] * settings.gates
+    parts += ["mFRR offered at its own gate"] * bool(
+        settings.gates and called(settings.wanted_markets)
+    )
     return f"Site: {', '.join(parts)}." if parts else ""
 
 

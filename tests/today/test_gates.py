@@ -288,10 +288,17 @@ def test_a_changed_model_binds_both_rounds(by_quarter):
     ("won", "strategy", "message"),
     [
         (awards((3, "fcr_n", 1)), "best", "Keep only mfrr_up and mfrr_down"),
-        (awards((3, "mfrr_up", 1.5)), "best", "size is 1.5 MW"),
-        (awards((3, "mfrr_up", -1)), "best", "must be above 0"),
+        (
+            awards((3, "mfrr_up", 1.5)),
+            "best",
+            "03:00 CEST is 1.5 MW. Give 0 or more, in steps of 1",
+        ),
+        (awards((3, "mfrr_up", -1)), "best", "Give 0 or more"),
         (awards((3, "mfrr_up", 6), (3, "mfrr_up", 6)), "best", "need 12 MW of upward"),
-        (awards((0, "mfrr_up", 10)), "best", "No plan from 9 MWh"),
+        (awards((0, "mfrr_up", 10)), "best", "from 10.53 to 18 MWh.* --start-soc-mwh"),
+        (awards((23, "mfrr_down", 10)), "best", "from 0 to 8.5 MWh.* --end-soc-mwh"),
+        (awards((0, "mfrr_down", 9), (0, "mfrr_up", 1), (1, "mfrr_up", 10)), "best", "No trades"),
+        (awards((3, "mfrr_up", 1)).assign(minutes=15), "best", "one row for each hour"),
         (awards((9, "mfrr_up", 10)), "simple", "Use --strategy best"),
         (awards((9, "mfrr_up", 8)), "yesterday", "do not fit beside"),
         (awards((3, "mfrr_up", 1)).assign(time=HOURS[-1] + pd.Timedelta("1h")), "best", "not on"),
@@ -328,7 +335,8 @@ def test_a_day_on_the_command_line(bessmm, by_quarter, tmp_path):
     offers = read_bids(tmp_path / "offers.csv")
     assert not code and "--won FILE" in out and f"{offers['price_eur'].max():.2f}" in out
     accepted(offers, by_quarter).to_csv(tmp_path / "won.csv", index=False, sep=";")
-    assert not bessmm(f"bid --site site.toml --day {DAY} --won won.csv --out later.csv")[0]
+    code, out, _ = bessmm(f"bid --site site.toml --day {DAY} --won won.csv --out later.csv")
+    assert not code and "mFRR up (won)" in out
     assert not bessmm(f"backtest --site site.toml --start {DAY} --end {DAY} --out day")[0]
     both = read_bids(tmp_path / "day" / "best" / "bids.csv")
     assert sorted(rows(both)) == sorted(rows(offers) + rows(read_bids(tmp_path / "later.csv")))
@@ -338,5 +346,6 @@ def test_a_day_on_the_command_line(bessmm, by_quarter, tmp_path):
     summary = pd.read_csv(tmp_path / "day" / "summary.csv")
     assert settled["profit_eur"] == pytest.approx(summary["profit_eur"].item())
     assert "--gates" in bessmm("settle day/best/bids.csv --site site.toml --no-gates")[0]
-    (tmp_path / "none.csv").write_text("time,market,size_mw\n")
-    assert not bessmm(f"bid --site site.toml --day {DAY} --won none.csv --out later.csv")[0]
+    (tmp_path / "none.csv").write_text("time,end,market,size_mw\n")
+    code, _, said = bessmm(f"bid --site site.toml --day {DAY} --won none.csv --out later.csv")
+    assert not code and "Not read: 'end'" in said and "no awards" in said

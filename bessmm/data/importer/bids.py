@@ -15,7 +15,7 @@ from bessmm.data.importer.rows import data_rows
 from bessmm.data.importer.sheets import Sheet, as_text, quoted
 from bessmm.data.importer.stamps import read_stamps, settle_order
 from bessmm.errors import notices
-from bessmm.markets import MINUTES_PER_HOUR, TABLE
+from bessmm.markets import MINUTES_PER_HOUR, TABLE, called
 
 MAX_BID_ROWS = 1_000_000
 COLUMNS = {"time": TIME, "market": "market", "size_mw": "size", "price_eur": "price"}
@@ -59,9 +59,13 @@ def _read_sheet(sheet: Sheet, columns: list[str]) -> pd.DataFrame:
         if column not in found or (column != "time" and len(found[column]) > 1):
             problem = "more than one" if column in found else "no"
             raise sheet.header_error(f"{problem} column {column}. {CURES[columns[-1]]}")
-    if "price_eur" in found and "price_eur" not in columns:
-        notices.warning("The awards have a price, which is not read: every row counts as won.")
     time, market, *amounts = (found[column][0] for column in columns)
+    is_awards = "price_eur" not in columns
+    others = [name for n, name in enumerate(sheet.header) if n not in (time, market, *amounts)]
+    if is_awards and (
+        unread := [quoted(name) for name in others if key(name) not in ("", "minutes")]
+    ):
+        notices.warning(f"Each award counts as won, for one hour. Not read: {', '.join(unread)}.")
     sheet.check_length(MAX_BID_ROWS)
     parts = (sheet.cells(*block) for block in sheet.blocks())
     cells = pd.concat([pd.DataFrame(columns=range(len(sheet.header))), *parts])
@@ -70,7 +74,7 @@ def _read_sheet(sheet: Sheet, columns: list[str]) -> pd.DataFrame:
 
     markets = cells[market].map(lambda cell: key(as_text(cell))).map({key(m): m for m in TABLE})
     if markets.isna().any():
-        line, cure = markets.isna().idxmax(), f"Use {', '.join(TABLE)}."
+        line, cure = markets.isna().idxmax(), f"Use {', '.join(called() if is_awards else TABLE)}."
         raise sheet.error(line, f"{quoted(cells[market][line])} is not a market. {cure}")
     lengths = [n for n, name in enumerate(sheet.header) if key(name) == "minutes"]
     if len(lengths) > 1:
@@ -78,7 +82,7 @@ def _read_sheet(sheet: Sheet, columns: list[str]) -> pd.DataFrame:
     numbers = read_numbers(sheet, cells[[*amounts, *lengths]])
     if (blank := numbers[amounts].isna().any(axis="columns")).any():
         problem = "the bid lacks its size or price. Fill in both."
-        raise sheet.error(blank.idxmax(), problem if amounts[1:] else "no size. Give 0 if it lost.")
+        raise sheet.error(blank.idxmax(), "no size. Give 0 if it lost." if is_awards else problem)
     sheet.notes.announce()
     times = _utc(sheet, cells[time].map(as_text), clock_of(sheet.header[time]))
     numbers.columns = [*columns[2:], "minutes"][: numbers.shape[1]]

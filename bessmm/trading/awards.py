@@ -1,0 +1,96 @@
+"""The mFRR that a user has won: its checks, and why a battery may be unable to back it."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from bessmm.battery import reserved_mwh
+from bessmm.bid_rules import check_form, check_together, minutes_of
+from bessmm.clock import MARKET_TIME, hours_of
+from bessmm.data.importer.bids import read_awards
+from bessmm.errors import BessmmError, check_type, notices
+from bessmm.markets import BID_COLUMNS, MINUTES_PER_HOUR, TABLE, TRADES, called, price_column
+from bessmm.planning.plan import bids_table
+from bessmm.planning.request import Request
+
+
+def checked(won: pd.DataFrame | Path | str, request: Request) -> pd.DataFrame:
+    """The awards as bids at the price 0. Rows for the same hour and market add up."""
+    if not request.settings.rules.energy_management:
+        raise BessmmError("Only today's market knows --won. Add --rules current.")
+    awards = read_awards(won) if isinstance(won, Path | str) else won
+    check_type("won", awards, pd.DataFrame, "a table or a file with time, market and size_mw")
+    if len(awards):
+        awards = _as_bids(awards, request)
+    if awards.empty:
+        notices.info("There are no awards, so the whole battery is free.")
+        return bids_table(hours_of(request.day), [])
+    if repeats := awards.duplicated().sum():
+        notices.info(f"Identical awards were added up, as steps of an offer (rows: {repeats}).")
+    try:
+        check_fit(awards, request)
+    except BessmmError as error:
+        fault = str(error).removeprefix("Bids").rsplit(". ", 1)[0]
+        raise BessmmError(f"The awards{fault}. Check them, and the site's figures.") from None
+    return awards
+
+
+def _as_bids(awards: pd.DataFrame, request: Request) -> pd.DataFrame:
+    try:
+        check_form(awards := awards.assign(price_eur=0.0))
+    except BessmmError:
+        raise BessmmError(
+            "The awards need the columns time, market and size_mw, with a time zone on the times."
+        ) from None
+    awards = awards[BID_COLUMNS].assign(minutes=minutes_of(awards))
+    for time, market, size_mw, _, minutes in awards.itertuples(index=False):
+        local = time.tz_convert(MARKET_TIME)
+        if market not in called():
+            fault = f"is in {market}. Keep only {' and '.join(called())}, which clear first"
+        elif local.date() != request.day:
+            fault = f"is not on {request.day}. Give that day's alone, and check their time zone"
+        elif time.timestamp() % 3600 or minutes != MINUTES_PER_HOUR:
+            fault = "is not for a whole hour. Give one row for each hour"
+        elif not (size_mw >= 0 and round(size_mw / TABLE[market].step_mw, 6) % 1 == 0):
+            fault = f"is {size_mw:g} MW. Give 0 or more, in steps of {TABLE[market].step_mw:g} MW"
+        else:
+            continue
+        raise BessmmError(f"The award for {local:%Y-%m-%d %H:%M %Z} {fault}.")
+    return awards.assign(time=awards["time"].dt.tz_convert("UTC"))[awards["size_mw"] > 0]
+
+
+def check_fit(bids: pd.DataFrame, request: Request) -> None:
+    """Awards, and any later bids beside them, must fit the power in whichever market they are."""
+    settings = replace(request.settings, markets=("all",), gates=True)
+    check_together(bids, settings, request.known.zone, list(map(price_column, TABLE)))
+
+
+def why_unbacked(request: Request, model_is_changed: bool) -> str:
+    """The message for awards that no plan can back."""
+    settings, battery = request.settings, request.settings.battery
+    hours = hours_of(request.day).tz_convert(MARKET_TIME)
+    energy_mwh, room_mwh = reserved_mwh(battery, request.won_mw or {})
+    low_mwh, high_mwh = battery.min_soc_mwh + energy_mwh, battery.energy_mwh - room_mwh
+    for h in np.flatnonzero(low_mwh > high_mwh).tolist():
+        return (
+            f"The mFRR won for {hours[h]:%H:%M %Z} reserves {energy_mwh[h] + room_mwh[h]:.2f} MWh, "
+            f"and the store has {battery.usable_mwh:g}. Check the awards, and --energy-mwh."
+        )
+    for h, which, soc_mwh in [(0, "start", battery.start_mwh), (-1, "end", settings.end_mwh)]:
+        if not low_mwh[h] <= soc_mwh <= high_mwh[h]:
+            low, high = np.ceil(100 * low_mwh[h]) / 100, np.floor(100 * high_mwh[h]) / 100
+            first = "Trade the battery there before midnight, and give" if h == 0 else "Give"
+            return (
+                f"The mFRR won for {hours[h]:%H:%M %Z} needs an SOC from {low:g} to {high:g} MWh, "
+                f"and the day is to {which} at {soc_mwh:g}. {first} --{which}-soc-mwh in that range."
+            )
+    cures = ["give the --start-soc-mwh and --end-soc-mwh that the offers were made for"]
+    cures += ["add spot to the markets"] * (not set(TRADES) & set(request.markets))
+    cures += ["raise --cycles-per-day"] * bool(settings.cycles_per_day)
+    cures += ["loosen your own constraints"] * model_is_changed
+    return (
+        f"No trades from {battery.start_mwh:g} MWh keep an hour of energy behind all the mFRR that "
+        f"was won. Check the awards, or {', or '.join(cures)}."
+    )
