@@ -45,10 +45,9 @@ show.say(
     EUR per MW per year in East Denmark (to {ends[0]}), and {eur(now)[1]} in Stockholm (to
     {ends[1]}).** A year before, it earned {show.listed(eur(before))}, mostly as a reserve whose
     price has since fallen. We simulate {battery.power_mw:g} MW and {battery.energy_mwh:g} MWh, and
-    settle its bids on real prices. It bids in two rounds, as the auctions close. A simple rule with
-    no forecast earned {show.listed(less)}. We leave out fees and wear, assume that the battery does
-    not move prices and that a late auction pays as well as an early one, and infer when the
-    reserves were used."""
+    settle its bids, made in two rounds, on real prices. A simple rule with no forecast earned
+    {show.listed(less)}. We leave out fees and wear, infer when the reserves were used, and assume
+    that we move no price and that late bids get the day's mean price."""
 )
 show.say(
     f"""We start from [Hameed and Træholt (2025)](https://arxiv.org/abs/2506.02837), who forecast

@@ -107,7 +107,7 @@ if len(since := history["DK2"][history["DK2"].index.date > TEST_YEAR[1]]):
     )
 
 # %% [markdown]
-# [Table 9.2](#tab-years) shows two booms that ended. FCR-D paid very well in 2022 and 2023, and
+# [Table 10.1](#tab-years) shows two booms that ended. FCR-D paid very well in 2022 and 2023, and
 # mFRR in 2025. **The latest fall is not the season**, for the same days of the year before paid far
 # more. On the same dates, DK2 paid much more than SE3, so the two latest figures are no comparison
 # of the zones. After the test year, our forecast also did no better than yesterday's prices.
@@ -191,7 +191,7 @@ show.say(
 )
 
 # %% [markdown]
-# Capacity pay rests on published prices, but [Table 9.3](#tab-sources) shows that it is not safe.
+# Capacity pay rests on published prices, but [Table 10.2](#tab-sources) shows that it is not safe.
 # One rule on headroom, or the loss of the price peaks, can take about a seventh of the income,
 # which is about as much as all activation brings. The penalty matters less, because few activations
 # fail, and the price of recovery hardly matters, because little energy is traded. A lower markup
@@ -333,11 +333,11 @@ show.table(
 )
 
 # %% [markdown]
-# Without activation, we agree with the peers in [Table 9.4](#tab-peers) on spot and FCR, and on all
-# markets in DK2. In SE3 we are well below euroflex, perhaps because we lack aFRR and keep headroom
-# for recovery. That our replayed figure lands on theirs is chance, since the two count different
-# things. We also agree with the index in February and March, but **in January we are far above
-# it.** Most of our income in that month was from mFRR up. The index is described as sharing each
+# Without activation, we agree with the peers in [Table 10.3](#tab-peers) on spot and FCR, and on
+# all markets in DK2. In SE3 we are well below euroflex, perhaps because we lack aFRR and keep
+# headroom for recovery. That our replayed figure lands on theirs is chance, since the two count
+# different things. We are near the index in March, but **in January and February we are far above
+# it.** Most of our income in January was from mFRR up. The index is described as sharing each
 # market's volume among all the batteries installed, while we assume that our bids win in full. From
 # April to September 2026, mostly after our data ends, it lay between 126 and 170.
 #
@@ -445,9 +445,9 @@ show.say(
 )
 
 # %% [markdown]
-# Duration pays mainly through the spot market: in [Table 9.5](#tab-break-even), four hours of
+# Duration pays mainly through the spot market: in [Table 10.4](#tab-break-even), four hours of
 # energy have a much higher floor for when the reserves fade. But much hangs on the starting level,
-# and 90 days are few. So we start our battery from three other levels.
+# and 90 days are few. So we start our battery from other levels.
 
 # %% tags=["hide-input"]
 # Start from other levels of income.
@@ -459,6 +459,13 @@ for zone in ZONES:
         data[zone],
         replace(site, **CHANGES["Never activated"]),
     )
+    hourly, at_once = data[zone].prices, replace(site, gates=False)
+    cheaper = replace(data[zone], prices=hourly.assign(**{k: 0.8 * hourly[k] for k in FCR}))
+    others[zone, "With FCR a fifth cheaper"] = bids, cheaper, site
+    bids = runs.bids(
+        zone, min(bids), latest[zone].index[-1].date(), "best", at_once, runs.step(1, QUICK)
+    )
+    others[zone, "With all bids at once"] = bids, data[zone], at_once
     others[zone, "The test year"] = by_day(years[zone].bids["best"]), data[zone], site
 others = runs.ledgers(others)
 
@@ -470,7 +477,7 @@ for zone in ZONES:
         "The last days": keur_per_mw(hourly_eur),
         "Without their best two": days_keur.iloc[:-2].mean(),
     }
-    for label in ("Without activation", "The test year"):
+    for label in (label for of_zone, label in others if of_zone == zone):
         levels_keur[label] = keur_per_mw(others[zone, label]["profit_eur"])
     for label, keur in levels_keur.items():
         spot_keur = batteries.at[(zone, HOURS), "spot_keur"]
@@ -484,9 +491,10 @@ show.table(
 )
 
 # %% [markdown]
-# By [Table 9.6](#tab-levels), the test year would more than triple the break-even cost. Even the
+# By [Table 10.5](#tab-levels), the test year would about triple the break-even cost. Even the
 # latest level may be too kind: in DK2 it owes much to two days and to activation, and in SE3 the
-# income was still falling within those days.
+# income was still falling within those days. SE3 also owes much to the two gates, and so to [our
+# stand-in for FCR's late price](gates.ipynb#the-test-year).
 #
 # ### The calculator
 #

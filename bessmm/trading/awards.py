@@ -84,7 +84,7 @@ def why_unbacked(request: Request, model_is_changed: bool) -> str:
             first = "Trade the battery there before midnight, and give" if h == 0 else "Give"
             return (
                 f"The mFRR won for {hours[h]:%H:%M %Z} needs an SOC from {low:g} to {high:g} MWh, "
-                f"and the day is to {which} at {soc_mwh:g}. {first} --{which}-soc-mwh in that range."
+                f"and the day is to {which} at {soc_mwh:g}. {first} --{which}-soc-mwh to suit."
             )
     cures = ["give the --start-soc-mwh and --end-soc-mwh that the offers were made for"]
     cures += ["add spot to the markets"] * (not set(TRADES) & set(request.markets))
