@@ -28,7 +28,7 @@ from bessmm.today.margins import recent_effects
 from bessmm.trading import by_day
 
 # %% tags=["parameters"]
-QUICK = False  # True runs every 36th day, and the whole chapter in about a minute
+QUICK = False  # True runs every 36th day, and the whole chapter in about two minutes
 ZONE, DAY = "SE3", date(2025, 7, 2)  # we picked a day with a long activation
 GATE_DAY = date(2025, 11, 14)  # and one in DK2 on which some offers win and some lose
 BATTERY = Battery(power_mw=10, energy_mwh=18, inverter_loss=0.05)
@@ -102,6 +102,7 @@ prices = data[ZONE].quarter_hour_prices().loc[quarters_of(hours_of(DAY))]
 is_activated = (prices["regulating_up"] >= prices["spot"] + MARKUP_EUR).to_numpy()
 in_hand_mwh = (BATTERY.start_mwh - BATTERY.min_soc_mwh) * BATTERY.efficiency
 held_mw = np.floor(min(in_hand_mwh, BATTERY.power_mw))
+assert held_mw >= 1, "mFRR needs a whole MW, with an hour of energy behind it. Enlarge BATTERY."
 ours = hold_mfrr_up(held_mw, is_activated)
 
 bids = pd.DataFrame(
@@ -149,8 +150,8 @@ with show.unless_edited():
 # the imbalance price, which is very high just then.
 #
 # FCR-N moves the state of charge too, so the package also trades ahead of an hour of mFRR, and
-# keeps more energy in hand after FCR-N. Capacity whose energy is still missing is not paid for,
-# unless an activation took it.
+# keeps more energy in hand after FCR-N. If an hour still begins with too little energy, the MW that
+# it cannot back go unpaid. Energy that the operator has just called up does not count as missing.
 #
 # ## What should we ask for mFRR?
 #
@@ -186,16 +187,18 @@ with show.unless_edited():
 # ## The policy
 #
 # In general the battery would hold a mix of FCR. Let $V(u)$ be what the best mix earns beside $u$
-# MW of mFRR up. It is a small linear program, with the last chapter's headroom and endurance. For
-# the $u$-th MW we then ask
+# MW of mFRR up. It is a small linear program, with the last chapter's headroom and endurance. We
+# leave the state of charge free, so the energy and the room that are reserved need only fit the
+# store together. For the $u$-th MW we then ask
 #
 # $$
 # c_u = V(u - 1) - V(u) - \mu,
 # $$
 #
 # where the margin $\mu$ is what a MW of mFRR is expected to earn from activation. The cheapest FCR
-# is given up first, so the prices rise in steps. The offers must also fit the battery if all of
-# them win. Here we make sure of that by offering only what the starting state of charge can back.
+# is given up first, so the prices can only rise with $u$. The offers must also fit the battery if
+# all of them win. Here we make sure of that by offering only what the starting state of charge can
+# back.
 
 
 # %%
@@ -267,29 +270,31 @@ with show.unless_edited():
 # MW displaces the same mix. The battery goes to mFRR wherever the black line rises above our
 # offers, and FCR and spot get the other hours.
 #
-# The package differs in two ways. It offers mFRR down as well, and averages the cost in each
-# direction over whether the other one wins. And it first plans the whole day, and offers what fits
-# beside that plan's spot trades. So it can charge the battery to back all 10 MW, and it keeps the
-# best hours for trading. The next cell shows what that was worth in one month.
+# The package differs in two ways. It offers mFRR down as well. If that wins, FCR-N has lost its
+# power already, and an upward MW costs less. So the package averages the two costs, by how often
+# mFRR down has lately won. It also first plans the whole day, and offers what fits beside that
+# plan's spot trades. So it can charge the battery to back all 10 MW, and it keeps the best hours
+# for trading. The next cell shows what that planning was worth in one month.
 
 # %%
-MONTH, EVERY = (date(2025, 11, 1), date(2025, 11, 30)), runs.step(1, QUICK)
+MONTH, every = (date(2025, 11, 1), date(2025, 11, 30)), runs.step(3 if QUICK else 1)
+days = pd.date_range(*MONTH).date[::every]
 
 
-def month_keur(share=1.0):
-    days = pd.date_range(*MONTH).date[::EVERY]
+def month_eur(share=1.0):
     bids = pd.concat(both_rounds(day, morning_offers(day, share)) for day in days)
-    return settle_bids(bids, danish, up_only)["profit_eur"].sum() / 1000
+    return settle_bids(bids, danish, up_only)["profit_eur"].sum()
 
 
-our_keur = month_keur()
-with_keur, without_keur = (
-    runs.backtest("DK2", *MONTH, ("best",), settings, EVERY).by_day()["best"].sum() / 1000
+our_eur = month_eur()
+with_eur, without_eur = (
+    runs.backtest("DK2", *MONTH, ("best",), settings, every).by_day()["best"].sum()
     for settings in (up_only, replace(up_only, gates=False))
 )
 show.say(
-    f"""In {MONTH[0]:%B %Y}, our policy earned {our_keur:.0f} kEUR. The package's earned
-    {with_keur:.0f}, and its bids placed all at once earned {without_keur:.0f}."""
+    f"""On {show.count(len(days), "day")} of {MONTH[0]:%B %Y}, our policy earned {our_eur:,.0f} EUR.
+    The package earned {with_eur:,.0f} with two gates, and {without_eur:,.0f} with all its bids
+    placed at once."""
 )
 
 # %% [markdown]
@@ -302,7 +307,7 @@ show.say(
 # about five minutes.
 
 # %%
-WAYS = {"At once": at_once, "Two gates": two_gates}
+WAYS, EVERY = {"At once": at_once, "Two gates": two_gates}, runs.step(1, QUICK)
 years = {
     (zone, way): runs.backtest(zone, *TEST_YEAR, STRATEGIES, settings, EVERY)
     for zone in ZONES
@@ -339,12 +344,14 @@ show.say(f"With two gates for both, `best` captured {show.listed(leads)}.")
 # With mFRR, the income in [Table 9.1](#tab-worth) was about twice that of the last chapter. It has
 # no interval, because it fell through the year, so that its months are not independent. The
 # intervals of capture do treat blocks of four weeks as independent, and so may be too narrow.
+# Hindsight does not know the activations, so on a few days a lucky strategy can capture more than
+# 100 %.
 #
 # **The main caveat is the price of FCR.** By the time that mFRR's result is known, FCR's early
 # auction has closed. We have only the mean price of the two auctions, and let it stand in for the
-# late one. So we settle the same bids again with FCR's prices a fifth lower, while the bids that
-# are placed at once keep the mean. We also look at the second half of the year, and at the days
-# that DK2 has after it.
+# late one, which is also a smaller market than the two together. So we settle the same bids again
+# with FCR's prices a fifth lower, while the bids that are placed at once keep the mean. We also
+# look at the second half of the year, and at the days that DK2 has after it.
 
 # %%
 LATE_SHARE, SECOND_HALF = 0.8, date(2025, 10, 15)
@@ -390,16 +397,17 @@ show.say(
 )
 
 # %% [markdown]
-# By [Table 9.2](#tab-gain) the two gates won, so the rest of the book uses them. They gained most
-# in the second half of the year, when mFRR had fallen to about what FCR paid and the choice between
-# them mattered. But the gain is clear only in DK2. In SE3 its interval includes 0, `simple` did
-# better without gates, and a late price that is a fifth lower takes all of it. That price need not
-# be lower: [one other backtest](https://github.com/akamaxe/nordic-bess-fcr) earned more in the late
-# auction than in the early one.
+# By [Table 9.2](#tab-gain) the two gates earned more in every period, so the rest of the book uses
+# them. The gain was largest in the second half of the year, when mFRR had fallen towards what FCR
+# paid, but half a year is too short to be sure of it. Only DK2's whole year has an interval that
+# excludes 0. In SE3, `simple` did better without gates, and a late price that is a fifth lower
+# takes all of the year's gain. That price need not be lower: [one other
+# backtest](https://github.com/akamaxe/nordic-bess-fcr) earned more in the late auction than in the
+# early one.
 #
-# **After the test year, the two gates gained next to nothing.** A likely cause is that our cost
-# looks at one hour alone. An hour of mFRR between hours of FCR-N also ties down the state of charge
-# around it, and that takes trades which we did not count.
+# **After the test year, the two gates gained next to nothing,** and with cheaper FCR they lost. A
+# likely cause is that our cost looks at one hour alone. An hour of mFRR between hours of FCR-N also
+# ties down the state of charge around it, and that takes trades which we did not count.
 #
 # ## One market at a time
 #
@@ -442,8 +450,9 @@ show.figure(fig, "fig-markets-added", caption, drawn, 0)
 
 # %% [markdown]
 # In [Figure 9.3](#fig-markets-added), each new market mostly replaces the one before it, because
-# they all compete for the same power. Quarter-hours added little, although they existed for only
-# half of this year. mFRR down paid only in SE3, since in Denmark each MW down displaces a MW up.
+# they all compete for the same power. Quarter-hours added little, partly because they existed for
+# only half of this year. mFRR down paid only in SE3, since in Denmark its price was lower, and each
+# MW down displaces a MW up.
 #
 # ## What this chapter showed
 #
@@ -482,9 +491,10 @@ show.answer(
 needs = [[1.34, 0.2], [1.34, 1]]
 without_eur, with_eur = (-linprog([-20, -5], needs, [10 - u, 10 - 0.2 * u]).fun for u in (0, 1))
 show.answer(
-    f"""It is lower. A MW of mFRR up frees 0.8 MW of downward power, and with that the battery can
-    sell 1 MW of FCR-D down for 5 EUR. That takes another 0.2 MW upward, so FCR-N falls by
-    1.2 / 1.34 MW. The cost is 20 × 1.2 / 1.34 − 5 = {without_eur - with_eur:.1f} EUR/MW."""
+    f"""It is lower. FCR-N must shrink to give mFRR a MW upward, and so it frees a MW downward too,
+    of which mFRR takes only 0.2. With the rest, the battery can sell 1 MW of FCR-D down for 5 EUR.
+    That takes another 0.2 MW upward, so FCR-N falls by 1.2 / 1.34 MW in all.
+    The cost is 20 × 1.2 / 1.34 − 5 = {without_eur - with_eur:.1f} EUR/MW."""
 )
 
 # %% [markdown]
@@ -494,8 +504,8 @@ show.answer(
 # %% tags=["hide-cell"]
 # Solution
 show.answer(
-    f"""Priced to win, the policy earned {month_keur(0):.0f} kEUR, and at twice the cost
-    {month_keur(2):.0f}, against {our_keur:.0f} at the cost. A low price sells hours that FCR would
+    f"""Priced to win, the policy earned {month_eur(0):,.0f} EUR, and at twice the cost
+    {month_eur(2):,.0f}, against {our_eur:,.0f} at the cost. A low price sells hours that FCR would
     have paid more for. A high one loses only the hours in which mFRR pays a little more than FCR,
     and still wins the peaks."""
 )

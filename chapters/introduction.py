@@ -47,7 +47,7 @@ show.say(
     price has since fallen. We simulate {battery.power_mw:g} MW and {battery.energy_mwh:g} MWh, and
     settle its bids, made in two rounds, on real prices. A simple rule with no forecast earned
     {show.listed(less)}. We leave out fees and wear, infer when the reserves were used, and assume
-    that we move no price and that late bids get the day's mean price."""
+    that we move no price and that a reserve's late auction pays as much as its early one."""
 )
 show.say(
     f"""We start from [Hameed and Træholt (2025)](https://arxiv.org/abs/2506.02837), who forecast

@@ -108,6 +108,11 @@ day = as_day(DAY or prices.index[is_priced][-1].tz_convert(MARKET_TIME).date())
 offers = bessmm.bid(data, day, "best", settings).bids
 offers = offers[offers["market"].isin(MFRR)]  # without prices for mFRR, there is nothing to offer
 bessmm.write_csv(offers, folder / "offers.csv")
+show.say(
+    f"We wrote {show.count(len(offers), 'offer')} for {day} to `offers.csv`."
+    if len(offers)
+    else "**There is no mFRR to offer, so step 5 makes all the bids.** Two gates change nothing."
+)
 
 # %% [markdown]
 # ## 4. By 08:10, read the awards
@@ -139,8 +144,7 @@ shown = pd.DataFrame(
 ).reset_index(drop=True)
 if first["cleared_eur"].isna().any():
     shown["Won"] = "see your file"
-caption = f"""Every fourth hour's offers for {day}, and whether they won. The day has
-{show.count(len(offers), "offer")}."""
+caption = f"""Every fourth hour's offers for {day}, and whether they won."""
 show.table(shown, "tab-own-bids", caption, {"MW": 0, "Asked (EUR/MW)": 2})
 
 # %% [markdown]
@@ -167,16 +171,18 @@ show.say(
 )
 
 # %% [markdown]
-# Look at [Figure 11.1](#fig-own-plan) before you send any bid. The purchases should sit in the
-# troughs of the spot price and the sales on its peaks, and the state of charge should end where it
-# began. No auction follows these, so they are priced to win: a reserve at what holding it is
-# expected to cost, and a spot trade at the exchange's limit.
+# Look at [Figure 11.1](#fig-own-plan) before you send any bid. The hatched hours are the awards.
+# Any purchases should sit in the troughs of the spot price and any sales on its peaks, and the
+# state of charge should end where it began. Our day has no trades, as its spread was too small to
+# beat the reserves after losses, fees and wear. No auction follows these, so they are priced to
+# win: a reserve at what holding it is expected to cost, and a spot trade at the exchange's limit.
 #
 # ## What this chapter showed
 #
 # `import_files` and `load_site` set up your site, and `bid` is then called once at each gate. If
-# you save the text of `SITE` as `site.toml`, you can do the same in a terminal. There a backtest
-# also writes a report of what the site would have earned:
+# you save the text of `SITE` as `site.toml`, you can do the same in a terminal. If your files have
+# no mFRR, the first `bid` already writes all the bids. A backtest also writes a report of what the
+# site would have earned:
 #
 # ```sh
 # bessmm import exports/*.csv --zone DK2 --step-minutes 15 --out prices.csv

@@ -18,12 +18,12 @@ QUICK = False  # True plans two weeks of each year, in about a minute instead of
 
 # %% tags=["remove-input"]
 # Load the data.
-show.begin(load("DK2"), chapter=11)
+show.begin(load("DK2"), chapter=12)
 
 # %% [markdown]
 # ## Gaps in the data
 #
-# [Table 11.1](#tab-cleaning) counts everything that we dropped or filled in the data of
+# [Table 12.1](#tab-cleaning) counts everything that we dropped or filled in the data of
 # [chapter 1](markets.ipynb).
 
 # %% tags=["remove-input"]
@@ -35,7 +35,7 @@ show.table(report.rename(columns=str.capitalize), "tab-cleaning", "What was drop
 # %% [markdown]
 # ## Every number in the paper
 #
-# [Table 11.2](#tab-printed) asks whether each number could have come from one of our weeks, by the
+# [Table 12.2](#tab-printed) asks whether each number could have come from one of our weeks, by the
 # rule of [the verdict](conclusions.ipynb). **Yes** means that it lies within the middle 90 % of one
 # year's weeks, and **rarely** that it lies beyond that but within their range. Each end of a range
 # gets its own answer. A share of weeks covers all three years, so we compare it with our 95 %

@@ -7,9 +7,11 @@
 #
 # The battery sells on the spot market, and stands ready in two kinds of reserve:
 # [FCR](current_rules.ipynb), which follows the frequency, and [mFRR](gates.ipynb), which the
-# operator calls up. Wherever it sells mFRR it bids at two gates, since that earned more than
-# bidding all at once. The strategy `best` is our forecast with the optimiser, `simple` is a rule
-# with neither, and `hindsight` knows the prices.
+# operator calls up. Wherever it sells mFRR it bids at two gates, which earned more than bidding all
+# at once, though clearly so only in DK2. The strategy `best` is our forecast with the optimiser,
+# `simple` is a rule with neither, `persistence` plans on yesterday's prices, and `hindsight` knows
+# the real ones. The *test year* runs from 15 April 2025 to 14 April 2026. We chose our settings on
+# the days before it, but it was prototypes on that year that suggested the two gates.
 
 # %% tags=["hide-input"]
 # Import what this chapter needs.
@@ -123,7 +125,7 @@ if len(since := history["DK2"][history["DK2"].index.date > TEST_YEAR[1]]):
 #
 # ### Our assumptions
 #
-# We take the *test year*, from 15 April 2025 to 14 April 2026, and change one assumption at a time.
+# We take the test year, and change one assumption at a time.
 # The first three cases concern capacity pay. Stockholm might need Denmark's headroom, which takes
 # new plans. The price peaks of mFRR might not survive our own bid, so we cap them. And a failed
 # activation might cost 25 times the hour's capacity pay, as it reportedly does in Norway. The other
@@ -134,7 +136,7 @@ if len(since := history["DK2"][history["DK2"].index.date > TEST_YEAR[1]]):
 NEVER_EUR = 1e6  # a markup that no price reaches
 CAP_EUR, PENALTY = 100, 25
 CHANGES = {
-    "Never activated": {"activation_markup_eur": NEVER_EUR},
+    "mFRR never activated": {"activation_markup_eur": NEVER_EUR},
     "A markup of 200 EUR": {"activation_markup_eur": 200},
     "Recovery 50 EUR worse than spot": {"intraday_spread_eur": 50},
     "Recovery at the imbalance price": {"recover_at": "imbalance"},
@@ -227,12 +229,13 @@ show.say(f"The share of the year's activation pay that came before the repair wa
 # %% [markdown]
 # On that reading the Danish activations were real, although we cannot tell whether our own bid
 # would have been among them, and we have no such record for SE3. But their prices may not return,
-# and "Never activated" is the row to use if you doubt that they will.
+# and "mFRR never activated" is the row to use if you doubt that they will.
 #
 # ### Is hindsight the ceiling?
 #
-# Our hindsight knows the auctions' prices, but not when it will be activated. On every fifth day,
-# we also let it know the activations and the frequency.
+# *Capture* is income as a share of hindsight's. Our hindsight knows the auctions' prices, but not
+# when it will be activated. On every fifth day, we also let it know the activations and the
+# frequency.
 
 # %% tags=["hide-input"]
 # Plan with full knowledge of each day, and compare.
@@ -270,9 +273,9 @@ show.say(
 )
 
 # %% [markdown]
-# That is a small share, but in an hour of scarcity even a few MW can set the price, and those hours
-# pay most. A few dozen such batteries would fill either market, so do not multiply our figures by
-# the size of a fleet.
+# FCR-N's late auction, in which we sell, is only a part of that. Our share of mFRR is small, but in
+# an hour of scarcity even a few MW can set the price, and those hours pay most. A few dozen such
+# batteries would fill either market, so do not multiply our figures by the size of a fleet.
 #
 # ### Do others find the same?
 #
@@ -445,20 +448,22 @@ show.say(
 )
 
 # %% [markdown]
-# Duration pays mainly through the spot market: in [Table 10.4](#tab-break-even), four hours of
-# energy have a much higher floor for when the reserves fade. But much hangs on the starting level,
-# and 90 days are few. So we start our battery from other levels.
+# In [Table 10.4](#tab-break-even), more hours of energy raise today's income, and also the floor
+# that the spot market sets for when the reserves fade. But much hangs on the starting level, and 90
+# days are few. So we start our battery from other levels.
 
 # %% tags=["hide-input"]
 # Start from other levels of income.
 others = {}
 for zone in ZONES:
     bids, _, site = cases[zone, HOURS, "income_keur"]
-    others[zone, "Without activation"] = (
+    others[zone, "Without mFRR's activation"] = (
         bids,
         data[zone],
-        replace(site, **CHANGES["Never activated"]),
+        replace(site, **CHANGES["mFRR never activated"]),
     )
+    calm = replace(data[zone], frequency=0 * data[zone].frequency + 50)
+    others[zone, "Without FCR's energy"] = bids, calm, site
     hourly, at_once = data[zone].prices, replace(site, gates=False)
     cheaper = replace(data[zone], prices=hourly.assign(**{k: 0.8 * hourly[k] for k in FCR}))
     others[zone, "With FCR a fifth cheaper"] = bids, cheaper, site
@@ -493,8 +498,9 @@ show.table(
 # %% [markdown]
 # By [Table 10.5](#tab-levels), the test year would about triple the break-even cost. Even the
 # latest level may be too kind: in DK2 it owes much to two days and to activation, and in SE3 the
-# income was still falling within those days. SE3 also owes much to the two gates, and so to [our
-# stand-in for FCR's late price](gates.ipynb#the-test-year).
+# income was still falling within those days. FCR's energy rests on a frequency that is borrowed
+# from other years. And SE3 owes much to the two gates, and so to [our stand-in for FCR's late
+# price](gates.ipynb#the-test-year).
 #
 # ### The calculator
 #
