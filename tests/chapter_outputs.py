@@ -8,12 +8,13 @@ import nbformat
 import pytest
 
 from bessmm.book import notebooks
+from bessmm.book.pdf import BROWSERS
 from bessmm.data import has_study_data
 
 ROOT = Path(__file__).parents[1]
 SCRIPTS = sorted(ROOT.glob("chapters/*.py"))
 SAMPLE_OUTPUTS = ROOT / "tests" / "sample_outputs"  # results on synthetic data
-BROWSER = next(filter(None, map(shutil.which, ["chromium", "google-chrome"])), None)
+BROWSER = next(filter(None, map(shutil.which, BROWSERS)), None)
 each_chapter = pytest.mark.parametrize("script", SCRIPTS, ids=lambda path: path.stem)
 
 

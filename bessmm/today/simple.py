@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from bessmm.battery import end_value_eur, full_cycles, spare_mwh, stored_mwh
-from bessmm.bid_rules import lots
+from bessmm.battery import full_cycles
 from bessmm.clock import hours_of, midnight
 from bessmm.errors import BessmmError, MissingData
-from bessmm.markets import MINUTES_PER_HOUR, TABLE, TRADES, called, price_column, reserves, wins
+from bessmm.markets import MINUTES_PER_HOUR, TRADES, called, price_column, reserves, wins
 from bessmm.outages import touched
 from bessmm.planning.highs import Infeasible
 from bessmm.planning.plan import Plan
 from bessmm.planning.request import ByHour, Request
 from bessmm.planning.strategies import all_day
 from bessmm.settings import Settings
+from bessmm.today.end_trades import traded_eur, way_to_the_end
 from bessmm.today.margins import recent_effects
 from bessmm.today.mix import best_mix_mw, left_beside, shrunk_mw
 from bessmm.today.offers import at_cost_eur
@@ -69,7 +69,7 @@ def simple(request: Request) -> Plan:
     if not (markets := reserves(request.markets)):
         raise request.lacking("simple", "a reserve", reserves())
     is_open = ~touched(settings.unavailable, hours_of(request.day), MINUTES_PER_HOUR)
-    trades, soc_mwh = _way_to_the_end(request, np.flatnonzero(is_open).tolist())
+    trades, soc_mwh = way_to_the_end(request, np.flatnonzero(is_open).tolist())
     is_open[[hour for hour, *_ in trades]] = False
     record = Record(request, markets, is_open)
 
@@ -88,7 +88,7 @@ def simple(request: Request) -> Plan:
 
     profit_eur = plan.expected_profit_eur
     if trades:
-        profit_eur += _traded_eur(sold_mwh, bought_mwh, record.prices["spot"].mean(), settings)
+        profit_eur += traded_eur(sold_mwh, bought_mwh, record.prices["spot"].mean(), settings)
     return replace(
         plan,
         expected_profit_eur=profit_eur,
@@ -146,41 +146,3 @@ def _beside(
     mix_mw = record.best_mix_mw(fcr, zone, held, most_cycles - won_cycles)
     plan = _plan(request, record, shrunk_mw(mix_mw, won_mw, zone, held), trades)
     return replace(plan, expected_cycles=plan.expected_cycles + won_cycles)
-
-
-def _way_to_the_end(request: Request, open_hours: list[int]) -> tuple[list[tuple], float]:
-    """Trades at full power that lead to the end SOC, and the SOC at which the reserves are held.
-
-    They come first or last in the day, so that this is the SOC nearer to the middle.
-    """
-    settings, battery = request.settings, request.settings.battery
-    if not settings.changes_soc:
-        return [], battery.start_mwh
-    change_mwh = settings.end_mwh - battery.start_mwh
-    market = "spot_buy" if change_mwh > 0 else "spot_sell"
-    if market not in request.markets or not (sizes := lots(market, request.known.zone, settings)):
-        raise Infeasible(settings.out_of_reach)
-    [(lot_mw, _, most)] = sizes
-    lot_mwh = float(stored_mwh(battery, -np.sign(change_mwh) * lot_mw))
-    count = round(change_mwh / lot_mwh)
-    count -= min(spare_mwh(battery, {}, battery.start_mwh + count * lot_mwh)) < -1e-9
-    if count > most * len(open_hours):
-        raise Infeasible(settings.out_of_reach)
-
-    ends_mwh = battery.start_mwh, round(battery.start_mwh + count * lot_mwh, 9)
-    soc_mwh = max(ends_mwh, key=lambda mwh: min(spare_mwh(battery, {}, mwh)))
-    hours = open_hours[::-1] if soc_mwh == battery.start_mwh else open_hours
-    limit_eur = TABLE[market].winning_eur(midnight(request.day))
-    counts = [min(most, left) for left in range(count, 0, -most)]
-    return [
-        (h, market, round(n * lot_mw, 9), limit_eur) for h, n in zip(hours, counts, strict=False)
-    ], soc_mwh
-
-
-def _traded_eur(sold_mwh: float, bought_mwh: float, spot_eur: float, settings: Settings) -> float:
-    """What the trades earn at one price, with the change in the SOC."""
-    battery, given = settings.battery, sold_mwh - bought_mwh
-    eur = given * spot_eur - battery.wear_eur_per_mwh * abs(given)
-    if settings.end_soc != "free":
-        eur += end_value_eur(battery, stored_mwh(battery, given), spot_eur)
-    return float(eur - settings.fees_eur(sold_mwh, bought_mwh))

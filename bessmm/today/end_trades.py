@@ -1,0 +1,49 @@
+"""How `simple`, which has no optimiser, reaches an end SOC that is not its start."""
+
+import numpy as np
+
+from bessmm.battery import end_value_eur, spare_mwh, stored_mwh
+from bessmm.bid_rules import lots
+from bessmm.clock import midnight
+from bessmm.markets import TABLE
+from bessmm.planning.highs import Infeasible
+from bessmm.planning.request import Request
+from bessmm.settings import Settings
+
+
+def way_to_the_end(request: Request, open_hours: list[int]) -> tuple[list[tuple], float]:
+    """Trades at full power that lead to the end SOC, and the SOC at which the reserves are held.
+
+    They come first or last in the day, so that this is the SOC nearer to the middle.
+    """
+    settings, battery = request.settings, request.settings.battery
+    if not settings.changes_soc:
+        return [], battery.start_mwh
+    change_mwh = settings.end_mwh - battery.start_mwh
+    market = "spot_buy" if change_mwh > 0 else "spot_sell"
+    if market not in request.markets or not (sizes := lots(market, request.known.zone, settings)):
+        raise Infeasible(settings.out_of_reach)
+    [(lot_mw, _, most)] = sizes
+    lot_mwh = float(stored_mwh(battery, -np.sign(change_mwh) * lot_mw))
+    count = round(change_mwh / lot_mwh)
+    count -= min(spare_mwh(battery, {}, battery.start_mwh + count * lot_mwh)) < -1e-9
+    if count > most * len(open_hours):
+        raise Infeasible(settings.out_of_reach)
+
+    ends_mwh = battery.start_mwh, round(battery.start_mwh + count * lot_mwh, 9)
+    soc_mwh = max(ends_mwh, key=lambda mwh: min(spare_mwh(battery, {}, mwh)))
+    hours = open_hours[::-1] if soc_mwh == battery.start_mwh else open_hours
+    limit_eur = TABLE[market].winning_eur(midnight(request.day))
+    counts = [min(most, left) for left in range(count, 0, -most)]
+    return [
+        (h, market, round(n * lot_mw, 9), limit_eur) for h, n in zip(hours, counts, strict=False)
+    ], soc_mwh
+
+
+def traded_eur(sold_mwh: float, bought_mwh: float, spot_eur: float, settings: Settings) -> float:
+    """What the trades earn at one price, with the change in the SOC."""
+    battery, given = settings.battery, sold_mwh - bought_mwh
+    eur = given * spot_eur - battery.wear_eur_per_mwh * abs(given)
+    if settings.end_soc != "free":
+        eur += end_value_eur(battery, stored_mwh(battery, given), spot_eur)
+    return float(eur - settings.fees_eur(sold_mwh, bought_mwh))
