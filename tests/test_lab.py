@@ -17,7 +17,7 @@ from chapter_outputs import BROWSER, ROOT, texts, with_outputs_for_this_data
 from bessmm.book import notebooks, show
 
 pytestmark = [pytest.mark.book, pytest.mark.skipif(not BROWSER, reason="needs Chromium")]
-PANEL = "jupyterapp.shell.currentWidget"
+PANEL = "jupyterapp?.shell.currentWidget"
 CELLS = f"{PANEL}.content.widgets"
 PATIENCE_MS = 120_000
 

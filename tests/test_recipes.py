@@ -37,7 +37,8 @@ def test_the_python_recipes_do_what_they_say(tmp_path):
     checks = """
 assert ledger["profit_eur"].sum() > 0
 assert result.bids["best"].query("market == 'fcr_n'")["size_mw"].max() <= 3
-assert plan.bids.query("market == 'fcr_n'")["size_mw"].max() > 3
+free = bessmm.run_backtest(data, *days, "best", settings)
+assert free.bids["best"].query("market == 'fcr_n'")["size_mw"].max() > 3
 assert "ffr" in set(ffr_plan.bids["market"])
 """
     run([sys.executable, "-c", blocks("python") + checks], tmp_path)
