@@ -20,8 +20,8 @@ from bessmm.paper.strategies import Design, best
 from bessmm.parallel import as_finished
 from bessmm.scenarios import columns_for, real_day
 from bessmm.settings import Settings
-from bessmm.trading import optimize_bids, replay
-from bessmm.trading.bidding import bid, request_for
+from bessmm.trading import bid, optimize_bids, replay
+from bessmm.trading.asking import request_for
 
 DAYS = [date(2019, 2, 1) + timedelta(n) for n in range(0, 334, 4)]
 LEVELS = np.arange(1, 10) / 10

@@ -18,7 +18,7 @@ from bessmm import Battery, Settings, load, run_backtest
 from bessmm.clock import midnight
 from bessmm.markets import TABLE
 from bessmm.today.strategies import Design, best
-from bessmm.trading.bidding import request_for
+from bessmm.trading.asking import request_for
 
 SETTINGS = Settings(
     battery=Battery(power_mw=10, energy_mwh=18, inverter_loss=0.05), rules="current"

@@ -177,10 +177,19 @@ class Settings:
             },
         }
         return [
-            f"{_flag(name)} {getattr(self, name)} has no effect, as {why}.".replace(" True", "")
+            f"{self._as_typed(name)} has no effect, as {why}."
             for name, why in reasons.items()
             if why and getattr(self, name) != getattr(usual, name)
         ]
+
+    def _as_typed(self, name: str) -> str:
+        value = getattr(self, name)
+        return _flag(name) if value is True else f"{_flag(name)} {value}"
+
+    @property
+    def has_two_gates(self) -> bool:
+        """Only mFRR has a gate of its own, so without it `gates` changes nothing."""
+        return self.gates and bool(called(self.wanted_markets))
 
     @property
     def connection_mw(self) -> tuple[float, float]:

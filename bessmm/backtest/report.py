@@ -15,7 +15,7 @@ from bessmm.battery import full_cycles
 from bessmm.clock import MARKET_TIME
 from bessmm.data import MarketData
 from bessmm.ledger import FEES_COLUMN, part_label, profit_in_parts
-from bessmm.markets import TABLE, TRADES, called
+from bessmm.markets import TABLE, TRADES
 from bessmm.settings import Settings
 
 SIGNATURE = '<meta name="generator" content="bessmm">'
@@ -59,7 +59,6 @@ def page(
         settings=settings,
         battery=settings.battery,
         markets=[TABLE[k].label for k in settings.wanted_markets if _has_prices(k, data, result)],
-        has_gates=settings.gates and bool(called(settings.wanted_markets)),
         outages=map(outages.in_words, settings.unavailable or ()),
         forecast=settings.forecast and Path(settings.forecast).name,
         every=every,

@@ -53,14 +53,14 @@ class Backtest:
     yardstick as "hindsight", and with `out` also "simple", unless that is among the strategies.
     """
 
-    bids: dict[str, pd.DataFrame]  # by strategy
-    ledgers: dict[str, pd.DataFrame]  # by strategy
-    daily: pd.DataFrame  # one row a strategy and day
-    skipped: dict[date, str]  # with the reason
+    bids: dict[str, pd.DataFrame]
+    ledgers: dict[str, pd.DataFrame]
+    daily: pd.DataFrame
+    skipped: dict[date, str]
     battery: Battery
     synthetic: bool
-    case: str = ""  # the zone, the rules and the battery, in words
-    rules_had_ended: bool = False  # on some of the days
+    case: str = ""
+    rules_had_ended: bool = False
     references: dict[str, pd.DataFrame] = field(default_factory=dict)
     no_simple: dict[date, str] = field(default_factory=dict)  # with the reason
     notes: tuple[str, ...] = ()  # the days' notices

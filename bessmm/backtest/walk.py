@@ -30,14 +30,14 @@ from bessmm.planning.request import Build, Extension
 from bessmm.scenarios.columns import REGULATING_DAYS
 from bessmm.settings import Settings, checked_settings
 from bessmm.trading import coverage, remarks
-from bessmm.trading.bidding import (
+from bessmm.trading.asking import (
     SCENARIO_COUNTS,
     Strategy,
     check_strategy,
     history_days,
     request_for,
-    whole_day,
 )
+from bessmm.trading.rounds import whole_day
 from bessmm.trading.settling import day_to_settle, settle_days
 from bessmm.trading.wings import STRATEGIES, wing_of
 

@@ -201,15 +201,14 @@ def backtest(
 def _introduce(data: "MarketData", settings: "Settings", last_day: date, as_json: bool) -> dict:
     """Say what the result is for, and what it rests on. Returns the same as fields for JSON."""
     from bessmm.markets import REGULATING
-    from bessmm.trading.remarks import describe, describe_site, ended_rules
+    from bessmm.trading.remarks import RULES_HAD_ENDED, describe, describe_site, ended_rules
 
     columns, has_ended = set(data.prices), bool(ended_rules(data, last_day, settings))
     if "spot" not in columns and settings.end_soc != "free":
         notices.warning("The prices have no spot column, so the energy left over is not valued.")
     if absent := sorted(set(REGULATING) - columns):
         notices.warning(f"The prices lack {' and '.join(absent)}. Spot stands in where needed.")
-    caveat = " The real market had left these rules by then." * has_ended
-    state(describe(data.zone, settings) + caveat, as_json)
+    state(describe(data.zone, settings) + f" {RULES_HAD_ENDED}" * has_ended, as_json)
     if site := describe_site(settings):
         state(site, as_json)
     case = {"zone": data.zone, "rules": settings.rules.name, "rules_had_ended": has_ended}

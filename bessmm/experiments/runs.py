@@ -16,7 +16,9 @@ from bessmm.parallel import as_finished
 from bessmm.scenarios import Scenarios, columns_for, real_day
 from bessmm.scenarios.columns import REGULATING_DAYS
 from bessmm.settings import Settings
-from bessmm.trading.bidding import history_days, optimize_bids, request_for, whole_day
+from bessmm.trading.asking import history_days, request_for
+from bessmm.trading.optimising import optimize_bids
+from bessmm.trading.rounds import whole_day
 from bessmm.trading.settling import by_day, replay, settle_days
 
 START, END = "2020-01-01", "2021-12-31"  # of the headline. Every choice was made on 2019

@@ -22,7 +22,7 @@ HOLDS, IN_PART, UNCLEAR = "holds", "holds in part", "is unclear"
 NOT_SEEN, FAILS = "is not seen in our corrected model", "does not hold"
 NOT_TESTABLE = "is not testable"
 ORDER = (HOLDS, IN_PART, UNCLEAR, NOT_SEEN, FAILS, NOT_TESTABLE)
-HOW_OFTEN = "{:.0f} % of the time"
+HOW_OFTEN = "% of the time"
 PAPER_GAIN_PCT = 49  # of a week of 2021 over the same week of 2019
 
 
@@ -87,14 +87,14 @@ def tested(
     samples: dict[str, pd.Series],
     above: float,
     below: float = np.inf,
-    figure: str = "{:z.0f} %",
+    unit: str = "%",
+    decimals: int = 0,
 ) -> Part:
     """A claim about the mean of each sample. `evidence` has a {} where their figures go."""
     intervals = {name: mean_interval(values) for name, values in samples.items()}
     outcomes = {judge(interval, above, below) for interval in intervals.values()}
-    decimals = int(".1f" in figure)
     figures = [
-        f"{figure.format(values.mean())} {name}".strip()
+        f"{values.mean():z.{decimals}f} {unit} {name}".strip()
         + f" ({as_text(intervals[name], decimals)})"
         for name, values in samples.items()
     ]
@@ -146,7 +146,7 @@ def _on_forecasts(rule: Rule) -> list[Sentence]:
             "by the error in euros": lead["euro_mape_pct"] < 0,
         }
         samples = {name: 100.0 * wins for name, wins in by.items()}
-        return tested(claim, topic, "it leads {}", samples, rule.most, figure=HOW_OFTEN)
+        return tested(claim, topic, "it leads {}", samples, rule.most, unit=HOW_OFTEN)
 
     later, danish = "Our Norwegian FCR-N prices are from 2024-2025.", ("fcr_n", "DK2")
     return [
@@ -185,7 +185,7 @@ def _on_bids(trials: Experiments, rule: Rule) -> list[Sentence]:
         "the GAM agrees with hindsight {}",
         by_year(100.0 * (leads[0] == leads[1])),
         above=rule.most,
-        figure=HOW_OFTEN,
+        unit=HOW_OFTEN,
     )
     profit = tested(
         "Profit hardly moves",
@@ -194,7 +194,7 @@ def _on_bids(trials: Experiments, rule: Rule) -> list[Sentence]:
         by_year(trials.menu_gain_pct()),
         above=-rule.slight,
         below=rule.slight,
-        figure="{:z.1f} %",
+        decimals=1,
     )
     cost = Part("Cost hardly moves", NOT_TESTABLE, "The paper does not define its cost.", "cost")
     shift = tested(
@@ -203,7 +203,8 @@ def _on_bids(trials: Experiments, rule: Rule) -> list[Sentence]:
         "its share of the hours changes by {}",
         by_year(fixed["fcr_n"] - real["fcr_n"]),
         above=rule.slight,
-        figure="{:z.1f} points",
+        unit="points",
+        decimals=1,
     )
     return [
         Sentence(
@@ -244,7 +245,7 @@ def _on_years(trials: Experiments, rule: Rule) -> list[Sentence]:
         "its price at 10:00-14:00, Tuesday to Thursday, is {}",
         of(level_pct, first),
         above=100 + rule.slight,
-        figure="{:z.0f} % of the week's mean",
+        unit="% of the week's mean",
     )
     fcr_d = tested(
         f"FCR-D takes nearly all hours in {second}",

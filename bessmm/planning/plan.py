@@ -35,14 +35,14 @@ class Plan:
     """
 
     bids: pd.DataFrame  # time, market, size_mw, price_eur; with quarter-hour bids also minutes
-    expected_profit_eur: float  # the optimiser's own estimate; settlement may differ
+    expected_profit_eur: float
     scenario_profit_eur: np.ndarray
-    expected_wins: float  # how many of the bids the optimiser expects to be accepted
-    gap: float  # no bids beat the objective by more than this share
-    status: str  # "optimal", "within gap", "stopped early" or "not optimised"
+    expected_wins: float
+    gap: float
+    status: str
     scenarios: Scenarios | None = field(default=None, repr=False)  # that it was optimised for
-    expected_capacity_eur: float = np.nan  # the part of the profit that is pay for standing ready
-    expected_cycles: float = np.nan  # under energy management
+    expected_capacity_eur: float = np.nan
+    expected_cycles: float = np.nan
     counts_on: pd.DataFrame | None = field(default=None, repr=False)
 
 

@@ -101,7 +101,8 @@ def all_day(
     trades: Iterable[tuple] = (),
 ) -> Plan:
     """The plan of `simple`: a mix in each hour not skipped. Sizes and prices may be by hour."""
-    if request.won_mw is None and not any(map(np.any, mix_mw.values())):
+    is_only_round = request.awards is None and not request.is_morning
+    if is_only_round and not any(map(np.any, mix_mw.values())):
         why = "no bid, as no reserve could be held all day at a profit"
         request.notes.add("simple", why, 1, "days")
     hours = hours_of(request.day)

@@ -11,6 +11,7 @@ from bessmm.backtest import Backtest
 from bessmm.ledger import profit_by_market
 from bessmm.markets import TABLE
 from bessmm.plots.look import COLOURS, LABELS, OWN_COLOURS, STYLE
+from bessmm.trading.remarks import RULES_HAD_ENDED
 
 
 def hours_by_market_pct(ledger: pd.DataFrame) -> pd.Series:
@@ -61,8 +62,6 @@ def backtest_summary(result: Backtest) -> Figure:
             ax.grid(axis="y", visible=False)
         days = result.by_day().index
         source = " (synthetic data)" if result.synthetic else ""
-        case = (
-            result.case + "\nThe real market had left these rules by then." * result.rules_had_ended
-        )
+        case = result.case + f"\n{RULES_HAD_ENDED}" * result.rules_had_ended
         fig.suptitle(f"Backtest of {len(days)} days, {days[0]} to {days[-1]}{source}\n{case}")
     return fig

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bessmm.battery import full_cycles, spare_mwh
-from bessmm.bid_rules import by_quarter_mw, needs
+from bessmm.bid_rules import by_quarter_mw, needs, times_that_fit
 from bessmm.clock import clock_hours, hours_of, quarters_of
 from bessmm.forecast.day_ahead import by_clock
 from bessmm.markets import (
@@ -102,9 +102,8 @@ def _sizes_mw(
     for market in sorted(sizes_mw, key=lambda k: -mean_eur[price_column(k)].mean()):
         step_mw = TABLE[market].step_mw
         per_lot = needs({market: step_mw}, scenarios.zone, battery)
-        left = free - needs(sizes_mw, scenarios.zone, battery) + ROUNDING_MW
-        more_lots = np.floor(left[:, per_lot > 0] / per_lot[per_lot > 0]).min(axis=1)
-        sizes_mw[market] = sizes_mw[market] + step_mw * more_lots.clip(min=0)
+        left = free - needs(sizes_mw, scenarios.zone, battery)
+        sizes_mw[market] = sizes_mw[market] + step_mw * np.floor(times_that_fit(per_lot, left))
 
     given_mwh = bid_mw["spot_sell"].sum() / QUARTERS + REMAINDER_MWH
     given_mwh += sum(np.max(problem.throughput[k]) * mw.sum() for k, mw in sizes_mw.items())

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from bessmm.battery import spare_mwh
-from bessmm.bid_rules import lots, needs
+from bessmm.bid_rules import lots, needs, times_that_fit
 from bessmm.planning.request import ByHour
-from bessmm.settings import ROUNDING_MW, Settings
+from bessmm.settings import Settings
 
 INTEGER, SEMI_INTEGER = 1, 3  # as SciPy numbers them. The second is 0, or within its bounds
 
@@ -42,7 +42,7 @@ def best_mix_mw(
 
 def left_beside(held_mw: ByHour, zone: str, settings: Settings) -> np.ndarray:
     """By hour, the four `needs` that these reserves leave."""
-    return _in_hand(settings) - needs(held_mw, zone, settings.battery) + ROUNDING_MW
+    return _in_hand(settings) - needs(held_mw, zone, settings.battery)
 
 
 def shrunk_mw(mix_mw: dict[str, float], held_mw: ByHour, zone: str, settings: Settings) -> ByHour:
@@ -50,11 +50,11 @@ def shrunk_mw(mix_mw: dict[str, float], held_mw: ByHour, zone: str, settings: Se
     if not any(mix_mw.values()):
         return {}
     needed = needs(mix_mw, zone, settings.battery)
-    share = (left_beside(held_mw, zone, settings)[..., needed > 0] / needed[needed > 0]).min(-1)
+    share = times_that_fit(needed, left_beside(held_mw, zone, settings)).clip(max=1)
     result = {}
     for market, mw in mix_mw.items():
         [(lot_mw, fewest, _)] = lots(market, zone, settings)
-        count = np.floor(share.clip(0, 1) * round(mw / lot_mw))
+        count = np.floor(share * round(mw / lot_mw))
         result[market] = lot_mw * count * (count >= fewest)
     return result
 

@@ -15,7 +15,7 @@ from bessmm.planning.highs import Infeasible
 from bessmm.planning.plan import Plan
 from bessmm.planning.request import ByHour, Request
 from bessmm.planning.strategies import all_day
-from bessmm.settings import Settings
+from bessmm.settings import ROUNDING_MW, Settings
 from bessmm.today.end_trades import traded_eur, way_to_the_end
 from bessmm.today.margins import recent_effects
 from bessmm.today.mix import best_mix_mw, left_beside, shrunk_mw
@@ -137,7 +137,7 @@ def _beside(
     trades: list,
 ) -> Plan:
     zone, fcr = request.known.zone, [k for k in record.bid_eur if k not in called()]
-    if (left_beside(won_mw, zone, held) < 0).any():
+    if (left_beside(won_mw, zone, held) < -ROUNDING_MW).any():
         raise BessmmError(
             f"At {held.battery.start_mwh:g} MWh the store cannot back the mFRR that was won, and "
             "'simple' makes no trades for that. Use --strategy best."

@@ -9,7 +9,7 @@ from math import prod
 
 import numpy as np
 
-from bessmm.battery import reserved_mwh
+from bessmm.bid_rules import needs
 from bessmm.markets import REMAINDER_MWH, TABLE, TRADES, reserves
 from bessmm.planning.objective import Model
 from bessmm.today.offers import change_eur, remainder_eur
@@ -85,9 +85,8 @@ def _choices(m: Model, markets: list[str]) -> tuple[np.ndarray, np.ndarray]:
     trades = np.array([pair for pair in product(*sizes[:2]) if 0 in pair])
     mixes = np.array(list(product(*sizes[2:])), int)
     lots = np.hstack([trades.repeat(len(mixes), axis=0), np.tile(mixes, (len(trades), 1))])
-    mw = lots * [TABLE[k].step_mw for k in markets]
-    needs_mwh = (mw @ [reserved_mwh(battery, {k: 1}) for k in markets]).round(12)
-    needs_mw = mw @ [TABLE[k].headroom_in(m.scenarios.zone) for k in markets]
+    mw = {k: TABLE[k].step_mw * count for k, count in zip(markets, lots.T, strict=True)}
+    needs_mw, needs_mwh = np.hsplit(needs(mw, m.scenarios.zone, battery).round(12), 2)
     allowed = (needs_mw <= np.add(m.settings.power_mw, ROUNDING)).all(axis=1)
     allowed &= needs_mwh.sum(axis=1) <= battery.usable_mwh + ROUNDING
     return lots[allowed], needs_mwh[allowed]

@@ -1,6 +1,7 @@
 """Bid and settle under any rules. `wings` chooses between the paper's market and today's."""
 
-from bessmm.trading.bidding import bid, optimize_bids
+from bessmm.trading.bidding import bid
+from bessmm.trading.optimising import optimize_bids
 from bessmm.trading.settling import by_day, replay, settle_bids
 from bessmm.trading.wings import STRATEGIES
 

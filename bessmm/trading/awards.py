@@ -1,5 +1,6 @@
 """The mFRR that a user has won: its checks, and why a battery may be unable to back it."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -7,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bessmm.battery import reserved_mwh
-from bessmm.bid_rules import check_form, check_together, minutes_of
+from bessmm.bid_checks import Fault, check_form, faults
+from bessmm.bid_rules import minutes_of
 from bessmm.clock import MARKET_TIME, hours_of
 from bessmm.data.importer.bids import read_awards
 from bessmm.errors import BessmmError, check_type, notices
@@ -29,11 +31,10 @@ def checked(won: pd.DataFrame | Path | str, request: Request) -> pd.DataFrame:
         return bids_table(hours_of(request.day), [])
     if repeats := awards.duplicated().sum():
         notices.info(f"Identical awards were added up, as steps of an offer (rows: {repeats}).")
-    try:
-        check_fit(awards, request)
-    except BessmmError as error:
-        fault = str(error).removeprefix("Bids").rsplit(". ", 1)[0]
-        raise BessmmError(f"The awards{fault}. Check them, and the site's figures.") from None
+    for when, fault in misfits(awards, request):
+        raise BessmmError(
+            f"The awards for {when}: {fault.cause}. Check them, and the site's figures."
+        )
     return awards
 
 
@@ -46,10 +47,9 @@ def _as_bids(awards: pd.DataFrame, request: Request) -> pd.DataFrame:
         ) from None
     awards = awards[BID_COLUMNS].assign(minutes=minutes_of(awards))
     for time, market, size_mw, _, minutes in awards.itertuples(index=False):
-        local = time.tz_convert(MARKET_TIME)
         if market not in called():
             fault = f"is in {market}. Keep only {' and '.join(called())}, which clear first"
-        elif local.date() != request.day:
+        elif time.tz_convert(MARKET_TIME).date() != request.day:
             fault = f"is not on {request.day}. Give that day's alone, and check their time zone"
         elif time.timestamp() % 3600 or minutes != MINUTES_PER_HOUR:
             fault = "is not for a whole hour. Give one row for each hour"
@@ -57,14 +57,19 @@ def _as_bids(awards: pd.DataFrame, request: Request) -> pd.DataFrame:
             fault = f"is {size_mw:g} MW. Give 0 or more, in steps of {TABLE[market].step_mw:g} MW"
         else:
             continue
-        raise BessmmError(f"The award for {local:%Y-%m-%d %H:%M %Z} {fault}.")
+        raise BessmmError(f"The award for {_local(time)} {fault}.")
     return awards.assign(time=awards["time"].dt.tz_convert("UTC"))[awards["size_mw"] > 0]
 
 
-def check_fit(bids: pd.DataFrame, request: Request) -> None:
+def misfits(bids: pd.DataFrame, request: Request) -> Iterator[tuple[str, Fault]]:
     """Awards, and any later bids beside them, must fit the power in whichever market they are."""
     settings = replace(request.settings, markets=("all",), gates=True)
-    check_together(bids, settings, request.known.zone, list(map(price_column, TABLE)))
+    for time, fault in faults(bids, settings, request.known.zone, list(map(price_column, TABLE))):
+        yield _local(time), fault
+
+
+def _local(time: pd.Timestamp) -> str:
+    return f"{time.tz_convert(MARKET_TIME):%Y-%m-%d %H:%M %Z}"
 
 
 def why_unbacked(request: Request, model_is_changed: bool) -> str:

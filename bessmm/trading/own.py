@@ -8,7 +8,8 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from bessmm.bid_rules import check_bids, minutes_of
+from bessmm.bid_checks import check_bids
+from bessmm.bid_rules import minutes_of
 from bessmm.clock import hours_of, quarters_of
 from bessmm.data import MarketData
 from bessmm.errors import BessmmError

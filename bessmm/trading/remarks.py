@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bessmm.battery import full_cycles, reserved_mwh
-from bessmm.bid_rules import check_bids, is_early, lots, oversold_hours, room_for_mw, standing
+from bessmm.bid_checks import check_bids
+from bessmm.bid_rules import is_early, lots, oversold_hours, room_for_mw, standing
 from bessmm.clock import MARKET_TIME, hours_of, on_grid
 from bessmm.data import MarketData
 from bessmm.data.notes import Notes
@@ -21,6 +22,7 @@ from bessmm.rules import LAST_PAY_AS_BID_DAY
 from bessmm.scenarios import columns_for
 from bessmm.settings import Settings
 
+RULES_HAD_ENDED = "The real market had left these rules by then."
 LARGE_SHARE = 0.1  # of what the operator buys
 LARGE_MW = 10.0  # of any bid: over half of the FCR-N that DK2 bought in 2021
 
@@ -52,9 +54,7 @@ def describe_site(settings: Settings) -> str:
     ]
     parts += [f"ending at {settings.end_mwh:g} MWh"] * settings.changes_soc
     parts += [f"unavailable {in_words(outage)}" for outage in settings.unavailable or ()]
-    parts += ["mFRR offered at its own gate"] * bool(
-        settings.gates and called(settings.wanted_markets)
-    )
+    parts += ["mFRR offered at its own gate"] * settings.has_two_gates
     return f"Site: {', '.join(parts)}." if parts else ""
 
 
@@ -120,11 +120,7 @@ def on_solve(plan: Plan) -> None:
 
 def on_request(request: Request) -> None:
     on_settings(request.settings, request.notes)
-    if (
-        request.settings.gates
-        and called(request.settings.wanted_markets)
-        and not called(request.markets)
-    ):
+    if request.settings.has_two_gates and not called(request.markets):
         request.notes.add("all bids", "placed at once, as mFRR has no prices", 1, "days")
     _note_small_battery(request)
     _note_step(request)

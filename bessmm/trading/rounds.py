@@ -1,37 +1,62 @@
-"""The two rounds of a day with two gates, for any strategy."""
+"""From a strategy's answer to its bids: all at once, or in the two rounds of two gates."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from bessmm.bid_rules import is_early
+from bessmm.bid_rules import is_early, standing
 from bessmm.clock import hours_of
 from bessmm.data import MarketData
 from bessmm.errors import BessmmError
 from bessmm.markets import TRADES, called, price_column
 from bessmm.planning.highs import Infeasible
 from bessmm.planning.plan import Plan
-from bessmm.planning.request import Problem, Request
+from bessmm.planning.request import Build, Extension, Problem, Request
 from bessmm.today import gates
 from bessmm.today.margins import recent_effects
-from bessmm.trading import awards
+from bessmm.trading import awards, remarks
+from bessmm.trading.asking import Strategy, asked
+from bessmm.trading.optimising import optimised
 
-Solve = Callable[[Problem], Plan]
 STATUSES = ["optimal", "within gap", "stopped early", "not optimised"]
 
 
-def morning(made: Problem | Plan, request: Request, solve: Solve) -> Plan:
-    """Of bids that a strategy makes itself, those for mFRR are its offers."""
-    plan = solve(made) if isinstance(made, Problem) else made
-    plan = replace(plan, counts_on=plan.bids[plan.bids["market"].isin(TRADES)])
-    if isinstance(made, Problem) and not made.is_certain:
-        return replace(plan, bids=gates.morning_offers(made, plan, request))
-    return replace(plan, bids=plan.bids[is_early(plan.bids)].reset_index(drop=True))
+def whole_day(
+    request: Request,
+    strategy: Strategy,
+    data: MarketData,
+    extend: Extension | None = None,
+    build: Build | None = None,
+) -> Plan:
+    """All of a day's bids. With two gates, `data` gives the morning's result between the rounds."""
+    if request.is_morning and strategy == "hindsight":  # which has no result to wait for
+        request = replace(request, settings=replace(request.settings, gates=False))
+    made = asked(request, strategy, extend, build)
+    first = due(made, request)
+    if not request.is_morning:
+        return first
+    request = after(request, standing(first.bids, data.prices), strategy, data)
+    if callable(strategy) or isinstance(made, Plan):  # ours would only repeat their forecast
+        made = asked(request, strategy, extend, build)
+    return _joined(first, due(made, request), request, data)
 
 
-def after(request: Request, won: pd.DataFrame, strategy: object, data: MarketData) -> Request:
+def due(made: Problem | Plan, request: Request) -> Plan:
+    """The bids that are due now: all of them, or those of one of two rounds."""
+    if request.won_mw is not None:
+        plan = _later(made, request)
+    elif request.is_morning:
+        plan = _morning(made, request)
+    else:
+        plan = optimised(made) if isinstance(made, Problem) else made
+    if isinstance(made, Problem) and (made.extend or made.build):
+        remarks.on_changed_model(plan.bids, request)
+    remarks.on_request(request)
+    return plan
+
+
+def after(request: Request, won: pd.DataFrame, strategy: Strategy, data: MarketData) -> Request:
     """The later round's request. Ours need only the awards, but a user's may want the prices."""
     known, columns = request.known, list(map(price_column, called()))
     if callable(strategy):
@@ -40,27 +65,35 @@ def after(request: Request, won: pd.DataFrame, strategy: object, data: MarketDat
     return replace(request, known=known, awards=won)
 
 
-def later(made: Problem | Plan, request: Request, solve: Solve) -> Plan:
+def _morning(made: Problem | Plan, request: Request) -> Plan:
+    """Of bids that a strategy makes itself, those for mFRR are its offers."""
+    plan = optimised(made) if isinstance(made, Problem) else made
+    plan = replace(plan, counts_on=plan.bids[plan.bids["market"].isin(TRADES)])
+    if isinstance(made, Problem) and not made.is_certain:
+        return replace(plan, bids=gates.morning_offers(made, plan, request))
+    return replace(plan, bids=plan.bids[is_early(plan.bids)].reset_index(drop=True))
+
+
+def _later(made: Problem | Plan, request: Request) -> Plan:
     assert request.awards is not None and request.won_mw is not None
     if isinstance(made, Plan):
         bids = made.bids[~is_early(made.bids)].reset_index(drop=True)
-        try:
-            awards.check_fit(pd.concat([request.awards, bids]), request)
-        except BessmmError as error:
+        for when, (cause, cure) in awards.misfits(pd.concat([request.awards, bids]), request):
             raise BessmmError(
-                f"The strategy's bids do not fit beside the mFRR that was won. {error}"
-            ) from None
+                f"The strategy's bids for {when} do not fit beside the mFRR that was won: "
+                f"{cause}. {cure}."
+            )
         return replace(made, bids=bids, counts_on=request.awards)
     problem = gates.around(made, request.won_mw)
     try:
-        return replace(gates.later_plan(problem, solve(problem)), counts_on=request.awards)
+        return replace(gates.later_plan(problem, optimised(problem)), counts_on=request.awards)
     except Infeasible as error:
         if request.awards.empty:
             raise
         raise Infeasible(awards.why_unbacked(request, bool(made.extend or made.build))) from error
 
 
-def joined(offers: Plan, rest: Plan, request: Request, data: MarketData) -> Plan:
+def _joined(offers: Plan, rest: Plan, request: Request, data: MarketData) -> Plan:
     """Both rounds as one plan, which expects what the later round did, and the awards' pay."""
     assert request.awards is not None and request.won_mw is not None
     won_mw = {k: mw for k, mw in request.won_mw.items() if mw.any()}

@@ -6,14 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from bessmm.bid_rules import (
-    check_bids,
-    check_form,
-    check_together,
-    minutes_of,
-    standing,
-    without_repeats,
-)
+from bessmm.bid_checks import check_bids, check_form, check_together
+from bessmm.bid_rules import minutes_of, standing, without_repeats
 from bessmm.clock import MARKET_TIME
 from bessmm.data import MarketData
 from bessmm.data.notes import Notes

@@ -28,7 +28,7 @@ from bessmm.plots import profit_by_market
 from bessmm.today.margins import own_effects, recent_effects
 from bessmm.today.strategies import Design, best
 from bessmm.trading import replay
-from bessmm.trading.bidding import request_for
+from bessmm.trading.asking import request_for
 
 SMALL = Battery(power_mw=1, energy_mwh=2, inverter_loss=0)
 LARGE = Battery(power_mw=10, energy_mwh=18, inverter_loss=0.05)

@@ -20,7 +20,7 @@ from bessmm import (
     settle_bids,
     write_csv,
 )
-from bessmm.bid_rules import check_bids
+from bessmm.bid_checks import check_bids
 from bessmm.clock import MARKET_TIME, hours_of, midnight
 from bessmm.data import has_study_data
 from bessmm.ledger import money

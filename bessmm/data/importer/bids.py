@@ -1,7 +1,9 @@
 """Read a file of bids or of awards. Whether they obey the market's rules is checked later."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -13,16 +15,38 @@ from bessmm.data.importer.formats import open_sheets
 from bessmm.data.importer.headers import TIME, clock_of, key
 from bessmm.data.importer.rows import data_rows
 from bessmm.data.importer.sheets import Sheet, as_text, quoted
-from bessmm.data.importer.stamps import read_stamps, settle_order
+from bessmm.data.importer.stamps import read_starts
 from bessmm.errors import notices
 from bessmm.markets import MINUTES_PER_HOUR, TABLE, called
 
 MAX_BID_ROWS = 1_000_000
 COLUMNS = {"time": TIME, "market": "market", "size_mw": "size", "price_eur": "price"}
-CURES = {
-    "price_eur": f"A bid file has the columns {', '.join(COLUMNS)}.",
-    "size_mw": "A file of awards has the columns time, market, size_mw.",
-}
+
+
+class Form(NamedTuple):
+    """What tells a file of bids from one of awards."""
+
+    name: str
+    columns: list[str]
+    markets: Callable[[], list[str]]  # to suggest
+    if_blank: str
+    if_unread: str = ""  # the notice for other columns, if they could mislead
+
+    @property
+    def cure(self) -> str:
+        return f"{self.name} has the columns {', '.join(self.columns)}."
+
+
+BIDS = Form(
+    "A bid file", [*COLUMNS], lambda: [*TABLE], "the bid lacks its size or price. Fill in both."
+)
+AWARDS = Form(
+    "A file of awards",
+    ["time", "market", "size_mw"],
+    called,
+    "no size. Give 0 if it lost.",
+    "Each award counts as won, for one hour.",
+)
 
 
 def read_bids(path: Path | str) -> pd.DataFrame:
@@ -30,17 +54,17 @@ def read_bids(path: Path | str) -> pd.DataFrame:
 
     If the file has the column `minutes`, so has the table, with 60 for an empty cell.
     """
-    return without_repeats(_read(path, list(COLUMNS)), None, None).reset_index(drop=True)
+    return without_repeats(_read(path, BIDS), None, None).reset_index(drop=True)
 
 
 def read_awards(path: Path | str) -> pd.DataFrame:
     """As `read_bids`, but with no price. Identical rows are kept, since they may be two steps."""
-    return _read(path, list(COLUMNS)[:-1])
+    return _read(path, AWARDS)
 
 
-def _read(path: Path | str, columns: list[str]) -> pd.DataFrame:
-    sheets = open_sheets(Path(path), lambda row: len(_positions(row)), CURES[columns[-1]])
-    bids = pd.concat([_read_sheet(sheet, columns) for sheet in sheets])
+def _read(path: Path | str, form: Form) -> pd.DataFrame:
+    sheets = open_sheets(Path(path), lambda row: len(_positions(row)), form.cure)
+    bids = pd.concat([_read_sheet(sheet, form) for sheet in sheets])
     if "minutes" in bids:
         minutes = bids["minutes"].fillna(MINUTES_PER_HOUR)
         bids["minutes"] = minutes if (minutes % 1).any() else minutes.astype(int)
@@ -53,39 +77,34 @@ def _positions(header: list[str]) -> dict[str, list[int]]:
     return {column: positions for column, positions in found.items() if positions}
 
 
-def _read_sheet(sheet: Sheet, columns: list[str]) -> pd.DataFrame:
+def _read_sheet(sheet: Sheet, form: Form) -> pd.DataFrame:
     found = _positions(sheet.header)
-    for column in columns:
+    for column in form.columns:
         if column not in found or (column != "time" and len(found[column]) > 1):
             problem = "more than one" if column in found else "no"
-            raise sheet.header_error(f"{problem} column {column}. {CURES[columns[-1]]}")
-    time, market, *amounts = (found[column][0] for column in columns)
-    is_awards = "price_eur" not in columns
+            raise sheet.header_error(f"{problem} column {column}. {form.cure}")
+    time, market, *amounts = (found[column][0] for column in form.columns)
     others = [name for n, name in enumerate(sheet.header) if n not in (time, market, *amounts)]
-    if is_awards and (
-        unread := [quoted(name) for name in others if key(name) not in ("", "minutes")]
-    ):
-        notices.warning(f"Each award counts as won, for one hour. Not read: {', '.join(unread)}.")
+    unread = [quoted(name) for name in others if key(name) not in ("", "minutes")]
+    if unread and form.if_unread:
+        notices.warning(f"{form.if_unread} Not read: {', '.join(unread)}.")
     sheet.check_length(MAX_BID_ROWS)
-    parts = (sheet.cells(*block) for block in sheet.blocks())
-    cells = pd.concat([pd.DataFrame(columns=range(len(sheet.header))), *parts])
-    cells = data_rows(sheet, cells, [time], [market, *amounts])
+    cells = data_rows(sheet, sheet.all_cells(), [time], [market, *amounts])
     _check_units(sheet, cells, time, *amounts)
 
     markets = cells[market].map(lambda cell: key(as_text(cell))).map({key(m): m for m in TABLE})
     if markets.isna().any():
-        line, cure = markets.isna().idxmax(), f"Use {', '.join(called() if is_awards else TABLE)}."
+        line, cure = markets.isna().idxmax(), f"Use {', '.join(form.markets())}."
         raise sheet.error(line, f"{quoted(cells[market][line])} is not a market. {cure}")
     lengths = [n for n, name in enumerate(sheet.header) if key(name) == "minutes"]
     if len(lengths) > 1:
         raise sheet.header_error("more than one column minutes. Keep one.")
     numbers = read_numbers(sheet, cells[[*amounts, *lengths]])
     if (blank := numbers[amounts].isna().any(axis="columns")).any():
-        problem = "the bid lacks its size or price. Fill in both."
-        raise sheet.error(blank.idxmax(), "no size. Give 0 if it lost." if is_awards else problem)
+        raise sheet.error(blank.idxmax(), form.if_blank)
     sheet.notes.announce()
     times = _utc(sheet, cells[time].map(as_text), clock_of(sheet.header[time]))
-    numbers.columns = [*columns[2:], "minutes"][: numbers.shape[1]]
+    numbers.columns = [*form.columns[2:], "minutes"][: numbers.shape[1]]
     return pd.DataFrame({"time": times, "market": markets.astype(str)}).join(numbers)
 
 
@@ -110,11 +129,8 @@ def _check_units(sheet: Sheet, cells: pd.DataFrame, time: int, size: int, *price
 
 
 def _utc(sheet: Sheet, texts: pd.Series, timezone: str | None) -> pd.Series:
-    stamps = read_stamps(sheet, texts)
-    if stamps["past_midnight"].any():
-        cure = "If the times are ends, move all an hour back."
-        raise sheet.error(stamps["past_midnight"].idxmax(), f"a day has no hour 24. {cure}")
-    clock = settle_order(sheet, stamps, None, "Write the dates as YYYY-MM-DD.")
+    stamps = read_starts(sheet, texts)
+    clock = stamps["clock"]
     time = (clock - pd.to_timedelta(stamps["offset_min"], unit="min")).dt.tz_localize("UTC")
     if timezone:
         local = clock.dt.tz_localize(timezone, ambiguous="NaT", nonexistent="NaT")

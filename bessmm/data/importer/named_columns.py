@@ -10,7 +10,7 @@ from bessmm.data.importer.formats import open_sheets
 from bessmm.data.importer.local_time import find_timezone, to_utc
 from bessmm.data.importer.rows import data_rows
 from bessmm.data.importer.sheets import Sheet, as_text, listing
-from bessmm.data.importer.stamps import read_stamps, settle_order
+from bessmm.data.importer.stamps import read_starts
 
 
 def read_columns(
@@ -37,22 +37,16 @@ def _read(sheet: Sheet, wanted: list[str], time_zone: str | None) -> pd.DataFram
             problem = "more than one" if name in header else "no"
             raise sheet.header_error(f"{problem} column {name!r} among {listing(sheet.header)}.")
     time, *columns = map(header.index, wanted)
-    parts = (sheet.cells(*block) for block in sheet.blocks())
-    cells = pd.concat([pd.DataFrame(columns=range(len(header))), *parts])
-    cells = data_rows(sheet, cells, [time], columns)
+    cells = data_rows(sheet, sheet.all_cells(), [time], columns)
     if cells.empty:
         raise sheet.header_error("no rows follow the header. Check the file.")
     numbers = read_numbers(sheet, cells[columns].replace(["-inf", "-Inf"], ""))  # the log of 0
 
-    stamps = read_stamps(sheet, cells[time].map(as_text))
-    if stamps["past_midnight"].any():
-        cure = "Give the start of each period."
-        raise sheet.error(stamps["past_midnight"].idxmax(), f"a day has no hour 24. {cure}")
+    stamps = read_starts(sheet, cells[time].map(as_text))
     if time_zone is None and (local := stamps["offset_min"].isna()).any():
         cure = 'Name its time zone, such as "UTC" or "Europe/Oslo".'
         raise sheet.error(local.idxmax(), f"the time has no offset from UTC. {cure}")
-    clock = settle_order(sheet, stamps, None, "Write the dates as YYYY-MM-DD.")
-    rows = stamps.assign(clock=clock, value=numbers.iloc[:, 0])
+    rows = stamps.assign(value=numbers.iloc[:, 0])
     utc = to_utc(sheet, rows, wanted[1], find_timezone(time_zone) if time_zone else None)
     sheet.notes.announce()
     times = pd.DatetimeIndex(utc, tz="UTC", name="time").as_unit("us")

@@ -73,6 +73,11 @@ class Sheet:
             rows = [self._fit(row, line + n) for n, row in enumerate(rows)]
         return pd.DataFrame(rows, index=range(line, line + len(rows)), dtype=object)
 
+    def all_cells(self) -> pd.DataFrame:
+        """As `cells`, for a sheet that is small enough to hold as text."""
+        parts = (self.cells(*block) for block in self.blocks())
+        return pd.concat([pd.DataFrame(columns=range(len(self.header))), *parts])
+
     def _split(self, block: list[Any], line: int, strict: bool = True) -> list[Sequence[Any]]:
         if not self.separator:
             return block

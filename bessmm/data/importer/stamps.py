@@ -52,6 +52,15 @@ def read_stamps(sheet: Sheet, texts: pd.Series) -> pd.DataFrame:
     return stamps.assign(clock=stamps["clock"].dt.round(RESOLUTION))
 
 
+def read_starts(sheet: Sheet, texts: pd.Series) -> pd.DataFrame:
+    """As `read_stamps`, for a file that the user writes: nothing in it may be open to doubt."""
+    stamps = read_stamps(sheet, texts)
+    if stamps["past_midnight"].any():
+        cure = "Give the start of each period. If the times are ends, move all an hour back."
+        raise sheet.error(stamps["past_midnight"].idxmax(), f"a day has no hour 24. {cure}")
+    return stamps.assign(clock=settle_order(sheet, stamps, None, "Write the dates as YYYY-MM-DD."))
+
+
 def lengths(starts: pd.DataFrame, texts: pd.Series) -> pd.Series:
     """How long by the clock from each start to its stated end, which may be a time of day alone."""
     if (bare := texts.str.fullmatch(r"\d\d?([:.]\d\d)*")).any():

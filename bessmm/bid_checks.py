@@ -1,0 +1,175 @@
+"""Refuse the bids that a market would not take."""
+
+import math
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
+
+import pandas as pd
+
+from bessmm.bid_rules import is_early, minutes_of
+from bessmm.errors import BessmmError
+from bessmm.markets import BID_COLUMNS, MINUTES_PER_HOUR, QUARTER_MIN, TABLE, called
+from bessmm.outages import in_words, touched
+from bessmm.settings import LIMITS, ROUNDING_MW, Settings
+
+TWO_ROUNDS = ", or give --gates if mFRR was offered at its own gate"
+
+
+class Fault(NamedTuple):
+    cause: str
+    cure: str
+
+
+def check_bids(bids: pd.DataFrame, settings: Settings, zone: str, columns: Collection[str]) -> None:
+    """`columns` are the price columns there are to settle against.
+
+    With two gates each round is checked alone, which leaves the `standing` bids to be checked.
+    """
+    check_form(bids)
+    for of_round in (bids[is_early(bids)], bids[~is_early(bids)]) if settings.gates else (bids,):
+        check_together(of_round, settings, zone, columns)
+
+
+def check_together(
+    bids: pd.DataFrame, settings: Settings, zone: str, columns: Collection[str]
+) -> None:
+    """The bids must fit the battery's power if all of them win."""
+    for time, (cause, cure) in faults(bids, settings, zone, columns):
+        raise BessmmError(f"Bids for {time.tz_convert('UTC'):%Y-%m-%d %H:%M} UTC: {cause}. {cure}.")
+
+
+def check_form(bids: pd.DataFrame) -> None:
+    numbers = bids.filter(["size_mw", "price_eur", "minutes"]).infer_objects()
+    if not (
+        set(BID_COLUMNS) <= set(bids)
+        and isinstance(bids["time"].dtype, pd.DatetimeTZDtype)
+        and bids["time"].notna().all()
+        and all(t.kind in "fiu" for t in numbers.dtypes)
+    ):
+        raise BessmmError(
+            f"Bids need the columns {', '.join(BID_COLUMNS)}, with a time zone on the times and "
+            "numbers for the size, the price and any minutes. bessmm.read_bids reads a file into "
+            "that form."
+        )
+
+
+def faults(
+    bids: pd.DataFrame, settings: Settings, zone: str, columns: Collection[str]
+) -> Iterator[tuple[pd.Timestamp, Fault]]:
+    """Each bid alone, then those that hold at the same time, and then the outages."""
+    by_hour: dict[int, list] = {}
+    seconds = bids["time"].dt.as_unit("s").astype("int64")
+    for bid in bids.assign(minutes=minutes_of(bids), second=seconds).itertuples():
+        if fault := _of_bid(bid, settings, zone, columns):
+            yield bid.time, fault
+        by_hour.setdefault(bid.second // 3600, []).append(bid)
+    shares = settings.rules.power_shares_in(zone)
+    for of_hour in by_hour.values():
+        for second, time in {bid.second: bid.time for bid in of_hour}.items():
+            at_once = [bid for bid in of_hour if 0 <= second - bid.second < 60 * bid.minutes]
+            if fault := _of_period(at_once, settings, zone, shares):
+                yield time, fault
+    for outage in settings.unavailable or ():
+        fault = Fault(f"the site is unavailable {in_words(outage)}", "Drop them, or the outage")
+        is_out = touched([outage], pd.DatetimeIndex(bids["time"]), minutes_of(bids))
+        yield from ((time, fault) for time in bids["time"][is_out])
+
+
+def _of_bid(
+    bid: pd.Series, settings: Settings, zone: str, columns: Collection[str]
+) -> Fault | None:
+    if bid.market not in TABLE:
+        return Fault(f"there is no market '{bid.market}'", f"Choose from {', '.join(TABLE)}")
+    return (
+        _of_time(bid, settings)
+        or _of_market(bid.market, settings, zone, columns)
+        or _of_price(bid)
+        or _of_size(bid.market, bid.size_mw, settings, zone)
+    )
+
+
+def _of_time(bid: pd.Series, settings: Settings) -> Fault | None:
+    shortest = TABLE[bid.market].shortest_minutes
+    if bid.minutes not in (shortest, MINUTES_PER_HOUR):
+        lengths = " or ".join(map(str, sorted({shortest, MINUTES_PER_HOUR})))
+        cause = f"a {bid.market} bid lasts {lengths} minutes, not {bid.minutes:g}"
+        return Fault(cause, "Correct `minutes`")
+    if bid.time.timestamp() % (60 * bid.minutes):
+        could_be_quarter = shortest == QUARTER_MIN != bid.minutes
+        cure = "Give the start of its period"
+        cure += ", or 15 in a column `minutes` if it is for a quarter-hour" * could_be_quarter
+        return Fault(f"this {bid.market} bid lasts {bid.minutes:g} minutes", cure)
+    if bid.minutes < settings.step_minutes:
+        cause = "a bid for a quarter-hour needs --rules current and --step-minutes 15"
+        return Fault(cause, "Add them")
+    return None
+
+
+def _of_market(
+    market: str, settings: Settings, zone: str, columns: Collection[str]
+) -> Fault | None:
+    row = TABLE[market]
+    if zone in row.closed_in:
+        return Fault(f"{zone} lies outside the Nordic grid and has no {market}", "Check --zone")
+    if not settings.rules.opens(market):
+        return Fault(f"{market} is no market under these rules", "Settle with --rules current")
+    if market not in settings.wanted_markets:
+        cure = f"Add --market {market}, or drop the bid"
+        return Fault(f"{market} is not among the markets named", cure)
+    if row.column not in columns:
+        return Fault(f"the prices have no {row.column} column", "Add it, or drop the bid")
+    return None
+
+
+def _of_price(bid: pd.Series) -> Fault | None:
+    if not math.isfinite(bid.price_eur):
+        return Fault(f"the {bid.market} bid has no price", "Give it one")
+    lowest_eur, highest_eur = TABLE[bid.market].limits_eur(bid.time)
+    if lowest_eur <= bid.price_eur <= highest_eur:
+        return None
+    limit_eur = lowest_eur if bid.price_eur < lowest_eur else highest_eur
+    return Fault(
+        f"the {bid.market} bid of {bid.price_eur:g} EUR is beyond the market's limit of "
+        f"{limit_eur:g} EUR",
+        "Bid within the limit",
+    )
+
+
+def _of_size(market: str, size_mw: float, settings: Settings, zone: str) -> Fault | None:
+    if not 0 < size_mw <= settings.battery.power_mw + ROUNDING_MW:
+        return Fault(
+            f"the {market} size of {size_mw:g} MW must be above 0 and at most the battery's power "
+            f"of {settings.battery.power_mw:g} MW",
+            "Change the size, or give --power-mw",
+        )
+    if size_mw < (minimum_mw := settings.rules.minimum_bid_mw(market, zone)) - ROUNDING_MW:
+        cause = f"{size_mw:g} MW is under the minimum {market} bid in {zone}"
+        return Fault(cause, f"Bid {minimum_mw:g} MW")
+    step_mw = TABLE[market].step_mw
+    if settings.rules.stacking and abs(math.remainder(size_mw, step_mw)) > ROUNDING_MW:
+        return Fault(f"the {market} size is {size_mw:g} MW", f"Bid in steps of {step_mw:g} MW")
+    return None
+
+
+def _of_period(bids: list, settings: Settings, zone: str, power_shares: tuple) -> Fault | None:
+    """Of bids that hold at the same time."""
+    for market in {bid.market for bid in bids}:
+        sizes_mw = [bid.size_mw for bid in bids if bid.market == market]
+        is_split = sum(sizes_mw) > settings.rules.maximum_bid_mw(market, zone)
+        has_steps = bool(TABLE[market].called_by)
+        if len(sizes_mw) > 1 and not is_split and not (has_steps and settings.gates):
+            return Fault("there are two bids in one market", "Keep one" + TWO_ROUNDS * has_steps)
+    if len(bids) > 1 and not settings.rules.stacking:
+        cure = "Keep one, or settle with --rules current"
+        return Fault("these rules allow one bid an hour", cure)
+    for way, direction in enumerate(("upward", "downward")):
+        needed_mw = sum(power_shares[way].get(bid.market, 0) * bid.size_mw for bid in bids)
+        if needed_mw > (has_mw := settings.power_mw[way]) + ROUNDING_MW:
+            limit = "battery has" if has_mw == settings.battery.power_mw else f"{LIMITS[way]} is"
+            may_be_rounds = not settings.gates and bool(called(bid.market for bid in bids))
+            return Fault(
+                f"they need {needed_mw:g} MW of {direction} power headroom, and the {limit} "
+                f"{has_mw:g} MW",
+                "Make them smaller" + TWO_ROUNDS * may_be_rounds,
+            )
+    return None
