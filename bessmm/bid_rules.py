@@ -87,9 +87,10 @@ def standing(bids: pd.DataFrame, prices: pd.DataFrame) -> pd.DataFrame:
     """Without the morning's offers that lost at these hourly prices."""
     stands, names = ~is_early(bids), bids["market"].to_numpy()
     for market in called(set(names)):
-        own = bids[names == market]
-        price_eur = prices[price_column(market)].reindex(own["time"]).to_numpy().round(6)
-        stands[names == market] = wins(market, own["price_eur"].to_numpy(float).round(6), price_eur)
+        own = names == market
+        price_eur = prices[price_column(market)].reindex(bids["time"].array[own]).to_numpy()
+        bid_eur = bids["price_eur"].to_numpy(float)[own]
+        stands[own] = wins(market, bid_eur.round(6), price_eur.round(6))
     return bids[stands]
 
 
@@ -117,5 +118,5 @@ def oversold_hours(bids: pd.DataFrame, battery: Battery) -> int:
     """How many hours reserve more energy and room than the battery has at any SOC."""
     per_mw_mwh = {k: sum(reserved_mwh(battery, {k: 1})) for k in TABLE}
     needed_mwh = bids["size_mw"].to_numpy(float) * [per_mw_mwh[k] for k in bids["market"].tolist()]
-    by_hour_mwh = np.bincount(pd.factorize(bids["time"])[0], needed_mwh)
+    by_hour_mwh = np.bincount(pd.factorize(bids["time"].array.asi8)[0], needed_mwh)
     return int((by_hour_mwh > battery.usable_mwh + ROUNDING_MW).sum())

@@ -60,6 +60,10 @@ def check_step(step_minutes: int) -> None:
         raise BessmmError(f"The step cannot be {step_minutes!r} minutes. Give 15 or 60.")
 
 
+def days_from(first: date, last: date, every: int = 1) -> list[date]:
+    return [first + timedelta(n) for n in range(0, (last - first).days + 1, every)]
+
+
 def monday_of(day: date) -> date:
     return day - timedelta(day.weekday())
 

@@ -1,10 +1,12 @@
 """The ledger: one row an hour, with what was held, what the battery did, and what it earned."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bessmm.clock import MARKET_TIME
 from bessmm.markets import TABLE, TRADES, called, reserves, usual_markets
 
 MANAGEMENT_COLUMNS = ["nem_discharged_mwh", "nem_charged_mwh", "aem_minutes"]  # under that rule
@@ -41,6 +43,11 @@ def mfrr_columns() -> list[str]:
 def money(columns: Iterable[str]) -> list[str]:
     """Of a ledger's columns, the parts of its profit."""
     return [name for name in columns if name.endswith("_eur") and name != "profit_eur"]
+
+
+def daily(hourly: Any) -> Any:
+    """One or more columns of a ledger, summed over each delivery day."""
+    return hourly.groupby(hourly.index.tz_convert(MARKET_TIME).date).sum()
 
 
 def profit_by_market(money: pd.DataFrame) -> pd.DataFrame:

@@ -46,9 +46,7 @@ class Market:
     later_limits_eur: dict[date, tuple[float, float]] = field(default_factory=dict)  # by first day
     rule: str | None = None  # the switch of `Rules` that opens it, if it needs one
     closed_in: tuple[str, ...] = ()  # zones
-    bought_mw: dict[str, float] = field(
-        default_factory=dict
-    )  # by zone: the mean of the book's year
+    bought_mw: dict[str, float] = field(default_factory=dict)  # by zone, in the book's test year
 
     @property
     def is_reserve(self) -> bool:

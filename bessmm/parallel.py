@@ -4,11 +4,16 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial
+from functools import lru_cache, partial
+from itertools import count
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, TypeVar
 
+import cloudpickle
 from joblib import Parallel, delayed, parallel_config
 
+from bessmm import files
 from bessmm.errors import BessmmError
 from bessmm.own_markets import added, adopt
 
@@ -23,23 +28,18 @@ def as_finished(
 ) -> Iterator[Result]:
     """`function(*task)` for every task, in the order they finish. By default, a worker a core.
 
-    A cluster is sent each task's first argument only once, however many tasks share it.
+    A worker is sent each task's first argument only once, however many tasks share it. Sending a
+    day's history with every day would take longer than some plans do.
     """
     if workers is not None and workers < 1:
         raise BessmmError(f"{workers} workers were asked for. Give 1 or more.")
     call = partial(_with_markets, added(), function)
     if dask_address:
         yield from _on_cluster(call, tasks, dask_address)
-        return
-    with parallel_config(
-        backend="loky",
-        n_jobs=workers or -1,
-        inner_max_num_threads=1,
-        initializer=_end_with,
-        initargs=(os.getpid(),),
-    ):
-        run = Parallel(return_as="generator_unordered", batch_size=1, max_nbytes=None)
-    yield from run(delayed(call)(first, rest=rest) for first, *rest in tasks)
+    elif workers == 1:
+        yield from (function(*task) for task in tasks)
+    else:
+        yield from _on_cores(call, tasks, workers or -1)
 
 
 def _with_markets(rows: dict, function: Callable[..., Result], first: Any, rest: list) -> Result:
@@ -47,15 +47,51 @@ def _with_markets(rows: dict, function: Callable[..., Result], first: Any, rest:
     return function(first, *rest)
 
 
+def _sent_once(tasks: Iterable[tuple], send: Callable[[Any], Any]) -> Iterator[tuple[Any, list]]:
+    """What `send` gave for each task's first argument, and its other arguments."""
+    sent = {}
+    for first, *rest in tasks:
+        if id(first) not in sent:  # it is kept too, so that no other object gets its id
+            sent[id(first)] = first, send(first)
+        yield sent[id(first)][1], rest
+
+
+def _on_cores(call: Callable, tasks: Iterable[tuple], workers: int) -> Iterator[Any]:
+    with parallel_config(
+        backend="loky",
+        n_jobs=workers,
+        inner_max_num_threads=1,
+        initializer=_end_with,
+        initargs=(os.getpid(),),
+    ):
+        run = Parallel(return_as="generator_unordered", max_nbytes=None)
+    with TemporaryDirectory(prefix="bessmm-") as folder:
+        names = count()
+
+        def saved(first: Any) -> Path:
+            with files.replacing(path := Path(folder, str(next(names)))) as scratch:
+                scratch.write_bytes(cloudpickle.dumps(first))
+            return path
+
+        yield from run(delayed(_from_file)(call, *task) for task in _sent_once(tasks, saved))
+
+
+def _from_file(call: Callable, path: Path, rest: list) -> Any:
+    return call(_loaded(path), rest)
+
+
+@lru_cache(maxsize=1)
+def _loaded(path: Path) -> Any:
+    return cloudpickle.loads(path.read_bytes())
+
+
 def _on_cluster(call: Callable, tasks: Iterable[tuple], address: str) -> Iterator[Any]:
     with _client(address) as client:
         from distributed import as_completed
 
-        sent, running = {}, as_completed(loop=client.loop)
-        for first, *rest in tasks:
-            if id(first) not in sent:  # it is kept too, so that no other object gets its id
-                sent[id(first)] = first, client.scatter([first], hash=False)[0]
-            running.add(client.submit(partial(call, rest=rest), sent[id(first)][1], pure=False))
+        running = as_completed(loop=client.loop)
+        for first, rest in _sent_once(tasks, lambda first: client.scatter([first], hash=False)[0]):
+            running.add(client.submit(partial(call, rest=rest), first, pure=False))
         yield from (future.result() for future in running)
 
 

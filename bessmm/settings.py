@@ -13,7 +13,7 @@ from bessmm import outages
 from bessmm.battery import Battery
 from bessmm.clock import check_step
 from bessmm.errors import BessmmError, check_choice, check_number, check_type
-from bessmm.markets import QUARTER_MIN, TABLE, TRADES, auctions, called, price_column, usual_markets
+from bessmm.markets import QUARTER_MIN, TABLE, auctions, called, price_column, usual_markets
 from bessmm.rules import Rules
 
 # A reserve's sizes are shares of the battery's power, a trade's are shares of its usable energy.
@@ -147,7 +147,7 @@ class Settings:
         given = [name for name in todays if getattr(self, name) != getattr(Settings, name)]
         if given and not self.rules.energy_management:
             raise BessmmError(
-                f"Only today's market knows {', '.join(map(_flag, given))}. Add --rules current."
+                f"Only today's market knows {', '.join(map(as_flag, given))}. Add --rules current."
             )
 
     @property
@@ -160,31 +160,6 @@ class Settings:
         """The markets to bid in, wherever they have prices."""
         named = set(TABLE if "all" in (self.markets or ()) else self.markets or usual_markets())
         return [k for k in TABLE if self.rules.opens(k) and named & {k, price_column(k)}]
-
-    def without_effect(self) -> list[str]:
-        """A sentence for each setting that was changed, and that the others make void."""
-        managed, usual = self.rules.energy_management, Settings()
-        no_mfrr = not called(self.wanted_markets)
-        reasons = {
-            "menu": self.rules.stacking and "stacking offers every step of 0.1 MW",
-            "delivery": managed and "under energy management the controller delivers",
-            "end_soc": managed and self.end_soc == "fixed" and "every plan's end is set already",
-            "risk_tail": not self.risk_weight and "there is no --risk-weight",
-            **dict.fromkeys((*MFRR_SETTINGS, "gates"), no_mfrr and "mFRR is not among the markets"),
-            **{
-                name: mw > self.battery.power_mw and "the battery's power is lower"
-                for name, mw in zip(LIMITS, self.connection_mw, strict=True)
-            },
-        }
-        return [
-            f"{self._as_typed(name)} has no effect, as {why}."
-            for name, why in reasons.items()
-            if why and getattr(self, name) != getattr(usual, name)
-        ]
-
-    def _as_typed(self, name: str) -> str:
-        value = getattr(self, name)
-        return _flag(name) if value is True else f"{_flag(name)} {value}"
 
     @property
     def has_two_gates(self) -> bool:
@@ -222,20 +197,6 @@ class Settings:
     def changes_soc(self) -> bool:
         return not math.isclose(self.end_mwh, self.battery.start_mwh)
 
-    @property
-    def out_of_reach(self) -> str:
-        """The message for a day on which no bids lead to the end SOC."""
-        limits = (*LIMITS, "cycles_per_day", "unavailable")
-        given = " or ".join(_flag(name) for name in limits if getattr(self, name))
-        cure = "Choose a nearer end" + f", loosen {given}" * bool(given)
-        cure += ", or see that spot has prices"
-        if not set(TRADES) & set(self.wanted_markets):
-            cure = "Add spot to the markets"
-        return (
-            f"No spot trades lead from {self.battery.start_mwh:g} MWh to the end_soc_mwh of "
-            f"{self.end_mwh:g} in this day. {cure}."
-        )
-
     def check_days_can_follow(self) -> None:
         if self.changes_soc:
             raise BessmmError(
@@ -268,7 +229,7 @@ def checked_settings(settings: Settings | None) -> Settings:
     return settings
 
 
-def _flag(name: str) -> str:
+def as_flag(name: str) -> str:
     return f"--{name.replace('_', '-')}"
 
 

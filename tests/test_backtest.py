@@ -1,14 +1,21 @@
 import json
+import operator
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from dataclasses import replace
+from datetime import date
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from bessmm import Battery, BessmmError, Settings, bid, read_bids, run_backtest, settle_bids
+from bessmm.backtest.walk import without_yardstick
+from bessmm.clock import days_from, hours_of
+from bessmm.parallel import as_finished
 
 PERIOD = ("2021-03-26", "2021-03-29")
 NAMES = ["best", "yesterday", "hindsight"]
@@ -150,6 +157,31 @@ def test_a_killed_run_resumes_without_losing_or_repeating_a_day(own_files, tmp_p
     assert finished == {path: os.stat(path).st_mtime_ns for path in finished}
     for name in ("best/bids.csv", "best/ledger.csv", "summary.csv", "summary.png"):
         assert (killed / name).read_bytes() == (whole / name).read_bytes()
+
+
+@pytest.mark.parametrize("rules", ["paper", "current"])
+def test_without_the_yardstick_the_days_and_ledgers_are_the_same(made_up, rules):
+    prices, days = made_up.prices.copy(), days_from(date(2021, 3, 17), date(2021, 3, 20))
+    prices.loc[hours_of(days[1]), "spot"] = np.nan  # only hindsight needs it for its bids
+    data, settings = replace(made_up, prices=prices), Settings(rules=rules, end_soc="free")
+    whole = run_backtest(data, days[0], days[-1], "simple", settings, workers=1)
+    quick = without_yardstick(data, days, ["simple"], settings, progress=False)
+    assert quick.skipped == whole.skipped and list(quick.skipped) == [days[1]]
+    assert quick.ledgers["simple"].equals(whole.ledgers["simple"])
+    assert quick.summary()["capture"].isna().all() and whole.summary()["capture"].notna().all()
+
+
+def test_workers_are_sent_shared_data_once_and_leave_no_file(tmp_path, monkeypatch):
+    class Counted(list):
+        def __reduce__(self):
+            sent.append(len(self))
+            return list, (list(self),)
+
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    sent, short, long = [], Counted("ab"), Counted("cde")
+    tasks = [(short, 0), (long, 0), (short, 1), (long, 2)]
+    assert sorted(as_finished(operator.getitem, tasks, workers=2)) == ["a", "b", "c", "e"]
+    assert sent == [2, 3] and not list(tmp_path.glob("bessmm-*"))
 
 
 def test_a_strategy_that_is_hindsight_on_one_day_is_still_settled_itself(made_up):

@@ -7,6 +7,8 @@ import pytest
 
 from bessmm import Battery, Scenarios, Settings, bid, run_backtest, settle_bids
 from bessmm.clock import hours_of
+from bessmm.data.notes import Notes
+from bessmm.trading.remarks import on_settings
 
 DAY = "2021-03-10"
 
@@ -44,7 +46,8 @@ def test_a_setting_without_effect_is_named(made_up, caplog, void):
     assert f"--{name.replace('_', '-')} {value} has no effect" in caplog.text
     where_it_counts = {"rules": "current", "markets": "mfrr_up", "risk_weight": 0.5}
     is_the_papers = name in ("menu", "delivery", "end_soc")
-    assert not Settings(**{} if is_the_papers else where_it_counts, **void).without_effect()
+    on_settings(Settings(**{} if is_the_papers else where_it_counts, **void), notes := Notes())
+    assert not notes
 
 
 def test_a_backtest_notices_that_more_is_sold_than_the_store_backs(made_up, caplog):

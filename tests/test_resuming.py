@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 from functools import partial
+from types import ModuleType
 
 import pandas as pd
 import pytest
@@ -66,7 +67,9 @@ def test_so_does_an_edit_to_a_users_own(made_up, tmp_path, caplog):
 def digest_of(source):
     namespace = {"__name__": "__main__"}
     exec(source, namespace)
-    return provenance.of_code(namespace["mine"])
+    with pytest.MonkeyPatch.context() as patch:  # as in a notebook, which has no file
+        patch.setitem(sys.modules, "__main__", ModuleType("__main__"))
+        return provenance.of_code(namespace["mine"])
 
 
 @pytest.mark.parametrize(

@@ -162,7 +162,7 @@ def test_a_weeks_row_adds_up_its_days(made_up, monkeypatch):
     def backtest(zone, start, end, strategies, settings):
         return runs.run_backtest(made_up, start, end, strategies, settings, workers=1)
 
-    monkeypatch.setattr(runs, "backtest", backtest)
+    monkeypatch.setattr(runs, "profits", backtest)
     monkeypatch.setattr(trading_weeks, "has_study_data", lambda: True)
     # The data ends on the Friday of week 45.
     table = trading_weeks.Experiments(years=(2021,), weeks=(44, 45)).run(delivery="firm")

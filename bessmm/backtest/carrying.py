@@ -29,18 +29,19 @@ def settled_in_turn(
         for name, run in one.runs.items():  # a reference run may be absent on some days
             bids.setdefault(name, {})[day] = run.bids
     # Hindsight is mostly the yardstick itself, and is then settled once.
+    ideal = bids.get(YARDSTICK)
     twins = [
         name
         for name in bids
-        if name != YARDSTICK and all(bids[YARDSTICK][d].equals(bids[name].get(d)) for d in ran)
+        if ideal and name != YARDSTICK and all(ideal[d].equals(bids[name].get(d)) for d in ran)
     ]
     tasks = [(data, name, bids[name], settings) for name in bids if name not in twins]
     ledgers = dict(as_finished(_settle, tasks, workers, dask_address))
-    ledgers |= dict.fromkeys(twins, ledgers[YARDSTICK])
+    for name in twins:
+        ledgers[name] = ledgers[YARDSTICK]
     for day, one in ran.items():
         runs = {name: replace(run, ledger=ledgers[name][day]) for name, run in one.runs.items()}
-        ideal_eur = float(runs[YARDSTICK].ledger["profit_eur"].sum())
-        ran[day] = replace(one, runs=runs, hindsight_eur=ideal_eur)
+        ran[day] = replace(one, runs=runs).with_yardstick()
     return [ran.get(one.day, one) for one in days]
 
 

@@ -22,7 +22,8 @@ from bessmm.errors import BessmmError
 from bessmm.markets import OPTIONAL_SERIES
 
 # What makes or settles bids. A change in how data is read shows in the data's own digest.
-CORE = ["backtest/walk.py", "backtest/carrying.py", "data/market_data.py", "data/stand_in.py"]
+CORE = [f"backtest/{name}.py" for name in ("walk", "day", "carrying")]
+CORE += ["data/market_data.py", "data/stand_in.py"]
 CORE += [f"{name}.py" for name in ("battery", "bid_rules", "clock", "ledger", "markets", "rules")]
 CORE += ["bid_checks.py", "outages.py", "settings.py", "forecast/**/*.py"]
 CORE += [f"{name}/*.py" for name in ("scenarios", "planning", "paper", "today", "trading")]

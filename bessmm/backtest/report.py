@@ -12,9 +12,8 @@ from bessmm import outages
 from bessmm.backtest.assumptions import assumptions, main_caveat, notices_for_a_reader
 from bessmm.backtest.results import Backtest
 from bessmm.battery import full_cycles
-from bessmm.clock import MARKET_TIME
 from bessmm.data import MarketData
-from bessmm.ledger import FEES_COLUMN, part_label, profit_in_parts
+from bessmm.ledger import FEES_COLUMN, daily, part_label, profit_in_parts
 from bessmm.markets import TABLE, TRADES
 from bessmm.settings import Settings
 
@@ -47,7 +46,7 @@ def page(
     asked = min(result.ledgers, key=lambda name: (name == "hindsight", name == "simple"))
     lead = ALTERED_HINDSIGHT if asked == "hindsight" and ALTERED_HINDSIGHT in ledgers else asked
     power_mw = settings.battery.power_mw
-    days = {name: ledger.groupby(_days(ledger)).sum() for name, ledger in ledgers.items()}
+    days = {name: daily(ledger) for name, ledger in ledgers.items()}
     months = {name: one.groupby(_months(one)).sum() / power_mw for name, one in days.items()}
     totals = pd.DataFrame({name: one.sum() for name, one in days.items()}).T.fillna(0.0)
     by_market, by_month = profit_in_parts(totals / power_mw), profit_in_parts(months[lead])
@@ -92,10 +91,6 @@ def _side_by_side(result: Backtest) -> dict[str, pd.DataFrame]:
     ledgers = result.references | ledgers
     last = [name for name in ("simple", "hindsight") if name in ledgers]
     return {name: ledgers[name] for name in [*(k for k in ledgers if k not in last), *last]}
-
-
-def _days(ledger: pd.DataFrame) -> Any:
-    return ledger.index.tz_convert(MARKET_TIME).date
 
 
 def _months(by_day: pd.DataFrame) -> pd.Index:

@@ -1,6 +1,6 @@
 """What a backtest found, and its summary."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
@@ -41,6 +41,15 @@ class DayResult:
     hindsight_status: str = "unknown"
     notes: list[Note] = field(default_factory=list)
     no_simple: str = ""  # why there is no reference run of `simple`, if one was tried
+
+    def with_yardstick(self) -> "DayResult":
+        """With the figures of hindsight taken from the yardstick's run, if there is one."""
+        if not (ideal := self.runs.get(YARDSTICK)):
+            return self
+        eur = float(ideal.ledger["profit_eur"].sum())
+        return replace(
+            self, hindsight_eur=eur, hindsight_gap=ideal.gap, hindsight_status=ideal.status
+        )
 
 
 @dataclass(frozen=True)

@@ -4,28 +4,24 @@ import re
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import asdict, replace
-from datetime import date, timedelta
+from datetime import date
 from numbers import Integral
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-import pandas as pd
 from tqdm import tqdm
 
 from bessmm import files
 from bessmm.backtest import provenance, report, store
 from bessmm.backtest.carrying import settled_in_turn
-from bessmm.backtest.results import SIMPLE, YARDSTICK, Backtest, DayResult, Run
-from bessmm.clock import as_day, hours_of, midnight
+from bessmm.backtest.day import Job, run_day
+from bessmm.backtest.results import Backtest
+from bessmm.clock import as_day, days_from, midnight
 from bessmm.data import MarketData
 from bessmm.data.loading import origin_of, read_forecast
-from bessmm.data.notes import Notes
-from bessmm.errors import BessmmError, MissingData, check_type, notices
+from bessmm.errors import BessmmError, check_type, notices
 from bessmm.markets import PRICE_COLUMNS
 from bessmm.own_markets import added
 from bessmm.parallel import as_finished
-from bessmm.planning.highs import Infeasible
 from bessmm.planning.request import Build, Extension
 from bessmm.scenarios.columns import REGULATING_DAYS
 from bessmm.settings import Settings, checked_settings
@@ -35,10 +31,7 @@ from bessmm.trading.asking import (
     Strategy,
     check_strategy,
     history_days,
-    request_for,
 )
-from bessmm.trading.rounds import whole_day
-from bessmm.trading.settling import day_to_settle, settle_days
 from bessmm.trading.wings import STRATEGIES, wing_of
 
 Strategies = Strategy | Sequence[Strategy] | Mapping[str, Strategy]
@@ -82,24 +75,20 @@ def run_backtest(
     if replaced := wing.solver.FENCE.replaced_parts():  # workers would import it afresh
         notices.warning(f"{min(replaced)} was replaced in this process, so it runs all the days.")
         workers, dask_address = 1, None
-    days = [start + timedelta(n) for n in range(0, (end - start).days + 1, every)]
+    days = days_from(start, end, every)
 
     back = history_days(scenarios or max(SCENARIO_COUNTS.values()))
-
-    def needed(first: date, last: date, back: int = back) -> MarketData:
-        return data.between(midnight(first, -back), midnight(last, 1))
-
-    def foreseen(first: date, last: date) -> MarketData | None:
-        return forecast and forecast.between(midnight(first), midnight(last, 1))
+    needed = for_days(data, start, end, back)
+    forecast = forecast and for_days(forecast, start, end)
 
     held: AbstractContextManager[Path | None] = nullcontext()
     if out:
         asked = {"start": start, "end": end, "every": every, "strategies": sorted(named)}
         asked |= {"scenarios": scenarios, **asdict(settings), "extended": bool(extend or build)}
-        asked |= {"zone": data.zone, "data": provenance.of_data(needed(start, end))}
-        asked["forecast"] = (own := foreseen(start, end)) and provenance.of_data(own)
+        asked |= {"zone": data.zone, "data": provenance.of_data(needed)}
+        asked["forecast"] = forecast and provenance.of_data(forecast)
         code = provenance.of_code(named, extend, build, replaced, added())
-        same_data = provenance.of_data_in_format_1(needed(start, end))
+        same_data = provenance.of_data_in_format_1(needed)
         lacking = data.lacking_for([*PRICE_COLUMNS, "frequency"], end, (end - start).days + back)
         held = store.opened(Path(out), asked, code, same_data, origin_of(data), lacking)
     with held as folder:
@@ -109,17 +98,10 @@ def run_backtest(
         if done and any(map(callable, [*named.values(), extend, build])):
             notices.warning(provenance.UNSEEN)
         with_simple = bool(folder) and "simple" not in named  # for the report to compare with
-        shared = named, settings, scenarios, extend, build, provenance.LOADED, with_simple
-        # Sending half a year of frequency to a worker takes longer than hindsight's solve.
-        used = REGULATING_DAYS if list(named.values()) == ["hindsight"] else back
-        sent = back if with_simple else used
-        whole = needed(start, end) if dask_address else None  # a cluster keeps one copy
-        tasks = (
-            (whole or needed(d, d, sent), d, *shared, foreseen(d, d)) for d in days if d not in done
-        )
-        alone = len(days) - len(done) <= 1 and workers is None
-        where = 1 if alone else workers, dask_address
-        results = as_finished(run_day, tasks, *where)
+        job = Job(named, settings, scenarios, extend, build, forecast, with_simple)
+        to_do = [(needed, day, job) for day in days if day not in done]
+        where = 1 if len(to_do) <= 1 and workers is None else workers, dask_address
+        results = as_finished(run_day, to_do, *where)
         with tqdm(total=len(days), initial=len(done), unit="day", disable=not progress) as bar:
             for one in results:
                 done[one.day] = one
@@ -128,10 +110,9 @@ def run_backtest(
                 bar.update()
         ordered = [done[day] for day in days]
         if wing.carries_soc:
-            ordered = settled_in_turn(
-                ordered, needed(start, end, REGULATING_DAYS), settings, *where
-            )
+            ordered = settled_in_turn(ordered, needed, settings, *where)
         result = Backtest.of(ordered, list(named), settings.battery, data.synthetic)
+        used = REGULATING_DAYS if list(named.values()) == ["hindsight"] else back
         coverage.on_changed_series(data, settings.wanted_markets, start, end, used)
         for name, ledger in result.ledgers.items():
             remarks.on_cycles(ledger, settings, f"The strategy {name}")
@@ -145,6 +126,29 @@ def run_backtest(
             with files.replacing(folder / store.REPORT) as scratch:
                 scratch.write_text(page, "utf-8")
     return result
+
+
+def without_yardstick(
+    data: MarketData,
+    days: list[date],
+    strategies: Sequence[str],
+    settings: Settings,
+    progress: bool,
+) -> Backtest:
+    """The same days and ledgers as `run_backtest` gives, sooner, but with no capture."""
+    job = Job({name: name for name in strategies}, settings, with_yardstick=False)
+    needed = for_days(data, days[0], days[-1], history_days(max(SCENARIO_COUNTS.values())))
+    results = as_finished(run_day, [(needed, day, job) for day in days])
+    bar = tqdm(results, total=len(days), unit="day", disable=not progress)
+    ordered = sorted(bar, key=lambda one: one.day)
+    if wing_of(settings).carries_soc:
+        ordered = settled_in_turn(ordered, needed, settings, None, None)
+    return Backtest.of(ordered, list(strategies), settings.battery, data.synthetic)
+
+
+def for_days(data: MarketData, first: date, last: date, back: int = 0) -> MarketData:
+    """These days, and so many `back` before them."""
+    return data.between(midnight(first, -back), midnight(last, 1))
 
 
 def _by_name(strategies: Strategies, scenarios: int | None) -> dict[str, Strategy]:
@@ -170,63 +174,3 @@ def _by_name(strategies: Strategies, scenarios: int | None) -> dict[str, Strateg
 
 def _name_of(function: object) -> str:
     return getattr(function, "__name__", "<lambda>").replace("<lambda>", "own")
-
-
-def run_day(
-    data: MarketData,
-    day: date,
-    strategies: dict[str, Strategy],
-    settings: Settings,
-    scenarios: int | None,
-    extend: Extension | None,
-    build: Build | None,
-    code: str,
-    with_simple: bool = False,
-    forecast: MarketData | None = None,
-) -> DayResult:
-    provenance.check_running(code)
-    notes, offered, carries_soc = Notes(), [], wing_of(settings).carries_soc
-
-    def run(strategy: Strategy, settings: Settings, *changes: Any, notes: Notes = notes) -> Run:
-        request = request_for(data, day, strategy, settings, scenarios, forecast)
-        offered.append(set(request.auctions))
-        if new := offered[0] - offered[-1]:  # hindsight alone would bid in it
-            raise MissingData(f"Too little history for {day}: {min(new)} has its first price then.")
-        plan, of_settling = whole_day(request, strategy, data, *changes), Notes()
-        if carries_soc:  # its SOC depends on the days before, so only check
-            day_to_settle(plan.bids, data, day, settings, of_settling)
-            ledger = pd.DataFrame({"profit_eur": np.nan}, hours_of(day))
-        else:
-            ledger = settle_days({day: plan.bids}, data, settings, of_settling)[day]
-        notes.extend(request.notes + of_settling)
-        planned = plan.expected_profit_eur, plan.expected_wins
-        return Run(plan.bids, ledger, *planned, plan.gap, plan.status)
-
-    try:
-        ideal = run("hindsight", yardstick(settings))
-        is_plain = settings == yardstick(settings) and not (extend or build)
-        runs = {
-            name: ideal if is_plain and one == "hindsight" else run(one, settings, extend, build)
-            for name, one in strategies.items()
-        }
-    except MissingData as reason:
-        return DayResult(day, {}, 0.0, skipped=str(reason))
-    except Infeasible as error:
-        raise BessmmError(f"On {day}: {error}") from error
-    runs[YARDSTICK], no_simple = ideal, ""
-    if with_simple:
-        try:  # nobody asked for it, so it may neither stop the day nor give notices
-            runs[SIMPLE] = run("simple", settings, notes=Notes())
-        except BessmmError as reason:
-            no_simple = str(reason)
-    ideal_eur = float(ideal.ledger["profit_eur"].sum())
-    distinct = list(dict.fromkeys(notes))
-    return DayResult(day, runs, ideal_eur, "", ideal.gap, ideal.status, distinct, no_simple)
-
-
-def yardstick(settings: Settings) -> Settings:
-    """What capture is measured against: the battery and the market, but no choice of method."""
-    end_soc = "free" if settings.end_soc == "free" else "valued"  # `fixed` is settled as `valued`
-    return replace(
-        settings, delivery="firm", end_soc=end_soc, risk_weight=0.0, gap=None, time_limit_s=None
-    )

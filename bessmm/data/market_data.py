@@ -30,6 +30,16 @@ def _rows(index: pd.DatetimeIndex, start: pd.Timestamp, end: pd.Timestamp) -> sl
     return slice(index.searchsorted(start), index.searchsorted(end))
 
 
+def _without_late(table: pd.DataFrame, since: pd.Timestamp, unknown: float) -> pd.DataFrame:
+    """A copy in which only the auctions' results are known from this time on."""
+    is_known = np.arange(len(table)) < table.index.searchsorted(since)
+    early = (*auctions(), "fcr_n_volume")
+    columns = {
+        k: v.array if k in early else np.where(is_known, v.array, unknown) for k, v in table.items()
+    }
+    return pd.DataFrame(columns, table.index, table.columns)
+
+
 @dataclass(frozen=True)
 class MarketData:
     """A zone's `prices` by the hour, and its `frequency` in Hz by the minute.
@@ -94,14 +104,11 @@ class MarketData:
             self.between(midnight(day, -history_days), midnight(day)),
             midnight(day, -1),
         )
-        prices, within_hour = past.prices.copy(), past.within_hour.copy()
-        for table, unknown in ((prices, float("nan")), (within_hour, 0.0)):
-            is_known = np.arange(len(table)) < table.index.searchsorted(yesterday)
-            for column in (name for name in table if name not in (*auctions(), "fcr_n_volume")):
-                table[column] = np.where(is_known, table[column], unknown)
+        prices = _without_late(past.prices, yesterday, np.nan)
+        within_hour = _without_late(past.within_hour, yesterday, 0.0)
         hz = past.frequency.iloc[: past.frequency.index.searchsorted(yesterday)]
         # Even an empty row would tell that something happened in that quarter-hour.
-        return self._part(prices, hz, within_hour[within_hour.any(axis="columns")])
+        return self._part(prices, hz, within_hour[within_hour.to_numpy().any(axis=1)])
 
     def with_prices(self, later: pd.DataFrame) -> "MarketData":
         """With these hourly rows added at the end."""

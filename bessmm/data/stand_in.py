@@ -6,7 +6,7 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
-from bessmm.clock import MARKET_TIME, midnight
+from bessmm.clock import MARKET_TIME, days_from, midnight
 
 FIRST_DAY, LAST_DAY = date(2018, 1, 1), date(2023, 12, 31)
 # Nearer repeats would show a strategy that looks back the very frequency it is about to meet.
@@ -27,7 +27,7 @@ def choose_days(recorded: Recorded, first: date, last: date) -> dict[date, date]
     by_weekday = [[day for day in pool if day.weekday() == weekday] for weekday in range(7)]
     shown_on = defaultdict(list, {day: [day] for day in recorded})
     chosen = {day: day for day in recorded}
-    for day in [*_days(FIRST_DAY, max(last, LAST_DAY)), *_days(first, FIRST_DAY)[::-1]]:
+    for day in [*days_from(FIRST_DAY, max(last, LAST_DAY)), *days_from(first, FIRST_DAY)[::-1]]:
         if day not in chosen:
             ranked = sorted(by_weekday[day.weekday()], key=lambda other: _weeks_apart(day, other))
             chosen[day] = next(
@@ -36,7 +36,7 @@ def choose_days(recorded: Recorded, first: date, last: date) -> dict[date, date]
                 if all(abs((day - shown).days) > REPEAT_AFTER_DAYS for shown in shown_on[other])
             )
             shown_on[chosen[day]].append(day)
-    return {day: chosen[day] for day in _days(first, last)}
+    return {day: chosen[day] for day in days_from(first, last)}
 
 
 def complete_frequency(
@@ -62,7 +62,3 @@ def _weeks_apart(day: date, other: date) -> int:
     """The distance in season, whatever the years."""
     days = (day - other).days % 365.25
     return round(min(days, 365.25 - days) / 7)
-
-
-def _days(first: date, last: date) -> list[date]:
-    return [first + timedelta(n) for n in range((last - first).days + 1)]

@@ -8,12 +8,11 @@ import pandas as pd
 
 from bessmm.backtest import Backtest
 from bessmm.battery import Battery
-from bessmm.clock import MARKET_TIME
 from bessmm.data.loading import lacking_files
 from bessmm.errors import MissingData
 from bessmm.experiments import runs
+from bessmm.ledger import daily, profit_by_market
 from bessmm.markets import FCR, MFRR
-from bessmm.plots import profit_by_market
 from bessmm.rules import Rules
 from bessmm.settings import Settings
 
@@ -37,6 +36,8 @@ RESERVED = (*STACKED, "headroom", "endurance")
 
 
 class Period(NamedTuple):
+    """Days of one zone under the same rules."""
+
     zone: str
     first: date
     last: date
@@ -62,14 +63,15 @@ PERIODS = [
 
 
 def backtest(period: Period, today: Settings = TODAY, quick: bool = False) -> Backtest:
-    """Before today's rules `best` is left out: it is slow there, and gains little on `simple`."""
-    strategies: tuple[str, ...] = STRATEGIES
-    settings = today if period.has_mfrr else replace(today, markets=("spot", *FCR), gates=False)
+    """Before the test year no capture is reported, and before today's rules `best` is too slow."""
+    days, every = (period.zone, period.first, period.last), runs.step(period.every, quick)
     if period.rules != ("current",):
-        strategies = ("hindsight", "simple")
-        settings = Settings(battery=today.battery, rules=Rules.named(*period.rules))
-    every = runs.step(period.every, quick)
-    return runs.backtest(period.zone, period.first, period.last, strategies, settings, every)
+        earlier = Settings(battery=today.battery, rules=Rules.named(*period.rules))
+        return runs.profits(*days, ("simple",), earlier, every)
+    settings = today if period.has_mfrr else replace(today, markets=("spot", *FCR), gates=False)
+    if period.last < TEST_YEAR[0]:
+        return runs.profits(*days, ("best", "simple"), settings, every)
+    return runs.backtest(*days, STRATEGIES, settings, every)
 
 
 def backtests(today: Settings = TODAY, quick: bool = False) -> dict[Period, Backtest]:
@@ -93,8 +95,7 @@ def history(today: Settings = TODAY, quick: bool = False) -> dict[str, pd.DataFr
     tables: dict[str, list[pd.DataFrame]] = {zone: [] for zone in ZONES}
     for period, result in backtests(today, quick).items():
         ours = "best" if "best" in result.ledgers else "simple"
-        ledger = result.ledgers[ours].tz_convert(MARKET_TIME)
-        parts_eur = profit_by_market(ledger).groupby(ledger.index.date).sum()
+        parts_eur = daily(profit_by_market(result.ledgers[ours]))
         parts_eur = parts_eur.reindex(columns=PARTS, fill_value=0.0)
         profit_eur = result.by_day()
         tables[period.zone].append(parts_eur.join(profit_eur.assign(income=profit_eur[ours])))

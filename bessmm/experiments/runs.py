@@ -1,18 +1,20 @@
 """Backtests on a zone's data, run once however many chapters show them."""
 
 from dataclasses import replace
-from datetime import date, timedelta
+from datetime import date
 from typing import TypeVar
 
 import pandas as pd
 
 from bessmm.backtest import Backtest, run_backtest
+from bessmm.backtest.walk import for_days, without_yardstick
 from bessmm.cache import once_per_build
-from bessmm.clock import midnight
+from bessmm.clock import as_day, days_from
 from bessmm.data import MarketData, has_study_data, load
 from bessmm.data.notes import Notes
 from bessmm.experiments.progress import progress, watched
 from bessmm.parallel import as_finished
+from bessmm.rules import Rules
 from bessmm.scenarios import Scenarios, columns_for, real_day
 from bessmm.scenarios.columns import REGULATING_DAYS
 from bessmm.settings import Settings
@@ -44,6 +46,20 @@ def backtest(
 
 
 @once_per_build
+def profits(
+    zone: str,
+    start: date | str,
+    end: date | str,
+    strategies: tuple[str, ...],
+    settings: Settings,
+    every: int = 1,
+) -> Backtest:
+    """As `backtest`, but without capture, which saves planning hindsight beside the strategies."""
+    days = days_from(as_day(start), as_day(end), every)
+    return without_yardstick(load(zone), days, strategies, settings, watched())
+
+
+@once_per_build
 def bids(
     zone: str,
     start: date,
@@ -53,17 +69,13 @@ def bids(
     every: int = 1,
     rules_of: str | None = None,
 ) -> BidsByDay:
-    """A backtest's bids, in half the time, since hindsight is not planned beside them.
+    """A backtest's bids alone, for `ledgers` to settle. No day may lack data.
 
     `rules_of` names another zone, whose rules then apply to this zone's prices.
     """
     data = replace(load(zone), zone=rules_of) if rules_of else load(zone)
-    back = history_days(1)
-    days = [start + timedelta(n) for n in range(0, (end - start).days + 1, every)]
-    tasks = (
-        (data.between(midnight(day, -back), midnight(day, 1)), day, strategy, settings)
-        for day in progress(days, "Planning")
-    )
+    data, days = for_days(data, start, end, history_days(1)), days_from(start, end, every)
+    tasks = ((data, day, strategy, settings) for day in progress(days, "Planning"))
     return dict(sorted(as_finished(_bids, tasks)))
 
 
@@ -89,12 +101,8 @@ def _foreseeing(real: Scenarios, day: date, settings: Settings) -> tuple:
 
 def ledgers(cases: dict[Key, tuple[BidsByDay, MarketData, Settings]]) -> dict[Key, pd.DataFrame]:
     """Settle each case's days in turn, with a case on each core."""
-
-    def needed(data: MarketData, days: BidsByDay) -> MarketData:
-        return data.between(midnight(min(days), -REGULATING_DAYS), midnight(max(days), 1))
-
     tasks = (
-        (key, days, needed(data, days), settings)
+        (key, days, for_days(data, min(days), max(days), REGULATING_DAYS), settings)
         for key, (days, data, settings) in progress(cases.items(), "Settling")
     )
     settled = dict(as_finished(_ledger, tasks))
@@ -115,19 +123,20 @@ def headline(quick: bool = False) -> Backtest:
     return backtest("DK2", START, END, HEADLINE, Settings(), step(1, quick))
 
 
+def finland(quick: bool = False) -> Backtest:
+    """The same battery under Finland's marginal pricing, on every thirteenth day."""
+    marginal = Settings(rules=Rules(marginal_pricing=True))
+    return backtest("FI", START, END, HEADLINE, marginal, step(13, quick))
+
+
 def resettle(
     bids: dict, data: MarketData, days: pd.Index, settings: Settings, column: str = "profit_eur"
 ) -> pd.DataFrame:
     """Replay each table of `bids` on these days. One column of the ledger, by day and key."""
     split = {key: by_day(table) for key, table in bids.items()}
+    data = for_days(data, min(days), max(days))
     tasks = (
-        (
-            day,
-            [tables.get(day, bids[key][:0]) for key, tables in split.items()],
-            data.between(midnight(day), midnight(day, 1)),
-            settings,
-            column,
-        )
+        (data, day, [one.get(day, bids[key][:0]) for key, one in split.items()], settings, column)
         for day in progress(days, "Settling")
     )
     totals = dict(as_finished(_totals, tasks))
@@ -135,7 +144,7 @@ def resettle(
 
 
 def _totals(
-    day: date, tables: list[pd.DataFrame], data: MarketData, settings: Settings, column: str
+    data: MarketData, day: date, tables: list[pd.DataFrame], settings: Settings, column: str
 ) -> tuple[date, list[float]]:
     real = real_day(data, day, columns_for(data, settings.rules.markets))
     return day, [replay(table, real, settings)[column].sum() for table in tables]

@@ -63,7 +63,7 @@ class Experiments:
     def _year(self, year: int, strategy: str, settings: Settings) -> pd.DataFrame:
         first, last = self.weeks if has_study_data() and not self.quick else FEW_WEEKS
         start, end = date.fromisocalendar(year, first, 1), date.fromisocalendar(year, last, 7)
-        result = runs.backtest(self.zone, start, end, (strategy,), settings)
+        result = runs.profits(self.zone, start, end, (strategy,), settings)
         ledger, bids = result.ledgers[strategy], result.bids[strategy]
 
         bid_in = pd.crosstab(bids["time"], bids["market"])

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 
 import numpy as np
+import pandas as pd
 
 from bessmm.battery import end_value_eur, spare_mwh
 from bessmm.bid_rules import lots
@@ -145,7 +146,7 @@ def _promising_mixes(
     """MW by [mix, market]: for each size of each reserve, the best paid mix that holds it."""
     mixes = _holdable_mixes(tuple(markets), zone, settings, repr(added()))
     mixes = mixes[np.argsort(-(mixes @ per_mw_eur).round(9), kind="stable")]
-    firsts = [np.unique(column, return_index=True)[1] for column in mixes.T]
+    firsts = [np.flatnonzero(~pd.Index(column).duplicated()) for column in mixes.T]
     return mixes[np.unique(np.concatenate(firsts))]
 
 

@@ -84,9 +84,10 @@ def observe(data: MarketData, day: date, columns: Sequence[str], notes: Notes) -
 
     # The mean of the known hours leaves the day's mean as it is, and with it the end value.
     for column, values in prices.items():
-        mean_eur = 0.0 if gaps[column].all() else np.nanmean(values)
-        prices[column] = np.nan_to_num(values, nan=mean_eur)[None]
-    hz = np.nan_to_num(hz, nan=50.0)
+        if gaps[column].any():
+            values[gaps[column]] = 0.0 if gaps[column].all() else np.nanmean(values)
+        prices[column] = values[None]
+    hz = np.where(np.isnan(hz), 50.0, hz)
     return RealDay(day, Scenarios(hours, prices, hz[None], np.ones(1), data.zone), gaps)
 
 

@@ -1,14 +1,14 @@
-"""How `simple`, which has no optimiser, reaches an end SOC that is not its start."""
+"""An end SOC that is not the start: how `simple` trades to it, and the error if nothing can."""
 
 import numpy as np
 
 from bessmm.battery import end_value_eur, spare_mwh, stored_mwh
 from bessmm.bid_rules import lots
 from bessmm.clock import midnight
-from bessmm.markets import TABLE
+from bessmm.markets import TABLE, TRADES
 from bessmm.planning.highs import Infeasible
 from bessmm.planning.request import Request
-from bessmm.settings import Settings
+from bessmm.settings import LIMITS, Settings, as_flag
 
 
 def way_to_the_end(request: Request, open_hours: list[int]) -> tuple[list[tuple], float]:
@@ -22,13 +22,13 @@ def way_to_the_end(request: Request, open_hours: list[int]) -> tuple[list[tuple]
     change_mwh = settings.end_mwh - battery.start_mwh
     market = "spot_buy" if change_mwh > 0 else "spot_sell"
     if market not in request.markets or not (sizes := lots(market, request.known.zone, settings)):
-        raise Infeasible(settings.out_of_reach)
+        raise out_of_reach(settings)
     [(lot_mw, _, most)] = sizes
     lot_mwh = float(stored_mwh(battery, -np.sign(change_mwh) * lot_mw))
     count = round(change_mwh / lot_mwh)
     count -= min(spare_mwh(battery, {}, battery.start_mwh + count * lot_mwh)) < -1e-9
     if count > most * len(open_hours):
-        raise Infeasible(settings.out_of_reach)
+        raise out_of_reach(settings)
 
     ends_mwh = battery.start_mwh, round(battery.start_mwh + count * lot_mwh, 9)
     soc_mwh = max(ends_mwh, key=lambda mwh: min(spare_mwh(battery, {}, mwh)))
@@ -47,3 +47,16 @@ def traded_eur(sold_mwh: float, bought_mwh: float, spot_eur: float, settings: Se
     if settings.end_soc != "free":
         eur += end_value_eur(battery, stored_mwh(battery, given), spot_eur)
     return float(eur - settings.fees_eur(sold_mwh, bought_mwh))
+
+
+def out_of_reach(settings: Settings) -> Infeasible:
+    limits = (*LIMITS, "cycles_per_day", "unavailable")
+    given = " or ".join(as_flag(name) for name in limits if getattr(settings, name))
+    cure = "Choose a nearer end" + f", loosen {given}" * bool(given)
+    cure += ", or see that spot has prices"
+    if not set(TRADES) & set(settings.wanted_markets):
+        cure = "Add spot to the markets"
+    return Infeasible(
+        f"No spot trades lead from {settings.battery.start_mwh:g} MWh to the end_soc_mwh of "
+        f"{settings.end_mwh:g} in this day. {cure}."
+    )

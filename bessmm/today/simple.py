@@ -11,12 +11,11 @@ from bessmm.clock import hours_of, midnight
 from bessmm.errors import BessmmError, MissingData
 from bessmm.markets import MINUTES_PER_HOUR, TRADES, called, price_column, reserves, wins
 from bessmm.outages import touched
-from bessmm.planning.highs import Infeasible
 from bessmm.planning.plan import Plan
 from bessmm.planning.request import ByHour, Request
 from bessmm.planning.strategies import all_day
 from bessmm.settings import ROUNDING_MW, Settings
-from bessmm.today.end_trades import traded_eur, way_to_the_end
+from bessmm.today.end_trades import out_of_reach, traded_eur, way_to_the_end
 from bessmm.today.margins import recent_effects
 from bessmm.today.mix import best_mix_mw, left_beside, shrunk_mw
 from bessmm.today.offers import at_cost_eur
@@ -76,7 +75,7 @@ def simple(request: Request) -> Plan:
     sold_mwh, bought_mwh = (sum(mw for _, k, mw, _ in trades if k == way) for way in TRADES)
     traded_cycles = full_cycles(battery, sold_mwh)
     if (most_cycles := (settings.cycles_per_day or np.inf) - traded_cycles) < 0:
-        raise Infeasible(settings.out_of_reach)
+        raise out_of_reach(settings)
     held = replace(settings, battery=replace(battery, start_soc_mwh=soc_mwh))
     if request.is_morning:
         plan = _offers(request, record, held, most_cycles, trades)

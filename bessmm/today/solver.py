@@ -3,13 +3,13 @@
 import threading
 from dataclasses import replace
 from functools import partial
-from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
+from bessmm.battery import full_cycles
 from bessmm.bid_rules import split
 from bessmm.markets import MINUTES_PER_HOUR, QUARTERS, TABLE, reserves
 from bessmm.planning import objective
@@ -21,6 +21,7 @@ from bessmm.planning.request import Margins, Problem, markets_of
 from bessmm.scenarios import Scenarios
 from bessmm.settings import ROUNDING_MW, Settings
 from bessmm.today import model, offers, own_model, rounding, small_store
+from bessmm.today.end_trades import out_of_reach
 from bessmm.today.margins import Effects, own_effects
 
 FENCE = Fence("3b94bc4d20e55ea4", model, offers, objective)
@@ -44,7 +45,7 @@ def solve(problem: Problem) -> Plan:
         return replace(_solve(problem, offers_of(problem), as_shipped), scenarios=scenarios)
     except Infeasible:
         if as_shipped and settings.changes_soc:  # or else no bids at all would do
-            raise Infeasible(settings.out_of_reach) from None
+            raise out_of_reach(settings) from None
         raise
 
 
@@ -164,11 +165,18 @@ def _priced(m: Model, matrix: Matrix, profit_eur: float) -> Plan | None:
 
 def by_highs(m: Model, **how: Any) -> Plan:
     plan = solved(m, _read_bids, _read_profit_eur, QUICK_START, **how)
-    sizes_mw = {
-        key: pyo.value(m.bid_mw[key]) for key in product(range(len(m.scenarios.hours)), m.offers)
-    }
-    cycles = offers.expected_cycles(m.offers, sizes_mw, m.settings.battery)
-    return replace(plan, expected_cycles=cycles)
+    return replace(plan, expected_cycles=_read_cycles(m))
+
+
+def _read_cycles(m: Model) -> float:
+    """Of the bids and the awards. A size is read once for all the periods that it lasts."""
+    discharged_mwh = sum(
+        pyo.value(m.bid_mw[first * one.periods, k]) * mwh
+        for k, one in m.offers.items()
+        for first, mwh in enumerate(one.discharged_mwh.reshape(-1, one.periods).sum(1).tolist())
+        if mwh
+    )
+    return full_cycles(m.settings.battery, discharged_mwh)
 
 
 def _read_profit_eur(m: Model) -> np.ndarray:

@@ -9,18 +9,19 @@ import pandas as pd
 from bessmm.battery import full_cycles, reserved_mwh
 from bessmm.bid_checks import check_bids
 from bessmm.bid_rules import is_early, lots, oversold_hours, room_for_mw, standing
-from bessmm.clock import MARKET_TIME, hours_of, on_grid
+from bessmm.clock import hours_of, on_grid
 from bessmm.data import MarketData
 from bessmm.data.notes import Notes
 from bessmm.errors import BessmmError, notices
 from bessmm.forecast.day_ahead import STALEST_DAYS
+from bessmm.ledger import daily
 from bessmm.markets import MINUTES_PER_HOUR, TABLE, TRADES, called, reserves
 from bessmm.outages import in_words, touched
 from bessmm.planning.plan import Plan
 from bessmm.planning.request import Request
 from bessmm.rules import LAST_PAY_AS_BID_DAY
 from bessmm.scenarios import columns_for
-from bessmm.settings import Settings
+from bessmm.settings import LIMITS, MFRR_SETTINGS, Settings, as_flag
 
 RULES_HAD_ENDED = "The real market had left these rules by then."
 LARGE_SHARE = 0.1  # of what the operator buys
@@ -74,8 +75,23 @@ def ended_rules(data: MarketData, day: date, settings: Settings) -> str:
 
 
 def on_settings(settings: Settings, notes: Notes) -> None:
-    for sentence in settings.without_effect():
-        notes.remark(sentence)
+    """Tell of each setting that was changed, and that the others make void."""
+    managed, no_mfrr = settings.rules.energy_management, not called(settings.wanted_markets)
+    reasons = {
+        "menu": settings.rules.stacking and "stacking offers every step of 0.1 MW",
+        "delivery": managed and "under energy management the controller delivers",
+        "end_soc": managed and settings.end_soc == "fixed" and "every plan's end is set already",
+        "risk_tail": not settings.risk_weight and "there is no --risk-weight",
+        **dict.fromkeys((*MFRR_SETTINGS, "gates"), no_mfrr and "mFRR is not among the markets"),
+        **{
+            name: mw > settings.battery.power_mw and "the battery's power is lower"
+            for name, mw in zip(LIMITS, settings.connection_mw, strict=True)
+        },
+    }
+    for name, why in reasons.items():
+        if why and (value := getattr(settings, name)) != getattr(Settings, name):
+            typed = as_flag(name) if value is True else f"{as_flag(name)} {value}"
+            notes.remark(f"{typed} has no effect, as {why}.")
 
 
 def on_site(settings: Settings, strategies: Collection[object], first: date, last: date) -> None:
@@ -100,8 +116,7 @@ def on_cycles(ledger: pd.DataFrame, settings: Settings, whose: str = "The bids")
     """A plan can only expect its cycles, so say when the settled ones came to more than the cap."""
     if not (cap := settings.cycles_per_day):
         return
-    days = ledger["discharged_mwh"].groupby(ledger.index.tz_convert(MARKET_TIME).date).sum()
-    cycles = full_cycles(settings.battery, days).round(9)
+    cycles = full_cycles(settings.battery, daily(ledger["discharged_mwh"])).round(9)
     if round(cycles.mean(), 9) > cap:
         notices.warning(
             f"{whose} settled at {cycles.mean():.3f} cycles per day, which exceeds the cap of "
@@ -198,9 +213,11 @@ def on_changed_model(bids: pd.DataFrame, request: Request) -> None:
 
 def _note_size(bids: pd.DataFrame, data: MarketData, day: date, notes: Notes) -> None:
     """Every result takes prices as given, which is doubtful for a bid that is large."""
-    size_mw, names = bids["size_mw"].to_numpy(copy=True), bids["market"].to_numpy()
-    if (early := is_early(bids)).any():  # the steps of an offer count as one bid
-        size_mw[early] = bids[early].groupby(["time", "market"])["size_mw"].transform("sum")
+    size_mw, names = bids["size_mw"].to_numpy(float, copy=True), bids["market"].to_numpy()
+    for market in called(set(names)):  # the steps of an offer count as one bid
+        own = names == market
+        hour = pd.factorize(bids["time"].array.asi8[own])[0]
+        size_mw[own] = np.bincount(hour, size_mw[own])[hour]
     size = f"over {LARGE_MW:g} MW" if size_mw.max() > LARGE_MW else ""
     bought_mw = {
         k: row.bought_mw[data.zone] for k, row in TABLE.items() if data.zone in row.bought_mw

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from bessmm.bid_rules import is_early, standing
-from bessmm.clock import hours_of
+from bessmm.clock import hours_of, on_grid
 from bessmm.data import MarketData
 from bessmm.errors import BessmmError
-from bessmm.markets import TRADES, called, price_column
+from bessmm.markets import MINUTES_PER_HOUR, TRADES, called, price_column
 from bessmm.planning.highs import Infeasible
 from bessmm.planning.plan import Plan
 from bessmm.planning.request import Build, Extension, Problem, Request
@@ -39,7 +39,7 @@ def whole_day(
     request = after(request, standing(first.bids, data.prices), strategy, data)
     if callable(strategy) or isinstance(made, Plan):  # ours would only repeat their forecast
         made = asked(request, strategy, extend, build)
-    return _joined(first, due(made, request), request, data)
+    return _joined(first, made, request, data)
 
 
 def due(made: Problem | Plan, request: Request) -> Plan:
@@ -93,13 +93,16 @@ def _later(made: Problem | Plan, request: Request) -> Plan:
         raise Infeasible(awards.why_unbacked(request, bool(made.extend or made.build))) from error
 
 
-def _joined(offers: Plan, rest: Plan, request: Request, data: MarketData) -> Plan:
+def _joined(offers: Plan, made: Problem | Plan, request: Request, data: MarketData) -> Plan:
     """Both rounds as one plan, which expects what the later round did, and the awards' pay."""
     assert request.awards is not None and request.won_mw is not None
+    rest, hours = due(made, request), hours_of(request.day)
     won_mw = {k: mw for k, mw in request.won_mw.items() if mw.any()}
-    prices = data.prices.reindex(hours_of(request.day))
-    pay_eur = sum(np.nansum(prices[price_column(k)] * mw) for k, mw in won_mw.items())
-    margins = recent_effects(request.known, request.day, request.settings).margins if won_mw else {}
+    price_eur = {k: on_grid(data.prices[price_column(k)], hours, MINUTES_PER_HOUR) for k in won_mw}
+    pay_eur = sum(np.nansum(price_eur[k] * mw) for k, mw in won_mw.items())
+    margins = made.margins if isinstance(made, Problem) else {}
+    if won_mw and not margins:
+        margins = recent_effects(request.known, request.day, request.settings).margins
     profit_eur = pay_eur + sum(margins.get(k, 0) * mw.sum() for k, mw in won_mw.items())
     bids = pd.concat([offers.bids, rest.bids])
     return replace(

@@ -43,6 +43,8 @@ def settle_bids(
         check_together(standing(bids, data.prices), settings, data.zone, list(data.prices))
     remarks.on_settings(settings, notes)
     days = by_day(bids)
+    for day, of_day in days.items():
+        remarks.on_bids(of_day, data, day, settings, notes)
     ledger = pd.concat(settle_days(days, data, settings, notes).values())
     notes.announce()
     remarks.on_cycles(ledger, settings)
@@ -103,7 +105,6 @@ def day_to_settle(
 def _checked_day(
     bids: pd.DataFrame, data: MarketData, day: date, settings: Settings, notes: Notes
 ) -> Any:
-    remarks.on_bids(bids, data, day, settings, notes)
     columns = priced_columns(data, list(set(bids["market"])), priced_lately(data, day), notes)
     for market in (k for k in called() if k in set(bids["market"])):
         if "spot" not in columns:

@@ -247,6 +247,14 @@ def test_simple_asks_what_its_fcr_earned_and_holds_that_in_the_rest(calm):
     assert later.expected_profit_eur == pytest.approx((4.4 + 22 * 7.4) * 20)
 
 
+def test_simple_with_no_mfrr_to_offer_does_not_say_that_it_holds_nothing(calm, caplog):
+    data = replace(calm, prices=calm.prices.assign(fcr_n=20.0, mfrr_up=0.0))
+    settings = gates(markets=("fcr_n", "mfrr_up"))
+    assert bid(data, DAY, "simple", settings).bids.empty
+    assert len(bid(data, DAY, "simple", settings, won=awards()).bids) == 24
+    assert "no reserve could be held" not in caplog.text.lower()
+
+
 def test_settlement_takes_steps_and_refuses_what_does_not_fit_beside_the_awards(calm):
     prices = calm.prices.assign(fcr_n=20.0, mfrr_up=12.0)
     data, settings = replace(calm, prices=prices), gates(LOSSLESS, markets=None)
@@ -294,7 +302,11 @@ def test_a_changed_model_binds_both_rounds(by_quarter):
             "03:00 CEST is 1.5 MW. Give 0 or more, in steps of 1",
         ),
         (awards((3, "mfrr_up", -1)), "best", "Give 0 or more"),
-        (awards((3, "mfrr_up", 6), (3, "mfrr_up", 6)), "best", "need 12 MW of upward"),
+        (
+            awards((3, "mfrr_up", 6), (3, "mfrr_up", 6)),
+            "best",
+            "03:00 CEST: .*12 MW.*has 10 MW. Check",
+        ),
         (awards((0, "mfrr_up", 10)), "best", "from 10.53 to 18 MWh.* --start-soc-mwh"),
         (awards((23, "mfrr_down", 10)), "best", "from 0 to 8.5 MWh.* --end-soc-mwh"),
         (awards((0, "mfrr_down", 9), (0, "mfrr_up", 1), (1, "mfrr_up", 10)), "best", "No trades"),

@@ -5,8 +5,9 @@
 This is the quick way to fit it. `pygam_terms` builds the same model in pygam.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from threadpoolctl import ThreadpoolController
 
 from bessmm.clock import MARKET_TIME, as_day, hours_of, midnight, monday_of
 from bessmm.errors import BessmmError, MissingData, notices
-from bessmm.forecast.gam.design import HOURS, PAPER_TERMS, WEEKDAYS, design_of, plain_terms
+from bessmm.forecast.gam.design import HOURS, PAPER_TERMS, WEEKDAYS, Terms, design_of, plain_terms
 from bessmm.forecast.gam.gcv import Problem
 
 WINDOW_DAYS = 14
@@ -95,13 +96,19 @@ def fit(y: pd.Series, terms: Any = None) -> WeeklyFit:
     `y` holds no NaN, and covers every hour of the day and every weekday.
     """
     terms = PAPER_TERMS if terms is None else plain_terms(terms)
-    values = y.to_numpy()
+    # The model sees only which of the week's 168 hours a value falls in.
+    cell = hour_and_weekday(y.index) @ [WEEKDAYS, 1]
+    fitted = _fit(tuple(y.tolist()), tuple(cell.tolist()), terms)
+    return replace(fitted, profile=fitted.profile.copy(), lambdas=fitted.lambdas.copy())
+
+
+@lru_cache(maxsize=16)  # the seven days of a week share one fit
+def _fit(y: tuple[float, ...], cell: tuple[int, ...], terms: Terms) -> WeeklyFit:
+    values = np.array(y)
     if np.ptp(values) == 0:
         lambdas = np.ones(sum(map(len, terms)))
         return WeeklyFit(np.full((HOURS, WEEKDAYS), values[0]), lambdas, 1.0, 0.0, np.nan)
 
-    # The model sees only which of the week's 168 hours a value falls in: counts and sums will do.
-    cell = hour_and_weekday(y.index) @ [WEEKDAYS, 1]
     centred = values - values.mean()
     counts = np.bincount(cell, minlength=HOURS * WEEKDAYS)
     sums = np.bincount(cell, centred, minlength=HOURS * WEEKDAYS)
