@@ -102,7 +102,7 @@ show.say(
 #
 # ## The strategies side by side
 #
-# The next cell runs all six on every day of two years, in about six minutes on two cores. Frequency
+# The next cell runs all six on every day of two years, in about two minutes on two cores. Frequency
 # was not recorded for 2020, so each day borrows that of [a recorded day](../docs/data.md).
 
 # %%
@@ -144,10 +144,10 @@ def yearly(name):
 
 
 def lead(gain_eur):
-    """A gain in capture, such as "1.3 points more (95 % interval: 0.7 to 1.9)"."""
     points = 100 * gain_eur.sum() / hindsight_eur.sum()
-    interval = as_text(ratio_interval(np.copysign(1, points) * gain_eur, hindsight_eur), 1, 100)
-    return f"{show.more_or_less(points, '{:.1f} points')} (95 % interval: {interval})"
+    return "{} (95 % interval: {})".format(
+        *show.lead(points, ratio_interval(gain_eur, hindsight_eur))
+    )
 
 
 show.say(
@@ -186,7 +186,7 @@ show.figure(fig, "fig-by-market", "Where each strategy earned its profit.", by_m
 #
 # A bid at the forecast loses about every second time. So the first change is to **shade** it, which
 # means to bid a fixed share of the forecast. We try nine shares on 2019 and keep the one that
-# earned most. The cell takes about two minutes.
+# earned most.
 
 
 # %%
@@ -196,7 +196,7 @@ def shaded(bids, share):
     return bids.assign(price_eur=lower_eur.where(bids["market"].isin(FCR), bids["price_eur"]))
 
 
-earlier = runs.backtest(ZONE, "2019-01-01", "2019-12-31", ("gam", "persistence"), settings, every)
+earlier = runs.profits(ZONE, "2019-01-01", "2019-12-31", ("gam", "persistence"), settings, every)
 shares = np.arange(60, 101, 5) / 100
 tried = {(n, share): shaded(bids, share) for n, bids in earlier.bids.items() for share in shares}
 earned_eur = runs.resettle(tried, data, earlier.by_day().index, settings).sum()
@@ -221,19 +221,15 @@ show.say(
 #    schedule, so any gain is due to its forecast.
 # 5. **Optimise over all markets.** The whole of `best` lets the optimiser add hours of FCR-N and
 #    spot.
-#
-# Step 4 takes about two minutes.
 
 # %%
-only_fcr_d = replace(settings, markets="fcr_d_up")
+only_fcr_d = runs.profits(ZONE, START, END, ("best",), replace(settings, markets="fcr_d_up"), every)
 steps = {
     "The paper's GAM": result.bids["gam"],
     "1 Shade the bid": shaded(result.bids["gam"], share["gam"]),
     "2 Fresher forecast": shaded(result.bids["persistence"], share["persistence"]),
     "3 Choose the market": result.bids["simple"],
-    "4 Use a distribution": runs.backtest(ZONE, START, END, ("best",), only_fcr_d, every).bids[
-        "best"
-    ],
+    "4 Use a distribution": only_fcr_d.bids["best"],
     "5 Optimise": result.bids["best"],
 }
 steps_eur = runs.resettle(steps, data, days, settings).assign(Hindsight=hindsight_eur)
@@ -276,7 +272,7 @@ show.say(
 #
 # Nobody published the highest accepted bid, so we can only ask how much our main caveat matters.
 # Suppose that the real limit lay a fifth above the average. We settle the very same bids against
-# those prices, and let hindsight bid them. The cell takes about two minutes.
+# those prices, and let hindsight bid them.
 
 # %%
 higher = {column: 1.2 * data.prices[column] for column in FCR if column in data.prices}
@@ -355,8 +351,7 @@ show.say(
 #
 # Finland has marginal pricing, so there is no cliff to fall off. A low bid wins and is paid the
 # market's price, and the optimiser's strategies simply bid their cost. Our data has no Finnish
-# FCR-D, so the battery chooses between FCR-N and spot. We run every thirteenth day, which takes
-# about a minute.
+# FCR-D, so the battery chooses between FCR-N and spot. We run every thirteenth day.
 
 # %%
 marginal = replace(settings, rules=Rules(marginal_pricing=True))

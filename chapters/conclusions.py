@@ -70,7 +70,7 @@ show.say(
 # %% [markdown]
 # ## The paper's conclusions
 #
-# The next cell judges every claim, in about ten minutes on two cores. The sentences are in our
+# The next cell judges every claim, in about three minutes on two cores. The sentences are in our
 # words, and brackets hold 95 % intervals.
 
 # %%

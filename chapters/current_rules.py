@@ -404,16 +404,23 @@ show.say(
 # ## What the rules changed
 #
 # To see what each rule is worth, we keep the prices of 2025 and go from the paper's rules to
-# today's, one at a time. We use every ninth day, which visits all weekdays in turn. The cell takes
-# a minute or two.
+# today's, one step at a time. Headroom and endurance came together, and so share a step. We use
+# every ninth day, which visits all weekdays in turn. The cell takes about a minute.
 
 # %%
-STEPS = ["marginal_pricing", "fcr_d_down", "stacking", "headroom", "endurance", "energy_management"]
+STEPS = {
+    "The paper's": ["paper"],
+    "+ marginal pricing": ["marginal_pricing"],
+    "+ FCR-D down": ["fcr_d_down"],
+    "+ stacking": ["stacking"],
+    "+ headroom, endurance": ["headroom", "endurance"],
+    "+ energy management": ["energy_management"],
+}
 
-steps = {}
-for n in range(len(STEPS) + 1):
-    settings = Settings(battery=BATTERY, rules=Rules.named(*STEPS[:n]))
-    label = f"+ {STEPS[n - 1]}".replace("fcr_d", "FCR-D").replace("_", " ") if n else "The paper's"
+steps, rules = {}, []
+for label, added in STEPS.items():
+    rules += added
+    settings = Settings(battery=BATTERY, rules=Rules.named(*rules))
     steps[label] = runs.backtest(
         ZONE, START, END, ("hindsight", "simple"), settings, runs.step(9, QUICK)
     )
@@ -445,9 +452,9 @@ show.figure(
 
 # %% [markdown]
 # Read [Figure 8.3](#fig-steps) from the top down, and remember that each row depends on those above
-# it. Hindsight gains from stacking, and loses more than that to headroom, which cuts the FCR-N that
-# the battery may sell. So today's rules have lowered the ceiling. In the last row hindsight no
-# longer plans around the frequency, and leaves that to the controller.
+# it. Hindsight gains from stacking, and loses more than that to headroom and endurance, which cut
+# the FCR-N that the battery may sell. So today's rules have lowered the ceiling. In the last row
+# hindsight no longer plans around the frequency, and leaves that to the controller.
 #
 # For a simple bidder they have raised the floor. Under the paper's rules, `simple` cannot hold
 # FCR-N all day without failing, and is left with the cheap FCR-D. Stacking lets it choose a smaller
@@ -624,7 +631,7 @@ show.answer(
 # %% tags=["hide-cell"]
 # Solution
 warranty = replace(today, cycles_per_day=1)
-capped = runs.backtest(ZONE, START, END, ("best", "simple"), warranty, runs.step(1, QUICK))
+capped = runs.profits(ZONE, START, END, ("best", "simple"), warranty, runs.step(1, QUICK))
 
 before, after = (one.summary().loc[["best", "simple"]] for one in (year, capped))
 free_cycles, capped_cycles = (one["cycles"] / one["days"] for one in (before, after))

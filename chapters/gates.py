@@ -11,7 +11,7 @@
 # Import what this chapter needs.
 from dataclasses import replace
 from datetime import date
-from functools import partial
+from functools import cache, partial
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -20,9 +20,10 @@ from scipy.optimize import linprog
 
 from bessmm import Battery, Settings, bid, load, plots, settle_bids
 from bessmm.book import show
-from bessmm.clock import MARKET_TIME, hours_of, quarters_of
+from bessmm.clock import hours_of, quarters_of
 from bessmm.experiments import income, runs
 from bessmm.experiments.income import AFTERWARDS, STRATEGIES, TEST_YEAR, ZONES
+from bessmm.ledger import daily
 from bessmm.markets import FCR, MFRR
 from bessmm.today.margins import recent_effects
 from bessmm.trading import by_day
@@ -210,15 +211,24 @@ def fcr_eur(eur_per_mw, mfrr_mw):
     return -linprog(np.negative(eur_per_mw), needs, [left_mw, left_mw, left_mwh]).fun
 
 
-def morning_offers(day, share=1.0):
-    """An offer for each MW that the store can back, at this share of its opportunity cost."""
+@cache  # we come back to the same days
+def costs_eur(day):
+    """By hour, what FCR loses to each MW that the store can back. And mFRR's margin."""
     expected_eur = bid(danish, day, "best", up_only).scenarios.prices
     margin_eur = recent_effects(danish.known_at_gate(day, 30), day, up_only).margins
-    rows = []
+    lost_eur = {}
     for h, time in enumerate(hours_of(day)):
         eur_per_mw = [expected_eur[k][0, h] + margin_eur[k] for k in FCR]
-        lost_eur = -np.diff([fcr_eur(eur_per_mw, mw) for mw in range(int(held_mw) + 1)])
-        asked_eur = (share * lost_eur - margin_eur["mfrr_up"]).round(2).clip(min=0)
+        lost_eur[time] = -np.diff([fcr_eur(eur_per_mw, mw) for mw in range(int(held_mw) + 1)])
+    return lost_eur, margin_eur["mfrr_up"]
+
+
+def morning_offers(day, share=1.0):
+    """An offer for each of those MW, at this share of its opportunity cost."""
+    lost_eur, margin_eur = costs_eur(day)
+    rows = []
+    for time, of_hour_eur in lost_eur.items():
+        asked_eur = (share * of_hour_eur - margin_eur).round(2).clip(min=0)
         rows += [{"time": time, "price_eur": eur, "size_mw": 1.0} for eur in asked_eur]
     steps = pd.DataFrame(rows).groupby(["time", "price_eur"], as_index=False).sum()
     return steps.assign(market="mfrr_up")
@@ -288,7 +298,7 @@ def month_eur(share=1.0):
 
 our_eur = month_eur()
 with_eur, without_eur = (
-    runs.backtest("DK2", *MONTH, ("best",), settings, every).by_day()["best"].sum()
+    runs.profits("DK2", *MONTH, ("best",), settings, every).by_day()["best"].sum()
     for settings in (up_only, replace(up_only, gates=False))
 )
 show.say(
@@ -304,26 +314,25 @@ show.say(
 # offers mFRR at what its best mix of FCR earned over four weeks, and holds that mix in the power
 # that is left. We chose all settings on earlier days, and then froze them. But **rough prototypes
 # on these same days suggested the two gates**, so the test is not quite a fresh one. The cell takes
-# about five minutes.
+# about three minutes.
 
 # %%
-WAYS, EVERY = {"At once": at_once, "Two gates": two_gates}, runs.step(1, QUICK)
-years = {
-    (zone, way): runs.backtest(zone, *TEST_YEAR, STRATEGIES, settings, EVERY)
-    for zone in ZONES
-    for way, settings in WAYS.items()
-}
+EVERY = runs.step(1, QUICK)
+years = {zone: runs.backtest(zone, *TEST_YEAR, STRATEGIES, two_gates, EVERY) for zone in ZONES}
+# Hindsight is the same with and without gates, so it need not be planned again.
+others = ("best", "simple", "persistence")
+without = {zone: runs.profits(zone, *TEST_YEAR, others, at_once, EVERY) for zone in ZONES}
 
 # %% tags=["remove-input"]
 # Tabulate the year.
 rows, leads = {}, []
-for zone in ZONES:
-    year = years[zone, "Two gates"]
+for zone, year in years.items():
+    eur = year.by_day()
     for name, ledger in year.ledgers.items():
-        row = rows[zone, f"`{name}`"] = {}
-        for way in WAYS:
-            eur = years[zone, way].by_day()
-            row[way] = "100" if name == "hindsight" else show.ratio(eur[name], eur["hindsight"])
+        row = rows[zone, f"`{name}`"] = {"At once": "100", "Two gates": "100"}
+        if name in others:
+            row["At once"] = show.ratio(without[zone].by_day()[name], eur["hindsight"])
+            row["Two gates"] = show.ratio(eur[name], eur["hindsight"])
         row["Income"] = income.keur_per_mw(ledger["profit_eur"], BATTERY)
         row["Failed hours (%)"] = 100 * ledger["failed"].mean()
     share = 100 * year.summary()["capture"]
@@ -356,9 +365,11 @@ show.say(f"With two gates for both, `best` captured {show.listed(leads)}.")
 # %%
 LATE_SHARE, SECOND_HALF = 0.8, date(2025, 10, 15)
 
-spring = {way: runs.backtest("DK2", *AFTERWARDS, STRATEGIES, WAYS[way], EVERY) for way in WAYS}
-results = {(zone, "The test year"): [years[zone, way] for way in WAYS] for zone in ZONES}
-results["DK2", "After it"] = list(spring.values())
+results = {(zone, "The test year"): (without[zone], years[zone]) for zone in ZONES}
+results["DK2", "After it"] = spring = (
+    runs.profits("DK2", *AFTERWARDS, ("best",), at_once, EVERY),
+    runs.backtest("DK2", *AFTERWARDS, STRATEGIES, two_gates, EVERY),
+)
 
 cases = {}
 for (zone, period), (_, result) in results.items():
@@ -371,8 +382,7 @@ late = runs.ledgers(cases)
 # Tabulate the gain.
 rows = {}
 for (zone, period), (before, after) in results.items():
-    hourly_eur = late[zone, period]["profit_eur"].tz_convert(MARKET_TIME)
-    eur = after.by_day().assign(late=hourly_eur.groupby(hourly_eur.index.date).sum())
+    eur = after.by_day().assign(late=daily(late[zone, period]["profit_eur"]))
     gains_eur = eur[["best", "late"]].sub(before.by_day()["best"], axis="index")
     spans = {period: eur} | ({"Its second half": eur[SECOND_HALF:]} if "year" in period else {})
     for label, part in spans.items():
@@ -386,7 +396,7 @@ show.table(
     second column of figures, only its bids with two gates get {100 * LATE_SHARE:.0f} % of FCR's
     price.""",
 )
-before, after = (plots.profit_by_market(one.ledgers["best"]).sum() for one in spring.values())
+before, after = (plots.profit_by_market(one.ledgers["best"]).sum() for one in spring)
 change_keur = after.sub(before, fill_value=0) / 1000
 fcr_keur, mfrr_keur = (change_keur.filter(group).sum() for group in (FCR, MFRR))
 in_words = partial(show.more_or_less, form="{:.0f} kEUR")
@@ -411,8 +421,8 @@ show.say(
 #
 # ## One market at a time
 #
-# We start with the spot market alone, and add the others in turn. To save time we plan only `best`,
-# on every fifth day, and each such day starts half full.
+# We start with the spot market alone, and add the others in turn, with all bids placed at once. To
+# save time we plan only `best`, on every fifth day, and each such day starts half full.
 
 # %%
 fifth = runs.step(5, QUICK)
@@ -421,7 +431,6 @@ STEPS = {
     "+ quarter-hours": replace(at_once, markets=("spot",)),
     "+ FCR": replace(at_once, markets=("spot", *FCR)),
     "+ mFRR": at_once,
-    "+ two gates": two_gates,
 }
 planned = {
     (zone, label): (runs.bids(zone, *TEST_YEAR, "best", settings, fifth), data[zone], settings)

@@ -2,7 +2,7 @@
 # # What can a battery earn in the Nordic markets?
 
 # %% tags=["parameters", "remove-input"]
-QUICK = False  # True cuts the next cell from half an hour to two minutes, but proves little
+QUICK = False  # True cuts the next cell from ten minutes to about one, but proves little
 
 # %% tags=["remove-input"]
 # Run the experiments behind this page. The chapters show how each of them works.
@@ -10,7 +10,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
-from bessmm import Rules, Settings, load, plots
+from bessmm import load, plots
 from bessmm.book import show
 from bessmm.book.show import percent
 from bessmm.experiments import income, runs, verdicts
@@ -20,9 +20,7 @@ from bessmm.experiments.trading_weeks import Experiments
 show.begin(load("DK2"))
 history = income.history(quick=QUICK)
 sentences = verdicts.conclusions(Experiments(quick=QUICK), verdicts.Rule())
-denmark = runs.headline(QUICK)
-marginal = Settings(rules=Rules(marginal_pricing=True))
-finland = runs.backtest("FI", runs.START, runs.END, runs.HEADLINE, marginal, runs.step(13, QUICK))
+denmark, finland = runs.headline(QUICK), runs.finland(QUICK)
 
 # %% tags=["remove-input", "readme"]
 # Write the abstract.

@@ -108,7 +108,7 @@ show.table(pd.DataFrame(example).T, "tab-one-week", f"Week {WEEK} of each year."
 # scenarios `slack` is too hard to solve, so these plans are `firm`, and we run them on every ninth
 # day.
 #
-# The next cell takes about five minutes on two cores.
+# The next cell takes a minute or two on two cores.
 
 # %%
 trials = Experiments(ZONE, YEARS, BATTERY, quick=QUICK)
@@ -185,8 +185,7 @@ show.figure(fig, "fig-choice", f"The choice of market, over {len(hindsight)} wee
 # 0.9, 0.6 or 0.3 MW, and 0.8, 0.6 or 0.4 MWh.
 #
 # Under `slack` the solver stops once it is within 1 % of the optimum, and that gap would hide the
-# difference we are looking for. So we use `firm` delivery, which is solved exactly. The cell
-# takes about a minute.
+# difference we are looking for. So we use `firm` delivery, which is solved exactly.
 
 # %%
 single = trials.run("hindsight", delivery="firm", menu="single")
@@ -215,7 +214,7 @@ show.say(f"Over {len(gain_pct)} weeks, the larger menu added {show.listed(gains)
 #
 # An owner may want the battery half full again every midnight, so that each day starts alike.
 # The paper finds that this moves the battery into FCR-N. This is the hardest case for the solver,
-# and the cell takes about five minutes.
+# and the cell takes about two minutes.
 
 # %%
 fixed = trials.run("hindsight", end_soc="fixed")

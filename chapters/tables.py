@@ -14,7 +14,7 @@ from bessmm.experiments import printed
 from bessmm.experiments.trading_weeks import Experiments
 
 # %% tags=["parameters", "remove-input"]
-QUICK = False  # True plans two weeks of each year, in about a minute instead of ten
+QUICK = False  # True plans two weeks of each year, in about a minute instead of three
 
 # %% tags=["remove-input"]
 # Load the data.

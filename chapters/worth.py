@@ -27,7 +27,7 @@ from bessmm.book.show import percent
 from bessmm.clock import MARKET_TIME
 from bessmm.data import activated_mfrr, bought_mw
 from bessmm.experiments import income, runs
-from bessmm.experiments.income import STRATEGIES, TEST_YEAR, ZONES
+from bessmm.experiments.income import TEST_YEAR, ZONES
 from bessmm.markets import FCR, MFRR
 from bessmm.trading import by_day
 
@@ -59,7 +59,7 @@ def keur_per_mw(hourly_eur):
 # rules of its time. This is the figure on [the first page](introduction.ipynb). Up to 2021 we
 # follow the paper's rules. From 2022 the battery may stack products and sell FCR-D down, from
 # September 2023 it keeps headroom and endurance, and from February 2024 it is under today's rules.
-# `income.PERIODS` lists the dates. The cell takes about ten minutes.
+# `income.PERIODS` lists the dates. The cell takes about five minutes.
 
 # %%
 today = replace(
@@ -77,7 +77,7 @@ for zone, days in history.items():
     spans[zone, "The same days of 2025"] = income.latest(days, years_before=1)
     if zone == "DK2":
         spans[zone, "SE3's last days"] = days[latest["SE3"].index[0] : latest["SE3"].index[-1]]
-columns = {"best": "`best`", "simple": "`simple`", "hindsight": "Hindsight"}
+columns = {"best": "`best`", "simple": "`simple`"}
 rows = {
     key: {**part[list(columns)].mean(skipna=False).rename(columns), "Days": len(part)}
     for key, part in spans.items()
@@ -142,7 +142,7 @@ CHANGES = {
     "Recovery at the imbalance price": {"recover_at": "imbalance"},
 }
 
-years = {z: runs.backtest(z, *TEST_YEAR, STRATEGIES, today, runs.step(1, QUICK)) for z in ZONES}
+years = {z: income.backtest(income.Period(z, *TEST_YEAR), today, QUICK) for z in ZONES}
 danish = runs.bids("SE3", *TEST_YEAR, "best", today, runs.step(1, QUICK), rules_of="DK2")
 cases = {("SE3", "Denmark's headroom"): (danish, replace(data["SE3"], zone="DK2"), today)}
 for zone in ZONES:
