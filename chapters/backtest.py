@@ -143,17 +143,13 @@ def yearly(name):
     return show.listed(f"{round(eur, -3):,.0f} EUR in {y}" for y, eur in years_eur[name].items())
 
 
-def lead(gain_eur):
-    points = 100 * gain_eur.sum() / hindsight_eur.sum()
-    return "{} (95 % interval: {})".format(
-        *show.lead(points, ratio_interval(gain_eur, hindsight_eur))
-    )
-
-
+gain_eur = profit_eur["best"] - profit_eur["simple"]
+points = 100 * gain_eur.sum() / hindsight_eur.sum()
+lead, interval = show.lead(points, ratio_interval(gain_eur, hindsight_eur))
 show.say(
     f"""**With `best`, a battery of {BATTERY.power_mw:g} MW and {BATTERY.energy_mwh:g} MWh in {ZONE}
     earned {yearly("best")}.** With `simple` it earned {yearly("simple")}, so `best` captured
-    {lead(profit_eur["best"] - profit_eur["simple"])}. Its solver stopped short of a 1 % gap on
+    {lead} (95 % interval: {interval}). Its solver stopped short of a 1 % gap on
     {show.count((of_best == "stopped early").sum(), "day")}."""
 )
 show.say(
@@ -257,16 +253,13 @@ show.figure(fig, "fig-ladder", caption, capture)
 gains = {step: show.ratio(gain_eur, hindsight_eur, 1) for step, gain_eur in gains_eur.items()}
 table = pd.DataFrame({"kEUR": steps_eur.sum() / 1000, "Gain (points)": gains}, capture.index)
 show.table(table.rename_axis("Step"), "tab-ladder", "What each step adds to capture.", 0)
-show.say(
-    f"""**Beyond `simple`, our forecast model captured {lead(gains_eur["4 Use a distribution"])},
-    and the optimiser {lead(gains_eur["5 Optimise"])}.**"""
-)
 
 # %% [markdown]
 # In [Figure 6.3](#fig-ladder), the two cheapest ideas do most of the work: bid lower, and use the
 # latest prices. The intervals are wide because all strategies do well or badly in the same months.
 # Those of [Table 6.2](#tab-ladder) compare the same days, so they are narrower. Its kEUR are
-# thousands of euros.
+# thousands of euros. **Beyond `simple`, our forecast added little, and the optimiser nothing that
+# we can show.**
 #
 # ## If the price to beat was higher
 #

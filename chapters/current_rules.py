@@ -403,7 +403,7 @@ show.say(
 #
 # ## What the rules changed
 #
-# To see what each rule is worth, we keep the prices of 2025 and go from the paper's rules to
+# To see what the rules are worth, we keep the prices of 2025 and go from the paper's rules to
 # today's, one step at a time. Headroom and endurance came together, and so share a step. We use
 # every ninth day, which visits all weekdays in turn. The cell takes about a minute.
 
@@ -444,7 +444,7 @@ gap = max(one.daily["gap"].max() for one in steps.values())
 show.figure(
     fig,
     "fig-steps",
-    f"""Income by market as each rule is added, on {len(steps[label].by_day())} days of
+    f"""Income by market as the rules are added, on {len(steps[label].by_day())} days of
     {START.year}. No plan with hindsight is more than {show.percent(gap)} short of its optimum.""",
     drawn,
     0,
@@ -567,7 +567,7 @@ show.say(
 # - On the prices of 2025, our forecast and optimiser did not beat a constant bid of FCR-N.
 # - The new rules lowered what hindsight can earn, and raised what a simple bidder can.
 #
-# [The next chapter](gates.ipynb) adds the reserve that has lately paid most, and with it a reason
+# [The next chapter](gates.ipynb) adds the reserve that paid most in 2025, and with it a reason
 # to choose a bid's price again.
 #
 # ## Exercises

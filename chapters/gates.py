@@ -410,8 +410,10 @@ show.say(
 # By [Table 9.2](#tab-gain) the two gates earned more in every period, so the rest of the book uses
 # them. The gain was largest in the second half of the year, when mFRR had fallen towards what FCR
 # paid, but half a year is too short to be sure of it. Only DK2's whole year has an interval that
-# excludes 0. In SE3, `simple` did better without gates, and a late price that is a fifth lower
-# takes all of the year's gain. That price need not be lower: [one other
+# excludes 0, and on [the earlier days that chose the
+# design](../docs/measurements.md#how-the-settings-of-best-were-chosen), DK2 gained nothing. In SE3,
+# `simple` did better without gates, and a late price that is a fifth lower takes all of the year's
+# gain. That price need not be lower: [one other
 # backtest](https://github.com/akamaxe/nordic-bess-fcr) earned more in the late auction than in the
 # early one.
 #

@@ -59,7 +59,8 @@ def keur_per_mw(hourly_eur):
 # rules of its time. This is the figure on [the first page](introduction.ipynb). Up to 2021 we
 # follow the paper's rules. From 2022 the battery may stack products and sell FCR-D down, from
 # September 2023 it keeps headroom and endurance, and from February 2024 it is under today's rules.
-# `income.PERIODS` lists the dates. The cell takes about five minutes.
+# In 2022 we run only every third day. `income.PERIODS` lists the dates, and the cell takes about
+# five minutes.
 
 # %%
 today = replace(
@@ -109,17 +110,18 @@ if len(since := history["DK2"][history["DK2"].index.date > TEST_YEAR[1]]):
     )
 
 # %% [markdown]
-# [Table 10.1](#tab-years) shows two booms that ended. FCR-D paid very well in 2022 and 2023, and
-# mFRR in 2025. **The latest fall is not the season**, for the same days of the year before paid far
-# more. On the same dates, DK2 paid much more than SE3, so the two latest figures are no comparison
-# of the zones. After the test year, our forecast also did no better than yesterday's prices.
+# [Table 10.1](#tab-years) shows two booms that ended. By [the first page's
+# figure](introduction.ipynb), FCR-D paid very well from 2022 to mid-2024, and mFRR in 2025. **The
+# latest fall is not the season**, for the same days of the year before paid far more. On the same
+# dates, DK2 paid much more than SE3, so the two latest figures are no comparison of the zones.
+# After the test year, our forecast also did no better than yesterday's prices.
 #
 # The early years are the least certain. Under pay-as-bid we ran only `simple`, and the price to
 # beat is an average, so a real bidder could have earned more. On the other hand, 10 MW would have
 # moved the price when DK2's share of FCR-N was 18 MW. In January 2022 the FCR prices change from
-# Energinet's series to Svenska kraftnät's, whose FCR-D up was 11 to 13 % higher where we have both.
-# We also lack the prices of aFRR and FFR, and those of mFRR before June 2024 in SE3 and before 2025
-# in DK2.
+# Energinet's series to Svenska kraftnät's, whose FCR-D up was then about a sixth higher. We also
+# lack the prices of aFRR and FFR, and those of mFRR before June 2024 in SE3 and before 2025 in DK2.
+# Until 4 March 2025 we have no regulating prices for DK2's mFRR, so it is never activated then.
 #
 # ## How sure is the income?
 #
@@ -188,8 +190,8 @@ top = in_zones(percent(eur.nlargest(10).sum() / eur.sum()) for eur in days_eur)
 low_markup = "A markup of 200 EUR"
 more = in_zones(f"{100 * varied[z, low_markup]['failed'].mean():.1f} %" for z in ZONES)
 show.say(
-    f"""Capacity pay's share of the income was {capacity}. The ten best days brought
-    {top}. With the lower markup, the share of failed hours was {more}."""
+    f"""In the test year, capacity pay's share of the income was {capacity}. The ten best days
+    brought {top}. With the lower markup, the share of failed hours was {more}."""
 )
 
 # %% [markdown]
@@ -249,12 +251,14 @@ for zone, year in years.items():
     for name, bids in known.items():
         cases[zone, name] = {day: bids.get(day, none) for day in sample_days}, data[zone], today
 eur = {key: ledger["profit_eur"].sum() for key, ledger in runs.ledgers(cases).items()}
-captures = in_zones(
-    f"from {percent(eur[z, 'best'] / eur[z, 'hindsight'])} to "
-    + percent(eur[z, "best"] / eur[z, "all"])
-    for z in ZONES
+before, after = (
+    in_zones(percent(eur[z, "best"] / eur[z, ideal]) for z in ZONES)
+    for ideal in ("hindsight", "all")
 )
-show.say(f"With that yardstick, the capture of `best` went {captures}.")
+show.say(
+    f"""On these {len(sample_days)} days, which each start half full, `best` captured {before}.
+    Against the better informed hindsight, it captured {after}."""
+)
 
 # %% [markdown]
 # ### Would we move the price?
@@ -391,7 +395,8 @@ def break_even_keur(income_keur, spot_keur, given):
 
 # %% [markdown]
 # To find $R$ and $S$, we run `best` with our own battery, and with one and four hours of energy at
-# the same power. Spot spreads follow the seasons, so $S$ comes from the whole test year.
+# the same power. Spot spreads follow the seasons, so $S$ comes from every fifth day of the test
+# year.
 #
 # In this section the battery pays the system operator's fees on all the energy that it moves, and
 # its plans allow for them. Svenska kraftnät charges 2 EUR/MWh each way. In 2023 Energinet charged
@@ -440,7 +445,8 @@ paid = in_zones(
     f"{-keur_per_mw(one.filter(['fees_eur']).sum(axis=1)):z.0f}" for one in lately.values()
 )
 fell = in_zones(
-    f"{latest[z]['best'].mean() - keur_per_mw(lately[z]['profit_eur']):z.0f}" for z in ZONES
+    f"{latest[z]['best'].mean().round() - batteries.at[(z, HOURS), 'income_keur']:z.0f}"
+    for z in ZONES
 )
 show.say(
     f"""In kEUR per MW per year, the {HOURS:g}-hour battery's fees lately came to {paid}. Its income
