@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from bessmm.bid_rules import is_early, minutes_of
+from bessmm.bid_rules import is_early, minutes_of, standing
+from bessmm.clock import MARKET_TIME
 from bessmm.errors import BessmmError
 from bessmm.markets import BID_COLUMNS, MINUTES_PER_HOUR, QUARTER_MIN, TABLE, called
 from bessmm.outages import in_words, touched
@@ -23,19 +24,31 @@ class Fault(NamedTuple):
 def check_bids(bids: pd.DataFrame, settings: Settings, zone: str, columns: Collection[str]) -> None:
     """`columns` are the price columns there are to settle against.
 
-    With two gates each round is checked alone, which leaves the `standing` bids to be checked.
+    With two gates each round is checked alone, which leaves `check_standing` to be done.
     """
     check_form(bids)
     for of_round in (bids[is_early(bids)], bids[~is_early(bids)]) if settings.gates else (bids,):
-        check_together(of_round, settings, zone, columns)
+        _check_together(of_round, settings, zone, columns)
 
 
-def check_together(
+def _check_together(
     bids: pd.DataFrame, settings: Settings, zone: str, columns: Collection[str]
 ) -> None:
     """The bids must fit the battery's power if all of them win."""
-    for time, (cause, cure) in faults(bids, settings, zone, columns):
-        raise BessmmError(f"Bids for {time.tz_convert('UTC'):%Y-%m-%d %H:%M} UTC: {cause}. {cure}.")
+    for time, fault in faults(bids, settings, zone, columns):
+        raise _refusal(time, fault)
+
+
+def check_standing(bids: pd.DataFrame, settings: Settings, zone: str, prices: pd.DataFrame) -> None:
+    """With two gates, the later bids must fit beside the offers that won."""
+    for time, fault in faults(standing(bids, prices), settings, zone, list(prices)):
+        cure = "Make the later bids again, with every offer that won in the --won file"
+        raise _refusal(time, Fault(f"with the mFRR that won, {fault.cause}", cure))
+
+
+def _refusal(time: pd.Timestamp, fault: Fault) -> BessmmError:
+    when = f"{time.tz_convert('UTC'):%Y-%m-%d %H:%M} UTC ({time.tz_convert(MARKET_TIME):%H:%M %Z})"
+    return BessmmError(f"Bids for {when}: {fault.cause}. {fault.cure}.")
 
 
 def check_form(bids: pd.DataFrame) -> None:
@@ -70,7 +83,8 @@ def faults(
             if fault := _of_period(at_once, settings, zone, shares):
                 yield time, fault
     for outage in settings.unavailable or ():
-        fault = Fault(f"the site is unavailable {in_words(outage)}", "Drop them, or the outage")
+        cause = f"the site is unavailable {in_words(outage)} CET/CEST"
+        fault = Fault(cause, "Drop them, or the outage")
         is_out = touched([outage], pd.DatetimeIndex(bids["time"]), minutes_of(bids))
         yield from ((time, fault) for time in bids["time"][is_out])
 
@@ -140,7 +154,7 @@ def _of_size(market: str, size_mw: float, settings: Settings, zone: str) -> Faul
         return Fault(
             f"the {market} size of {size_mw:g} MW must be above 0 and at most the battery's power "
             f"of {settings.battery.power_mw:g} MW",
-            "Change the size, or give --power-mw",
+            "Change the size, or give --power-mw" if size_mw > 0 else "Drop the row",
         )
     if size_mw < (minimum_mw := settings.rules.minimum_bid_mw(market, zone)) - ROUNDING_MW:
         cause = f"{size_mw:g} MW is under the minimum {market} bid in {zone}"
@@ -158,18 +172,20 @@ def _of_period(bids: list, settings: Settings, zone: str, power_shares: tuple) -
         is_split = sum(sizes_mw) > settings.rules.maximum_bid_mw(market, zone)
         has_steps = bool(TABLE[market].called_by)
         if len(sizes_mw) > 1 and not is_split and not (has_steps and settings.gates):
-            return Fault("there are two bids in one market", "Keep one" + TWO_ROUNDS * has_steps)
+            cure = "Keep one" + TWO_ROUNDS * has_steps
+            return Fault(f"there are two bids in one market ({market})", cure)
     if len(bids) > 1 and not settings.rules.stacking:
         cure = "Keep one, or settle with --rules current"
         return Fault("these rules allow one bid an hour", cure)
-    for way, direction in enumerate(("upward", "downward")):
-        needed_mw = sum(power_shares[way].get(bid.market, 0) * bid.size_mw for bid in bids)
-        if needed_mw > (has_mw := settings.power_mw[way]) + ROUNDING_MW:
-            limit = "battery has" if has_mw == settings.battery.power_mw else f"{LIMITS[way]} is"
-            may_be_rounds = not settings.gates and bool(called(bid.market for bid in bids))
-            return Fault(
-                f"they need {needed_mw:g} MW of {direction} power headroom, and the {limit} "
-                f"{has_mw:g} MW",
-                "Make them smaller" + TWO_ROUNDS * may_be_rounds,
-            )
-    return None
+    needed_mw = [sum(of.get(bid.market, 0) * bid.size_mw for bid in bids) for of in power_shares]
+    power_mw = settings.power_mw
+    way = int(needed_mw[1] / power_mw[1] > needed_mw[0] / power_mw[0])  # the tighter one
+    if needed_mw[way] <= power_mw[way] + ROUNDING_MW:
+        return None
+    limit = "battery has" if power_mw[way] == settings.battery.power_mw else f"{LIMITS[way]} is"
+    may_be_rounds = not settings.gates and bool(called(bid.market for bid in bids))
+    return Fault(
+        f"they need {needed_mw[way]:g} MW of {('upward', 'downward')[way]} power headroom, and the "
+        f"{limit} {power_mw[way]:g} MW",
+        "Make them smaller" + TWO_ROUNDS * may_be_rounds,
+    )

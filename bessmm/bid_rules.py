@@ -110,7 +110,10 @@ def without_repeats(
         )
         repeat &= ~((bids["market"] == market) & bids["size_mw"].isin(limits_mw))
     if repeat.any():
-        notices.warning(f"Identical repeats of a bid were dropped (rows: {repeat.sum()}).")
+        notices.warning(
+            f"Identical repeats of a bid were dropped (rows: {repeat.sum()}). If they were meant "
+            "to add up, give one row with their sum."
+        )
     return bids[~repeat]
 
 

@@ -179,19 +179,23 @@ def backtest(
 
     if dask and workers:
         raise BessmmError("--workers counts local processes. Leave it out with --dask.")
-    result = run_backtest(
-        data,
-        start,
-        end,
-        strategy or ["best"],
-        settings,
-        every=every,
-        scenarios=scenarios,
-        out=out,
-        workers=workers,
-        dask_address=dask,
-        progress=True,
-    )
+    try:
+        result = run_backtest(
+            data,
+            start,
+            end,
+            strategy or ["best"],
+            settings,
+            every=every,
+            scenarios=scenarios,
+            out=out,
+            workers=workers,
+            dask_address=dask,
+            progress=True,
+        )
+    except KeyboardInterrupt:
+        notices.warning("Stopped. The finished days are kept, and the same command goes on.")
+        raise
     with replacing(out / "summary.png") as scratch:
         backtest_summary(result).savefig(scratch, format="png", dpi=130)
     _introduce(data, settings, result.daily["day"].max(), as_json)

@@ -130,7 +130,8 @@ def expected_awards(
 
 def bids_table(hours: pd.DatetimeIndex, rows: list[tuple]) -> pd.DataFrame:
     """Rows of (period of the day, market, size, price and perhaps minutes) as in a bids file."""
-    table = np.array(sorted(rows), dtype=object).reshape(-1, len(rows[0]) if rows else 4)
+    rows = sorted(rows, key=lambda row: (*row[:2], row[3], row))  # an offer's steps by their price
+    table = np.array(rows, dtype=object).reshape(-1, len(rows[0]) if rows else 4)
     period, market, size_mw, price_eur, *minutes = table.T
     times, markets = hours[period.astype(int)], pd.array(market, dtype="str")
     columns = times, markets, size_mw.astype(float), price_eur.astype(float)

@@ -71,7 +71,6 @@ def morning_offers(problem: Problem, plan: Plan, request: Request) -> pd.DataFra
         for step, hour in zip(*sizes_mw.nonzero(), strict=True):
             bid_mw[hour, market, price_eur[step, hour]] += sizes_mw[step, hour]
     bids = bids_table(hours, [(hour, k, mw, eur) for (hour, k, eur), mw in bid_mw.items()])
-    bids = bids.sort_values(["time", "market", "price_eur"], ignore_index=True)
     return in_steps(bids, request.settings)
 
 

@@ -33,7 +33,7 @@ def checked(won: pd.DataFrame | Path | str, request: Request) -> pd.DataFrame:
         notices.info(f"Identical awards were added up, as steps of an offer (rows: {repeats}).")
     for when, fault in misfits(awards, request):
         raise BessmmError(
-            f"The awards for {when}: {fault.cause}. Check them, and the site's figures."
+            f"The awards for {when}: {fault.cause}. Check them, and the site's limits and outages."
         )
     return awards
 
@@ -50,7 +50,7 @@ def _as_bids(awards: pd.DataFrame, request: Request) -> pd.DataFrame:
         if market not in called():
             fault = f"is in {market}. Keep only {' and '.join(called())}, which clear first"
         elif time.tz_convert(MARKET_TIME).date() != request.day:
-            fault = f"is not on {request.day}. Give that day's alone, and check their time zone"
+            fault = f"is not on {request.day}. Check --day, and the award's date and time zone"
         elif time.timestamp() % 3600 or minutes != MINUTES_PER_HOUR:
             fault = "is not for a whole hour. Give one row for each hour"
         elif not (size_mw >= 0 and round(size_mw / TABLE[market].step_mw, 6) % 1 == 0):

@@ -6,14 +6,23 @@ from typing import Any
 
 import pandas as pd
 
-from bessmm.bid_checks import check_bids, check_form, check_together
-from bessmm.bid_rules import minutes_of, standing, without_repeats
+from bessmm.bid_checks import check_bids, check_form, check_standing
+from bessmm.bid_rules import minutes_of, without_repeats
 from bessmm.clock import MARKET_TIME
 from bessmm.data import MarketData
 from bessmm.data.notes import Notes
 from bessmm.errors import BessmmError, MissingData, check_choice, check_type
 from bessmm.ledger import ledger_columns
-from bessmm.markets import MINUTES_PER_HOUR, QUARTER_MIN, TABLE, called, price_column, wins
+from bessmm.markets import (
+    MINUTES_PER_HOUR,
+    QUARTER_MIN,
+    REGULATING,
+    TABLE,
+    called,
+    price_column,
+    reserves,
+    wins,
+)
 from bessmm.scenarios import Scenarios
 from bessmm.scenarios.columns import priced_columns, priced_lately
 from bessmm.scenarios.real import observe
@@ -40,7 +49,7 @@ def settle_bids(
     bids, settings = without_repeats(bids, settings, data.zone), _covering(bids, settings)
     check_bids(bids, settings, data.zone, list(data.prices))
     if settings.gates:
-        check_together(standing(bids, data.prices), settings, data.zone, list(data.prices))
+        check_standing(bids, settings, data.zone, data.prices)
     remarks.on_settings(settings, notes)
     days = by_day(bids)
     for day, of_day in days.items():
@@ -106,14 +115,8 @@ def _checked_day(
     bids: pd.DataFrame, data: MarketData, day: date, settings: Settings, notes: Notes
 ) -> Any:
     columns = priced_columns(data, list(set(bids["market"])), priced_lately(data, day), notes)
-    for market in (k for k in called() if k in set(bids["market"])):
-        if "spot" not in columns:
-            raise MissingData(
-                f"{market} is activated against the spot price, and there is none for {day}. "
-                "Give --prices that have it."
-            )
-        if TABLE[market].called_by not in columns:
-            notes.add(market, "never activated, for lack of its regulating price", 1, "days")
+    for market in (k for k in reserves() if k in set(bids["market"])):
+        _check_energy_prices(market, columns, day, notes)
     real = observe(data, day, columns, notes)
     if any(gap.any() for gap in real.gaps.values()):
         hours = real.scenarios.hours.searchsorted(bids["time"], "right") - 1
@@ -126,3 +129,14 @@ def _checked_day(
             real.require(["spot"])
         notes.add("spot", "missing, so left out of the day's mean", real.gaps["spot"].sum())
     return wing_of(settings).replay.as_it_was(real.scenarios, data, notes)
+
+
+def _check_energy_prices(market: str, columns: list[str], day: date, notes: Notes) -> None:
+    row = TABLE[market]
+    none = f"there is none for {day}. Check the day, or give --prices that have it."
+    if row.called_by and "spot" not in columns:
+        raise MissingData(f"{market} is activated against the spot price, and {none}")
+    if row.settles_energy and not {"spot", *REGULATING} & set(columns):
+        raise MissingData(f"The energy of {market} needs a regulating or a spot price, and {none}")
+    if row.called_by and row.called_by not in columns:
+        notes.add(market, "never activated, for lack of its regulating price", 1, "days")

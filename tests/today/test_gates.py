@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 from itertools import product
 
 import numpy as np
@@ -236,6 +236,19 @@ def test_a_backtest_is_the_two_rounds_and_hindsight_is_unchanged(by_quarter):
         assert settle_bids(both, by_quarter, settings).equals(result.ledgers[name])
 
 
+def test_a_resumed_backtest_keeps_the_steps_in_their_order(by_quarter, tmp_path):
+    def stepped(known, day, settings):
+        offers = {"market": "mfrr_up", "size_mw": [5.0, 1.0], "price_eur": [1.0, 2.0]}
+        return pd.DataFrame(offers).assign(time=HOURS[0])
+
+    first, again = (
+        run_backtest(by_quarter, DAY, DAY, [stepped, "best"], gates(), out=tmp_path).bids
+        for _ in range(2)
+    )
+    assert again["stepped"]["price_eur"].tolist() == [1, 2]
+    assert again["best"].equals(first["best"])
+
+
 def test_simple_asks_what_its_fcr_earned_and_holds_that_in_the_rest(calm):
     data = replace(calm, prices=calm.prices.assign(fcr_n=20.0, mfrr_up=12.0))
     settings = gates(replace(LOSSLESS, energy_mwh=40), markets=("fcr_n", "mfrr_up"))
@@ -265,12 +278,28 @@ def test_settlement_takes_steps_and_refuses_what_does_not_fit_beside_the_awards(
 
     ladder = ("mfrr_up", 4, 10), ("mfrr_up", 6, 15)
     assert settled(*ladder, ("fcr_n", 4.4, 0)) == pytest.approx(4 * 12 + 4.4 * 20)
-    with pytest.raises(BessmmError, match="need 10.03 MW"):
+    with pytest.raises(BessmmError, match="mFRR that won, they need 10.03 MW.* --won file"):
         settled(*ladder, ("fcr_n", 4.5, 0))
     with pytest.raises(BessmmError, match="need 11 MW"):
         settled(*ladder, ("mfrr_up", 1, 99))
     with pytest.raises(BessmmError, match="give --gates"):
         settled(*ladder, settings=replace(settings, gates=False))
+
+
+@pytest.mark.parametrize(
+    ("market", "size_mw", "days_later", "message"),
+    [
+        ("fcr_n", 1, 365, "none for 2022-06-10. Check the day"),
+        ("mfrr_up", 1, 365, "none for 2022-06-10. Check the day"),
+        ("fcr_n", 0, 0, r"22:00 UTC \(00:00 CEST\).* Drop the row"),
+        ("fcr_n", 7, 0, "downward .* import_limit_mw is 6"),
+    ],
+)
+def test_a_refused_bid_gets_a_cure_that_works(by_quarter, market, size_mw, days_later, message):
+    one = {"time": hours_of(DAY + timedelta(days_later))[:1], "market": market, "size_mw": size_mw}
+    site = gates(export_limit_mw=7, import_limit_mw=6)
+    with pytest.raises(BessmmError, match=message):
+        settle_bids(pd.DataFrame(one).assign(price_eur=0.0), by_quarter, site)
 
 
 def test_awards_are_held_though_mfrr_is_neither_named_nor_priced(made_up):

@@ -200,7 +200,9 @@ def test_a_site_whose_limits_do_not_bind_changes_nothing(made_up, strategy):
 def test_bids_in_an_outage_are_refused(made_up):
     bids = bid(made_up, DAY, "yesterday", today(unavailable="10:00/14:00")).bids
     assert len(bids) == 20
-    with pytest.raises(BessmmError, match="13:00 UTC: the site is unavailable every day from 15"):
+    with pytest.raises(
+        BessmmError, match="13:00 UTC .15:00 CEST.: .* unavailable every day from 15"
+    ):
         settle_bids(bids, made_up, today(unavailable="15:30/15:45"))
 
 
