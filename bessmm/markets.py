@@ -3,7 +3,7 @@
 `own_markets` adds rows at run time.
 """
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from typing import Literal
@@ -59,6 +59,14 @@ class Market:
 
     def headroom_in(self, zone: str) -> tuple[float, float]:
         return self.headroom_by_zone.get(zone, self.headroom_mw)
+
+    def lacking_price(self, columns: Collection[str]) -> str:
+        """In words, the price that its energy needs and that these columns lack, if any."""
+        if self.called_by and "spot" not in columns:  # which it is activated against
+            return "spot price"
+        if self.settles_energy and not {"spot", *REGULATING} & set(columns):
+            return "spot or regulating price"
+        return ""
 
     def limits_eur(self, time: datetime) -> tuple[float, float]:
         """The lowest and the highest price of a bid for delivery at this time."""

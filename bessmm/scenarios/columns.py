@@ -56,10 +56,8 @@ def columns_on_offer(data: MarketData, day: date, settings: Settings, notes: Not
             reasons[row.column] = f"{data.zone} lies outside the Nordic grid"
         elif row.column not in priced:
             reasons[row.column] = "it has no recent price"
-        elif row.called_by and "spot" not in priced:
-            reasons[row.column] = "it is activated against the spot price, of which there is none"
-        elif row.settles_energy and not priced & {"spot", *REGULATING}:
-            reasons[row.column] = "its energy has no spot or regulating price"
+        elif lacking := row.lacking_price(priced):
+            reasons[row.column] = f"its energy has no {lacking}"
         else:
             offered.append(name)
     if not offered and not reasons:

@@ -62,13 +62,8 @@ class Scenarios:
                     f"{self.zone} lies outside the Nordic grid and has no {row.label}. "
                     f"Leave out {row.column}, or choose another zone."
                 )
-            if row.called_by and "spot" not in self.prices:
-                raise BessmmError(f"{row.label} is activated against the spot price. Add that.")
-            if row.settles_energy and not {"spot", *REGULATING} & set(self.prices):
-                raise BessmmError(
-                    f"{row.label} energy has no price. Add a spot column, or regulating_up and "
-                    "regulating_down, to the prices."
-                )
+            if lacking := row.lacking_price(self.prices):
+                raise BessmmError(f"The energy of {row.label} has no {lacking}. Add that column.")
 
     @classmethod
     def from_prices(

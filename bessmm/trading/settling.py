@@ -16,7 +16,6 @@ from bessmm.ledger import ledger_columns
 from bessmm.markets import (
     MINUTES_PER_HOUR,
     QUARTER_MIN,
-    REGULATING,
     TABLE,
     called,
     price_column,
@@ -133,10 +132,10 @@ def _checked_day(
 
 def _check_energy_prices(market: str, columns: list[str], day: date, notes: Notes) -> None:
     row = TABLE[market]
-    none = f"there is none for {day}. Check the day, or give --prices that have it."
-    if row.called_by and "spot" not in columns:
-        raise MissingData(f"{market} is activated against the spot price, and {none}")
-    if row.settles_energy and not {"spot", *REGULATING} & set(columns):
-        raise MissingData(f"The energy of {market} needs a regulating or a spot price, and {none}")
+    if lacking := row.lacking_price(columns):
+        raise MissingData(
+            f"The energy of {market} needs a {lacking}, and there is none for {day}. Check the "
+            "day, or give --prices that have it."
+        )
     if row.called_by and row.called_by not in columns:
         notes.add(market, "never activated, for lack of its regulating price", 1, "days")
