@@ -180,18 +180,19 @@ show.table(
 )
 
 
-def share_of_income(ledger, columns):
-    return percent(ledger[columns].sum().sum() / ledger["profit_eur"].sum())
+def capacity_shares(tables):
+    return in_zones(percent(days["capacity"].sum() / days["income"].sum()) for days in tables)
 
 
-capacity = in_zones(share_of_income(usual[z], [f"{k}_eur" for k in (*FCR, *MFRR)]) for z in ZONES)
+capacity = capacity_shares(days[slice(*map(str, TEST_YEAR))] for days in history.values())
 days_eur = [year.by_day()["best"] for year in years.values()]
 top = in_zones(percent(eur.nlargest(10).sum() / eur.sum()) for eur in days_eur)
 low_markup = "A markup of 200 EUR"
 more = in_zones(f"{100 * varied[z, low_markup]['failed'].mean():.1f} %" for z in ZONES)
 show.say(
-    f"""In the test year, capacity pay's share of the income was {capacity}. The ten best days
-    brought {top}. With the lower markup, the share of failed hours was {more}."""
+    f"""In the test year, capacity pay's share of the income was {capacity}. In the last
+    {income.LATEST_DAYS} days, it was {capacity_shares(latest.values())}. The test year's ten best
+    days brought {top}. With the lower markup, the share of failed hours was {more}."""
 )
 
 # %% [markdown]

@@ -28,10 +28,11 @@ def test_a_day_is_what_its_bids_settle_at_per_mw_per_year(monkeypatch):
         ("SE3", new, "best", income.TODAY),
     ]:
         bids = run_backtest(load(zone), day, day, strategy, settings).bids[strategy]
-        keur = settle_bids(bids, load(zone), settings)["profit_eur"].sum() * 365 / 10 / 1000
-        row = history[zone].loc[str(day)]
+        total = settle_bids(bids, load(zone), settings).sum() * 365 / 10 / 1000
+        keur, row = total["profit_eur"], history[zone].loc[str(day)]
         assert keur > 0
         assert [row["income"], row[income.PARTS].sum()] == pytest.approx([keur, keur])
+        assert row["capacity"] == pytest.approx(total.filter(regex=r"_(n|up|down)_eur$").sum())
 
 
 def test_the_latest_days_and_the_same_dates_a_year_before():

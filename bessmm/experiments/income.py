@@ -90,13 +90,14 @@ def history(today: Settings = TODAY, quick: bool = False) -> dict[str, pd.DataFr
     """For each zone, a table by day, in kEUR per MW per year.
 
     It has a column for each strategy. `income` is `best` under today's rules and `simple` before
-    them, and the columns of `PARTS` add up to it.
+    them, and the columns of `PARTS` add up to it. `capacity` is its pay for standing ready.
     """
     tables: dict[str, list[pd.DataFrame]] = {zone: [] for zone in ZONES}
     for period, result in backtests(today, quick).items():
         ours = "best" if "best" in result.ledgers else "simple"
-        parts_eur = daily(profit_by_market(result.ledgers[ours]))
-        parts_eur = parts_eur.reindex(columns=PARTS, fill_value=0.0)
+        ledger = daily(result.ledgers[ours])
+        parts_eur = profit_by_market(ledger).reindex(columns=PARTS, fill_value=0.0)
+        parts_eur["capacity"] = ledger.filter([f"{k}_eur" for k in (*FCR, *MFRR)]).sum(axis=1)
         profit_eur = result.by_day()
         tables[period.zone].append(parts_eur.join(profit_eur.assign(income=profit_eur[ours])))
     scale = 365 / today.battery.power_mw / 1000
