@@ -88,7 +88,7 @@ fig.legend(handles, labels, loc="outside upper center", ncols=len(labels), **clo
 caption = f"""Income in each quarter as a yearly rate, from {sum(map(len, history.values())):,} days
 under the rules of their time. FCR and mFRR are reserves. The bids are the simple rule's until
 January 2024, and then our own strategy's. At the dotted line, the FCR prices change publisher.
-Stockholm's last bar has only {quarters["SE3"].size().iloc[-1]} days."""
+Stockholm's last bar has only {show.count(quarters["SE3"].size().iloc[-1], "day")}."""
 show.figure(fig, "fig-headline", caption, pd.concat(m.sum(axis=1) for m in means.values()), 0)
 
 # %% [markdown]
