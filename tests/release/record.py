@@ -47,6 +47,27 @@ COMMANDS += [
     f"settle today/bids.csv --out today/ledger.csv {TODAY}",
     f"backtest --start 2021-03-27 --end 2021-03-28 --workers 1 --out today/finished {TODAY}",
 ]
+# A site file, the two gates and a file of awards, which the third release added.
+SITE_FILE = """zone = "SE3"
+prices = "quarters.csv"
+frequency = "frequency.csv"
+rules = "current"
+market = ["spot", "fcr_n", "fcr_d_up", "mfrr_up"]
+step_minutes = 15
+power_mw = 4
+energy_mwh = 8
+round_trip_efficiency = 0.88
+export_limit_mw = 3
+import_fee_eur_per_mwh = 2
+cycles_per_day = 1.5
+"""
+AWARDS = "time,market,size_mw\n2021-03-28T17:00+02:00,mfrr_up,1\n"
+COMMANDS += [
+    "bid --site site.toml --day 2021-03-28 --gates --out gates/offers.csv",
+    "bid --site site.toml --day 2021-03-28 --won awards.csv --out gates/later.csv",
+    "backtest --site site.toml --start 2021-03-27 --end 2021-03-28 --gates --workers 1 "
+    "--out gates/finished",
+]
 
 
 def find(path):
@@ -137,6 +158,8 @@ def write_synthetic_inputs(folder):
     quarters["regulating_up"] += rng.choice([0, 900], len(quarters), p=[0.97, 0.03])
     quarters["mfrr_up"] = rng.normal(25, 6, len(hours)).repeat(4)
     bessmm.write_csv(quarters.round(2), folder / "quarters.csv")
+    (folder / "site.toml").write_text(SITE_FILE)
+    (folder / "awards.csv").write_text(AWARDS)
 
 
 if __name__ == "__main__":

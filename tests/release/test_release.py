@@ -11,7 +11,17 @@ import pandas as pd
 import pytest
 import record
 
-from bessmm import Battery, BessmmError, Settings, load, read_bids, run_backtest, settle_bids
+from bessmm import (
+    Battery,
+    BessmmError,
+    Settings,
+    bid,
+    load,
+    load_site,
+    read_bids,
+    run_backtest,
+    settle_bids,
+)
 from bessmm.compat import NEW_PATHS
 from bessmm.today import recovery, replay
 
@@ -23,10 +33,14 @@ TODAY = Settings(
     markets=("spot", "fcr_n", "fcr_d_up", "mfrr_up"),
     step_minutes=15,
 )
-format_1, format_2 = (
-    pytest.mark.parametrize("release", [Path(__file__).parent / commit], ids=[commit])
-    for commit in ("653699b", "3d62418")
-)
+
+
+def released_in(*commits):
+    folders = [Path(__file__).parent / commit for commit in commits]
+    return pytest.mark.parametrize("release", folders, ids=commits)
+
+
+format_1, format_2 = released_in("653699b"), released_in("3d62418", "51c1311")
 
 
 @pytest.fixture(
@@ -97,7 +111,7 @@ def test_stored_bids_settle_to_the_stored_ledger(release, data, folder):
     assert ledger[list(stored)].to_numpy() == pytest.approx(stored.to_numpy(), abs=1e-6)
 
 
-@format_2
+@released_in("3d62418")
 @pytest.mark.parametrize("folder", ["today", "today/finished/best"])
 def test_stored_quarter_hours_and_mfrr_settle_as_then_but_for_corrections(
     release, folder, monkeypatch
@@ -111,6 +125,26 @@ def test_stored_quarter_hours_and_mfrr_settle_as_then_but_for_corrections(
     ledger = settle_bids(read_bids(release / folder / "bids.csv"), data, TODAY)
     assert list(ledger.index) == list(stored.index)
     assert ledger[list(stored)].to_numpy() == pytest.approx(stored.to_numpy(), abs=1e-6)
+
+
+@released_in("51c1311")
+@pytest.mark.parametrize("folder", ["today", "today/finished/best", "gates/finished/best"])
+def test_stored_bids_of_todays_market_settle_to_the_stored_ledger(release, folder):
+    data, of_site = load_site(release / "site.toml", gates=True)
+    stored = pd.read_csv(release / folder / "ledger.csv", index_col="time", parse_dates=True)
+    settings = of_site if folder.startswith("gates") else TODAY
+    ledger = settle_bids(read_bids(release / folder / "bids.csv"), data, settings)
+    assert list(ledger.index) == list(stored.index)
+    assert ledger[list(stored)].to_numpy() == pytest.approx(stored.to_numpy(), abs=1e-6)
+
+
+@released_in("51c1311")
+def test_a_stored_site_file_and_awards_give_the_stored_bids_of_both_rounds(release):
+    data, settings = load_site(release / "site.toml", gates=True)
+    for name, won in {"offers.csv": None, "later.csv": release / "awards.csv"}.items():
+        bids = bid(data, "2021-03-28", "best", settings, won=won).bids
+        stored = read_bids(release / "gates" / name)
+        pd.testing.assert_frame_equal(bids, stored, check_dtype=False)
 
 
 @format_2
