@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from bessmm.defaults import NotGiven
 from bessmm.errors import BessmmError, check_number
 from bessmm.markets import TABLE
 
 LARGEST = 1e6  # of any of its figures
-BOTH_LOSSES = "The inverter_loss and the round_trip_efficiency say the same thing. Give only one."
-
-
-class _FromRoundTrip(float):
-    """A loss that nobody gave, so a copy of the battery may have another round trip."""
+BOTH_LOSSES = (
+    "The inverter_loss and the round_trip_efficiency say the same thing. Give only one. To change "
+    "the loss in a copy of a battery, also pass round_trip_efficiency=None."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,7 +31,7 @@ class Battery:
     energy_mwh: float = 1.0
     min_soc_mwh: float = 0.0
     start_soc_mwh: float | None = None  # None: midway between the limits
-    inverter_loss: float = 0.10  # each way
+    inverter_loss: float = NotGiven(0.10)  # each way
     wear_eur_per_mwh: float = 0.0  # for each MWh charged or discharged, measured at the grid
     round_trip_efficiency: float | None = None  # sets inverter_loss
 
@@ -70,9 +70,9 @@ class Battery:
                 "88 %, give 0.88."
             )
         loss, given = round(1 - math.sqrt(round_trip), 12), self.inverter_loss
-        if given not in (Battery.inverter_loss, loss) and not isinstance(given, _FromRoundTrip):
+        if given != loss and not isinstance(given, NotGiven):
             raise BessmmError(BOTH_LOSSES)
-        return _FromRoundTrip(loss)
+        return NotGiven(loss)  # so that a copy of the battery may have another round trip
 
     def check_soc(self, which: str, soc_mwh: float) -> None:
         if not self.min_soc_mwh <= soc_mwh <= self.energy_mwh:

@@ -6,7 +6,7 @@ import pandas as pd
 import pyomo.environ as pyo
 import pytest
 
-from bessmm import BessmmError, Scenarios, Settings, bid, plots, run_backtest
+from bessmm import Battery, BessmmError, Scenarios, Settings, bid, plots, run_backtest
 from bessmm.clock import hours_of, midnight
 
 DAY = date(2021, 3, 17)
@@ -71,3 +71,50 @@ def test_a_mistake_in_it_is_named_and_leaves_nothing(made_up, tmp_path, strategy
     with pytest.raises(BessmmError, match=words):
         run_backtest(made_up, DAY, DAY, strategy, out=tmp_path / "run")
     assert list(tmp_path.iterdir()) == []
+
+
+def gams_prices(data, settings, **options):
+    """A strategy that returns the prices of `gam` alone, and the plan of `gam` itself."""
+    plan = bid(data, DAY, "gam", settings)
+    prices = {k: eur for k, eur in plan.scenarios.in_hours().prices.items() if "regul" not in k}
+    return lambda *_: Scenarios.from_prices(**prices, **options), plan
+
+
+@pytest.mark.parametrize("rules", ["paper", "current"])
+def test_prices_alone_get_the_frequency_and_regulating_prices_that_gam_gets(made_up, rules):
+    settings = Settings(rules=rules)
+    strategy, expected = gams_prices(made_up, settings)
+    plan = bid(made_up, DAY, strategy, settings)
+    assert (plan.scenarios.frequency_hz == expected.scenarios.frequency_hz).all()
+    assert plan.scenarios.frequency_hz.std() > 0.01
+    for column, eur in expected.scenarios.prices.items():
+        assert plan.scenarios.prices[column] == pytest.approx(eur, abs=0.011)
+    pd.testing.assert_frame_equal(plan.bids, expected.bids)
+
+
+def test_what_a_strategy_gives_is_used_as_it_is(made_up):
+    at_rest, _ = gams_prices(made_up, Settings(), frequency_hz=50.0)
+    assert (bid(made_up, DAY, at_rest).scenarios.frequency_hz == 50).all()
+
+    def two_prices(*_):
+        prices = {"fcr_n": [[10] * 24, [30] * 24], "regulating_up": [77] * 24}
+        return Scenarios.from_prices(probability=[0.1, 0.9], **prices).only(1)
+
+    planned = bid(made_up, DAY, two_prices).scenarios
+    assert (planned.prices["regulating_up"] == 77).all() and planned.frequency_hz.std() > 0.01
+
+
+def test_prices_alone_keep_their_quarter_hours_and_their_odds(by_quarter):
+    spot = [list(range(96)), [40] * 96]
+
+    def alone(*_):
+        return Scenarios.from_prices(
+            probability=[0.25, 0.75], step_minutes=15, spot=spot, fcr_n=[20] * 96
+        )
+
+    settings = Settings(
+        battery=Battery(power_mw=9, energy_mwh=18), rules="current", step_minutes=15
+    )
+    planned = bid(by_quarter, DAY, alone, settings).scenarios
+    assert planned.prices["spot"].tolist() == spot and planned.probability.tolist() == [0.25, 0.75]
+    assert planned.frequency_hz.std() > 0.01

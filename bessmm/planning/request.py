@@ -84,7 +84,7 @@ class Request:
         memory_days: float = MEMORY_DAYS,
         apart_eur: np.ndarray | None = None,
     ) -> Scenarios:
-        """Add frequency, and regulating prices as spot plus their mean premium of four weeks.
+        """Add frequency, and any absent regulating price as spot plus its premium of four weeks.
 
         For quarter-hour bids, add how far spot is from each hour's mean: `apart_eur`, or else how
         it has moved within its hours, remembered for so long.
@@ -93,7 +93,7 @@ class Request:
         spot_eur = prices.get("spot", np.zeros_like(next(iter(prices.values()))))
         for column in (column for column in self.columns if column in REGULATING):
             premium_eur = (lately[column] - (lately["spot"] if "spot" in prices else 0)).mean()
-            prices = prices | {column: spot_eur + np.nan_to_num(premium_eur)}
+            prices = prices | {column: prices.get(column, spot_eur + np.nan_to_num(premium_eur))}
         hourly = with_recent_frequency(self.known, self.day, prices)
         if not (self.settings.by_quarter and "spot" in prices):
             return hourly

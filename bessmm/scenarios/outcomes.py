@@ -1,12 +1,13 @@
 """The ways one delivery day may turn out, each with its probability."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from bessmm.clock import check_step, quarters_of
+from bessmm.defaults import NotGiven
 from bessmm.errors import BessmmError, check_choice
 from bessmm.markets import (
     MINUTES_PER_HOUR,
@@ -18,12 +19,15 @@ from bessmm.markets import (
     price_columns,
 )
 
+NOMINAL_HZ = NotGiven(50.0)
+
 
 @dataclass(frozen=True)
 class Scenarios:
     """A day's possible outcomes, over a row of periods named `hours` after their usual length.
 
     `prices[column]` is by scenario and period, and `frequency_hz` by minute too.
+    `frequency_is_given` is false if `from_prices` was called without a frequency.
     """
 
     hours: pd.DatetimeIndex  # the start of each period
@@ -31,6 +35,7 @@ class Scenarios:
     frequency_hz: np.ndarray  # [scenario, period, minute]
     probability: np.ndarray  # [scenario]
     zone: str = "DK2"
+    frequency_is_given: bool = field(default=True, repr=False)
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -62,13 +67,14 @@ class Scenarios:
                     f"{self.zone} lies outside the Nordic grid and has no {row.label}. "
                     f"Leave out {row.column}, or choose another zone."
                 )
-            if lacking := row.lacking_price(self.prices):
+            at_rest = row.droop_hz and self.lacks_frequency  # and so it has no energy to price
+            if not at_rest and (lacking := row.lacking_price(self.prices)):
                 raise BessmmError(f"The energy of {row.label} has no {lacking}. Add that column.")
 
     @classmethod
     def from_prices(
         cls,
-        frequency_hz: float | Sequence | np.ndarray = 50.0,
+        frequency_hz: float | Sequence | np.ndarray = NOMINAL_HZ,
         probability: Sequence[float] | None = None,
         start: str = "2021-01-04T00:00+01:00",
         zone: str = "DK2",
@@ -79,6 +85,10 @@ class Scenarios:
 
         The frequency is one value, one an hour, one a scenario and hour, or one a minute too.
         With `step_minutes=15`, quarter-hours take the place of the hours.
+
+        Without a frequency, the case has a flat 50 Hz, at which FCR moves no energy. If a strategy
+        function returns such a case, `bid` and `run_backtest` give it the frequency of recent
+        days instead, and any regulating prices that it lacks, as they do for the strategy `gam`.
         """
         check_step(step_minutes)
         try:
@@ -98,10 +108,16 @@ class Scenarios:
         except (ValueError, TypeError):
             raise BessmmError(f"Write the start '{start}' like 2021-01-04T00:00+01:00.") from None
         odds = equally_likely(count) if probability is None else np.asarray(probability, float)
-        return cls(times, dict(zip(prices, rows, strict=True)), hz, odds, zone)
+        by_column = dict(zip(prices, rows, strict=True))
+        return cls(times, by_column, hz, odds, zone, not isinstance(frequency_hz, NotGiven))
 
     def __len__(self) -> int:
         return len(self.probability)
+
+    @property
+    def lacks_frequency(self) -> bool:
+        """Whether the frequency is still the flat 50 Hz that `from_prices` filled in."""
+        return not self.frequency_is_given and bool((self.frequency_hz == NOMINAL_HZ).all())
 
     @property
     def period_h(self) -> float:

@@ -12,8 +12,8 @@ from bessmm.bid_checks import check_bids
 from bessmm.bid_rules import minutes_of
 from bessmm.clock import hours_of, quarters_of
 from bessmm.data import MarketData
-from bessmm.errors import BessmmError
-from bessmm.markets import BID_COLUMNS, auctions, price_column
+from bessmm.errors import BessmmError, MissingData
+from bessmm.markets import BID_COLUMNS, QUARTERS, auctions, price_column
 from bessmm.planning.plan import Plan, bids_table, in_steps
 from bessmm.planning.request import Problem, Request
 from bessmm.scenarios import Scenarios
@@ -49,6 +49,8 @@ def ask(strategy: OwnStrategy, request: Request) -> Problem | Plan:
                     column, "not bid, as the strategy gives no price for it", 1, "days"
                 )
         scenarios = replace(answer, hours=starts, prices=prices, zone=known.zone)
+        if prices and scenarios.lacks_frequency:
+            scenarios = _with_recent_conditions(scenarios, request)
         return Problem(scenarios if settings.by_quarter else scenarios.in_hours(), settings)
 
     if isinstance(answer, pd.DataFrame):
@@ -76,3 +78,20 @@ def ask(strategy: OwnStrategy, request: Request) -> Problem | Plan:
     rows = rows.assign(minutes=minutes_of(answer.bids))
     bids = bids_table(starts, list(rows.itertuples(index=False, name=None)))
     return replace(answer, bids=bids if settings.by_quarter else bids[BID_COLUMNS])
+
+
+def _with_recent_conditions(forecast: Scenarios, request: Request) -> Scenarios:
+    """Give a forecast of prices alone the frequency and regulating prices of recent days."""
+    hourly, has_quarters = forecast.in_hours(), forecast.period_h < 1
+    within_hour_eur = None
+    if has_quarters and "spot" in forecast.prices:
+        within_hour_eur = forecast.prices["spot"] - hourly.prices["spot"].repeat(QUARTERS, axis=1)
+    try:
+        whole = request.completed(hourly.prices, apart_eur=within_hour_eur)
+    except MissingData:
+        request.notes.add("frequency", "no recent record, so planned on a flat 50 Hz", 1, "days")
+        return forecast
+    if has_quarters:
+        whole = whole.in_quarters()
+        whole = replace(whole, prices=whole.prices | forecast.prices)
+    return replace(whole, probability=forecast.probability)
