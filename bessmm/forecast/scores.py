@@ -7,6 +7,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import stats
 
+from bessmm.errors import BessmmError
+
 
 class Comparison(NamedTuple):
     statistic: float  # below zero if the first forecast has the smaller loss
@@ -26,11 +28,21 @@ def relative_mae(actual: pd.Series, forecast: pd.Series, naive: pd.Series) -> fl
 
 
 def diebold_mariano(loss_a: ArrayLike, loss_b: ArrayLike, lags: int | None = None) -> Comparison:
-    """Test whether two forecasts have the same mean loss. The losses are paired, in time order.
+    """Test whether two forecasts have the same mean loss.
+
+    Two Series are paired by their index, and only the periods that both have count. Other losses
+    are paired by position, and must be equally many and in time order.
 
     Neighbouring losses are correlated, so the variance is Newey and West's, over `lags` periods
     (by default the cube root of their number). Under two pairs give NaN.
     """
+    if isinstance(loss_a, pd.Series) and isinstance(loss_b, pd.Series):
+        loss_a, loss_b = loss_a.align(loss_b, join="inner")
+    if np.shape(loss_a) != np.shape(loss_b):
+        raise BessmmError(
+            "The two forecasts have different numbers of losses, so they cannot be paired. Give "
+            "each as a Series that is indexed by its periods."
+        )
     difference = np.asarray(loss_a, dtype=float) - np.asarray(loss_b, dtype=float)
     difference = difference[~np.isnan(difference)]
     n = len(difference)

@@ -40,3 +40,10 @@ def test_diebold_mariano_without_variation():
     assert diebold_mariano([1, 2, 3], [1, 2, 3]) == (0, 1)
     assert diebold_mariano([1, 2, 3], [2, 3, 4]) == (-np.inf, 0)
     assert np.isnan(diebold_mariano([1], [2]).p_value)
+
+
+def test_diebold_mariano_pairs_two_series_by_their_index():
+    ours, theirs = pd.Series([9, 2, 3, 4, 7], range(5)), pd.Series([1, 1, 1, 1, 9], range(1, 6))
+    assert diebold_mariano(ours, theirs, lags=1).statistic == pytest.approx(3)
+    with pytest.raises(ValueError, match="cannot be paired"):
+        diebold_mariano([1, 2, 3], [1])

@@ -2,25 +2,38 @@
 
     y = mean + f(hour) + f(weekday) + f(hour, weekday) + noise
 
-This is the quick way to fit it. `pygam_terms` builds the same model in pygam.
+This is the quick way to fit it. `pygam_terms` builds the same model in pygam, and `pygam_fit`
+fits a model that has further regressors.
 """
 
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import lru_cache
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import ThreadpoolController
 
-from bessmm.clock import MARKET_TIME, as_day, hours_of, midnight, monday_of
+from bessmm.clock import as_day, hours_of, midnight, monday_of
 from bessmm.errors import BessmmError, MissingData, notices
-from bessmm.forecast.gam.design import HOURS, PAPER_TERMS, WEEKDAYS, Terms, design_of, plain_terms
+from bessmm.forecast.gam.design import (
+    HOURS,
+    PAPER_TERMS,
+    WEEKDAYS,
+    Terms,
+    design_of,
+    hour_and_weekday,
+    is_paper_term,
+    listed_terms,
+    plain_terms,
+)
 from bessmm.forecast.gam.gcv import Problem
+from bessmm.forecast.gam.pygam_fit import FitWithFeatures, check_features, fit_with_pygam
 
 WINDOW_DAYS = 14
-FEWEST_HOURS = 252  # three quarters of the window
+FEWEST_HOURS = 252  # three quarters of the window. A longer window needs the same share
 
 
 @dataclass(frozen=True)
@@ -31,7 +44,10 @@ class WeeklyFit:
     gcv: float  # the score that the lambdas minimise
     adjusted_r2: float  # NaN if there was no variation to explain
 
-    def predict(self, times: pd.DatetimeIndex) -> pd.Series:
+    def predict(self, times: pd.DatetimeIndex, features: pd.DataFrame | None = None) -> pd.Series:
+        """Return the forecast for `times`. This model needs no `features`, and refuses any."""
+        if features is not None and len(features.columns):
+            raise BessmmError("This model was fitted without features. Pass them to fit() too.")
         hour, weekday = hour_and_weekday(times).T
         return pd.Series(self.profile[hour, weekday], index=times, name="forecast")
 
@@ -52,8 +68,16 @@ def forecast_week(series: pd.Series, monday: date | str) -> pd.Series:
     return forecast if (window < 0).any() else forecast.clip(lower=0)
 
 
-def training_window(series: pd.Series, monday: date) -> pd.Series:
-    """The hours with a value in the 14 delivery days before `monday`, if they are enough."""
+def training_window(series: pd.Series, monday: date, window_days: int = WINDOW_DAYS) -> pd.Series:
+    """Return the hours with a value in the `window_days` delivery days before `monday`.
+
+    Raises `MissingData` if more than a quarter of the hours lack a value.
+    """
+    if not isinstance(window_days, Integral) or not WINDOW_DAYS <= window_days <= 366:
+        raise BessmmError(
+            f"The window is {window_days!r} days. Give a whole number from {WINDOW_DAYS} to 366. "
+            "The GAM must see each hour of the week twice, to tell its pattern from noise."
+        )
     if not isinstance(series, pd.Series) or getattr(series.index, "tz", None) is None:
         raise BessmmError(
             "A forecast needs one series, indexed by times with a time zone, such as "
@@ -64,13 +88,13 @@ def training_window(series: pd.Series, monday: date) -> pd.Series:
             f"A forecast week starts on a Monday, and {monday} is a {monday:%A}. "
             f"Use {monday_of(monday)}."
         )
-    inside = (series.index >= midnight(monday, -WINDOW_DAYS)) & (series.index < midnight(monday))
+    inside = (series.index >= midnight(monday, -window_days)) & (series.index < midnight(monday))
     window = series[inside].astype(float)
     window = window[np.isfinite(window.to_numpy())]
 
     hours, weekdays = (len(np.unique(column)) for column in hour_and_weekday(window.index).T)
-    if len(window) < FEWEST_HOURS:
-        has, needs = f"{len(window)} hours", f"at least {FEWEST_HOURS}"
+    if len(window) < (fewest := FEWEST_HOURS * window_days // WINDOW_DAYS):
+        has, needs = f"{len(window)} hours", f"at least {fewest}"
     elif weekdays < WEEKDAYS:
         has, needs = f"values on {weekdays} of the weekdays", f"all {WEEKDAYS}"
     elif hours < HOURS:
@@ -78,24 +102,54 @@ def training_window(series: pd.Series, monday: date) -> pd.Series:
     else:
         return window
     raise MissingData(
-        f"{_name(series)} has {has} in the {WINDOW_DAYS} days before {monday}, and the GAM "
+        f"{_name(series)} has {has} in the {window_days} days before {monday}, and the GAM "
         f"needs {needs}. Supply more history, or choose another week."
     )
 
 
-def hour_and_weekday(times: pd.DatetimeIndex) -> np.ndarray:
-    """The model's two features, in CET/CEST: hour 0 to 23, and weekday 0 (Monday) to 6."""
-    local = times.tz_convert(MARKET_TIME)
-    return np.column_stack([local.hour, local.day_of_week])
-
-
 @ThreadpoolController().wrap(limits=1)  # on matrices this small, threads only slow each other
-def fit(y: pd.Series, terms: Any = None) -> WeeklyFit:
-    """Fit eq. 7, or another sum of `pygam_terms`, with every lambda chosen by GCV.
+def fit(
+    y: pd.Series, terms: Any = None, features: pd.DataFrame | None = None
+) -> WeeklyFit | FitWithFeatures:
+    """Fit a GAM to an hourly series, with the smoothing chosen by generalised cross-validation.
 
-    `y` holds no NaN, and covers every hour of the day and every weekday.
+    Parameters
+    ----------
+    y : Series
+        The values to fit, by UTC hour, as `training_window` returns them.
+    terms : sum of pygam terms, optional
+        By default, the paper's eq. 7. Feature 0 is the hour and feature 1 the weekday. Without
+        `features`, the terms must be `cr`, `ps` and `ti` from `pygam_terms`.
+    features : DataFrame, optional
+        Further regressors, indexed by time. Its columns are features 2, 3 and so on, and `terms`
+        may then be any sum of pygam terms, such as eq. 7 plus `l(2) + s(3)`. Hours that lack a
+        feature are left out. pygam makes such a fit, which takes about half a second.
+
+    Returns
+    -------
+    WeeklyFit or FitWithFeatures
+        Either has `predict(times, features=None)`, `lambdas`, `edf`, `adjusted_r2` and `profile`.
+
+    Raises
+    ------
+    BessmmError
+        If no term uses one of the columns, or if a term uses a feature that does not exist.
     """
-    terms = PAPER_TERMS if terms is None else plain_terms(terms)
+    if features is None:
+        return _fit_paper_terms(y, PAPER_TERMS if terms is None else plain_terms(terms))
+    if terms is None:
+        raise BessmmError("The paper's terms use no further features. Give terms= that do.")
+    listed = listed_terms(terms)
+    of_paper = [term for term in listed if is_paper_term(term)]
+    check_features(features, listed)
+    if len(of_paper) == len(listed):
+        return fit(y, terms)
+    return fit_with_pygam(
+        y, listed, features, fit(y, of_paper).lambdas if of_paper else np.empty(0)
+    )
+
+
+def _fit_paper_terms(y: pd.Series, terms: Terms) -> WeeklyFit:
     # The model sees only which of the week's 168 hours a value falls in.
     cell = hour_and_weekday(y.index) @ [WEEKDAYS, 1]
     fitted = _fit(tuple(y.tolist()), tuple(cell.tolist()), terms)

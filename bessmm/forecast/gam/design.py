@@ -6,7 +6,9 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from bessmm.clock import MARKET_TIME
 from bessmm.errors import BessmmError
 from bessmm.forecast.gam.splines import Spline, cubic_regression_spline, p_spline
 
@@ -37,23 +39,47 @@ class Design:
     first_log_lambdas: np.ndarray
 
 
+def hour_and_weekday(times: pd.DatetimeIndex) -> np.ndarray:
+    """The model's two features, in CET/CEST: hour 0 to 23, and weekday 0 (Monday) to 6."""
+    local = times.tz_convert(MARKET_TIME)
+    return np.column_stack([local.hour, local.day_of_week])
+
+
+def listed_terms(written: Any) -> list:
+    """Return one pygam term, or a sum of them, as a list that leaves out the intercept."""
+    try:
+        terms = [written] if hasattr(written, "istensor") else list(written)
+        return [term for term in terms if not term.isintercept]
+    except (AttributeError, TypeError):
+        raise BessmmError(
+            "The terms must be a sum of cr, ps and ti from bessmm.forecast.gam.pygam_terms, or "
+            "with features= of any pygam terms."
+        ) from None
+
+
+def is_paper_term(term: Any) -> bool:
+    """Whether a pygam term is a `cr`, `ps` or `ti` of only the hour and the weekday."""
+    margins = term if term.istensor else [term]
+    is_ours = all(hasattr(m, "make_spline") and m.feature in (HOUR, WEEKDAY) for m in margins)
+    return is_ours and term.by is None
+
+
 def plain_terms(written: Any) -> Terms:
     """The margins of a sum of `pygam_terms`, checked."""
-    try:
-        listed = [written] if hasattr(written, "istensor") else list(written)
+    listed = listed_terms(written)
+    terms: Terms = ()
+    if all(map(is_paper_term, listed)):
         terms = tuple(
             tuple(Margin(m.make_spline, m.feature, m.n_splines) for m in (t if t.istensor else [t]))
             for t in listed
-            if not t.isintercept
         )
-    except (AttributeError, TypeError):
-        terms = ()
     features = [sorted(margin.feature for margin in term) for term in terms]
     allowed = [HOUR], [WEEKDAY], [HOUR, WEEKDAY]
     if not terms or any(one not in allowed or features.count(one) > 1 for one in features):
         raise BessmmError(
             "The terms must be a sum of cr, ps and ti from bessmm.forecast.gam.pygam_terms, with "
-            "at most one for the hour, one for the weekday, and one for their interaction."
+            "at most one for the hour, one for the weekday, and one for their interaction. "
+            "For any other terms, pass a table of regressors as features=."
         )
     for margin in (margin for term in terms for margin in term):
         if not 4 <= margin.k <= (levels := LEVELS[margin.feature]):
