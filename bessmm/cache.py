@@ -7,7 +7,8 @@ import os
 import pickle
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from functools import cache, wraps
+from functools import cache, partial, wraps
+from logging import LogRecord
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, TypeVar
@@ -15,7 +16,7 @@ from typing import Any, TypeVar
 from filelock import FileLock
 
 from bessmm import files
-from bessmm.errors import BessmmError
+from bessmm.errors import BessmmError, notices
 from bessmm.own_markets import added
 
 Result = TypeVar("Result")
@@ -51,18 +52,33 @@ def once_per_build(function: Callable) -> Callable:
     """Let the chapters of one build, or of one test run, share a long computation.
 
     Each run names a new folder, so no result outlives the code that made it. Without one, as in
-    JupyterLab, results are only kept in memory.
+    JupyterLab, results are only kept in memory. Every call gives the computation's notices.
     """
 
     @cache
-    def kept(markets: str, *arguments: Any, **named: Any) -> Any:
+    def kept(markets: str, *arguments: Any, **named: Any) -> tuple[Any, list[LogRecord]]:
+        compute = partial(_with_notices_held, partial(function, *arguments, **named))
         if not (folder := os.environ.get(BUILD_FOLDER)):
-            return function(*arguments, **named)
+            return compute()
         call = f"{function.__name__}{arguments}{named}{markets}"
-        return stored(Path(folder, files.digest(call)), call, lambda: function(*arguments, **named))
+        return stored(Path(folder, files.digest(call)), call, compute)
 
     @wraps(function)
     def shared(*arguments: Any, **named: Any) -> Any:
-        return kept(repr(added()), *arguments, **named)
+        result, held = kept(repr(added()), *arguments, **named)
+        for record in held:
+            notices.log(record.levelno, record.getMessage())
+        return result
 
     return shared
+
+
+def _with_notices_held(compute: Callable[[], Result]) -> tuple[Result, list[LogRecord]]:
+    """Return the result of `compute`, and the notices that it would have given."""
+    held: list[LogRecord] = []
+    hold: Any = held.append  # a filter that returns None keeps a notice from being shown
+    notices.addFilter(hold)
+    try:
+        return compute(), held
+    finally:
+        notices.removeFilter(hold)

@@ -1,7 +1,9 @@
 """Delivery days. Time is UTC inside; a day is a CET/CEST calendar day of 23 to 25 hours."""
 
+from collections.abc import Iterable
 from datetime import date, datetime, timedelta
 from functools import lru_cache
+from numbers import Integral
 
 import numpy as np
 import pandas as pd
@@ -77,3 +79,11 @@ def on_grid(series: pd.Series, hours: pd.DatetimeIndex, step_min: int) -> np.nda
     inside = slice(*times.searchsorted([start, start + len(values) * ticks]))
     values[(times[inside] - start) // ticks] = series.to_numpy()[inside]
     return values
+
+
+def as_years(years: int | Iterable[int]) -> tuple[int, ...]:
+    """Return one year, or several, as a sorted tuple."""
+    listed = list(years) if isinstance(years, Iterable) else [years]
+    if not listed or not all(isinstance(y, Integral) and 2000 <= y <= 2100 for y in listed):
+        raise BessmmError(f"The years are {years!r}. Give them as in [2019, 2021], or [2023].")
+    return tuple(sorted(set(map(int, listed))))

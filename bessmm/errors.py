@@ -7,6 +7,9 @@ from numbers import Real
 
 # The command line prints these on standard error; Python's default handler does the same.
 notices = logging.getLogger("bessmm")
+# Notices that come with any long run on real data, such as a few gaps. They are printed like the
+# others, except in the chapters, whose text explains them.
+routine_notices = notices.getChild("routine")
 
 
 class BessmmError(ValueError):

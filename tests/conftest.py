@@ -23,9 +23,17 @@ def pytest_collection_finish():
     gc.freeze()  # the libraries are no garbage, and scanning them again and again takes long
 
 
+def pytest_terminal_summary(terminalreporter, config):
+    if config.option.markexpr == "paper" and not sources.has_study_data():
+        terminalreporter.write_line(
+            "This ran on the synthetic sample, so no published number was checked. "
+            "Run `make paper DOWNLOAD=1` to get the real data."
+        )
+
+
 @pytest.fixture(autouse=True)
 def audible_notices(caplog):
-    caplog.set_level("WARNING", "bessmm")  # importing the book's helpers turns them off
+    caplog.set_level("WARNING", "bessmm")
 
 
 @pytest.fixture(scope="session")

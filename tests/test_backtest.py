@@ -13,7 +13,6 @@ import pandas as pd
 import pytest
 
 from bessmm import Battery, BessmmError, Settings, bid, read_bids, run_backtest, settle_bids
-from bessmm.backtest.walk import without_yardstick
 from bessmm.clock import days_from, hours_of
 from bessmm.parallel import as_finished
 
@@ -165,10 +164,20 @@ def test_without_the_yardstick_the_days_and_ledgers_are_the_same(made_up, rules)
     prices.loc[hours_of(days[1]), "spot"] = np.nan  # only hindsight needs it for its bids
     data, settings = replace(made_up, prices=prices), Settings(rules=rules, end_soc="free")
     whole = run_backtest(data, days[0], days[-1], "simple", settings, workers=1)
-    quick = without_yardstick(data, days, ["simple"], settings, progress=False)
+    quick = run_backtest(data, days[0], days[-1], "simple", settings, workers=1, hindsight=False)
     assert quick.skipped == whole.skipped and list(quick.skipped) == [days[1]]
     assert quick.ledgers["simple"].equals(whole.ledgers["simple"])
     assert quick.summary()["capture"].isna().all() and whole.summary()["capture"].notna().all()
+
+
+def test_a_folder_without_hindsight_has_its_report_and_is_not_mixed_with_another(made_up, tmp_path):
+    arguments = made_up, "2021-03-17", "2021-03-17", "yesterday"
+    for _ in ("run", "read back"):
+        result = run_backtest(*arguments, hindsight=False, out=tmp_path)
+        assert result.summary()["capture"].isna().all() and "hindsight" not in result.references
+    assert "earlier version" not in (tmp_path / "report.html").read_text("utf-8")
+    with pytest.raises(BessmmError, match="hindsight was False, now True"):
+        run_backtest(*arguments, out=tmp_path)
 
 
 def test_workers_are_sent_shared_data_once_and_leave_no_file(tmp_path, monkeypatch):

@@ -82,8 +82,9 @@ def test_a_verdict_carries_its_qualification(outcomes, words):
     "later_eur, outcomes",
     [
         (weeks(149), [HOLDS, HOLDS]),
-        (weeks(149, spread=30), [HOLDS, UNCLEAR]),
-        (weeks(300, spread=160), [HOLDS, NOT_SEEN]),  # although its weeks lie either side of 49 %
+        (weeks(160, spread=30), [HOLDS, HOLDS]),  # the paper claims it only for one week
+        (weeks(300, spread=60), [HOLDS, NOT_SEEN]),
+        (weeks(149)[:4], [UNCLEAR, UNCLEAR]),
         (weeks(90), [NOT_SEEN, NOT_SEEN]),
     ],
 )
@@ -99,6 +100,32 @@ def test_the_gain_is_that_of_the_totals():
     assert "earned 20 % more" in direction.evidence
 
 
+def test_acceptance_is_judged_in_the_forecast_and_at_the_real_prices():
+    index = pd.MultiIndex.from_product([[2021], range(2, 50)], names=["year", "week"])
+    real = pd.DataFrame(168.0, index, ["bids", "accepted", "planned_wins"])
+    parts = verdicts.acceptance(real, real.assign(accepted=42.0), verdicts.Rule())
+    assert [part.outcome for part in parts] == [HOLDS, NOT_SEEN]
+    assert "only 25 % of the bids" in parts[1].summary
+    assert Sentence(3, "", parts).label == verdicts.PARTLY_CONFIRMED
+
+
+def test_a_lead_that_turns_into_a_lag_is_not_pooled_away():
+    mondays = pd.date_range("2019-01-07", "2021-12-20", freq="7D").date
+    spot = pd.DataFrame({"adjusted_r2": 0.6, "euro_mape_pct": 30.0}, mondays)
+    leads = np.array([monday < date(2021, 1, 1) for monday in mondays])
+    fcr_n = spot + np.where(leads, 1, -1)[:, None] * [0.2, -10]
+    part = verdicts.lead_over_spot(fcr_n, spot, verdicts.Rule())
+    assert part.outcome == UNCLEAR
+    assert "better in 2019 and 2020, but worse in 2021" in part.summary
+    assert verdicts.lead_over_spot(fcr_n[leads], spot, verdicts.Rule()).outcome == HOLDS
+
+
+def test_only_a_sentence_without_any_qualification_is_confirmed():
+    held, untested = Part("", HOLDS, ""), Part("", NOT_TESTABLE, "")
+    assert Sentence(1, "", [held, held]).label == verdicts.CONFIRMED
+    assert Sentence(1, "", [held, untested]).label == verdicts.PARTLY_CONFIRMED
+
+
 def test_our_plans_cannot_refute_the_paper(monkeypatch):
     """Plans that contradict every claim about plans, beside prices that have no midday peak."""
 
@@ -108,6 +135,8 @@ def test_our_plans_cannot_refute_the_paper(monkeypatch):
 
         def run(self, strategy="hindsight", **changes):
             table = pd.DataFrame(0.0, self.index, [*MARKETS, "idle"]).assign(planned_eur=1.0)
+            wins = 10.0 if strategy == "gam" else 100.0
+            table = table.assign(bids=100.0, accepted=wins, planned_wins=wins)
             return table.assign(**{"spot_buy" if strategy == "gam" else "spot_sell": 100.0})
 
         def menu_gain_pct(self):
@@ -120,7 +149,7 @@ def test_our_plans_cannot_refute_the_paper(monkeypatch):
     sentences = verdicts.conclusions(Contrary(), verdicts.Rule())
     assert [sentence.number for sentence in sentences] == [3, 4, 5, 6, 7]
     others = {p.topic: p.outcome for s in sentences for p in s.parts if p.outcome != NOT_SEEN}
-    untestable = dict.fromkeys(["acceptance", "cost", "idle time"], NOT_TESTABLE)
+    untestable = dict.fromkeys(["cost", "idle time"], NOT_TESTABLE)
     assert others == untestable | {"the midday peak": FAILS}
 
 
@@ -159,7 +188,7 @@ def test_a_number_is_placed_among_one_years_weeks(paper, drawn):
 
 
 def test_a_weeks_row_adds_up_its_days(made_up, monkeypatch):
-    def backtest(zone, start, end, strategies, settings):
+    def backtest(zone, start, end, strategies, settings, every):
         return runs.run_backtest(made_up, start, end, strategies, settings, workers=1)
 
     monkeypatch.setattr(runs, "profits", backtest)

@@ -40,6 +40,7 @@ def page(
     settings: Settings,
     every: int = 1,
     changed_model: bool = False,
+    with_hindsight: bool = True,
 ) -> str:
     ledgers = _side_by_side(result)
     # The page is about the first strategy asked for, other than these two if there is one.
@@ -63,6 +64,7 @@ def page(
         every=every,
         lead=lead,
         changed_model=changed_model,
+        references=("simple", "hindsight") if with_hindsight else ("simple",),
         days=days[lead].index,
         unbacked_hours=(ledgers[lead].filter(["mfrr_unbacked_mw"]) > 0).to_numpy().sum(),
         figures={name: _figures(one, days[lead], result) for name, one in days.items()},
@@ -86,7 +88,7 @@ def _side_by_side(result: Backtest) -> dict[str, pd.DataFrame]:
     ledgers = dict(result.ledgers)
     if "hindsight" in ledgers:  # with slack or a changed model, it is not the yardstick
         apart_eur = result.by_day()["hindsight"] - result.by_day("hindsight_eur")["hindsight"]
-        if apart_eur.round(2).any():
+        if apart_eur.fillna(0).round(2).any():
             ledgers[ALTERED_HINDSIGHT] = ledgers.pop("hindsight")
     ledgers = result.references | ledgers
     last = [name for name in ("simple", "hindsight") if name in ledgers]

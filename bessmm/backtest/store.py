@@ -134,7 +134,7 @@ def _read_settings(folder: Path) -> dict[str, Any]:
 
 def _refuse_other_settings(folder: Path, before: dict[str, Any], asked: dict[str, Any]) -> None:
     # A setting that the folder does not know is newer than it, and so was at its default.
-    usual = asdict(Settings()) | {"extended": False}
+    usual = asdict(Settings()) | {"extended": False, "hindsight": True}
     defaults, old, new = (pd.json_normalize(one).iloc[0] for one in (usual, before, asked))
     old = pd.concat([old, defaults.drop(old.index, errors="ignore")])
     if before["format"] == 1 and _had_other_frequency(before):

@@ -48,6 +48,7 @@ def run_backtest(
     scenarios: int | None = None,
     extend: Extension | None = None,
     build: Build | None = None,
+    hindsight: bool = True,
     out: Path | str | None = None,
     workers: int | None = None,
     dask_address: str | None = None,
@@ -59,6 +60,9 @@ def run_backtest(
     A day that any strategy lacks data for is left out for all. With `out`, each finished day is
     stored there, and a later call with the same arguments and code goes on from them. The folder
     also gets the tables, and `report.html`.
+
+    Each day is also planned with hindsight, as the benchmark for capture. `hindsight=False` saves
+    that time. The bids and ledgers stay the same, and the capture is then NaN.
     """
     check_type("The data", data, MarketData, "MarketData, as load() returns it")
     start, end, settings = as_day(start), as_day(end), checked_settings(settings)
@@ -85,7 +89,11 @@ def run_backtest(
     if out:
         asked = {"start": start, "end": end, "every": every, "strategies": sorted(named)}
         asked |= {"scenarios": scenarios, **asdict(settings), "extended": bool(extend or build)}
-        asked |= {"zone": data.zone, "data": provenance.of_data(needed)}
+        asked |= {
+            "hindsight": bool(hindsight),
+            "zone": data.zone,
+            "data": provenance.of_data(needed),
+        }
         asked["forecast"] = forecast and provenance.of_data(forecast)
         code = provenance.of_code(named, extend, build, replaced, added())
         same_data = provenance.of_data_in_format_1(needed)
@@ -98,7 +106,7 @@ def run_backtest(
         if done and any(map(callable, [*named.values(), extend, build])):
             notices.warning(provenance.UNSEEN)
         with_simple = bool(folder) and "simple" not in named  # for the report to compare with
-        job = Job(named, settings, scenarios, extend, build, forecast, with_simple)
+        job = Job(named, settings, scenarios, extend, build, forecast, with_simple, hindsight)
         to_do = [(needed, day, job) for day in days if day not in done]
         where = 1 if len(to_do) <= 1 and workers is None else workers, dask_address
         results = as_finished(run_day, to_do, *where)
@@ -122,28 +130,10 @@ def run_backtest(
         )
         if folder:
             store.save_tables(folder, result)
-            page = report.page(result, data, settings, every, bool(extend or build))
+            page = report.page(result, data, settings, every, bool(extend or build), hindsight)
             with files.replacing(folder / store.REPORT) as scratch:
                 scratch.write_text(page, "utf-8")
     return result
-
-
-def without_yardstick(
-    data: MarketData,
-    days: list[date],
-    strategies: Sequence[str],
-    settings: Settings,
-    progress: bool,
-) -> Backtest:
-    """The same days and ledgers as `run_backtest` gives, sooner, but with no capture."""
-    job = Job({name: name for name in strategies}, settings, with_yardstick=False)
-    needed = for_days(data, days[0], days[-1], history_days(max(SCENARIO_COUNTS.values())))
-    results = as_finished(run_day, [(needed, day, job) for day in days])
-    bar = tqdm(results, total=len(days), unit="day", disable=not progress)
-    ordered = sorted(bar, key=lambda one: one.day)
-    if wing_of(settings).carries_soc:
-        ordered = settled_in_turn(ordered, needed, settings, None, None)
-    return Backtest.of(ordered, list(strategies), settings.battery, data.synthetic)
 
 
 def for_days(data: MarketData, first: date, last: date, back: int = 0) -> MarketData:

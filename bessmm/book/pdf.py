@@ -19,7 +19,7 @@ GET_BROWSER = "Install Chromium with your package manager, or run `playwright in
 ONLY_ON_SCREEN = ".to-code, .headerlink, .toctree-wrapper, .tag_hide-cell, details.hide, script"
 NOTE = (
     "By the bessmm developers. This is the part of the book that concerns the paper, with the "
-    "appendix. The book itself has the chapters behind the abstract's figures of income, the "
+    "appendix. The book itself has the chapters behind the figures of today's income, the "
     "folded code and the exercises' solutions."
 )
 WIDTH_PX = 642  # A4 less the margins in print.css
@@ -97,6 +97,8 @@ def _article(html: Path, page: str, pages: list[str]) -> Tag:
     (article,) = BeautifulSoup(path.read_text("utf-8"), "html.parser").select("article.bd-article")
     for node in article.select(ONLY_ON_SCREEN):
         node.extract()
+    for fold in article.select("details.printed"):  # paper cannot be unfolded
+        fold["open"] = ""
     for image in article.select("img[src]"):
         if not urlsplit(source := str(image["src"])).scheme:
             image["src"] = (path.parent / unquote(source)).resolve().as_uri()

@@ -9,7 +9,7 @@ from nbformat import NotebookNode
 
 from bessmm.files import replacing
 
-FIGURE = "docs/_static/findings.png"
+FIGURE = "docs/_static/method.png"
 BLOCK = re.compile(r"(?<=<!-- findings -->\n).*?(?=<!-- end of findings -->)", re.DOTALL)
 
 

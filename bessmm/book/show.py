@@ -15,6 +15,7 @@ from contextlib import contextmanager
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from IPython.core.getipython import get_ipython
 from IPython.display import display
 from markdown_it import MarkdownIt
 from matplotlib.figure import Figure
@@ -23,25 +24,56 @@ from bessmm import plots
 from bessmm.backtest.intervals import as_text, mean_interval, ratio_interval
 from bessmm.data import MarketData
 from bessmm.data.loading import lacking_files
-from bessmm.data.study.sources import lack_of
-from bessmm.errors import notices
+from bessmm.data.study.sources import lack_of, missing, paper_files
+from bessmm.errors import notices, routine_notices
 from bessmm.experiments.progress import progress as progress
 from bessmm.experiments.progress import watched as watched
 
 LONGEST_LISTING = 60  # rows; a longer table is compared through the means of this many slices
 MARKDOWN = MarkdownIt("js-default")  # with tables, and with any HTML in the text kept as text
 ANSWER = '<details><summary style="cursor: pointer">Show the answer</summary>{}</details>'
+NOTICE = "> **Notice.**"
 DIFFERS = "The result of these cells differs from the package's."
 
 _prefix = ""  # the chapter's number
+_explained: list[str] = []
 _shown: dict[str, list[str]] = {"Figure": [], "Table": []}  # names, in the order of first showing
 
-notices.setLevel(logging.ERROR)  # the chapters explain these things in their own words
+
+class _NoticesInPage(logging.Handler):
+    """Shows each of the package's notices below the cell that caused it, once for that cell."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self.shown: set[tuple[int, str]] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        cell_and_text = getattr(get_ipython(), "execution_count", 0), record.getMessage()
+        is_explained = any(phrase in record.getMessage() for phrase in _explained)
+        if not (is_explained or record.name == routine_notices.name or cell_and_text in self.shown):
+            self.shown.add(cell_and_text)
+            say(f"{NOTICE} {record.getMessage()}")
 
 
-def begin(data: MarketData, chapter: int | None = None) -> None:
-    """Set the look of the figures and their numbers, and say so if the data is not all real."""
+if get_ipython():  # elsewhere, notices go where the program sends them
+    notices.addHandler(_NoticesInPage())
+
+
+def begin(
+    data: MarketData,
+    chapter: int | None = None,
+    replication: bool = False,
+    explains: Iterable[str] = (),
+) -> None:
+    """Set the look of the figures and their numbers, and say so if the data is not all real.
+
+    `replication` says that the page needs only the study files of the paper's replication.
+    The package's notices appear below the cell that causes them, apart from routine ones.
+    `explains` has a phrase from each notice that the chapter causes on purpose and explains in its
+    own text, and those are not shown either.
+    """
     global _prefix
+    _explained[:] = explains
     _prefix = f"{chapter}." if chapter else ""
     plt.rcParams.update(plots.STYLE)
     if data.synthetic:
@@ -50,7 +82,7 @@ def begin(data: MarketData, chapter: int | None = None) -> None:
             "markets, and its text may not fit them. Get the real data with `bessmm download`, "
             "then run it again."
         )
-    elif lacking := lacking_files():
+    elif lacking := missing(paper_files()) if replication else lacking_files():
         say(
             f"> **This page ran on a part of the study data.** {lack_of(lacking)} Until then, a "
             "cell may fail, or differ from the book."

@@ -15,18 +15,23 @@ StepMinutes = Annotated[int, typer.Option(help="60, or 15 to keep quarter-hours.
 ZONE_REMINDER = "The written prices name no zone, so give later commands --zone {}."
 
 
-def download() -> None:
+def download(
+    paper: Annotated[
+        bool, typer.Option("--paper", help="Get only the files that chapters 1 to 5 need.")
+    ] = False,
+) -> None:
     """Get the study data, checked by SHA-256, into $BESSMM_DATA or the default folder.
 
     A file that is not at its pinned address is sought in the Software Heritage archive. What is
     still missing is listed at the end. A complete folder is checked without using the network.
     """
     from bessmm import data
-    from bessmm.data.study.sources import study_files
+    from bessmm.data.study.sources import paper_files, study_files
 
-    folder, files = data.download(progress=True), study_files()
+    folder = data.download(progress=True, paper=paper)
+    what, files = ("replication's", paper_files()) if paper else ("study", study_files())
     size_mb = sum(file.size_bytes for file in files) / 1e6
-    print(f"The study data is complete in {folder}: {len(files)} files, {size_mb:.0f} MB.")
+    print(f"The {what} data is complete in {folder}: {len(files)} files, {size_mb:.0f} MB.")
 
 
 def import_files(

@@ -18,10 +18,11 @@ from bessmm.data.stand_in import FIRST_DAY, LAST_DAY, Recorded, complete_frequen
 from bessmm.data.study import sources, tables
 from bessmm.data.study.cache import cached
 from bessmm.data.study.sources import Source, has_study_data, study_folder
-from bessmm.errors import BessmmError, MissingData, notices
+from bessmm.errors import BessmmError, MissingData, notices, routine_notices
 from bessmm.markets import CONTINENTAL, FCR, PRICE_COLUMNS, price_columns
 
 DEFAULT_ZONE = "DK2"
+PAPER_ZONES = ("DK2", "FI", "NO1")  # each of its countries is represented by its capital's zone
 STAND_IN_MARGIN = timedelta(days=8)  # so that the days just after the last price can be bid for
 
 
@@ -58,13 +59,13 @@ def load(
         hz = (_our_frequency if prices is None else _stand_in)(price_table, synthetic)
 
     if synthetic and prices is None:
-        notices.warning(
+        routine_notices.warning(
             f"The study data is absent, so {'the prices are' if frequency else 'this runs on'} "
             "synthetic data, which says nothing about the real markets. "
             "Get the real data with `bessmm download`."
         )
     if lacking:
-        notices.warning(f"{zone}'s data is incomplete. {sources.lack_of(lacking)}")
+        routine_notices.warning(f"{zone}'s data is incomplete. {sources.lack_of(lacking)}")
     data = MarketData(price_table, hz, zone, synthetic, not_downloaded_from, within_hour)
     vars(data)["lacking"] = tuple(lacking)
     if frequency is None and hz is not None and not synthetic:
@@ -99,22 +100,25 @@ def lacking_files() -> list[Source]:
     return sources.missing(needed) if has_study_data() else []
 
 
-def cleaning_report() -> pd.DataFrame:
-    """What was dropped or filled in the study data: zone, series, action, count, unit."""
+def cleaning_report(paper: bool = False) -> pd.DataFrame:
+    """What was dropped or filled in the study data: zone, series, action, count, unit.
+
+    With `paper`, it covers only the files and zones of the paper's replication.
+    """
     columns = ["zone", "series", "action", "count", "unit"]
     if not has_study_data():
         days = (LAST_DAY - FIRST_DAY).days + 1 - len(sample.recorded_frequency())
         row = ["all", "frequency", "synthetic: not generated, borrowed", days, "days"]
         return pd.DataFrame([row], columns=columns)
     rows = [
-        ("NO1-NO5" if zone.startswith("NO") else zone, *note)
-        for zone in tables.ZONES
-        if _price_files(zone)
-        for note in _study_prices(zone)[1]
+        ("NO1-NO5" if zone.startswith("NO") and not paper else zone, *note)
+        for zone in (PAPER_ZONES if paper else tables.ZONES)
+        if _price_files(zone, paper)
+        for note in _study_prices(zone, paper)[1]
     ]
     if not sources.missing(_frequency_files()):
         rows += [("all", *note) for note in _study_recording()[1]]
-    if lacking := lacking_files():
+    if lacking := [source for source in lacking_files() if source.paper or not paper]:
         notices.warning(f"The report is incomplete. {sources.lack_of(lacking)}")
     report = pd.DataFrame(rows, columns=columns)
     summed = report.groupby(["zone", "series", "action", "unit"], sort=False, as_index=False).sum()
@@ -188,17 +192,19 @@ def _stand_in(prices: pd.DataFrame, synthetic: bool) -> pd.Series:
     return complete_frequency(recorded, first - STAND_IN_MARGIN, last + STAND_IN_MARGIN)
 
 
-def _price_files(zone: str) -> list[Source]:
-    return sources.present(sources.files_with(PRICE_COLUMNS, zone))
+def _price_files(zone: str, paper: bool = False) -> list[Source]:
+    files = sources.present(sources.files_with(PRICE_COLUMNS, zone))
+    return [source for source in files if source.paper or not paper]
 
 
 def _frequency_files() -> list[Source]:
     return sources.files_with(["frequency"])
 
 
-def _study_prices(zone: str) -> tuple[pd.DataFrame, Notes, pd.DataFrame]:
-    folder, files = study_folder(), _price_files(zone)
-    return cached(zone, folder, partial(tables.zone_prices, folder, zone, files), files)
+def _study_prices(zone: str, paper: bool = False) -> tuple[pd.DataFrame, Notes, pd.DataFrame]:
+    folder, files = study_folder(), _price_files(zone, paper)
+    name = zone if files == _price_files(zone) else f"{zone}-paper"
+    return cached(name, folder, partial(tables.zone_prices, folder, zone, files), files)
 
 
 def _study_recording() -> tuple[Recorded, Notes]:

@@ -2,7 +2,27 @@
 
 from typing import NamedTuple
 
-from bessmm.errors import notices
+from bessmm.errors import notices, routine_notices
+
+# What happens on some days of any long run, mostly because of the small gaps in real data.
+FILLED_WITH_SPOT = "gaps filled with spot"
+BRIDGED = "short gaps bridged"
+NOT_BID_FOR_A_GAP = "not bid by hindsight, for a gap in the data"
+LEFT_OUT_OF_THE_MEAN = "missing, so left out of the day's mean"
+SPOT_STANDS_IN = "no recent price, so spot stands in"
+SIMPLE_STANDS_IDLE = "no bid, as no reserve could be held all day at a profit"
+PRICED_BY_THE_HOUR = "priced by the hour, so bid alike in all four quarters"
+NO_IMBALANCE_PRICE = "no price in some hours, so the regulating prices or spot stand in"
+ROUTINE = {
+    PRICED_BY_THE_HOUR,
+    NO_IMBALANCE_PRICE,
+    SIMPLE_STANDS_IDLE,
+    SPOT_STANDS_IN,
+    FILLED_WITH_SPOT,
+    BRIDGED,
+    NOT_BID_FOR_A_GAP,
+    LEFT_OUT_OF_THE_MEAN,
+}
 
 
 class Note(NamedTuple):
@@ -37,5 +57,6 @@ class Notes(list[Note]):
         ]
 
     def announce(self) -> None:
+        routine = Notes(note for note in self if note.action in ROUTINE).sentences()
         for sentence in self.sentences():
-            notices.warning(sentence)
+            (routine_notices if sentence in routine else notices).warning(sentence)

@@ -16,6 +16,16 @@ USUAL = (0.05, 0.95)  # the quantiles between which a week is not rare
 ANSWERS = ("yes", "rarely", "no", "not testable")
 FIT, ERROR, SHARE = "Adjusted R²", "MAPE on logs (%)", "Weeks with a MAPE up to 5 % (%)"
 PROFIT, HOURS, OURS = "Change in profit (%)", "Share of hours (%)", "Other changes (%)"
+# The percentages in the paper's text on its figures 5 and 6, by year. The forecasts' are changes
+# from the original, and those of "multi" are changes from a single bid size.
+CHANGES_PCT: dict[tuple[str, str], dict[int, float]] = {
+    ("gam", "profit"): {2019: 30, 2021: -25},
+    ("ai", "profit"): {2019: 17, 2021: -27},
+    ("gam", "accepted"): {2019: -4, 2021: -4},
+    ("ai", "accepted"): {2019: -11, 2021: -38},
+    ("multi", "profit"): {2019: -2, 2021: -0.8},
+    ("multi", "cost"): {2019: -3.5},
+}
 
 
 @dataclass(frozen=True)
@@ -85,13 +95,19 @@ def _on_forecasts() -> list[Number]:
 
 def _on_bids(trials: Experiments) -> list[Number]:
     first, second = trials.years
-    real, gam, fixed = trials.run(), trials.run("gam"), trials.run(end_soc="fixed")
-    planned_pct = 100 * (gam["planned_eur"] / real["planned_eur"] - 1)
+    real, gam = trials.run(), trials.run("gam")
+    flexible, fixed = trials.run(end_soc="free"), trials.run(end_soc="fixed")
+    change_pct = 100 * (gam / real - 1)
+
+    def printed(case: str, quantity: str) -> dict[int, tuple[float, ...]]:
+        years = dict(zip(Experiments.years, trials.years, strict=True))
+        return {years[year]: (pct,) for year, pct in CHANGES_PCT[case, quantity].items()}
+
     rows: list[tuple[str, str, pd.Series, dict[int, tuple[float, ...]]]] = [
-        (PROFIT, "GAM's estimate", planned_pct, {first: (30,), second: (-25,)}),
-        (PROFIT, "Multi-bid", trials.menu_gain_pct(), {first: (-2,), second: (-0.8,)}),
+        (PROFIT, "GAM's estimate", change_pct["planned_eur"], printed("gam", "profit")),
+        (PROFIT, "Multi-bid", trials.menu_gain_pct(), printed("multi", "profit")),
         (PROFIT, f"Gain over {first}", trials.year_gain_pct(), {second: (49,)}),
-        (HOURS, "FCR-N (flexible)", real["fcr_n"], {first: (71,), second: (4,)}),
+        (HOURS, "FCR-N (flexible)", flexible["fcr_n"], {first: (71,), second: (4,)}),
         (HOURS, "FCR-N (fixed)", fixed["fcr_n"], {first: (83,), second: (17,)}),
         (HOURS, "FCR-N (seasons)", real["fcr_n"], {first: (63, 83)}),
         (HOURS, "Spot sell", real["spot_sell"], {first: (0, 15)}),
@@ -100,21 +116,21 @@ def _on_bids(trials: Experiments) -> list[Number]:
         (HOURS, "Spot", real["spot_sell"] + real["spot_buy"], {second: (0,)}),
         (HOURS, "Idle", real["idle"], {first: (0,), second: (0, 1)}),
         (HOURS, "Idle (second figure)", real["idle"], {first: (10, 19)}),
+        (OURS, "GAM's planned wins", change_pct["planned_wins"], printed("gam", "accepted")),
+        (OURS, "GAM's real wins", change_pct["accepted"], printed("gam", "accepted")),
     ]
     found = [
         Number(group, f"{label} in {year}", paper, {year: values[year].dropna()})
         for group, label, values, by_year in rows
         for year, paper in by_year.items()
     ]
-    our_model, its_count = "The AI model is ours", "It is counted in scenarios that we do not know"
-    untestable: list[tuple[str, dict[int, float], str]] = [
-        ("AI's estimate of profit", {first: 17, second: -27}, our_model),
-        ("AI's accepted hours", {first: -11, second: -38}, our_model),
-        ("GAM's accepted hours", {first: -4, second: -4}, its_count),
-        ("Multi-bid cost", {first: -3.5}, "Cost is not defined"),
+    untestable = [
+        ("AI's estimate of profit", printed("ai", "profit"), "The AI model is ours"),
+        ("AI's accepted hours", printed("ai", "accepted"), "The AI model is ours"),
+        ("Multi-bid cost", printed("multi", "cost"), "The paper does not define its cost"),
     ]
     return found + [
-        Number(OURS, f"{label} in {year}", (paper,), why_not=why)
+        Number(OURS, f"{label} in {year}", paper, why_not=why)
         for label, by_year, why in untestable
         for year, paper in by_year.items()
     ]

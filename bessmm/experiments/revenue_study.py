@@ -1,20 +1,29 @@
-"""The paper's forecasting study: six revenue series, each forecast a week ahead for years."""
+"""The paper's forecasting study: each revenue series is forecast a week ahead, week after week.
 
+By default the study is the paper's: spot and FCR-N in three zones, for 2019 to 2021, with a window
+of two weeks. A series is named by its market and its zone.
+"""
+
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bessmm.cache import once_per_build
-from bessmm.clock import MARKET_TIME, hours_of
+from bessmm.clock import MARKET_TIME, as_years, hours_of, monday_of
 from bessmm.data import load
-from bessmm.errors import MissingData
+from bessmm.data.loading import PAPER_ZONES
+from bessmm.data.study import tables
+from bessmm.errors import BessmmError, MissingData, check_choice, notices
 from bessmm.forecast import gam
 from bessmm.forecast.scores import diebold_mariano, mape_percent, relative_mae
 
-ZONES = ("DK2", "FI", "NO1")  # each country is represented by the zone of its capital
+ZONES, YEARS = PAPER_ZONES, (2019, 2020, 2021)
+NORWEGIAN_YEARS = (2024, 2025)  # the only ones for which we have Norwegian FCR-N
 MARKETS = ("spot", "fcr_n")
 SERIES = [(market, zone) for market in MARKETS for zone in ZONES]
 
@@ -22,6 +31,8 @@ SERIES = [(market, zone) for market in MARKETS for zone in ZONES]
 # the Nordic 600 MW.
 FCR_N_VOLUME_MW = {"DK2": 18.0, "FI": 120.0}
 FEWEST_SCORED_HOURS = 126  # three quarters of a week, as for the training window
+FEWEST_WEEKS = 10  # every fifth week must still leave two, for an interval
+LARGEST_LOG_ERROR = 3  # a forecast that is usually off by a factor of e³ = 20 is in another unit
 MAPE_RANGES = {"0-5 %": 5, "5-10 %": 10, "10-15 %": 15, "over 15 %": np.inf}  # upper ends
 
 ALIKE = 0.9  # two smoothers are alike from this correlation on
@@ -62,91 +73,214 @@ def smoothers(profiles: np.ndarray) -> dict[str, np.ndarray]:
     return {name: values.round(9) for name, values in terms.items()}  # a term left out is 0
 
 
-def revenue_eur(market: str, zone: str, supplied: Supplied | None = None) -> pd.Series:
-    """Price times volume in each hour: what eqs. 4 and 5 take the log of."""
+def revenue_eur(
+    market: str, zone: str, supplied: Supplied | None = None, years: Collection[int] = YEARS
+) -> pd.Series:
+    """Return price times volume in each hour, which is what eqs. 4 and 5 take the log of.
+
+    If the data has no volume for these years, this is the price alone: see `is_price_only`.
+    """
     if supplied and (market, zone) in supplied:
         return supplied[market, zone]
-    data = load(zone)
-    volume_name = "consumption" if market == "spot" else "fcr_n_volume"
-    weeks = mondays(market, zone)
+    price, volume = _price_and_volume(market, zone, years)
+    return (price if volume is None else price * volume).dropna().rename(f"{zone} {market} revenue")
+
+
+def is_price_only(
+    market: str, zone: str, supplied: Supplied | None = None, years: Collection[int] = YEARS
+) -> bool:
+    """Whether a series is forecast by its price, because we have no volume for these years."""
+    is_ours = (market, zone) not in (supplied or {})
+    return is_ours and _price_and_volume(market, zone, years)[1] is None
+
+
+def _price_and_volume(
+    market: str, zone: str, years: Collection[int]
+) -> tuple[pd.Series, pd.Series | float | None]:
+    check_choice("market in the study", market, MARKETS)
+    data, volume_name = load(zone), "consumption" if market == "spot" else "fcr_n_volume"
+    weeks = mondays(market, zone, None, years)
     data.check_downloaded(weeks[-1], [market, volume_name], (weeks[-1] - weeks[0]).days)
-    prices = data.prices
-    if market not in prices:
+    if market not in data.prices:
         raise MissingData(f"{zone} has no '{market}' price. Choose another zone or market.")
-    if market == "spot":
-        volume = prices["consumption"]
-    else:
-        volume = prices["fcr_n_volume"] if "fcr_n_volume" in prices else FCR_N_VOLUME_MW[zone]
-    return (prices[market] * volume).dropna().rename(f"{zone} {market} revenue")
+    price = data.prices[market]
+    if volume_name not in data.prices:
+        return price, FCR_N_VOLUME_MW.get(zone) if market == "fcr_n" else None
+    priced = price.reindex(_hours_of_weeks(weeks)).dropna().index
+    is_lacking = data.prices[volume_name][priced].isna().mean() > 0.1
+    return price, None if is_lacking else data.prices[volume_name]
 
 
-def log_revenue(market: str, zone: str, supplied: Supplied | None = None) -> pd.Series:
+def _hours_of_weeks(weeks: list[date]) -> pd.DatetimeIndex:
+    return hours_of(weeks[0], 7).append([hours_of(monday, 7) for monday in weeks[1:]])
+
+
+def log_revenue(
+    market: str, zone: str, supplied: Supplied | None = None, years: Collection[int] = YEARS
+) -> pd.Series:
     """Eqs. 4 and 5, without the hours that have no log."""
-    revenue = revenue_eur(market, zone, supplied)
+    revenue = revenue_eur(market, zone, supplied, years)
     return np.log(revenue[revenue > 0])
 
 
-def is_another_period(market: str, zone: str, supplied: Supplied | None = None) -> bool:
-    return market == "fcr_n" and zone.startswith("NO") and (market, zone) not in (supplied or {})
+def is_another_period(
+    market: str, zone: str, supplied: Supplied | None = None, years: Collection[int] = YEARS
+) -> bool:
+    """Whether this is our Norwegian FCR-N, standing in for years that we have no prices for."""
+    is_ours = market == "fcr_n" and zone.startswith("NO") and (market, zone) not in (supplied or {})
+    return is_ours and set(as_years(years)).isdisjoint(NORWEGIAN_YEARS)
 
 
-def mondays(market: str, zone: str, supplied: Supplied | None = None) -> list[date]:
-    """The whole weeks of the paper's 2019-2021, or of 2024-2025 for our Norwegian FCR-N."""
-    first, last = (2024, 2025) if is_another_period(market, zone, supplied) else (2019, 2021)
-    return list(pd.date_range(date(first, 1, 1), date(last, 12, 25), freq="W-MON").date)
+def mondays(
+    market: str, zone: str, supplied: Supplied | None = None, years: Collection[int] = YEARS
+) -> list[date]:
+    """Return the Monday of every week that lies wholly in the series' years."""
+    years = NORWEGIAN_YEARS if is_another_period(market, zone, supplied, years) else as_years(years)
+    days = pd.date_range(date(min(years), 1, 1), date(max(years), 12, 31), freq="W-MON").date
+    return [day for day in days if day.year in years and (day + timedelta(6)).year in years]
 
 
-def windows(market: str, zone: str, supplied: Supplied | None = None) -> dict[date, pd.Series]:
+def windows(
+    market: str,
+    zone: str,
+    supplied: Supplied | None = None,
+    years: Collection[int] = YEARS,
+    window_days: int = gam.WINDOW_DAYS,
+) -> dict[date, pd.Series]:
     """The training window of every week that has enough hours to be fitted and scored."""
-    y, found = log_revenue(market, zone, supplied), {}
-    for monday in mondays(market, zone, supplied):
+    y, found = log_revenue(market, zone, supplied, years), {}
+    for monday in mondays(market, zone, supplied, years):
         if y.reindex(hours_of(monday, 7)).count() >= FEWEST_SCORED_HOURS:
             with suppress(MissingData):
-                found[monday] = gam.training_window(y, monday)
+                found[monday] = gam.training_window(y, monday, window_days)
+    return found
+
+
+def windows_by_series(
+    zones: Iterable[str], supplied: Supplied, years: Collection[int], window_days: int
+) -> dict[tuple[str, str], dict[date, pd.Series]]:
+    """Return the `windows` of spot and FCR-N in each zone, by market and zone.
+
+    A series with too few weeks is left out with a notice. A zone that has neither is refused.
+    """
+    if isinstance(zones, str) or not (zones := list(zones)):
+        raise BessmmError('Give the zones as a list, such as ["DK2"] or ["DK2", "FI"].')
+    found, in_years = {}, ", ".join(map(str, as_years(years)))
+    for market, zone in ((market, zone) for market in MARKETS for zone in zones):
+        check_choice("zone", zone, tables.ZONES)
+        has_prices = (market, zone) in supplied or market in load(zone).prices
+        weeks = windows(market, zone, supplied, years, window_days) if has_prices else {}
+        if len(weeks) >= FEWEST_WEEKS:
+            found[market, zone] = weeks
+        else:
+            notices.warning(
+                f"{market} in {zone} is left out, as it has prices for only {len(weeks)} of the "
+                f"weeks of {in_years}, and the study needs {FEWEST_WEEKS}."
+            )
+    if empty := set(zones) - {zone for _, zone in found}:
+        priced = load(min(empty)).prices["spot"].dropna().index.tz_convert(MARKET_TIME)
+        raise MissingData(
+            f"{min(empty)} has too few prices in {in_years}. Its spot prices run from "
+            f"{priced[0]:%B %Y} to {priced[-1]:%B %Y}. Choose other years, or another zone."
+        )
+    if unused := supplied.keys() - found.keys():
+        notices.warning(f"Your data for {min(unused)} is not used, as that series is not studied.")
     return found
 
 
 def score(
-    market: str, zone: str, fits: dict[date, gam.WeeklyFit], supplied: Supplied | None = None
+    market: str,
+    zone: str,
+    fits: Mapping[date, Any] | pd.Series,
+    supplied: Supplied | None = None,
+    years: Collection[int] = YEARS,
+    features: pd.DataFrame | None = None,
 ) -> Rolled:
-    """Set each Monday's fit against the week that followed."""
-    y, scores, hours = log_revenue(market, zone, supplied), {}, []
-    for monday, fit in fits.items():
-        actual = y.reindex(hours_of(monday, 7)).dropna()
-        forecast, last_week = fit.predict(actual.index), a_week_earlier(y, actual.index)
-        euros = np.exp(
-            pd.DataFrame({"actual": actual, "forecast": forecast, "last_week": last_week})
+    """Score each week's forecast against what happened, and against repeating the week before.
+
+    `fits` gives, for each Monday, either a fit from `gam.fit` or any model's forecast of that
+    week's log revenue, as a Series by hour. One long Series may stand for all weeks. `features`
+    is the table that the fits were made with, if any. A Series has no R², so that is NaN.
+    """
+    y, scores, hours, profiles = log_revenue(market, zone, supplied, years), {}, [], []
+    for monday, fit in (_by_monday(fits) if isinstance(fits, pd.Series) else fits).items():
+        week, is_series = hours_of(monday, 7), isinstance(fit, pd.Series)
+        forecast = _checked(fit).reindex(week) if is_series else fit.predict(week, features)
+        logs = pd.DataFrame({"actual": y.reindex(week), "forecast": forecast}).dropna()
+        if logs.empty:
+            raise BessmmError(
+                f"No hour of the week from {monday} has both a forecast and a real value. Index "
+                "the forecast, and any features, by the hours that are to be forecast."
+            )
+        profiles.append(_profile_of(forecast) if is_series else fit.profile)
+        hours.append(logs.assign(last_week=a_week_earlier(y, logs.index)))
+        scores[monday] = np.nan if is_series else fit.adjusted_r2
+    if not hours:
+        raise BessmmError(f"There is no week to score. One needs {FEWEST_SCORED_HOURS} forecasts.")
+    if pd.concat(hours).eval("forecast - actual").abs().median() > LARGEST_LOG_ERROR:
+        raise BessmmError(
+            f"These forecasts are far from the log revenue of {market} in {zone}. Forecast the "
+            "series that log_revenue() returns, which is a logarithm, and pass the same years."
         )
-        errors = euros.dropna().sub(euros["actual"], axis=0).abs().mean()
-        scores[monday] = {
-            "adjusted_r2": fit.adjusted_r2,
-            "log_mape_pct": mape_percent(actual, forecast),
-            "euro_mape_pct": mape_percent(euros["actual"], euros["forecast"]),
-            "mae_eur": errors["forecast"],
-            "last_week_mae_eur": errors["last_week"],
-        }
-        hours.append(euros)
-    weekly = pd.DataFrame.from_dict(scores, orient="index").rename_axis("monday")
-    return Rolled(weekly, pd.concat(hours), np.array([fit.profile for fit in fits.values()]))
+    rows = [
+        {"adjusted_r2": r2} | _errors(one) for r2, one in zip(scores.values(), hours, strict=True)
+    ]
+    weekly = pd.DataFrame(rows, pd.Index(list(scores), name="monday"))
+    return Rolled(weekly, np.exp(pd.concat(hours)), np.array(profiles))
+
+
+def _errors(logs: pd.DataFrame) -> dict[str, float]:
+    """Return one week's errors, from its `actual`, `forecast` and `last_week` as logarithms."""
+    euros = np.exp(logs)
+    errors_eur = euros.dropna().sub(euros["actual"], axis=0).abs().mean()
+    return {
+        "log_mape_pct": mape_percent(logs["actual"], logs["forecast"]),
+        "euro_mape_pct": mape_percent(euros["actual"], euros["forecast"]),
+        "mae_eur": errors_eur["forecast"],
+        "last_week_mae_eur": errors_eur["last_week"],
+    }
+
+
+def _checked(forecast: pd.Series) -> pd.Series:
+    if getattr(forecast.index, "tz", None) is None or forecast.index.has_duplicates:
+        raise BessmmError("Index a forecast by its hours, once each and with a time zone.")
+    return forecast.dropna()
+
+
+def _by_monday(forecast: pd.Series) -> dict[date, pd.Series]:
+    """Split a long forecast into its weeks, leaving out those with too few hours."""
+    weeks = _checked(forecast).tz_convert(MARKET_TIME).groupby(lambda time: monday_of(time.date()))
+    return {monday: week for monday, week in weeks if len(week) >= FEWEST_SCORED_HOURS}
+
+
+def _profile_of(forecast: pd.Series) -> np.ndarray:
+    """Arrange a week's forecast by [hour, weekday], as a fit's profile is."""
+    table = forecast.groupby(list(gam.hour_and_weekday(forecast.index).T)).mean().unstack()
+    return table.reindex(range(24), columns=range(7)).fillna(forecast.mean()).to_numpy()
 
 
 @once_per_build
-def roll(market: str, zone: str) -> Rolled:
-    """The paper's model: fit on two weeks, forecast the next, move on a week."""
-    fits = {monday: gam.fit(window) for monday, window in windows(market, zone).items()}
-    return score(market, zone, fits)
+def roll(
+    market: str, zone: str, years: tuple[int, ...] = YEARS, window_days: int = gam.WINDOW_DAYS
+) -> Rolled:
+    """Run the study with the paper's model: fit on a window, forecast a week, and move on."""
+    weeks = windows(market, zone, None, years, window_days)
+    fits = {monday: gam.fit(window) for monday, window in weeks.items()}
+    return score(market, zone, fits, None, years)
 
 
 def _or_the_papers(rolled: Study | None) -> Study:
     return rolled or {key: roll(*key) for key in SERIES}
 
 
-def coverage(rolled: Study | None = None, supplied: Supplied | None = None) -> pd.DataFrame:
+def coverage(
+    rolled: Study | None = None, supplied: Supplied | None = None, years: Collection[int] = YEARS
+) -> pd.DataFrame:
     """For each series: the weeks scored, and the hours of its period dropped for having no log."""
     rows = {}
     for (market, zone), result in _or_the_papers(rolled).items():
-        period, scored = mondays(market, zone, supplied), result.weekly.index
-        revenue = revenue_eur(market, zone, supplied).reindex(hours_of(period[0], 7 * len(period)))
+        period, scored = mondays(market, zone, supplied, years), result.weekly.index
+        revenue = revenue_eur(market, zone, supplied, years).reindex(_hours_of_weeks(period))
         rows[market, zone] = {
             "first_week": scored[0],
             "last_week": scored[-1],
@@ -191,30 +325,36 @@ def _summarise(result: Rolled) -> dict[str, float]:
 
 
 def summary(rolled: Study | None = None) -> pd.DataFrame:
-    """One row for each of the six series, by market and zone."""
+    """One row for each series, by market and zone."""
     rows = {key: _summarise(result) for key, result in _or_the_papers(rolled).items()}
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis(PAPER.index.names)
 
 
-def mean_and_margin(by_week: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The mean over weeks, and half its 95 % interval. Windows overlap, so half of them count."""
-    return by_week.mean(axis=0), 1.96 * by_week.std(axis=0, ddof=1) / np.sqrt(len(by_week) / 2)
+def mean_and_margin(
+    by_week: np.ndarray, window_days: int = gam.WINDOW_DAYS
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the mean over weeks, and half its 95 % interval.
+
+    Neighbouring windows overlap, so we count only as many as would fit side by side.
+    """
+    independent = len(by_week) * 7 / window_days
+    return by_week.mean(axis=0), 1.96 * by_week.std(axis=0, ddof=1) / np.sqrt(independent)
 
 
 def likeness(market: str, rolled: Study | None = None) -> pd.Series:
-    """For each term in the model, the lowest correlation between two countries' mean smoothers."""
-    by_zone = [_or_the_papers(rolled)[market, zone].smoothers() for zone in ZONES]
+    """For each term in the model, the lowest correlation between two zones' mean smoothers."""
+    by_zone = [one.smoothers() for key, one in _or_the_papers(rolled).items() if key[0] == market]
     means = {term: [one[term].mean(axis=0).ravel() for one in by_zone] for term in by_zone[0]}
     return pd.Series({term: np.corrcoef(m).min() for term, m in means.items() if np.any(m)})
 
 
-def dips(rolled: Study | None = None) -> pd.DataFrame:
+def dips(rolled: Study | None = None, window_days: int = gam.WINDOW_DAYS) -> pd.DataFrame:
     """FCR-N's mean smoother at midday and midweek. A dip has its whole interval below zero."""
     rows = {}
-    for zone in ZONES:
+    for zone in [zone for market, zone in _or_the_papers(rolled) if market == "fcr_n"]:
         terms = _or_the_papers(rolled)["fcr_n", zone].smoothers()
         parts = {"midday": terms["hour"][:, MIDDAY], "midweek": terms["weekday"][:, MIDWEEK]}
         for when, values in parts.items():
-            effect, margin = mean_and_margin(values.mean(axis=1))
+            effect, margin = mean_and_margin(values.mean(axis=1), window_days)
             rows[zone, when] = {"effect": effect, "margin": margin, "dip": effect + margin < 0}
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["zone", "when"])

@@ -7,9 +7,9 @@ from typing import TypeVar
 import pandas as pd
 
 from bessmm.backtest import Backtest, run_backtest
-from bessmm.backtest.walk import for_days, without_yardstick
+from bessmm.backtest.walk import for_days
 from bessmm.cache import once_per_build
-from bessmm.clock import as_day, days_from
+from bessmm.clock import days_from
 from bessmm.data import MarketData, has_study_data, load
 from bessmm.data.notes import Notes
 from bessmm.experiments.progress import progress, watched
@@ -55,8 +55,16 @@ def profits(
     every: int = 1,
 ) -> Backtest:
     """As `backtest`, but without capture, which saves planning hindsight beside the strategies."""
-    days = days_from(as_day(start), as_day(end), every)
-    return without_yardstick(load(zone), days, strategies, settings, watched())
+    return run_backtest(
+        load(zone),
+        start,
+        end,
+        strategies,
+        settings,
+        every=every,
+        hindsight=False,
+        progress=watched(),
+    )
 
 
 @once_per_build

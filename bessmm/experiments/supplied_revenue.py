@@ -9,12 +9,11 @@ import pandas as pd
 
 from bessmm.data.importer.named_columns import read_columns
 from bessmm.errors import BessmmError, check_type
-from bessmm.experiments.revenue_study import SERIES, Supplied, windows
+from bessmm.experiments.revenue_study import FEWEST_WEEKS, SERIES, Supplied, windows
 
 Table: TypeAlias = str | Path | pd.DataFrame
 Source = tuple[Table, str, str | Sequence[str]]  # the table, its times, and the revenue's factors
 
-FEWEST_WEEKS = 10  # every fifth week must still leave two, for an interval
 # No Nordic market turns over e^18 EUR (66 million) in a usual hour, or e^25 in any. And over many
 # weeks, some real price or volume passes 18.
 USUAL_LOG, LARGEST_LOG = 18, 25

@@ -1,42 +1,131 @@
-"""The paper's optimisation experiments, repeated for every week of its two years."""
+"""The paper's optimisation experiments, repeated for every week of some years."""
 
 from dataclasses import dataclass, replace
 from datetime import date
+from typing import Any
 
 import pandas as pd
 
+from bessmm.backtest import Backtest, run_backtest
 from bessmm.battery import Battery
 from bessmm.cache import once_per_build
-from bessmm.clock import MARKET_TIME
+from bessmm.clock import MARKET_TIME, as_years
 from bessmm.data import has_study_data, load
+from bessmm.errors import BessmmError, MissingData
 from bessmm.experiments import runs
-from bessmm.experiments.progress import progress
-from bessmm.markets import MARKETS
+from bessmm.experiments.added_cost import added_cost_eur, changes_model
+from bessmm.experiments.progress import progress, watched
+from bessmm.markets import usual_markets
 from bessmm.paper import printed_model
 from bessmm.parallel import as_finished
+from bessmm.planning.request import Extension
 from bessmm.scenarios import Scenarios, columns_for, real_day
-from bessmm.settings import Settings
+from bessmm.settings import Settings, checked_settings
+from bessmm.trading.asking import Strategy
+from bessmm.trading.settling import by_day
 
 WEEKS = (2, 51)  # the first and last ISO week that lie wholly inside any year
-FEW_WEEKS = (20, 21)  # for a quick look, and for the sample
+QUICK_WEEK = 20  # the first of the two weeks that make a quick run, and a run on the sample
 SEASONS, ONE_SEASON = (2, 5, 8, 11), (5,)  # months, of which the printed model plans the 15th
 PAPER_MODE = Settings(delivery="slack", end_soc="free")  # the paper's "flexible SOC"
 
 
 @dataclass(frozen=True)
 class Experiments:
-    """Each run is a table by year and week, which leaves out the weeks with a gap in the data."""
+    """Plans and settles every day of some years, and adds up the results by week.
+
+    Parameters
+    ----------
+    zone : str, default "DK2"
+        The bidding zone.
+    years : int or several, default (2019, 2021)
+        The years to run.
+    battery : Battery, default `Battery()`
+        A short way to ask for the paper's own settings with this battery.
+    weeks : (int, int), default (2, 51)
+        The first and the last ISO week of each year.
+    quick : bool, default False
+        Run only two weeks of each year, as is also done on the synthetic sample.
+    settings : Settings, optional
+        The battery, the rules and the method for every run. By default they are the paper's:
+        energy may go undelivered, and the day may end at any state of charge.
+    """
 
     zone: str = "DK2"
     years: tuple[int, ...] = (2019, 2021)
     battery: Battery = Battery()
     weeks: tuple[int, int] = WEEKS
     quick: bool = False
+    settings: Settings | None = None
 
-    def run(self, strategy: str = "hindsight", **changes: str) -> pd.DataFrame:
-        """Totals in EUR and hours, and each market's share of the hours bid, in percent."""
-        settings = replace(PAPER_MODE, battery=self.battery, **changes)  # type: ignore[arg-type]
-        tables = {year: self._year(year, strategy, settings) for year in self.years}
+    def __post_init__(self) -> None:
+        vars(self)["years"] = as_years(self.years)
+        if self.battery is not Experiments.battery and self.battery != self._settings.battery:
+            raise BessmmError("The settings have another battery than battery=. Give only one.")
+
+    @property
+    def _settings(self) -> Settings:
+        return checked_settings(self.settings or replace(PAPER_MODE, battery=self.battery))
+
+    def check_all_apply(self) -> None:
+        """Refuse settings under which one of the paper's experiments would have no meaning."""
+        if self._settings.rules.stacking:
+            raise BessmmError(
+                "The paper's experiments choose one bid an hour from a menu of sizes, and these "
+                "rules (stacking, which today's rules include) have no such menu. Keep rules such "
+                "as marginal-pricing and fcr-d-down here, or use run_backtest as in chapter 8."
+            )
+        if self._settings.fcr_sizes_mw or self._settings.spot_sizes_mwh:
+            raise BessmmError(
+                "One of the paper's experiments compares its two menus of bid sizes, and your own "
+                "sizes would replace both. Leave them out: the menus scale with the battery."
+            )
+
+    def run(
+        self,
+        strategy: Strategy = "hindsight",
+        *,
+        extend: Extension | None = None,
+        cost_of: Extension | None = None,
+        every: int = 1,
+        **changes: Any,
+    ) -> pd.DataFrame:
+        """Plan and settle the days with one strategy, and return a row for each week.
+
+        Parameters
+        ----------
+        strategy : str or function, default "hindsight"
+            A name or a function of (known, day, settings), as in `bid`.
+        extend : function, optional
+            Changes the Pyomo model before each day is solved, as in `bid`.
+        cost_of : function, optional
+            Charges the settled days for the cost that this function adds to the model, without
+            planning for it. By default, they are charged for that of `extend`.
+        every : int, default 1
+            Run only every so many days.
+        **changes
+            Fields of the settings to change for this run, such as `menu="multi"`.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by year and week, without the weeks that have a gap in the data. The optimiser
+            expected `planned_eur` and `planned_wins`. The replay paid `profit_eur`, and counted
+            the `bids`, those `accepted`, and the `failed` hours. `cost_eur` is what the spot
+            purchases cost, which the profit already includes. `added_cost_eur` is your own cost,
+            and `after_cost_eur` the profit less that. Each market's column, and `idle`, is its
+            share of the hours in percent. `gap` is the solver's mean gap over the `days`.
+        """
+        settings = replace(self._settings, **changes)
+        extend = extend if changes_model(extend) else None
+        tables = {}
+        for year in self.years:
+            result = self._backtest(year, strategy, settings, extend, every)
+            tables[year] = _by_week(result, self.zone, settings, cost_of or extend)
+            if tables[year].empty:
+                raise MissingData(
+                    f"No week of {year} is complete in {self.zone}. {min(result.skipped.values())}"
+                )
         return pd.concat(tables, names=["year", "week"])
 
     def menu_gain_pct(self) -> pd.Series:
@@ -45,10 +134,10 @@ class Experiments:
         return 100 * (multi["profit_eur"] / single["profit_eur"] - 1)
 
     def year_gain_pct(self) -> pd.Series:
-        """Of each week of the second year over the same week of the first."""
-        (first, second), profit_eur = self.years, self.run()["planned_eur"]
-        gain_pct = 100 * (profit_eur[second] / profit_eur[first] - 1).dropna()
-        return pd.concat({second: gain_pct}, names=["year"])
+        """Of each week of the last year over the same week of the first."""
+        first, last, profit_eur = self.years[0], self.years[-1], self.run()["planned_eur"]
+        gain_pct = 100 * (profit_eur[last] / profit_eur[first] - 1).dropna()
+        return pd.concat({last: gain_pct}, names=["year"])
 
     def with_printed_model(self) -> pd.DataFrame:
         """Hindsight's `fcr_n_hours` and `gap` by day, with a `free` and with a `fixed` end.
@@ -58,23 +147,54 @@ class Experiments:
         """
         months = SEASONS if has_study_data() and not self.quick else ONE_SEASON
         days = tuple(date(year, month, 15) for year in self.years for month in months)
-        return _printed_days(self.zone, days, replace(PAPER_MODE, battery=self.battery))
+        return _printed_days(self.zone, days, self._settings)
 
-    def _year(self, year: int, strategy: str, settings: Settings) -> pd.DataFrame:
-        first, last = self.weeks if has_study_data() and not self.quick else FEW_WEEKS
-        start, end = date.fromisocalendar(year, first, 1), date.fromisocalendar(year, last, 7)
-        result = runs.profits(self.zone, start, end, (strategy,), settings)
-        ledger, bids = result.ledgers[strategy], result.bids[strategy]
+    def _backtest(
+        self,
+        year: int,
+        strategy: Strategy,
+        settings: Settings,
+        extend: Extension | None,
+        every: int,
+    ) -> Backtest:
+        first, last = self.weeks
+        if self.quick or not has_study_data():
+            first = max(first, min(QUICK_WEEK, last - 1))
+            last = min(last, first + 1)
+        days = date.fromisocalendar(year, first, 1), date.fromisocalendar(year, last, 7)
+        if isinstance(strategy, str) and extend is None:
+            return runs.profits(self.zone, *days, (strategy,), settings, every)
+        # A reader's function may do something else tomorrow, so its results are never kept.
+        named = [strategy] if isinstance(strategy, str) else {"own": strategy}
+        options: dict[str, Any] = {"every": every, "hindsight": False, "progress": watched()}
+        return run_backtest(load(self.zone), *days, named, settings, extend=extend, **options)
 
-        bid_in = pd.crosstab(bids["time"], bids["market"])
-        bid_in = bid_in.reindex(index=ledger.index, columns=MARKETS, fill_value=0)
-        week = ledger.index.tz_convert(MARKET_TIME).isocalendar()["week"].to_numpy(int)
-        shares = 100 * bid_in.assign(idle=ledger["bids"] == 0).groupby(week).mean()
-        settled = ledger.assign(cost_eur=-ledger["spot_buy_eur"]).groupby(week).sum()
-        days = result.daily.groupby([day.isocalendar().week for day in result.daily["day"]])
-        table = shares.join(settled[["profit_eur", "cost_eur", "bids", "accepted", "failed"]])
-        table = table.assign(planned_eur=days["planned_eur"].sum(), gap=days["gap"].mean())
-        return table[days.size() == 7]
+
+def _by_week(
+    result: Backtest, zone: str, settings: Settings, cost_of: Extension | None
+) -> pd.DataFrame:
+    """Add up a backtest of one strategy by ISO week, as `Experiments.run` describes."""
+    (ledger,), (bids,) = result.ledgers.values(), result.bids.values()
+    local = ledger.index.tz_convert(MARKET_TIME)
+    week = local.isocalendar()["week"].to_numpy(int)
+    bid_in = pd.crosstab(bids["time"].dt.floor("h"), bids["market"]) > 0
+    bid_in = bid_in.reindex(index=ledger.index, columns=usual_markets(), fill_value=False)
+    shares = 100 * bid_in.assign(idle=ledger["bids"] == 0).groupby(week).mean()
+    settled = ledger.assign(cost_eur=-ledger["spot_buy_eur"]).groupby(week).sum()
+
+    daily = result.daily.assign(added_cost_eur=0.0)
+    if changes_model(cost_of):
+        data, bids_of = load(zone), by_day(bids)
+        daily["added_cost_eur"] = [
+            added_cost_eur(cost_of, bids_of.get(day, bids[:0]), of_day, data, settings)
+            for day, of_day in ledger.groupby(local.date)
+        ]
+    days = daily.groupby([day.isocalendar().week for day in daily["day"]])
+    table = shares.join(settled[["profit_eur", "cost_eur", "bids", "accepted", "failed"]])
+    table = table.join(days[["planned_eur", "planned_wins", "added_cost_eur"]].sum(skipna=False))
+    table["after_cost_eur"] = table["profit_eur"] - table["added_cost_eur"]
+    table = table.assign(gap=days["gap"].mean(), days=days.size())
+    return table.drop([day.isocalendar().week for day in result.skipped], errors="ignore")
 
 
 @once_per_build

@@ -14,16 +14,26 @@ import pandas as pd
 from bessmm.backtest.intervals import as_text, mean_interval, ratio_interval
 from bessmm.clock import MARKET_TIME
 from bessmm.data import load
+from bessmm.errors import BessmmError, notices
 from bessmm.experiments import revenue_study
+from bessmm.experiments.printed import USUAL
 from bessmm.experiments.trading_weeks import Experiments
 from bessmm.markets import MARKETS
 
 HOLDS, IN_PART, UNCLEAR = "holds", "holds in part", "is unclear"
 NOT_SEEN, FAILS = "is not seen in our corrected model", "does not hold"
 NOT_TESTABLE = "is not testable"
+CONFIRMED, PARTLY_CONFIRMED = "Confirmed", "Partly confirmed"
 ORDER = (HOLDS, IN_PART, UNCLEAR, NOT_SEEN, FAILS, NOT_TESTABLE)
 HOW_OFTEN = "% of the time"
 PAPER_GAIN_PCT = 49  # of a week of 2021 over the same week of 2019
+FINDINGS = {
+    HOLDS: "We confirm that {}.",
+    UNCLEAR: "Our data does not settle whether {}.",
+    NOT_SEEN: "In our corrected model, we do not find that {}.",
+    FAILS: "Our data contradicts the claim that {}.",
+    NOT_TESTABLE: "We cannot test whether {}.",
+}
 
 
 @dataclass(frozen=True)
@@ -43,6 +53,23 @@ class Part:
     outcome: str
     evidence: str
     topic: str = ""  # names the claim where it qualifies its sentence's verdict
+    wording: str = ""  # for the `summary`
+
+    @property
+    def finding(self) -> str:
+        """The claim and its outcome as a sentence, for the evidence to follow."""
+        is_name = self.claim.startswith(("FCR", "Danish"))
+        clause = self.claim if is_name else self.claim[:1].lower() + self.claim[1:]
+        return FINDINGS[self.outcome].format(clause)
+
+    @property
+    def summary(self) -> str:
+        """What we found, for a reader who does not see the evidence."""
+        return self.wording or self.finding
+
+    def worded(self, outcome: str, wording: str) -> "Part":
+        """Return this part with a wording for its summary, if it has the given outcome."""
+        return replace(self, wording=wording) if self.outcome == outcome else self
 
 
 @dataclass(frozen=True)
@@ -60,6 +87,14 @@ class Sentence:
         if HOLDS in outcomes:
             return HOLDS if len(outcomes) == 1 else IN_PART
         return max(outcomes, key=ORDER.index, default=NOT_TESTABLE)
+
+    @property
+    def label(self) -> str:
+        """The verdict in a few words. Only a sentence whose every claim holds is "Confirmed"."""
+        outcomes = {part.outcome for part in self.parts}
+        if HOLDS in outcomes:
+            return CONFIRMED if len(outcomes) == 1 else PARTLY_CONFIRMED
+        return "Not confirmed"
 
     @property
     def in_words(self) -> str:
@@ -110,77 +145,154 @@ def in_our_model(part: Part) -> Part:
 
 
 def gain_between_years(earlier_eur: pd.Series, later_eur: pd.Series, rule: Rule) -> list[Part]:
-    """Sentence 7's direction and size, from the profits of the same weeks, by Monday."""
+    """Judge sentence 7's direction and size, from the profits of the same weeks, by Monday.
+
+    The paper gives the size for one week, so it holds if it would be an ordinary one of our weeks.
+    """
     gain_eur = later_eur - earlier_eur
     low, high = (100 * end for end in ratio_interval(gain_eur, earlier_eur))
     gain_pct = 100 * gain_eur.sum() / earlier_eur.sum()
-    near = PAPER_GAIN_PCT - rule.slight, PAPER_GAIN_PCT + rule.slight
+    in_all = f"{abs(gain_pct):.0f} % {'less' if gain_pct < 0 else 'more'}"
     direction = Part(
         "The later year earns more",
         judge((low, high), above=rule.slight),
-        f"Over the same {len(gain_eur)} weeks, it earned {abs(gain_pct):.0f} % "
-        f"{'less' if gain_pct < 0 else 'more'} ({as_text((low, high))}).",
+        f"Over the same {len(gain_eur)} weeks, it earned {in_all} ({as_text((low, high))}).",
         "the gain",
+    ).worded(
+        HOLDS,
+        f"Over {len(gain_eur)} pairs of weeks, the best plans earn {in_all} in the later year.",
     )
+    lowest, median, highest = (100 * gain_eur / earlier_eur).quantile([USUAL[0], 0.5, USUAL[1]])
+    is_ordinary = lowest <= PAPER_GAIN_PCT <= highest
     size = Part(
-        f"The gain is about {PAPER_GAIN_PCT} %",
-        judge((low, high), *near),
-        f"Our interval {'includes' if low <= PAPER_GAIN_PCT <= high else 'does not include'} that. "
-        f"To confirm it, the interval must lie within {near[0]:g} to {near[1]:g} %.",
+        f"A gain of {PAPER_GAIN_PCT} % is ordinary for a single week",
+        UNCLEAR if np.isnan(low) else HOLDS if is_ordinary else FAILS,
+        f"Our median week gained {median:z.0f} %, and the middle 90 % of our weeks gained between "
+        f"{lowest:z.0f} and {highest:z.0f} %.",
         "the size of the gain",
-    )
+    ).worded(HOLDS, "Single weeks vary widely, and the paper's would be an ordinary one.")
     return [in_our_model(direction), in_our_model(size)]
 
 
 def conclusions(trials: Experiments, rule: Rule) -> list[Sentence]:
     """The seven sentences in the paper's order, each with its `verdict` and its `parts`."""
+    if len(trials.years) != 2:
+        raise BessmmError(
+            "The paper's conclusions compare two years. Give two, as in (2019, 2021)."
+        )
+    if (trials.zone, trials.years) != (Experiments.zone, Experiments.years):
+        notices.warning(
+            "The paper's claims are about Denmark in 2019 and 2021, so this is no verdict on it. "
+            "Sentences 3 to 7 follow your zone and years, while 1 and 2 keep the paper's."
+        )
     return [*_on_forecasts(rule), *_on_bids(trials, rule), *_on_years(trials, rule)]
 
 
 def _on_forecasts(rule: Rule) -> list[Sentence]:
-    def ahead(claim: str, topic: str, one: tuple[str, str], other: tuple[str, str]) -> Part:
-        # The error in euros, unlike that on logs, does not depend on the volumes that we lack.
-        lead = (revenue_study.roll(*one).weekly - revenue_study.roll(*other).weekly).dropna()
-        by = {
-            "by R²": lead["adjusted_r2"] > 0,
-            "by the error in euros": lead["euro_mape_pct"] < 0,
-        }
-        samples = {name: 100.0 * wins for name, wins in by.items()}
-        return tested(claim, topic, "it leads {}", samples, rule.most, unit=HOW_OFTEN)
-
-    later, danish = "Our Norwegian FCR-N prices are from 2024-2025.", ("fcr_n", "DK2")
+    spot, fcr_n = (
+        {zone: revenue_study.roll(market, zone).weekly for zone in ("DK2", "FI")}
+        for market in ("spot", "fcr_n")
+    )
+    in_finland = _easier_to_predict(
+        "Spot is the easier to predict in Finland", "Finland", spot["FI"], fcr_n["FI"], rule
+    )
+    over_finland = _easier_to_predict(
+        "Danish FCR-N is easier to predict than Finnish FCR-N",
+        "the lead over Finland",
+        fcr_n["DK2"],
+        fcr_n["FI"],
+        rule,
+    )
+    in_norway, over_norway = (
+        Part(
+            claim, NOT_TESTABLE, "Our Norwegian FCR-N prices are from 2024-2025.", "Norway"
+        ).worded(
+            NOT_TESTABLE, "We cannot test Norway, as we lack its FCR-N prices for these years."
+        )
+        for claim in ("Spot leads in Norway", "Danish FCR-N leads Norwegian FCR-N")
+    )
     return [
         Sentence(
             1,
             "In Finland and Norway, spot revenue is easier to predict than FCR-N revenue",
-            [
-                ahead("Spot leads in Finland", "Finland", ("spot", "FI"), ("fcr_n", "FI")),
-                Part("Spot leads in Norway", NOT_TESTABLE, later, "Norway"),
-            ],
+            [in_finland.worded(HOLDS, "We confirm this for Finland."), in_norway],
         ),
         Sentence(
             2,
-            "Danish FCR-N is easier to predict than the neighbours' FCR-N and Danish spot",
-            [
-                ahead("It leads Finnish FCR-N", "the lead over Finland", danish, ("fcr_n", "FI")),
-                Part("It leads Norwegian FCR-N", NOT_TESTABLE, later, "Norway"),
-                ahead("It leads Danish spot", "the lead over spot", danish, ("spot", "DK2")),
-            ],
+            "Danish FCR-N is easier to predict than the neighbours' FCR-N and than Danish spot",
+            [over_finland, lead_over_spot(fcr_n["DK2"], spot["DK2"], rule), over_norway],
         ),
     ]
 
 
-def _on_bids(trials: Experiments, rule: Rule) -> list[Sentence]:
-    real, gam, fixed = trials.run(), trials.run("gam"), trials.run(end_soc="fixed")
-    leads = [table[list(MARKETS)].idxmax(axis=1) for table in (real, gam.reindex(real.index))]
-    acceptance = Part(
-        "Acceptance falls only slightly",
-        NOT_TESTABLE,
-        "The paper seems to count wins in its own scenarios, which we do not know.",
-        "acceptance",
+def _easier_to_predict(
+    claim: str, topic: str, one: pd.DataFrame, other: pd.DataFrame, rule: Rule
+) -> Part:
+    """Judge whether one series has the better weekly scores in most weeks."""
+    # The error in euros, unlike that on logs, does not depend on the volumes that we lack.
+    lead = (one - other).dropna()
+    by = {"by R²": lead["adjusted_r2"] > 0, "by the error in euros": lead["euro_mape_pct"] < 0}
+    samples = {name: 100.0 * wins for name, wins in by.items()}
+    return tested(claim, topic, "it leads {}", samples, rule.most, unit=HOW_OFTEN)
+
+
+def lead_over_spot(fcr_n: pd.DataFrame, spot: pd.DataFrame, rule: Rule) -> Part:
+    """Judge sentence 2's lead over spot from the weekly scores, one year at a time.
+
+    Pooling the years would hide a lead that turns into a lag.
+    """
+    claim, topic = "Danish FCR-N is easier to predict than Danish spot", "the lead over spot"
+    outcomes, evidence, fits_better = set(), [], {}
+    for year, weeks in fcr_n.groupby(lambda monday: monday.year):
+        part = _easier_to_predict(claim, topic, weeks, spot, rule)
+        ours, theirs = (one["adjusted_r2"].reindex(weeks.index).median() for one in (weeks, spot))
+        outcomes.add(part.outcome)
+        evidence.append(f"In {year}, its median R² is {ours:.2f} against spot's {theirs:.2f}.")
+        fits_better[year] = ours > theirs
+    evidence.append(_easier_to_predict(claim, topic, fcr_n, spot, rule).evidence)
+    part = Part(claim, outcomes.pop() if len(outcomes) == 1 else UNCLEAR, " ".join(evidence), topic)
+    better, worse = (
+        " and ".join(str(year) for year in fits_better if fits_better[year] == wanted)
+        for wanted in (True, False)
     )
+    closer_pct = 100 * ((fcr_n - spot)["euro_mape_pct"].dropna() < 0).mean()
+    reversal = (
+        f"Against Danish spot it depends on the year: the model fits FCR-N better in {better}, "
+        f"but worse in {worse}. Its forecast of FCR-N has the smaller error in {closer_pct:.0f} % "
+        "of all weeks."
+    )
+    return part.worded(UNCLEAR, reversal if better and worse else "")
+
+
+def acceptance(real: pd.DataFrame, gam: pd.DataFrame, rule: Rule) -> list[Part]:
+    """Judge sentence 3's accepted hours in both ways that the paper may have counted them."""
+    readings = {"planned_wins": "in the plan's own forecast", "accepted": "at the real prices"}
+    changes_pct = {column: 100 * (gam[column] / real[column] - 1) for column in readings}
+    planned, settled = (
+        tested(
+            f"The accepted hours stay about the same {where}",
+            f"acceptance {where}",
+            "the GAM's accepted hours differ from hindsight's by {}",
+            by_year(changes_pct[column]),
+            above=-rule.slight,
+        )
+        for column, where in readings.items()
+    )
+    won_pct = 100 * gam["accepted"].sum() / gam["bids"].sum()
+    by_design = "Accepted hours hardly fall if we count them in the optimiser's own forecast."
+    really = f"At the real prices, however, only {won_pct:.0f} % of the bids would have won."
+    return [
+        in_our_model(planned).worded(HOLDS, by_design),
+        in_our_model(settled).worded(NOT_SEEN, really),
+    ]
+
+
+def _on_bids(trials: Experiments, rule: Rule) -> list[Sentence]:
+    real, gam = trials.run(), trials.run("gam")
+    flexible, fixed = trials.run(end_soc="free"), trials.run(end_soc="fixed")
+    leads = [table[list(MARKETS)].idxmax(axis=1) for table in (real, gam.reindex(real.index))]
     choice = tested(
-        "The leading market stays the same",
+        "The battery still prefers the same market",
         "the choice of market",
         "the GAM agrees with hindsight {}",
         by_year(100.0 * (leads[0] == leads[1])),
@@ -188,20 +300,26 @@ def _on_bids(trials: Experiments, rule: Rule) -> list[Sentence]:
         unit=HOW_OFTEN,
     )
     profit = tested(
-        "Profit hardly moves",
+        "The profit hardly changes",
         "profit",
-        "the larger menu adds {}",
+        "the larger menu adds to the average week {}",
         by_year(trials.menu_gain_pct()),
         above=-rule.slight,
         below=rule.slight,
         decimals=1,
     )
-    cost = Part("Cost hardly moves", NOT_TESTABLE, "The paper does not define its cost.", "cost")
+    cost = Part(
+        "The cost hardly changes",
+        NOT_TESTABLE,
+        "Chapter 4 shows the cost by a definition of our own.",
+        "cost",
+        "We cannot test the cost, because the paper does not define it.",
+    )
     shift = tested(
         "FCR-N gains hours",
         "the shift",
         "its share of the hours changes by {}",
-        by_year(fixed["fcr_n"] - real["fcr_n"]),
+        by_year(fixed["fcr_n"] - flexible["fcr_n"]),
         above=rule.slight,
         unit="points",
         decimals=1,
@@ -210,12 +328,14 @@ def _on_bids(trials: Experiments, rule: Rule) -> list[Sentence]:
         Sentence(
             3,
             "Forecast errors cost few accepted hours, and leave the choice of market alone",
-            [acceptance, in_our_model(choice)],
+            [*acceptance(real, gam, rule), in_our_model(choice)],
         ),
-        Sentence(4, "Several bid sizes are hardly better than one", [in_our_model(profit), cost]),
+        Sentence(
+            4, "A choice of bid sizes hardly changes profit or cost", [in_our_model(profit), cost]
+        ),
         Sentence(
             5,
-            "Fixing the state of charge at midnight moves the battery into FCR-N",
+            "Having to end each day half full moves the battery into FCR-N",
             [in_our_model(shift)],
         ),
     ]
@@ -246,13 +366,17 @@ def _on_years(trials: Experiments, rule: Rule) -> list[Sentence]:
         of(level_pct, first),
         above=100 + rule.slight,
         unit="% of the week's mean",
-    )
+    ).worded(FAILS, "But our FCR-N prices show no peak at midday and midweek.")
+    fcr_d_pct = real["fcr_d_up"][second].mean()
     fcr_d = tested(
         f"FCR-D takes nearly all hours in {second}",
         "FCR-D's share",
         "it takes {}",
         of(real["fcr_d_up"], second),
         above=rule.nearly_all,
+    ).worded(
+        UNCLEAR,
+        f"In {second} FCR-D takes {fcr_d_pct:.0f} % of the hours, too few to confirm the claim.",
     )
     idle = Part(
         "Idle hours fall",
@@ -266,12 +390,13 @@ def _on_years(trials: Experiments, rule: Rule) -> list[Sentence]:
     return [
         Sentence(
             6,
-            f"Prices lead the battery to FCR-N in {first} and to FCR-D in {second}",
+            f"High prices at midday and midweek keep the battery in FCR-N in {first}, while in "
+            f"{second} it is nearly always in FCR-D, and less often idle",
             [in_our_model(fcr_n), peak, in_our_model(fcr_d), idle],
         ),
         Sentence(
             7,
-            f"A week of {second} earns about {PAPER_GAIN_PCT} % more than in {first}",
+            f"A week of {second} earns about {PAPER_GAIN_PCT} % more than the same week of {first}",
             gain_between_years(both[first], both[second], rule),
         ),
     ]

@@ -1,7 +1,7 @@
 """The paper's own model, minute by minute and equation by equation.
 
 It is the reference that the hourly form is tested against, so it shares no algebra with it
-besides the end-of-day rule and the objective. Equation numbers are those the paper's text uses.
+besides the end-of-day rule and the objective. Equations have the numbers printed beside them.
 """
 
 from collections.abc import Collection
@@ -212,11 +212,11 @@ def add_payments(m: Model) -> dict[int, Any]:
         return sum(p * m.P[k][s][h] * m.x_acc[s, h, k, p] for k, p in m.MP if k == market)
 
     @m.Constraint(m.S, m.H)
-    def eq33_spot_sale(m: Model, s: int, h: int) -> Any:
+    def eq30_spot_sale(m: Model, s: int, h: int) -> Any:
         return m.w_spot_dch[s, h] == cleared(s, h, "spot_sell")
 
     @m.Constraint(m.S, m.H)
-    def eq34_spot_purchase(m: Model, s: int, h: int) -> Any:
+    def eq31_spot_purchase(m: Model, s: int, h: int) -> Any:
         return m.w_spot_ch[s, h] == cleared(s, h, "spot_buy")
 
     @m.Expression(m.S, m.H)
@@ -225,16 +225,16 @@ def add_payments(m: Model) -> dict[int, Any]:
         return up[s][h] * in_hour(m.z_dch, s, h, "fcr_n") + (-down_eur if pays_down else down_eur)
 
     @m.Constraint(m.S, m.H)
-    def eq35_at_most_the_energy(m: Model, s: int, h: int) -> Any:
+    def eq32_at_most_the_energy(m: Model, s: int, h: int) -> Any:
         relief = big_energy * (1 - m.w_ok[s, h]) if pays_down else 0
         return m.w_energy[s, h] <= m.regulation[s, h] + relief
 
     @m.Constraint(m.S, m.H)
-    def eq36_only_if_fulfilled(m: Model, s: int, h: int) -> Any:
+    def eq33_only_if_fulfilled(m: Model, s: int, h: int) -> Any:
         return m.w_energy[s, h] <= big_energy * m.w_ok[s, h]
 
     @m.Constraint(m.S, m.H)
-    def eq37_at_least_the_energy(m: Model, s: int, h: int) -> Any:
+    def eq34_at_least_the_energy(m: Model, s: int, h: int) -> Any:
         return m.w_energy[s, h] >= m.regulation[s, h] - big_energy * (1 - m.w_ok[s, h])
 
     @m.Constraint(m.S, m.H)

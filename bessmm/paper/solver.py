@@ -44,6 +44,8 @@ def solve(problem: Problem) -> Plan:
     m = model.build(scenarios, settings, bid_prices)
     warm_start(m)
     if problem.extend is not None:
+        if settings.delivery == "firm":  # so that one function serves both kinds of delivery
+            m.failed = pyo.Var(m.S, m.H, bounds=(0, 0), initialize=0)
         problem.extend(m)
     return model.solve(m)
 

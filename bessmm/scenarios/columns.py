@@ -8,10 +8,10 @@ import pandas as pd
 
 from bessmm.clock import midnight
 from bessmm.data import MarketData
-from bessmm.data.notes import Notes
+from bessmm.data.notes import SPOT_STANDS_IN, Notes
 from bessmm.errors import BessmmError, MissingData
 from bessmm.forecast.day_ahead import STALEST_DAYS
-from bessmm.markets import MFRR, REGULATING, TABLE, TRADES, auctions
+from bessmm.markets import MFRR, REGULATING, TABLE, TRADES, auctions, usual_markets
 from bessmm.settings import Settings
 
 REGULATING_DAYS = 29  # these prices are published late, and forecast from four weeks
@@ -44,8 +44,17 @@ def priced_lately(data: MarketData, day: date) -> set[str]:
     return priced
 
 
-def columns_on_offer(data: MarketData, day: date, settings: Settings, notes: Notes) -> list[str]:
-    """The columns for the wanted markets that have prices around `day`. Notes the others."""
+def columns_on_offer(
+    data: MarketData, day: date, settings: Settings, notes: Notes | None = None
+) -> list[str]:
+    """Return the price columns of the wanted markets that have prices around `day`.
+
+    Each market that is left out gets a line in `notes`, or without them a notice at once.
+    """
+    if notes is None:
+        columns = columns_on_offer(data, day, settings, notes := Notes())
+        notes.announce()
+        return columns
     priced, offered, reasons = priced_lately(data, day), [], {}
     for name in settings.wanted_markets:
         row = TABLE[name]
@@ -80,7 +89,20 @@ def columns_on_offer(data: MarketData, day: date, settings: Settings, notes: Not
 
     for column, why in reasons.items():
         notes.add(column, f"not bid, as {why}", 1, "days")
+    if settings.markets in (None, ("all",)):
+        _note_closed_markets(priced, data.zone, settings, notes)
     return priced_columns(data, offered, priced, notes)
+
+
+def _note_closed_markets(priced: set[str], zone: str, settings: Settings, notes: Notes) -> None:
+    """Note each reserve that has prices, but is no market under the chosen rules."""
+    for row in (TABLE[name] for name in usual_markets() if not settings.rules.opens(name)):
+        if row.column in priced and zone not in row.closed_in:
+            rule = str(row.rule).replace("_", "-")
+            notes.remark(
+                f"{row.label} has prices on these days, but it is left out, as it is no market "
+                f"under the chosen rules. To bid in it, add the rule {rule}."
+            )
 
 
 def priced_columns(
@@ -90,6 +112,12 @@ def priced_columns(
     own, columns = {TABLE[name].column for name in markets}, columns_for(data, markets)
     absent = [column for column in columns if column not in own | priced]
     for column in absent:
-        cure = "the energy left over is not valued" if column == "spot" else "spot stands in"
-        notes.add(column, f"no recent price, so {cure}", 1, "days")
+        unvalued = "no recent price, so the energy left over is not valued"
+        notes.add(column, unvalued if column == "spot" else SPOT_STANDS_IN, 1, "days")
     return [column for column in columns if column not in absent]
+
+
+def auctions_on_offer(known: MarketData, day: date, settings: Settings) -> list[str]:
+    """Return the price columns that a strategy must forecast to bid in every market on `day`."""
+    columns = columns_on_offer(known, day, settings, Notes())
+    return [column for column in columns if column not in REGULATING]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bessmm.clock import on_grid
 from bessmm.data import MarketData
-from bessmm.data.notes import Notes
+from bessmm.data.notes import NO_IMBALANCE_PRICE, Notes
 from bessmm.markets import ENERGY_PRICES, MINUTES_PER_HOUR, QUARTERS, REGULATING, TABLE
 from bessmm.scenarios.real import within_hour
 from bessmm.settings import Settings
@@ -73,6 +73,6 @@ def quarter_prices(data: MarketData, hours: pd.DatetimeIndex) -> dict[str, np.nd
 def real_energy_prices(data: MarketData, hours: pd.DatetimeIndex, notes: Notes) -> EnergyPrices:
     prices = quarter_prices(data, hours)
     if "imbalance" not in prices or np.isnan(prices["imbalance"]).any():
-        action = "no price in some hours, so the regulating prices or spot stand in"
+        action = NO_IMBALANCE_PRICE
         notes.add("imbalance", action if prices else "no energy price, so NEM is free", 1, "days")
     return EnergyPrices.of(prices, (QUARTERS * len(hours),))

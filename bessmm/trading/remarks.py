@@ -11,8 +11,8 @@ from bessmm.bid_checks import check_bids
 from bessmm.bid_rules import is_early, lots, oversold_hours, room_for_mw, standing
 from bessmm.clock import hours_of, on_grid
 from bessmm.data import MarketData
-from bessmm.data.notes import Notes
-from bessmm.errors import BessmmError, notices
+from bessmm.data.notes import PRICED_BY_THE_HOUR, Notes
+from bessmm.errors import BessmmError, notices, routine_notices
 from bessmm.forecast.day_ahead import STALEST_DAYS
 from bessmm.ledger import daily
 from bessmm.markets import MINUTES_PER_HOUR, TABLE, TRADES, called, reserves
@@ -127,7 +127,7 @@ def on_cycles(ledger: pd.DataFrame, settings: Settings, whose: str = "The bids")
 
 def on_solve(plan: Plan) -> None:
     if plan.status == "stopped early":
-        notices.warning(
+        routine_notices.warning(
             f"The solver stopped early, so a better plan may earn up to {plan.gap:.2%} more. To go "
             "on, ask for a --gap and allow it the time."
         )
@@ -180,9 +180,7 @@ def _note_step(request: Request) -> None:
             f"price. To bid quarter-hours, add --step-minutes 15{rules}."
         )
     elif settings.by_quarter and not has_quarters:
-        request.notes.add(
-            "spot", "priced by the hour, so bid alike in all four quarters", 1, "days"
-        )
+        request.notes.add("spot", PRICED_BY_THE_HOUR, 1, "days")
 
 
 def on_bids(

@@ -10,7 +10,7 @@ from bessmm.bid_checks import check_bids, check_form, check_standing
 from bessmm.bid_rules import minutes_of, without_repeats
 from bessmm.clock import MARKET_TIME
 from bessmm.data import MarketData
-from bessmm.data.notes import Notes
+from bessmm.data.notes import LEFT_OUT_OF_THE_MEAN, Notes
 from bessmm.errors import BessmmError, MissingData, check_choice, check_type
 from bessmm.ledger import ledger_columns
 from bessmm.markets import (
@@ -126,7 +126,7 @@ def _checked_day(
     if "spot" in columns and settings.end_soc != "free" and len(bids):
         if real.gaps["spot"].all():
             real.require(["spot"])
-        notes.add("spot", "missing, so left out of the day's mean", real.gaps["spot"].sum())
+        notes.add("spot", LEFT_OUT_OF_THE_MEAN, real.gaps["spot"].sum())
     return wing_of(settings).replay.as_it_was(real.scenarios, data, notes)
 
 

@@ -1,6 +1,7 @@
 """`download` against a loopback server, on small made-up study files."""
 
 import hashlib
+from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
@@ -139,3 +140,11 @@ def test_naming_either_host_rules_out_both_defaults(monkeypatch, pinned, archive
     monkeypatch.setenv("BESSMM_ARCHIVE_URL", archive)
     urls = [host.url(LISTED[0]) for host in downloading.hosts()]
     assert all(url.removeprefix(root) in ROUTES for url, root in zip(urls, roots, strict=True))
+
+
+def test_the_replication_gets_only_its_own_files(folder, server, bessmm, monkeypatch):
+    listed = [replace(source, paper=source.file in "ac") for source in LISTED]
+    monkeypatch.setattr(sources, "study_files", lambda: listed)
+    code, printed, _ = bessmm("download --paper")
+    assert not code and "2 files" in printed
+    assert server.asked == ["pinned a", "pinned c"] and set(held(folder)) == {"a", "c"}

@@ -12,8 +12,9 @@ from bessmm.clock import hours_of
 from bessmm.compat import revenue_study as released
 from bessmm.compat.claims import NOT_REPRODUCED, NOT_TESTABLE, REPRODUCED
 from bessmm.data import MarketData
-from bessmm.errors import MissingData
+from bessmm.errors import BessmmError, MissingData
 from bessmm.experiments import revenue_study as study
+from bessmm.forecast import gam
 from bessmm.forecast.gam import forecast_week, hour_and_weekday
 
 MONDAYS = [date(2021, 1, 18) + timedelta(weeks=week) for week in range(6)]
@@ -108,3 +109,21 @@ def test_the_released_scorecard_still_follows_the_data():
     assert verdicts["Predictability, DK: higher R² and lower MAPE"] == NOT_REPRODUCED
     assert verdicts["Spot GAM, DK: adjusted R²"] == NOT_REPRODUCED
     assert verdicts["FCR-N GAM, NO: MAPE"].startswith(NOT_TESTABLE)
+
+
+def test_any_series_is_scored_as_a_fit_is():
+    fits = {monday: gam.fit(window) for monday, window in study.windows("spot", "DK2").items()}
+    weeks = {monday: fit.predict(hours_of(monday, 7)) for monday, fit in fits.items()}
+    expected = study.score("spot", "DK2", fits)
+    for forecast in (weeks, pd.concat(weeks.values())):
+        scored = study.score("spot", "DK2", forecast)
+        pd.testing.assert_frame_equal(scored.weekly, expected.weekly.assign(adjusted_r2=np.nan))
+        np.testing.assert_allclose(scored.profiles, expected.profiles)
+    with pytest.raises(BessmmError, match="which is a logarithm"):
+        study.score("spot", "DK2", np.exp(pd.concat(weeks.values())))
+
+
+def test_another_window_is_not_served_from_the_cache():
+    two, three = (study.roll("spot", "DK2", study.YEARS, days).weekly for days in (14, 21))
+    assert list(three.index) == MONDAYS[1:]
+    assert (three["mae_eur"] != two["mae_eur"][1:]).all()

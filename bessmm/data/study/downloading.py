@@ -38,18 +38,22 @@ def hosts() -> list[Host]:
     return [host for host in both if host.root]
 
 
-def download(progress: bool = False) -> Path:
+def download(progress: bool = False, paper: bool = False) -> Path:
     """Fetch each study file that is missing or damaged, and return the study folder.
 
     A file that cannot be had does not stop the others. The error at the end lists all such files.
+    With `paper`, only the files that the replication of the paper needs are fetched.
     """
     folder = sources.study_folder()
+    wanted = sources.paper_files() if paper else sources.study_files()
     causes: dict[str, list[str]] = {}
     try:
-        missing = [s for s in sources.study_files() if not s.matches(folder / s.file)]
+        missing = [s for s in wanted if not s.matches(folder / s.file)]
         for host in hosts():
             if causes and missing:
-                notices.warning(f"Trying {host.root} for what is missing: {_share(missing)}.")
+                notices.warning(
+                    f"Trying {host.root} for what is missing: {_share(missing, wanted)}."
+                )
             for source in list(missing):
                 if cause := _get(source, host, folder, progress):
                     causes.setdefault(source.file, []).append(f"{host.root}: {cause}")
@@ -61,7 +65,7 @@ def download(progress: bool = False) -> Path:
             "Set BESSMM_DATA to a folder that you can read and write, and that has room."
         ) from None
     if missing:
-        raise BessmmError(_listing(missing, causes, folder))
+        raise BessmmError(_listing(missing, wanted, causes, folder))
     return folder
 
 
@@ -98,12 +102,14 @@ def _get(source: Source, host: Host, folder: Path, progress: bool) -> str | None
     return None
 
 
-def _share(missing: list[Source]) -> str:
-    return f"{len(missing)} of {len(sources.study_files())} files"
+def _share(missing: list[Source], wanted: list[Source]) -> str:
+    return f"{len(missing)} of {len(wanted)} files"
 
 
-def _listing(missing: list[Source], causes: dict[str, list[str]], folder: Path) -> str:
-    lines = [f"The study data in {folder} lacks {_share(missing)}:"]
+def _listing(
+    missing: list[Source], wanted: list[Source], causes: dict[str, list[str]], folder: Path
+) -> str:
+    lines = [f"The study data in {folder} lacks {_share(missing, wanted)}:"]
     for source in missing:
         damaged = (
             " (the copy in the folder is damaged: move it out)" * (folder / source.file).exists()

@@ -34,6 +34,7 @@ class Source:
     last_day: date = date.max
     step_minutes: int = 60
     optional: bool = False  # a released version ran without it, so its folders must serve on
+    paper: bool = False  # the replication of the paper needs it
 
     def holds(self, series: Iterable[str], first: date = date.min, last: date = date.max) -> bool:
         """Whether any of these series rests on this file, on any of these days."""
@@ -67,9 +68,15 @@ def study_files() -> list[Source]:
                 date.fromisoformat(row["last_day"]),
                 int(row["step_minutes"]),
                 row["optional"] == "yes",
+                row["paper"] == "yes",
             )
             for row in csv.DictReader(file)
         ]
+
+
+def paper_files() -> list[Source]:
+    """Return the study files that chapters 1 to 5 and their appendix need."""
+    return [source for source in study_files() if source.paper]
 
 
 def study_file_like(path: Path) -> Source | None:
