@@ -3,7 +3,7 @@ BIN := .venv/bin
 PYTEST := $(BIN)/python -m pytest --numprocesses logical --maxprocesses 4 --dist worksteal
 READY := .venv/.ready
 
-.PHONY: setup book html pdf contents notebooks test check lint lab lock clean
+.PHONY: setup book paper html pdf contents notebooks test check lint lab lock clean
 
 setup: $(READY)
 
@@ -17,6 +17,12 @@ $(READY): requirements.txt pyproject.toml
 book: $(READY)
 	$(if $(filter-out 0,$(DOWNLOAD)),$(BIN)/bessmm download)
 	$(BIN)/bessmm book
+
+# Execute and validate the replication alone: chapters 1 to 5 and their appendix.
+# DOWNLOAD=1 first gets the files that they need.
+paper: $(READY)
+	$(if $(filter-out 0,$(DOWNLOAD)),$(BIN)/bessmm download --paper)
+	$(PYTEST) --verbose tests/test_chapters.py -m paper
 
 # Render the committed outputs: no data, no execution.
 html: $(READY)

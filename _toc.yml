@@ -28,6 +28,7 @@ parts:
     numbered: 1
     chapters:
       - file: chapters/tables
+      - file: chapters/paper_guide
       - file: chapters/assumptions
       - file: chapters/notation
       - file: chapters/bibliography

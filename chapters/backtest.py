@@ -371,10 +371,14 @@ show.table(scorecard(finland), "tab-finland", caption, {"Bids won": 0})
 # %% tags=["remove-input"]
 # Sum up.
 danish, finnish = summary["capture"].map(percent), finland.summary()["capture"].map(percent)
+at_higher = (raised_eur.sum() / ideal_eur.sum()).map(percent)
+gam_higher, simple_higher = at_higher[["The paper's GAM", "3 Choose the market"]]
 show.bullets(
     [
         f"Under Denmark's pay-as-bid, the paper's GAM captured {danish['gam']} of hindsight's "
-        f"profit on {len(days)} days, `simple` {danish['simple']} and `best` {danish['best']}.",
+        f"profit on {len(days)} days, `simple` {danish['simple']} and `best` {danish['best']}. "
+        f"With a price to beat that is a fifth higher, the GAM's {gam_higher} comes much closer to "
+        f"the {simple_higher} of `simple`.",
         f"Under Finland's marginal pricing, the GAM captured {finnish['gam']} on "
         f"{len(finland.by_day())} days and `best` {finnish['best']}, though the GAM failed in "
         f"{scorecard(finland).at['gam', 'Hours failed']:.0f} % of its hours.",

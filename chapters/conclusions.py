@@ -8,14 +8,15 @@
 #
 # A difference does not mean that the paper is wrong. We do not know its battery, weeks, scenarios
 # or AI model, and our copy has no figures. [Assumptions and corrections](assumptions.md) lists what
-# we had to choose.
+# we had to choose, and [the guide to the paper](paper_guide.md) leads from each of its figures and
+# equations to ours.
 
 # %% tags=["hide-input"]
 # Import what this chapter needs.
 import matplotlib.pyplot as plt
 import pandas as pd
 
-from bessmm import Battery, load, plots
+from bessmm import Battery, Rules, Settings, load, plots
 from bessmm.backtest.intervals import mean_interval
 from bessmm.book import show
 from bessmm.experiments import printed, revenue_study, verdicts
@@ -23,12 +24,21 @@ from bessmm.experiments.trading_weeks import Experiments
 
 # %% tags=["parameters"]
 QUICK = False  # True plans two weeks of each year: about a minute, but too few for a verdict
-BATTERY = Battery(power_mw=1.0, energy_mwh=1.0, inverter_loss=0.10)
 RULE = verdicts.Rule(slight=5, most=50, nearly_all=80)  # all in percent
+SETTINGS = Settings(
+    battery=Battery(power_mw=1.0, energy_mwh=1.0, inverter_loss=0.10),
+    rules="paper",
+    delivery="slack",
+    end_soc="free",
+)
+# The zones, the years and the forecast's window cannot be changed here, because the paper's claims
+# are about its own. Chapters 2 and 4 run the same experiments on any others.
 
 # %% tags=["remove-input"]
 # Load the data.
-show.begin(load("DK2"), chapter=5)
+show.begin(load("DK2"), chapter=5, replication=True)
+trials = Experiments(settings=SETTINGS, quick=QUICK)
+trials.check_all_apply()
 
 # %% [markdown]
 # ## The rule
@@ -46,13 +56,18 @@ show.begin(load("DK2"), chapter=5)
 show.say(
     f"""A change of less than {RULE.slight:g} percent or points is slight, as it is for the paper,
     and has no direction. "Most" means more than {RULE.most:g} %, and "nearly all" more than
-    {RULE.nearly_all:g} %. A sentence holds if all its testable parts do, and holds in part if some
-    do."""
+    {RULE.nearly_all:g} %. Most sentences make several claims. We call a sentence *confirmed* only
+    if all of them hold, and *partly confirmed* if some do. If none holds, it is *not confirmed*, or
+    *undecided* if our data cannot tell."""
 )
 
 # %% [markdown]
-# We set this rule after a first comparison with the paper, so we were not blind to the results.
-# Here it is at work on one claim: that in Finland the GAM fits spot better than FCR-N in most
+# A number that the paper gives for a single week needs another test. It holds if it lies within the
+# middle 90 % of our weeks. That is easy to pass, since weeks differ so much, but the authors claim
+# no more.
+#
+# We set these rules after a first comparison with the paper, so we were not blind to the results.
+# Here they are at work on one claim: that in Finland the GAM fits spot better than FCR-N in most
 # weeks.
 
 # %%
@@ -74,20 +89,13 @@ show.say(
 # words, and brackets hold 95 % intervals.
 
 # %%
-trials = Experiments(battery=BATTERY, quick=QUICK)
 sentences = verdicts.conclusions(trials, RULE)
 
 # %% tags=["remove-input"]
 # List the verdicts.
 for sentence in sentences:
-    verdict = sentence.in_words if sentence.verdict == verdicts.HOLDS else sentence.verdict
-    show.say(f"**{sentence.number}. {sentence.gist}.** This {verdict}.")
-    show.bullets(
-        [
-            f"{part.claim}: **{part.outcome.removeprefix('is ')}**. {part.evidence}"
-            for part in sentence.parts
-        ]
-    )
+    show.say(f"**{sentence.number}. {sentence.gist}.** *{sentence.label}.*")
+    show.bullets([f"{part.finding} {part.evidence}" for part in sentence.parts])
 
 # %% [markdown]
 # ### Forecasts (sentences 1 and 2)
@@ -100,19 +108,22 @@ for sentence in sentences:
 # puts Denmark's predictability down to its fixed volumes. We had to fix Finland's volume too, so we
 # compare the two countries' prices alone.
 #
+# The paper's R² for Danish FCR-N is typical of our weeks of 2019, and far above those of 2021. So
+# its comparison with spot may well describe the earlier year. By the error in euros, FCR-N leads in
+# most weeks.
+#
 # ### Acceptance (sentence 3)
-
-# %% tags=["remove-input"]
-# Say how many bids win at the real prices.
-gam = trials.run("gam")
-show.say(
-    f"""At the real prices of {len(gam)} weeks, only
-    {show.percent(gam["accepted"].sum() / gam["bids"].sum())} of the GAM's bids won. That is our own
-    finding, and no test of the paper's claim. Our price to beat is the average accepted bid, which
-    is stricter than the real auction was."""
-)
-
-# %% [markdown]
+#
+# This is the paper's main claim about forecasts, and it can be read in two ways. The paper calls
+# its profits estimates, so it may also have counted the accepted bids in the optimiser's own
+# scenarios. That count can hardly fall, because a plan with one scenario bids exactly the price
+# that it expects. An owner would count the bids that win at the real prices, and most of ours do
+# not.
+#
+# The second reading is too hard on the paper in one respect. The published price is the average of
+# the accepted bids, and we reject every bid above it, although some did win. [Chapter
+# 6](backtest.ipynb#if-the-price-to-beat-was-higher) tries a higher price to beat.
+#
 # ### The end of the day (sentence 5)
 #
 # Do our corrections hide the shift into FCR-N? To check, we solve the printed model with only the
@@ -120,17 +131,21 @@ show.say(
 # That model is slow, so it plans one day of each season, in about a minute.
 
 # %%
-as_printed = trials.with_printed_model()
-hours = as_printed["fcr_n_hours"]
+is_papers_market = SETTINGS.rules == Rules()
+as_printed = trials.with_printed_model() if is_papers_market else None
 
 # %% tags=["remove-input"]
 # Say what the printed model does.
-show.say(
-    f"""On these {len(hours)} days, the printed model gives FCR-N
-    {show.percent(hours["free"].mean() / 24)} of the hours with a flexible end, and
-    {show.percent(hours["fixed"].mean() / 24)} with a fixed one. Its plans are proved to be within
-    {show.percent(as_printed["gap"].max(axis=None))} of the best."""
-)
+if is_papers_market:
+    hours = as_printed["fcr_n_hours"]
+    show.say(
+        f"""On these {len(hours)} days, the printed model gives FCR-N
+        {show.percent(hours["free"].mean() / 24)} of the hours with a flexible end, and
+        {show.percent(hours["fixed"].mean() / 24)} with a fixed one. Its plans are proved to be
+        within {show.percent(as_printed["gap"].max(axis=None))} of the best."""
+    )
+else:
+    show.say("> This check is left out, because the printed model knows only the paper's rules.")
 
 # %% [markdown]
 # The shift does not appear here either, but so few days cannot settle the matter. Nor need the
@@ -220,9 +235,12 @@ show.say(
 # %% [markdown]
 # ## What this chapter showed
 #
-# - Most of what we can test agrees with the paper: which markets are easier to predict, where the
-#   battery bids, that one bid size is enough, and that 2021 paid better.
-# - We found no shift into FCR-N with a fixed end of day, and no midday peak in its price.
+# - Much of what we can test agrees with the paper: that Finnish spot is easier to predict than
+#   FCR-N, where the battery bids, that one bid size is enough, and that 2021 paid better.
+# - Forecast errors cost few accepted hours only in the optimiser's own count. At the real prices,
+#   most of the GAM's bids lose.
+# - Danish FCR-N fits better than spot only in 2019. We found no shift into FCR-N with a fixed end
+#   of day, and no midday peak in its price.
 # - The paper reports planned profits. [The backtest](backtest.ipynb) goes on to what bids really
 #   earn.
 #
@@ -237,7 +255,7 @@ found = []
 for slight in (1, 10):
     again = verdicts.conclusions(trials, verdicts.Rule(slight=slight))
     pairs = zip(sentences, again, strict=True)
-    moved = [f'{b.number} ("{b.verdict}")' for a, b in pairs if a.verdict != b.verdict]
+    moved = [f"{b.number} (to {b.label.lower()})" for a, b in pairs if a.label != b.label]
     what = f"the verdict changes for sentence{'s' * (len(moved) > 1)} {show.listed(moved)}"
     found.append(f"At {slight} %, {what if moved else 'no verdict changes'}.")
 show.answer(

@@ -18,7 +18,8 @@ import matplotlib.dates as mdates
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
-from pygam import LinearGAM
+from pygam import LinearGAM, l, s  # noqa: F401 (for your own terms)
+from sklearn.linear_model import Lasso
 from threadpoolctl import threadpool_limits
 
 from bessmm import load, plots
@@ -34,16 +35,17 @@ from bessmm.forecast.scores import diebold_mariano, mape_percent
 
 # %% tags=["parameters"]
 QUICK = False  # True rolls the study over every fifth week only
-ZONE = "DK2"  # of the worked example: DK1, DK2, FI, or NO1 to NO5
-MARKET = "spot"  # or "fcr_n": not in DK1, and our Norwegian prices are of 2024 and 2025
-MONDAY = date(2021, 2, 1)  # the first day of the week to forecast
+ZONES = ["DK2", "FI", "NO1"]  # any of DK1, DK2, FI and NO1 to NO5, or SE3 with years from 2024
+YEARS = [2019, 2020, 2021]
+WINDOW_DAYS = 14  # how many days the model learns from
+MARKET = "spot"  # or "fcr_n". The worked example is this market in the first zone,
+WEEK = 5  # and it forecasts this week of the last year
 
 # %% tags=["remove-input"]
 # Load the data, and name the series.
-show.begin(load(ZONE), chapter=2)
+show.begin(load(ZONES if isinstance(ZONES, str) else ZONES[0]), chapter=2, replication=True)
 threadpool_limits(1)  # pygam's small matrices are quicker on one thread
 GAM_COLOUR = plots.COLOURS["gam"]
-COUNTRIES = {"DK2": "Denmark", "FI": "Finland", "NO1": "Norway"}
 
 
 def name(market, zone):
@@ -51,7 +53,7 @@ def name(market, zone):
 
 
 def by_series(frame, columns):
-    """Pick and rename the columns of a table of the six series."""
+    """Pick and rename the columns of a table with a row for each series."""
     names = pd.Index([name(*key) for key in frame.index], name="Series")
     return frame[list(columns)].rename(columns=columns).set_axis(names)
 
@@ -114,15 +116,29 @@ if supplied:
     )
 
 # %% [markdown]
-# The model learns from a **window** of two weeks, which ends where the forecast begins.
+# The model learns from a **window** of two weeks, which ends where the forecast begins. The next
+# cell finds the window of every week that we will forecast, and picks one as a worked example.
 
 # %%
-revenue_eur = study.revenue_eur(MARKET, ZONE, supplied)  # price times volume, hour by hour
-log_revenue = np.log(revenue_eur[revenue_eur > 0])
+windows = study.windows_by_series(ZONES, supplied, YEARS, WINDOW_DAYS)
 
-y = gam.training_window(log_revenue, MONDAY)
-X = gam.hour_and_weekday(y.index)  # two columns: the hour, 0 to 23, and the weekday, 0 to 6
-HOUR, WEEKDAY = 0, 1
+example_zone = ZONES[0]
+last_year = study.mondays(MARKET, example_zone, supplied, YEARS)[-1].year
+example_monday = date.fromisocalendar(last_year, WEEK, 1)
+
+revenue_eur = study.revenue_eur(MARKET, example_zone, supplied, YEARS)  # price times volume
+log_revenue = np.log(revenue_eur[revenue_eur > 0])
+y = gam.training_window(log_revenue, example_monday, WINDOW_DAYS)
+
+# %% tags=["remove-input"]
+# Say which series have no volume.
+example_name = name(MARKET, example_zone)
+if price_only := [name(*key) for key in windows if study.is_price_only(*key, supplied, YEARS)]:
+    show.say(
+        f"""> **We have no volume for {show.listed(price_only)} in these years, so we forecast the
+        price alone.** Read "revenue" there as "price". The log of a price is a small number, so its
+        MAPE on logs is far larger than that of a revenue, and the two cannot be compared."""
+    )
 
 # %% [markdown]
 # ## A curve is a regression
@@ -143,12 +159,13 @@ HOUR, WEEKDAY = 0, 1
 #
 # The basis functions are just more columns in a regression, and the weights $\beta$ are its
 # coefficients. The paper uses two families of *splines*, which are cubic pieces joined smoothly at
-# points called knots. Let us fit one of each by ordinary least squares to the window's two Mondays.
+# points called knots. Let us fit one of each by ordinary least squares to the window's Mondays.
 
 # %%
 K = 7
-on_monday = X[:, WEEKDAY] == 0
-monday_hour, monday_y = X[on_monday, HOUR], y[on_monday].to_numpy()
+local_y = y.tz_convert(MARKET_TIME)
+mondays_y = local_y[local_y.index.day_of_week == 0]
+monday_hour, monday_y = mondays_y.index.hour.to_numpy(), mondays_y.to_numpy()
 
 bases = {
     "Cubic regression spline": cubic_regression_spline(monday_hour, K).basis,
@@ -176,7 +193,7 @@ for (top, bottom), (family, basis) in zip(axes.T, bases.items(), strict=True):
 axes[0, 0].set_ylabel("Basis function")
 axes[1, 0].set_ylabel("Log revenue, less its mean")
 caption = f"""Above are {K} basis functions of each family, with one picked out. Below, each is
-scaled by its weight (thin lines), and their sum (thick line) is fitted to two Mondays (dots)."""
+scaled by its weight (thin lines), and their sum (thick line) is fitted to the Mondays (dots)."""
 show.figure(fig, "fig-gam-basis", caption, pd.DataFrame(sums), 2)
 
 # %% [markdown]
@@ -201,13 +218,12 @@ show.figure(fig, "fig-gam-basis", caption, pd.DataFrame(sums), 2)
 
 # %%
 curves = {
-    lam: LinearGAM(cr(HOUR, k=24, lam=lam)).fit(X[on_monday], monday_y)
-    for lam in (0.001, 10, 100_000)
+    lam: LinearGAM(cr(0, k=24, lam=lam)).fit(monday_hour, monday_y) for lam in (0.001, 10, 100_000)
 }
 
 # %% tags=["hide-input"]
 # Draw the three curves.
-drawn = pd.DataFrame({lam: one.predict(np.c_[fine, 0 * fine]) for lam, one in curves.items()})
+drawn = pd.DataFrame({lam: one.predict(fine) for lam, one in curves.items()})
 fig, axes = plt.subplots(1, len(curves), figsize=(5.6, 2.9), sharey=True)
 for ax, (lam, curve) in zip(axes, curves.items(), strict=True):
     ax.plot(monday_hour, monday_y, ".", color=plots.BLACK, markersize=4)
@@ -215,7 +231,7 @@ for ax, (lam, curve) in zip(axes, curves.items(), strict=True):
     ax.set(title=f"λ = {lam:,g}\n{curve.statistics_['edof']:.1f} edf", xticks=range(0, 24, 6))
 axes[0].set_ylabel("Log revenue (ln EUR)")
 fig.supxlabel("Hour of the day", fontsize="medium")
-caption = "The same 24 basis functions and the same two Mondays, under three penalties."
+caption = "The same 24 basis functions and the same Mondays, under three penalties."
 show.figure(fig, "fig-gam-lambda", caption, drawn, 2)
 
 # %% [markdown]
@@ -259,10 +275,26 @@ show.figure(fig, "fig-gam-lambda", caption, drawn, 2)
 # \end{aligned} \tag{7}
 # $$
 #
-# **The rest of this chapter is fitted with the next cell's terms.** Try a smaller `k`, or delete
-# the interaction, and run it again.
+# **The rest of this chapter is fitted with the next cell.** Try a smaller `k`, or delete the
+# interaction, and run the chapter again.
+#
+# The paper's model knows only the hour and the weekday, which are **features** 0 and 1. To give it
+# more, add a column in `further_features`, and a term that uses it. The first column is feature 2,
+# so `+ l(2)` adds a straight line in it, and `+ s(2)` a curve. Use only what would be known when
+# the forecast is made: with yesterday's revenue as a feature, you forecast one day ahead and not a
+# week.
+
 
 # %%
+def further_features(log_revenue):
+    """Return a table by hour, with a column for each further feature. The paper has none."""
+    hours = log_revenue.asfreq("h").index
+    table = pd.DataFrame(index=hours)
+    # table["yesterday"] = log_revenue.shift(freq="24h")
+    return table
+
+
+HOUR, WEEKDAY = 0, 1  # 0 to 23, and 0 (Monday) to 6 (Sunday)
 TERMS = (
     cr(HOUR, k=24)  # the shape of the day
     + ps(WEEKDAY, k=7)  # the shape of the week
@@ -271,21 +303,25 @@ TERMS = (
 
 # %% [markdown]
 # Each curve has its own $\lambda$, and the interaction has two. `gam.fit` finds them by walking
-# downhill on the GCV score, and we check its fit against pygam's.
+# downhill on the GCV score. With further features it leaves the fit to pygam, which is about twenty
+# times slower, so set `QUICK = True` while you experiment.
 
 # %%
-fit = gam.fit(y, TERMS)
-model = LinearGAM(TERMS, lam=fit.lambdas).fit(X, y)
-
-assert np.allclose(model.predict(X), fit.predict(y.index), atol=1e-4)
+features = further_features(log_revenue)
+fit = gam.fit(y, TERMS, features)
 
 # %% tags=["remove-input"]
 # Say how the fit went.
 show.say(
-    f"""The model has {len(model.coef_)} coefficients. On these {len(y)} hours of
-    {name(MARKET, ZONE)} revenue, the penalty leaves it {fit.edf:.0f} effective degrees of freedom,
-    and its adjusted R² is {fit.adjusted_r2:.2f}."""
+    f"""The model has {1 + TERMS.n_coefs} coefficients. On these {len(y)} hours of {example_name}
+    revenue, the penalty leaves it {fit.edf:.0f} effective degrees of freedom, and its adjusted R²
+    is {fit.adjusted_r2:.2f}."""
 )
+if len(features.columns):
+    show.say(
+        f"""> **This model also uses {show.listed(map(str, features))}.** The figures of its terms
+        split the whole fitted week by hour and weekday, so they include that effect."""
+    )
 
 
 # %% tags=["hide-input"]
@@ -305,7 +341,7 @@ def draw_terms(axes, terms, colour):
             continue
         ax.plot(mean, color=colour)
         if len(values) > 1:
-            margin = study.mean_and_margin(values)[1]
+            margin = study.mean_and_margin(values, WINDOW_DAYS)[1]
             band = range(len(mean)), mean - margin, mean + margin
             ax.fill_between(*band, color=colour, alpha=0.25, linewidth=0)
 
@@ -321,7 +357,7 @@ for ax, title, label in zip(axes, terms, ["Hour", "Weekday", "Hour"], strict=Tru
     ax.set(title=title.capitalize(), xlabel=label)
 axes[0].set_ylabel("Effect on log revenue")
 plots.legend_above(fig)
-caption = f"The fitted terms for {name(MARKET, ZONE)}. A term that is not in the model is flat."
+caption = f"The fitted terms for {example_name}. A term that is not in the model is flat."
 show.figure(fig, "fig-gam-terms", caption, means_of(terms), 2)
 
 # %% [markdown]
@@ -340,27 +376,30 @@ show.figure(fig, "fig-gam-terms", caption, means_of(terms), 2)
 # $$
 
 # %%
-week = hours_of(MONDAY, days=7)
-actual, forecast = log_revenue.reindex(week), fit.predict(week)
+week = hours_of(example_monday, days=7)
+actual, forecast = log_revenue.reindex(week), fit.predict(week, features)
 
 log_mape_pct = 100 * ((actual - forecast) / actual).abs().mean()
 euro_mape_pct = 100 * (1 - np.exp(forecast) / np.exp(actual)).abs().mean()
 
 # %% tags=["hide-input"]
 # Draw the window and the forecast.
-lines = {"Actual": pd.concat([y, actual]), "Fitted": fit.predict(y.index), "Forecast": forecast}
+fitted = fit.predict(y.index, features)
+lines = {"Actual": pd.concat([y, actual]), "Fitted": fitted, "Forecast": forecast}
 lines = pd.DataFrame(lines).asfreq("h")
 clock = lines.index.tz_convert(MARKET_TIME).tz_localize(None)
 fig, ax = plt.subplots()
 ax.plot(clock, lines["Actual"], color=plots.BLACK, linewidth=0.8, label="Actual")
 ax.plot(clock, lines["Fitted"], color=GAM_COLOUR, alpha=0.45, label="Fitted")
 ax.plot(clock, lines["Forecast"], color=GAM_COLOUR, linewidth=2, label="Forecast")
-ax.axvline(pd.Timestamp(MONDAY), color=plots.GREY, linestyle="--")
-ax.xaxis.set_major_locator(mdates.WeekdayLocator(mdates.MO))
+ax.axvline(pd.Timestamp(example_monday), color=plots.GREY, linestyle="--")
+ax.xaxis.set_major_locator(mdates.WeekdayLocator(mdates.MO, interval=1 + WINDOW_DAYS // 42))
 ax.xaxis.set_major_formatter(mdates.DateFormatter("%d %b"))
 ax.set(ylabel="Log revenue (ln EUR)")
 plots.legend_above(fig)
-caption = f"{name(MARKET, ZONE)}: the two weeks of the window, and the forecast from {MONDAY}."
+caption = (
+    f"{example_name}: the window of {WINDOW_DAYS} days, and the forecast from {example_monday}."
+)
 show.figure(fig, "fig-gam-week", caption, lines, 2)
 
 # %% tags=["remove-input"]
@@ -382,17 +421,22 @@ show.say(
 
 # %%
 rolled = {}
-for market, zone in show.progress(study.SERIES, "Series"):
-    windows = list(study.windows(market, zone, supplied).items())[:: 5 if QUICK else 1]
-    fits = {monday: gam.fit(window, TERMS) for monday, window in windows}
-    rolled[market, zone] = study.score(market, zone, fits, supplied)  # against the next week
+for (market, zone), by_monday in show.progress(windows.items(), "Series"):
+    table = further_features(study.log_revenue(market, zone, supplied, YEARS))
+    forecasts = {}
+    for monday, window in list(by_monday.items())[:: 5 if QUICK else 1]:
+        # Any model will do here: give a fit, or a Series with the week's forecast of log revenue.
+        # The rest of the chapter then describes your model, even where it says GAM.
+        forecasts[monday] = gam.fit(window, TERMS, table)
+    rolled[market, zone] = study.score(market, zone, forecasts, supplied, YEARS, table)
 
 summary = study.summary(rolled)
 
 # %% tags=["remove-input"]
 # Tabulate what each series covers.
-coverage = study.coverage(rolled, supplied)
-coverage["years"] = [f"{a.year}-{b.year}" for a, b in coverage[["first_week", "last_week"]].values]
+coverage = study.coverage(rolled, supplied, YEARS)
+spans = [sorted({a.year, b.year}) for a, b in coverage[["first_week", "last_week"]].values]
+coverage["years"] = ["-".join(map(str, span)) for span in spans]
 columns = {"years": "Years", "weeks": "Weeks scored", "hours_not_positive": "Hours with no log"}
 show.table(by_series(coverage, columns), "tab-gam-coverage", "What each series covers.")
 limits = {
@@ -400,34 +444,39 @@ limits = {
     {study.FCR_N_VOLUME_MW["DK2"]:.0f} MW.""",
     ("fcr_n", "FI"): f"""Our Finnish FCR-N prices begin in the summer of 2019. We guess their
     volume, {study.FCR_N_VOLUME_MW["FI"]:.0f} MW, so their MAPE cannot test the paper's.""",
-    ("fcr_n", "NO1"): "Our Norwegian FCR-N is from later years, so it cannot test the paper.",
 }
+if later := [key for key in rolled if study.is_another_period(*key, supplied, YEARS)]:
+    limits[later[0]] = "Our Norwegian FCR-N is from 2024 and 2025, so it cannot test the paper."
 show.say(
     f"""We score a week if it has at least {study.FEWEST_SCORED_HOURS} hours with a logarithm, and
-    its window has {gam.FEWEST_HOURS}. """
-    + " ".join(text for series, text in limits.items() if series not in supplied)
+    if three quarters of the hours in its window have one. """
+    + " ".join(text for key, text in limits.items() if key in rolled and key not in supplied)
 )
 
 # %% [markdown]
 # ### The shape of a week
 #
 # The paper does not say which window its smoothers come from, so we average over all the weeks of
-# [Table 2.1](#tab-gam-coverage). The bands are 95 % intervals. Neighbouring windows share a week,
-# so we count only half of them.
+# [Table 2.1](#tab-gam-coverage). The bands are 95 % intervals. Neighbouring windows overlap, so we
+# count only as many as would fit side by side.
 
 
 # %% tags=["hide-input"]
 # Draw the mean smoothers of spot.
+def zones_with(market):
+    return [zone for of_market, zone in rolled if of_market == market]
+
+
 def title(market, zone):
-    return COUNTRIES[zone] + (
-        ", 2024-25" if study.is_another_period(market, zone, supplied) else ""
-    )
+    return f"{zone}, 2024-25" if (market, zone) in later else zone
 
 
 def show_smoothers(market, label, caption):
-    terms = {zone: rolled[market, zone].smoothers() for zone in study.ZONES}
-    fig, axes = plt.subplots(3, 3, figsize=(5.6, 6), sharey="row")
-    for column, zone in zip(axes.T, study.ZONES, strict=True):
+    terms = {zone: rolled[market, zone].smoothers() for zone in zones_with(market)}
+    if not terms:
+        return show.say(f"> None of these zones has {plots.LABELS[market]} prices to draw.")
+    fig, axes = plt.subplots(3, len(terms), figsize=(5.6, 6), sharey="row", squeeze=False)
+    for column, zone in zip(axes.T, terms, strict=True):
         column[0].set_title(title(market, zone))
         draw_terms(column, terms[zone], plots.COLOURS[market])
     for ax, term in zip(axes[:, 0], ["Hour", "Weekday", "Interaction, by hour"], strict=True):
@@ -441,8 +490,9 @@ show_smoothers("spot", "fig-gam-spot-smoothers", "The spot smoothers (the paper'
 
 # %% tags=["remove-input"]
 # Say how alike they are.
-likeness = study.likeness("spot", rolled)
-show.say(f"Between any two countries, each term has a correlation of {likeness.min():.2f} or more.")
+if len(zones_with("spot")) > 1:
+    lowest = study.likeness("spot", rolled).min()
+    show.say(f"Between any two zones, each term has a correlation of {lowest:.2f} or more.")
 
 # %% [markdown]
 # In [Figure 2.5](#fig-gam-spot-smoothers), the three countries have the same two daily peaks and
@@ -460,12 +510,13 @@ show_smoothers("fcr_n", "fig-gam-fcr-smoothers", "The FCR-N smoothers (the paper
 
 # %% tags=["remove-input"]
 # Say where the dips are.
-dips = study.dips(rolled)["dip"].unstack().rename(COUNTRIES)
-where = {when: show.listed(dips.index[dips[when]], "no country") for when in dips}
-if dips["midday"].any() and dips["midday"].equals(dips["midweek"]):
-    show.say(f"We find both dips in {where['midday']}, and neither anywhere else.")
-else:
-    show.say(f"We find a midday dip in {where['midday']}, and a midweek dip in {where['midweek']}.")
+if zones_with("fcr_n"):
+    dips = study.dips(rolled, WINDOW_DAYS)["dip"].unstack()
+    where = {when: show.listed(dips.index[dips[when]], "no zone") for when in dips}
+    if dips["midday"].any() and dips["midday"].equals(dips["midweek"]):
+        show.say(f"We find both dips in {where['midday']}, and neither anywhere else.")
+    else:
+        show.say(f"We find a midday dip in {where['midday']}, and midweek in {where['midweek']}.")
 
 # %% [markdown]
 # ### Fit and accuracy
@@ -477,7 +528,10 @@ else:
 
 # %% tags=["remove-input"]
 # Tabulate the fit and the errors.
+is_papers_design = sorted(YEARS) == list(study.YEARS) and WINDOW_DAYS == gam.WINDOW_DAYS
 both = summary.join(study.PAPER.add_prefix("paper_"))
+if not is_papers_design:
+    show.say("> The paper's columns are for 2019 to 2021 and a window of 14 days, unlike yours.")
 columns = {
     "paper_adjusted_r2": "R², paper",
     "adjusted_r2": "R², ours",
@@ -497,13 +551,16 @@ show.table(by_series(both, columns), "tab-gam-summary", caption, 2)
 columns = {"paper_0-5 %": "0-5, paper"} | {band: band[:-2] for band in study.MAPE_RANGES}
 caption = "The share of weeks (%) in each range of the MAPE on logs (%)."
 show.table(by_series(both, columns), "tab-gam-shares", caption)
-comparable = both.drop([key for key in [("fcr_n", "NO1"), ("fcr_n", "FI")] if key not in supplied])
-share_gap = (comparable["0-5 %"] - comparable["paper_0-5 %"]).abs()
-show.say(
-    f"""The share of weeks with a MAPE up to 5 % matches the paper's exactly for
-    {named(share_gap < 0.01)}. Of the {len(comparable)} comparable series,
-    {name(*share_gap.idxmax())} is furthest off, by {share_gap.max():.0f} points."""
-)
+untestable = [key for key in [("fcr_n", "NO1"), ("fcr_n", "FI")] if key not in supplied]
+comparable = both.drop(untestable, errors="ignore").dropna(subset="paper_0-5 %")
+can_compare = is_papers_design and not comparable.empty
+if can_compare:
+    share_gap = (comparable["0-5 %"] - comparable["paper_0-5 %"]).abs()
+    show.say(
+        f"""The share of weeks with a MAPE up to 5 % matches the paper's exactly for
+        {named(share_gap < 0.01)}. Of the {len(comparable)} comparable series,
+        {name(*share_gap.idxmax())} is furthest off, by {share_gap.max():.0f} points."""
+    )
 
 # %% [markdown]
 # After any sharp rise or fall in [Figure 2.7](#fig-gam-fcr-forecast), the forecast arrives a week
@@ -511,19 +568,21 @@ show.say(
 
 # %% tags=["hide-input"]
 # Draw the forecasts of FCR-N.
-fig, axes = plt.subplots(3, figsize=(5.6, 5.8))
-daily = {}
-for ax, zone in zip(axes, study.ZONES, strict=True):
-    hourly = rolled["fcr_n", zone].hourly[["actual", "forecast"]]
-    daily[zone] = np.log(hourly).tz_convert(MARKET_TIME).resample("D").mean()
-    ax.plot(daily[zone]["actual"], color=plots.BLACK, linewidth=0.6, label="Actual")
-    ax.plot(daily[zone]["forecast"], color=GAM_COLOUR, linewidth=1.2, label="Forecast")
-    ax.set_title(title("fcr_n", zone))
-    ax.xaxis.set(major_locator=mdates.YearLocator(), major_formatter=mdates.DateFormatter("%Y"))
-fig.supylabel("Log revenue (ln EUR)", fontsize="medium")
-plots.legend_above(fig)
-caption = "FCR-N revenue and its forecast, as daily means of the logs (the paper's figure 4)."
-show.figure(fig, "fig-gam-fcr-forecast", caption, pd.concat(daily), 2)
+if zones := zones_with("fcr_n"):
+    fig, axes = plt.subplots(len(zones), figsize=(5.6, 0.7 + 1.7 * len(zones)), squeeze=False)
+    daily = {}
+    for ax, zone in zip(axes.flat, zones, strict=True):
+        hourly = rolled["fcr_n", zone].hourly[["actual", "forecast"]]
+        daily[zone] = np.log(hourly).tz_convert(MARKET_TIME).resample("D").mean()
+        ax.plot(daily[zone]["actual"], color=plots.BLACK, linewidth=0.6, label="Actual")
+        ax.plot(daily[zone]["forecast"], color=GAM_COLOUR, linewidth=1.2, label="Forecast")
+        ax.set_title(title("fcr_n", zone))
+        ax.xaxis.set_major_locator(mdates.MonthLocator([1, 7]))
+        ax.xaxis.set_major_formatter(mdates.DateFormatter("%b\n%Y"))
+    fig.supylabel("Log revenue (ln EUR)", fontsize="medium")
+    plots.legend_above(fig)
+    caption = "FCR-N revenue and its forecast, as daily means of the logs (the paper's figure 4)."
+    show.figure(fig, "fig-gam-fcr-forecast", caption, pd.concat(daily), 2)
 
 # %% [markdown]
 # ## Reading the MAPE with care
@@ -565,13 +624,14 @@ columns = {
 }
 table = by_series(both.assign(floor=floor_pct), columns)
 show.table(table, "tab-gam-floor", "The MAPE on logs (%), against the floor for a mean.", 2)
-reached = comparable["best_log_mape_pct"] <= comparable["paper_log_mape_pct"]
-show.say(
-    f"""The paper's MAPE is below that floor for
-    {named(study.PAPER["log_mape_pct"] < floor_pct.round(2))}. Our best week was at least as good as
-    the paper's MAPE in {"all" if reached.all() else f"{reached.sum()} of the"} {len(reached)}
-    comparable series."""
-)
+if can_compare:
+    reached = comparable["best_log_mape_pct"] <= comparable["paper_log_mape_pct"]
+    show.say(
+        f"""The paper's MAPE is below that floor for
+        {named(study.PAPER["log_mape_pct"] < floor_pct.round(2))}. Our best week was at least as
+        good as the paper's MAPE in {"all" if reached.all() else f"{reached.sum()} of the"}
+        {len(reached)} comparable series."""
+    )
 
 # %% [markdown]
 # So the headline figures in [Table 2.5](#tab-gam-floor) may well describe a single window, and the
@@ -610,19 +670,20 @@ caption = "The GAM's error in the median week, and its errors against repeating 
 decimals = dict(zip(columns.values(), [0, 2, 3], strict=True))
 show.table(by_series(versus, columns), "tab-gam-naive", caption, decimals)
 clear, ahead = versus["p"] < 0.05, versus["rmae"] < 1
-show.say(
-    f"""The GAM beat repeating last week for {named(clear & ahead)}, and lost to it for
-    {named(clear & ~ahead)}. For {named(~clear)}, the difference was not significant at the 5 %
-    level."""
-)
+outcomes = {
+    "The forecast beat repeating last week for {}.": clear & ahead,
+    "It lost to repeating last week for {}.": clear & ~ahead,
+    "For {}, the difference between the two was not significant at the 5 % level.": ~clear,
+}
+show.say(" ".join(text.format(named(flags)) for text, flags in outcomes.items() if flags.any()))
 
 # %% [markdown]
 # Smoothing helps where single hours are noisy ([Table 2.6](#tab-gam-naive)), but no function of the
 # clock knows where prices go next.
 #
-# > The package's tests check its GAM against mgcv. The two can differ when GCV has several minima,
-# > or when an hour is missing from both weeks: mgcv then drops a coefficient, while our penalty
-# > bridges the gap.
+# > The package's tests check its GAM against mgcv and pygam. Ours and mgcv's can differ when GCV
+# > has several minima, or when an hour is missing from both weeks: mgcv then drops a coefficient,
+# > while our penalty bridges the gap.
 #
 # ## What this chapter showed
 #
@@ -635,50 +696,61 @@ show.say(
 #
 # ## Exercises
 #
-# **1. Is the interaction worth having?** Fit only the two curves to every window of Danish spot
-# revenue, and compare the result with the study above. Which of R² and the forecast error is the
-# right test, and why?
+# **1. Is the interaction worth having?** Fit only the two curves to every window of the study's
+# first series, and compare the result with that of the paper's three terms. Which of R² and the
+# forecast error is the right test, and why?
 
 # %% tags=["hide-cell"]
 # Solution
-two_curves, before = cr(HOUR, k=24) + ps(WEEKDAY, k=7), rolled["spot", "DK2"].weekly
-windows = study.windows("spot", "DK2", supplied)
-fits = {monday: gam.fit(windows[monday], two_curves) for monday in before.index}
-after = study.score("spot", "DK2", fits, supplied).weekly
+first_series = next(iter(rolled))
+
+
+def scores_with(terms):
+    mondays = rolled[first_series].weekly.index
+    fits = {monday: gam.fit(windows[first_series][monday], terms) for monday in mondays}
+    return study.score(*first_series, fits, supplied, YEARS).weekly
+
+
+two_curves = cr(HOUR, k=24) + ps(WEEKDAY, k=7)
+before, after = (
+    scores_with(two_curves + ti(cr(HOUR, k=24), ps(WEEKDAY, k=7))),
+    scores_with(two_curves),
+)
 interval = as_text(ratio_interval(after["mae_eur"], before["mae_eur"]), 0, 100)
 show.answer(
     f"""Over {len(after)} weeks, the median adjusted R² was {after["adjusted_r2"].median():.2f} with
-    two curves, and {before["adjusted_r2"].median():.2f} with the chapter's terms. The two curves'
-    error in euros was {show.percent(after["mae_eur"].sum() / before["mae_eur"].sum())} of the
-    chapter's (95 % interval: {interval}). Only the error is a fair test, because it
-    uses hours that the model has not seen."""
+    two curves, and {before["adjusted_r2"].median():.2f} with the interaction too. Without it, the
+    error in euros was {show.percent(after["mae_eur"].sum() / before["mae_eur"].sum())} of that with
+    it (95 % interval: {interval}). Only the error is a fair test, because it uses hours that the
+    model has not seen."""
 )
 
 # %% [markdown]
-# **2. How much does the volume matter?** Score the Finnish FCR-N forecasts as if the volume were
-# ten times smaller, or larger. Why is there no need to fit again?
+# **2. How much does the volume matter?** Score the forecasts of one FCR-N series as if its volume
+# were ten times smaller, or larger. Why is there no need to fit again?
 
 # %% tags=["hide-cell"]
 # Solution
-finnish = rolled["fcr_n", "FI"].hourly
+reserve = next((key for key in rolled if key[0] == "fcr_n"), first_series)
+scored = rolled[reserve].hourly
 mapes = [
-    mape_percent(np.log(finnish["actual"] * factor), np.log(finnish["forecast"] * factor))
+    mape_percent(np.log(scored["actual"] * factor), np.log(scored["forecast"] * factor))
     for factor in (0.1, 1, 10)
 ]
 show.answer(
-    f"""Over all hours, the MAPE on logs is {mapes[0]:.1f} % with a tenth of the volume,
+    f"""For {name(*reserve)}, the MAPE on logs is {mapes[0]:.1f} % with a tenth of the volume,
     {mapes[1]:.1f} % as it stands and {mapes[2]:.1f} % with ten times as much. A constant factor
     only moves the intercept, so the smoothers, R² and the MAPE in euros stay as they are."""
 )
 
 # %% [markdown]
-# **3. Mend the level.** A bidder knows yesterday's prices. Scale each day's DK2 FCR-N forecast by
+# **3. Mend the level.** A bidder knows yesterday's prices. Scale each day's FCR-N forecast by
 # the ratio of actual to forecast revenue on the day before, and find the new rMAE. Leave out
 # Mondays, whose day before belongs to another fit.
 
 # %% tags=["hide-cell"]
 # Solution
-hours = rolled["fcr_n", "DK2"].hourly.tz_convert(MARKET_TIME)
+hours = rolled[reserve].hourly.tz_convert(MARKET_TIME)
 days = hours.resample("D").mean()
 ratio_yesterday = (days["actual"] / days["forecast"]).shift(1)
 hours = hours[hours.index.day_of_week > 0]
@@ -689,7 +761,34 @@ errors = errors.groupby(errors.index.date).sum()
 before, after = (errors[one].sum() / errors["last_week"].sum() for one in ("forecast", "mended"))
 interval = as_text(ratio_interval(errors["mended"], errors["last_week"]), 2)
 show.answer(
-    f"""Over {len(errors)} days, the rMAE went from {before:.2f} to {after:.2f} (95 % interval:
-    {interval}). This is no longer a forecast a week ahead, but bids are placed only
+    f"""Over {len(errors)} days of {name(*reserve)}, the rMAE went from {before:.2f} to {after:.2f}
+    (95 % interval: {interval}). This is no longer a forecast a week ahead, but bids are placed only
     one day ahead."""
+)
+
+# %% [markdown]
+# **4. Try another model.** `study.score` takes any forecast that is a Series by hour. Forecast the
+# first series with a lasso, which is a linear regression that drops its weakest terms. Give it one
+# indicator for each hour and one for each weekday. Does it differ significantly from the GAM?
+
+
+# %% tags=["hide-cell"]
+# Solution
+def indicators(times):
+    hour, weekday = gam.hour_and_weekday(times).T
+    return np.column_stack([np.eye(24)[hour], np.eye(7)[weekday]])
+
+
+of_gam, by_lasso = scores_with(None), {}  # None gives the terms of the paper
+for monday in of_gam.index:
+    window, week = windows[first_series][monday], hours_of(monday, days=7)
+    lasso = Lasso(alpha=0.001).fit(indicators(window.index), window)
+    by_lasso[monday] = pd.Series(lasso.predict(indicators(week)), week)
+of_lasso = study.score(*first_series, by_lasso, supplied, YEARS).weekly
+p_value = diebold_mariano(of_lasso["mae_eur"], of_gam["mae_eur"]).p_value
+show.answer(
+    f"""Over {len(of_lasso)} weeks of {name(*first_series)}, the lasso's error in euros was
+    {show.percent(of_lasso["mae_eur"].sum() / of_gam["mae_eur"].sum())} of the GAM's. By the test
+    of Diebold and Mariano, that difference is {"" if p_value < 0.05 else "not"} significant at the
+    5 % level."""
 )

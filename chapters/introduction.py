@@ -1,67 +1,213 @@
 # %% [markdown]
-# # What can a battery earn in the Nordic markets?
+# # Battery bidding in the Nordics: a replication
 
 # %% tags=["parameters", "remove-input"]
-QUICK = False  # True cuts the next cell from ten minutes to about one, but proves little
+QUICK = False  # True cuts the next cell from ten minutes to about one, but gives no verdict
 
 # %% tags=["remove-input"]
 # Run the experiments behind this page. The chapters show how each of them works.
+from dataclasses import replace
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
-from bessmm import load, plots
+from bessmm import load, plots, run_backtest
 from bessmm.book import show
 from bessmm.book.show import percent
 from bessmm.experiments import income, runs, verdicts
 from bessmm.experiments.income import LATEST_DAYS, ZONES
 from bessmm.experiments.trading_weeks import Experiments
+from bessmm.markets import FCR
+from bessmm.settings import Settings
 
-show.begin(load("DK2"))
+data = load("DK2")
+show.begin(data, explains=["no effect on the price", "Never activated"])
 history = income.history(quick=QUICK)
-sentences = verdicts.conclusions(Experiments(quick=QUICK), verdicts.Rule())
-denmark, finland = runs.headline(QUICK), runs.finland(QUICK)
+has_verdict = not (data.synthetic or QUICK)
+if has_verdict:
+    trials = Experiments()
+    sentences = verdicts.conclusions(trials, verdicts.Rule())
+    denmark, finland = runs.headline(), runs.finland()
+
+# %% tags=["remove-input"]
+# Write the abstract.
+PAPER = "[Hameed and Træholt (2025)](https://arxiv.org/abs/2506.02837)"
+NO_VERDICT = f"""This copy ran on {"synthetic data" if data.synthetic else "only a few days"}, so it
+gives no verdict on the paper."""
+if has_verdict:
+    words = ["none", "one", "two", "three", "four", "five", "six", "seven"]
+    labels = [sentence.label for sentence in sentences]
+    whole, partly = labels.count(verdicts.CONFIRMED), labels.count(verdicts.PARTLY_CONFIRMED)
+    gam = denmark.summary().loc["gam"]
+    found = f"""**Of the paper's conclusions, we confirm {words[whole]} in full and {words[partly]}
+    in part, and {words[len(labels) - whole - partly]} we cannot confirm.** The optimiser expects
+    far more than its bids earn, because a bid that asks too much loses the auction. Over
+    {gam["days"]} days in Denmark, they would have earned
+    {percent(gam["profit_eur"] / gam["planned_eur"])} of the expected profit. The true share was
+    probably higher, as our data makes us reject some bids that really won."""
+else:
+    found = f"**{NO_VERDICT}**"
+show.say(
+    f"""{PAPER} propose a way for a battery to bid in Nordic power markets: forecast the prices, and
+    let an optimiser choose a market for each hour. The battery can trade tomorrow's electricity on
+    the *spot market*, or be paid to stand ready as a *reserve* that keeps supply and demand in
+    balance. The reserve **FCR-N** corrects small, everyday imbalances, and **FCR-D** steps in after
+    a disturbance, such as the loss of a power station."""
+)
+show.say(
+    f"""We rebuilt the method, tested it week by week on public data, and then checked what its bids
+    would really have been paid. {found}"""
+    if has_verdict
+    else f"This book rebuilds the method, and tests it on public data. {found}"
+)
+
+# %% tags=["remove-cell", "readme"]
+# Write the README's shorter version of the abstract.
+show.say(
+    f"""{PAPER} forecast prices and let an optimiser bid for a battery in the spot market and in two
+    reserves that steady the grid: FCR-N for everyday imbalances, and FCR-D for disturbances. We
+    rebuilt their method, and checked what its bids would have been paid. {found}"""
+)
 
 # %% tags=["remove-input", "readme"]
-# Write the abstract.
+# Draw the method.
+steps = {
+    "History": "Two weeks of hourly prices",
+    "Forecast": "A smooth curve for each\nmarket's coming week",
+    "Scenarios": "One or several ways that\ntomorrow may turn out",
+    "Optimiser": "Finds the most profitable\nplan that fits the battery",
+    "Bids": "A market, a size and a\nprice for each hour",
+    "Settlement": "What the real prices and\nfrequency would have paid",
+}
+fig, ax = plt.subplots(figsize=(4, 3.4))
+for row, (step, meaning) in enumerate(steps.items()):
+    colour = plots.BLACK if step == "Settlement" else plots.COLOURS["gam"]
+    ax.barh(row, 0.36, 0.62, color=colour, linewidth=0)
+    ax.text(0.18, row, step, color="white", weight="bold", size=11.5, ha="center", va="center")
+    ax.text(0.40, row, meaning, color=plots.BLACK, size=11.5, va="center", linespacing=1.05)
+    if row:
+        arrow = {"arrowstyle": "-|>", "color": plots.BLACK, "shrinkA": 0, "shrinkB": 0}
+        ax.annotate("", (0.18, row - 0.31), (0.18, row - 0.69), arrowprops=arrow)
+ax.set(xlim=(0, 1), ylim=(len(steps) - 0.55, -0.35))
+ax.set_axis_off()
+caption = "The method. The paper ends with the bids, and we add the last step."
+show.figure(fig, "fig-method", caption, pd.Series(steps).str.replace("\n", " "))
+
+# %% [markdown]
+# [Figure 1](#fig-method) shows the steps. Prices are forecast once a week, and the bids are made
+# one day at a time. The paper studies the years 2019 to 2021, and a battery of about 1 MW. Its
+# forecast is a generalised additive model (GAM), which is a regression on smooth curves, and the
+# optimiser is a mixed-integer linear program. If you have the paper at hand, [the guide to the
+# paper](paper_guide.md) leads from each of its figures, equations and results to ours.
+#
+# ## The verdict on the paper
+#
+# We test each sentence of the paper's Conclusions, which we put in our own words. The paper leaves
+# some choices open and our data has gaps, so a difference need not be its fault. [Chapter
+# 5](conclusions.ipynb) gives the rule by which we judge, and the evidence. Our plans come from
+# the paper's model with [four corrections](assumptions.md#corrections), without which it would be
+# paid for bids that lose and for energy that it does not deliver.
+
+# %% tags=["remove-input"]
+# List the verdicts.
+if has_verdict:
+    for sentence in sentences:
+        findings = " ".join(part.summary for part in sentence.parts)
+        show.say(f"**{sentence.number}. {sentence.gist}.** *{sentence.label}.* {findings}")
+else:
+    show.say(NO_VERDICT)
+
+# %% [markdown]
+# ## What the bids would have earned
+#
+# The paper stops at the optimiser's own estimate of profit. In [chapter 6](backtest.ipynb) we go
+# on, and replay each day's bids against the day that really came. Our benchmark is **hindsight**, a
+# bidder who knows the day in advance.
+
+# %% tags=["remove-input"]
+# Say what the bids would have earned, at the published price to beat and at a higher one.
+if has_verdict:
+    capture, days = denmark.summary()["capture"].map(percent), denmark.by_day().index
+    raised = replace(data, prices=data.prices.assign(**1.2 * data.prices.filter(FCR)))
+    ideal = run_backtest(raised, days[0], days[-1], "hindsight", hindsight=False).by_day()
+    compared = {name: denmark.bids[name] for name in ("gam", "simple")}
+    higher = (
+        runs.resettle(compared, raised, days, Settings()).sum() / ideal["hindsight"][days].sum()
+    )
+    on_ai, ideal_for_ai = (trials.run(s, every=9, delivery="firm") for s in ("ai", "hindsight"))
+    show.say(
+        f"""In Denmark, a winning reserve bid was paid what it asked, so a bidder had to guess the
+        price. Over the {len(days)} days of 2020 and 2021, bids made on the GAM's forecast would
+        have earned {capture["gam"]} of hindsight's profit. A simple rule, which bids a little below
+        yesterday's price, would have earned {capture["simple"]}."""
+    )
+    show.say(
+        f"""That comparison is hard on the paper. Only the average winning bid was published, and we
+        reject every bid above it. If bids up to a fifth above the average had won, the GAM would
+        have earned {percent(higher["gam"])} of hindsight's profit. The simple rule would have
+        earned {percent(higher["simple"])}, a smaller share than before because hindsight gains
+        more."""
+    )
+    ai_share = on_ai["profit_eur"].sum() / ideal_for_ai["profit_eur"].sum()
+    show.say(
+        f"""The paper also has a second method, which plans for several possible prices at once. Our
+        version of it bids more cautiously than the GAM, and would have earned {percent(ai_share)}
+        of hindsight's profit at the published prices. That rests on other days, namely
+        {on_ai["days"].sum()} from 2019 and 2021."""
+    )
+    show.say(
+        f"""In Finland every winner is paid the market's price, so there is no need to guess it.
+        There the GAM would have earned {percent(finland.summary().at["gam", "capture"])} of
+        hindsight's profit, on {len(finland.by_day())} days. The simple rule gives no comparison
+        there, because it relies on FCR-D, for which we have no Finnish prices."""
+    )
+else:
+    show.say(NO_VERDICT)
+
+# %% [markdown]
+# ## What a battery would earn today
+#
+# The markets have changed since the paper's years. They have new rules and new reserves, among them
+# mFRR, a slower reserve whose energy the grid operator calls for when it is needed. The later
+# chapters follow a larger battery into these markets, with a strategy of our own.
+
+# %% tags=["remove-input", "readme"]
+# Say what the latest days would have paid.
 battery = income.TODAY.battery
-capture, finnish = (one.summary()["capture"] for one in (denmark, finland))
 now, before = ([income.latest(days, n) for days in history.values()] for n in (0, 1))
 
 
-def eur(parts):
-    return [f"{1000 * np.round(part['income'].mean()):,.0f}" for part in parts]
+def eur(part):
+    return f"{1000 * np.round(part['income'].mean()):,.0f}"
 
 
-ends = [f"{part.index[-1]:%B %Y}" for part in now]
-holding = sum(sentence.verdict in (verdicts.HOLDS, verdicts.IN_PART) for sentence in sentences)
+show.say(
+    f"""In the last {LATEST_DAYS} days of
+    {"the synthetic sample" if data.synthetic else "our data"}, a battery of {battery.power_mw:g} MW
+    and {battery.energy_mwh:g} MWh would have earned at a rate of {eur(now[0])} EUR per MW per year
+    in East Denmark (to {now[0].index[-1]:%B %Y}), and {eur(now[1])} in Stockholm (to
+    {now[1].index[-1]:%B %Y}). That is before grid fees and wear, and it depends much on which days
+    are taken: a year earlier, the rates were {eur(before[0])} and {eur(before[1])}."""
+)
+
+# %% tags=["remove-input"]
+# Say what a simple rule would have paid, and what we assume.
 less = [
     show.more_or_less(p["simple"].sum() / p["income"].sum() * 100 - 100, "{:.0f} %") for p in now
 ]
 show.say(
-    f"""**In the last {LATEST_DAYS} days of our data, a battery earned at a rate of {eur(now)[0]}
-    EUR per MW per year in East Denmark (to {ends[0]}), and {eur(now)[1]} in Stockholm (to
-    {ends[1]}).** A year before, it earned {show.listed(eur(before))}, mostly as a reserve whose
-    price has since fallen. We simulate {battery.power_mw:g} MW and {battery.energy_mwh:g} MWh, and
-    settle its bids, made in two rounds, on real prices. A simple rule with no forecast earned
-    {show.listed(less)}. We leave out fees and wear, infer when the reserves were used, and assume
-    that we move no price and that a reserve's late auction pays as much as its early one."""
-)
-show.say(
-    f"""We start from [Hameed and Træholt (2025)](https://arxiv.org/abs/2506.02837), who forecast
-    these markets and let an optimiser bid. Of their {len(sentences)} conclusions, {holding} hold at
-    least in part. On the published prices of 2020 and 2021, our version of their method earned a
-    small Danish battery {percent(capture["gam"])} of what hindsight did, and the simple rule
-    {percent(capture["simple"])}. In Finland, the figures were {percent(finnish["gam"])} and
-    {percent(finnish["simple"])}."""
+    f"""The simple rule for these markets, which needs no forecast, would have earned {less[0]} in
+    East Denmark, and {less[1]} in Stockholm. All these figures assume that the battery moves no
+    price. FCR is sold in two auctions each day, and we assume that both pay the same. We also have
+    to infer from the prices when mFRR was called for."""
 )
 
-# %% tags=["remove-input", "readme"]
+# %% tags=["remove-input"]
 # Draw the income of each quarter.
 quarters = {zone: days.resample("QS") for zone, days in history.items()}
 means = {zone: part[income.PARTS].mean() for zone, part in quarters.items()}
-widths = [len(mean) + 1 for mean in means.values()]
-fig, axes = plt.subplots(1, 2, figsize=(6.4, 3.2), sharey=True, width_ratios=widths)
+fig, axes = plt.subplots(2, figsize=(4, 5), sharex=True, sharey=True)
 for ax, (zone, mean), last in zip(axes, means.items(), now, strict=True):
     at, above, below = mean.index.year + (mean.index.quarter - 0.5) / 4, 0, 0
     for k, keur in mean.fillna(0).items():
@@ -72,66 +218,32 @@ for ax, (zone, mean), last in zip(axes, means.items(), now, strict=True):
     span = last.index.year + last.index.day_of_year / 365
     ax.hlines(latest_keur, span[0], span[-1], plots.BLACK, linewidth=2)
     arrow = {"arrowstyle": "-|>", "color": plots.BLACK, "relpos": (0.9, 0)}
-    words = f"Last {LATEST_DAYS}\ndays: {latest_keur:,.0f}"
-    where = {"xytext": (at[-1] + 0.2, 0.82), "textcoords": ax.get_xaxis_transform(), "ha": "right"}
-    ax.annotate(words, (span[-1], latest_keur), arrowprops=arrow, weight="bold", size=9, **where)
-    if (empty := at[mean.isna().all(axis=1)]).size:
-        ax.text(np.mean(empty), 40, "no data", ha="center", rotation=90, color="#666666", size=9)
-    years = range(mean.index[0].year, mean.index[-1].year + 1)
-    ax.set(title=f"{ZONES[zone]} ({zone})", xticks=years, xlim=(years[0] - 0.1, at[-1] + 0.3))
-    ax.tick_params(labelsize=9)
-axes[0].set(ylabel="kEUR per MW per year")
+    label = f"Last {LATEST_DAYS}\ndays: {latest_keur:,.0f}"
+    where = {"xytext": (at[-1] + 0.3, 0.76), "textcoords": ax.get_xaxis_transform(), "ha": "right"}
+    ax.annotate(label, (span[-1], latest_keur), arrowprops=arrow, size=10, **where)
+    empty = at[mean.isna().all(axis=1)] if zone == "DK2" else [2021.5]
+    if len(empty):
+        ax.text(np.mean(empty), 40, "no data", ha="center", rotation=90, color="#666666", size=10)
+    ax.set(title=f"{ZONES[zone]} ({zone})", xticks=range(2019, 2027, 2))
 axes[0].axvline(2022, color=plots.GREY, linestyle=":")
-handles, labels = axes[0].get_legend_handles_labels()
-close = {"handlelength": 0.8, "handletextpad": 0.3, "columnspacing": 0.8, "fontsize": 8.5}
-fig.legend(handles, labels, loc="outside upper center", ncols=len(labels), **close)
-caption = f"""Income in each quarter as a yearly rate, from {sum(map(len, history.values())):,} days
-under the rules of their time. FCR and mFRR are reserves. The bids are the simple rule's until
-January 2024, and then our own strategy's. At the dotted line, the FCR prices change publisher.
-Stockholm's last bar has only {show.count(quarters["SE3"].size().iloc[-1], "day")}."""
+fig.supylabel("Income (kEUR per MW per year)", fontsize="medium")
+handles, names = axes[0].get_legend_handles_labels()
+close = {"handlelength": 0.8, "handletextpad": 0.3, "columnspacing": 0.8, "fontsize": 10}
+fig.legend(handles, names, loc="outside upper center", ncols=3, **close)
+caption = f"""Income in each quarter as a yearly rate, in thousands of euros, from
+{sum(map(len, history.values())):,} days under the rules of their time. The bids are the simple
+rule's until January 2024, and then our own strategy's. At the dotted line, the FCR prices change
+publisher. Stockholm's last bar has only {show.count(quarters["SE3"].size().iloc[-1], "day")}."""
 show.figure(fig, "fig-headline", caption, pd.concat(m.sum(axis=1) for m in means.values()), 0)
 
 # %% [markdown]
-# A battery can buy and sell energy on the spot market, or be paid to stand ready as a *reserve*
-# that steadies the grid. In [Figure 1](#fig-headline) nearly all the income is from reserves, and
-# it came in booms that did not last. [Chapter 10](worth.ipynb) tests these figures, and has [a
+# In [Figure 2](#fig-headline) nearly all the income is from reserves, and it came in booms that did
+# not last. An "up" reserve stands ready to supply power, a "down" reserve to absorb it, and "Other"
+# is mostly the cost of restoring the battery's charge. The early bars show the simple rule, and not
+# the paper's optimiser. That is why 2019 is all FCR-D: the rule avoids FCR-N, which could drain the
+# battery. [Chapter 10](worth.ipynb) tests these figures, and has [a
 # calculator](worth.ipynb#the-calculator) for what an owner could pay.
 #
-# ## The verdict on the paper
-#
-# The paper forecasts revenue with a generalised additive model (GAM), which is a regression on
-# smooth curves, and hands the forecast to an optimiser that bids for a small battery. We tested
-# each sentence of its Conclusions on all the weeks of its years.
-
-# %% tags=["remove-input"]
-# Tabulate the verdicts.
-rows = [(sentence.gist, sentence.in_words) for sentence in sentences]
-table = pd.DataFrame(rows, columns=["The paper's conclusion, in our words", "Our verdict"])
-show.table(table, "tab-verdict", "The paper's conclusions, and what we find.")
-
-# %% [markdown]
-# The paper leaves some choices open and our data has gaps, so a difference in
-# [Table 1](#tab-verdict) need not be its fault. [Chapter 5](conclusions.ipynb) gives
-# the evidence.
-#
-# The paper stops at the optimiser's own estimate of profit. In [chapter 6](backtest.ipynb) we go
-# on, and replay the bids against the day that really came.
-
-# %% tags=["remove-input"]
-# Say what the bids really earned.
-gam = denmark.summary().loc["gam"]
-planned = gam["planned_eur"] / denmark.summary().at["hindsight", "profit_eur"]
-show.say(
-    f"""On {len(denmark.by_day())} Danish days, the optimiser expected {percent(planned)} of
-    hindsight's profit from the GAM's forecast, and earned {percent(gam["capture"])}, because a
-    reserve bid above the price earns nothing. Our own strategy earned
-    {percent(capture["best"])}, little more than the simple rule. The main caveat is that we take
-    the published average of the accepted bids as the price to beat, which is hard on the GAM. And
-    in Finland the order was reversed: on {len(finland.by_day())} days the GAM earned
-    {percent(finnish["gam"])}, and our strategy {percent(finnish["best"])}."""
-)
-
-# %% [markdown]
 # ## How to read this book
 #
 # We write for a reader who knows regression and linear programming, and nothing about power
@@ -139,9 +251,9 @@ show.say(
 # book has four parts, and each says at its start who can skip it.
 #
 # 1. [The paper and the verdict](markets.ipynb) teaches the markets, the forecast and the optimiser.
+#    To run it again and check its numbers, use [`make paper`](../docs/reproduce.md).
 # 2. [What its bids really earn](backtest.ipynb) settles the bids, and has you write a strategy.
-# 3. [Today's market](current_rules.ipynb) adds the new rules and reserves, bids at two gates, and
-#    values a battery.
+# 3. [Today's market](current_rules.ipynb) adds the new rules and reserves, and values a battery.
 # 4. [Your own battery](own_bids.ipynb) turns your own price files into tomorrow's bids.
 #
 # ## How to cite

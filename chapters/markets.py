@@ -33,7 +33,7 @@ BATTERY = Battery(power_mw=1.0, energy_mwh=1.0, inverter_loss=0.10)
 # %% tags=["remove-input"]
 # Load the data.
 data = load(ZONE)
-show.begin(data, chapter=1)
+show.begin(data, chapter=1, replication=True)
 
 # %% [markdown]
 # ## The battery
@@ -263,7 +263,7 @@ show.figure(fig, "fig-spikes", caption, pd.concat([by_hour_pct, by_weekday_pct])
 # ## The data and its gaps
 #
 # The prices come from the system operators and from ENTSO-E, their European association. [The
-# appendix](tables.ipynb) counts all that we dropped or filled. Two gaps matter throughout the book.
+# appendix](tables.ipynb) counts what we dropped or filled. Two gaps matter throughout the book.
 #
 # - We have recorded frequency only for 2021 and 2023, at one reading every three minutes. Any other
 #   day borrows the frequency of a recorded day of the same weekday and season, by

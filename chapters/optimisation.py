@@ -18,23 +18,30 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from bessmm import Battery, Scenarios, Settings, load, optimize_bids, plots
+from bessmm import Battery, BessmmError, Rules, Scenarios, Settings, load, optimize_bids, plots
 from bessmm.book import show
+from bessmm.experiments.added_cost import added_cost_eur, changes_model
 from bessmm.markets import FCR, energy_blocks_mwh, price_column
 from bessmm.paper import printed_model
-from bessmm.scenarios import columns_for, real_day, recent_days
+from bessmm.scenarios import columns_on_offer, real_day, recent_days
 from bessmm.trading import replay
 
 # %% tags=["parameters"]
-ZONE = "DK2"  # or "FI", with a day of 2020 or 2021
+ZONE = "DK2"  # or "FI", with a day of 2020 or 2021. Like the paper, we treat it as pay-as-bid
 DAY = date(2021, 6, 16)
-BATTERY = Battery(power_mw=1.0, energy_mwh=1.0, inverter_loss=0.10)
 SCENARIOS = 3  # 2 is quicker, and 5 can take many minutes
+SETTINGS = Settings(
+    battery=Battery(power_mw=1.0, energy_mwh=1.0, inverter_loss=0.10),
+    rules="paper",  # or "fcr-d-down", with a day from 2022 on
+    delivery="firm",  # or "slack", which is far slower unless SCENARIOS is 1
+    end_soc="free",  # or "fixed"
+    gap=0,  # how far from the optimum the solver may stop, as a share
+)
 
 # %% tags=["remove-input"]
 # Load the data.
 data = load(ZONE)
-show.begin(data, chapter=3)
+show.begin(data, chapter=3, replication=True)
 
 # %% [markdown]
 # ## One hour by hand
@@ -79,11 +86,13 @@ show.figure(fig, "fig-price-ladder", caption, expected_eur)
 #
 # A whole day needs a **mixed-integer linear program** (MILP): a linear program in which some
 # variables must be 0 or 1. We write it in Pyomo, by [Bynum et al. (2021)](https://doi.org/10.1007/978-3-030-68928-5).
-# The symbols and equation numbers are the paper's, which skip 30 to 32.
+# The symbols are the paper's, and so are the numbers, which we take from beside its equations. Its
+# running text counts the last five differently: what stands as (30) to (34), it calls 33 to 37.
 #
-# > **Do not copy an equation that is marked in red.** In four places the printed model allows
-# > something that the authors surely did not intend, and that their own code may well have
-# > prevented. Our corrections have numbers that end in c, and the code always follows them.
+# We teach the model with four corrections. In those places the printed model allows something that
+# the authors surely did not intend, and that their own code may well have prevented. A corrected
+# equation has a number that ends in c. Below it you can unfold the form that the paper prints, with
+# the reason for our change.
 #
 # ### Sets and data
 #
@@ -110,6 +119,17 @@ show.figure(fig, "fig-price-ladder", caption, expected_eur)
 # %% tags=["hide-input"]
 # Declare the sets and the data, with eqs. 9 and 13.
 def add_sets_and_data(model, scenarios, settings):
+    not_modelled = {
+        "other rules than the paper's": replace(settings.rules, fcr_d_down=False) != Rules(),
+        "wear (exercise 2 adds it)": settings.battery.wear_eur_per_mwh,
+        'the end of day "valued" (choose "free" or "fixed")': settings.end_soc == "valued",
+        "a risk weight": settings.risk_weight,
+    }
+    if asked_for := [what for what, is_set in not_modelled.items() if is_set]:
+        raise BessmmError(
+            f"This chapter's model has no equations for {show.listed(asked_for)}. Change SETTINGS, "
+            "or write those equations and delete this check. The package's optimize_bids has them."
+        )
     markets = [m for m in settings.wanted_markets if scenarios.offers(m)]
     pairs = [(m, p) for m in markets for p in settings.sizes_mw(m)]
     model.S = pyo.Set(initialize=range(len(scenarios)))
@@ -133,8 +153,9 @@ def add_sets_and_data(model, scenarios, settings):
 # %% [markdown]
 # ### Variables
 #
-# The bids are made before the scenario is known, so they carry no index $s$. Everything else
-# happens afterwards, and does. This is what makes the model a **two-stage stochastic program**.
+# The bids are made before the scenario is known, so they carry no index $s$. All other variables
+# describe what happens once the scenario is known, so they do carry it. This is what makes the
+# model a **two-stage stochastic program**.
 #
 # | Variable | Meaning |
 # |:--|:--|
@@ -148,32 +169,41 @@ def add_sets_and_data(model, scenarios, settings):
 # | $w^{\text{ok}}_{sh}$ | 1 if the hour is delivered in full |
 # | the other $w$ | the payments for availability, spot trades and energy |
 #
-# The paper bounds the SOC and the bid price, and makes every price, flow and payment non-negative:
+# The SOC and the bid price have bounds:
 #
 # $$
 # E^{\min} \le z^{\text{SOC}}_{st} \le E^{\max}, \tag{10}
 # $$
 #
 # $$
-# bid_{\min} \le x^{\text{price}}_h \le bid_{\max}, \tag{19}
+# bid_{\min} \le x^{\text{price}}_h \le bid_{\max}. \tag{19}
 # $$
+#
+# Flows of energy and the pay for availability cannot be negative. The bid price and the other
+# payments can, because the spot price sometimes falls below zero:
 #
 # $$
 # \begin{gathered}
 # x^{\text{bid}},\, x^{\text{bid,acc}},\, w^{\text{ok}} \in \{0, 1\}, \\
-# z^{\text{SOC}},\, z^{\text{dch}},\, z^{\text{ch}},\, s^{\text{dch}},\, s^{\text{ch}} \ge 0, \\
-# w^{\text{avail}} \ge 0, \\
-# \color{red}\textsf{As printed: do not use. See 38c.} \\
-# \color{red}x^{\text{price}},\, w^{\text{spot}},\, w^{\text{energy}} \ge 0.
-# \end{gathered} \tag{38}
+# z^{\text{SOC}},\, z^{\text{dch}},\, z^{\text{ch}},\, s^{\text{dch}},\, s^{\text{ch}},\,
+#   w^{\text{avail}} \ge 0, \\
+# x^{\text{price}},\, w^{\text{spot}},\, w^{\text{energy}} \in \mathbb{R}.
+# \end{gathered}
 # $$
 #
-# **Correction: negative prices.** The spot price sometimes falls below zero, and a battery is then
-# paid to charge. The last line forbids that, so we replace it by
+# <details class="printed">
+# <summary>The domains as printed, which allow no negative price</summary>
+#
+# The paper's domains have no number beside them, and its text calls them equation 38. In place of
+# our last line, they have
 #
 # $$
-# x^{\text{price}},\, w^{\text{spot}},\, w^{\text{energy}} \in \mathbb{R}. \tag{38c}
+# x^{\text{price}},\, w^{\text{spot}},\, w^{\text{energy}} \ge 0.
 # $$
+#
+# At a negative price a battery is paid to charge, and this line forbids that trade.
+#
+# </details>
 #
 # The paper lets the battery fall short if that pays, a mode that we call `slack`. Below we use the
 # mode `firm`, which fixes every $w^{\text{ok}}$ at 1, as an operator expects.
@@ -227,21 +257,11 @@ def accept_only_bids(model, s, h, m, p):
 
 
 # %% [markdown]
-# "A bid below the price is accepted" is an if-then rule, which a linear program writes as a **big-M
-# constraint**. A large number $M$ multiplies a binary variable, so the constraint binds only when
-# that variable is 0. With a tiny $\epsilon$ for "strictly", the paper writes
-#
-# $$
-# \begin{gathered}
-# \color{red}\textsf{As printed: do not use. See 17c.} \\
-# \color{red}P^{\max}_{shm}\, x^{\text{bid}}_{hmp} - (x^{\text{price}}_h + \epsilon) \\
-# \color{red}\le M x^{\text{bid,acc}}_{shmp}.
-# \end{gathered} \tag{17}
-# $$
-#
-# **Correction: rejection.** This forces a good bid to win, but nothing forces a bad one to lose.
-# The solver would bid the highest price allowed and declare itself the winner. We let a tie win,
-# and add the missing half:
+# "A bid at or below the price is accepted" is an if-then rule, which a linear program writes as a
+# **big-M constraint**. A large number $M$ multiplies a binary variable, so that the constraint
+# binds for only one of that variable's values. The first inequality below forces a bid at or below
+# the price to win, with a tiny $\epsilon$ to settle a tie. The second forces a bid above the price
+# to lose.
 #
 # $$
 # \begin{gathered}
@@ -250,6 +270,21 @@ def accept_only_bids(model, s, h, m, p):
 # x^{\text{price}}_h - P^{\max}_{shm} \le M (1 - x^{\text{bid,acc}}_{shmp}).
 # \end{gathered} \tag{17c}
 # $$
+#
+# <details class="printed">
+# <summary>Equation 17 as printed, which never rejects a bid</summary>
+#
+# $$
+# \begin{gathered}
+# P^{\max}_{shm}\, x^{\text{bid}}_{hmp} - (x^{\text{price}}_h + \epsilon) \\
+# \le M x^{\text{bid,acc}}_{shmp}
+# \end{gathered} \tag{17}
+# $$
+#
+# This forces a good bid to win, but nothing forces a bad one to lose. The solver would bid the
+# highest price allowed and declare itself the winner. We add the missing half, and let a tie win.
+#
+# </details>
 
 # %%
 EPSILON = 0.001  # a tenth of a cent
@@ -265,15 +300,7 @@ def reject_above(model, s, h, m, p):
 
 
 # %% [markdown]
-# For a purchase the rule is mirrored, and so is the correction.
-#
-# $$
-# \begin{gathered}
-# \color{red}\textsf{As printed: do not use. See 18c.} \\
-# \color{red}x^{\text{price}}_h - \epsilon - P^{\max}_{shm} \\
-# \color{red}\le M x^{\text{bid,acc}}_{shmp} + M (1 - x^{\text{bid}}_{hmp})
-# \end{gathered} \tag{18}
-# $$
+# For a purchase the rule is mirrored: a bid at or above the price wins, and any other loses.
 #
 # $$
 # \begin{gathered}
@@ -282,6 +309,20 @@ def reject_above(model, s, h, m, p):
 # P^{\max}_{shm} - x^{\text{price}}_h \le M (1 - x^{\text{bid,acc}}_{shmp})
 # \end{gathered} \tag{18c}
 # $$
+#
+# <details class="printed">
+# <summary>Equation 18 as printed, which never rejects a purchase</summary>
+#
+# $$
+# \begin{gathered}
+# x^{\text{price}}_h - \epsilon - P^{\max}_{shm} \\
+# \le M x^{\text{bid,acc}}_{shmp} + M (1 - x^{\text{bid}}_{hmp})
+# \end{gathered} \tag{18}
+# $$
+#
+# Like equation 17, it only ever forces a bid to win, and we correct it in the same way.
+#
+# </details>
 
 
 # %%
@@ -413,33 +454,10 @@ def fulfilled(model, s, h):
 # %% [markdown]
 # ### Payments
 #
-# An accepted reserve is paid its size times its bid. Three inequalities make that linear: two pin
-# the payment when the bid is accepted, and the middle one holds it at zero otherwise.
-#
-# $$
-# \begin{gathered}
-# \color{red}\textsf{As printed: do not use. See 27c.} \\
-# \color{red}w^{\text{avail}}_{shmp} \le p\, x^{\text{price}}_h
-# \end{gathered} \tag{27}
-# $$
-#
-# $$
-# \begin{gathered}
-# \color{red}\textsf{As printed: do not use. See 28c.} \\
-# \color{red}w^{\text{avail}}_{shmp} \le M x^{\text{bid,acc}}_{shmp}
-# \end{gathered} \tag{28}
-# $$
-#
-# $$
-# \begin{gathered}
-# \color{red}\textsf{As printed: do not use. See 29c.} \\
-# \color{red}w^{\text{avail}}_{shmp} \ge p\, x^{\text{price}}_h - M (1 - x^{\text{bid,acc}}_{shmp})
-# \end{gathered} \tag{29}
-# $$
-#
-# **Correction: delivery.** None of these looks at $w^{\text{ok}}$, so a reserve would be paid
-# whether or not it was delivered. We pay only for a fulfilled hour. We also release eq. 27 when the
-# bid is not accepted, since the hour's price may now be a negative one for spot.
+# A reserve is paid its size times its bid, if the bid is accepted and the hour is delivered in
+# full. That is a product of variables, which we make linear with big-M constraints. Equations 27c
+# and 29c pin the payment from above and from below when both conditions are met. Otherwise,
+# equation 28c holds it at zero.
 #
 # $$
 # w^{\text{avail}}_{shmp} \le p\, x^{\text{price}}_h + M (1 - x^{\text{bid,acc}}_{shmp}) \tag{27c}
@@ -458,6 +476,27 @@ def fulfilled(model, s, h):
 # {} - M (2 - x^{\text{bid,acc}}_{shmp} - w^{\text{ok}}_{sh})
 # \end{gathered} \tag{29c}
 # $$
+#
+# <details class="printed">
+# <summary>Equations 27 to 29 as printed, which pay for an undelivered reserve</summary>
+#
+# $$
+# w^{\text{avail}}_{shmp} \le p\, x^{\text{price}}_h \tag{27}
+# $$
+#
+# $$
+# w^{\text{avail}}_{shmp} \le M x^{\text{bid,acc}}_{shmp} \tag{28}
+# $$
+#
+# $$
+# w^{\text{avail}}_{shmp} \ge p\, x^{\text{price}}_h - M (1 - x^{\text{bid,acc}}_{shmp}) \tag{29}
+# $$
+#
+# None of these looks at $w^{\text{ok}}$, so a reserve would be paid whether or not it was
+# delivered. We also relax equation 27 when the bid is not accepted, since the hour's price may now
+# be a negative one for a spot bid.
+#
+# </details>
 
 
 # %%
@@ -481,39 +520,39 @@ def at_least_the_bid(model, s, h, m, p):
 
 
 # %% [markdown]
-# A spot trade is settled at the market's price. Here $m$ is first the sale, and then the purchase.
-#
-# $$
-# \begin{gathered}
-# \color{red}\textsf{As printed: do not use. See 33c.} \\
-# \color{red}w^{\text{spot,dch}}_{sh} = \sum_p p\, P^{\max}_{shm}\, x^{\text{bid,acc}}_{shmp}
-# \end{gathered} \tag{33}
-# $$
-#
-# $$
-# \begin{gathered}
-# \color{red}\textsf{As printed: do not use. See 34c.} \\
-# \color{red}w^{\text{spot,ch}}_{sh} = \sum_p p\, P^{\max}_{shm}\, x^{\text{bid,acc}}_{shmp}
-# \end{gathered} \tag{34}
-# $$
-#
-# **Correction: delivery, again.** Slack costs nothing here, so an empty battery could go on
-# selling. In reality it has to buy back what it fails to deliver, at the up price, and it resells
-# what it fails to take, at the down price.
+# A spot trade is settled at the market's price. The battery has to buy back what it fails to
+# deliver, at the up price, and it resells what it fails to take, at the down price. Here $m$ is
+# first the sale, and then the purchase.
 #
 # $$
 # \begin{gathered}
 # w^{\text{spot,dch}}_{sh} = \sum_p p\, P^{\max}_{shm}\, x^{\text{bid,acc}}_{shmp} \\
 # {} - C^{\text{up}}_{sh} \sum_{t : h_t = h} s^{\text{dch}}_{stm}
-# \end{gathered} \tag{33c}
+# \end{gathered} \tag{30c}
 # $$
 #
 # $$
 # \begin{gathered}
 # w^{\text{spot,ch}}_{sh} = \sum_p p\, P^{\max}_{shm}\, x^{\text{bid,acc}}_{shmp} \\
 # {} - C^{\text{down}}_{sh} \sum_{t : h_t = h} s^{\text{ch}}_{stm}
-# \end{gathered} \tag{34c}
+# \end{gathered} \tag{31c}
 # $$
+#
+# <details class="printed">
+# <summary>Equations 30 and 31 as printed, which pay for undelivered energy</summary>
+#
+# $$
+# w^{\text{spot,dch}}_{sh} = \sum_p p\, P^{\max}_{shm}\, x^{\text{bid,acc}}_{shmp} \tag{30}
+# $$
+#
+# $$
+# w^{\text{spot,ch}}_{sh} = \sum_p p\, P^{\max}_{shm}\, x^{\text{bid,acc}}_{shmp} \tag{31}
+# $$
+#
+# Slack costs nothing here, so an empty battery could go on selling. The paper's text calls these
+# equations 33 and 34.
+#
+# </details>
 
 
 # %%
@@ -532,44 +571,18 @@ def spot_purchase(model, s, h):
 
 
 # %% [markdown]
-# FCR-N is also paid for the hour's energy, $Z^{\text{dch}}_{sh}$ and $Z^{\text{ch}}_{sh}$, if the
-# hour is fulfilled:
-#
-# $$
-# \begin{gathered}
-# \color{red}\textsf{As printed: do not use. See 35c.} \\
-# \color{red}w^{\text{energy}}_{sh} \le C^{\text{up}}_{sh} Z^{\text{dch}}_{sh} +
-#   C^{\text{down}}_{sh} Z^{\text{ch}}_{sh}
-# \end{gathered} \tag{35}
-# $$
-#
-# $$
-# \begin{gathered}
-# \color{red}\textsf{As printed: do not use. See 36c.} \\
-# \color{red}w^{\text{energy}}_{sh} \le M w^{\text{ok}}_{sh}
-# \end{gathered} \tag{36}
-# $$
-#
-# $$
-# \begin{gathered}
-# \color{red}\textsf{As printed: do not use. See 37c.} \\
-# \color{red}w^{\text{energy}}_{sh} \ge C^{\text{up}}_{sh} Z^{\text{dch}}_{sh} +
-#   C^{\text{down}}_{sh} Z^{\text{ch}}_{sh} \\
-# \color{red}{} - M (1 - w^{\text{ok}}_{sh})
-# \end{gathered} \tag{37}
-# $$
-#
-# **Correction: down-regulation.** The plus sign pays the battery for energy that it should pay for,
-# so we turn it. A failed hour earns nothing, but still pays $O_{sh}$, the sum of whichever of the
-# two terms are costs.
+# FCR-N is also settled for its energy. In a fulfilled hour, the battery receives the up price for
+# the hour's discharge $Z^{\text{dch}}_{sh}$, and pays the down price for its charge
+# $Z^{\text{ch}}_{sh}$. A failed hour earns nothing, but still pays $O_{sh}$, the sum of whichever
+# of those two terms are costs.
 #
 # $$
 # w^{\text{energy}}_{sh} \le C^{\text{up}}_{sh} Z^{\text{dch}}_{sh} - C^{\text{down}}_{sh}
-#   Z^{\text{ch}}_{sh} \tag{35c}
+#   Z^{\text{ch}}_{sh} \tag{32c}
 # $$
 #
 # $$
-# w^{\text{energy}}_{sh} \le M w^{\text{ok}}_{sh} - O_{sh} \tag{36c}
+# w^{\text{energy}}_{sh} \le M w^{\text{ok}}_{sh} - O_{sh} \tag{33c}
 # $$
 #
 # $$
@@ -577,8 +590,33 @@ def spot_purchase(model, s, h):
 # w^{\text{energy}}_{sh} \ge C^{\text{up}}_{sh} Z^{\text{dch}}_{sh} - C^{\text{down}}_{sh}
 #   Z^{\text{ch}}_{sh} \\
 # {} - M (1 - w^{\text{ok}}_{sh})
-# \end{gathered} \tag{37c}
+# \end{gathered} \tag{34c}
 # $$
+#
+# <details class="printed">
+# <summary>Equations 32 to 34 as printed, which count charging as income</summary>
+#
+# $$
+# w^{\text{energy}}_{sh} \le C^{\text{up}}_{sh} Z^{\text{dch}}_{sh} + C^{\text{down}}_{sh}
+#   Z^{\text{ch}}_{sh} \tag{32}
+# $$
+#
+# $$
+# w^{\text{energy}}_{sh} \le M w^{\text{ok}}_{sh} \tag{33}
+# $$
+#
+# $$
+# \begin{gathered}
+# w^{\text{energy}}_{sh} \ge C^{\text{up}}_{sh} Z^{\text{dch}}_{sh} + C^{\text{down}}_{sh}
+#   Z^{\text{ch}}_{sh} \\
+# {} - M (1 - w^{\text{ok}}_{sh})
+# \end{gathered} \tag{34}
+# $$
+#
+# The plus sign pays the battery for down-regulation energy, which it should pay for. The paper's
+# text calls these equations 35 to 37.
+#
+# </details>
 
 
 # %%
@@ -619,24 +657,64 @@ def at_least_the_energy(model, s, h):
 
 
 # %%
-def expected_profit(model):
-    def profit(s, h):
-        available = sum(model.w_avail[s, h, m, p] for m, p in model.MP_freq)
-        return available + model.w_energy[s, h] + model.w_spot_dch[s, h] - model.w_spot_ch[s, h]
+def scenario_profit(model, s):
+    available = sum(model.w_avail[s, h, m, p] for h in model.H for m, p in model.MP_freq)
+    spot = sum(model.w_spot_dch[s, h] - model.w_spot_ch[s, h] for h in model.H)
+    return available + spot + sum(model.w_energy[s, h] for h in model.H)
 
-    return sum(model.scenarios.probability[s] * profit(s, h) for s in model.S for h in model.H)
+
+def expected_profit(model):
+    return sum(model.scenarios.probability[s] * model.profit[s] for s in model.S)
+
+
+# %% [markdown]
+# ### A place for your own changes
+#
+# The package has a faster form of this model, which later chapters use. So that you need write a
+# change only once, we give our model the same four names that the package's has:
+#
+# | Name | Meaning |
+# |:--|:--|
+# | `model.soc[s, h]` | the SOC in MWh as hour `h` starts. One more `h` gives the end of the day |
+# | `model.bid_mw[h, m]` | the size that is bid in market `m`, such as `"fcr_n"` |
+# | `model.failed[s, h]` | 1 if the hour is not delivered in full |
+# | `model.profit[s]` | the scenario's profit. Subtract a cost from its `.expr` |
+#
+# Whatever you write in `extend` with these names applies to the real days below, and you can paste
+# the same function into [chapter 4](results.ipynb#the-model-and-a-place-to-change-it). As
+# published, it changes nothing.
+
+
+# %%
+def extend(model):
+    """Add your own constraints or costs. Remove the # from the next line for an example."""
+    # model.floor = pyo.Constraint(model.S, model.H, rule=lambda m, s, h: m.soc[s, h] >= 0.3)
+
+
+# %% tags=["hide-input"]
+# Give the model the package's names.
+def add_shared_names(model):
+    def bid_mw(model, h, m):
+        return sum(p * model.x_bid[h, k, p] for k, p in model.MP if k == m)
+
+    hours = range(len(model.H) + 1)
+    model.soc = pyo.Reference({(s, h): model.z_soc[s, 60 * h] for s in model.S for h in hours})
+    model.bid_mw = pyo.Expression(model.H, model.M, rule=bid_mw)
+    model.failed = pyo.Expression(model.S, model.H, rule=lambda m, s, h: 1 - m.w_ok[s, h])
 
 
 # %% [markdown]
 # ### Putting it together
 #
-# `build` lists the constraints, and one of your own needs one more line. `solve` calls the solver
-# HiGHS, which grew out of the work of [Huangfu and Hall (2018)](https://doi.org/10.1007/s12532-017-0130-5).
-# We ask for a **gap** of zero: a proof that no plan is better.
+# `build` lists the constraints. One of your own that needs the paper's variables, such as the flows
+# in each minute, is one more line here, and it then applies to this chapter alone. `solve` calls
+# the solver HiGHS, which grew out of the work of [Huangfu and Hall
+# (2018)](https://doi.org/10.1007/s12532-017-0130-5). We ask for a **gap** of zero, which means a
+# proof that no plan is better.
 
 
 # %%
-def build(scenarios, settings):
+def build(scenarios, settings, extend=None):
     model = pyo.ConcreteModel()
     add_sets_and_data(model, scenarios, settings)
     add_variables(model)
@@ -659,12 +737,16 @@ def build(scenarios, settings):
     model.eq28_accepted = pyo.Constraint(S, H, model.MP_freq, rule=only_if_accepted)
     model.eq28_delivered = pyo.Constraint(S, H, model.MP_freq, rule=only_if_delivered)
     model.eq29 = pyo.Constraint(S, H, model.MP_freq, rule=at_least_the_bid)
-    model.eq33 = pyo.Constraint(S, H, rule=spot_sale)
-    model.eq34 = pyo.Constraint(S, H, rule=spot_purchase)
-    model.eq35 = pyo.Constraint(S, H, rule=at_most_the_energy)
-    model.eq36 = pyo.Constraint(S, H, rule=only_if_fulfilled)
-    model.eq37 = pyo.Constraint(S, H, rule=at_least_the_energy)
-    model.profit = pyo.Objective(rule=expected_profit, sense=pyo.maximize)
+    model.eq30 = pyo.Constraint(S, H, rule=spot_sale)
+    model.eq31 = pyo.Constraint(S, H, rule=spot_purchase)
+    model.eq32 = pyo.Constraint(S, H, rule=at_most_the_energy)
+    model.eq33 = pyo.Constraint(S, H, rule=only_if_fulfilled)
+    model.eq34 = pyo.Constraint(S, H, rule=at_least_the_energy)
+    model.profit = pyo.Expression(S, rule=scenario_profit)
+    model.objective = pyo.Objective(rule=expected_profit, sense=pyo.maximize)
+    add_shared_names(model)
+    if extend:
+        extend(model)
     return model
 
 
@@ -672,7 +754,8 @@ def build(scenarios, settings):
 # Solve a model, and read off its bids.
 def solve(model, log=False):
     """The best bids, as a table, and their expected profit in EUR."""
-    options = {"mip_rel_gap": 0, "mip_feasibility_tolerance": 1e-7, "threads": 1}
+    limits = {"mip_rel_gap": SETTINGS.gap or 0, "time_limit": SETTINGS.time_limit_s or np.inf}
+    options = {"mip_feasibility_tolerance": 1e-7, "threads": 1, **limits}
     pyo.SolverFactory("highs").solve(model, options=options, tee=log)
     rows = []
     for (h, m, p), placed in model.x_bid.items():
@@ -681,16 +764,16 @@ def solve(model, log=False):
             margin_eur = 0.00001 if m == "spot_buy" else -0.00001
             rows.append((model.scenarios.hours[h], m, p, model.x_price[h].value + margin_eur))
     bids = pd.DataFrame(rows, columns=["time", "market", "size_mw", "price_eur"])
-    return bids, pyo.value(model.profit)
+    return bids, pyo.value(model.objective)
 
 
 # %% [markdown]
 # In the hour that we solved by hand, 0.9 MW at the best rung should earn 0.9 × 16 = 14.4 EUR.
 
 # %%
-settings = Settings(battery=BATTERY, delivery="firm", end_soc="free", gap=0)
+by_hand = replace(SETTINGS, rules="paper", markets=None)  # the made-up cases need their markets
 one_hour = Scenarios.from_prices(fcr_d_up=prices_eur[:, None])
-hour_bids, hour_eur = solve(build(one_hour, settings))
+hour_bids, hour_eur = solve(build(one_hour, by_hand))
 
 # %% tags=["remove-input"]
 # Say what the model bids.
@@ -707,14 +790,19 @@ show.say(f"The model bids {show.listed(offers, 'nothing')}, and expects {hour_eu
 
 # %%
 def replayed(bids, scenarios):
-    """An hourly ledger for each scenario, and the mean of their profits in EUR."""
-    ledgers = [replay(bids, scenarios.only(s), settings) for s in range(len(scenarios))]
-    return ledgers, scenarios.probability @ [ledger["profit_eur"].sum() for ledger in ledgers]
+    """Return each scenario's ledger, the mean profit, and the mean cost that `extend` adds."""
+    ledgers, paid_eur, added_eur = [], 0, 0
+    for s, probability in enumerate(scenarios.probability):
+        ledger = replay(bids, scenarios.only(s), SETTINGS)
+        paid_eur += probability * ledger["profit_eur"].sum()
+        added_eur += probability * added_cost_eur(extend, bids, ledger, scenarios.only(s), SETTINGS)
+        ledgers.append(ledger)
+    return ledgers, paid_eur, added_eur
 
 
-columns = columns_for(data, settings.rules.markets)  # the prices that these markets need
+columns = columns_on_offer(data, DAY, SETTINGS)  # the prices that the day's markets need
 known_day = real_day(data, DAY, columns)
-known_model = build(known_day, settings)
+known_model = build(known_day, SETTINGS, extend)
 known_bids, known_eur = solve(known_model)
 
 
@@ -722,7 +810,7 @@ known_bids, known_eur = solve(known_model)
 # Draw a plan and its replay.
 def show_plan(model, bids, name, caption):
     scenarios = model.scenarios
-    ledgers, replayed_eur = replayed(bids, scenarios)
+    ledgers, replayed_eur, added_eur = replayed(bids, scenarios)
     fig, (top, bottom) = plt.subplots(2, sharex=True, figsize=(5.6, 4.8))
     for market, of_market in bids.groupby("market"):
         hours, colour = scenarios.hours.get_indexer(of_market["time"]), plots.COLOURS[market]
@@ -735,7 +823,7 @@ def show_plan(model, bids, name, caption):
         bottom.plot(range(1, len(ledger) + 1), ledger["soc_mwh"], ".", color=plots.BLACK, ms=4)
     top.set_ylabel("Price (EUR)")
     bottom.set(xlabel="Hour of the day", ylabel="SOC (MWh)", xticks=range(0, 25, 3))
-    bottom.set_yticks(np.linspace(BATTERY.min_soc_mwh, BATTERY.energy_mwh, 5))
+    bottom.set_yticks(np.linspace(model.battery.min_soc_mwh, model.battery.energy_mwh, 5))
     plots.legend_above(fig)
     show.figure(fig, name, caption, soc, 2)
 
@@ -746,9 +834,14 @@ def show_plan(model, bids, name, caption):
     failed = sum(ledger["failed"].sum() for ledger in ledgers)
     show.say(
         f"""The plan has {show.listed(hours, "no bids")}. The model expects
-        {pyo.value(model.profit):,.2f} EUR. The replay pays {replayed_eur:,.2f} EUR, and finds
+        {pyo.value(model.objective):,.2f} EUR. The replay pays {replayed_eur:,.2f} EUR, and finds
         {show.count(failed, "failed hour")}."""
     )
+    if round(added_eur, 2):
+        show.say(
+            f"""The cost that you added comes to {added_eur:,.2f} EUR in the replay, which leaves
+            {replayed_eur - added_eur:,.2f} EUR."""
+        )
 
 
 caption = f"""The plan for {DAY} with hindsight. Above are the bids (lines) and the prices of their
@@ -767,7 +860,7 @@ show_plan(known_model, known_bids, "fig-known-day", caption)
 
 # %%
 days = recent_days(data, DAY, columns, SCENARIOS)
-model = build(days, settings)
+model = build(days, SETTINGS, extend)
 bids, stochastic_eur = solve(model, log=show.watched())
 
 # %% tags=["hide-input"]
@@ -791,9 +884,12 @@ show_plan(model, bids, "fig-plan", caption)
 # %% tags=["hide-input"]
 # Compare the optima of our three cases with the package's.
 with show.unless_edited():
-    for case, ours_eur in [(one_hour, hour_eur), (known_day, known_eur), (days, stochastic_eur)]:
-        assert abs(ours_eur - optimize_bids(case, settings).expected_profit_eur) < 0.001
-    assert abs(replayed(bids, days)[1] - stochastic_eur) < 0.001
+    assert abs(hour_eur - optimize_bids(one_hour, by_hand).expected_profit_eur) < 0.001
+    for case, ours_eur in [(known_day, known_eur), (days, stochastic_eur)]:
+        plan = optimize_bids(case, SETTINGS, extend=extend if changes_model(extend) else None)
+        assert abs(ours_eur - plan.expected_profit_eur) < 0.001
+    _, paid_eur, added_eur = replayed(bids, days)
+    assert abs(paid_eur - added_eur - stochastic_eur) < 0.001
     show.say("In all three cases, the two optima agree to a tenth of a cent.")
 
 # %% [markdown]
@@ -806,9 +902,11 @@ with show.unless_edited():
 # %% tags=["hide-input"]
 # Solve and tabulate the three planners, in about 20 seconds.
 cases = [days.mean(), *(days.only(s) for s in range(len(days)))]
-on_the_mean, *in_each = [solve(build(case, settings)) for case in show.progress(cases, "Solving")]
+models = (build(case, SETTINGS, extend) for case in show.progress(cases, "Solving"))
+on_the_mean, *in_each = map(solve, models)
 wait_and_see_eur = days.probability @ [profit_eur for _, profit_eur in in_each]
-_, mean_plan_eur = replayed(on_the_mean[0], days)
+_, paid_eur, added_eur = replayed(on_the_mean[0], days)
+mean_plan_eur = paid_eur - added_eur
 values = {
     "Wait and see": wait_and_see_eur,
     "Plan for the scenarios": stochastic_eur,
@@ -836,7 +934,7 @@ small_cases = {
     "down_energy": Scenarios.from_prices(50.02, fcr_n=[20, 20], regulating_down=[40, 40]),
     "negative_prices": Scenarios.from_prices(spot=[-30, 0], regulating_up=[90, 90]),
 }
-with_slack = replace(settings, delivery="slack")
+with_slack = replace(by_hand, delivery="slack")
 optima_eur = {}
 for flaw, case in small_cases.items():
     flawed = printed_model.build(case, with_slack, set(small_cases) - {flaw}, bid_max_eur=100)
@@ -859,12 +957,14 @@ show.table(flaws, "tab-flaws", "The optimum in EUR of each made-up case.")
 # - With four corrections, the paper's model agrees with an independent replay and with the package.
 # - Under pay-as-bid it is a mistake to bid the mean price.
 #
-# [The next chapter](results.ipynb) runs the paper's experiments with this model.
+# [The next chapter](results.ipynb) runs the paper's experiments with the package's faster form of
+# this model. An edit to the cells here does not reach it, but your `extend` can be pasted there.
 #
 # ## Exercises
 #
-# To see a change in the figures, put it into `build`. Take your indices from `model.T` or
-# `model.H`, since some of our cases last only an hour or two.
+# To see a change in the figures, put it into `extend`. If it needs the minutes, put it into
+# `build`, and take your indices from `model.T` or `model.H`, since the made-up cases last only an
+# hour or two.
 #
 # **1. Keep a reserve for the evening.** The owner wants the battery at least 60 % full from 17:00
 # to 21:00, in case of a power cut. Write this as a constraint, and find what it costs on the known
@@ -877,7 +977,7 @@ def evening_reserve(model, s, t):
     return model.z_soc[s, t] >= 0.6 * model.battery.energy_mwh
 
 
-cautious = build(known_day, settings)
+cautious = build(known_day, SETTINGS, extend)
 cautious.evening = pyo.Constraint(cautious.S, range(17 * 60, 21 * 60 + 1), rule=evening_reserve)
 cost_eur = known_eur - solve(cautious)[1]
 show.answer(
@@ -886,17 +986,17 @@ show.answer(
 )
 
 # %% [markdown]
-# **2. Charge for wear.** A battery ages with use. Subtract 40 EUR from the objective for every MWh
+# **2. Charge for wear.** A battery ages with use. Subtract 40 EUR from the profit for every MWh
 # that goes in or out. Before you solve, predict which market will lose hours. Then check your
 # optimum against the package, whose `Battery` has a field `wear_eur_per_mwh`.
 
 # %% tags=["hide-cell"]
 # Solution
-worn = build(known_day, settings)
-worn.profit.expr -= 40 * (sum(worn.z_dch.values()) + sum(worn.z_ch.values()))  # one scenario
+worn = build(known_day, SETTINGS, extend)
+worn.profit[0].expr -= 40 * (sum(worn.z_dch.values()) + sum(worn.z_ch.values()))  # one scenario
 worn_bids, worn_eur = solve(worn)
-with_wear = replace(settings, battery=replace(BATTERY, wear_eur_per_mwh=40))
-package_eur = optimize_bids(known_day, with_wear).expected_profit_eur
+with_wear = replace(SETTINGS, battery=replace(SETTINGS.battery, wear_eur_per_mwh=40))
+package_eur = optimize_bids(known_day, with_wear, extend=extend).expected_profit_eur
 before, after = ((table["market"] == "fcr_n").sum() for table in (known_bids, worn_bids))
 show.answer(
     f"""Wear falls on FCR-N and spot, which move energy. The plan has

@@ -34,7 +34,8 @@ OUT = None  # the folder to write to; None is a temporary one
 # Find some exports, if you named none.
 scratch = tempfile.TemporaryDirectory()
 folder = Path(OUT or scratch.name)
-show.begin(bessmm.load("DK2"), chapter=11)
+expected = ["rows shorter than an hour", "The frequency is borrowed", "FCR prices are the total"]
+show.begin(bessmm.load("DK2"), chapter=11, explains=expected)
 is_made_up = False
 if not EXPORTS:
     EXPORTS, is_made_up = example_exports(Path(scratch.name))

@@ -6,160 +6,297 @@
 # real prices? Does it help to offer several bid sizes? What does it cost to end each day half full?
 # And how does 2021 differ from 2019?
 #
-# You write out the first experiment in full, for one week. The paper reports one week of each year
-# without naming it, so we then repeat all four experiments for every week.
+# You first turn a forecast into bids, and follow them through one week. The paper reports one week
+# of each year without naming it, so we then repeat all four experiments for every week. They run
+# with the settings and the two functions that you see in the cells, so every edit reaches them.
 
 # %% tags=["hide-input"]
 # Import what this chapter needs.
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
 
-from bessmm import Battery, Settings, bid, load, plots, settle_bids
+from bessmm import Battery, BessmmError, Scenarios, Settings, bid, load, plots, settle_bids
 from bessmm.book import show
-from bessmm.experiments import runs
+from bessmm.clock import hours_of
+from bessmm.experiments import printed
+from bessmm.experiments.added_cost import added_cost_eur, changes_model
 from bessmm.experiments.trading_weeks import Experiments
 from bessmm.experiments.verdicts import by_year
-from bessmm.markets import MARKETS
+from bessmm.forecast import gam
+from bessmm.forecast.gam.pygam_terms import cr, ps, ti
+from bessmm.markets import MARKETS, price_column
+from bessmm.scenarios import auctions_on_offer
 
 # %% tags=["parameters"]
-QUICK = False  # True runs two weeks of each year, and the whole chapter in about a minute
-ZONE = "DK2"  # or "FI", with the years 2020 and 2021
-YEARS = (2019, 2021)
-WEEK = 20  # of the worked example
-BATTERY = Battery(power_mw=1.0, energy_mwh=1.0, inverter_loss=0.10)
+QUICK = False  # True runs only weeks 20 and 21, in about a minute. That is too few for intervals
+ZONE = "DK2"  # or "FI", with years from 2020 to 2022 and the rule "marginal-pricing"
+YEARS = [2019, 2021]  # one or several. DK2 has every price for 2019 to 2021, and for 2023
+WEEK = 20  # of the worked examples
+WINDOW_DAYS = 14  # how many days the GAM learns from
+SETTINGS = Settings(
+    battery=Battery(power_mw=1.0, energy_mwh=1.0, inverter_loss=0.10),
+    rules="paper",  # or such as ["marginal-pricing", "fcr-d-down"]
+    delivery="slack",  # as in the paper, energy may go undelivered
+    end_soc="free",  # and the day may end at any state of charge
+)
 
 # %% tags=["remove-input"]
-# Load the data, and prepare the tables.
+# Load the data, check the parameters, and prepare the tables.
 data = load(ZONE)
-show.begin(data, chapter=4)
+show.begin(data, chapter=4, replication=True)
+trials = Experiments(ZONE, YEARS, settings=SETTINGS, quick=QUICK)
+trials.check_all_apply()
+years = trials.years
+if WINDOW_DAYS > 168:
+    raise BessmmError(
+        "A strategy is shown only the last 180 days. Keep WINDOW_DAYS to 168 or less."
+    )
 
 
-def means(columns, decimals=1):
-    """For series by year and week: each year's mean with its interval, and the number of weeks."""
-    cells = {
-        name: {year[3:]: show.mean(part, decimals) for year, part in by_year(values).items()}
-        for name, values in columns.items()
-    }
-    weeks = next(iter(columns.values())).dropna().groupby(level=0).size()
-    return pd.DataFrame(cells).T.set_axis([f"{y} ({n} weeks)" for y, n in weeks.items()], axis=1)
+def paper_pct(case, quantity, year):
+    """The paper's percentage, or NaN if it gives none for this zone and year."""
+    return printed.CHANGES_PCT[case, quantity].get(year, np.nan) if ZONE == "DK2" else np.nan
+
+
+def change(new, old, year, decimals=0):
+    """The change in a year's total in percent, with its interval, from two series by week."""
+    both = pd.DataFrame({"new": new, "old": old}).dropna()
+    if year not in both.index or both["old"][year].sum() <= 0:
+        return np.nan
+    new, old = (by_year(both[name])[f"in {year}"] for name in both)
+    return show.ratio(new - old, old, decimals)
+
+
+def panels(rows, height, **options):
+    """A figure with a column of panels for each year."""
+    fig, axes = plt.subplots(rows, len(years), figsize=(5.6, height), squeeze=False, **options)
+    for ax, year in zip(axes[0], years, strict=True):
+        ax.set_title(str(year))
+        ax.locator_params("x", integer=True)
+    return fig, axes
 
 
 # %% [markdown]
-# ## One experiment in full
+# ## From a forecast to bids
 #
-# The first experiment plans each day twice. One plan is made with hindsight, on the real prices and
-# frequency, which the paper calls the *original*. The other has a forecast as its only scenario,
-# for which we fit [the GAM](forecasting.ipynb) to each market's price over the two weeks before.
+# [Chapter 2](forecasting.ipynb) forecast a market's *revenue*, but a bid needs a *price*, and the
+# paper does not say how it gets from one to the other. We fit the same GAM to each market's price.
+# Where the volume is constant, as it is for Danish FCR-N, that is the same as dividing the forecast
+# revenue by the volume.
 #
-# A plan has two profits. The **planned** profit is the optimiser's own estimate, which is what the
-# paper reports. The **settled** profit is what the bids earn when we replay them against the real
-# day. We use the paper's own mode, in which energy may go undelivered (`slack`) and the day may end
-# at any state of charge (`free`).
-#
-# `bid` makes a day's scenarios and solves [the corrected model](optimisation.ipynb). `settle_bids`
-# replays the bids and returns a **ledger**, a table of what happened in each hour.
+# A **strategy** is a function that is given what was `known` on the day before delivery. Ours
+# returns the forecast prices as the optimiser's only scenario.
 
 # %%
-paper_mode = Settings(battery=BATTERY, delivery="slack", end_soc="free")
+TERMS = cr(0, k=24) + ps(1, k=7) + ti(cr(0, k=24), ps(1, k=7))  # eq. 7, as in chapter 2
 
 
+def gam_forecast(known, day, settings):
+    monday, hours = day - timedelta(days=day.weekday()), hours_of(day)
+    prices = {}
+    for market in auctions_on_offer(known, day, settings):  # such as spot, fcr_n and fcr_d_up
+        window = gam.training_window(known.prices[market], monday, WINDOW_DAYS)
+        if window.min() > 0:
+            prices[market] = np.exp(gam.fit(np.log(window), TERMS).predict(hours))
+        else:  # some prices have no logarithm, so we fit the prices themselves
+            lowest = 0 if window.min() == 0 else None
+            prices[market] = gam.fit(window, TERMS).predict(hours).clip(lower=lowest)
+    return Scenarios.from_prices(**prices)
+
+
+# %% [markdown]
+# A scenario also needs a frequency and regulating prices, which the paper does not forecast. Since
+# we return prices alone, the package adds the frequency of a recent day. It sets each regulating
+# price to our spot forecast, plus the mean difference between the two over the last four weeks.
+#
+# ## The model, and a place to change it
+#
+# The bids come from the package's fast form of [the corrected model](optimisation.ipynb). It is
+# handed to `extend` before each solve, and it has [the same four
+# names](optimisation.ipynb#a-place-for-your-own-changes) as the model of chapter 3: `soc`,
+# `bid_mw`, `failed` and `profit`. As published, `extend` changes nothing. Once it does, the package
+# has to give up its shortcuts, so set `QUICK = True` while you experiment.
+
+
+# %%
+def extend(model):
+    """Add your own constraints or costs. Remove the # from the next line for an example."""
+    # model.floor = pyo.Constraint(model.S, model.H, rule=lambda m, s, h: m.soc[s, h] >= 0.3)
+
+
+# %% [markdown]
+# `bid` calls the strategy, and solves the model on the scenarios that it returns. `settle_bids`
+# replays the bids against the real day, and returns a **ledger**, which is a table of what happened
+# in each hour.
+
+# %%
+day = date.fromisocalendar(years[0], WEEK, 1)
+plan = bid(data, day, gam_forecast, SETTINGS, extend=extend)
+ledger = settle_bids(plan.bids, data, SETTINGS)
+
+# %% tags=["remove-input"]
+# Tabulate some of the day's bids.
+rows = {}
+for one in plan.bids[::4].itertuples():
+    hour, column = ledger.index.get_loc(one.time), price_column(one.market)
+    rows[hour] = {
+        "Market": plots.LABELS[one.market],
+        "Forecast": plan.scenarios.mean().prices[column][0, hour],
+        "Bid": one.price_eur,
+        "Real price": data.prices.at[one.time, column],
+        "Paid": ledger["profit_eur"].iloc[hour],
+    }
+caption = f"Every fourth bid for {day}, from the mean forecast to the payment, all in EUR."
+show.table(
+    pd.DataFrame(rows.values(), pd.Index(map(str, rows), name="Hour")), "tab-one-day", caption, 2
+)
+
+# %% [markdown]
+# In [Table 4.1](#tab-one-day), each reserve bid equals its forecast, because a model with one
+# scenario is certain of the price. The bid is paid only where the real price turned out at least as
+# high.
+#
+# ## One week in full
+#
+# The paper's first experiment plans each day twice. One plan is made on the forecast. The other is
+# made with hindsight, on the real prices and frequency, and the paper calls it the *original*.
+#
+# A plan has two profits. The **planned** profit is the optimiser's own estimate, which is what the
+# paper reports. The **settled** profit is what the bids would have earned on the real day.
+
+
+# %%
 def one_week(year, strategy):
     rows = []
     for weekday in range(1, 8):
         day = date.fromisocalendar(year, WEEK, weekday)
-        plan = bid(data, day, strategy, paper_mode)
-        ledger = settle_bids(plan.bids, data, paper_mode)
-        rows.append(
-            {
-                "Planned (EUR)": plan.expected_profit_eur,
-                "Settled (EUR)": ledger["profit_eur"].sum(),
-                "Bids": len(plan.bids),
-                "Won": ledger["accepted"].sum(),
-            }
-        )
-    return pd.DataFrame(rows).sum()
+        plan = bid(data, day, strategy, SETTINGS, extend=extend)
+        ledger = settle_bids(plan.bids, data, SETTINGS)
+        row = {
+            "Planned (EUR)": plan.expected_profit_eur,
+            "Settled (EUR)": ledger["profit_eur"].sum(),
+        }
+        if changes_model(extend):  # the replay knows nothing of a cost that you add
+            row["Added cost (EUR)"] = added_cost_eur(extend, plan.bids, ledger, data, SETTINGS)
+        rows.append(row | {"Bids": len(plan.bids), "Won": ledger["accepted"].sum()})
+    return pd.DataFrame(rows).sum(skipna=False)
 
 
 example = {
     f"{label}, {year}": one_week(year, strategy)
-    for year in show.progress(YEARS, "Years")
-    for label, strategy in {"Hindsight": "hindsight", "GAM": "gam"}.items()
+    for year in show.progress(years, "Years")
+    for label, strategy in {"Original": "hindsight", "GAM": gam_forecast}.items()
 }
 show.table(pd.DataFrame(example).T, "tab-one-week", f"Week {WEEK} of each year.", 0)
 
 # %% [markdown]
-# Read [Table 4.1](#tab-one-week) from left to right. Hindsight wins its bids, and is paid about
+# Read [Table 4.2](#tab-one-week) from left to right. The original wins its bids, and is paid about
 # what it planned. The GAM's planned profit only reflects how high its forecast is, so it can lie on
-# either side of hindsight's. Its settled profit depends on how many bids win, and a bid at the
-# forecast loses whenever the real price is lower.
+# either side of the original's. Its settled profit depends on how many bids win.
 #
 # ## Forecasts against real prices, in every week
 #
-# Another week would give other numbers, so we need them all. `Experiments` runs the same loop for
-# every week of both years that has no gap in its prices.
+# Another week would give other numbers, so we need them all. `trials` holds the parameters from the
+# top of this chapter, and its method `run` repeats the loop above for every week that has no gap in
+# its prices.
 #
 # The paper has a third kind of plan, made on several price points from an "AI" model that it does
 # not name. Ours can therefore illustrate the idea, but cannot test the paper's figures. We use
 # gradient-boosted trees, the method of [Friedman (2001)](https://doi.org/10.1214/aos/1013203451),
 # to forecast five levels of each price from low to high, and make each level a scenario. With five
-# scenarios `slack` is too hard to solve, so these plans are `firm`, and we run them on every ninth
-# day.
+# scenarios `slack` is too hard to solve. So these plans are `firm`, we run them on every ninth day,
+# and they get an original of their own, which is `firm` and has the same days.
 #
-# The next cell takes a minute or two on two cores.
+# The next cell takes about two minutes on two cores.
 
 # %%
-trials = Experiments(ZONE, YEARS, BATTERY, quick=QUICK)
-hindsight, gam = trials.run("hindsight"), trials.run("gam")
+original = trials.run("hindsight", extend=extend)
+on_gam = trials.run(gam_forecast, extend=extend)
 
-firm, every = replace(paper_mode, delivery="firm"), runs.step(9, QUICK)
-ai = {y: runs.backtest(ZONE, f"{y}-01-07", f"{y}-12-24", ("ai",), firm, every) for y in YEARS}
-
-# %% tags=["hide-input"]
-# Draw the planned and the settled profits.
-pairs = {}  # by case and quantity: ours and hindsight's, by day or by Monday
-for year in YEARS:
-    for what, column in {"Planned": "planned_eur", "Settled": "profit_eur"}.items():
-        weeks = (table[column].reindex(gam.index) for table in (gam, hindsight))
-        pairs[f"GAM, {year}", what] = [by_year(values)[f"in {year}"] for values in weeks]
-        pairs[f"AI, {year}", what] = [ai[year].by_day(c)["ai"] for c in (column, "hindsight_eur")]
-shares = pd.Series({key: 100 * top.sum() / bottom.sum() for key, (top, bottom) in pairs.items()})
-shares = shares.unstack(sort=False)
-won = {f"GAM, {year}": gam["accepted"][year].sum() / gam["bids"][year].sum() for year in YEARS}
-won |= {f"AI, {year}": ai[year].summary().at["ai", "acceptance"] for year in YEARS}
-shares["Won"] = 100 * pd.Series(won)
-
-colours = [plots.COLOURS[case.split(",")[0].lower()] for case in shares.index]
-fig, (left, right) = plt.subplots(1, 2, figsize=(5.6, 2.9), sharey=True, width_ratios=[2, 1])
-left.barh(shares.index, shares["Planned"], 0.7, fill=False, edgecolor=colours, label="Planned")
-left.barh(shares.index, shares["Settled"], 0.4, color=colours, label="Settled")
-right.barh(shares.index, shares["Won"], 0.4, color=colours)
-left.set_xlabel("Profit (% of hindsight)")
-right.set(xlabel="Bids won (%)", xlim=(0, 100))
-left.invert_yaxis()
-for ax in (left, right):
-    ax.grid(axis="y", visible=False)
-plots.legend_above(fig)
-caption = "Profit and acceptance with each forecast (the paper's figure 5)."
-show.figure(fig, "fig-forecast-profit", caption, shares)
+sampled = {"extend": extend, "every": 9, "delivery": "firm"}
+original_for_ai, on_ai = trials.run("hindsight", **sampled), trials.run("ai", **sampled)
 
 # %% tags=["remove-input"]
-# Tabulate them, with intervals.
-table = pd.Series({key: show.ratio(*pair) for key, pair in pairs.items()}).unstack(sort=False)
-days = {f"GAM, {year}": 7 * len(gam.loc[year]) for year in YEARS}
-days |= {f"AI, {year}": len(ai[year].by_day()) for year in YEARS}
-caption = "Profit as a percentage of hindsight's, with 95 % intervals."
-show.table(table.assign(Days=days), "tab-forecast-profit", caption)
+# Compare the plans with and without your change to the model, if you have made one.
+COMPARED = {
+    "profit_eur": "Settled",
+    "added_cost_eur": "Added cost",
+    "after_cost_eur": "After that cost",
+}
+if changes_model(extend):
+    totals = {}
+    for label, strategy, changed in [
+        ("Original", "hindsight", original),
+        ("GAM", gam_forecast, on_gam),
+    ]:
+        totals[f"{label}, planned without extend"] = trials.run(strategy, cost_of=extend)
+        totals[f"{label}, planned with it"] = changed
+    table = pd.DataFrame({k: t[list(COMPARED)].sum(skipna=False) for k, t in totals.items()})
+    caption = f"""What your change does over {len(original)} weeks, in EUR. Both plans are charged
+    for any cost that you added, so the last column is the fair comparison. From here on, every
+    profit is after that cost."""
+    show.table(table.rename(COMPARED).T, "tab-your-change", caption, 0)
+
+# %% tags=["hide-input"]
+# Draw the profits and the accepted hours.
+pairs = {"gam": (original, on_gam), "ai": (original_for_ai, on_ai)}
+quantities = {"profit": ("planned_eur", "after_cost_eur"), "accepted": ("planned_wins", "accepted")}
+fig, axes = panels(2, 5.4, sharex=True, sharey="row")
+drawn = {}
+for row, (quantity, columns) in zip(axes, quantities.items(), strict=True):
+    for ax, year in zip(row, years, strict=True):
+        for left, (case, tables) in zip([0, 2.4], pairs.items(), strict=True):
+            weeks = tables[0].loc[year].index.intersection(tables[1].loc[year].index)
+            totals = pd.DataFrame([t.loc[year].loc[weeks].sum(skipna=False) for t in tables])
+            planned, settled = (totals[column] / totals["days"] for column in columns)
+            at, colours = [left, left + 1], [plots.COLOURS["hindsight"], plots.COLOURS[case]]
+            ax.bar(at, planned, 0.8, fill=False, edgecolor=colours, label="Planned")
+            ax.bar(at, settled, 0.5, color=colours, linewidth=0, label="Settled")
+            in_paper = planned[0] * (1 + paper_pct(case, quantity, year) / 100)
+            ax.plot(left + 1, in_paper, "D", color=plots.BLACK, mfc="white", label="The paper")
+            drawn[quantity, year, case] = [*planned, *settled, in_paper]
+        ax.set_xticks([0, 1, 2.4, 3.4], ["Original", "GAM", "Original", "AI"], fontsize=9)
+        ax.grid(axis="x", visible=False)
+axes[0, 0].set_ylabel("Profit (EUR per day)")
+axes[1, 0].set(ylabel="Accepted hours per day", yticks=range(0, 25, 6))
+plots.legend_above(fig)
+caption = f"""Profit and accepted hours with the original prices and with each forecast (the paper's
+figure 5). The GAM ran on {on_gam["days"].sum()} days and the AI on {on_ai["days"].sum()}. A diamond
+applies the percentage in the paper's text to our original."""
+show.figure(fig, "fig-forecast-profit", caption, pd.DataFrame(drawn).T)
+
+# %% tags=["remove-input"]
+# Tabulate the changes, beside the paper's.
+rows = {}
+for quantity, (planned, settled) in quantities.items():
+    for case, (before, after) in pairs.items():
+        for year in years:
+            what = "Profit" if quantity == "profit" else "Hours"
+            rows[f"{what}, {case.upper()}, {year}"] = {
+                "The paper": paper_pct(case, quantity, year),
+                "Ours, planned": change(after[planned], before[planned], year),
+                "Ours, settled": change(after[settled], before[settled], year),
+            }
+caption = """The change from the original in profit and in accepted hours, in percent. The paper's
+figures are for one week, and ours for the year, with 95 % intervals."""
+show.table(pd.DataFrame(rows.values(), list(rows)), "tab-forecast-profit", caption, 0)
 
 # %% [markdown]
 # The hollow bars of [Figure 4.1](#fig-forecast-profit) are the ones to compare with the paper. Over
-# a whole year the GAM planned on nearly as much as hindsight, although single weeks lie far to
-# either side. The filled bars show that the same bids earned much less, because many of them lost.
-# Our price to beat is the average accepted bid, so they would have lost less in the real auction.
+# a whole year the GAM planned on nearly as much as the original, although single weeks lie far to
+# either side. It also expected every bid to win. The filled bars show that the same bids would have
+# earned much less, because most of them lost. The AI's plans allow for several prices, so they bid
+# lower, expect less, and keep more of it.
 #
-# The brackets in [Table 4.2](#tab-forecast-profit), and from here on, hold 95 % intervals. Prices
+# The settled figures are too hard on both forecasts. The published price is the average of the
+# accepted bids, and we reject every bid above it, although some did win.
+#
+# The brackets in [Table 4.3](#tab-forecast-profit), and from here on, hold 95 % intervals. Prices
 # stay high or low for weeks, so we treat only blocks of four weeks as independent. Frequency was
 # not recorded for 2019, so each day borrows that of [a recorded day](../docs/data.md).
 #
@@ -168,14 +305,14 @@ show.table(table.assign(Days=days), "tab-forecast-profit", caption)
 
 # %% tags=["hide-input"]
 # Draw the choice of market.
-tables = {"Hindsight": hindsight, "GAM": gam}
+tables = {"Original": original, "GAM": on_gam}
 choice = pd.DataFrame(
-    {f"{name}, {y}": t.loc[y, list(MARKETS)].mean() for y in YEARS for name, t in tables.items()}
+    {f"{name}, {y}": t.loc[y, list(MARKETS)].mean() for y in years for name, t in tables.items()}
 ).T
-fig, ax = plt.subplots(figsize=(5.6, 2.6))
+fig, ax = plt.subplots(figsize=(5.6, 1.4 + 0.6 * len(years)))
 plots.market_bars(ax, choice, "Hours with a bid (%)")
 plots.legend_above(fig)
-show.figure(fig, "fig-choice", f"The choice of market, over {len(hindsight)} weeks.", choice)
+show.figure(fig, "fig-choice", f"The choice of market, over {len(original)} weeks.", choice)
 
 # %% [markdown]
 # ## Several bid sizes against one
@@ -184,31 +321,59 @@ show.figure(fig, "fig-choice", f"The choice of market, over {len(hindsight)} wee
 # `single` size in each market, 0.9 MW of FCR or 0.4 MWh of spot. The paper's `multi` menu offers
 # 0.9, 0.6 or 0.3 MW, and 0.8, 0.6 or 0.4 MWh.
 #
+# The paper compares the two menus by profit and by cost, but does not define the cost. We take it
+# to be **what the battery pays for its spot purchases**, since that is the only term that the
+# paper's objective subtracts. The profit is what remains after it.
+#
 # Under `slack` the solver stops once it is within 1 % of the optimum, and that gap would hide the
 # difference we are looking for. So we use `firm` delivery, which is solved exactly.
 
 # %%
-single = trials.run("hindsight", delivery="firm", menu="single")
-multi = trials.run("hindsight", delivery="firm", menu="multi")
-gain_pct = 100 * (multi["profit_eur"] / single["profit_eur"] - 1)
+single = trials.run("hindsight", extend=extend, delivery="firm", menu="single")
+multi = trials.run("hindsight", extend=extend, delivery="firm", menu="multi")
 
 # %% tags=["hide-input"]
-# Draw each week's gain.
-fig, axes = plt.subplots(1, 2, figsize=(5.6, 2.7), sharex=True, sharey=True)
-for ax, year in zip(axes, YEARS, strict=True):
-    ax.plot(gain_pct[year], "o", color=plots.COLOURS["hindsight"], markersize=3)
-    ax.set(title=str(year), xlabel="Week of the year")
-axes[0].set_ylabel("Gain in profit (%)")
-caption = "What the larger menu adds to each week (the paper's figure 6)."
-show.figure(fig, "fig-menus", caption, gain_pct.unstack(0))
-gains = [f"{values.mean():z.1f} % {year}" for year, values in by_year(gain_pct).items()]
-show.say(f"Over {len(gain_pct)} weeks, the larger menu added {show.listed(gains)} on average.")
+# Draw each week's differences.
+measures = {"profit": "after_cost_eur", "cost": "cost_eur"}
+difference_eur = (multi - single)[list(measures.values())]
+fig, axes = panels(2, 4.2, sharex=True, sharey=True)
+for row, (measure, column) in zip(axes, measures.items(), strict=True):
+    colour = plots.COLOURS["hindsight" if measure == "profit" else "spot_buy"]
+    for ax, year in zip(row, years, strict=True):
+        weekly_eur = difference_eur[column][year]
+        ax.bar(weekly_eur.index, weekly_eur, color=colour, linewidth=0)
+        ax.plot(weekly_eur.index, 0 * weekly_eur, "_", color=colour, markersize=2.5)
+    row[0].set_ylabel(f"Extra {measure} (EUR)")
+fig.supxlabel("Week of the year", fontsize="medium")
+caption = """What the larger menu adds to each week's profit and to its cost, compared with a single
+size (the paper's figure 6)."""
+show.figure(fig, "fig-menus", caption, difference_eur)
+
+# %% tags=["remove-input"]
+# Tabulate the totals, beside the paper's changes.
+rows = {
+    f"{measure.capitalize()}, {year}": {
+        "Single (EUR)": single[column][year].mean(),
+        "Multi (EUR)": multi[column][year].mean(),
+        "Our change (%)": change(multi[column], single[column], year, int(measure == "profit")),
+        "The paper's (%)": paper_pct("multi", measure, year),
+    }
+    for measure, column in measures.items()
+    for year in years
+}
+caption = f"Profit and cost in the mean of {len(single)} weeks, with each menu."
+decimals = {"Single (EUR)": 0, "Multi (EUR)": 0}
+show.table(pd.DataFrame(rows.values(), list(rows)), "tab-menus", caption, decimals)
 
 # %% [markdown]
-# The gains in [Figure 4.3](#fig-menus) are a few percent at most, which bears out the paper's
-# conclusion that one size is enough. Notice that no dot lies below zero. A menu that contains the
-# smaller one cannot lower the optimum. The paper reports small losses, and these may come from its
-# solver's gap, or from a single size that is not on the larger menu.
+# The larger menu adds about one percent to the profit in [Table 4.4](#tab-menus), or less, which
+# bears out the paper's conclusion that one size is enough. Our cost changes by far more than the
+# paper's in percent, but it is a very small amount beside the profit, because the battery seldom
+# buys.
+#
+# Notice that no week loses profit in [Figure 4.3](#fig-menus). A menu that contains the smaller one
+# cannot lower the optimum. The paper reports small losses, and these may come from its solver's
+# gap, or from a single size that is not on the larger menu.
 #
 # ## A fixed against a flexible end of day
 #
@@ -217,60 +382,68 @@ show.say(f"Over {len(gain_pct)} weeks, the larger menu added {show.listed(gains)
 # and the cell takes about two minutes.
 
 # %%
-fixed = trials.run("hindsight", end_soc="fixed")
+is_flexible = SETTINGS.end_soc == "free"
+flexible = original if is_flexible else trials.run("hindsight", extend=extend, end_soc="free")
+fixed = trials.run("hindsight", extend=extend, end_soc="fixed")
 effects = {
-    "FCR-N hours, flexible (%)": hindsight["fcr_n"],
+    "FCR-N hours, flexible (%)": flexible["fcr_n"],
     "FCR-N hours, fixed (%)": fixed["fcr_n"],
-    "Change (points)": fixed["fcr_n"] - hindsight["fcr_n"],
-    "Change in profit (%)": 100 * (fixed["planned_eur"] / hindsight["planned_eur"] - 1),
+    "Change (points)": fixed["fcr_n"] - flexible["fcr_n"],
+    "Change in profit (%)": 100 * (fixed["planned_eur"] / flexible["planned_eur"] - 1),
 }
 
 # %% tags=["remove-input"]
 # Tabulate the effects.
-show.table(means(effects), "tab-end-rules", "What fixing the end of the day does.")
+table = pd.DataFrame(
+    {
+        name: {year: show.mean(by_year(values)[f"in {year}"], 1) for year in years}
+        for name, values in effects.items()
+    }
+).T.rename(columns=lambda year: f"{year} ({len(fixed.loc[year])} weeks)")
+show.table(table, "tab-end-rules", "What fixing the end of the day does.")
 show.say(
     f"""On the average day, the solver proves that its plan is within
     {100 * fixed["gap"].mean():.1f} % of the best one when the end is fixed, and within
-    {100 * hindsight["gap"].mean():.1f} % when it is flexible."""
+    {100 * flexible["gap"].mean():.1f} % when it is flexible."""
 )
 
 # %% [markdown]
-# Look at the third row of [Table 4.3](#tab-end-rules). The paper reports a rise of 12 points in
+# Look at the third row of [Table 4.5](#tab-end-rules). The paper reports a rise of 12 points in
 # 2019 and 13 in 2021, which our corrected model does not show. Two plans that earn almost the same
 # need not use the same markets, so a change of a point or two has no direction.
 #
-# ## Two years, week by week
+# ## The years, week by week
 #
-# Finally, we look at where hindsight spent its hours, and compare each week's profit with that of
-# the same week two years before.
+# Finally, we look at where the original spent its hours, and compare each week's profit in the last
+# year with that of the same week in the first.
 
 # %%
-first, second = YEARS
-ratio = (hindsight["planned_eur"][second] / hindsight["planned_eur"][first]).dropna()
+first, last = years[0], years[-1]
+ratio = (original["planned_eur"][last] / original["planned_eur"][first]).dropna()
 
 # %% tags=["hide-input"]
-# Draw both years.
-used = [market for market in MARKETS if hindsight[market].any()]
-fig, axes = plt.subplots(3, sharex=True, figsize=(5.6, 6))
-for ax, year, style in zip(axes, YEARS, ["--", "-"], strict=False):
-    hours, bottom = hindsight.loc[year], 0
+# Draw each year.
+used = [market for market in MARKETS if original[market].any()]
+fig, axes = panels(2, 4.6, sharex=True, sharey="row")
+for (top, bottom), year in zip(axes.T, years, strict=True):
+    weeks, below = original.loc[year], 0
     for market in used:
         look = {"color": plots.COLOURS[market], "label": plots.LABELS[market], "linewidth": 0}
-        ax.bar(hours.index, hours[market], 1, bottom, **look)
-        bottom = bottom + hours[market]
-    ax.set(title=str(year), ylabel="Hours (%)", ylim=(0, 100))
-    weekly = hours["planned_eur"] / 1000
-    axes[2].plot(weekly, style, color=plots.COLOURS["hindsight"])
-    axes[2].annotate(year, (weekly.index[-1], weekly.iloc[-1]), (5, 0), textcoords="offset points")
-axes[2].set(xlabel="Week of the year", ylabel="Profit (kEUR)", ylim=(0, None), xmargin=0.11)
+        top.bar(weeks.index, weeks[market], 1, below, **look)
+        below = below + weeks[market]
+    bottom.bar(weeks.index, weeks["planned_eur"] / 1000, color=plots.BLACK, linewidth=0)
+axes[0, 0].set(ylabel="Hours (%)", ylim=(0, 100))
+axes[1, 0].set_ylabel("Profit (kEUR)")
+fig.supxlabel("Week of the year", fontsize="medium")
 plots.legend_above(fig)
-caption = "Hindsight's hours by market, and its profit. An empty week has a gap in the prices."
-show.figure(fig, "fig-seasons", caption, hindsight[[*used, "planned_eur"]], 0)
-show.say(
-    f"""The median week of {second} earned {ratio.median():.1f} times as much as the same week of
-    {first}. Over {len(ratio)} weeks that ratio runs from {ratio.min():.1f} to {ratio.max():.1f}, so
-    the choice of week decides the answer."""
-)
+caption = "The original's hours by market, and its profit. An empty week has a gap in the prices."
+show.figure(fig, "fig-seasons", caption, original[[*used, "planned_eur"]], 0)
+if first != last:
+    show.say(
+        f"""The median week of {last} would have earned {ratio.median():.1f} times as much as the
+        same week of {first}. Over {len(ratio)} weeks that ratio runs from {ratio.min():.1f} to
+        {ratio.max():.1f}, so the choice of week decides the answer."""
+    )
 
 # %% [markdown]
 # In [Figure 4.4](#fig-seasons), watch the colours trade places. The battery follows whichever
@@ -280,47 +453,73 @@ show.say(
 # ## What this chapter showed
 #
 # - On a forecast, the optimiser chooses much the same markets and expects much the same profit as
-#   with hindsight. Its bids earn far less than it expects.
+#   with hindsight. Its bids would have earned far less than it expects.
 # - More bid sizes add little, and a fixed end of day hardly changes the choice of market.
 # - Income follows the reserve prices, and one week can earn several times as much as another.
 #
-# [The next chapter](conclusions.ipynb) sets these results beside the paper's.
+# [The next chapter](conclusions.ipynb) turns these results into a verdict on the paper.
 #
 # ## Exercises
 #
 # **1. Is slack a fair promise?** Hindsight knows the day, so you might expect it never to fail an
-# hour. Use the columns `failed`, `planned_eur` and `profit_eur` of `hindsight` to find out, and
+# hour. Use the columns `failed`, `planned_eur` and `after_cost_eur` of `original` to find out, and
 # explain what you see.
 
 # %% tags=["hide-cell"]
 # Solution
-year = hindsight.loc[first]
+weeks = original.loc[first]
 show.answer(
-    f"""Over {len(year)} weeks of {first} it failed {year["failed"].mean():.1f} hours per week, and
-    was paid {100 * year["profit_eur"].sum() / year["planned_eur"].sum():.1f} % of what it planned.
-    A slack plan may give up an hour on purpose, and choose how much of it to deliver. The replay
-    delivers all it can, so the state of charge leaves the planned path, and later hours may fail
-    too."""
+    f"""Over {len(weeks)} weeks of {first} it failed {weeks["failed"].mean():.1f} hours per week,
+    and was paid {100 * weeks["after_cost_eur"].sum() / weeks["planned_eur"].sum():.1f} % of what it
+    planned. A slack plan may give up an hour on purpose, and choose how much of it to deliver. The
+    replay delivers all it can, so the state of charge leaves the planned path, and later hours may
+    fail too."""
 )
 
 # %% [markdown]
-# **2. Design an experiment.** What is the spot market worth to this battery? Write a loop over week
-# 6 of 2019 that plans each day with hindsight, once with all markets and once with
-# `markets=("fcr_n", "fcr_d_up")`. Compare the difference with the cash that the trades themselves
-# bring in.
+# **2. Design an experiment.** What is the spot market worth to this battery? Run week 6 of the
+# first year with hindsight and `firm` delivery, once with all markets and once with the reserves
+# alone. `replace(trials, years=first, weeks=(6, 6))` runs that one week.
 
 # %% tags=["hide-cell"]
 # Solution
-gain_eur = cash_eur = 0
-for weekday in range(1, 8):
-    day = date.fromisocalendar(first, 6, weekday)
-    with_spot = bid(data, day, "hindsight", firm)
-    without = bid(data, day, "hindsight", replace(firm, markets=("fcr_n", "fcr_d_up")))
-    gain_eur += with_spot.expected_profit_eur - without.expected_profit_eur
-    ledger = settle_bids(with_spot.bids, data, firm)
-    cash_eur += (ledger["spot_sell_eur"] + ledger["spot_buy_eur"]).sum()
+short = replace(trials, years=first, weeks=(6, 6))
+offered = auctions_on_offer(data, date.fromisocalendar(first, 6, 1), SETTINGS)
+if reserves := [market for market in offered if market != "spot"]:
+    with_spot = short.run(extend=extend, delivery="firm").iloc[0]
+    without = short.run(extend=extend, delivery="firm", markets=reserves).iloc[0]
+    gain_eur = with_spot["planned_eur"] - without["planned_eur"]
+    show.answer(
+        f"""In this one week the spot market added {gain_eur:z,.0f} EUR, and FCR-N's share of the
+        hours went from {without["fcr_n"]:.0f} % to {with_spot["fcr_n"]:.0f} %. A trade can pay by
+        itself, or by moving the state of charge to where a better-paid reserve can be delivered."""
+    )
+
+# %% [markdown]
+# **3. Charge for deep discharge.** A battery ages faster when it is nearly empty. Write an `extend`
+# that charges 100 EUR for each MWh by which an hour starts below 30 % of the capacity, and run the
+# same week with hindsight and `firm` delivery. The new plan settles for less than the old one. Is
+# it worse?
+
+
+# %% tags=["hide-cell"]
+# Solution
+def deep_discharge(model):
+    floor_mwh = 0.3 * model.settings.battery.energy_mwh
+    model.depth_mwh = pyo.Var(model.S, model.H, domain=pyo.NonNegativeReals)
+    model.below_floor = pyo.Constraint(
+        model.S, model.H, rule=lambda m, s, h: m.depth_mwh[s, h] >= floor_mwh - m.soc[s, h]
+    )
+    for s in model.S:
+        model.profit[s].expr -= 100 * sum(model.depth_mwh[s, h] for h in model.H)
+
+
+old = short.run(cost_of=deep_discharge, delivery="firm").iloc[0]
+new = short.run(extend=deep_discharge, delivery="firm").iloc[0]
 show.answer(
-    f"""In this one week the spot market added {gain_eur:z,.0f} EUR, although its trades
-    {"cost" if cash_eur < 0 else "brought in"} {abs(cash_eur):,.0f} EUR. A trade pays mainly by
-    moving the state of charge to where more hours of FCR-N can be delivered."""
+    f"""The old plan settles for {old["profit_eur"]:,.0f} EUR and the new one for
+    {new["profit_eur"]:,.0f} EUR, but the replay knows nothing of our cost. `cost_of=` charges a
+    plan for it all the same. After that cost, the old plan keeps {old["after_cost_eur"]:,.0f} EUR,
+    and the new one {new["after_cost_eur"]:,.0f} EUR. If you put this function in the chapter's
+    `extend`, a table makes the same comparison for every week."""
 )

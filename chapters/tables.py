@@ -18,17 +18,18 @@ QUICK = False  # True plans two weeks of each year, in about a minute instead of
 
 # %% tags=["remove-input"]
 # Load the data.
-show.begin(load("DK2"), chapter=12)
+show.begin(load("DK2"), chapter=12, replication=True)
 
 # %% [markdown]
 # ## Gaps in the data
 #
-# [Table 12.1](#tab-cleaning) counts everything that we dropped or filled in the data of
-# [chapter 1](markets.ipynb).
+# [Table 12.1](#tab-cleaning) counts everything that we dropped or filled in the files that
+# chapters 1 to 5 read. The same rules clean the later chapters' files, as [the
+# manual](../docs/data.md#cleaning) describes.
 
 # %% tags=["remove-input"]
 # Tabulate the cleaning.
-report = cleaning_report()
+report = cleaning_report(paper=True)
 report["count"] = report["count"].map("{:,}".format) + " " + report.pop("unit")
 show.table(report.rename(columns=str.capitalize), "tab-cleaning", "What was dropped or filled.")
 
@@ -39,7 +40,8 @@ show.table(report.rename(columns=str.capitalize), "tab-cleaning", "What was drop
 # rule of [the verdict](conclusions.ipynb). **Yes** means that it lies within the middle 90 % of one
 # year's weeks, and **rarely** that it lies beyond that but within their range. Each end of a range
 # gets its own answer. A share of weeks covers all three years, so we compare it with our 95 %
-# interval. Profits and hours come from our corrected model.
+# interval. Profits and hours come from our corrected model. The GAM's accepted hours appear twice,
+# as the wins that it planned on and as those at the real prices.
 
 
 # %% tags=["remove-input"]

@@ -40,7 +40,7 @@ SPREAD_EUR = 10.0  # a trade an hour ahead is this much worse than spot
 # %% tags=["remove-input"]
 # Load the data.
 data = {zone: load(zone) for zone in ZONES}
-show.begin(data["SE3"], chapter=10)
+show.begin(data["SE3"], chapter=10, explains=["no effect on the price", "Never activated"])
 
 
 def in_zones(words):
@@ -56,11 +56,11 @@ def keur_per_mw(hourly_eur):
 # ## From 2019 to now
 #
 # One year is a poor guide, so we run the same battery through all our data, each day under the
-# rules of its time. This is the figure on [the first page](introduction.ipynb). Up to 2021 we
-# follow the paper's rules. From 2022 the battery may stack products and sell FCR-D down, from
-# September 2023 it keeps headroom and endurance, and from February 2024 it is under today's rules.
-# In 2022 we run only every third day. `income.PERIODS` lists the dates, and the cell takes about
-# five minutes.
+# rules of its time. This is the second figure on [the first
+# page](introduction.ipynb#what-a-battery-would-earn-today). Up to 2021 we follow the paper's rules.
+# From 2022 the battery may stack products and sell FCR-D down, from September 2023 it keeps
+# headroom and endurance, and from February 2024 it is under today's rules. In 2022 we run only
+# every third day. `income.PERIODS` lists the dates, and the cell takes about five minutes.
 
 # %%
 today = replace(
@@ -111,10 +111,11 @@ if len(since := history["DK2"][history["DK2"].index.date > TEST_YEAR[1]]):
 
 # %% [markdown]
 # [Table 10.1](#tab-years) shows two booms that ended. By [the first page's
-# figure](introduction.ipynb), FCR-D paid very well from 2022 to mid-2024, and mFRR in 2025. **The
-# latest fall is not the season**, for the same days of the year before paid far more. On the same
-# dates, DK2 paid much more than SE3, so the two latest figures are no comparison of the zones.
-# After the test year, our forecast also did no better than yesterday's prices.
+# figure of income](introduction.ipynb#what-a-battery-would-earn-today), FCR-D paid very well from
+# 2022 to mid-2024, and mFRR in 2025. **The latest fall is not the season**, for the same days of
+# the year before paid far more. On the same dates, DK2 paid much more than SE3, so the two latest
+# figures are no comparison of the zones. After the test year, our forecast also did no better than
+# yesterday's prices.
 #
 # The early years are the least certain. Under pay-as-bid we ran only `simple`, and the price to
 # beat is an average, so a real bidder could have earned more. On the other hand, 10 MW would have

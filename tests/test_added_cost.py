@@ -57,6 +57,17 @@ def test_the_cost_is_that_of_what_really_happened(extend, by_hand_eur):
     assert cost_eur(extend) == pytest.approx(by_hand_eur)
 
 
+def test_a_cost_that_the_plan_would_hide_or_dodge_gets_a_notice(caplog):
+    cost_eur(depth)
+    assert not caplog.text
+    cost_eur(fee_for_bids)
+    assert "every planned profit is before your cost" in caplog.text
+    added_cost_eur(
+        depth, BIDS, replay(BIDS, DAY, SETTINGS), DAY, replace(SETTINGS, delivery="slack")
+    )
+    assert "Under slack delivery" in caplog.text
+
+
 def test_a_fine_for_failing_also_fits_a_firm_plan():
     assert optimize_bids(DAY, SETTINGS, extend=fine).expected_profit_eur == pytest.approx(20)
 

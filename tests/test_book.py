@@ -157,7 +157,7 @@ def test_the_pdf_holds_the_papers_part_and_what_it_refers_to(html):
     ids = {node["id"] for node in joined.select("[id]")}
     inward = {unquote(link["href"][1:]) for link in joined.select("a[href^='#']")}
     assert len(inward) > 50 and inward <= ids
-    assert not joined.select("button, nav, details, .to-code")
+    assert not joined.select("button, nav, details:not([open]), .to-code")
 
     document = pdf.write(html, pdf.find_browser()).read_bytes()
     assert 25 < len(re.findall(rb"/Type /Page\b", document)) < 70

@@ -19,7 +19,26 @@ def prose(script):
 def test_every_equation_of_the_paper_appears_once():
     tags = re.findall(r"\\tag\{(\d+)(c?)\}", "\n".join(map(prose, SCRIPTS)))
     printed = [int(number) for number, corrected in tags if not corrected]
-    assert sorted(printed) == [*range(1, 30), *range(33, 39)]  # the paper skips 30 to 32
+    assert sorted(printed) == list(range(1, 35))
+
+
+def test_the_guide_leads_to_every_figure_and_equation_of_the_paper():
+    guide = (ROOT / "chapters" / "paper_guide.md").read_text("utf-8")
+    code = " ".join(" ".join(script.read_text("utf-8").split()) for script in SCRIPTS)
+    figures = re.findall(r"\| Figure (\d): .*`([\w-]+)`", guide)
+    assert [int(number) for number, _ in figures] == list(range(1, 7))
+    assert all(f'"{name}"' in code and f"paper's figure {n}" in code for n, name in figures)
+
+    found = []
+    for row in re.findall(r"^\| (\(\d.*?):.*\]\((\w+)\.ipynb#([\w-]+)\)", guide, re.MULTILINE):
+        numbers = list(map(int, re.findall(r"\d+", row[0])))
+        numbers = range(numbers[0], numbers[1] + 1) if " to " in row[0] else numbers
+        sections = re.split(r"(?m)^#+ (.*)$", prose(ROOT / "chapters" / f"{row[1]}.py"))
+        anchors = [title.lower().replace("'", "").replace(" ", "-") for title in sections[1::2]]
+        section = sections[2::2][anchors.index(row[2])]
+        assert all(f"\\tag{{{number}}}" in section for number in numbers), row
+        found += numbers
+    assert sorted(found) == list(range(1, 35))
 
 
 @each_chapter

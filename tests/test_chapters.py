@@ -6,6 +6,7 @@ nbval compares every output with the stored notebook or, on the synthetic sample
 
 import json
 import os
+import re
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -28,6 +29,7 @@ from bessmm.book import notebooks, readme, show
 from bessmm.data import has_study_data
 
 pytestmark = pytest.mark.book
+REPLICATION = ("markets", "forecasting", "optimisation", "results", "conclusions", "tables")
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -78,6 +80,17 @@ def test_the_published_cells_agree_with_the_package(script):
 
 
 @each_chapter
+def test_the_published_page_has_no_notice(script):
+    assert [text for text in texts(with_outputs_for_this_data(script)) if show.NOTICE in text] == []
+
+
+@pytest.mark.parametrize(
+    "script",
+    [
+        pytest.param(path, id=path.stem, marks=[pytest.mark.paper] * (path.stem in REPLICATION))
+        for path in SCRIPTS
+    ],
+)
 def test_execution_gives_the_stored_numbers(script, tmp_path):
     nbformat.write(with_outputs_for_this_data(script), tmp_path / "chapter.ipynb")
     result = nbval(tmp_path / "chapter.ipynb")
@@ -90,6 +103,17 @@ def test_nbval_notices_another_inverter_loss(tmp_path):
     result = nbval(tmp_path / "copy.ipynb")
     assert result.returncode == 1
     assert "mismatch 'text/plain'" in result.stdout
+
+
+def test_the_first_page_opens_in_words_and_gives_no_verdict_on_the_sample():
+    first_page = texts(notebooks.read(ROOT / "chapters" / "introduction.ipynb"))
+    opening = re.sub(r"\(https:\S+\)", "", " ".join(first_page)).split()[:150]
+    numbers = [w for w in opening if re.search(r"\d|^(none|one|two|three|four|five|six|seven)$", w)]
+    assert len(numbers) <= 6 and {"**FCR-N**", "**FCR-D**"} <= set(opening)
+
+    on_sample = (SAMPLE_OUTPUTS / "introduction.json").read_text("utf-8").lower()
+    assert "gives no verdict" in on_sample
+    assert "confirm" not in on_sample and "confirm" in " ".join(first_page)
 
 
 def test_the_readme_has_the_first_pages_findings(tmp_path):

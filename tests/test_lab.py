@@ -145,7 +145,7 @@ def test_a_constraint_changes_the_plan_its_figure_and_its_replay(lab):
         check_reading(tab)  # the stored outputs, before anything is run
         ban = "lambda model, h, m, p: model.x_bid[h, m, p] <= int(m != 'fcr_n')"
         line = f"model.ban = pyo.Constraint(H, model.MP, rule={ban})"
-        edit(tab, "model.profit = ", f"{line}\n    model.profit = ")
+        edit(tab, "model.objective = ", f"{line}\n    model.objective = ")
         before, after = run_and_save(tab, folder, "optimisation")
 
     assert all("FCR-N" in text for text in starting(before, "The plan has"))

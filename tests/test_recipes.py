@@ -39,6 +39,9 @@ assert ledger["profit_eur"].sum() > 0
 assert result.bids["best"].query("market == 'fcr_n'")["size_mw"].max() <= 3
 free = bessmm.run_backtest(data, *days, "best", settings)
 assert free.bids["best"].query("market == 'fcr_n'")["size_mw"].max() > 3
+assert "one_bid_an_hour" in open("day.lp").read()
+assert abs(pyo.value(model.objective) - day_plan.expected_profit_eur) < 0.01
+assert eur_per_mwh > 0
 assert "ffr" in set(ffr_plan.bids["market"])
 """
     run([sys.executable, "-c", blocks("python") + checks], tmp_path)

@@ -24,6 +24,7 @@ from bessmm.scenarios.columns import columns_on_offer
 from bessmm.scenarios.real import observe
 from bessmm.settings import Settings
 
+ROUNDING_EUR = 1e-6
 UNKNOWN = "What extend= costs on the settled days is unknown, so it is left blank."
 
 
@@ -77,12 +78,28 @@ def added_cost_eur(
         extend(model)
         for variable, value in settled:  # whatever the function has done to them
             variable.fix(value, skip_validation=True)
-        return float(ledger["profit_eur"].sum() - _best_objective_eur(model))
+        cost_eur = float(ledger["profit_eur"].sum() - _best_objective_eur(model))
+        _warn_of_pitfalls(model, cost_eur)
+        return cost_eur
     except AttributeError as error:
         notices.warning(f"{UNKNOWN} A ledger has no values for model.{error.name}.")
     except highs.Infeasible:
         notices.warning(f"{UNKNOWN} On some days, what happened does not fit its constraints.")
     return np.nan
+
+
+def _warn_of_pitfalls(model: Model, cost_eur: float) -> None:
+    if abs(pyo.value(model.objective - model.profit[0])) > ROUNDING_EUR:
+        notices.warning(
+            "extend= changes the objective and not the profit, so every planned profit is before "
+            "your cost. To have it counted, subtract it from model.profit[s].expr instead."
+        )
+    if model.settings.delivery == "slack" and abs(cost_eur) > ROUNDING_EUR:
+        notices.warning(
+            "Under slack delivery, a plan can avoid your cost by leaving energy undelivered. The "
+            "replay delivers all it can, so the cost may come out far higher than planned. If it "
+            'does, try delivery="firm".'
+        )
 
 
 def _settled_model(

@@ -94,7 +94,7 @@ class Sentence:
         outcomes = {part.outcome for part in self.parts}
         if HOLDS in outcomes:
             return CONFIRMED if len(outcomes) == 1 else PARTLY_CONFIRMED
-        return "Not confirmed"
+        return "Not confirmed" if outcomes & {NOT_SEEN, FAILS} else "Undecided"
 
     @property
     def in_words(self) -> str:
@@ -160,7 +160,7 @@ def gain_between_years(earlier_eur: pd.Series, later_eur: pd.Series, rule: Rule)
         "the gain",
     ).worded(
         HOLDS,
-        f"Over {len(gain_eur)} pairs of weeks, the best plans earn {in_all} in the later year.",
+        f"Over {len(gain_eur)} pairs of weeks, perfect bids earn {in_all} in the later year.",
     )
     lowest, median, highest = (100 * gain_eur / earlier_eur).quantile([USUAL[0], 0.5, USUAL[1]])
     is_ordinary = lowest <= PAPER_GAIN_PCT <= highest
@@ -170,7 +170,7 @@ def gain_between_years(earlier_eur: pd.Series, later_eur: pd.Series, rule: Rule)
         f"Our median week gained {median:z.0f} %, and the middle 90 % of our weeks gained between "
         f"{lowest:z.0f} and {highest:z.0f} %.",
         "the size of the gain",
-    ).worded(HOLDS, "Single weeks vary widely, and the paper's would be an ordinary one.")
+    ).worded(HOLDS, "Single weeks vary widely, and the paper's figure lies within our range.")
     return [in_our_model(direction), in_our_model(size)]
 
 
@@ -219,7 +219,7 @@ def _on_forecasts(rule: Rule) -> list[Sentence]:
         ),
         Sentence(
             2,
-            "Danish FCR-N is easier to predict than the neighbours' FCR-N and than Danish spot",
+            "Danish FCR-N is easier to predict than Finnish or Norwegian FCR-N, or Danish spot",
             [over_finland, lead_over_spot(fcr_n["DK2"], spot["DK2"], rule), over_norway],
         ),
     ]
@@ -279,8 +279,8 @@ def acceptance(real: pd.DataFrame, gam: pd.DataFrame, rule: Rule) -> list[Part]:
         for column, where in readings.items()
     )
     won_pct = 100 * gam["accepted"].sum() / gam["bids"].sum()
-    by_design = "Accepted hours hardly fall if we count them in the optimiser's own forecast."
-    really = f"At the real prices, however, only {won_pct:.0f} % of the bids would have won."
+    by_design = "Judged against the forecast prices, nearly all bids do win."
+    really = f"At the real prices, however, only {won_pct:.0f} % of them would have won."
     return [
         in_our_model(planned).worded(HOLDS, by_design),
         in_our_model(settled).worded(NOT_SEEN, really),
@@ -327,11 +327,13 @@ def _on_bids(trials: Experiments, rule: Rule) -> list[Sentence]:
     return [
         Sentence(
             3,
-            "Forecast errors cost few accepted hours, and leave the choice of market alone",
+            "Despite forecast errors, nearly as many bids are accepted, in the same markets",
             [*acceptance(real, gam, rule), in_our_model(choice)],
         ),
         Sentence(
-            4, "A choice of bid sizes hardly changes profit or cost", [in_our_model(profit), cost]
+            4,
+            "Offering several bid sizes hardly changes profit or cost",
+            [in_our_model(profit), cost],
         ),
         Sentence(
             5,
@@ -384,6 +386,7 @@ def _on_years(trials: Experiments, rule: Rule) -> list[Sentence]:
         f"The paper gives both 0 % and 10-19 % for {first}. We find "
         f"{real['idle'][first].mean():.1f} %, and the appendix compares that with each.",
         "idle time",
+        "We cannot test the idle hours, for which the paper gives conflicting figures.",
     )
     both = real["planned_eur"].unstack("year").dropna()
     both.index = pd.Index([date.fromisocalendar(second, week, 1) for week in both.index])

@@ -65,7 +65,10 @@ def ended_rules(data: MarketData, day: date, settings: Settings) -> str:
     if settings.rules.marginal_pricing or not held:
         return ""
     if data.zone == "FI":
-        return "Finland pays FCR the marginal price, unlike these rules. Add --rules current."
+        return (
+            "Finland pays FCR the marginal price, unlike these rules. Add --rules current, or for "
+            "that change alone the rule marginal-pricing."
+        )
     if day <= LAST_PAY_AS_BID_DAY:
         return ""
     return (
