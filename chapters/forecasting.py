@@ -25,7 +25,7 @@ from threadpoolctl import threadpool_limits
 from bessmm import load, plots
 from bessmm.backtest.intervals import as_text, ratio_interval
 from bessmm.book import show
-from bessmm.clock import MARKET_TIME, hours_of
+from bessmm.clock import MARKET_TIME, as_years, hours_of
 from bessmm.experiments import revenue_study as study
 from bessmm.experiments.supplied_revenue import read_revenues
 from bessmm.forecast import gam
@@ -528,7 +528,7 @@ if zones_with("fcr_n"):
 
 # %% tags=["remove-input"]
 # Tabulate the fit and the errors.
-is_papers_design = sorted(YEARS) == list(study.YEARS) and WINDOW_DAYS == gam.WINDOW_DAYS
+is_papers_design = as_years(YEARS) == study.YEARS and WINDOW_DAYS == gam.WINDOW_DAYS
 both = summary.join(study.PAPER.add_prefix("paper_"))
 if not is_papers_design:
     show.say("> The paper's columns are for 2019 to 2021 and a window of 14 days, unlike yours.")

@@ -55,7 +55,7 @@ def test_tomorrow_is_the_markets():
         (lambda d: optimize_bids(CASE, bid_prices={"fcr_d_up": [1, 2, 3]}), "for 2 hours"),
         (lambda d: optimize_bids(CASE, Battery()), r"Settings\(battery="),
         (lambda d: Scenarios.from_prices(spot=[1], fcr_d=[1]), "no price 'fcr_d'.*fcr_d_up"),
-        (lambda d: Scenarios.from_prices(fcr_n=[1]), "FCR-N has no spot or regulating price"),
+        (lambda d: Scenarios.from_prices(49.9, fcr_n=[1]), "FCR-N has no spot or regulating price"),
         (lambda d: Scenarios.from_prices(mfrr_up=[1], regulating_up=[1]), "up has no spot price"),
         (lambda d: Scenarios.from_prices(spot=[1, 2], fcr_n=[1, 2, 3]), "same scenarios and hours"),
         (lambda d: Scenarios.from_prices(), "same scenarios and hours"),

@@ -105,7 +105,7 @@ def test_acceptance_is_judged_in_the_forecast_and_at_the_real_prices():
     real = pd.DataFrame(168.0, index, ["bids", "accepted", "planned_wins"])
     parts = verdicts.acceptance(real, real.assign(accepted=42.0), verdicts.Rule())
     assert [part.outcome for part in parts] == [HOLDS, NOT_SEEN]
-    assert "only 25 % of the bids" in parts[1].summary
+    assert "only 25 % of them" in parts[1].summary
     assert Sentence(3, "", parts).label == verdicts.PARTLY_CONFIRMED
 
 

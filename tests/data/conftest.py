@@ -4,7 +4,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 
 from bessmm.data.study import sources
-from bessmm.errors import notices
+from bessmm.errors import notices, routine_notices
 
 
 @pytest.fixture
@@ -23,7 +23,8 @@ def write(tmp_path):
 def said(monkeypatch):
     """The notices given during a test."""
     messages = []
-    monkeypatch.setattr(notices, "warning", messages.append)
+    for logger in (notices, routine_notices):
+        monkeypatch.setattr(logger, "warning", messages.append)
     return messages
 
 
