@@ -2,11 +2,13 @@ title: Battery bidding in the Nordic markets
 author: The bessmm developers
 copyright: "2026"
 only_build_toc_files: true
-exclude_patterns: [_build, .venv, "chapters/*.py"]
+exclude_patterns: [_build, ".*"]
 
-# `bessmm book` executes the chapters before it renders them.
+# The extension bessmm.book.extension, below, runs the chapters as this section says.
 execute:
-  execute_notebooks: "off"
+  execute_notebooks: force  # "off" shows the published outputs instead
+  exclude_patterns: []  # chapters to show as published, such as "chapters/worth.ipynb"
+  timeout: -1
 
 bibtex_bibfiles:
   - chapters/references.bib
@@ -20,6 +22,7 @@ launch_buttons:
 
 sphinx:
   extra_extensions:
+    - bessmm.book.extension
     - sphinx-mathjax-offline
     - sphinx.ext.autodoc
     - sphinx.ext.napoleon
@@ -33,11 +36,12 @@ sphinx:
     bibtex_reference_style: author_year
     html_static_path: [docs/_static]
     html_css_files: [book.css]
+    html_js_files: [book.js]
+    html_context: {default_mode: auto}
     html_theme_options:
       navbar_persistent: []  # the sidebar has the search box
     myst_heading_anchors: 3
     numfig_format: {figure: "Figure %s", table: "Table %s"}
-    nb_output_stderr: warn
     # Tables and computed sentences are MyST, so they are numbered and styled like the text.
     nb_render_markdown_format: myst
     nb_mime_priority_overrides:

@@ -36,6 +36,7 @@ parts:
     chapters:
       - file: docs/recipes
       - file: docs/reproduce
+      - file: docs/reproduction
       - file: docs/commands
       - file: docs/own-data
       - file: docs/data

@@ -3,6 +3,7 @@ channels:
   - conda-forge
 dependencies:
   - python=3.11
+  - make
   - pip
   - pip:
       - -r requirements.txt

@@ -49,6 +49,12 @@ def replacing(path: Path | str) -> Iterator[Path]:
         ) from error
 
 
+def write(content: str | bytes, path: Path | str) -> None:
+    """Write a file whole or not at all. Text is written as UTF-8."""
+    with replacing(path) as scratch:
+        scratch.write_bytes(content.encode() if isinstance(content, str) else content)
+
+
 def write_csv(table: pd.DataFrame | pd.Series, path: Path | str) -> None:
     """Write a table, whole or not at all, with its times in UTC.
 

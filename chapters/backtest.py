@@ -246,7 +246,8 @@ ax.invert_yaxis()
 ax.grid(axis="y", visible=False)
 caption = f"""From the GAM to hindsight on {len(days)} days, with 95 % intervals. The grey bars are
 steps on the way, which have no name of their own."""
-show.figure(fig, "fig-ladder", caption, capture)
+drawn = pd.DataFrame({"capture_pct": capture, "interval_from": ends[0], "interval_to": ends[1]})
+show.figure(fig, "fig-ladder", caption, drawn.rename_axis("step"))
 
 # %% tags=["remove-input"]
 # Tabulate each step's gain.

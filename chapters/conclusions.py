@@ -203,7 +203,7 @@ show.figure(
     "The paper's numbers among our weeks. A bar holds the middle 90 % of a year's weeks, its mark "
     "is the median, and its line reaches the extremes. The scale of the MAPE is logarithmic, as is "
     "that of profit beyond 50 %.",
-    pd.DataFrame(quantiles).T,
+    pd.DataFrame(quantiles, ["5 %", "median", "95 %"]).T.rename_axis(["measure", "of", "year"]),
     2,
 )
 

@@ -158,8 +158,11 @@ show.figure(
     "fig-controller",
     f"""The battery holds {held_mw:g} MW of FCR-N through {DAY}, on a borrowed frequency. NEM
     discharges where its power is positive.""",
-    managed.assign(frequency_hz=frequency_hz, without_mwh=unmanaged["soc_mwh"]),
+    managed.assign(frequency_hz=frequency_hz, without_mwh=unmanaged["soc_mwh"]).rename_axis(
+        "minute"
+    ),
     2,
+    market_data=["frequency_hz"],
 )
 
 # %% [markdown]
@@ -330,7 +333,7 @@ axes[1].set_ylabel("Reserves\n(EUR/MW)")
 axes[2].set(ylabel="Bid (MW)\ndown | up", xlabel="Hour of the day", xticks=range(0, 25, 6))
 plots.legend_above(fig)
 caption = f"The prices of {DAY}, and our plan for them. FCR-N is drawn in both directions."
-show.figure(fig, "fig-managed-plan", caption, plan_mw)
+show.figure(fig, "fig-managed-plan", caption, plan_mw.rename_axis("hour"))
 
 # %% [markdown]
 # In [Figure 8.2](#fig-managed-plan), FCR-N fills most hours. The battery leaves it where a swing in
@@ -447,7 +450,7 @@ show.figure(
     "fig-steps",
     f"""Income by market as the rules are added, on {len(steps[label].by_day())} days of
     {START.year}. No plan with hindsight is more than {show.percent(gap)} short of its optimum.""",
-    drawn,
+    drawn.rename_axis(["strategy", "rules"]),
     0,
 )
 

@@ -194,7 +194,7 @@ axes[0, 0].set_ylabel("Basis function")
 axes[1, 0].set_ylabel("Log revenue, less its mean")
 caption = f"""Above are {K} basis functions of each family, with one picked out. Below, each is
 scaled by its weight (thin lines), and their sum (thick line) is fitted to the Mondays (dots)."""
-show.figure(fig, "fig-gam-basis", caption, pd.DataFrame(sums), 2)
+show.figure(fig, "fig-gam-basis", caption, pd.DataFrame(sums, pd.Index(fine, name="hour")), 2)
 
 # %% [markdown]
 # Each function in [Figure 2.1](#fig-gam-basis) is a bump that matters in one part of the day. Both
@@ -232,6 +232,7 @@ for ax, (lam, curve) in zip(axes, curves.items(), strict=True):
 axes[0].set_ylabel("Log revenue (ln EUR)")
 fig.supxlabel("Hour of the day", fontsize="medium")
 caption = "The same 24 basis functions and the same Mondays, under three penalties."
+drawn = drawn.set_axis(pd.Index(fine, name="hour")).add_prefix("lambda ")
 show.figure(fig, "fig-gam-lambda", caption, drawn, 2)
 
 # %% [markdown]
@@ -347,7 +348,12 @@ def draw_terms(axes, terms, colour):
 
 
 def means_of(terms):
-    return pd.concat({term: pd.Series(v.mean(axis=0).ravel()) for term, v in terms.items()})
+    """Each term's mean over the windows, in a row for each hour and weekday."""
+    hour, weekday, interaction = (values.mean(axis=0) for values in terms.values())
+    effects = np.broadcast_arrays(hour[:, None], weekday, interaction)
+    rows = pd.MultiIndex.from_product([range(24), range(7)], names=["hour", "weekday"])
+    columns = [f"{term}_effect" for term in terms]
+    return pd.DataFrame(np.reshape(effects, (3, -1)).T, rows, columns)
 
 
 terms = study.smoothers(fit.profile[None])
@@ -400,7 +406,7 @@ plots.legend_above(fig)
 caption = (
     f"{example_name}: the window of {WINDOW_DAYS} days, and the forecast from {example_monday}."
 )
-show.figure(fig, "fig-gam-week", caption, lines, 2)
+show.figure(fig, "fig-gam-week", caption, lines, 2, market_data=["Actual"])
 
 # %% tags=["remove-input"]
 # Say how large the error is.
@@ -483,7 +489,8 @@ def show_smoothers(market, label, caption):
         ax.set_ylabel(term)
     fig.supylabel("Effect on log revenue", fontsize="medium")
     plots.legend_above(fig)
-    show.figure(fig, label, caption, pd.concat(map(means_of, terms.values())), 2)
+    drawn = pd.concat({zone: means_of(of_zone) for zone, of_zone in terms.items()}, names=["zone"])
+    show.figure(fig, label, caption, drawn, 2)
 
 
 show_smoothers("spot", "fig-gam-spot-smoothers", "The spot smoothers (the paper's figure 2).")
@@ -582,7 +589,7 @@ if zones := zones_with("fcr_n"):
     fig.supylabel("Log revenue (ln EUR)", fontsize="medium")
     plots.legend_above(fig)
     caption = "FCR-N revenue and its forecast, as daily means of the logs (the paper's figure 4)."
-    show.figure(fig, "fig-gam-fcr-forecast", caption, pd.concat(daily), 2)
+    show.figure(fig, "fig-gam-fcr-forecast", caption, pd.concat(daily, names=["zone", "day"]), 2)
 
 # %% [markdown]
 # ## Reading the MAPE with care

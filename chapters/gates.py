@@ -131,7 +131,8 @@ bottom.set(ylabel="SOC (MWh)", xlabel="Hour of the day", xticks=range(0, 25, 6))
 bottom.set_ylim(-0.05 * BATTERY.energy_mwh, BATTERY.energy_mwh)
 plots.legend_above(fig)
 caption = f"The battery holds {held_mw:g} MW of mFRR up through {DAY} in {ZONE}."
-show.figure(fig, "fig-activation", caption, ours.assign(activated=1.0 * is_activated), 2)
+drawn = ours.assign(activated=1.0 * is_activated).rename_axis("quarter_hour")
+show.figure(fig, "fig-activation", caption, drawn, 2)
 
 total = ledger.sum()
 with show.unless_edited():
@@ -457,7 +458,7 @@ plots.legend_above(fig)
 sample_days = planned[ZONE, "+ mFRR"][0]
 caption = f"""What `best` earned as each market is added, on {len(sample_days)} days. "Other" is
 mostly the cost of restoring the state of charge, and the numbers are net of it."""
-show.figure(fig, "fig-markets-added", caption, drawn, 0)
+show.figure(fig, "fig-markets-added", caption, drawn.rename_axis(["zone", "markets"]), 0)
 
 # %% [markdown]
 # In [Figure 9.3](#fig-markets-added), each new market mostly replaces the one before it, because

@@ -22,7 +22,7 @@ from bessmm.markets import FCR
 from bessmm.settings import Settings
 
 data = load("DK2")
-show.begin(data, explains=["no effect on the price", "Never activated"])
+show.begin(data, explains=["no effect on the price", "Never activated", "prices change from"])
 history = income.history(quick=QUICK)
 has_verdict = not (data.synthetic or QUICK)
 if has_verdict:
@@ -92,7 +92,8 @@ for row, (step, meaning) in enumerate(steps.items()):
 ax.set(xlim=(0, 1), ylim=(len(steps) - 0.55, -0.35))
 ax.set_axis_off()
 caption = "The method. The paper ends with the bids, and we add the last step."
-show.figure(fig, "fig-method", caption, pd.Series(steps).str.replace("\n", " "))
+drawn = pd.Series(steps, name="meaning").rename_axis("step").str.replace("\n", " ")
+show.figure(fig, "fig-method", caption, drawn)
 
 # %% [markdown]
 # [Figure 1](#fig-method) shows the steps. Prices are forecast once a week, and the bids are made
@@ -234,7 +235,7 @@ caption = f"""Income in each quarter as a yearly rate, in thousands of euros, fr
 {sum(map(len, history.values())):,} days under the rules of their time. The bids are the simple
 rule's until January 2024, and then our own strategy's. At the dotted line, the FCR prices change
 publisher. Stockholm's last bar has only {show.count(quarters["SE3"].size().iloc[-1], "day")}."""
-show.figure(fig, "fig-headline", caption, pd.concat(m.sum(axis=1) for m in means.values()), 0)
+show.figure(fig, "fig-headline", caption, pd.concat(means, names=["zone", "quarter"]), 0)
 
 # %% [markdown]
 # In [Figure 2](#fig-headline) nearly all the income is from reserves, and it came in booms that did
@@ -258,9 +259,9 @@ show.figure(fig, "fig-headline", caption, pd.concat(m.sum(axis=1) for m in means
 #
 # ## How to cite
 #
-# Please cite the paper, and this book as below. Add the address and the commit of the copy that you
-# ran, since the results follow the data and the code. The project's `CITATION.cff` holds the same
-# for a reference manager.
+# Please cite the paper, and this book as below. Add the address of the copy that you read, and the
+# commit at the foot of this page, since the results follow the data and the code. The project's
+# `CITATION.cff` holds the same for a reference manager.
 #
 # > The bessmm developers (2026). *bessmm: battery bidding in the Nordic markets, an executable
 # > paper.*

@@ -129,7 +129,7 @@ fig.supylabel("Payment (EUR)", fontsize="medium")
 fig.supxlabel("Bid price (EUR/MW for FCR, EUR/MWh for spot)", fontsize="medium")
 caption = """How each market pays (the paper's figure 1). In this made-up hour, the price is 30 EUR
 for FCR-N, 20 for FCR-D and 40 for spot. The frequency is 49.98 Hz, so FCR-N also sells energy."""
-show.figure(fig, "fig-payments", caption, payments)
+show.figure(fig, "fig-payments", caption, payments.rename_axis("bid_eur"))
 
 # %% [markdown]
 # In the spot market of [Figure 1.1](#fig-payments) the payment is a flat step, so the bid only
@@ -190,7 +190,8 @@ bottom.axhspan(*limits, color=plots.COLOURS["soc"], alpha=0.15, linewidth=0, lab
 bottom.set(xlabel="Hour of the day", ylabel="SOC (MWh)", xticks=range(0, 25, 6))
 plots.legend_above(fig)
 caption = f"The droop of each reserve, the frequency on {DAY}, and what it would do to the SOC."
-show.figure(fig, "fig-droop", caption, paths.assign(hz=hz), 3)
+drawn = paths.add_suffix("_soc_mwh").assign(frequency_hz=hz).rename_axis("minute")
+show.figure(fig, "fig-droop", caption, drawn, 3, market_data=["frequency_hz"])
 
 # %% tags=["remove-input"]
 # Say how much energy each reserve moves.
@@ -253,7 +254,8 @@ left.set(xlabel="Hour of the day", ylabel="Spikes (% of hours)", xticks=range(0,
 right.set_xticks(range(7), list("MTWTFSS"))
 right.set_xlabel("Weekday")
 caption = f"When FCR-N was most expensive in {ZONE}, on {len(fcr_n) // 24} days of 2019."
-show.figure(fig, "fig-spikes", caption, pd.concat([by_hour_pct, by_weekday_pct]))
+drawn = pd.concat({"hour": by_hour_pct, "weekday": by_weekday_pct}, names=["by", "number"])
+show.figure(fig, "fig-spikes", caption, drawn.rename("spikes_pct"))
 
 # %% [markdown]
 # If spikes came at random, every bar in [Figure 1.4](#fig-spikes) would stand at 10 %. In our

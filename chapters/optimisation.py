@@ -57,7 +57,9 @@ show.begin(data, chapter=3, replication=True)
 prices_eur = np.array([10, 24, 26])
 tried_eur = np.arange(0, 3001) / 100
 chance = (tried_eur[:, None] <= prices_eur).mean(axis=1)
-expected_eur = pd.Series(tried_eur * chance, index=tried_eur)
+expected_eur = pd.Series(
+    tried_eur * chance, pd.Index(tried_eur, name="bid_eur"), name="expected_eur"
+)
 
 # %% tags=["hide-input"]
 # Draw the price ladder.
@@ -825,7 +827,7 @@ def show_plan(model, bids, name, caption):
     bottom.set(xlabel="Hour of the day", ylabel="SOC (MWh)", xticks=range(0, 25, 3))
     bottom.set_yticks(np.linspace(model.battery.min_soc_mwh, model.battery.energy_mwh, 5))
     plots.legend_above(fig)
-    show.figure(fig, name, caption, soc, 2)
+    show.figure(fig, name, caption, soc.add_prefix("soc_mwh_in_scenario_").rename_axis("minute"), 2)
 
     hours = (
         f"{show.count(n, 'hour')} of {plots.LABELS[m]}"

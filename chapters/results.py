@@ -268,7 +268,9 @@ plots.legend_above(fig)
 caption = f"""Profit and accepted hours with the original prices and with each forecast (the paper's
 figure 5). The GAM ran on {on_gam["days"].sum()} days and the AI on {on_ai["days"].sum()}. A diamond
 applies the percentage in the paper's text to our original."""
-show.figure(fig, "fig-forecast-profit", caption, pd.DataFrame(drawn).T)
+bars = ["planned_original", "planned_forecast", "settled_original", "settled_forecast", "paper"]
+drawn = pd.DataFrame(drawn, bars).T.rename_axis(["per_day", "year", "forecast"])
+show.figure(fig, "fig-forecast-profit", caption, drawn)
 
 # %% tags=["remove-input"]
 # Tabulate the changes, beside the paper's.

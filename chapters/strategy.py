@@ -172,7 +172,8 @@ ax.plot(real_eur, ".", color=plots.BLACK, label="Real")
 ax.set(xlabel="Hour of the day", ylabel="Price (EUR/MW)", xticks=range(0, 24, 3))
 plots.legend_above(fig)
 caption = f"The forecast of the {plots.LABELS[MARKET]} price for {DAY}, and what came."
-show.figure(fig, "fig-fan", caption, forecast.loc[[0.05, 0.5, 0.95]].T)
+drawn = forecast.loc[[0.05, 0.25, 0.5, 0.75, 0.95]].T.add_prefix("quantile ").rename_axis("hour")
+show.figure(fig, "fig-fan", caption, drawn)
 
 # %% [markdown]
 # [Figure 7.1](#fig-fan) is a *fan chart*. Over many days, half of the dots should fall in the dark
@@ -204,7 +205,7 @@ for ax, values in [(left, pd.Series(100 * (1 - LEVELS), LEVELS)), (right, expect
 left.set_ylabel("Chance of winning (%)")
 right.set_ylabel("Expected pay (EUR/MW)")
 plots.legend_above(fig)
-drawn = pd.DataFrame({"bid": bid_eur, "expected": expected_eur})
+drawn = pd.DataFrame({"bid": bid_eur, "expected": expected_eur}).rename_axis("level")
 show.figure(fig, "fig-bid-price", f"Choosing a bid for noon on {DAY}.", drawn)
 show.say(
     f"""A bid at the median, {bid_eur[0.5]:.1f} EUR/MW, earns {expected_eur[0.5]:.1f} on average. A
@@ -241,7 +242,8 @@ ax.plot([0, 100], [0, 100], color=plots.GREY, linewidth=1, label="Ideal")
 ax.plot(100 * np.array(levels), below_pct.mean(), "o-", color=colour, label=plots.LABELS[MARKET])
 ax.set(xlabel="Level of the quantile (%)", ylabel="Price below it (% of hours)")
 plots.legend_above(fig)
-show.figure(fig, "fig-calibration", f"Calibration on {len(below_pct)} days.", below_pct.mean())
+drawn = below_pct.mean().rename("below_pct").rename_axis("level")
+show.figure(fig, "fig-calibration", f"Calibration on {len(below_pct)} days.", drawn)
 inside_pct, error_eur = below_pct[0.9] - below_pct[0.1], errors_eur.mean()
 show.say(
     f"""The band that should hold 80 % of the prices held {inside_pct.mean():.0f} % (95 % interval:

@@ -40,7 +40,11 @@ SPREAD_EUR = 10.0  # a trade an hour ahead is this much worse than spot
 # %% tags=["remove-input"]
 # Load the data.
 data = {zone: load(zone) for zone in ZONES}
-show.begin(data["SE3"], chapter=10, explains=["no effect on the price", "Never activated"])
+show.begin(
+    data["SE3"],
+    chapter=10,
+    explains=["no effect on the price", "Never activated", "prices change from"],
+)
 
 
 def in_zones(words):

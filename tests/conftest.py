@@ -9,8 +9,10 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
+from chapter_outputs import CHAPTERS
 
 from bessmm import MarketData, Scenarios, write_csv
+from bessmm.book.reproduction import NOT_CHECKED
 from bessmm.cache import stored
 from bessmm.cli import main
 from bessmm.clock import hours_of
@@ -24,11 +26,20 @@ def pytest_collection_finish():
 
 
 def pytest_terminal_summary(terminalreporter, config):
-    if config.option.markexpr == "paper" and not sources.has_study_data():
-        terminalreporter.write_line(
-            "This ran on the synthetic sample, so no published number was checked. "
-            "Run `make paper DOWNLOAD=1` to get the real data."
+    """End with what was and was not checked of the book."""
+    reports = terminalreporter.getreports("passed") + terminalreporter.getreports("failed")
+    verdicts = [text for one in reports for key, text in one.user_properties if key == "verdict"]
+    if not verdicts:
+        return
+    if not sources.has_study_data():
+        verdicts = [f"{NOT_CHECKED} Run `bessmm download` to get the real data."]
+    edited = [name for name, chapter in CHAPTERS.items() if chapter.edited_files()]
+    if edited and not config.option.with_edits:
+        verdicts.append(
+            f"You have edited {', '.join(edited)}. This run tested the published version. To see "
+            f"what your edits change, run `make test CHAPTER={edited[0]}`."
         )
+    terminalreporter.write_line("\n".join(verdicts))
 
 
 @pytest.fixture(autouse=True)

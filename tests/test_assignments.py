@@ -9,10 +9,10 @@ import re
 import matplotlib
 import pandas as pd
 import pytest
-from chapter_outputs import ROOT
+from chapter_outputs import published
 
 from bessmm import BessmmError, bid
-from bessmm.book import notebooks, show
+from bessmm.book import show
 from bessmm.errors import notices
 
 pytestmark = pytest.mark.book
@@ -48,7 +48,7 @@ def run(monkeypatch):
     monkeypatch.setattr(notices, "handlers", [show._NoticesInPage()])
 
     def run_chapter(name, *edits, until="\0"):
-        cells = notebooks.read(ROOT / "chapters" / f"{name}.py").cells
+        cells = published(name).cells
         for old, new in edits:
             pattern = old if isinstance(old, re.Pattern) else re.compile(re.escape(old))
             cell = next(c for c in cells if c.cell_type == "code" and pattern.search(c.source))

@@ -2,18 +2,20 @@
 
 import os
 import re
-import shutil
 import subprocess
 import sys
+import threading
 import zipfile
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from urllib.parse import unquote, urlparse
 from urllib.request import url2pathname
 
-import nbformat
+import pandas as pd
 import pytest
 from bs4 import BeautifulSoup
-from chapter_outputs import BROWSER, ROOT, outputs
+from chapter_outputs import BROWSER, CHAPTERS, ROOT, fresh_copy, published
 
 from bessmm import BessmmError
 from bessmm.book import notebooks, pdf
@@ -46,7 +48,7 @@ def html(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         for name, value in (workflow | {"WORKSPACE": str(ROOT)}).items():
             patch.setenv(f"GITHUB_{name}", value)
-        return build(tmp_path_factory.mktemp("book"), execute=False, only=[], save=False).parent
+        return build(fresh_copy(tmp_path_factory.mktemp("book")), False, only=[], save=False).parent
 
 
 @pytest.fixture(scope="module")
@@ -66,6 +68,8 @@ def test_every_page_reads_well_offline(pages, width, scheme):
             viewport={"width": width, "height": 800}, color_scheme=scheme, offline=True
         )
         tab.on("requestfailed", lambda request: faults.append(f"cannot load {request.url}"))
+        tab.on("pageerror", lambda error: faults.append(f"{tab.url} throws {error}"))
+        tab.on("console", lambda log: log.type == "error" and faults.append(f"logged {log.text}"))
         for page in pages:
             tab.goto(page.as_uri())  # not until "networkidle", which a busy machine gets wrong
             seen[page] = tab.evaluate(INSPECT)
@@ -86,7 +90,7 @@ def test_every_page_reads_well_offline(pages, width, scheme):
             target, anchor = Path(url2pathname(link.path)), unquote(link.fragment)
             if not target.exists() or (anchor and anchor not in seen[target]["ids"]):
                 wrong.append(f"broken link {link.geturl()}")
-        if (ROOT / "chapters" / f"{page.stem}.ipynb").exists() and page.parent.name == "chapters":
+        if page.stem in CHAPTERS:
             download = f"_sources/chapters/{page.stem}.ipynb"
             wrong += ["no download"] * (not any(url.endswith(download) for url in found["links"]))
         faults += [f"{page.name}: {fault}" for fault in wrong]
@@ -96,11 +100,9 @@ def test_every_page_reads_well_offline(pages, width, scheme):
 def test_figures_and_tables_have_the_same_numbers_in_the_book_and_the_notebook(pages):
     compared = 0
     for page in pages:
-        stored = ROOT / "chapters" / f"{page.stem}.ipynb"
-        if page.parent.name == "chapters" and stored.exists():
-            of_notebook = [
-                o.get("metadata", {}).get("label") for o in outputs(notebooks.read(stored))
-            ]
+        if page.stem in CHAPTERS:
+            outputs = notebooks.outputs(published(page.stem))
+            of_notebook = [output.get("metadata", {}).get("label") for output in outputs]
             in_notebook = [label for _, label in filter(None, of_notebook)]
             in_book = re.findall(r'caption-number">(.*?) *<', page.read_text("utf-8"))
             assert in_book == in_notebook, page.name
@@ -120,7 +122,7 @@ def parsed(page):
 def test_every_page_leads_to_its_code_and_the_glossary(pages):
     for page in pages:
         soup, notebook = parsed(page), f"{page.parent.name}/{page.stem}.ipynb"
-        runs, foot = (ROOT / notebook).exists(), soup.select_one("article > .to-code").text
+        runs, foot = page.stem in CHAPTERS, soup.select_one("article > .to-code").text
         assert "git clone --branch trunk https://github.com/a/b " in foot and "make lab" in foot
         assert (notebook if runs else notebook.replace(".ipynb", ".md")) in foot
         buttons = soup.select(".article-header-buttons > a")
@@ -140,10 +142,70 @@ def test_every_page_leads_to_its_code_and_the_glossary(pages):
             assert terms == []
 
 
+def test_every_table_and_figure_links_to_its_numbers(pages):
+    for page in (page for page in pages if page.stem in CHAPTERS):
+        for item in parsed(page).select("article figure, article table:has(caption)"):
+            (link,) = item.select(":is(caption, figcaption) a[download]")
+            assert (page.parent / link["href"]).name == f"{item['id']}.csv"
+    (page,) = [page for page in pages if page.stem == "markets"]
+    table = parsed(page).select_one("#tab-prices")
+    numbers = pd.read_csv(page.parent / table.select_one("a[download]")["href"], index_col="Year")
+    printed = [[cell.text for cell in row.select("td")[1:]] for row in table.select("tbody tr")]
+    assert numbers.map("{:.1f}".format).to_numpy().tolist() == printed
+    assert not numbers.round(2).equals(numbers)
+
+
+def test_every_page_says_where_its_outputs_come_from(pages):
+    for page in pages:
+        text = parsed(page).select_one("article > .provenance").text
+        assert "The commit that was built is not known" in text
+        if page.stem in CHAPTERS:
+            assert "the published ones" in text and "the study data" in text and "HiGHS 1." in text
+        else:
+            assert "no computed outputs" in text
+    (report,) = [page for page in pages if page.stem == "reproduction"]
+    assert "ran no chapter, so no published number was checked" in parsed(report).text
+
+
+@pytest.fixture
+def address(html):
+    """The book, served on loopback."""
+    handler = partial(SimpleHTTPRequestHandler, directory=html)
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}"
+        server.shutdown()
+
+
+@pytest.mark.skipif(not BROWSER, reason="needs Chromium")
+def test_the_buttons_download_and_a_search_quotes_the_text(html, address):
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        tab = playwright.chromium.launch(executable_path=BROWSER).new_page()
+        for book in (address, html.as_uri()):  # as published, and as opened after a build
+            tab.goto(f"{book}/chapters/markets.html")
+            tab.locator(".dropdown-download-buttons > button").hover()
+            with tab.expect_download() as notebook:
+                tab.locator(".btn-download-source-button").click()
+            assert notebook.value.suggested_filename == "markets.ipynb"
+            saved = Path(notebook.value.path()).read_bytes()
+            assert saved == (html / "_sources" / "chapters" / "markets.ipynb").read_bytes()
+            with tab.expect_download() as numbers:
+                tab.locator("#tab-prices a.download").click()
+            assert numbers.value.suggested_filename == "tab-prices.csv"
+
+        tab.goto(f"{address}/search.html?q=FCR-D")
+        tab.locator("#search-results p.context").nth(7).wait_for()
+        excerpts = tab.locator("#search-results p.context").all_inner_texts()
+    assert not [text for text in excerpts if ".pdf" in text]
+    assert sum("FCR-D" in text for text in excerpts) > len(excerpts) / 2
+
+
 def test_a_downloaded_notebook_says_how_to_install_and_is_otherwise_the_chapter(html):
     first, *rest = notebooks.read(html / "_sources" / "chapters" / "markets.ipynb").cells
     assert "pip install 'bessmm[book] @ git+https://github.com/a/b@trunk'" in first.source
-    assert rest == notebooks.read(ROOT / "chapters" / "markets.ipynb").cells
+    assert rest == published("markets").cells
 
 
 @pytest.mark.skipif(not BROWSER, reason="needs Chromium")
@@ -176,43 +238,13 @@ def test_a_print_that_fails_leaves_the_earlier_pdf_alone(html, monkeypatch):
     assert earlier.read_text() == "earlier" and not list(html.parent.glob("*.part"))
 
 
-def test_a_sample_build_says_so_and_keeps_edits_and_stored_outputs(tmp_path, monkeypatch):
-    monkeypatch.setattr("bessmm.book.build.has_study_data", lambda: False)
-    monkeypatch.setattr("bessmm.book.repository.find", lambda _: None)
-    script, stored = tmp_path / "chapters" / "markets.py", tmp_path / "chapters" / "markets.ipynb"
-    script.parent.mkdir()
-    shutil.copy(ROOT / "chapters" / stored.name, stored)
-    edited = (ROOT / "chapters" / script.name).read_text("utf-8") + "show.say(f'Mine: {6 * 7}')\n"
-    script.write_text(edited, "utf-8")
-
-    with pytest.raises(BessmmError, match="never synthetic"):
-        build(tmp_path, execute=True, only=[], save=True)
-    html = build(tmp_path, execute=True, only=["markets"], save=False).parent
-    assert script.read_text("utf-8") == edited
-    assert stored.read_bytes() == (ROOT / "chapters" / stored.name).read_bytes()
-    assert "Mine: 42" in (html / "chapters" / "markets.html").read_text("utf-8")
-    for page in [*html.glob("chapters/*.html"), *html.glob("docs/*.html")]:
-        text = page.read_text("utf-8")
-        assert "ran on synthetic data" in text
-        assert "In a copy of the bessmm project" in text  # this build knows no address
-        assert not re.search("mybinder|btn-repository|btn-issue", text)
-
-
-def test_the_later_edit_of_a_pair_is_the_one_that_runs(tmp_path):
-    script, paired = tmp_path / "a.py", tmp_path / "a.ipynb"
-    script.write_text("# %%\nx = 1\n")
-    nbformat.write(nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell("x = 2")]), paired)
-    for older, source in ((script, "x = 2"), (paired, "x = 1")):
-        os.utime(older, (0, 100 if older == script else 50))
-        assert notebooks.latest(script).cells[0].source == source
-
-
 def test_the_wheel_works_outside_the_checkout(tmp_path):
     command = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
     subprocess.run(command, cwd=ROOT, check=True, capture_output=True)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(tmp_path / "site")
         needed = {"bessmm/_project/chapters/results.ipynb", "bessmm/book/print.css"}
+        needed.add("bessmm/_project/published/results.json")
         assert needed <= set(wheel.namelist())
     own = {"PYTHONPATH": tmp_path / "site", "BESSMM_DATA": "", "XDG_CACHE_HOME": tmp_path}
     command = [sys.executable, "-m", "bessmm", "bid", "--day", "2021-03-10", "--out", "bids.csv"]

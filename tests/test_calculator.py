@@ -6,12 +6,12 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from chapter_outputs import BROWSER, ROOT, outputs
+from chapter_outputs import BROWSER, published
 
 from bessmm.book import calculator, notebooks
 
 pytestmark = pytest.mark.book
-CHAPTER = notebooks.read(ROOT / "chapters" / "worth.ipynb")
+CHAPTER = published("worth")
 PERCENT = ("reserve_decline", "spot_decline", "ageing", "trader_share", "discount_rate")
 
 
@@ -47,7 +47,9 @@ def test_the_cells_formula_on_a_case_solved_by_hand(break_even_keur):
 
 
 def test_the_stored_calculator_follows_the_cells_formula(tab, break_even_keur):
-    (shown,) = [o.data for o in outputs(CHAPTER) if "<script>" in o.data.get("text/html", "")]
+    (shown,) = [
+        o.data for o in notebooks.outputs(CHAPTER) if "<script>" in o.data.get("text/html", "")
+    ]
     numbers = json.loads(shown["text/plain"].removeprefix("calculator"))
     tab.set_content(shown["text/html"])
 

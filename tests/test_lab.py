@@ -3,7 +3,6 @@
 import os
 import re
 import secrets
-import shutil
 import socket
 import subprocess
 import sys
@@ -12,9 +11,9 @@ from urllib.error import URLError
 from urllib.request import ProxyHandler, build_opener
 
 import pytest
-from chapter_outputs import BROWSER, ROOT, texts, with_outputs_for_this_data
+from chapter_outputs import BROWSER, ROOT, fresh_copy, texts, with_outputs_for_this_data
 
-from bessmm.book import notebooks, show
+from bessmm.book import chapters, notebooks, show
 
 pytestmark = [pytest.mark.book, pytest.mark.skipif(not BROWSER, reason="needs Chromium")]
 PANEL = "jupyterapp?.shell.currentWidget"
@@ -28,11 +27,7 @@ def lab(tmp_path_factory):
     from playwright.sync_api import sync_playwright
 
     folder, home = tmp_path_factory.mktemp("lab"), tmp_path_factory.mktemp("jupyter")
-    shutil.copytree(ROOT / "chapters", folder / "chapters")
-    for script in folder.glob("chapters/*.py"):
-        os.utime(script, (1e9, 1e9))  # older than its notebook, as after `make notebooks`
-    shutil.copy(ROOT / "pyproject.toml", folder)  # it pairs the notebooks with their scripts
-    shutil.copy(ROOT / "contents.ipynb", folder)
+    fresh_copy(folder)
     (home / "labconfig").mkdir()
     # Otherwise only the cells in view are drawn, and the server looks for news on the internet.
     (home / "labconfig" / "default_setting_overrides.json").write_text(
@@ -96,11 +91,11 @@ def run_and_save(tab, folder, name):
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert [o for o in outputs if o.output_type == "error" or "Warning" in o.get("text", "")] == []
     assert all(cell.execution_count for cell in notebook.cells if cell.cell_type == "code")
-    assert notebooks.inputs(notebook) == notebooks.inputs(
-        notebooks.read(folder / "chapters" / f"{name}.py")
-    )
+    chapter = chapters.Chapter(folder, f"chapters/{name}")
+    assert chapter.edited_files() == [chapter.notebook_file]
+    assert chapter.published_file.read_bytes() == (ROOT / "published" / f"{name}.json").read_bytes()
     check_reading(tab)
-    return texts(with_outputs_for_this_data(ROOT / "chapters" / f"{name}.py")), texts(notebook)
+    return texts(with_outputs_for_this_data(name)), texts(notebook)
 
 
 def check_reading(tab):
@@ -137,6 +132,25 @@ def test_lab_opens_on_the_contents_and_lists_each_chapter_once(lab):
         listing = tab.evaluate("jupyterapp.serviceManager.contents.get('chapters')")["content"]
     listed = {file["name"] for file in listing}
     assert "markets.ipynb" in listed and not any(name.endswith(".py") for name in listed)
+
+
+def test_running_a_chapter_is_no_edit_and_a_copy_leaves_nothing_behind(lab):
+    folder, open_chapter = lab
+    before, book = set(folder.glob("chapters/*.*")), chapters.of_book(folder)
+    files = "jupyterapp.serviceManager.contents"
+    with open_chapter("markets") as tab:
+        tab.evaluate("jupyterapp.commands.execute('notebook:run-all-cells')")
+        tab.evaluate("jupyterapp.commands.execute('docmanager:save')")
+        copy = tab.evaluate(f"{files}.copy('chapters/markets.ipynb', 'chapters')")["path"]
+        tab.evaluate(f"{files}.get('{copy}').then(copy => {files}.save(copy.path, copy))")
+    assert set(folder.glob("chapters/*.*")) - before - {folder / "chapters/.ipynb_checkpoints"} == {
+        folder / copy
+    }
+    assert chapters.of_book(folder) == book
+    markets = chapters.Chapter(folder, "chapters/markets")
+    assert markets.notebook_file.read_bytes() != markets.published_file.read_bytes()
+    assert markets.edited_files() == []
+    assert markets.with_stored_outputs() == markets.published()
 
 
 def test_a_constraint_changes_the_plan_its_figure_and_its_replay(lab):

@@ -94,7 +94,7 @@ def test_a_book_in_an_unrelated_repository_does_not_get_its_address(git, tmp_pat
 def test_a_host_gets_only_the_buttons_that_are_known_to_work(address, links):
     origin = Repository(address, "new/idea")
     assert [button["url"] for button in to_code.buttons(origin, "c.ipynb")] == links
-    foot = to_code.foot(origin, "c.ipynb", "#cite")
+    foot = to_code.foot(origin, "c.ipynb", "#cite", "c.ipynb")
     assert f"git clone --branch new/idea {address} " in foot
     assert ("Binder" in foot) == (len(links) == 3)
 
@@ -102,7 +102,7 @@ def test_a_host_gets_only_the_buttons_that_are_known_to_work(address, links):
 def test_without_an_address_none_is_invented():
     download = to_code.for_download(nbformat.v4.new_notebook(), None).cells[0].source
     assert "pip install '.[book]'" in download
-    for text in (download, to_code.foot(None, "c.ipynb", "#cite")):
+    for text in (download, to_code.foot(None, "c.ipynb", "#cite", "c.ipynb")):
         assert "a copy of the bessmm project" in text
         assert "git" not in text and "http" not in text
 

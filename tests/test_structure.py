@@ -103,6 +103,7 @@ def test_the_requirements_admit_only_what_installs_and_runs():
     assert "0.15.0" not in needs["typer"].specifier  # it crashes with today's click
     # pygam has no release for Python 3.15, and only the forecasting chapter needs it.
     assert not needs["pygam"].marker.evaluate({"python_version": "3.15"})
+    assert "pygam>=0.12,<0.13" in project["optional-dependencies"]["book"]  # with no such marker
     assert "1.17" in needs["scipy"].specifier
 
 

@@ -6,13 +6,14 @@ from pathlib import Path
 import nbformat
 import yaml
 
-from bessmm import files
 from bessmm.book import notebooks
 
 FILE = "contents.ipynb"
 ADVICE = (
     "Each chapter opens with its stored results, and runs by itself: choose *Run*, then *Run All "
-    "Cells*. It runs on a synthetic sample until you get the real data with `bessmm download`."
+    "Cells*. It runs on a synthetic sample until you get the real data with `bessmm download`. "
+    "The notebooks are yours to edit, since the published results are kept apart, in `published/`. "
+    "To get a chapter's original back, delete or rename its notebook and run `make lab` again."
 )
 
 
@@ -33,7 +34,7 @@ def as_notebook(root: Path) -> nbformat.NotebookNode:
             lines.append(f"{mark} {_link(root, chapter['file'])}")
     return nbformat.v4.new_notebook(
         cells=[nbformat.v4.new_markdown_cell("\n".join(lines), id="contents")],
-        metadata={"kernelspec": notebooks.KERNEL, "jupytext": {"formats": "ipynb"}},  # no script
+        metadata={"kernelspec": notebooks.KERNEL},
     )
 
 
@@ -46,6 +47,4 @@ def _link(root: Path, page: str) -> str:
 
 
 if __name__ == "__main__":
-    notebook = as_notebook(Path.cwd())
-    with files.replacing(FILE) as scratch:
-        nbformat.write(notebook, scratch)
+    notebooks.write(as_notebook(Path.cwd()), Path(FILE))

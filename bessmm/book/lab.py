@@ -1,8 +1,25 @@
-"""The files that `make lab` lists: each chapter once, as its notebook."""
+"""What `make lab` adds to JupyterLab: it prepares the chapters, and lists each only once."""
 
+from pathlib import Path
 from typing import Any
 
 from jupyter_server.services.contents.largefilemanager import AsyncLargeFileManager
+
+from bessmm import data
+from bessmm.book import chapters
+from bessmm.errors import notices
+
+
+def prepare() -> None:
+    """Restore any deleted notebook, and parse the data files so that no chapter waits for that."""
+    for chapter in chapters.of_book(Path.cwd()):
+        chapter.restore_notebook()
+        if chapter.script_file in chapter.edited_files():
+            notices.warning(
+                f"{chapter.script_file.name} has edits that its notebook does not show."
+            )
+    data.cleaning_report()
+    data.load("DK2")
 
 
 class Files(AsyncLargeFileManager):

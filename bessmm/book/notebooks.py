@@ -1,81 +1,140 @@
-"""Read and execute a chapter: a py:percent file and its paired notebook."""
+"""Read, write and execute a notebook, and take it apart into its inputs and outputs."""
 
+import copy
+import difflib
+from importlib import import_module
 from pathlib import Path
 
 import jupytext
 import nbformat
+from jupyter_client.kernelspec import KernelSpecManager
+from jupyter_client.manager import AsyncKernelManager
 from nbclient import NotebookClient
-from nbclient.exceptions import CellExecutionError
+from nbclient.exceptions import CellExecutionError, CellTimeoutError, DeadKernelError
 from nbformat import NotebookNode
 
+from bessmm import files
 from bessmm.book import page
 from bessmm.errors import BessmmError, notices
 
 KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
 FOLDED = {"hide-input", "remove-input", "hide-cell"}
+SCRIPT_OPTIONS = {"notebook_metadata_filter": "-all", "cell_metadata_filter": "tags,-all"}
 
 
 def read(path: Path) -> NotebookNode:
+    """Read a notebook, or a script whose cells are marked with `# %%`."""
     try:
-        if path.suffix == ".ipynb":
-            return nbformat.reads(path.read_text(encoding="utf-8-sig"), as_version=4)
-        return jupytext.reads(path.read_text(encoding="utf-8-sig"), fmt="py:percent")
-    except (OSError, ValueError) as error:
+        text = path.read_text(encoding="utf-8-sig")
+        if path.suffix == ".py":
+            return jupytext.reads(text, fmt="py:percent")
+        return nbformat.reads(text, as_version=4)
+    except (OSError, ValueError, AttributeError, nbformat.ValidationError) as error:
         raise BessmmError(
             f"Cannot read {path}: {error}. Save it as UTF-8, or delete it to get the original."
         ) from error
 
 
+def write(notebook: NotebookNode, path: Path) -> None:
+    """Write a notebook, or only its inputs if `path` names a script."""
+    if path.suffix == ".py":
+        bare = nbformat.v4.new_notebook(cells=notebook.cells, metadata={"jupytext": SCRIPT_OPTIONS})
+        text = jupytext.writes(bare, "py:percent")
+    else:
+        text = nbformat.writes(notebook) + "\n"
+    files.write(text, path)
+
+
 def inputs(notebook: NotebookNode) -> list[tuple]:
-    """What the two files of a pair must agree on."""
-    return [(c.cell_type, c.source.strip(), c.metadata.get("tags", [])) for c in notebook.cells]
-
-
-def latest(script: Path) -> NotebookNode:
-    """The chapter as last edited, without outputs."""
-    notebook, paired = read(script), script.with_suffix(".ipynb")
-    if paired.exists() and paired.stat().st_mtime > script.stat().st_mtime + 2:
-        edited = read(paired)
-        if inputs(edited) != inputs(notebook):
-            notices.warning(
-                f"{paired.name} differs from {script.name} and is newer, so it is used."
-            )
-            notebook = edited
-    new = {"code": nbformat.v4.new_code_cell, "markdown": nbformat.v4.new_markdown_cell}
-    cells = [
-        # Ids by position keep the stored notebooks' diffs small.
-        new[cell.cell_type](cell.source.strip(), id=f"cell-{i}", metadata=_metadata(cell))
-        for i, cell in enumerate(notebook.cells)
-        if cell.cell_type in new
+    """Return what an author writes: each cell's type, text and tags. Empty cells do not count."""
+    return [
+        (cell.cell_type, cell.source.strip(), cell.metadata.get("tags", []))
+        for cell in notebook.cells
+        if cell.source.strip()
     ]
+
+
+def code_cells(notebook: NotebookNode) -> list[NotebookNode]:
+    return [cell for cell in notebook.cells if cell.cell_type == "code"]
+
+
+def code(notebook: NotebookNode) -> list[str]:
+    """Return the text of each code cell."""
+    return [cell.source.strip() for cell in code_cells(notebook)]
+
+
+def outputs(notebook: NotebookNode) -> list[NotebookNode]:
+    """Return the outputs of all cells, in order."""
+    return [output for cell in code_cells(notebook) for output in cell.outputs]
+
+
+def without_outputs(notebook: NotebookNode) -> NotebookNode:
+    """Return a copy with only the inputs, free of whatever an editor has noted in the file."""
+    cells = [copy.deepcopy(cell) for cell in notebook.cells if cell.source.strip()]
+    for position, cell in enumerate(cells):
+        # Ids by position keep the stored notebooks' diffs small.
+        cell.update(source=cell.source.strip(), id=f"cell-{position}", metadata=_metadata(cell))
+        if cell.cell_type == "code":
+            cell.update(outputs=[], execution_count=None)
     return nbformat.v4.new_notebook(cells=cells, metadata={"kernelspec": KERNEL})
 
 
-def execute(script: Path) -> NotebookNode:
-    notebook = latest(script)
+def with_outputs_of(notebook: NotebookNode, executed: NotebookNode) -> NotebookNode:
+    """Return a copy of `notebook` with the outputs that its cells had in an earlier version.
+
+    A cell that was added since has none. The outputs of a cell that was removed go to the cell
+    before it, so that a comparison still misses them.
+    """
+    result = without_outputs(notebook)
+    result.metadata = executed.metadata
+    cells, earlier = code_cells(result), code_cells(executed)
+    blocks = difflib.SequenceMatcher(None, code(executed), code(result)).get_opcodes()
+    for _, earlier_start, earlier_end, start, end in blocks if cells else []:
+        for offset, source in enumerate(earlier[earlier_start:earlier_end]):
+            cells[max(0, min(start + offset, end - 1))].outputs += source.outputs
+    for count, cell in enumerate(cells, start=1):
+        cell.execution_count = count
+    return result
+
+
+def execute(notebook: NotebookNode, path: Path, **options: object) -> NotebookNode:
+    """Run a copy of the notebook that is kept at `path`. The `options` go to nbclient."""
+    import_module("matplotlib.font_manager")  # so that no kernel has to build the font cache
+    notebook = without_outputs(notebook)
+    # With no folder to search, Jupyter starts this Python, and not a user's own "python3" kernel.
+    this_python = KernelSpecManager(kernel_dirs=[])
     client = NotebookClient(
         notebook,
-        timeout=None,
+        km=AsyncKernelManager(kernel_spec_manager=this_python),
         record_timing=False,
-        resources={"metadata": {"path": script.parent}},
+        resources={"metadata": {"path": path.parent}},
         extra_arguments=["--HistoryManager.hist_file=:memory:", "--log-level=ERROR"],
+        **options,
     )
     try:
-        client.execute()
-    except CellExecutionError as error:
+        client.execute(cleanup_kc=True)
+    except (CellExecutionError, CellTimeoutError, DeadKernelError) as error:
+        cause = str(error).splitlines()[0]
+        if isinstance(error, CellExecutionError):
+            cause = f"{error.ename}: {error.evalue}"
+        first_line = code(notebook)[client.code_cells_executed - 1].splitlines()[0]
         raise BessmmError(
-            f"A cell of {script} failed with {error.ename}: {error.evalue}\n"
+            f"In {path}, the cell that begins `{first_line}` failed with {cause}\n"
             "Open the chapter in JupyterLab to see where."
         ) from error
     notebook.metadata.language_info = {"name": "python", "pygments_lexer": "ipython3"}
     for cell in notebook.cells:
         cell.source = page.renumbered(cell.source, notebook)
+    for cell in code_cells(notebook):
+        # What a library writes to standard error is about the machine, and is no result.
+        for message in [output for output in cell.outputs if output.get("name") == "stderr"]:
+            notices.warning(f"While {path.name} ran, it wrote: {message.text.strip()}")
+            cell.outputs.remove(message)
     return notebook
 
 
 def _metadata(cell: NotebookNode) -> dict:
-    # JupyterLab refuses a notebook that is newer than its script and differs by even a blank line.
     kept = {k: cell.metadata[k] for k in ("tags", "lines_to_next_cell") if k in cell.metadata}
-    if FOLDED & set(kept.get("tags", [])):  # what the book folds starts folded there too
+    if FOLDED & set(kept.get("tags", [])):  # what the book folds starts folded in JupyterLab too
         kept["jupyter"] = {"source_hidden": True}
     return kept

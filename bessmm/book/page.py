@@ -32,7 +32,19 @@ def renumbered(text: str, notebook: NotebookNode) -> str:
     return REFERENCE.sub(lambda m: f"[{labels[m[1]]}](#{m[1]})" if m[1] in labels else m[0], text)
 
 
-def as_page(notebook: NotebookNode, keys: dict[str, str]) -> NotebookNode:
+def numbers(notebook: NotebookNode) -> dict[str, str]:
+    """Return the numbers of each table and figure as CSV, by its name."""
+    outputs = (output for cell in notebook.cells for output in cell.get("outputs", []))
+    about = (output.get("metadata", {}) for output in outputs)
+    return {one["label"][0]: one["csv"] for one in about if "csv" in one}
+
+
+def as_page(notebook: NotebookNode, keys: dict[str, str], links: dict[str, str]) -> NotebookNode:
+    """Return the notebook in the form that Jupyter Book renders.
+
+    `keys` come from `literature`. `links` has a link to add to each table's or figure's caption.
+    """
+
     def cited(link: re.Match) -> str:
         key = keys.get(unquote(link[1]))
         return f"{{cite:t}}`{key}`" if key else link[0]
@@ -45,8 +57,18 @@ def as_page(notebook: NotebookNode, keys: dict[str, str]) -> NotebookNode:
             # Sphinx wraps an equation that has a \\ in an environment that allows no \tag.
             cell.source = cell.source.replace("\\\\\n", "\\cr\n")
         elif cell.cell_type == "code":
+            for output in cell.outputs:
+                if link := links.get(output.get("metadata", {}).get("label", [""])[0]):
+                    _add_to_caption(output, link)
             cell.metadata.setdefault("mystnb", {}).update(_options(cell))
     return page
+
+
+def _add_to_caption(output: NotebookNode, text: str) -> None:
+    if figure := output.metadata.get("figure"):
+        figure["caption"] += f" {text}"
+    else:  # a table's caption is the first line of its Markdown
+        output.data["text/markdown"] = output.data["text/markdown"].replace("\n", f" {text}\n", 1)
 
 
 def _figures_apart(cell: NotebookNode) -> list[NotebookNode]:
@@ -74,5 +96,5 @@ def _options(cell: NotebookNode) -> dict:
     for output in cell.outputs:
         # The book looks for a figure's caption on the cell, not on the output.
         if figure := output.get("metadata", {}).get("figure"):
-            options |= {"figure": figure, "image": {"alt": figure["caption"]}}
+            options |= {"figure": figure, "image": {"alt": output.metadata.get("caption", "")}}
     return options

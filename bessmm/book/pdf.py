@@ -16,7 +16,9 @@ from bessmm.errors import BessmmError
 
 BROWSERS = ["chromium", "chromium-browser", "google-chrome"]
 GET_BROWSER = "Install Chromium with your package manager, or run `playwright install chromium`."
-ONLY_ON_SCREEN = ".to-code, .headerlink, .toctree-wrapper, .tag_hide-cell, details.hide, script"
+ONLY_ON_SCREEN = (
+    ".to-code, .headerlink, .toctree-wrapper, .tag_hide-cell, details.hide, a.download, script"
+)
 NOTE = (
     "By the bessmm developers. This is the part of the book that concerns the paper, with the "
     "appendix. The book itself has the chapters behind the figures of today's income, the "
@@ -64,13 +66,12 @@ def write(html: Path, browser: str) -> Path:
         except Error as error:
             cause = error.message.splitlines()[0]
             raise BessmmError(f"{browser} could not print: {cause}. {GET_BROWSER}") from error
-    with files.replacing(target) as scratch:
-        scratch.write_bytes(document)
+    files.write(document, target)
     return target
 
 
 def printed_pages(html: Path) -> list[str]:
-    first_page, parts = contents.parts(html.parent / "source")
+    first_page, parts = contents.parts(html.parents[1])
     printed = [parts[0], *(part for part in parts[1:] if part.get("caption") == "Appendix")]
     return [first_page, *(chapter["file"] for part in printed for chapter in part["chapters"])]
 

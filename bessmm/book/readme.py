@@ -7,7 +7,7 @@ from pathlib import Path
 
 from nbformat import NotebookNode
 
-from bessmm.files import replacing
+from bessmm import files
 
 FIGURE = "docs/_static/method.png"
 BLOCK = re.compile(r"(?<=<!-- findings -->\n).*?(?=<!-- end of findings -->)", re.DOTALL)
@@ -36,7 +36,5 @@ def update(root: Path, first_page: NotebookNode) -> None:
     path = root / "README.md"
     if path.is_file() and BLOCK.search(before := path.read_text(encoding="utf-8")):
         text, image = findings(first_page)
-        after = BLOCK.sub(lambda _: text, before).encode()
-        for target, content in {path: after, root / FIGURE: image}.items():
-            with replacing(target) as scratch:
-                scratch.write_bytes(content)
+        files.write(BLOCK.sub(lambda _: text, before), path)
+        files.write(image, root / FIGURE)

@@ -1,9 +1,10 @@
-"""The address of the project's repository, from the workflow or the git remote. None is guessed."""
+"""The commit that is built, and the repository's address, from the workflow or the git remote."""
 
 import os
 import re
 import subprocess
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from urllib.parse import quote, urlsplit
 
@@ -54,16 +55,28 @@ def _of_workflow(folder: Path) -> Repository | None:
     return Repository(address, branch) if address else None
 
 
-def _of_remote(folder: Path) -> Repository | None:
-    def git(*arguments: str) -> str:
-        try:
-            run = subprocess.run(["git", "-C", str(folder), *arguments], capture_output=True)
-        except OSError:  # git is not installed
-            return ""
-        return run.stdout.decode(errors="replace").strip()
+def describe_commit(folder: Path) -> str:
+    """Return a sentence that names the commit that is checked out in the folder."""
+    if not (commit := _git(folder, "log", "-1", "--format=%h of %cs", "--abbrev=10")):
+        return "The commit that was built is not known."
+    is_changed = _git(folder, "status", "--porcelain", "--untracked-files=no")
+    changes = ", with changes that are not committed" if is_changed else ""
+    return f"The book was built from commit {commit}{changes}."
 
+
+def _git(folder: Path, *arguments: str) -> str:
+    """Return what git prints, or nothing if the folder is not the top of a repository."""
     if not (folder / ".git").exists():  # git would go on to the folders above
-        return None
+        return ""
+    try:
+        run = subprocess.run(["git", "-C", str(folder), *arguments], capture_output=True)
+    except OSError:  # git is not installed
+        return ""
+    return run.stdout.decode(errors="replace").strip()
+
+
+def _of_remote(folder: Path) -> Repository | None:
+    git = partial(_git, folder)
     local, remotes = git("branch", "--show-current"), git("remote").split()
     remote, branch = git("config", f"branch.{local}.remote"), git("config", f"branch.{local}.merge")
     if remote not in remotes:  # this branch was never pushed, so readers get the default one

@@ -1,7 +1,7 @@
 """Tables, figures and sentences for the chapters.
 
-nbval ignores images and HTML, so every output here also carries its numbers as plain text.
-Readers never see that form; nbval compares it.
+nbval cannot compare images, so every output here also carries its numbers as rounded text. Readers
+never see that form; nbval and the reproduction report compare it.
 """
 
 import base64
@@ -11,6 +11,8 @@ import logging
 import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -20,24 +22,28 @@ from IPython.display import display
 from markdown_it import MarkdownIt
 from matplotlib.figure import Figure
 
-from bessmm import plots
+from bessmm import files, plots
 from bessmm.backtest.intervals import as_text, mean_interval, ratio_interval
+from bessmm.book import formats
 from bessmm.data import MarketData
 from bessmm.data.loading import lacking_files
 from bessmm.data.study.sources import lack_of, missing, paper_files
-from bessmm.errors import notices, routine_notices
+from bessmm.errors import BessmmError, check_choice, notices, routine_notices
 from bessmm.experiments.progress import progress as progress
 from bessmm.experiments.progress import watched as watched
 
 LONGEST_LISTING = 60  # rows; a longer table is compared through the means of this many slices
+CSV_DECIMALS = 6  # on the pages; any further digits could differ between two machines
 MARKDOWN = MarkdownIt("js-default")  # with tables, and with any HTML in the text kept as text
 ANSWER = '<details><summary style="cursor: pointer">Show the answer</summary>{}</details>'
 NOTICE = "> **Notice.**"
 DIFFERS = "The result of these cells differs from the package's."
 
 _prefix = ""  # the chapter's number
+_synthetic = False
 _explained: list[str] = []
 _shown: dict[str, list[str]] = {"Figure": [], "Table": []}  # names, in the order of first showing
+_exports: dict[str, dict[str, Callable[[], str | bytes]]] = {}  # by name, what makes each file
 
 
 class _NoticesInPage(logging.Handler):
@@ -72,7 +78,8 @@ def begin(
     `explains` has a phrase from each notice that the chapter causes on purpose and explains in its
     own text, and those are not shown either.
     """
-    global _prefix
+    global _prefix, _synthetic
+    _synthetic = data.synthetic
     _explained[:] = explains
     _prefix = f"{chapter}." if chapter else ""
     plt.rcParams.update(plots.STYLE)
@@ -145,13 +152,13 @@ def bullets(items: list[str]) -> None:
 
 def ratio(top: pd.Series, bottom: pd.Series, decimals: int = 0) -> str:
     """For two series by day: one total as a percentage of the other, with its 95 % interval."""
-    interval = as_text(ratio_interval(top, bottom), decimals, 100)
-    return f"{100 * top.sum() / bottom.sum():z,.{decimals}f} ({interval})"
+    low, high = ratio_interval(top, bottom)
+    return _with_interval(100 * top.sum() / bottom.sum(), (100 * low, 100 * high), decimals)
 
 
 def mean(values: pd.Series, decimals: int = 0) -> str:
     """For a series by day: its mean, with its 95 % interval."""
-    return f"{values.mean():z,.{decimals}f} ({as_text(mean_interval(values), decimals)})"
+    return _with_interval(values.mean(), mean_interval(values), decimals)
 
 
 def source(function: Callable) -> None:
@@ -172,9 +179,11 @@ def table(frame: pd.DataFrame, name: str, caption: str, decimals: int | dict[str
     """
     cells, caption = _as_text(frame, decimals), _paragraph(caption)["text/plain"]
     numeric = [pd.api.types.is_numeric_dtype(kind) for kind in frame.dtypes]
-    if not isinstance(frame.index, pd.RangeIndex):
-        numeric = [False] * frame.index.nlevels + numeric
-        cells = cells.rename_axis([n or " " for n in frame.index.names]).reset_index()
+    label_columns = 0 if isinstance(frame.index, pd.RangeIndex) else frame.index.nlevels
+    if label_columns:
+        numeric = [False] * label_columns + numeric
+        names = [name or " " for name in frame.index.names]
+        cells = cells.reset_index(names=names, allow_duplicates=True)
     rows = [cells.columns, ["--:" if right else ":--" for right in numeric], *cells.to_numpy()]
     grid = "\n".join("| " + " | ".join(map(str, row)) + " |" for row in rows)
     label = _label("Table", name)
@@ -184,28 +193,103 @@ def table(frame: pd.DataFrame, name: str, caption: str, decimals: int | dict[str
         "text/html": page,  # JupyterLab
         "text/plain": f"{name}\n{cells.to_csv(index=False, lineterminator=chr(10))}",  # nbval
     }
-    display(bundle, raw=True, metadata={"label": [name, label]})
+    numbers = formats.as_numbers(frame, _synthetic)
+    display(bundle, raw=True, metadata=_about(name, label, caption, label_columns, numbers))
+    caption = f"{caption} {formats.SYNTHETIC}" if _synthetic else caption
+    _exports[name] = {
+        "tex": partial(formats.as_latex, cells, numeric, name, caption),
+        "csv": partial(formats.as_csv, numbers),
+    }
 
 
 def figure(
-    fig: Figure, name: str, caption: str, numbers: pd.DataFrame | pd.Series, decimals: int = 1
+    fig: Figure,
+    name: str,
+    caption: str,
+    numbers: pd.DataFrame | pd.Series,
+    decimals: int = 1,
+    market_data: Iterable[str] = (),
 ) -> None:
-    """A numbered figure that the text cites as [Figure](#name). `numbers` are what it draws."""
+    """A numbered figure that the text cites as [Figure](#name). `numbers` are what it draws.
+
+    `market_data` names any columns that hold a publisher's own series. Those are not ours to pass
+    on, so the page's CSV file leaves them out, and only `export` writes them.
+    """
     image = io.BytesIO()
     fig.savefig(image, format="png", dpi=160, facecolor="white", metadata={"Software": None})
     plt.close(fig)
     frame = pd.DataFrame(numbers)
-    if len(frame) > LONGEST_LISTING:
-        slices = np.arange(len(frame)) * LONGEST_LISTING // len(frame)
-        frame = frame.select_dtypes("number").groupby(slices).mean()
+    listing = _as_text(_shortened(frame), decimals)
     bundle = {
         "image/png": base64.b64encode(image.getvalue()).decode(),
-        "text/plain": f"{name}\n{_as_text(frame, decimals).to_csv(lineterminator=chr(10))}",
+        "text/plain": f"{name}\n{listing.to_csv(lineterminator=chr(10))}",
     }
     label, caption = _label("Figure", name), _paragraph(caption)["text/plain"]
-    about = {"figure": {"name": name, "caption": caption}, "label": [name, label]}
-    display(bundle, raw=True, metadata=about | {"image/png": {"width": 600}})
+    every_number = formats.as_numbers(frame, _synthetic)
+    ours = every_number.drop(columns=list(market_data))
+    about = _about(name, label, caption, listing.index.nlevels, ours)
+    about |= {"figure": {"name": name, "caption": caption}, "image/png": {"width": 600}}
+    display(bundle, raw=True, metadata=about)
     display({"text/html": _caption(name, label, caption)}, raw=True, metadata={"caption_of": name})
+    _exports[name] = {
+        "pdf": partial(formats.as_pdf, fig, _synthetic),
+        "csv": partial(formats.as_csv, every_number),
+    }
+
+
+def export(name: str, folder: Path | str) -> list[Path]:
+    """Write a figure or table that this kernel has shown, in the forms that a thesis needs.
+
+    Parameters
+    ----------
+    name
+        The name that it was shown under, such as "fig-prices" or "tab-prices".
+    folder
+        Where to write. It is made if need be, and files of the same names are replaced.
+
+    Returns
+    -------
+    list of Path
+        For a figure, NAME.pdf, with its fonts embedded as TrueType. For a table, NAME.tex, rounded
+        as on the page. For both, NAME.csv, with every number at full precision. If the data was
+        synthetic, each file says so.
+
+    Raises
+    ------
+    BessmmError
+        If nothing has been shown under that name, or the folder cannot be written.
+    """
+    if not _exports:
+        raise BessmmError(f"Nothing has been shown yet. Run the cell that shows '{name}' first.")
+    check_choice("shown table or figure", name, _exports)
+    contents = {
+        Path(folder, f"{name}.{kind}").expanduser(): make() for kind, make in _exports[name].items()
+    }
+    for path, content in contents.items():
+        files.write(content, path)
+    return list(contents)
+
+
+def _about(name: str, label: str, caption: str, label_columns: int, numbers: pd.DataFrame) -> dict:
+    """Return what the book and its reproduction report need to know about a table or figure."""
+    csv = formats.as_csv(numbers, CSV_DECIMALS)
+    return {"label": [name, label], "caption": caption, "label_columns": label_columns, "csv": csv}
+
+
+def _shortened(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return a long table as the means of its slices, each named after its first row."""
+    if len(frame) <= LONGEST_LISTING:
+        return frame
+    slices = np.arange(len(frame)) * LONGEST_LISTING // len(frame)
+    first_rows = frame.index.to_frame().astype(str).groupby(slices).first().to_numpy()
+    means = frame.select_dtypes("number").groupby(slices).mean()
+    return means.set_axis([f"mean from {', '.join(labels)}" for labels in first_rows])
+
+
+def _with_interval(value: float, interval: tuple[float, float], decimals: int) -> str:
+    text = formats.Estimate(f"{value:z,.{decimals}f} ({as_text(interval, decimals)})")
+    text.numbers = value, *interval
+    return text
 
 
 def _paragraph(text: str) -> dict[str, str]:

@@ -1,19 +1,17 @@
-"""From a page to its code: a Sphinx extension for each page's foot and buttons."""
+"""From a page to its code: each page's foot and buttons, and the notebook that it offers."""
 
 import copy
 import shlex
 
-from markdown_it import MarkdownIt
 from nbformat import NotebookNode
 from nbformat.v4 import new_markdown_cell
-from sphinx.application import Sphinx
 
 from bessmm.book import contents
 from bessmm.book.repository import Repository
 
 
-def foot(repository: Repository | None, file: str, how_to_cite: str) -> str:
-    """As Markdown."""
+def foot(repository: Repository | None, file: str, how_to_cite: str, download: str) -> str:
+    """Return how to run a page, as Markdown. The last two arguments are addresses to link to."""
     if file.endswith(".ipynb"):
         start, then = "**Run this page.**", f"Then open `{file}`."
     else:
@@ -21,13 +19,17 @@ def foot(repository: Repository | None, file: str, how_to_cite: str) -> str:
     if repository:
         branch = ["--branch", repository.branch] if repository.branch else []
         clone = shlex.join(["git", "clone", *branch, repository.address, "bessmm"])
-        start += f" With Python 3.11 and make:\n\n```\n{clone}\ncd bessmm && make lab\n```\n\n"
+        start += (
+            f" With Python 3.11 to 3.14 and make:\n\n```\n{clone}\ncd bessmm && make lab\n```\n\n"
+        )
     else:
-        start += " In a copy of the bessmm project, with Python 3.11 and make, run `make lab`. "
+        start += " In a copy of the bessmm project, with Python and make, run `make lab`. "
     then += " The code runs on a synthetic sample until `.venv/bin/bessmm download` gets the data."
     if repository and (binder := repository.binder(_notebook(file))):
         then += f" You can also [run it on Binder]({binder}), on the sample until you run "
         then += "`bessmm download` there."
+    if file.endswith(".ipynb"):
+        then += f' Or <a href="{download}" download>download this notebook</a>.'
     return f"{start}{then} [How to cite this book]({how_to_cite})."
 
 
@@ -56,8 +58,8 @@ def for_download(notebook: NotebookNode, repository: Repository | None) -> Noteb
     else:
         where, package = " in a copy of the bessmm project,", ".[book]"
     text = (
-        f"**Before you run this notebook,**{where} install its package into the Python (3.11 or "
-        f"later) that Jupyter uses:\n\n```sh\npip install {shlex.quote(package)}\n"
+        f"**Before you run this notebook,**{where} install its package into the Python (3.11 to "
+        f"3.14) that Jupyter uses:\n\n```sh\npip install {shlex.quote(package)}\n"
         "bessmm download  # the real data; without it, the cells run on a synthetic sample\n```"
     )
     notebook = copy.deepcopy(notebook)
@@ -67,21 +69,3 @@ def for_download(notebook: NotebookNode, repository: Repository | None) -> Noteb
 
 def _notebook(file: str) -> str:
     return file if file.endswith(".ipynb") else contents.FILE
-
-
-def _add_to_page(app: Sphinx, name: str, template: str, context: dict, tree: object) -> None:
-    if tree is None:  # the search page and the index
-        return
-    repository = Repository(**app.config.repository) if app.config.repository else None
-    file = name + context["page_source_suffix"]
-    first_page = context["pathto"](app.config.root_doc).rstrip("#")
-    text = foot(repository, file, f"{first_page}#how-to-cite")
-    context["body"] += f'<aside class="to-code">{MarkdownIt().render(text)}</aside>'
-    if repository:
-        context["header_buttons"][:0] = buttons(repository, file)
-
-
-def setup(app: Sphinx) -> dict:
-    app.add_config_value("repository", {}, "html")
-    app.connect("html-page-context", _add_to_page, priority=600)  # after the theme's buttons
-    return {"parallel_read_safe": True}

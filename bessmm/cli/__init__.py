@@ -3,6 +3,8 @@
 import io
 import logging
 import sys
+from importlib.metadata import version
+from typing import Annotated
 
 import typer
 
@@ -25,6 +27,22 @@ app.command("forecast")(trading.forecast)
 app.command("bid")(trading.bid)
 app.command("settle")(trading.settle)
 app.command("backtest")(trading.backtest)
+
+
+def print_version(asked: bool) -> None:
+    if asked:
+        print(f"bessmm {version('bessmm')}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    _: Annotated[
+        bool,
+        typer.Option("--version", callback=print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """The options that come before a command."""
 
 
 def main() -> None:

@@ -19,7 +19,7 @@ def book(
         list[str] | None, Option(help="Run only this chapter, such as results. May be repeated.")
     ] = None,
     save: Annotated[
-        bool, Option("--save", help="Store the new outputs in chapters/. Needs the study data.")
+        bool, Option("--save", help="Replace the published outputs. Needs the study data.")
     ] = False,
     pdf: Annotated[
         bool, Option("--pdf", help="Also print the first page and the paper's part as one PDF.")

@@ -1,0 +1,97 @@
+"""A table or figure in the forms that a reader takes away: CSV, LaTeX and PDF."""
+
+import io
+import re
+
+import matplotlib
+import numpy as np
+import pandas as pd
+from markdown_it import MarkdownIt
+from matplotlib.figure import Figure
+
+SYNTHETIC = "Computed on synthetic data."
+# A spreadsheet takes text that starts like this for a formula, unless it is just a number.
+FORMULA = re.compile(r"(?![-+]?[\d,.]+$)[-+=@\t\r]")
+LATEX = {character: f"\\{character}" for character in "#$%&_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": "$<$",
+    ">": "$>$",
+    "[": "{[}",
+    "*": "{*}",
+    "−": "$-$",
+    "\u00a0": "~",
+}
+
+
+class Estimate(str):
+    """Text such as "46 (39 to 52)", which remembers its three numbers unrounded."""
+
+    numbers: tuple[float, float, float]
+
+
+def as_numbers(frame: pd.DataFrame, synthetic: bool) -> pd.DataFrame:
+    """Return a table with its index as columns, and each interval in two columns of its own."""
+    columns = []
+    for name, values in frame.items():
+        if any(isinstance(value, Estimate) for value in values):
+            triples = [getattr(value, "numbers", (value, np.nan, np.nan)) for value in values]
+            names = [name, f"{name}, 95 % interval from", f"{name}, 95 % interval to"]
+            columns.append(pd.DataFrame(triples, frame.index, names))
+        else:
+            columns.append(values.to_frame(name))
+    table = pd.concat(columns, axis="columns") if columns else frame
+    if frame.index.names != [None] or not isinstance(frame.index, pd.RangeIndex):
+        names = [name or "row" for name in frame.index.names]
+        table = table.reset_index(names=names, allow_duplicates=True)
+    table = table.rename(columns=lambda name: str(name).replace("<br>", " "))
+    return table.assign(synthetic=True) if synthetic else table
+
+
+def as_csv(table: pd.DataFrame, decimals: int | None = None) -> str:
+    """Return a table as CSV, at full precision unless `decimals` is given."""
+
+    def cell(value: object) -> object:
+        if isinstance(value, str) and FORMULA.match(value):
+            return f"'{value}"
+        if isinstance(value, float) and decimals is not None:
+            return round(value, decimals) + 0.0  # which drops the sign of -0
+        return value
+
+    return table.map(cell).rename(columns=cell).to_csv(index=False, lineterminator="\n")
+
+
+def as_latex(cells: pd.DataFrame, right: list[bool], name: str, caption: str) -> str:
+    """Return a table of Markdown texts as LaTeX. `right` says which columns hold numbers."""
+    header, *rows = (" & ".join(map(_latex, row)) + r" \\" for row in [cells, *cells.to_numpy()])
+    alignment = "".join("r" if is_number else "l" for is_number in right)
+    lines = [
+        r"% Needs \usepackage{booktabs}.",
+        r"\begin{table}",
+        r"\centering",
+        rf"\caption{{{_latex(caption)}}}",
+        rf"\label{{{name}}}",
+        rf"\begin{{tabular}}{{{alignment}}}",
+        *[r"\toprule", header, r"\midrule", *rows, r"\bottomrule"],
+        r"\end{tabular}",
+        r"\end{table}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def as_pdf(fig: Figure, synthetic: bool) -> bytes:
+    """Return a figure as a PDF with embedded TrueType fonts, since journals refuse Type 3."""
+    pdf = io.BytesIO()
+    label = fig.text(0.5, 0, SYNTHETIC, ha="center", va="top", visible=synthetic)
+    with matplotlib.rc_context({"pdf.fonttype": 42}):
+        fig.savefig(pdf, format="pdf", bbox_inches="tight", metadata={"CreationDate": None})
+    label.remove()
+    return pdf.getvalue()
+
+
+def _latex(markdown: object) -> str:
+    """Return a line of Markdown as LaTeX, without its emphasis and links."""
+    (line,) = MarkdownIt("js-default").parseInline(str(markdown).replace("<br>", " "))
+    text = "".join(token.content for token in line.children or [])
+    return text.translate(str.maketrans(LATEX))

@@ -1,0 +1,82 @@
+"""What a build has run, as one line, as a CSV file and as a page of the book."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+from nbformat import NotebookNode
+
+from bessmm import files
+from bessmm.book import formats, provenance
+from bessmm.book.chapters import Chapter
+from bessmm.book.reproduction import NOT_CHECKED, Comparison, Difference
+
+PLACE = "<!-- The build writes its report here. -->"
+
+
+@dataclass
+class Result:
+    """A chapter as a build shows it."""
+
+    chapter: Chapter
+    notebook: NotebookNode
+    has_run: bool = False
+    comparison: Comparison | None = None  # with the published outputs, if that was possible
+
+    def outcome(self) -> str:
+        """Return a few words on whether the chapter was reproduced."""
+        if not self.has_run:
+            return "not run"
+        if not self.comparison:
+            return "run, but not compared"
+        return "differs" if self.comparison.differences else "matches"
+
+    def provenance(self) -> str:
+        """Return the sentences that say where the outputs on the chapter's page come from."""
+        if self.has_run:
+            origin = "The outputs on this page are this build's."
+        elif self.chapter.published_file.exists():
+            origin = (
+                "The outputs on this page are the published ones, which this build did not run."
+            )
+        else:
+            origin = "The outputs on this page are those that were saved in its notebook."
+        return f"{origin} {provenance.of_outputs(self.notebook)} {self.comparison or ''}"
+
+
+@dataclass
+class Report:
+    results: list[Result]
+    synthetic: bool
+
+    @property
+    def total(self) -> Comparison:
+        return sum((result.comparison or Comparison() for result in self.results), Comparison())
+
+    def line(self) -> str:
+        """Return the verdict on the whole build."""
+        run = [result.chapter.name for result in self.results if result.has_run]
+        if not run:
+            return "This build ran no chapter, so no published number was checked."
+        if self.synthetic:
+            return NOT_CHECKED
+        only = f" Only {', '.join(run)} ran." if len(run) < len(self.results) else ""
+        return f"{self.total}{only}"
+
+    def differences(self) -> pd.DataFrame:
+        return pd.DataFrame(self.total.differences, columns=Difference._fields)
+
+    def write_csv(self, path: Path) -> None:
+        files.write(formats.as_csv(self.differences()), path)
+
+    def as_markdown(self, csv_link: str) -> str:
+        """Return the report's part of its page. `csv_link` leads to the file of differences."""
+        rows = [f"| {{doc}}`/{r.chapter.page}` | {r.outcome()} |" for r in self.results]
+        text = f"**{self.line()}**\n\n| Chapter | In this build |\n|:--|:--|\n" + "\n".join(rows)
+        if self.total.differences:
+            # As HTML, so that nothing in a reader's own text is taken for Markdown.
+            table = self.differences().to_html(index=False, border=0, classes="table differences")
+            text += (
+                f"\n\n## What differs\n\nThe same as {csv_link}.\n\n```{{raw}} html\n{table}\n```"
+            )
+        return text

@@ -1,0 +1,140 @@
+"""Compare the outputs of a run with the published ones, and say which numbers differ.
+
+nbval decides whether a chapter passes. This is the explanation that a reviewer can read. Both look
+at the numbers as they are printed, so a difference that rounding hides is not one.
+"""
+
+import csv
+import difflib
+import io
+import textwrap
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from itertools import zip_longest
+from typing import NamedTuple
+
+from nbformat import NotebookNode
+
+ABSENT = "(absent)"
+NOT_CHECKED = "This ran on the synthetic sample, so no published number was checked."
+
+
+class Difference(NamedTuple):
+    chapter: str
+    item: str  # such as "Table 1.2", or the first words of a sentence
+    row: str
+    column: str
+    published: str
+    rerun: str
+
+    def __str__(self) -> str:
+        if self.item.startswith("Sentence"):
+            return f"{self.item}\n  published: {self.published}\n  rerun:     {self.rerun}"
+        place = [
+            f"{axis} '{getattr(self, axis)}'" for axis in ("row", "column") if getattr(self, axis)
+        ]
+        return f"{', '.join([self.item, *place])}: published {self.published}, rerun {self.rerun}"
+
+
+@dataclass
+class Comparison:
+    """How many outputs were compared, and what differed. Comparisons can be added up."""
+
+    items: int = 0  # tables and figures
+    sentences: int = 0
+    differing_items: int = 0
+    differing_sentences: int = 0
+    differences: list[Difference] = field(default_factory=list)
+
+    def __add__(self, other: "Comparison") -> "Comparison":
+        return Comparison(**{name: own + getattr(other, name) for name, own in vars(self).items()})
+
+    def __str__(self) -> str:
+        if self.differences:
+            return (
+                f"{self.differing_items} of {self.items} tables and figures, and "
+                f"{self.differing_sentences} of {self.sentences} computed sentences, differ from "
+                "the published ones (study data)."
+            )
+        if not self.items + self.sentences:
+            return "What ran has no published outputs, so no published number was checked."
+        return (
+            f"All {self.items} tables and figures match the published ones (study data), and so "
+            f"does every computed sentence ({self.sentences})."
+        )
+
+
+def compare(chapter: str, published: list[NotebookNode], rerun: list[NotebookNode]) -> Comparison:
+    """Compare two lists of a chapter's outputs, or of the outputs of one of its cells."""
+    result = Comparison()
+    old_items, new_items = _items(published), _items(rerun)
+    for name, output in (
+        new_items | old_items
+    ).items():  # under its published number, if it has one
+        found = _changed_values(old_items.get(name), new_items.get(name))
+        differences = [Difference(chapter, output.metadata["label"][1], *one) for one in found]
+        result += Comparison(items=1, differing_items=bool(differences), differences=differences)
+
+    old, new = _sentences(published), _sentences(rerun)
+    for kind, old_start, old_end, start, end in difflib.SequenceMatcher(
+        None, old, new
+    ).get_opcodes():
+        for before, after in zip_longest(old[old_start:old_end], new[start:end]):
+            result.sentences += 1
+            if kind != "equal":
+                item = f'Sentence "{textwrap.shorten(before or after, 40, placeholder="…")}"'
+                result.differing_sentences += 1
+                result.differences.append(
+                    Difference(chapter, item, "", "", before or ABSENT, after or ABSENT)
+                )
+    return result
+
+
+def _items(outputs: list[NotebookNode]) -> dict[str, NotebookNode]:
+    """Return the tables and figures among the outputs, by name."""
+    return {o.metadata["label"][0]: o for o in outputs if "label" in o.get("metadata", {})}
+
+
+def _sentences(outputs: list[NotebookNode]) -> list[str]:
+    """Return the text of every other output. What a cell prints counts line by line."""
+    texts, printed = [], ""
+    for output in outputs:
+        if output.output_type == "stream":  # it arrives in pieces of any length
+            printed += output.text
+        elif "data" in output and "label" not in output.metadata:
+            texts.append(output.data.get("text/markdown", output.data.get("text/plain", "")))
+    return [" ".join(text.split()) for text in [*texts, *printed.splitlines()] if text.strip()]
+
+
+def _changed_values(
+    old: NotebookNode | None, new: NotebookNode | None
+) -> Iterable[tuple[str, ...]]:
+    """Yield the row, the column and both values, wherever two tables or figures differ."""
+    if old is None or new is None:
+        yield "", "", *(ABSENT if output is None else "(shown)" for output in (old, new))
+        return
+    before, after = _values(old), _values(new)
+    for place in before | after:
+        if before.get(place) != after.get(place):
+            yield *place, before.get(place, ABSENT), after.get(place, ABSENT)
+
+
+def _values(output: NotebookNode) -> dict[tuple[str, str], str]:
+    """Return a table's or figure's printed values by row and column, with its caption."""
+    _, header, *rows = csv.reader(io.StringIO(output.data["text/plain"].replace("<br>", " ")))
+    width = output.metadata.get("label_columns", 1)  # the columns that say which row it is
+    labels = [", ".join(row[:width]) or f"number {n}" for n, row in enumerate(rows, start=1)]
+    values = {("caption", ""): output.metadata.get("caption", "")}
+    for label, row in zip(_told_apart(labels), rows, strict=True):
+        for column, value in zip(_told_apart(header[width:]), row[width:], strict=True):
+            values[label, column] = value
+    return values
+
+
+def _told_apart(labels: list[str]) -> Iterable[str]:
+    """Yield the labels, with a count after each one that is repeated."""
+    seen: Counter[str] = Counter()
+    for label in labels:
+        seen[label] += 1
+        yield label if seen[label] == 1 else f"{label} ({seen[label]})"
