@@ -5,6 +5,7 @@ would show only the first text that differs. Any other notebook is left to nbval
 """
 
 from importlib import import_module
+from itertools import groupby
 from pathlib import Path
 from unittest import mock
 
@@ -12,7 +13,7 @@ import pytest
 from nbval.plugin import IPyNbCell, IPyNbFile
 
 from bessmm.book import chapters, notebooks
-from bessmm.book.reproduction import NOT_CHECKED, Comparison, compare
+from bessmm.book.reproduction import LONGEST_LIST, NOT_CHECKED, Comparison, compare
 from bessmm.data.study import sources
 from bessmm.errors import BessmmError
 
@@ -60,6 +61,7 @@ def pytest_make_collect_report(collector):
                 "The study data is missing, so no published number can be checked. "
                 "Run `bessmm download` to get it."
             )
+        chapter.check_one_version()
         expected = notebooks.with_outputs_of(chapter.as_edited(), chapter.published())
     except BessmmError as error:
         raise pytest.UsageError(error) from None
@@ -74,19 +76,30 @@ def pytest_runtest_makereport(item, call):
     if isinstance(item, IPyNbCell) and IS_CHECKED in item.parent.stash and call.when == "call":
         rerun = item.test_outputs or []
         found = compare(item.path.stem, item.cell.outputs, rerun)
-        differences = list(map(str, found.differences))
-        report.comparison = vars(found) | {
-            "differences": differences
-        }  # as pytest-xdist can send it
+        lines = list(explained(found.differences, item.path.stem))
         has_raised = any(output.output_type == "error" for output in rerun)
-        if report.failed and differences and not has_raised:
-            report.longrepr = "\n".join(differences)
+        if report.failed and lines and not has_raised:
+            report.longrepr = "\n".join(lines)
+        elif report.failed:
+            report.is_broken = True
+        report.comparison = vars(found) | {"differences": lines}  # as pytest-xdist can send it
     return report
+
+
+def explained(differences, chapter):
+    """Yield a line for each difference, up to a limit for each table or figure."""
+    for item, group in groupby(differences, lambda one: one.item):
+        lines = list(map(str, group))
+        yield from lines[:LONGEST_LIST]
+        if more := len(lines[LONGEST_LIST:]):
+            yield f"{item} has {more} more differences. `make book CHAPTER={chapter}` lists them."
 
 
 def pytest_terminal_summary(terminalreporter):
     reports = terminalreporter.getreports("passed") + terminalreporter.getreports("failed")
     compared = [Comparison(**r.comparison) for r in reports if hasattr(r, "comparison")]
-    if compared:
+    if any(hasattr(report, "is_broken") for report in reports):
+        terminalreporter.write_line("Not reproduced: a cell failed, for the reason shown above.")
+    elif compared:
         total = sum(compared, Comparison())
         terminalreporter.write_line(str(total) if sources.has_study_data() else NOT_CHECKED)

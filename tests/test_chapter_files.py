@@ -51,8 +51,8 @@ def test_different_edits_in_both_files_get_a_notice_and_neither_is_erased(chapte
     os.utime(chapter.notebook_file, (0, 0))
     edit(chapter.script_file, "print(1)", "print(3)")
     assert notebooks.code(chapter.as_edited()) == ["print(3)"]
-    assert "a.ipynb and a.py hold different edits" in caplog.text
-    with pytest.raises(BessmmError, match="would erase"):
+    assert "a.ipynb and a.py differ" in caplog.text
+    with pytest.raises(BessmmError, match="would lose"):
         publish(chapter)
     assert "print(2)" in chapter.notebook_file.read_text()
 
@@ -88,10 +88,13 @@ def test_without_a_run_edited_text_is_shown_and_edited_code_gets_a_notice(chapte
     assert "make book CHAPTER=a" in caplog.text
 
 
-def test_a_deleted_notebook_comes_back_as_it_was_published(chapter):
+def test_a_deleted_chapter_comes_back_as_it_was_published(chapter):
+    script = chapter.script_file.read_text()
+    chapter.script_file.unlink()
     chapter.notebook_file.unlink()
     assert chapters.of_book(chapter.root) == [chapter] and chapter.edited_files() == []
-    chapter.restore_notebook()
+    chapter.restore_files()
+    assert chapter.script_file.read_text() == script
     assert chapter.notebook_file.read_bytes() == chapter.published_file.read_bytes()
 
 

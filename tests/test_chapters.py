@@ -22,8 +22,9 @@ from chapter_outputs import (
     texts,
     with_outputs_for_this_data,
 )
+from nbformat.v4 import new_code_cell, new_notebook
 
-from bessmm import cache
+from bessmm import BessmmError, cache
 from bessmm.book import notebooks, page, readme, show
 from bessmm.data import has_study_data
 
@@ -97,6 +98,10 @@ def test_the_published_page_has_no_notice(name):
 def test_execution_gives_the_stored_numbers(name, tmp_path, request, record_property):
     notebook = with_outputs_for_this_data(name)
     if request.config.option.with_edits:
+        try:
+            CHAPTERS[name].check_one_version()
+        except BessmmError as error:
+            raise pytest.fail.Exception(str(error), pytrace=False) from None
         notebook = notebooks.with_outputs_of(CHAPTERS[name].as_edited(), notebook)
     result = nbval(notebook, tmp_path / f"{name}.ipynb")
     *explanation, verdict, _ = result.stdout.splitlines()
@@ -111,8 +116,15 @@ def test_nbval_notices_another_inverter_loss_and_says_where(tmp_path):
         cell.source = cell.source.replace("loss=0.10", "loss=0.11")
     result = nbval(notebook, tmp_path / "markets.ipynb")
     assert result.returncode == 1 and "-vv" not in result.stdout
-    place = r"Figure 1.2, row 'mean from \d+', column 'fcr_n_soc_mwh'"
-    assert len(re.findall(place + r": published -?[\d.]+, rerun -?[\d.]+", result.stdout)) > 10
+    place = r"Figure 1.2, row 'mean of the rows from \d+', column 'fcr_n_soc_mwh'"
+    assert len(re.findall(place + r": published -?[\d.]+, rerun -?[\d.]+", result.stdout)) == 10
+    assert re.search(r"Figure 1.2 has \d+ more differences", result.stdout)
+
+
+def test_a_cell_that_fails_is_not_called_a_match(tmp_path):
+    notebook = new_notebook(cells=[new_code_cell("yearly.head()", execution_count=1)])
+    result = nbval(notebook, tmp_path / "mine.ipynb")
+    assert "NameError" in result.stdout and "Not reproduced" in result.stdout.splitlines()[-2]
 
 
 def test_the_first_page_opens_in_words_and_gives_no_verdict_on_the_sample():

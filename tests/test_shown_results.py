@@ -63,8 +63,8 @@ def test_a_row_or_table_that_one_side_lacks_is_a_difference(shown):
     published = shown(show.table, PRICES[["FCR-N"]], "tab-a", "Prices")
     rerun = shown(show.table, PRICES[["FCR-N"]][1:], "tab-a", "Prices")
     assert places(published, rerun) == [("Table 1.1", "2019", "FCR-N", "3.0", ABSENT)]
-    assert places(published, []) == [("Table 1.1", "", "", "(shown)", ABSENT)]
-    assert places([], rerun) == [("Table 1.1", "", "", ABSENT, "(shown)")]
+    assert places(published, []) == [("Table 1.1", "", "", "(present)", ABSENT)]
+    assert places([], rerun) == [("tab-a (new)", "", "", ABSENT, "(present)")]
 
 
 @pytest.mark.parametrize(
@@ -84,7 +84,7 @@ def test_every_row_has_a_name_of_its_own(shown, index, row):
 def test_a_long_figure_is_compared_in_slices(shown):
     soc = pd.Series(np.zeros(120), name="soc")
     both = (shown(show.figure, drawn(), "fig-a", "", s) for s in (soc, soc.mask(soc.index == 9, 1)))
-    assert places(*both) == [("Figure 1.1", "mean from 8", "soc", "0.0", "0.5")]
+    assert places(*both) == [("Figure 1.1", "mean of the rows from 8", "soc", "0.0", "0.5")]
 
 
 def test_an_added_sentence_does_not_make_the_later_ones_differ(shown):
@@ -110,9 +110,10 @@ def test_a_table_is_exported_as_latex_and_at_full_precision(shown, tmp_path):
     tex, csv = show.export("tab-a", tmp_path / "thesis")
     numbers = pd.read_csv(csv, index_col="Year")
     assert numbers.at[2019, "Spot"] == 1 / 3 and float(numbers.at[2019, "R&D (%)"]) == by_day.mean()
+    assert numbers.at[2021, "R&D (%)"] == "a_b"
     low, high = numbers.filter(like="interval").loc[2019]
     assert show.mean(by_day) == f"9 ({low:.0f} to {high:.0f})" and low != round(low, 6)
-    assert r"\caption{The best 5~\%}" in tex.read_text("utf-8")
+    assert r"\caption{The \textbf{best} 5~\%}" in tex.read_text("utf-8")
     assert r"Year & Spot & FCR-N & R\&D (\%) \\" in tex.read_text("utf-8")
     assert r"2021 & 2,000.0 & 4.0 & a\_b \\" in tex.read_text("utf-8")
 

@@ -31,6 +31,7 @@ def clone(tmp_path):
     """A clone that has its own package, and so no study data unless BESSMM_DATA names it."""
     folder = fresh_copy(tmp_path / "clone")
     shutil.copytree(ROOT / "bessmm", folder / "bessmm", ignore=shutil.ignore_patterns("*.pyc"))
+    shutil.copytree(ROOT / "tests", folder / "tests", ignore=shutil.ignore_patterns("*.pyc"))
     (folder / "data").mkdir()
     for name in ("data/sources.csv", ".gitignore"):
         shutil.copy(ROOT / name, folder / name)
@@ -102,10 +103,15 @@ def test_a_reviewer_learns_which_numbers_an_edit_changes_and_can_publish_it(clon
     edit(notebook, "loss=0.10", "loss=0.11")
     other = run(clone, *NBVAL, notebook, **data)
     assert other.returncode == 1 and "1 of 5 tables and figures" in other.stdout, other.stdout
+    edit(notebook.with_suffix(".py"), "# The markets", "# My markets")
+    for command in ([*NBVAL, notebook], make("test CHAPTER=markets")):  # neither edit is overlooked
+        both = run(clone, *command, **data)
+        assert both.returncode and "may hold different edits" in both.stdout, both.stdout
+    notebook.with_suffix(".py").unlink()
     stored = run(clone, *make("notebooks CHAPTER=markets"), **data)
     assert stored.returncode == 0 and "1 of 5 tables" in stored.stdout.splitlines()[-1]
     differences = (clone / "_build" / "reproduction.csv").read_text()
-    assert differences.startswith(f"{HEADER}markets,") and "Figure 1.2,mean from" in differences
+    assert differences.startswith(f"{HEADER}markets,") and "Figure 1.2,mean of" in differences
     assert "fcr_n_soc_mwh" in text_of(clone, "docs/reproduction")
     assert "loss=0.11" in notebook.with_suffix(".py").read_text("utf-8")
     assert notebook.read_bytes() == published.read_bytes()
@@ -128,6 +134,14 @@ def test_a_failing_cell_is_named_without_a_traceback(clone):
     result = on_sample(clone, BIN / "jupyter-book", "build", ".")
     assert result.returncode == 1 and "Traceback" not in result.stdout
     assert re.search("markets.ipynb, the cell that begins `# Load the data.`.*DK9", result.stdout)
+
+
+def test_a_copy_that_is_made_a_chapter_is_told_to_rename_its_figures(clone):
+    shutil.copy(clone / "chapters" / "markets.ipynb", clone / "chapters" / "mine.ipynb")
+    with (clone / "_toc.yml").open("a") as toc:
+        toc.write("      - file: chapters/mine\n")
+    result = on_sample(clone, *make("html"))
+    assert result.returncode and "markets and mine show something named 'fig-" in result.stdout
 
 
 def test_a_book_folder_of_an_earlier_release_still_builds_with_its_edits(clone):

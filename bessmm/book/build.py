@@ -10,7 +10,7 @@ from jupyter_book.sphinx import build_sphinx
 from sphinx.util import console
 
 from bessmm import files
-from bessmm.book import chapters, extension
+from bessmm.book import chapters, extension, runner
 from bessmm.errors import BessmmError, check_choice, notices
 
 PAGES = ["_config.yml", "_toc.yml", "chapters/*.md", "chapters/*.bib", "docs/**/*.*"]
@@ -24,7 +24,7 @@ def build(folder: Path | None, execute: bool, only: list[str], save: bool) -> Pa
     if only and not execute:
         notices.warning("With --no-execute no chapter runs, so --chapter has no effect.")
     if execute:  # before anything is written
-        extension.check_data(whole_book=not only, save=save)
+        runner.check_data(whole_book=not only, save=save)
     root = _book_folder(folder)
     book = {chapter.name: chapter for chapter in chapters.of_book(root)}
     for name in only:

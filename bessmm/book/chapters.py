@@ -61,8 +61,8 @@ class Chapter:
         *older, newest = self.edited_files() or [self.published_file]
         if older:
             notices.warning(
-                f"{older[0].name} and {newest.name} hold different edits. Only those of "
-                f"{newest.name} are used, because it is the newer file."
+                f"{older[0].name} and {newest.name} differ. This build uses {newest.name}, because "
+                f"it is the newer file, and leaves out any edit that only {older[0].name} has."
             )
         return notebooks.without_outputs(notebooks.read(newest))
 
@@ -81,19 +81,23 @@ class Chapter:
         )
         return stored
 
-    def restore_notebook(self) -> None:
-        """Write the notebook again if it has been deleted."""
-        if not self.notebook_file.exists():
-            notebooks.write(self.published() or self.as_edited(), self.notebook_file)
-            notices.info(f"{self.notebook_file.name} was missing, and has been restored.")
+    def restore_files(self) -> None:
+        """Write the published notebook or script again, if it has been deleted."""
+        for path in (self.notebook_file, self.script_file):
+            if not path.exists() and (published := self.published()):
+                notebooks.write(published, path)
+                notices.info(f"{path.name} was missing, and has been restored as it was published.")
+        if not self.notebook_file.exists():  # Jupyter Book looks for it
+            notebooks.write(self.as_edited(), self.notebook_file)
+            notices.info(f"{self.notebook_file.name} has been made from {self.script_file.name}.")
 
     def check_one_version(self) -> None:
-        """Refuse if storing one of the chapter's files would erase the edits in the other."""
+        """Refuse a chapter with two sets of edits, where overlooking one of them would do harm."""
         if len(self.edited_files()) > 1:
             raise BessmmError(
-                f"{self.script_file} and {self.notebook_file.name} hold different edits, so "
-                "storing either would erase the other's. Put all the edits that you want in one "
-                "of them, and rename or delete the other."
+                f"{self.script_file} and {self.notebook_file.name} may hold different edits, and "
+                "using either would lose the other's. Put all the edits that you want in one of "
+                "them, and rename or delete the other."
             )
 
     def publish(self, executed: NotebookNode, source: NotebookNode) -> None:

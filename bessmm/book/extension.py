@@ -1,18 +1,15 @@
 """The Sphinx extension that `_config.yml` names, through which Jupyter Book builds this book.
 
-It runs the chapters, compares them with the published ones, and hands each to Jupyter Book as a
-page. Jupyter Book's own runner would take one chapter at a time, on whichever kernel is called
-"python3", and would render the outputs before their captions could be attached. So the extension
-takes its place, and follows the `execute` section of `_config.yml`.
+It has the chapters run, hands each to Jupyter Book as a page, and adds what only a build knows: the
+reproduction report, each page's provenance, and the files to download.
 """
 
 import atexit
 import json
 import logging
 import os
+import shutil
 import sys
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from pathlib import Path
 
 import nbformat
@@ -20,79 +17,11 @@ from markdown_it import MarkdownIt
 from sphinx.application import Sphinx
 from sphinx.config import Config
 
-from bessmm import cache, files
-from bessmm.book import chapters, notebooks, page, provenance, readme, repository, to_code
-from bessmm.book.chapters import Chapter
-from bessmm.book.report import PLACE, Report, Result
-from bessmm.book.reproduction import compare
-from bessmm.data import has_study_data
-from bessmm.data.loading import lacking_files
-from bessmm.data.study.sources import lack_of
+from bessmm import files
+from bessmm.book import notebooks, page, repository, to_code
+from bessmm.book.report import PLACE
+from bessmm.book.runner import SYNTHETIC, run_book
 from bessmm.errors import BessmmError, notices
-
-SYNTHETIC = (
-    "This build ran on synthetic data, so its results say nothing about the real markets. "
-    "Get the real data with `bessmm download` (or `make book DOWNLOAD=1`) and build again."
-)
-
-
-def check_data(whole_book: bool, save: bool) -> None:
-    """Refuse to run the chapters if the data at hand would not do."""
-    if save and not has_study_data():
-        raise BessmmError(
-            "Only outputs from the study data are stored, never synthetic ones. Run `bessmm "
-            "download` first."
-        )
-    # An optional file is one that a released book was built without.
-    if lacking := [file for file in lacking_files() if save or (whole_book and not file.optional)]:
-        raise BessmmError(
-            f"The whole book, and any output to be stored, needs all its data. {lack_of(lacking)} "
-            "Until then, run single chapters with --chapter, or render them with --no-execute."
-        )
-
-
-def run(chapter: Chapter, config: Config) -> Result:
-    """Run a chapter, compare it with the published one, and publish it if that was asked for."""
-    source, published = chapter.as_edited(), chapter.published()
-    options = {
-        "timeout": config.nb_execution_timeout,
-        "allow_errors": config.nb_execution_allow_errors,
-    }
-    result = Result(chapter, notebooks.execute(source, chapter.notebook_file, **options), True)
-    provenance.record(result.notebook)
-    if published and has_study_data():
-        outputs = map(notebooks.outputs, (published, result.notebook))
-        result.comparison = compare(chapter.name, *outputs)
-    if config.bessmm_save:
-        chapter.publish(result.notebook, source)
-        if chapter.page == "chapters/introduction":
-            readme.update(chapter.root, result.notebook)
-    notices.info(f"Ran {chapter.name}.")
-    return result
-
-
-def run_book(root: Path, config: Config) -> Report:
-    """Run the chapters that the configuration asks for, and take the others as they are stored."""
-    book = chapters.of_book(root, config.external_toc_path)
-    excluded = config.nb_execution_excludepatterns if config.nb_execution_mode != "off" else ["*"]
-    to_run = [c for c in book if not any(map(c.notebook_file.match, excluded))]
-    synthetic = bool(to_run) and not has_study_data()
-    if to_run:
-        check_data(whole_book=to_run == book, save=config.bessmm_save)
-    if to_run and config.nb_execution_mode != "force":
-        notices.warning("This book knows only `force` and `off` for execute_notebooks, so all run.")
-    if synthetic:
-        notices.warning(SYNTHETIC)
-    for chapter in book:
-        chapter.restore_notebook()
-        if config.bessmm_save and chapter in to_run:
-            chapter.check_one_version()
-
-    results = {c: Result(c, c.with_stored_outputs()) for c in book if c not in to_run}
-    # Two at a time, so that one chapter's serial stretches do not leave cores idle.
-    with cache.shared_results(), ThreadPoolExecutor(2) as pool:
-        results |= zip(to_run, pool.map(partial(run, config=config), to_run), strict=True)
-    return Report([results[chapter] for chapter in book], synthetic)
 
 
 class Build:
@@ -100,20 +29,20 @@ class Build:
 
     def start(self, app: Sphinx, config: Config) -> None:
         root = Path(app.srcdir)
+        self.csv = Path(app.outdir).parent / "reproduction.csv"
         try:
-            self.report = run_book(root, config)
+            self.report = run_book(root, config, self.csv)
         except BessmmError as error:
             sys.exit(f"Error: {error}")  # Sphinx would bury the message in a traceback
         config.nb_execution_mode = "off"
+        shutil.rmtree(Path(app.outdir, "_downloads"), ignore_errors=True)  # of an earlier build
         if self.report.synthetic:
             config.html_theme_options["announcement"] = SYNTHETIC.replace("`", "")
         self.results = {result.chapter.page: result for result in self.report.results}
         self.repository = repository.find(root) or repository.find(files.PROJECT)
         self.commit = repository.describe_commit(root)
 
-        self.csv = Path(app.outdir).parent / "reproduction.csv"
         if any(result.has_run for result in self.report.results):
-            self.report.write_csv(self.csv)
             listed = f" {self.csv} lists each difference." if self.report.total.differences else ""
             atexit.register(print, self.report.line() + listed)  # after Jupyter Book's last words
 
@@ -122,7 +51,7 @@ class Build:
             return f"{{download}}`{text} </{Path(os.path.relpath(path, app.srcdir)).as_posix()}>`"
 
         if name not in self.results:
-            report = self.report.as_markdown(link("a CSV file", self.csv))
+            report = self.report.as_markdown(link("as a CSV file", self.csv))
             source[0] = source[0].replace(PLACE, report)
             return
         notebook, links = self.results[name].notebook, {}

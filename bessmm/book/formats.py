@@ -41,11 +41,11 @@ def as_numbers(frame: pd.DataFrame, synthetic: bool) -> pd.DataFrame:
             columns.append(pd.DataFrame(triples, frame.index, names))
         else:
             columns.append(values.to_frame(name))
-    table = pd.concat(columns, axis="columns") if columns else frame
+    table = pd.concat(columns, axis="columns", sort=False) if columns else frame
     if frame.index.names != [None] or not isinstance(frame.index, pd.RangeIndex):
         names = [name or "row" for name in frame.index.names]
         table = table.reset_index(names=names, allow_duplicates=True)
-    table = table.rename(columns=lambda name: str(name).replace("<br>", " "))
+    table = table.map(_without_markup).rename(columns=lambda name: _without_markup(str(name)))
     return table.assign(synthetic=True) if synthetic else table
 
 
@@ -67,14 +67,17 @@ def as_latex(cells: pd.DataFrame, right: list[bool], name: str, caption: str) ->
     header, *rows = (" & ".join(map(_latex, row)) + r" \\" for row in [cells, *cells.to_numpy()])
     alignment = "".join("r" if is_number else "l" for is_number in right)
     lines = [
-        r"% Needs \usepackage{booktabs}.",
+        r"% Needs \usepackage{booktabs} and \usepackage{graphicx}.",
         r"\begin{table}",
         r"\centering",
         rf"\caption{{{_latex(caption)}}}",
         rf"\label{{{name}}}",
+        "% These two lines shrink a table that is too large for the page.",
+        r"\resizebox*{!}{\ifdim\totalheight>.85\textheight .85\textheight\else\totalheight\fi}{%",
+        r"\resizebox{\ifdim\width>\linewidth \linewidth\else\width\fi}{!}{%",
         rf"\begin{{tabular}}{{{alignment}}}",
         *[r"\toprule", header, r"\midrule", *rows, r"\bottomrule"],
-        r"\end{tabular}",
+        r"\end{tabular}}}",
         r"\end{table}",
     ]
     return "\n".join(lines) + "\n"
@@ -90,8 +93,14 @@ def as_pdf(fig: Figure, synthetic: bool) -> bytes:
     return pdf.getvalue()
 
 
+def _without_markup(value: object) -> object:
+    return re.sub(r"\*\*|`", "", value.replace("<br>", " ")) if isinstance(value, str) else value
+
+
 def _latex(markdown: object) -> str:
-    """Return a line of Markdown as LaTeX, without its emphasis and links."""
-    (line,) = MarkdownIt("js-default").parseInline(str(markdown).replace("<br>", " "))
-    text = "".join(token.content for token in line.children or [])
-    return text.translate(str.maketrans(LATEX))
+    """Return a cell or caption as LaTeX. Of its Markdown, bold type and line breaks are kept."""
+    if len(lines := str(markdown).split("<br>")) > 1:
+        return r"\begin{tabular}[t]{@{}l@{}}" + r" \\ ".join(map(_latex, lines)) + r"\end{tabular}"
+    (line,) = MarkdownIt("js-default").parseInline(lines[0])
+    bold, escapes = {"strong_open": r"\textbf{", "strong_close": "}"}, str.maketrans(LATEX)
+    return "".join(bold.get(t.type, t.content.translate(escapes)) for t in line.children or [])

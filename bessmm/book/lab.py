@@ -11,9 +11,9 @@ from bessmm.errors import notices
 
 
 def prepare() -> None:
-    """Restore any deleted notebook, and parse the data files so that no chapter waits for that."""
+    """Restore any deleted chapter, and parse the data files so that no chapter waits for that."""
     for chapter in chapters.of_book(Path.cwd()):
-        chapter.restore_notebook()
+        chapter.restore_files()
         if chapter.script_file in chapter.edited_files():
             notices.warning(
                 f"{chapter.script_file.name} has edits that its notebook does not show."

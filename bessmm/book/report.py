@@ -1,6 +1,8 @@
 """What a build has run, as one line, as a CSV file and as a page of the book."""
 
 from dataclasses import dataclass
+from html import escape
+from itertools import groupby
 from pathlib import Path
 
 import pandas as pd
@@ -9,7 +11,7 @@ from nbformat import NotebookNode
 from bessmm import files
 from bessmm.book import formats, provenance
 from bessmm.book.chapters import Chapter
-from bessmm.book.reproduction import NOT_CHECKED, Comparison, Difference
+from bessmm.book.reproduction import LONGEST_LIST, NOT_CHECKED, Comparison, Difference
 
 PLACE = "<!-- The build writes its report here. -->"
 
@@ -60,7 +62,7 @@ class Report:
             return "This build ran no chapter, so no published number was checked."
         if self.synthetic:
             return NOT_CHECKED
-        only = f" Only {', '.join(run)} ran." if len(run) < len(self.results) else ""
+        only = f" This build ran only: {', '.join(run)}." if len(run) < len(self.results) else ""
         return f"{self.total}{only}"
 
     def differences(self) -> pd.DataFrame:
@@ -74,9 +76,28 @@ class Report:
         rows = [f"| {{doc}}`/{r.chapter.page}` | {r.outcome()} |" for r in self.results]
         text = f"**{self.line()}**\n\n| Chapter | In this build |\n|:--|:--|\n" + "\n".join(rows)
         if self.total.differences:
+            text += f"\n\n## What differs\n\nYou can also download this list {csv_link}.\n"
+        for (chapter, item), found in groupby(self.total.differences, lambda one: one[:2]):
             # As HTML, so that nothing in a reader's own text is taken for Markdown.
-            table = self.differences().to_html(index=False, border=0, classes="table differences")
-            text += (
-                f"\n\n## What differs\n\nThe same as {csv_link}.\n\n```{{raw}} html\n{table}\n```"
-            )
+            text += f"\n```{{raw}} html\n{_as_html(f'{chapter}: {item}', list(found))}\n```\n"
         return text
+
+
+def _as_html(title: str, differences: list[Difference]) -> str:
+    """Return the differences of one table, figure or sentence. A long list starts folded."""
+    first = differences[0]
+    if first.is_sentence:
+        body = f"<p>Published: {_marked(first.published, first.rerun)}</p>"
+        body += f"<p>Rerun: {_marked(first.rerun, first.published)}</p>"
+    else:
+        table = pd.DataFrame(differences).drop(columns=["chapter", "item"])
+        body = table.to_html(index=False, border=0, classes="table", justify="left")
+        title += f" ({len(table)} {'differences' if len(table) > 1 else 'difference'})"
+    state = " open" if len(differences) <= LONGEST_LIST else ""
+    return f'<details class="differences"{state}><summary>{escape(title)}</summary>{body}</details>'
+
+
+def _marked(text: str, other: str) -> str:
+    """Return the text as HTML, with a mark on each word that the other text lacks."""
+    kept = other.split()
+    return " ".join(escape(w) if w in kept else f"<mark>{escape(w)}</mark>" for w in text.split())

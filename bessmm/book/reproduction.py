@@ -17,6 +17,7 @@ from typing import NamedTuple
 from nbformat import NotebookNode
 
 ABSENT = "(absent)"
+LONGEST_LIST = 10  # of the differences in one table or figure, before the rest are put aside
 NOT_CHECKED = "This ran on the synthetic sample, so no published number was checked."
 
 
@@ -28,8 +29,12 @@ class Difference(NamedTuple):
     published: str
     rerun: str
 
+    @property
+    def is_sentence(self) -> bool:
+        return self.item.startswith("Sentence")
+
     def __str__(self) -> str:
-        if self.item.startswith("Sentence"):
+        if self.is_sentence:
             return f"{self.item}\n  published: {self.published}\n  rerun:     {self.rerun}"
         place = [
             f"{axis} '{getattr(self, axis)}'" for axis in ("row", "column") if getattr(self, axis)
@@ -58,7 +63,7 @@ class Comparison:
                 "the published ones (study data)."
             )
         if not self.items + self.sentences:
-            return "What ran has no published outputs, so no published number was checked."
+            return "No published number was checked, because the code that ran is your own."
         return (
             f"All {self.items} tables and figures match the published ones (study data), and so "
             f"does every computed sentence ({self.sentences})."
@@ -69,11 +74,10 @@ def compare(chapter: str, published: list[NotebookNode], rerun: list[NotebookNod
     """Compare two lists of a chapter's outputs, or of the outputs of one of its cells."""
     result = Comparison()
     old_items, new_items = _items(published), _items(rerun)
-    for name, output in (
-        new_items | old_items
-    ).items():  # under its published number, if it has one
+    for name, output in (new_items | old_items).items():
         found = _changed_values(old_items.get(name), new_items.get(name))
-        differences = [Difference(chapter, output.metadata["label"][1], *one) for one in found]
+        label = output.metadata["label"][1] if name in old_items else f"{name} (new)"
+        differences = [Difference(chapter, label, *one) for one in found]
         result += Comparison(items=1, differing_items=bool(differences), differences=differences)
 
     old, new = _sentences(published), _sentences(rerun)
@@ -112,7 +116,7 @@ def _changed_values(
 ) -> Iterable[tuple[str, ...]]:
     """Yield the row, the column and both values, wherever two tables or figures differ."""
     if old is None or new is None:
-        yield "", "", *(ABSENT if output is None else "(shown)" for output in (old, new))
+        yield "", "", *(ABSENT if output is None else "(present)" for output in (old, new))
         return
     before, after = _values(old), _values(new)
     for place in before | after:

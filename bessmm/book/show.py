@@ -283,7 +283,7 @@ def _shortened(frame: pd.DataFrame) -> pd.DataFrame:
     slices = np.arange(len(frame)) * LONGEST_LISTING // len(frame)
     first_rows = frame.index.to_frame().astype(str).groupby(slices).first().to_numpy()
     means = frame.select_dtypes("number").groupby(slices).mean()
-    return means.set_axis([f"mean from {', '.join(labels)}" for labels in first_rows])
+    return means.set_axis([f"mean of the rows from {', '.join(labels)}" for labels in first_rows])
 
 
 def _with_interval(value: float, interval: tuple[float, float], decimals: int) -> str:
