@@ -51,7 +51,9 @@ def places(published, rerun):
 def test_a_difference_is_named_by_table_row_and_column(shown):
     published = shown(show.table, PRICES, "tab-a", "Prices")
     hidden_by_rounding = shown(show.table, PRICES + 0.001, "tab-a", "Prices")
-    assert str(compare("a", published, hidden_by_rounding)).startswith("All 1 tables and figures")
+    assert str(compare("a", published, hidden_by_rounding)).startswith(
+        "The only table or figure matches"
+    )
     rerun = shown(show.table, PRICES.replace(2000.0, 2001.0), "tab-a", "Other prices")
     assert places(published, rerun) == [
         ("Table 1.1", "caption", "", "Prices", "Other prices"),

@@ -64,10 +64,11 @@ class Comparison:
             )
         if not self.items + self.sentences:
             return "No published number was checked, because the code that ran is your own."
-        return (
-            f"All {self.items} tables and figures match the published ones (study data), and so "
-            f"does every computed sentence ({self.sentences})."
-        )
+        items = f"All {self.items} tables and figures match the published ones"
+        if self.items == 1:
+            items = "The only table or figure matches the published one"
+        sentences = f", and so does every computed sentence ({self.sentences})"
+        return f"{items} (study data){sentences if self.sentences else ''}."
 
 
 def compare(chapter: str, published: list[NotebookNode], rerun: list[NotebookNode]) -> Comparison:
