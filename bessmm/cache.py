@@ -33,8 +33,8 @@ def stored(path: Path, version: str, build: Callable[[], Result]) -> Result:
             if pickle.load(file) == version:
                 return pickle.load(file)
         result = build()
-        with suppress(BessmmError), files.replacing(path) as scratch:
-            scratch.write_bytes(pickle.dumps(version) + pickle.dumps(result))
+        with suppress(BessmmError):
+            files.write(pickle.dumps(version) + pickle.dumps(result), path)
         return result
 
 

@@ -69,8 +69,8 @@ def _on_cores(call: Callable, tasks: Iterable[tuple], workers: int) -> Iterator[
         names = count()
 
         def saved(first: Any) -> Path:
-            with files.replacing(path := Path(folder, str(next(names)))) as scratch:
-                scratch.write_bytes(cloudpickle.dumps(first))
+            path = Path(folder, str(next(names)))
+            files.write(cloudpickle.dumps(first), path)
             return path
 
         yield from run(delayed(_from_file)(call, *task) for task in _sent_once(tasks, saved))

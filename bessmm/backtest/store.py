@@ -17,7 +17,7 @@ from bessmm.backtest.results import Backtest, DayResult, Run
 from bessmm.clock import hours_of, quarters_of
 from bessmm.data.study.sources import Source, lack_of
 from bessmm.errors import BessmmError, MissingData, notices
-from bessmm.files import replacing, write_csv
+from bessmm.files import write, write_csv
 from bessmm.markets import CONTINENTAL
 from bessmm.planning.plan import bids_table
 from bessmm.settings import Settings
@@ -117,8 +117,7 @@ def _claim(
         )
     record = {"format": FORMAT, **asked, "origin": origin, "lacking": [s.file for s in lacking]}
     record |= {"code": code, "days_of_format_1": inherited}
-    with replacing(folder / SETTINGS) as scratch:
-        scratch.write_text(json.dumps(record, indent=2))
+    write(json.dumps(record, indent=2), folder / SETTINGS)
 
 
 def _read_settings(folder: Path) -> dict[str, Any]:
@@ -202,8 +201,7 @@ def save_day(folder: Path, one: DayResult) -> None:
         rows = run.bids.assign(time=starts.get_indexer(run.bids["time"])).to_numpy().tolist()
         runs[name] = vars(run) | {"bids": rows, "ledger": run.ledger.to_dict("list")}
         runs[name] |= {"by_quarter": True} if by_quarter else {}
-    with replacing(folder / "days" / f"{one.day}.json") as scratch:
-        scratch.write_text(json.dumps(vars(one) | {"runs": runs}, default=str))
+    write(json.dumps(vars(one) | {"runs": runs}, default=str), folder / "days" / f"{one.day}.json")
 
 
 def finished_days(folder: Path, days: list[date]) -> dict[date, DayResult]:

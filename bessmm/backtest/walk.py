@@ -131,8 +131,7 @@ def run_backtest(
         if folder:
             store.save_tables(folder, result)
             page = report.page(result, data, settings, every, bool(extend or build), hindsight)
-            with files.replacing(folder / store.REPORT) as scratch:
-                scratch.write_text(page, "utf-8")
+            files.write(page, folder / store.REPORT)
     return result
 
 

@@ -40,6 +40,7 @@ class Build:
             config.html_theme_options["announcement"] = SYNTHETIC.replace("`", "")
         self.results = {result.chapter.page: result for result in self.report.results}
         self.repository = repository.find(root) or repository.find(files.PROJECT)
+        self.works = page.literature(root / config.bibtex_bibfiles[0])
         self.commit = repository.describe_commit(root)
 
         if any(result.has_run for result in self.report.results):
@@ -51,16 +52,16 @@ class Build:
             return f"{{download}}`{text} </{Path(os.path.relpath(path, app.srcdir)).as_posix()}>`"
 
         if name not in self.results:
-            report = self.report.as_markdown(link("as a CSV file", self.csv))
-            source[0] = source[0].replace(PLACE, report)
+            if PLACE in source[0]:
+                report = self.report.as_markdown(link("as a CSV file", self.csv))
+                source[0] = source[0].replace(PLACE, report)
             return
         notebook, links = self.results[name].notebook, {}
         for item, csv in page.numbers(notebook).items():
             path = self.csv.parent / "numbers" / name / f"{item}.csv"
             files.write(csv, path)
             links[item] = link("CSV", path)
-        works = page.literature(Path(app.srcdir, app.config.bibtex_bibfiles[0]))
-        source[0] = nbformat.writes(page.as_page(notebook, works, links))
+        source[0] = nbformat.writes(page.as_page(notebook, self.works, links))
 
     def finish_page(
         self, app: Sphinx, name: str, template: str, context: dict, tree: object

@@ -27,16 +27,19 @@ def literature(bibliography: Path) -> dict[str, str]:
 
 def renumbered(text: str, notebook: NotebookNode) -> str:
     """The text, with each link to a figure or table named as the executed notebook names it."""
-    outputs = (output for cell in notebook.cells for output in cell.get("outputs", []))
-    labels = dict(o.metadata["label"] for o in outputs if "label" in o.get("metadata", {}))
+    labels = dict(about["label"] for about in _tables_and_figures(notebook))
     return REFERENCE.sub(lambda m: f"[{labels[m[1]]}](#{m[1]})" if m[1] in labels else m[0], text)
 
 
 def numbers(notebook: NotebookNode) -> dict[str, str]:
     """Return the numbers of each table and figure as CSV, by its name."""
+    return {one["label"][0]: one["csv"] for one in _tables_and_figures(notebook) if "csv" in one}
+
+
+def _tables_and_figures(notebook: NotebookNode) -> list[NotebookNode]:
+    """Return the metadata that `show` has attached to each table and figure of the notebook."""
     outputs = (output for cell in notebook.cells for output in cell.get("outputs", []))
-    about = (output.get("metadata", {}) for output in outputs)
-    return {one["label"][0]: one["csv"] for one in about if "csv" in one}
+    return [output.metadata for output in outputs if "label" in output.get("metadata", {})]
 
 
 def as_page(notebook: NotebookNode, keys: dict[str, str], links: dict[str, str]) -> NotebookNode:

@@ -3,7 +3,6 @@
 import io
 import logging
 import sys
-from importlib.metadata import version
 from typing import Annotated
 
 import typer
@@ -31,6 +30,8 @@ app.command("backtest")(trading.backtest)
 
 def print_version(asked: bool) -> None:
     if asked:
+        from importlib.metadata import version
+
         print(f"bessmm {version('bessmm')}")
         raise typer.Exit
 

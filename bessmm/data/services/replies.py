@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bessmm.data.services.clients import Reply
-from bessmm.files import replacing
+from bessmm.files import write
 
 
 @dataclass(frozen=True)
@@ -22,8 +22,7 @@ class KeptReplies:
             return None
 
     def put(self, page: int, reply: Reply) -> None:
-        with replacing(self._path(page)) as scratch:
-            scratch.write_text(json.dumps(reply), encoding="utf-8")
+        write(json.dumps(reply), self._path(page))
 
     def clear(self) -> None:
         for path in self.folder.glob(self._path("*").name):
