@@ -15,8 +15,8 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from bessmm import load, run_backtest
-from bessmm.errors import notices
 from bessmm.experiments.income import TODAY
+from bessmm.notices import logger
 from bessmm.today import gates, opportunity
 
 FIRST_DAYS, LAST_DAY = {"SE3": date(2024, 7, 1), "DK2": date(2025, 1, 11)}, date(2025, 4, 14)
@@ -30,7 +30,7 @@ DESIGNS = {
 
 
 def run(zone, design):
-    notices.setLevel("ERROR")
+    logger.setLevel("ERROR")
     changes, data = DESIGNS[design], load(zone)
     before = [(module, name, getattr(module, name)) for module, name, _ in changes or ()]
     for change in changes or ():

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from bessmm.battery import Battery, reserved_mwh
-from bessmm.errors import notices
 from bessmm.markets import (
     BID_COLUMNS,
     MINUTES_PER_HOUR,
@@ -18,6 +17,7 @@ from bessmm.markets import (
     price_column,
     wins,
 )
+from bessmm.notices import Kind, warn
 from bessmm.settings import ROUNDING_MW, Settings
 
 
@@ -110,9 +110,10 @@ def without_repeats(
         )
         repeat &= ~((bids["market"] == market) & bids["size_mw"].isin(limits_mw))
     if repeat.any():
-        notices.warning(
+        warn(
             f"Identical repeats of a bid were dropped (rows: {repeat.sum()}). If they were meant "
-            "to add up, give one row with their sum."
+            "to add up, give one row with their sum.",
+            Kind.INPUT_IGNORED,
         )
     return bids[~repeat]
 

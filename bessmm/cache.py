@@ -16,7 +16,8 @@ from typing import Any, TypeVar
 from filelock import FileLock
 
 from bessmm import files
-from bessmm.errors import BessmmError, notices
+from bessmm.errors import BessmmError
+from bessmm.notices import logger
 from bessmm.own_markets import added
 
 Result = TypeVar("Result")
@@ -67,7 +68,7 @@ def once_per_build(function: Callable) -> Callable:
     def shared(*arguments: Any, **named: Any) -> Any:
         result, held = kept(repr(added()), *arguments, **named)
         for record in held:
-            notices.log(record.levelno, record.getMessage())
+            logger.handle(record)
         return result
 
     return shared
@@ -77,8 +78,8 @@ def _with_notices_held(compute: Callable[[], Result]) -> tuple[Result, list[LogR
     """Return the result of `compute`, and the notices that it would have given."""
     held: list[LogRecord] = []
     hold: Any = held.append  # a filter that returns None keeps a notice from being shown
-    notices.addFilter(hold)
+    logger.addFilter(hold)
     try:
         return compute(), held
     finally:
-        notices.removeFilter(hold)
+        logger.removeFilter(hold)

@@ -1,15 +1,8 @@
-"""The errors that a user can put right, and the channel for notices."""
+"""The errors that a user can put right, and the checks that raise the commonest ones."""
 
-import logging
 import math
 from collections.abc import Collection
 from numbers import Real
-
-# The command line prints these on standard error; Python's default handler does the same.
-notices = logging.getLogger("bessmm")
-# Notices that come with any long run on real data, such as a few gaps. They are printed like the
-# others, except in the chapters, whose text explains them.
-routine_notices = notices.getChild("routine")
 
 
 class BessmmError(ValueError):

@@ -8,7 +8,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from bessmm.errors import BessmmError, notices
+from bessmm.errors import BessmmError
+from bessmm.notices import Kind, warn
 
 PACKAGE = Path(__file__).resolve().parent
 IN_CHECKOUT = not (PACKAGE / "_project").is_dir()
@@ -69,6 +70,6 @@ def write_csv(table: pd.DataFrame | pd.Series, path: Path | str) -> None:
         if isinstance(values.dtype, pd.DatetimeTZDtype):
             frame.isetitem(position, values.dt.tz_convert("UTC"))
         elif values.dtype.kind == "M":
-            notices.warning(f"'{name}' has no time zone, and is written to {path} as UTC.")
+            warn(f"'{name}' has no time zone, and is written to {path} as UTC.", Kind.INPUT_READ)
     with replacing(path) as scratch:
         frame.to_csv(scratch, index=False, date_format=TIME_FORMAT, lineterminator="\n")

@@ -13,7 +13,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from bessmm.clock import MARKET_TIME
-from bessmm.errors import BessmmError, notices
+from bessmm.errors import BessmmError
+from bessmm.notices import Kind, warn
 
 TIME_OF_DAY = re.compile(r"(?:[01]?\d|2[0-3]):[0-5]\d|24:00")
 DAY_MIN = 24 * 60
@@ -29,9 +30,10 @@ def checked(outage: object) -> str:
                 return f"{start:0>5}/{end:0>5}"
         elif (first := _instant(start)) < (last := _instant(end, first)):
             if len(end) > 5 and not re.search("[T ]", end):
-                notices.warning(
+                warn(
                     f"The unavailable time {start}/{end} ends as {end} begins. To include that "
-                    f"day, write {end}T24:00."
+                    f"day, write {end}T24:00.",
+                    Kind.INPUT_DOUBTFUL,
                 )
             return f"{first.isoformat()}/{last.isoformat()}"
     except ValueError as error:

@@ -52,7 +52,7 @@ BATTERY = Battery(power_mw=10, energy_mwh=18, inverter_loss=0.05)
 # %% tags=["remove-input"]
 # Load the data.
 data = load(ZONE)
-expected = ["the bids are by the hour", "rules ceased to hold", "add the rule fcr-d-down"]
+expected = ["hourly_bids", "rules_ended", "market_closed"]
 show.begin(data, chapter=8, explains=expected)
 
 # %% [markdown]

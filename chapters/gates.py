@@ -39,7 +39,7 @@ SPREAD_EUR = 10.0  # a trade an hour ahead is this much worse than spot
 # %% tags=["remove-input"]
 # Load the data.
 data = {zone: load(zone) for zone in ZONES}
-show.begin(data[ZONE], chapter=9, explains=["the bids are by the hour", "no effect on the price"])
+show.begin(data[ZONE], chapter=9, explains=["hourly_bids", "large_bid"])
 
 # %% [markdown]
 # ## Two more things to sell

@@ -22,7 +22,7 @@ from bessmm.markets import FCR
 from bessmm.settings import Settings
 
 data = load("DK2")
-show.begin(data, explains=["no effect on the price", "Never activated", "prices change from"])
+show.begin(data, explains=["large_bid", "never_activated", "source_changes"])
 history = income.history(quick=QUICK)
 has_verdict = not (data.synthetic or QUICK)
 if has_verdict:

@@ -34,7 +34,7 @@ OUT = None  # the folder to write to; None is a temporary one
 # Find some exports, if you named none.
 scratch = tempfile.TemporaryDirectory()
 folder = Path(OUT or scratch.name)
-expected = ["rows shorter than an hour", "The frequency is borrowed", "FCR prices are the total"]
+expected = ["quarters_kept", "frequency_borrowed", "fcr_mean_price"]
 show.begin(bessmm.load("DK2"), chapter=11, explains=expected)
 is_made_up = False
 if not EXPORTS:

@@ -43,7 +43,7 @@ data = {zone: load(zone) for zone in ZONES}
 show.begin(
     data["SE3"],
     chapter=10,
-    explains=["no effect on the price", "Never activated", "prices change from"],
+    explains=["large_bid", "never_activated", "source_changes"],
 )
 
 

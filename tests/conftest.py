@@ -17,8 +17,8 @@ from bessmm.cache import stored
 from bessmm.cli import main
 from bessmm.clock import hours_of
 from bessmm.data.study import cache, sources
-from bessmm.errors import notices
 from bessmm.files import PACKAGE, digest
+from bessmm.notices import Kind, logger
 
 
 def pytest_collection_finish():
@@ -45,6 +45,16 @@ def pytest_terminal_summary(terminalreporter, config):
 @pytest.fixture(autouse=True)
 def audible_notices(caplog):
     caplog.set_level("WARNING", "bessmm")
+
+
+@pytest.fixture
+def noticed(caplog):
+    """Gives the texts of the notices so far that are of one kind, such as "large_bid"."""
+
+    def texts(kind):
+        return [r.getMessage() for r in caplog.records if getattr(r, "kind", None) == Kind(kind)]
+
+    return texts
 
 
 @pytest.fixture(scope="session")
@@ -166,14 +176,14 @@ def edited_package(tmp_path):
 def bessmm(monkeypatch, capsys, tmp_path):
     """Run a command line in this process; gives its exit value, output and notices."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(notices, "propagate", True)
+    monkeypatch.setattr(logger, "propagate", True)
 
     def run(line, *more):
-        monkeypatch.setattr(notices, "handlers", [])
+        monkeypatch.setattr(logger, "handlers", [])
         monkeypatch.setattr(sys, "argv", ["bessmm", *line.split(), *more])
         with pytest.raises(SystemExit) as stop:
             main()
         return stop.value.code, *capsys.readouterr()
 
     yield run
-    notices.setLevel(logging.NOTSET)
+    logger.setLevel(logging.NOTSET)

@@ -10,9 +10,9 @@ import pytest
 
 from bessmm import Battery, BessmmError, Scenarios, Settings, optimize_bids
 from bessmm.cache import once_per_build
-from bessmm.errors import notices
 from bessmm.experiments.added_cost import added_cost_eur, changes_model
 from bessmm.experiments.trading_weeks import Experiments
+from bessmm.notices import Kind, warn
 from bessmm.trading import replay
 
 SETTINGS = Settings(battery=Battery(inverter_loss=0), end_soc="free")
@@ -95,7 +95,7 @@ def test_the_experiments_take_one_year_and_refuse_two_batteries():
 
 def test_a_kept_result_gives_its_notices_again(caplog, monkeypatch, tmp_path):
     def experiment():
-        notices.warning("A market is left out.")
+        warn("A market is left out.", Kind.MARKET_NOT_BID)
         calls.append(1)
 
     calls = []

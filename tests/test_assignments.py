@@ -13,7 +13,7 @@ from chapter_outputs import published
 
 from bessmm import BessmmError, bid
 from bessmm.book import show
-from bessmm.errors import notices
+from bessmm.notices import logger
 
 pytestmark = pytest.mark.book
 QUICK = "QUICK = False", "QUICK = True"
@@ -45,7 +45,7 @@ class Page(dict):
 def run(monkeypatch):
     """A function that edits a chapter's code, and runs it up to the heading `until`."""
     matplotlib.use("agg")
-    monkeypatch.setattr(notices, "handlers", [show._NoticesInPage()])
+    monkeypatch.setattr(logger, "handlers", [show._NoticesInPage()])
 
     def run_chapter(name, *edits, until="\0"):
         cells = published(name).cells

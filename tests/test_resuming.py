@@ -50,7 +50,7 @@ def test_an_edit_to_a_strategy_of_the_package_runs_every_day_again(
     assert (folder / "superseded/1/yesterday/bids.csv").read_bytes() == stored
 
 
-def test_so_does_an_edit_to_a_users_own(made_up, tmp_path, caplog):
+def test_so_does_an_edit_to_a_users_own(made_up, tmp_path, caplog, noticed):
     def profit_eur(price_eur):
         caplog.clear()
         mine = {"mine": partial(flat, price_eur)}
@@ -61,7 +61,7 @@ def test_so_does_an_edit_to_a_users_own(made_up, tmp_path, caplog):
     assert profit_eur(1) == [1] * 48 and "Resuming: 2 of 2" in caplog.text
     assert "cannot be ruled out" in caplog.text
     (tmp_path / "days/2021-03-18.json").unlink()
-    assert profit_eur(2) == [2] * 48 and "made by other code" in caplog.text
+    assert profit_eur(2) == [2] * 48 and noticed("set_aside")
 
 
 def digest_of(source):

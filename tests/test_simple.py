@@ -39,9 +39,9 @@ def test_it_holds_the_best_paid_reserve_that_it_can_deliver(made_up):
     assert mix(steady(made_up, 49.996, **prices), menu="multi") == {("fcr_n", 0.3)}
 
 
-def test_it_stands_idle_if_nothing_can_be_delivered(made_up, caplog):
+def test_it_stands_idle_if_nothing_can_be_delivered(made_up, noticed):
     assert mix(steady(made_up, 49.99, fcr_n=100)) == set()
-    assert "no reserve could be held all day" in caplog.text
+    assert noticed("simple_idle")
     with pytest.raises(BessmmError, match="needs a reserve"):
         mix(steady(made_up, 50.0))
 

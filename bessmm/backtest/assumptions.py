@@ -5,14 +5,17 @@ from collections.abc import Iterator
 from bessmm.backtest.results import Backtest
 from bessmm.data import MarketData
 from bessmm.markets import TABLE, called, following, reserves
+from bessmm.notices import Kind
 from bessmm.planning.plan import GAP_OTHERWISE
 from bessmm.rules import LAST_PAY_AS_BID_DAY
 from bessmm.settings import Settings
 from bessmm.trading.coverage import MIMER_FROM
 
 SHORT_DAYS = 300  # fewer days than this leave out a season, or much of each
-# Notices with these words are advice on the command, or are said in the assumptions instead.
-SAID_ELSEWHERE = ("has no effect", "Add --rules current.", "add --rules current.")
+# These notices are only advice on the command, or the assumptions say the same.
+SAID_ELSEWHERE = (Kind.NO_EFFECT, Kind.RULES_ENDED)
+# The last sentence of these tells what to type, which is of no use to the report's reader.
+ENDS_IN_ADVICE = (Kind.HOURLY_BIDS, Kind.FILE_LACKING)
 
 
 def main_caveat(result: Backtest, strategy: str) -> str:
@@ -26,7 +29,7 @@ def main_caveat(result: Backtest, strategy: str) -> str:
             "The real market did not follow these rules on all of these days, so a real battery "
             "would have been paid differently."
         )
-    if any("no effect on the price" in note for note in result.notes):
+    if Kind.LARGE_BID in map(_kind_of, result.notes):
         return (
             "Some bids were large enough to lower the price, which is not counted, so a real "
             "battery would probably have earned less."
@@ -183,7 +186,11 @@ def _on_costs(settings: Settings) -> Iterator[tuple[str, str]]:
 
 def notices_for_a_reader(result: Backtest) -> list[str]:
     """The run's notices that bear on its figures."""
-    said = [text for text in result.notes if not any(words in text for words in SAID_ELSEWHERE)]
+    said = [
+        text[: text.rindex(". ") + 1] if _kind_of(text) in ENDS_IN_ADVICE else text
+        for text in result.notes
+        if _kind_of(text) not in SAID_ELSEWHERE
+    ]
     if len(early := result.daily[result.daily["status"] == "stopped early"]):
         said.append(
             f"The search for the best bids stopped early in {len(early)} of {len(result.daily)} "
@@ -191,4 +198,9 @@ def notices_for_a_reader(result: Backtest) -> list[str]:
         )
     if (gap := result.daily["hindsight_gap"].max()) > GAP_OTHERWISE:
         said.append(f"On its worst day, hindsight may be up to {gap:.1%} short of the best plan.")
-    return [text.replace("NEM", "restoring the charge") for text in said]
+    return said
+
+
+def _kind_of(text: str) -> Kind | None:
+    """Return a notice's kind, or None for plain text that a user has put among the notices."""
+    return getattr(text, "kind", None)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bessmm.backtest.results import YARDSTICK, DayResult
 from bessmm.data import MarketData
-from bessmm.data.notes import Notes
+from bessmm.notices import Notes
 from bessmm.parallel import as_finished
 from bessmm.settings import Settings
 from bessmm.trading.settling import settle_days

@@ -11,8 +11,8 @@ from bessmm.backtest import provenance
 from bessmm.backtest.results import SIMPLE, YARDSTICK, DayResult, Run
 from bessmm.clock import hours_of
 from bessmm.data import MarketData
-from bessmm.data.notes import Notes
 from bessmm.errors import BessmmError, MissingData
+from bessmm.notices import Notes
 from bessmm.planning.highs import Infeasible
 from bessmm.planning.request import Build, Extension, Request
 from bessmm.settings import Settings

@@ -14,7 +14,7 @@ from bessmm.backtest.results import Backtest
 from bessmm.battery import full_cycles
 from bessmm.data import MarketData
 from bessmm.ledger import FEES_COLUMN, daily, part_label, profit_in_parts
-from bessmm.markets import TABLE, TRADES
+from bessmm.markets import TABLE, TRADES, reserves
 from bessmm.settings import Settings
 
 SIGNATURE = '<meta name="generator" content="bessmm">'
@@ -26,7 +26,6 @@ COLOURS = {
     "wear": "#999999",
     "fees": "#444444",
 }
-ADVICE = re.compile(r"(?<=\.) (?:Choose another|Give more|Run `bessmm|To bid quarter)[^.]*\.")
 FOLDERS_OF_A_PATH = re.compile(r"(?<![\w./\\])(?:~?/|[A-Za-z]:\\)(?:[\w.@+-]+[/\\])+")
 
 
@@ -52,13 +51,14 @@ def page(
     totals = pd.DataFrame({name: one.sum() for name, one in days.items()}).T.fillna(0.0)
     by_market, by_month = profit_in_parts(totals / power_mw), profit_in_parts(months[lead])
     parts = list(dict.fromkeys([*by_market, *by_month]))
+    markets = [k for k in settings.wanted_markets if _has_prices(k, data, result)]
     return _template().render(
         signature=SIGNATURE,
         result=result,
         zone=data.zone,
         settings=settings,
         battery=settings.battery,
-        markets=[TABLE[k].label for k in settings.wanted_markets if _has_prices(k, data, result)],
+        markets=[TABLE[k].label for k in markets],
         outages=map(outages.in_words, settings.unavailable or ()),
         forecast=settings.forecast and Path(settings.forecast).name,
         every=every,
@@ -78,8 +78,8 @@ def page(
         caveat=main_caveat(result, asked),
         assumptions=assumptions(result, data, settings, every),
         notices=[_public(text, settings) for text in notices_for_a_reader(result)],
-        skipped=[(run, _public(result.skipped[run[0]], settings)) for run in _gaps(result, every)],
-        no_simple=_why_no_simple(result, settings),
+        skipped=[(run, _cause(result.skipped[run[0]], settings)) for run in _gaps(result, every)],
+        no_simple=_why_no_simple(result, markets, settings),
     )
 
 
@@ -137,20 +137,24 @@ def _gaps(result: Backtest, every: int) -> list[list[date]]:
     return runs
 
 
-def _why_no_simple(result: Backtest, settings: Settings) -> str:
+def _why_no_simple(result: Backtest, markets: list[str], settings: Settings) -> str:
     if not result.no_simple:
         return ""
-    reason = next(iter(result.no_simple.values()))
-    if "needs a reserve" in reason:
+    if not reserves(markets):
         return "It sells only reserves, and none was on offer."
-    return f"The first reason: {_public(reason, settings)}"
+    return f"The first reason: {_cause(next(iter(result.no_simple.values())), settings)}"
+
+
+def _cause(error: str, settings: Settings) -> str:
+    """Return an error's first sentence, which names the cause. The rest tells what to type."""
+    return re.split(r"(?<=\.) (?=[A-Z])", _public(error, settings))[0]
 
 
 def _public(text: str, settings: Settings) -> str:
-    """The page may be sent on, so a file goes by its name alone, and advice on the command goes."""
+    """The page may be sent on, so a file goes by its name alone."""
     if settings.forecast:
         text = text.replace(settings.forecast, Path(settings.forecast).name)
-    return ADVICE.sub("", FOLDERS_OF_A_PATH.sub("", text))
+    return FOLDERS_OF_A_PATH.sub("", text)
 
 
 def _colour(part: str) -> str:

@@ -8,9 +8,9 @@ import pandas as pd
 
 from bessmm.backtest.intervals import NO_INTERVAL, block_resamples, ratio_interval
 from bessmm.battery import Battery, full_cycles
-from bessmm.data.notes import Note, Notes
-from bessmm.errors import MissingData, check_choice, routine_notices
+from bessmm.errors import MissingData, check_choice
 from bessmm.ledger import FEES_COLUMN, MANAGEMENT_COLUMNS, ledger_columns, mfrr_columns, money
+from bessmm.notices import Kind, Note, Notes, warn
 
 __all__ = ["Backtest", "DayResult", "Run", "block_resamples"]
 
@@ -83,9 +83,10 @@ class Backtest:
         if not ran:
             raise MissingData(f"No day could be run. {days[-1].skipped}")
         if skipped:
-            routine_notices.warning(
+            warn(
                 f"{len(skipped)} of {len(days)} days were left out for every strategy. "
-                f"The first: {next(iter(skipped.values()))}"
+                f"The first: {next(iter(skipped.values()))}",
+                Kind.DAYS_SKIPPED,
             )
         daily = pd.DataFrame(
             {
@@ -105,14 +106,16 @@ class Backtest:
             if name in names
         )
         if len(early := daily[daily["status"] == "stopped early"]):
-            routine_notices.warning(
+            warn(
                 f"{len(early)} of {len(daily)} solves stopped early, at gaps up to "
-                f"{early['gap'].max():.1%}. To go on, ask for a --gap and allow it the time."
+                f"{early['gap'].max():.1%}. To go on, ask for a --gap and allow it the time.",
+                Kind.STOPPED_EARLY,
             )
         if gaps := [one.hindsight_gap for one in ran if one.hindsight_status == "stopped early"]:
-            routine_notices.warning(
+            warn(
                 f"Capture's yardstick stopped early on {len(gaps)} of {len(ran)} days, at gaps up "
-                f"to {max(gaps):.1%}. On those days capture may be too high by as much."
+                f"to {max(gaps):.1%}. On those days capture may be too high by as much.",
+                Kind.STOPPED_EARLY,
             )
         notes = Notes(Note(*note) for one in ran for note in one.notes)
         notes.announce()
@@ -172,7 +175,7 @@ class Backtest:
         for name in filter(None, [strategy, minus]):
             check_choice("strategy", name, self.ledgers)
         if np.isnan((interval := self._interval(strategy, minus))[0]):
-            routine_notices.warning(NO_INTERVAL)
+            warn(NO_INTERVAL, Kind.NO_INTERVAL)
         return interval
 
     def _interval(self, strategy: str, minus: str | None = None) -> tuple[float, float]:

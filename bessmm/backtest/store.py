@@ -16,9 +16,10 @@ from bessmm.backtest import report
 from bessmm.backtest.results import Backtest, DayResult, Run
 from bessmm.clock import hours_of, quarters_of
 from bessmm.data.study.sources import Source, lack_of
-from bessmm.errors import BessmmError, MissingData, notices
+from bessmm.errors import BessmmError, MissingData
 from bessmm.files import write, write_csv
 from bessmm.markets import CONTINENTAL
+from bessmm.notices import Kind, warn
 from bessmm.planning.plan import bids_table
 from bessmm.settings import Settings
 
@@ -111,9 +112,10 @@ def _claim(
         raise BessmmError(f"{results[0]} is in the way and is no backtest's. Choose another --out.")
 
     if inherited:
-        notices.warning(
+        warn(
             f"{len(inherited)} days in {folder} were made by the code of an earlier version, and "
-            "are kept. To have every day from today's code, choose another --out."
+            "are kept. To have every day from today's code, choose another --out.",
+            Kind.RESUMING,
         )
     record = {"format": FORMAT, **asked, "origin": origin, "lacking": [s.file for s in lacking]}
     record |= {"code": code, "days_of_format_1": inherited}
@@ -188,9 +190,10 @@ def _set_aside(folder: Path, results: list[Path], made: str) -> None:
     (aside / "days").mkdir(parents=True)
     for path in [*results, folder / SETTINGS]:  # last, so that an interrupted move is taken up
         path.rename(aside / path.relative_to(folder))
-    notices.warning(
+    warn(
         f"The days in {folder} were made {made}, so all are run again. "
-        f"The earlier results are now in {aside}."
+        f"The earlier results are now in {aside}.",
+        Kind.SET_ASIDE,
     )
 
 

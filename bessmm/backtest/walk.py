@@ -18,8 +18,9 @@ from bessmm.backtest.results import Backtest
 from bessmm.clock import as_day, days_from, midnight
 from bessmm.data import MarketData
 from bessmm.data.loading import origin_of, read_forecast
-from bessmm.errors import BessmmError, check_type, notices
+from bessmm.errors import BessmmError, check_type
 from bessmm.markets import PRICE_COLUMNS
+from bessmm.notices import Kind, warn
 from bessmm.own_markets import added
 from bessmm.parallel import as_finished
 from bessmm.planning.request import Build, Extension
@@ -77,7 +78,10 @@ def run_backtest(
     provenance.check_running(files.code_digest(*provenance.CORE))
     wing = wing_of(settings)
     if replaced := wing.solver.FENCE.replaced_parts():  # workers would import it afresh
-        notices.warning(f"{min(replaced)} was replaced in this process, so it runs all the days.")
+        warn(
+            f"{min(replaced)} was replaced in this process, so it runs all the days.",
+            Kind.MODEL_EDITED,
+        )
         workers, dask_address = 1, None
     days = days_from(start, end, every)
 
@@ -102,9 +106,9 @@ def run_backtest(
     with held as folder:
         done = store.finished_days(folder, days) if folder else {}
         if done:
-            notices.warning(f"Resuming: {len(done)} of {len(days)} days are done.")
+            warn(f"Resuming: {len(done)} of {len(days)} days are done.", Kind.RESUMING)
         if done and any(map(callable, [*named.values(), extend, build])):
-            notices.warning(provenance.UNSEEN)
+            warn(provenance.UNSEEN, Kind.RESUMING)
         with_simple = bool(folder) and "simple" not in named  # for the report to compare with
         job = Job(named, settings, scenarios, extend, build, forecast, with_simple, hindsight)
         to_do = [(needed, day, job) for day in days if day not in done]

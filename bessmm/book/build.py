@@ -11,7 +11,8 @@ from sphinx.util import console
 
 from bessmm import files
 from bessmm.book import chapters, extension, runner
-from bessmm.errors import BessmmError, check_choice, notices
+from bessmm.errors import BessmmError, check_choice
+from bessmm.notices import Kind, warn
 
 PAGES = ["_config.yml", "_toc.yml", "chapters/*.md", "chapters/*.bib", "docs/**/*.*"]
 PAGES += ["examples/*.toml"]  # which the recipes show
@@ -22,7 +23,7 @@ def build(folder: Path | None, execute: bool, only: list[str], save: bool) -> Pa
     if save and not execute:
         raise BessmmError("Only the outputs of a run are stored, so leave out --no-execute.")
     if only and not execute:
-        notices.warning("With --no-execute no chapter runs, so --chapter has no effect.")
+        warn("With --no-execute no chapter runs, so --chapter has no effect.", Kind.BOOK)
     if execute:  # before anything is written
         runner.check_data(whole_book=not only, save=save)
     root = _book_folder(folder)

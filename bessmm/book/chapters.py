@@ -14,7 +14,8 @@ from sphinx_external_toc.parsing import MalformedError, parse_toc_yaml
 from yaml import YAMLError
 
 from bessmm.book import notebooks
-from bessmm.errors import BessmmError, notices
+from bessmm.errors import BessmmError
+from bessmm.notices import Kind, inform, warn
 
 
 @dataclass(frozen=True)
@@ -60,9 +61,10 @@ class Chapter:
         """Return the chapter with the reader's edits, and without outputs."""
         *older, newest = self.edited_files() or [self.published_file]
         if older:
-            notices.warning(
+            warn(
                 f"{older[0].name} and {newest.name} differ. This build uses {newest.name}, because "
-                f"it is the newer file, and leaves out any edit that only {older[0].name} has."
+                f"it is the newer file, and leaves out any edit that only {older[0].name} has.",
+                Kind.BOOK,
             )
         return notebooks.without_outputs(notebooks.read(newest))
 
@@ -75,9 +77,10 @@ class Chapter:
         stored, edited = self.published() or notebooks.read(self.notebook_file), self.as_edited()
         if notebooks.code(edited) == notebooks.code(stored):
             return notebooks.with_outputs_of(edited, stored)
-        notices.warning(
+        warn(
             f"You have edited the code of {self.name}, but this build does not run it, so its page "
-            f"is without your edits. To see them, run `make book CHAPTER={self.name}`."
+            f"is without your edits. To see them, run `make book CHAPTER={self.name}`.",
+            Kind.BOOK,
         )
         return stored
 
@@ -86,10 +89,15 @@ class Chapter:
         for path in (self.notebook_file, self.script_file):
             if not path.exists() and (published := self.published()):
                 notebooks.write(published, path)
-                notices.info(f"{path.name} was missing, and has been restored as it was published.")
+                inform(
+                    f"{path.name} was missing, and has been restored as it was published.",
+                    Kind.BOOK,
+                )
         if not self.notebook_file.exists():  # Jupyter Book looks for it
             notebooks.write(self.as_edited(), self.notebook_file)
-            notices.info(f"{self.notebook_file.name} has been made from {self.script_file.name}.")
+            inform(
+                f"{self.notebook_file.name} has been made from {self.script_file.name}.", Kind.BOOK
+            )
 
     def check_one_version(self) -> None:
         """Refuse a chapter with two sets of edits, where overlooking one of them would do harm."""

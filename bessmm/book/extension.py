@@ -21,7 +21,8 @@ from bessmm import files
 from bessmm.book import notebooks, page, repository, to_code
 from bessmm.book.report import PLACE
 from bessmm.book.runner import SYNTHETIC, run_book
-from bessmm.errors import BessmmError, notices
+from bessmm.errors import BessmmError
+from bessmm.notices import logger
 
 
 class Build:
@@ -95,9 +96,9 @@ class Build:
 
 
 def setup(app: Sphinx) -> dict:
-    if not notices.hasHandlers():  # `bessmm book` has its own
-        notices.addHandler(logging.StreamHandler(sys.stdout))
-        notices.setLevel(logging.INFO)
+    if not logger.hasHandlers():  # `bessmm book` has its own
+        logger.addHandler(logging.StreamHandler(sys.stdout))
+        logger.setLevel(logging.INFO)
     build = Build()
     app.setup_extension("bessmm.book.glossary")
     app.add_config_value("bessmm_save", False, "")

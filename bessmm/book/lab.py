@@ -7,7 +7,7 @@ from jupyter_server.services.contents.largefilemanager import AsyncLargeFileMana
 
 from bessmm import data
 from bessmm.book import chapters
-from bessmm.errors import notices
+from bessmm.notices import Kind, warn
 
 
 def prepare() -> None:
@@ -15,8 +15,8 @@ def prepare() -> None:
     for chapter in chapters.of_book(Path.cwd()):
         chapter.restore_files()
         if chapter.script_file in chapter.edited_files():
-            notices.warning(
-                f"{chapter.script_file.name} has edits that its notebook does not show."
+            warn(
+                f"{chapter.script_file.name} has edits that its notebook does not show.", Kind.BOOK
             )
     data.cleaning_report()
     data.load("DK2")

@@ -15,7 +15,8 @@ from nbformat import NotebookNode
 
 from bessmm import files
 from bessmm.book import page
-from bessmm.errors import BessmmError, notices
+from bessmm.errors import BessmmError
+from bessmm.notices import Kind, warn
 
 KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
 FOLDED = {"hide-input", "remove-input", "hide-cell"}
@@ -128,7 +129,7 @@ def execute(notebook: NotebookNode, path: Path, **options: object) -> NotebookNo
     for cell in code_cells(notebook):
         # What a library writes to standard error is about the machine, and is no result.
         for message in [output for output in cell.outputs if output.get("name") == "stderr"]:
-            notices.warning(f"While {path.name} ran, it wrote: {message.text.strip()}")
+            warn(f"While {path.name} ran, it wrote: {message.text.strip()}", Kind.BOOK)
             cell.outputs.remove(message)
     return notebook
 

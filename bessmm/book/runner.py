@@ -18,7 +18,8 @@ from bessmm.book.reproduction import compare
 from bessmm.data import has_study_data
 from bessmm.data.loading import lacking_files
 from bessmm.data.study.sources import lack_of
-from bessmm.errors import BessmmError, notices
+from bessmm.errors import BessmmError
+from bessmm.notices import Kind, inform, warn
 
 SYNTHETIC = (
     "This build ran on synthetic data, so its results say nothing about the real markets. "
@@ -57,7 +58,7 @@ def run(chapter: Chapter, config: Config) -> Result:
         chapter.publish(result.notebook, source)
         if chapter.page == "chapters/introduction":
             readme.update(chapter.root, result.notebook)
-    notices.info(f"Ran {chapter.name}.")
+    inform(f"Ran {chapter.name}.", Kind.BOOK)
     return result
 
 
@@ -87,9 +88,9 @@ def run_book(root: Path, config: Config, csv: Path) -> Report:
         check_data(whole_book=to_run == book, save=config.bessmm_save)
         csv.unlink(missing_ok=True)  # if a cell fails, no earlier report may pass for this one
     if to_run and config.nb_execution_mode != "force":
-        notices.warning("This book knows only `force` and `off` for execute_notebooks, so all run.")
+        warn("This book knows only `force` and `off` for execute_notebooks, so all run.", Kind.BOOK)
     if synthetic:
-        notices.warning(SYNTHETIC)
+        warn(SYNTHETIC, Kind.BOOK)
     for chapter in book:
         chapter.restore_files()
         if config.bessmm_save and chapter in to_run:

@@ -28,9 +28,10 @@ from bessmm.book import formats
 from bessmm.data import MarketData
 from bessmm.data.loading import lacking_files
 from bessmm.data.study.sources import lack_of, missing, paper_files
-from bessmm.errors import BessmmError, check_choice, notices, routine_notices
+from bessmm.errors import BessmmError, check_choice
 from bessmm.experiments.progress import progress as progress
 from bessmm.experiments.progress import watched as watched
+from bessmm.notices import ROUTINE, Kind, logger
 
 LONGEST_LISTING = 60  # rows; a longer table is compared through the means of this many slices
 CSV_DECIMALS = 6  # on the pages; any further digits could differ between two machines
@@ -41,7 +42,7 @@ DIFFERS = "The result of these cells differs from the package's."
 
 _prefix = ""  # the chapter's number
 _synthetic = False
-_explained: list[str] = []
+_explained: list[str] = []  # the kinds of notice that this chapter's own text explains
 _shown: dict[str, list[str]] = {"Figure": [], "Table": []}  # names, in the order of first showing
 _exports: dict[str, dict[str, Callable[[], str | bytes]]] = {}  # by name, what makes each file
 
@@ -55,14 +56,14 @@ class _NoticesInPage(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         cell_and_text = getattr(get_ipython(), "execution_count", 0), record.getMessage()
-        is_explained = any(phrase in record.getMessage() for phrase in _explained)
-        if not (is_explained or record.name == routine_notices.name or cell_and_text in self.shown):
+        is_explained = getattr(record, "kind", None) in {*ROUTINE, *_explained}
+        if not (is_explained or cell_and_text in self.shown):
             self.shown.add(cell_and_text)
             say(f"{NOTICE} {record.getMessage()}")
 
 
 if get_ipython():  # elsewhere, notices go where the program sends them
-    notices.addHandler(_NoticesInPage())
+    logger.addHandler(_NoticesInPage())
 
 
 def begin(
@@ -75,12 +76,14 @@ def begin(
 
     `replication` says that the page needs only the study files of the paper's replication.
     The package's notices appear below the cell that causes them, apart from routine ones.
-    `explains` has a phrase from each notice that the chapter causes on purpose and explains in its
-    own text, and those are not shown either.
+    `explains` names the kinds of notice (see `bessmm.notices.Kind`) that the chapter causes on
+    purpose and explains in its own text, and those are not shown either.
     """
     global _prefix, _synthetic
     _synthetic = data.synthetic
     _explained[:] = explains
+    for kind in _explained:
+        check_choice("kind of notice", kind, list(Kind))
     _prefix = f"{chapter}." if chapter else ""
     plt.rcParams.update(plots.STYLE)
     if data.synthetic:

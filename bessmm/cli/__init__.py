@@ -9,7 +9,8 @@ import typer
 
 from bessmm.cli import book, data, trading
 from bessmm.cli.output import Notices
-from bessmm.errors import BessmmError, notices
+from bessmm.errors import BessmmError
+from bessmm.notices import logger
 
 app = typer.Typer(
     help="Forecast, bid and settle a battery in the Nordic FCR and spot markets.",
@@ -50,9 +51,9 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Reports quote users' files, whose letters a terminal's encoding may lack.
         sys.stdout.reconfigure(errors="backslashreplace")
-    notices.addHandler(Notices())
-    notices.setLevel(logging.INFO)
-    notices.propagate = False
+    logger.addHandler(Notices())
+    logger.setLevel(logging.INFO)
+    logger.propagate = False
     try:
         app(prog_name="bessmm")
     except BessmmError as error:

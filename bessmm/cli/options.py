@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Context, Option
 
-from bessmm.errors import BessmmError, notices
+from bessmm.errors import BessmmError
+from bessmm.notices import Kind, warn
 
 if TYPE_CHECKING:
     from bessmm.data import MarketData
@@ -134,9 +135,10 @@ def settings(
 
     of_site = (context.default_map or {}).get("unavailable", [])
     if dropped := [outage for outage in of_site if outage not in (unavailable or [])]:
-        notices.warning(
+        warn(
             f"--unavailable replaces the site file's {' and '.join(dropped)}. To keep both, give "
-            "both as flags, or both in the file."
+            "both as flags, or both in the file.",
+            Kind.INPUT_IGNORED,
         )
     # Of the two ways to give the losses, a flag beats the site file, and that beats the default.
     ranks = {

@@ -11,7 +11,8 @@ from typer import Argument, Option
 from bessmm.cli import options
 from bessmm.cli.options import STRATEGY_HELP, AsJson, ScenarioCount, shared
 from bessmm.cli.output import next_round, plan_table, report, split_by_market, state, working
-from bessmm.errors import BessmmError, check_choice, notices
+from bessmm.errors import BessmmError, check_choice
+from bessmm.notices import Kind, warn
 
 if TYPE_CHECKING:
     from bessmm.data import MarketData
@@ -33,11 +34,11 @@ def forecast(
 ) -> None:
     """Forecast one series for a week, from the weeks before it."""
     from bessmm.clock import as_day, check_step
-    from bessmm.data.notes import Notes
     from bessmm.files import write_csv
     from bessmm.forecast.boosted import HISTORY_WEEKS, forecast_week_quantiles
     from bessmm.forecast.gam import forecast_week
     from bessmm.forecast.usual import in_quarters
+    from bessmm.notices import Notes
     from bessmm.trading import coverage
 
     check_step(step_minutes)
@@ -194,7 +195,7 @@ def backtest(
             progress=True,
         )
     except KeyboardInterrupt:
-        notices.warning("Stopped. The finished days are kept, and the same command goes on.")
+        warn("Stopped. The finished days are kept, and the same command goes on.", Kind.RESUMING)
         raise
     with replacing(out / "summary.png") as scratch:
         backtest_summary(result).savefig(scratch, format="png", dpi=130)
@@ -209,9 +210,15 @@ def _introduce(data: "MarketData", settings: "Settings", last_day: date, as_json
 
     columns, has_ended = set(data.prices), bool(ended_rules(data, last_day, settings))
     if "spot" not in columns and settings.end_soc != "free":
-        notices.warning("The prices have no spot column, so the energy left over is not valued.")
+        warn(
+            "The prices have no spot column, so the energy left over is not valued.",
+            Kind.PRICE_ABSENT,
+        )
     if absent := sorted(set(REGULATING) - columns):
-        notices.warning(f"The prices lack {' and '.join(absent)}. Spot stands in where needed.")
+        warn(
+            f"The prices lack {' and '.join(absent)}. Spot stands in where needed.",
+            Kind.PRICE_ABSENT,
+        )
     state(describe(data.zone, settings) + f" {RULES_HAD_ENDED}" * has_ended, as_json)
     if site := describe_site(settings):
         state(site, as_json)

@@ -13,13 +13,13 @@ from bessmm.data.importer.reader import SeveralZones
 from bessmm.data.importer.report import announce
 from bessmm.data.importer.steps import with_quarters_kept
 from bessmm.data.market_data import MarketData, hour_differences
-from bessmm.data.notes import Notes
 from bessmm.data.stand_in import FIRST_DAY, LAST_DAY, Recorded, complete_frequency
 from bessmm.data.study import sources, tables
 from bessmm.data.study.cache import cached
 from bessmm.data.study.sources import Source, has_study_data, study_folder
-from bessmm.errors import BessmmError, MissingData, notices, routine_notices
+from bessmm.errors import BessmmError, MissingData
 from bessmm.markets import CONTINENTAL, FCR, PRICE_COLUMNS, price_columns
+from bessmm.notices import Kind, Notes, inform, warn
 
 DEFAULT_ZONE = "DK2"
 PAPER_ZONES = ("DK2", "FI", "NO1")  # each of its countries is represented by its capital's zone
@@ -48,7 +48,10 @@ def load(
     if zone in CONTINENTAL:
         hz = None
         if frequency is not None:
-            notices.warning(f"{zone} lies outside the Nordic grid, so {frequency} is not used.")
+            warn(
+                f"{zone} lies outside the Nordic grid, so {frequency} is not used.",
+                Kind.INPUT_IGNORED,
+            )
     elif frequency is not None:
         hz = _read_own(frequency, zone, ("frequency",))[0]["frequency"]
     elif has_study_data() and (no_frequency := sources.missing(_frequency_files())):
@@ -59,13 +62,14 @@ def load(
         hz = (_our_frequency if prices is None else _stand_in)(price_table, synthetic)
 
     if synthetic and prices is None:
-        routine_notices.warning(
+        warn(
             f"The study data is absent, so {'the prices are' if frequency else 'this runs on'} "
             "synthetic data, which says nothing about the real markets. "
-            "Get the real data with `bessmm download`."
+            "Get the real data with `bessmm download`.",
+            Kind.SYNTHETIC_DATA,
         )
     if lacking:
-        routine_notices.warning(f"{zone}'s data is incomplete. {sources.lack_of(lacking)}")
+        warn(f"{zone}'s data is incomplete. {sources.lack_of(lacking)}", Kind.STUDY_INCOMPLETE)
     data = MarketData(price_table, hz, zone, synthetic, not_downloaded_from, within_hour)
     vars(data)["lacking"] = tuple(lacking)
     if frequency is None and hz is not None and not synthetic:
@@ -82,7 +86,7 @@ def read_forecast(path: str | None, zone: str) -> MarketData | None:
     prices, _, within_hour = _read_own(path, zone, tuple(price_columns()))
     # Only its mean can show a column that was mistaken, or a currency that the file does not name.
     means = ", ".join(f"{column} {eur:,.2f}" for column, eur in prices.mean().items())
-    notices.info(f"The forecast {path} has these mean prices in EUR: {means}.")
+    inform(f"The forecast {path} has these mean prices in EUR: {means}.", Kind.INPUT_READ)
     return MarketData(prices, None, zone, within_hour=within_hour)
 
 
@@ -111,15 +115,15 @@ def cleaning_report(paper: bool = False) -> pd.DataFrame:
         row = ["all", "frequency", "synthetic: not generated, borrowed", days, "days"]
         return pd.DataFrame([row], columns=columns)
     rows = [
-        ("NO1-NO5" if zone.startswith("NO") and not paper else zone, *note)
+        ("NO1-NO5" if zone.startswith("NO") and not paper else zone, *note[:4])
         for zone in (PAPER_ZONES if paper else tables.ZONES)
         if _price_files(zone, paper)
         for note in _study_prices(zone, paper)[1]
     ]
     if not sources.missing(_frequency_files()):
-        rows += [("all", *note) for note in _study_recording()[1]]
+        rows += [("all", *note[:4]) for note in _study_recording()[1]]
     if lacking := [source for source in lacking_files() if source.paper or not paper]:
-        notices.warning(f"The report is incomplete. {sources.lack_of(lacking)}")
+        warn(f"The report is incomplete. {sources.lack_of(lacking)}", Kind.FILE_LACKING)
     report = pd.DataFrame(rows, columns=columns)
     summed = report.groupby(["zone", "series", "action", "unit"], sort=False, as_index=False).sum()
     return summed[columns]
@@ -136,12 +140,14 @@ def _read_own(
     table, named, quarters = read.table, read.zone, read.quarters
     announce(table, with_quarters_kept(notes))
     if named and not zone:
-        notices.info(f"The zone is {named}, as {path} says.")
+        inform(f"The zone is {named}, as {path} says.", Kind.INPUT_READ)
     return table, zone or named or _assumed_zone(), hour_differences(quarters)
 
 
 def _assumed_zone() -> str:
-    notices.warning(f"No zone was given, so {DEFAULT_ZONE} is assumed. Name yours with --zone.")
+    warn(
+        f"No zone was given, so {DEFAULT_ZONE} is assumed. Name yours with --zone.", Kind.INPUT_READ
+    )
     return DEFAULT_ZONE
 
 
@@ -186,7 +192,10 @@ def _stand_in(prices: pd.DataFrame, synthetic: bool) -> pd.Series:
         if synthetic
         else "the study data's clean days of 2021 and 2023, matched by weekday and season"
     )
-    notices.warning(f"The frequency is borrowed: {origin}. Give your own with --frequency.")
+    warn(
+        f"The frequency is borrowed: {origin}. Give your own with --frequency.",
+        Kind.FREQUENCY_BORROWED,
+    )
     first, last = prices.index[0].date(), prices.index[-1].date()
     recorded = sample.recorded_frequency() if synthetic else _study_recording()[0]
     return complete_frequency(recorded, first - STAND_IN_MARGIN, last + STAND_IN_MARGIN)

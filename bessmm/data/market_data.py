@@ -11,10 +11,10 @@ import pandas as pd
 from bessmm.clock import as_day, midnight, quarters_of
 from bessmm.data.importer.by_hand import checked_frequency, checked_prices
 from bessmm.data.importer.steps import with_quarters_kept
-from bessmm.data.notes import Notes
 from bessmm.data.study.sources import Source, lack_of
 from bessmm.errors import MissingData
 from bessmm.markets import ENERGY_PRICES, PRICE_COLUMNS, QUARTERS, auctions
+from bessmm.notices import Notes
 
 
 def hour_differences(quarters: pd.DataFrame | None) -> pd.DataFrame:

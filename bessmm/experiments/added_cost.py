@@ -14,8 +14,7 @@ from pyomo.core.expr import identify_variables
 
 from bessmm.clock import MARKET_TIME
 from bessmm.data import MarketData
-from bessmm.data.notes import Notes
-from bessmm.errors import notices
+from bessmm.notices import Kind, Notes, warn
 from bessmm.planning import highs
 from bessmm.planning.objective import Model
 from bessmm.planning.request import Extension, markets_of
@@ -67,7 +66,9 @@ def added_cost_eur(
     if extend is None or not changes_model(extend):
         return 0.0
     if settings.rules.energy_management:
-        notices.warning(f"{UNKNOWN} It can be worked out only under the paper's market design.")
+        warn(
+            f"{UNKNOWN} It can be worked out only under the paper's market design.", Kind.EXPERIMENT
+        )
         return np.nan
     if isinstance(data, MarketData):
         day = ledger.index[0].tz_convert(MARKET_TIME).date()
@@ -82,23 +83,27 @@ def added_cost_eur(
         _warn_of_pitfalls(model, cost_eur)
         return cost_eur
     except AttributeError as error:
-        notices.warning(f"{UNKNOWN} A ledger has no values for model.{error.name}.")
+        warn(f"{UNKNOWN} A ledger has no values for model.{error.name}.", Kind.EXPERIMENT)
     except highs.Infeasible:
-        notices.warning(f"{UNKNOWN} On some days, what happened does not fit its constraints.")
+        warn(
+            f"{UNKNOWN} On some days, what happened does not fit its constraints.", Kind.EXPERIMENT
+        )
     return np.nan
 
 
 def _warn_of_pitfalls(model: Model, cost_eur: float) -> None:
     if abs(pyo.value(model.objective - model.profit[0])) > ROUNDING_EUR:
-        notices.warning(
+        warn(
             "extend= changes the objective and not the profit, so every planned profit is before "
-            "your cost. To have it counted, subtract it from model.profit[s].expr instead."
+            "your cost. To have it counted, subtract it from model.profit[s].expr instead.",
+            Kind.EXPERIMENT,
         )
     if model.settings.delivery == "slack" and abs(cost_eur) > ROUNDING_EUR:
-        notices.warning(
+        warn(
             "Under slack delivery, a plan can avoid your cost by leaving energy undelivered. The "
             "replay delivers all it can, so the cost may come out far higher than planned. If it "
-            'does, try delivery="firm".'
+            'does, try delivery="firm".',
+            Kind.EXPERIMENT,
         )
 
 

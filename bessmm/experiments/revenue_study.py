@@ -18,9 +18,10 @@ from bessmm.clock import MARKET_TIME, as_years, hours_of, monday_of
 from bessmm.data import load
 from bessmm.data.loading import PAPER_ZONES
 from bessmm.data.study import tables
-from bessmm.errors import BessmmError, MissingData, check_choice, notices
+from bessmm.errors import BessmmError, MissingData, check_choice
 from bessmm.forecast import gam
 from bessmm.forecast.scores import diebold_mariano, mape_percent, relative_mae
+from bessmm.notices import Kind, warn
 
 ZONES, YEARS = PAPER_ZONES, (2019, 2020, 2021)
 NORWEGIAN_YEARS = (2024, 2025)  # the only ones for which we have Norwegian FCR-N
@@ -173,9 +174,10 @@ def windows_by_series(
         if len(weeks) >= FEWEST_WEEKS:
             found[market, zone] = weeks
         else:
-            notices.warning(
+            warn(
                 f"{market} in {zone} is left out, as it has prices for only {len(weeks)} of the "
-                f"weeks of {in_years}, and the study needs {FEWEST_WEEKS}."
+                f"weeks of {in_years}, and the study needs {FEWEST_WEEKS}.",
+                Kind.EXPERIMENT,
             )
     if empty := set(zones) - {zone for _, zone in found}:
         priced = load(min(empty)).prices["spot"].dropna().index.tz_convert(MARKET_TIME)
@@ -184,7 +186,10 @@ def windows_by_series(
             f"{priced[0]:%B %Y} to {priced[-1]:%B %Y}. Choose other years, or another zone."
         )
     if unused := supplied.keys() - found.keys():
-        notices.warning(f"Your data for {min(unused)} is not used, as that series is not studied.")
+        warn(
+            f"Your data for {min(unused)} is not used, as that series is not studied.",
+            Kind.EXPERIMENT,
+        )
     return found
 
 

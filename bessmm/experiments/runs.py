@@ -11,8 +11,8 @@ from bessmm.backtest.walk import for_days
 from bessmm.cache import once_per_build
 from bessmm.clock import days_from
 from bessmm.data import MarketData, has_study_data, load
-from bessmm.data.notes import Notes
 from bessmm.experiments.progress import progress, watched
+from bessmm.notices import Notes
 from bessmm.parallel import as_finished
 from bessmm.rules import Rules
 from bessmm.scenarios import Scenarios, columns_for, real_day

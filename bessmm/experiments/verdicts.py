@@ -14,11 +14,12 @@ import pandas as pd
 from bessmm.backtest.intervals import as_text, mean_interval, ratio_interval
 from bessmm.clock import MARKET_TIME
 from bessmm.data import load
-from bessmm.errors import BessmmError, notices
+from bessmm.errors import BessmmError
 from bessmm.experiments import revenue_study
 from bessmm.experiments.printed import USUAL
 from bessmm.experiments.trading_weeks import Experiments
 from bessmm.markets import MARKETS
+from bessmm.notices import Kind, warn
 
 HOLDS, IN_PART, UNCLEAR = "holds", "holds in part", "is unclear"
 NOT_SEEN, FAILS = "is not seen in our corrected model", "does not hold"
@@ -181,9 +182,10 @@ def conclusions(trials: Experiments, rule: Rule) -> list[Sentence]:
             "The paper's conclusions compare two years. Give two, as in (2019, 2021)."
         )
     if (trials.zone, trials.years) != (Experiments.zone, Experiments.years):
-        notices.warning(
+        warn(
             "The paper's claims are about Denmark in 2019 and 2021, so this is no verdict on it. "
-            "Sentences 3 to 7 follow your zone and years, while 1 and 2 keep the paper's."
+            "Sentences 3 to 7 follow your zone and years, while 1 and 2 keep the paper's.",
+            Kind.EXPERIMENT,
         )
     return [*_on_forecasts(rule), *_on_bids(trials, rule), *_on_years(trials, rule)]
 

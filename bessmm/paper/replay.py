@@ -8,9 +8,9 @@ import pandas as pd
 
 from bessmm.battery import Battery, end_value_eur, spare_mwh
 from bessmm.data import MarketData
-from bessmm.data.notes import Notes
 from bessmm.ledger import TOLERANCE, as_ledger, ledger_columns, shares_missed
 from bessmm.markets import TABLE, energy_blocks_mwh, price_column, reserves, wins
+from bessmm.notices import Notes
 from bessmm.scenarios import Scenarios
 from bessmm.settings import Settings
 

@@ -5,7 +5,8 @@ import inspect
 from types import ModuleType
 
 from bessmm import files
-from bessmm.errors import BessmmError, notices
+from bessmm.errors import BessmmError
+from bessmm.notices import Kind, warn
 
 TOLERANCE = 1e-5  # between a shortcut and its model: of the profit, or in EUR if that is more
 
@@ -35,8 +36,9 @@ class Fence:
     def model_is_as_shipped(self) -> bool:
         is_edited = self.digest != self.shipped or bool(self.replaced_parts())
         if is_edited and not self._has_told:
-            notices.warning(
-                "The model has been edited. It is solved as it stands, which is slower."
+            warn(
+                "The model has been edited. It is solved as it stands, which is slower.",
+                Kind.MODEL_EDITED,
             )
         self._has_told = is_edited
         return not is_edited

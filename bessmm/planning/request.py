@@ -11,11 +11,11 @@ import pandas as pd
 from bessmm.bid_rules import by_quarter_mw
 from bessmm.clock import clock_hours, hours_of, midnight, quarters_of
 from bessmm.data import MarketData
-from bessmm.data.notes import Notes
 from bessmm.errors import BessmmError, MissingData
 from bessmm.forecast.day_ahead import STALEST_DAYS, by_day_and_hour
 from bessmm.forecast.usual import MEMORY_DAYS, usual_within_hour_eur
 from bessmm.markets import QUARTERS, REGULATING, called, price_column
+from bessmm.notices import Notes
 from bessmm.planning.objective import Model
 from bessmm.scenarios import Scenarios, with_recent_frequency
 from bessmm.scenarios.columns import REGULATING_DAYS

@@ -6,10 +6,10 @@ import numpy as np
 
 from bessmm.bid_rules import lots, split
 from bessmm.clock import hours_of, monday_of
-from bessmm.data.notes import NOT_BID_FOR_A_GAP, SIMPLE_STANDS_IDLE
 from bessmm.forecast.boosted import forecast_week_quantiles
 from bessmm.forecast.gam import forecast_week
 from bessmm.markets import MINUTES_PER_HOUR, TABLE, following, price_column
+from bessmm.notices import Kind
 from bessmm.outages import touched
 from bessmm.planning.plan import Plan, unoptimised
 from bessmm.planning.request import Problem, Request
@@ -33,7 +33,12 @@ def hindsight(request: Request) -> Problem:
             bid_prices[market] = np.where(
                 blocked.repeat(round(1 / day.period_h)), np.nan, price_eur
             )
-            request.notes.add(market, NOT_BID_FOR_A_GAP, blocked.sum())
+            request.notes.add(
+                market,
+                "not bid by hindsight, for a gap in the data",
+                blocked.sum(),
+                kind=Kind.GAP_HANDLED,
+            )
     return Problem(day, request.settings, bid_prices, is_certain=True)
 
 
@@ -104,7 +109,13 @@ def all_day(
     """The plan of `simple`: a mix in each hour not skipped. Sizes and prices may be by hour."""
     is_only_round = request.awards is None and not request.is_morning
     if is_only_round and not any(map(np.any, mix_mw.values())):
-        request.notes.add("simple", SIMPLE_STANDS_IDLE, 1, "days")
+        request.notes.add(
+            "simple",
+            "no bid, as no reserve could be held all day at a profit",
+            1,
+            "days",
+            Kind.SIMPLE_IDLE,
+        )
     hours = hours_of(request.day)
     rows = [
         (hour, market, size_mw, float(eur))

@@ -8,10 +8,10 @@ import pandas as pd
 
 from bessmm.clock import midnight
 from bessmm.data import MarketData
-from bessmm.data.notes import SPOT_STANDS_IN, Notes
 from bessmm.errors import BessmmError, MissingData
 from bessmm.forecast.day_ahead import STALEST_DAYS
 from bessmm.markets import MFRR, REGULATING, TABLE, TRADES, auctions, usual_markets
+from bessmm.notices import Kind, Notes
 from bessmm.settings import Settings
 
 REGULATING_DAYS = 29  # these prices are published late, and forecast from four weeks
@@ -88,7 +88,7 @@ def columns_on_offer(
         )
 
     for column, why in reasons.items():
-        notes.add(column, f"not bid, as {why}", 1, "days")
+        notes.add(column, f"not bid, as {why}", 1, "days", Kind.MARKET_NOT_BID)
     if settings.markets in (None, ("all",)):
         _note_closed_markets(priced, data.zone, settings, notes)
     return priced_columns(data, offered, priced, notes)
@@ -101,7 +101,8 @@ def _note_closed_markets(priced: set[str], zone: str, settings: Settings, notes:
             rule = str(row.rule).replace("_", "-")
             notes.remark(
                 f"{row.label} has prices on these days, but it is left out, as it is no market "
-                f"under the chosen rules. To bid in it, add the rule {rule}."
+                f"under the chosen rules. To bid in it, add the rule {rule}.",
+                Kind.MARKET_CLOSED,
             )
 
 
@@ -112,8 +113,11 @@ def priced_columns(
     own, columns = {TABLE[name].column for name in markets}, columns_for(data, markets)
     absent = [column for column in columns if column not in own | priced]
     for column in absent:
-        unvalued = "no recent price, so the energy left over is not valued"
-        notes.add(column, unvalued if column == "spot" else SPOT_STANDS_IN, 1, "days")
+        if column == "spot":
+            what, kind = "the energy left over is not valued", Kind.PRICE_ABSENT
+        else:
+            what, kind = "spot stands in", Kind.GAP_HANDLED
+        notes.add(column, f"no recent price, so {what}", 1, "days", kind)
     return [column for column in columns if column not in absent]
 
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from bessmm.clock import clock_hours, hours_of, quarters_of
 from bessmm.data import MarketData
-from bessmm.data.notes import Notes
 from bessmm.errors import MissingData
 from bessmm.markets import MINUTES_PER_HOUR
+from bessmm.notices import Notes
 from bessmm.scenarios.outcomes import Scenarios, equally_likely
 from bessmm.scenarios.real import frequency_hz, real_day
 

@@ -9,10 +9,10 @@ import pandas as pd
 
 from bessmm.clock import hours_of, on_grid
 from bessmm.data import MarketData
-from bessmm.data.notes import BRIDGED, FILLED_WITH_SPOT, Notes
 from bessmm.data.stand_in import SHORT_FREQUENCY_GAP_MIN
 from bessmm.errors import MissingData
 from bessmm.markets import MINUTES_PER_HOUR, QUARTER_MIN, REGULATING, TABLE, following, price_column
+from bessmm.notices import Kind, Notes
 from bessmm.scenarios.columns import needs_regulating
 from bessmm.scenarios.outcomes import Scenarios
 
@@ -77,7 +77,7 @@ def observe(data: MarketData, day: date, columns: Sequence[str], notes: Notes) -
     for column in (name for name in REGULATING if name in prices and "spot" in prices):
         filled = np.isnan(prices[column]) & np.isfinite(prices["spot"])
         prices[column] = np.where(filled, prices["spot"], prices[column])
-        notes.add(column, FILLED_WITH_SPOT, filled.sum())
+        notes.add(column, "gaps filled with spot", filled.sum(), kind=Kind.GAP_HANDLED)
     hz = frequency_hz(data, day, columns, notes)
     gaps = {column: np.isnan(values) for column, values in prices.items()}
     gaps["frequency"] = np.isnan(hz).any(axis=1)
@@ -102,5 +102,5 @@ def frequency_hz(data: MarketData, day: date, columns: Sequence[str], notes: Not
         gap_minutes = missing.groupby((~missing).cumsum()).transform("sum")
         short = missing & (gap_minutes <= SHORT_FREQUENCY_GAP_MIN)
         hz = series.mask(short, series.ffill().bfill()).to_numpy()
-        notes.add("frequency", BRIDGED, short.sum(), "minutes")
+        notes.add("frequency", "short gaps bridged", short.sum(), "minutes", Kind.GAP_HANDLED)
     return hz.reshape(-1, MINUTES_PER_HOUR)

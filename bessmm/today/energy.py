@@ -8,8 +8,8 @@ import pandas as pd
 
 from bessmm.clock import on_grid
 from bessmm.data import MarketData
-from bessmm.data.notes import NO_IMBALANCE_PRICE, Notes
 from bessmm.markets import ENERGY_PRICES, MINUTES_PER_HOUR, QUARTERS, REGULATING, TABLE
+from bessmm.notices import Kind, Notes
 from bessmm.scenarios.real import within_hour
 from bessmm.settings import Settings
 
@@ -72,7 +72,10 @@ def quarter_prices(data: MarketData, hours: pd.DatetimeIndex) -> dict[str, np.nd
 
 def real_energy_prices(data: MarketData, hours: pd.DatetimeIndex, notes: Notes) -> EnergyPrices:
     prices = quarter_prices(data, hours)
-    if "imbalance" not in prices or np.isnan(prices["imbalance"]).any():
-        action = NO_IMBALANCE_PRICE
-        notes.add("imbalance", action if prices else "no energy price, so NEM is free", 1, "days")
+    if not prices:
+        what = "no energy price, so restoring the charge is free"
+        notes.add("imbalance", what, 1, "days", Kind.PRICE_ABSENT)
+    elif "imbalance" not in prices or np.isnan(prices["imbalance"]).any():
+        what = "no price in some hours, so the regulating prices or spot stand in"
+        notes.add("imbalance", what, 1, "days", Kind.GAP_HANDLED)
     return EnergyPrices.of(prices, (QUARTERS * len(hours),))

@@ -7,6 +7,7 @@ import numpy as np
 from bessmm.clock import MARKET_TIME, hours_of, on_grid
 from bessmm.errors import BessmmError, MissingData
 from bessmm.markets import MINUTES_PER_HOUR
+from bessmm.notices import Kind
 from bessmm.planning.request import Request
 from bessmm.scenarios.real import within_hour
 
@@ -30,7 +31,9 @@ def hourly_eur(request: Request) -> dict[str, np.ndarray]:
                 f"of {request.day}, first at {lacking[0]:%H:%M %Z}. Give it every hour of that day."
             )
     if unused := [column for column in table if column not in prices]:
-        request.notes.remark(f"The forecast's {', '.join(unused)} is not bid on, so has no effect.")
+        request.notes.remark(
+            f"The forecast's {', '.join(unused)} is not bid on, so has no effect.", Kind.NO_EFFECT
+        )
     return {column: eur[None] for column, eur in prices.items()}
 
 

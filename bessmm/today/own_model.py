@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from bessmm.data.notes import Notes
 from bessmm.errors import BessmmError
 from bessmm.markets import TABLE
+from bessmm.notices import Kind, Notes
 from bessmm.planning.objective import SKIP, Model
 from bessmm.planning.request import Build
 from bessmm.scenarios import Scenarios
@@ -32,9 +32,18 @@ def built(
     for market in (k for k in offers if k not in markets):
         if offers[market].won_lots.any():
             raise BessmmError(f"The model of build= has no bid_mw for the {market} won. Add it.")
-        notes.add(market, "not bid, as the model of build= has no bid_mw for it", 1, "days")
+        notes.add(
+            market,
+            "not bid, as the model of build= has no bid_mw for it",
+            1,
+            "days",
+            Kind.MARKET_NOT_BID,
+        )
     if settings.risk_weight:
-        notes.remark("The risk weight has no effect on the objective that build= gives its model.")
+        notes.remark(
+            "The risk weight has no effect on the objective that build= gives its model.",
+            Kind.NO_EFFECT,
+        )
     m.scenarios, m.settings = scenarios, settings
     m.offers = {k: one for k, one in offers.items() if k in markets}
 
@@ -60,5 +69,8 @@ def built(
     if settings.cycles_per_day:
         m.warranty_takes_the_bids = pyo.Constraint(expr=cycles <= settings.cycles_per_day)
     if settings.changes_soc:
-        notes.remark("--end-soc-mwh has no effect, unless the model of build= reads it itself.")
+        notes.remark(
+            "--end-soc-mwh has no effect, unless the model of build= reads it itself.",
+            Kind.NO_EFFECT,
+        )
     return m

@@ -11,7 +11,6 @@ import pandas as pd
 from bessmm.battery import Battery, end_value_eur, reserved_mwh, spare_mwh, stored_mwh
 from bessmm.bid_rules import quarters_covered
 from bessmm.data import MarketData
-from bessmm.data.notes import Notes
 from bessmm.ledger import (
     FEES_COLUMN,
     MANAGEMENT_COLUMNS,
@@ -31,6 +30,7 @@ from bessmm.markets import (
     reserves,
     wins,
 )
+from bessmm.notices import Notes
 from bessmm.scenarios import Scenarios
 from bessmm.scenarios.real import within_hour
 from bessmm.settings import Settings

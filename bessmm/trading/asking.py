@@ -8,9 +8,9 @@ from numbers import Integral
 
 from bessmm.data import MarketData
 from bessmm.data.loading import read_forecast
-from bessmm.data.notes import Notes
 from bessmm.errors import BessmmError, check_choice
 from bessmm.forecast.day_ahead import HISTORY_DAYS
+from bessmm.notices import Notes
 from bessmm.planning.plan import Plan
 from bessmm.planning.request import Build, Extension, Problem, Request
 from bessmm.scenarios.columns import columns_on_offer

@@ -12,8 +12,9 @@ from bessmm.bid_checks import Fault, check_form, faults
 from bessmm.bid_rules import minutes_of
 from bessmm.clock import MARKET_TIME, hours_of
 from bessmm.data.importer.bids import read_awards
-from bessmm.errors import BessmmError, check_type, notices
+from bessmm.errors import BessmmError, check_type
 from bessmm.markets import BID_COLUMNS, MINUTES_PER_HOUR, TABLE, TRADES, called, price_column
+from bessmm.notices import Kind, inform
 from bessmm.planning.plan import bids_table
 from bessmm.planning.request import Request
 
@@ -27,10 +28,13 @@ def checked(won: pd.DataFrame | Path | str, request: Request) -> pd.DataFrame:
     if len(awards):
         awards = _as_bids(awards, request)
     if awards.empty:
-        notices.info("There are no awards, so the whole battery is free.")
+        inform("There are no awards, so the whole battery is free.", Kind.INPUT_READ)
         return bids_table(hours_of(request.day), [])
     if repeats := awards.duplicated().sum():
-        notices.info(f"Identical awards were added up, as steps of an offer (rows: {repeats}).")
+        inform(
+            f"Identical awards were added up, as steps of an offer (rows: {repeats}).",
+            Kind.INPUT_READ,
+        )
     for when, fault in misfits(awards, request):
         raise BessmmError(
             f"The awards for {when}: {fault.cause}. Check them, and the site's limits and outages."

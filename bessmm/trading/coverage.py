@@ -6,10 +6,10 @@ from datetime import date
 
 from bessmm.clock import midnight
 from bessmm.data import MarketData
-from bessmm.data.notes import Notes
 from bessmm.data.study.sources import lack_of
-from bessmm.errors import MissingData, notices
+from bessmm.errors import MissingData
 from bessmm.markets import FCR, REGULATING, TABLE
+from bessmm.notices import Kind, Notes, warn
 from bessmm.scenarios.columns import needs_regulating
 
 MIMER_FROM = date(2022, 1, 14)  # DK2's FCR prices are Energinet's before this day
@@ -32,7 +32,9 @@ def needing(
     """Refuse a day that lacks a file. If it may go without, name the file in a note or an error."""
     data.check_downloaded(day, series, back)
     if lacking := data.lacking_for(series, day, back):
-        notes.remark(f"This result may differ on the whole study data. {lack_of(lacking)}")
+        notes.remark(
+            f"This result may differ on the whole study data. {lack_of(lacking)}", Kind.FILE_LACKING
+        )
     try:
         yield
     except MissingData as error:
@@ -50,8 +52,9 @@ def on_changed_series(
     prices = data.between(midnight(first, -back), midnight(last, 1)).prices
     hours = prices.filter([name for name in FCR if name in series]).dropna(how="all").index
     if len(hours) and hours[0] < midnight(MIMER_FROM) <= hours[-1]:
-        notices.warning(
+        warn(
             f"This result or its history spans {MIMER_FROM}, where DK2's FCR prices change from "
             "Energinet's series to Svenska kraftnät's. For FCR-D up, that was 11-13 % higher in "
-            "2019-2021."
+            "2019-2021.",
+            Kind.SOURCE_CHANGES,
         )

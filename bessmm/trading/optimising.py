@@ -8,8 +8,9 @@ import numpy as np
 from pyomo.common.gc_manager import PauseGC
 from threadpoolctl import ThreadpoolController
 
-from bessmm.errors import BessmmError, check_choice, check_number, check_type, notices
+from bessmm.errors import BessmmError, check_choice, check_number, check_type
 from bessmm.markets import TABLE, reserves
+from bessmm.notices import Kind, warn
 from bessmm.planning.plan import Plan
 from bessmm.planning.request import BidPrices, Build, Extension, Margins, Problem
 from bessmm.scenarios import Scenarios
@@ -49,7 +50,9 @@ def optimize_bids(
     plan = optimised(problem)
     remarks.on_settings(settings, problem.notes)
     if settings.gates:
-        problem.notes.remark("gates has no effect on optimize_bids, which places all bids at once.")
+        problem.notes.remark(
+            "gates has no effect on optimize_bids, which places all bids at once.", Kind.NO_EFFECT
+        )
     problem.notes.announce()
     remarks.on_solve(plan)
     return plan
@@ -87,7 +90,10 @@ def _checked_bid_prices(given: Any, scenarios: Scenarios, settings: Settings) ->
             ) from None
         low_eur, high_eur = TABLE[market].limits_eur(scenarios.hours[0])
         if market not in settings.wanted_markets or not scenarios.offers(market):
-            notices.warning(f"{market} is not on offer, so its bid_prices are not used.")
+            warn(f"{market} is not on offer, so its bid_prices are not used.", Kind.NO_EFFECT)
         elif ((prices < low_eur) | (prices > high_eur)).any():
-            notices.warning(f"Some bid_prices of {market} were drawn inside the market's limits.")
+            warn(
+                f"Some bid_prices of {market} were drawn inside the market's limits.",
+                Kind.INPUT_READ,
+            )
     return result

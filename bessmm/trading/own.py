@@ -14,6 +14,7 @@ from bessmm.clock import hours_of, quarters_of
 from bessmm.data import MarketData
 from bessmm.errors import BessmmError, MissingData
 from bessmm.markets import BID_COLUMNS, QUARTERS, auctions, price_column
+from bessmm.notices import Kind
 from bessmm.planning.plan import Plan, bids_table, in_steps
 from bessmm.planning.request import Problem, Request
 from bessmm.scenarios import Scenarios
@@ -46,7 +47,11 @@ def ask(strategy: OwnStrategy, request: Request) -> Problem | Plan:
         for column in dict.fromkeys(map(price_column, request.markets)):
             if column not in prices:
                 request.notes.add(
-                    column, "not bid, as the strategy gives no price for it", 1, "days"
+                    column,
+                    "not bid, as the strategy gives no price for it",
+                    1,
+                    "days",
+                    Kind.MARKET_NOT_BID,
                 )
         scenarios = replace(answer, hours=starts, prices=prices, zone=known.zone)
         if prices and scenarios.lacks_frequency:
@@ -62,7 +67,8 @@ def ask(strategy: OwnStrategy, request: Request) -> Problem | Plan:
         )
     if settings.cycles_per_day or settings.changes_soc:
         request.notes.remark(
-            "Bids that a strategy makes itself are not held to --cycles-per-day or --end-soc-mwh."
+            "Bids that a strategy makes itself are not held to --cycles-per-day or --end-soc-mwh.",
+            Kind.LIMIT_NOT_APPLIED,
         )
     if answer.bids.empty:
         return replace(answer, bids=in_steps(bids_table(hours, []), settings))
@@ -89,7 +95,13 @@ def _with_recent_conditions(forecast: Scenarios, request: Request) -> Scenarios:
     try:
         whole = request.completed(hourly.prices, apart_eur=within_hour_eur)
     except MissingData:
-        request.notes.add("frequency", "no recent record, so planned on a flat 50 Hz", 1, "days")
+        request.notes.add(
+            "frequency",
+            "no recent record, so planned on a flat 50 Hz",
+            1,
+            "days",
+            Kind.FREQUENCY_BORROWED,
+        )
         return forecast
     if has_quarters:
         whole = whole.in_quarters()

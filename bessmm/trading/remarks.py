@@ -11,11 +11,11 @@ from bessmm.bid_checks import check_bids
 from bessmm.bid_rules import is_early, lots, oversold_hours, room_for_mw, standing
 from bessmm.clock import hours_of, on_grid
 from bessmm.data import MarketData
-from bessmm.data.notes import PRICED_BY_THE_HOUR, Notes
-from bessmm.errors import BessmmError, notices, routine_notices
+from bessmm.errors import BessmmError
 from bessmm.forecast.day_ahead import STALEST_DAYS
 from bessmm.ledger import daily
 from bessmm.markets import MINUTES_PER_HOUR, TABLE, TRADES, called, reserves
+from bessmm.notices import Kind, Notes, inform, warn
 from bessmm.outages import in_words, touched
 from bessmm.planning.plan import Plan
 from bessmm.planning.request import Request
@@ -94,25 +94,29 @@ def on_settings(settings: Settings, notes: Notes) -> None:
     for name, why in reasons.items():
         if why and (value := getattr(settings, name)) != getattr(Settings, name):
             typed = as_flag(name) if value is True else f"{as_flag(name)} {value}"
-            notes.remark(f"{typed} has no effect, as {why}.")
+            notes.remark(f"{typed} has no effect, as {why}.", Kind.NO_EFFECT)
 
 
 def on_site(settings: Settings, strategies: Collection[object], first: date, last: date) -> None:
     """Tell of the site's settings that do not reach these strategies, or these days."""
     if settings.forecast and "best" not in strategies:
-        notices.warning("--forecast has no effect, as only the strategy best reads it.")
+        warn("--forecast has no effect, as only the strategy best reads it.", Kind.NO_EFFECT)
     if (settings.cycles_per_day or settings.changes_soc) and "yesterday" in strategies:
-        notices.warning("The strategy yesterday heeds neither --cycles-per-day nor --end-soc-mwh.")
+        warn(
+            "The strategy yesterday heeds neither --cycles-per-day nor --end-soc-mwh.",
+            Kind.LIMIT_NOT_APPLIED,
+        )
     elif settings.changes_soc:
         valued = " The expected profit counts the change at the day's mean spot price."
-        notices.info(
+        inform(
             f"The trades lead to {settings.end_mwh:g} MWh, but any reserve will move the real SOC "
-            f"off that.{valued * (settings.end_soc != 'free')}"
+            f"off that.{valued * (settings.end_soc != 'free')}",
+            Kind.END_SOC,
         )
     hours = hours_of(first, (last - first).days + 1)
     if settings.unavailable and not touched(settings.unavailable, hours, MINUTES_PER_HOUR).any():
         days = f"on {first}" if first == last else f"from {first} to {last}"
-        notices.warning(f"--unavailable has no effect, as it names no time {days}.")
+        warn(f"--unavailable has no effect, as it names no time {days}.", Kind.NO_EFFECT)
 
 
 def on_cycles(ledger: pd.DataFrame, settings: Settings, whose: str = "The bids") -> None:
@@ -121,25 +125,29 @@ def on_cycles(ledger: pd.DataFrame, settings: Settings, whose: str = "The bids")
         return
     cycles = full_cycles(settings.battery, daily(ledger["discharged_mwh"])).round(9)
     if round(cycles.mean(), 9) > cap:
-        notices.warning(
+        warn(
             f"{whose} settled at {cycles.mean():.3f} cycles per day, which exceeds the cap of "
             f"{cap:g} (days above it: {(cycles > cap).sum()} of {len(cycles)}). The cap holds for "
-            "the expected cycles, so lower it to leave a margin."
+            "the expected cycles, so lower it to leave a margin.",
+            Kind.CYCLES_EXCEEDED,
         )
 
 
 def on_solve(plan: Plan) -> None:
     if plan.status == "stopped early":
-        routine_notices.warning(
+        warn(
             f"The solver stopped early, so a better plan may earn up to {plan.gap:.2%} more. To go "
-            "on, ask for a --gap and allow it the time."
+            "on, ask for a --gap and allow it the time.",
+            Kind.STOPPED_EARLY,
         )
 
 
 def on_request(request: Request) -> None:
     on_settings(request.settings, request.notes)
     if request.settings.has_two_gates and not called(request.markets):
-        request.notes.add("all bids", "placed at once, as mFRR has no prices", 1, "days")
+        request.notes.add(
+            "all bids", "placed at once, as mFRR has no prices", 1, "days", Kind.MARKET_NOT_BID
+        )
     _note_small_battery(request)
     _note_step(request)
 
@@ -156,13 +164,13 @@ def _note_small_battery(request: Request) -> None:
                 limit = "battery" if power_mw == battery.power_mw else "connection"
                 why = f"the {limit} is below the smallest bid of {smallest_mw:g} MW"
                 why += ", with its headroom" * (power_mw >= smallest_mw)
-            request.notes.add(market, f"not bid, as {why}", 1, "days")
+            request.notes.add(market, f"not bid, as {why}", 1, "days", Kind.MARKET_NOT_BID)
         elif settings.rules.endurance:
             lot_mw, fewest, _ = lots(market, zone, settings)[0]
             if sum(reserved_mwh(battery, {market: lot_mw * fewest})) > battery.usable_mwh:
                 minutes = MINUTES_PER_HOUR * max(TABLE[market].endurance_h)
                 why = f"the store cannot back {lot_mw * fewest:g} MW for {minutes:g} minutes"
-                request.notes.add(market, f"not bid, as {why}", 1, "days")
+                request.notes.add(market, f"not bid, as {why}", 1, "days", Kind.MARKET_NOT_BID)
 
 
 def _note_step(request: Request) -> None:
@@ -180,17 +188,24 @@ def _note_step(request: Request) -> None:
         rules = "" if settings.rules.energy_management else " and --rules current"
         request.notes.remark(
             "The spot prices are by the quarter-hour, but the bids are by the hour, at the mean "
-            f"price. To bid quarter-hours, add --step-minutes 15{rules}."
+            f"price. To bid quarter-hours, add --step-minutes 15{rules}.",
+            Kind.HOURLY_BIDS,
         )
     elif settings.by_quarter and not has_quarters:
-        request.notes.add("spot", PRICED_BY_THE_HOUR, 1, "days")
+        request.notes.add(
+            "spot",
+            "priced by the hour, so bid alike in all four quarters",
+            1,
+            "days",
+            Kind.HOURLY_PRICES,
+        )
 
 
 def on_bids(
     bids: pd.DataFrame, data: MarketData, day: date, settings: Settings, notes: Notes
 ) -> None:
     if sentence := ended_rules(data, day, settings):
-        notes.remark(sentence)
+        notes.remark(sentence, Kind.RULES_ENDED)
     if bids.empty:
         return
     _note_size(bids, data, day, notes)
@@ -200,7 +215,12 @@ def on_bids(
         at_once = [bids]
         if settings.gates:
             at_once = [bids[is_early(bids)], standing(bids, data.prices)]
-        notes.add("reserves", why, max(oversold_hours(one, settings.battery) for one in at_once))
+        notes.add(
+            "reserves",
+            why,
+            max(oversold_hours(one, settings.battery) for one in at_once),
+            kind=Kind.RULE_BROKEN,
+        )
 
 
 def on_changed_model(bids: pd.DataFrame, request: Request) -> None:
@@ -209,7 +229,7 @@ def on_changed_model(bids: pd.DataFrame, request: Request) -> None:
         check_bids(bids, request.settings, request.known.zone, request.columns)
     except BessmmError:
         why = "replayed, though the bids break the market's rules on headroom or on sizes"
-        request.notes.add("the changed model", why, 1, "days")
+        request.notes.add("the changed model", why, 1, "days", Kind.RULE_BROKEN)
 
 
 def _note_size(bids: pd.DataFrame, data: MarketData, day: date, notes: Notes) -> None:
@@ -232,5 +252,6 @@ def _note_size(bids: pd.DataFrame, data: MarketData, day: date, notes: Notes) ->
     if size:
         notes.remark(
             f"A bid is {size}. We assume no effect on the price, so the profit is probably "
-            "overstated."
+            "overstated.",
+            Kind.LARGE_BID,
         )

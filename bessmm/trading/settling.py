@@ -10,7 +10,6 @@ from bessmm.bid_checks import check_bids, check_form, check_standing
 from bessmm.bid_rules import minutes_of, without_repeats
 from bessmm.clock import MARKET_TIME
 from bessmm.data import MarketData
-from bessmm.data.notes import LEFT_OUT_OF_THE_MEAN, Notes
 from bessmm.errors import BessmmError, MissingData, check_choice, check_type
 from bessmm.ledger import ledger_columns
 from bessmm.markets import (
@@ -22,6 +21,7 @@ from bessmm.markets import (
     reserves,
     wins,
 )
+from bessmm.notices import Kind, Notes
 from bessmm.scenarios import Scenarios
 from bessmm.scenarios.columns import priced_columns, priced_lately
 from bessmm.scenarios.real import observe
@@ -126,7 +126,12 @@ def _checked_day(
     if "spot" in columns and settings.end_soc != "free" and len(bids):
         if real.gaps["spot"].all():
             real.require(["spot"])
-        notes.add("spot", LEFT_OUT_OF_THE_MEAN, real.gaps["spot"].sum())
+        notes.add(
+            "spot",
+            "missing, so left out of the day's mean",
+            real.gaps["spot"].sum(),
+            kind=Kind.GAP_HANDLED,
+        )
     return wing_of(settings).replay.as_it_was(real.scenarios, data, notes)
 
 
@@ -138,4 +143,10 @@ def _check_energy_prices(market: str, columns: list[str], day: date, notes: Note
             "day, or give --prices that have it."
         )
     if row.called_by and row.called_by not in columns:
-        notes.add(market, "never activated, for lack of its regulating price", 1, "days")
+        notes.add(
+            market,
+            "never activated, for lack of its regulating price",
+            1,
+            "days",
+            Kind.NEVER_ACTIVATED,
+        )

@@ -4,7 +4,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 
 from bessmm.data.study import sources
-from bessmm.errors import notices, routine_notices
+from bessmm.notices import logger
 
 
 @pytest.fixture
@@ -23,8 +23,7 @@ def write(tmp_path):
 def said(monkeypatch):
     """The notices given during a test."""
     messages = []
-    for logger in (notices, routine_notices):
-        monkeypatch.setattr(logger, "warning", messages.append)
+    monkeypatch.setattr(logger, "handle", lambda record: messages.append(record.getMessage()))
     return messages
 
 

@@ -8,10 +8,11 @@ import pandas as pd
 import pytest
 
 from bessmm.clock import MARKET_TIME, hours_of, midnight
-from bessmm.errors import BessmmError, MissingData, notices
+from bessmm.errors import BessmmError, MissingData
 from bessmm.forecast.gam import forecast_week
 from bessmm.forecast.gam.gcv import Problem
 from bessmm.forecast.gam.splines import cubic_regression_spline
+from bessmm.notices import logger
 
 MONDAY = date(2021, 2, 15)
 
@@ -69,12 +70,12 @@ def test_forecast_follows_the_unit(shift):
     )
 
 
-def test_level_fit_goes_below_zero_only_if_the_window_did(caplog, monkeypatch):
-    monkeypatch.setattr(notices, "propagate", True)
+def test_level_fit_goes_below_zero_only_if_the_window_did(caplog, noticed, monkeypatch):
+    monkeypatch.setattr(logger, "propagate", True)
     series = (noisy() - 40).clip(lower=0)
-    with caplog.at_level(logging.INFO, logger=notices.name):
+    with caplog.at_level(logging.INFO, logger=logger.name):
         assert forecast_week(series, MONDAY).min() == 0
-    assert "fits its level" in caplog.text
+    assert noticed("level_fitted")
     series[midnight(MONDAY, -1)] = -0.01
     assert forecast_week(series, MONDAY).min() < 0
 

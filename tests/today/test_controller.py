@@ -231,12 +231,12 @@ def test_energy_is_settled_by_the_quarter_hour(tmp_path, from_file):
     assert hour["imbalance_eur"] == pytest.approx(-0.34 * 13 / 60 * 1000)
 
 
-def test_selling_more_than_the_store_can_back_is_noticed(caplog):
+def test_selling_more_than_the_store_can_back_is_noticed(noticed):
     data = steady(1)
     for size_mw in (1.0, 1.1):
         bids = bids_table(data.prices.index, [(0, "fcr_n", size_mw, 0)])
         settle_bids(bids, data, Settings(rules="current", battery=lossless(1.0)))
-        assert ("would not let so much be sold" in caplog.text) == (size_mw > 1)
+        assert bool(noticed("rule_broken")) == (size_mw > 1)
 
 
 def test_a_years_energy_balances_and_few_hours_fail():

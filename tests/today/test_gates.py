@@ -260,12 +260,12 @@ def test_simple_asks_what_its_fcr_earned_and_holds_that_in_the_rest(calm):
     assert later.expected_profit_eur == pytest.approx((4.4 + 22 * 7.4) * 20)
 
 
-def test_simple_with_no_mfrr_to_offer_does_not_say_that_it_holds_nothing(calm, caplog):
+def test_simple_with_no_mfrr_to_offer_does_not_say_that_it_holds_nothing(calm, noticed):
     data = replace(calm, prices=calm.prices.assign(fcr_n=20.0, mfrr_up=0.0))
     settings = gates(markets=("fcr_n", "mfrr_up"))
     assert bid(data, DAY, "simple", settings).bids.empty
     assert len(bid(data, DAY, "simple", settings, won=awards()).bids) == 24
-    assert "no reserve could be held" not in caplog.text.lower()
+    assert not noticed("simple_idle")
 
 
 def test_settlement_takes_steps_and_refuses_what_does_not_fit_beside_the_awards(calm):

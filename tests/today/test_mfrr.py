@@ -279,12 +279,12 @@ def test_an_activations_margin_pays_for_the_round_trip():
     assert margins["mfrr_down"].item() == pytest.approx(500 - 2 + (90 - 2) * 0.81)
 
 
-def test_without_a_regulating_price_nothing_is_activated(caplog):
+def test_without_a_regulating_price_nothing_is_activated(noticed):
     hours = hours_of(as_day("2025-06-01"))
     data = MarketData(pd.DataFrame({"spot": 50.0, "mfrr_up": 20.0}, hours), None, "DK1")
     bids = bids_table(hours, [(0, "mfrr_up", 1, 0)])
     ledger = settle_bids(bids, data, today(activation_markup_eur=0))
-    assert "Never activated" in caplog.text and not ledger["mfrr_up_activated_mwh"].any()
+    assert noticed("never_activated") and not ledger["mfrr_up_activated_mwh"].any()
 
 
 def test_best_caps_mfrr_at_the_highest_recent_price(by_quarter):
@@ -297,14 +297,14 @@ def test_best_caps_mfrr_at_the_highest_recent_price(by_quarter):
 
 
 @pytest.mark.parametrize(
-    ("zone", "market", "noticed"), [("DK2", "mfrr_down", True), ("SE3", "mfrr_down", False)]
+    ("zone", "market", "is_noticed"), [("DK2", "mfrr_down", True), ("SE3", "mfrr_down", False)]
 )
 def test_a_bid_that_is_large_for_its_mfrr_market_is_noticed(
-    by_quarter, caplog, zone, market, noticed
+    by_quarter, caplog, noticed, zone, market, is_noticed
 ):
     bids = bids_table(hours_of(as_day("2021-06-10")), [(0, market, 5, 0)])
     settle_bids(bids, replace(by_quarter, zone=zone), today(LARGE))
-    assert ("of all the mFRR down that is bought" in caplog.text) == noticed
+    assert ("of all the mFRR down that is bought" in caplog.text) == is_noticed
 
 
 @pytest.mark.skipif(not has_study_data(), reason="needs the study data")

@@ -215,11 +215,11 @@ def test_the_margin_is_near_what_the_replay_finds(made_up):
     ],
 )
 def test_every_strategy_and_option_runs_and_sells_only_what_the_store_backs(
-    made_up, caplog, strategy, options
+    made_up, noticed, strategy, options
 ):
     settings = today(Battery(power_mw=3, energy_mwh=3), gap=0.05, **options)
     bids = bid(made_up, "2021-10-31", strategy, settings, scenarios=3).bids
-    assert len(settle_bids(bids, made_up, settings)) == 25 and "would not let" not in caplog.text
+    assert len(settle_bids(bids, made_up, settings)) == 25 and not noticed("rule_broken")
 
 
 def test_no_trade_pays_by_leaving_a_remainder():
@@ -302,11 +302,11 @@ def test_comments_and_layout_are_no_edit(edited_package):
     )
 
 
-def test_an_edit_is_announced_once(monkeypatch, caplog):
+def test_an_edit_is_announced_once(monkeypatch, noticed):
     monkeypatch.setattr(model, "DRIFT_H", 0.25)
     for _ in range(2):
         optimize_bids(Scenarios.from_prices(spot=[0]), today())
-    assert caplog.text.count("has been edited") == 1
+    assert len(noticed("model_edited")) == 1
 
 
 def test_the_margin_of_a_reserve_that_only_charges_pays_for_selling_its_energy():

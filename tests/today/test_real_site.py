@@ -126,12 +126,12 @@ def test_the_models_cycles_count_a_reserve_and_a_limit_on_them_is_the_cap():
 @pytest.mark.skipif(not has_study_data(), reason="needs the study data")
 @pytest.mark.parametrize("market", ["fcr_n", "spot"])
 @pytest.mark.parametrize("cap", [0.25, 0.5, 1.0])
-def test_a_months_settled_cycles_come_within_a_tenth_of_the_cap(market, cap, caplog):
+def test_a_months_settled_cycles_come_within_a_tenth_of_the_cap(market, cap, noticed):
     settings = today(LARGE, markets=market, cycles_per_day=cap)
     result = run_backtest(load("SE3"), "2026-02-01", "2026-02-28", "best", settings, workers=1)
     per_day = cycles(result.ledgers["best"], LARGE) / 28
     assert per_day == pytest.approx(cap, rel=0.1)
-    assert ("exceeds the cap" in caplog.text) == (per_day > cap + 1e-9)
+    assert bool(noticed("cycles_exceeded")) == (per_day > cap + 1e-9)
 
 
 def test_simple_holds_the_best_of_all_mixes_within_the_cap():
@@ -144,11 +144,11 @@ def test_simple_holds_the_best_of_all_mixes_within_the_cap():
     assert list(best_mix_mw(eur, "SE3", today(LARGE), per_mw, 1).values()) == pytest.approx(best)
 
 
-def test_settling_tells_only_of_cycles_above_the_cap(made_up, caplog):
+def test_settling_tells_only_of_cycles_above_the_cap(made_up, caplog, noticed):
     bids = bid(made_up, DAY, "simple", today(LARGE, markets="fcr_n")).bids
     settled = cycles(settle_bids(bids, made_up, today(LARGE)), LARGE)
     settle_bids(bids, made_up, today(LARGE, cycles_per_day=1.01 * settled))
-    assert "cap" not in caplog.text
+    assert not noticed("cycles_exceeded")
     settle_bids(bids, made_up, today(LARGE, cycles_per_day=0.99 * settled))
     assert f"{settled:.3f} cycles per day, which exceeds the cap" in caplog.text
 

@@ -16,8 +16,8 @@ from bessmm.data.importer.headers import TIME, clock_of, key
 from bessmm.data.importer.rows import data_rows
 from bessmm.data.importer.sheets import Sheet, as_text, quoted
 from bessmm.data.importer.stamps import read_starts
-from bessmm.errors import notices
 from bessmm.markets import MINUTES_PER_HOUR, TABLE, called
+from bessmm.notices import Kind, warn
 
 MAX_BID_ROWS = 1_000_000
 COLUMNS = {"time": TIME, "market": "market", "size_mw": "size", "price_eur": "price"}
@@ -87,7 +87,7 @@ def _read_sheet(sheet: Sheet, form: Form) -> pd.DataFrame:
     others = [name for n, name in enumerate(sheet.header) if n not in (time, market, *amounts)]
     unread = [quoted(name) for name in others if key(name) not in ("", "minutes")]
     if unread and form.if_unread:
-        notices.warning(f"{form.if_unread} Not read: {', '.join(unread)}.")
+        warn(f"{form.if_unread} Not read: {', '.join(unread)}.", Kind.INPUT_IGNORED)
     sheet.check_length(MAX_BID_ROWS)
     cells = data_rows(sheet, sheet.all_cells(), [time], [market, *amounts])
     _check_units(sheet, cells, time, *amounts)

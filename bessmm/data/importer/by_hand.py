@@ -8,9 +8,9 @@ import pandas as pd
 
 from bessmm.data.importer import steps
 from bessmm.data.importer.local_time import HOUR, MINUTE
-from bessmm.data.notes import Notes
-from bessmm.errors import BessmmError, notices
+from bessmm.errors import BessmmError
 from bessmm.markets import price_columns
+from bessmm.notices import Kind, Notes, warn
 
 
 def checked_prices(prices: Any, notes: Notes) -> tuple[pd.DataFrame, pd.DataFrame | None]:
@@ -20,9 +20,10 @@ def checked_prices(prices: Any, notes: Notes) -> tuple[pd.DataFrame, pd.DataFram
     prices = _in_utc(prices, "prices")
     known = [name for name in prices if name in price_columns()]
     if unknown := [str(name) for name in prices if name not in known]:
-        notices.warning(
+        warn(
             f"These columns of the prices are not used: {', '.join(unknown)}. "
-            f"The known ones are {', '.join(price_columns())}."
+            f"The known ones are {', '.join(price_columns())}.",
+            Kind.INPUT_IGNORED,
         )
     prices = prices.assign(**{name: _numbers(prices[name], name) for name in known})
     if _on_grid(prices.index, HOUR):

@@ -10,6 +10,7 @@ from bessmm.data.importer.publishers import PLAIN
 from bessmm.data.importer.sheets import Sheet, listing, quoted
 from bessmm.errors import BessmmError
 from bessmm.markets import ENERGY_PRICES, MFRR, REGULATING, TABLE
+from bessmm.notices import Kind
 
 MARKETS = {market.column: f"{market.label} capacity" for market in TABLE.values()}
 MARKETS |= {name: f"{name.partition('_')[2]}ward balancing energy" for name in REGULATING}
@@ -39,7 +40,9 @@ def describe(
     if is_silent and hinted - {"EUR"} and series & set(money_series()):
         sheet.notes.remark(
             f"{sheet.name}: the prices name no currency and are read as EUR, though the file "
-            f"mentions {min(hinted - {'EUR'})}. If that is wrong, import it with --unit and --rate."
+            f"mentions {min(hinted - {'EUR'})}. If that is wrong, import it with --unit and "
+            "--rate.",
+            Kind.INPUT_DOUBTFUL,
         )
     return lines
 
@@ -52,7 +55,10 @@ def _of_market(sheet: Sheet, layout: Layout, name: str, hints: Hints) -> str:
     is_odd = unit in units.read(sheet.label(at[name])).per
     if role_of(header, {}, PLAIN, hints.zone) == name:
         if is_odd:
-            sheet.notes.remark(f"{quoted(header)} is read as {name}, but has the unit of {other}.")
+            sheet.notes.remark(
+                f"{quoted(header)} is read as {name}, but has the unit of {other}.",
+                Kind.INPUT_DOUBTFUL,
+            )
         return "as the header says"
     if is_odd:
         raise _refusal(sheet, layout, name, f"a price of {other}, as its unit says")
@@ -67,7 +73,8 @@ def _of_market(sheet: Sheet, layout: Layout, name: str, hints: Hints) -> str:
     if not found:
         sheet.notes.remark(
             f"{sheet.name} is read as {ours}, but could also be {' or '.join(others)}, as the "
-            f"headers are the same. Check, and put only {ours} in the file's name."
+            f"headers are the same. Check, and put only {ours} in the file's name.",
+            Kind.INPUT_DOUBTFUL,
         )
         return "assumed, as nothing says which market it is"
     _, is_ours, words = min(found)  # the nearest word counts, and of two the more wary

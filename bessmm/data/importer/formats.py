@@ -17,7 +17,8 @@ from python_calamine import CalamineError, CalamineWorkbook
 
 from bessmm.data.importer.packing import File, NoTable, check_kind, check_limit, unpacked
 from bessmm.data.importer.sheets import Sheet, as_text, listing, quoted
-from bessmm.errors import BessmmError, notices
+from bessmm.errors import BessmmError
+from bessmm.notices import Kind, warn
 
 MAX_JSON_MB = 300
 MAX_WORKBOOK_MB = 300  # unpacked
@@ -65,7 +66,7 @@ def open_sheets(path: Path, score: HeaderScore, cure: str) -> Iterator[Sheet]:
         if len(without_table) == len(files):
             raise without_table[0]
         for reason in without_table:
-            notices.warning(f"Left out: {reason}")
+            warn(f"Left out: {reason}", Kind.INPUT_IGNORED)
 
 
 def _sheets(file: File, lines: int, score: HeaderScore, cure: str) -> Iterator[Sheet]:
@@ -187,7 +188,10 @@ def _check_workbook_sizes(name: str, workbooks: list[File]) -> None:
             raise BessmmError(UNREADABLE.format(file.name, error)) from None
         cells += sum(map(_cells_spanned, parts))
         if errors := sum(part.count(b' t="e"') for part in parts):  # calamine drops them unseen
-            notices.warning(f"{file.name}: cells such as #DIV/0! are read as empty: {errors:,}.")
+            warn(
+                f"{file.name}: cells such as #DIV/0! are read as empty: {errors:,}.",
+                Kind.INPUT_READ,
+            )
     check_limit(name, cells, MAX_WORKBOOK_CELLS, "spans {} cells")
 
 

@@ -14,8 +14,8 @@ from bessmm.data.importer.local_time import HOUR
 from bessmm.data.importer.reader import NoValues, Reading, read_file
 from bessmm.data.importer.report import ImportReport, announce, describe
 from bessmm.data.importer.sheets import Sheet
-from bessmm.data.notes import Notes
 from bessmm.errors import BessmmError
+from bessmm.notices import Kind, Notes
 
 MAX_YEARS = 30
 PRICE_ROUNDING = 0.0051  # two files may give one price to different numbers of decimals
@@ -147,7 +147,9 @@ def _one_zone(readings: list[Reading], wanted: str | None) -> str | None:
     zone = next(iter(zones), wanted) or min(hints, key=len, default="")
     for sheet, _, _, hint, _ in readings:
         if hint and not zone.startswith((hint, *hint.split(" or "))):
-            sheet.notes.remark(f"{sheet.name} is taken for {zone}, but seems to be of {hint}.")
+            sheet.notes.remark(
+                f"{sheet.name} is taken for {zone}, but seems to be of {hint}.", Kind.INPUT_DOUBTFUL
+            )
         elif hint == "" and zones and not wanted:
             sheet.notes.remark(f"{sheet.name} names no zone, so it is taken for {zone} too.")
     return next(iter(zones), None)

@@ -6,8 +6,8 @@ Each takes the rows of one series, with `clock` and `value`, and gives them back
 import pandas as pd
 
 from bessmm.data.importer.local_time import HOUR, MINUTE
-from bessmm.data.notes import Notes
 from bessmm.markets import FCR
+from bessmm.notices import Notes
 
 SHORTEST_DAY_H = 23
 

@@ -24,6 +24,7 @@ from bessmm.data.importer.steps import PLAUSIBLE_HZ
 from bessmm.data.study.sources import study_file_like
 from bessmm.errors import BessmmError
 from bessmm.markets import FCR, OPTIONAL_SERIES
+from bessmm.notices import Kind
 
 MAX_PRICE_ROWS = 6_000_000
 MAX_FREQUENCY_ROWS = 32_000_000
@@ -78,7 +79,9 @@ def _read_sheet(sheet: Sheet, hints: Hints, condense: bool) -> Reading:
         except NotConverted as problem:
             if name not in OPTIONAL_SERIES or by_series.keys() <= set(OPTIONAL_SERIES):
                 raise
-            sheet.notes.remark(f"{name} is left out. {problem}")  # most bids do without
+            sheet.notes.remark(
+                f"{name} is left out. {problem}", Kind.INPUT_IGNORED
+            )  # most bids do without
     clock = f"times in {timezone}" if rows["offset_min"].isna().any() else "times with an offset"
     lines = evidence.describe(sheet, layout, zone, series.keys(), hints)
     description = "\n  ".join([f"{layout.publisher.name}; {clock}", *lines])
@@ -101,7 +104,9 @@ def _in_utc(
     if "length" in rows:
         table["length"] = local_time.true_length(time, rows, timezone)
     if (table := table.dropna(subset=["time", "value"])).empty:
-        sheet.notes.add(name, "without any value, so left out", len(rows), "rows")
+        sheet.notes.add(
+            name, "without any value, so left out", len(rows), "rows", Kind.INPUT_IGNORED
+        )
     return table
 
 
@@ -135,7 +140,7 @@ def _of_our_kind(sheet: Sheet, layout: Layout, rows: pd.DataFrame) -> pd.DataFra
         cure = f"bessmm import FILE --column {quoted(f'{header}=skip')}"
         raise BessmmError(f"{problem}, and it has no others. To read them all the same: {cure}.")
     if other.any():
-        sheet.notes.remark(f"{problem}, so those {other.sum():,} are left out.")
+        sheet.notes.remark(f"{problem}, so those {other.sum():,} are left out.", Kind.INPUT_IGNORED)
     return rows[~other]
 
 
@@ -154,7 +159,8 @@ def _of_auction(sheet: Sheet, rows: pd.DataFrame, auction: str) -> pd.DataFrame:
         sheet.notes.remark(
             "The FCR prices are the total, which is the mean of the early and the late "
             "auction, weighted by volume. A bid is made in one of them and gets its price: "
-            "choose with --auction early or --auction late."
+            "choose with --auction early or --auction late.",
+            Kind.FCR_MEAN_PRICE,
         )
     return rows[rows["auction"] == auction]
 

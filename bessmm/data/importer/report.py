@@ -8,9 +8,8 @@ import pandas as pd
 from bessmm.clock import MARKET_TIME
 from bessmm.data.importer.local_time import HOUR, MINUTE
 from bessmm.data.importer.quirks import in_a_day_of_zeros
-from bessmm.data.notes import Notes
-from bessmm.errors import notices
 from bessmm.markets import ENERGY_PRICES, FCR
+from bessmm.notices import Kind, Notes, warn
 
 SUSPECT_BIAS_HZ = 0.01
 PER_KWH_BELOW = 2.0  # all but a few spikes, in EUR/kWh. Few whole days are that cheap in EUR/MWh
@@ -78,23 +77,26 @@ def announce(table: pd.DataFrame, notes: Notes) -> None:
     if "frequency" in table and len(table) >= 7 * 24 * 60:
         bias_hz = table["frequency"].mean() - 50
         if abs(bias_hz) > SUSPECT_BIAS_HZ:
-            notices.warning(
+            warn(
                 f"The frequency averages {1000 * bias_hz:+.0f} mHz from 50 Hz, which suggests a "
-                "biased meter and skews FCR-N energy. It is used as it is."
+                "biased meter and skews FCR-N energy. It is used as it is.",
+                Kind.INPUT_DOUBTFUL,
             )
     for name in table.columns.intersection([*ENERGY_PRICES, "fcr_n"]):
         if table[name].abs().replace(0, np.nan).quantile(0.95) < PER_KWH_BELOW:
-            notices.warning(
+            warn(
                 f"{name} averages only {table[name].mean():.3g}, which looks like a price per kWh, "
                 "but is read as EUR/MWh. If it is per kWh, say so with its currency: "
-                "bessmm import FILE --unit 'HEADER=CURRENCY/kWh'."
+                "bessmm import FILE --unit 'HEADER=CURRENCY/kWh'.",
+                Kind.INPUT_DOUBTFUL,
             )
     for name in table.columns.intersection([*ENERGY_PRICES, *FCR]):  # mFRR at 0 was not bought
         zero = in_a_day_of_zeros(table[name].abs().resample("h").max().tz_convert(MARKET_TIME))
         hours = zero.groupby(zero.index.normalize()).sum()
         if len(days := hours.index[hours >= 12]):
             more = f" and on {len(days) - 1:,} more, {zero.sum():,} hours in all" * (len(days) > 1)
-            notices.warning(
+            warn(
                 f"{name} is 0 for the whole day on {days[0]:%Y-%m-%d}{more}. That often stands "
-                "for missing data, but is used as a price. If it is missing, empty those cells."
+                "for missing data, but is used as a price. If it is missing, empty those cells.",
+                Kind.INPUT_DOUBTFUL,
             )

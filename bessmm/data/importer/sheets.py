@@ -11,8 +11,8 @@ import pandas as pd
 
 from bessmm.data.importer import units
 from bessmm.data.importer.packing import check_limit
-from bessmm.data.notes import Notes
 from bessmm.errors import BessmmError
+from bessmm.notices import Notes
 
 CHUNK_CELLS = 200_000  # cells held as text at a time
 LONGEST_CELL_LINES = 1000

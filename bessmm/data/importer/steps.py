@@ -8,13 +8,12 @@ import pandas as pd
 
 from bessmm.clock import check_step
 from bessmm.data.importer.local_time import HOUR, MINUTE
-from bessmm.data.notes import Notes
 from bessmm.errors import BessmmError
+from bessmm.notices import Kind, Notes
 
 Fault = Callable[[int, str], BessmmError]  # makes the error for a problem on a line
 Table = TypeVar("Table", pd.Series, pd.DataFrame)
 QUARTER = 15 * MINUTE
-AVERAGED = "shorter rows averaged to the hour"
 LONGEST_ROW_DAYS = 32
 LONGEST_HOLD_MIN = 3
 PLAUSIBLE_HZ = (47.0, 53.0)  # the grid would have collapsed outside this range
@@ -72,7 +71,7 @@ def hourly(name: str, rows: pd.DataFrame, notes: Notes) -> pd.Series:
         notes.add(name, "only a part of one hour is given, and its mean stands for the hour", 1)
         return means.rename(name)
     values = means[covered].combine_first(whole)
-    notes.add(name, AVERAGED, covered.sum())
+    notes.add(name, "shorter rows averaged to the hour", covered.sum(), kind=Kind.QUARTERS_AVERAGED)
     notes.add(name, "partly covered, so left as a gap", (~means.index.isin(values.index)).sum())
     return values.rename(name)
 
@@ -86,11 +85,12 @@ def quarters(name: str, rows: pd.DataFrame, notes: Notes) -> pd.Series:
 
 def with_quarters_kept(notes: Notes) -> Notes:
     """The notes of a reading whose quarter-hours are kept beside its hours."""
-    kept = Notes(note for note in notes if note.action != AVERAGED)
+    kept = Notes(note for note in notes if note.kind != Kind.QUARTERS_AVERAGED)
     if len(kept) < len(notes):
         kept.remark(
             "The prices have rows shorter than an hour. Energy prices are kept by the "
-            "quarter-hour, and averaged to the hour where a bid or a reserve needs that."
+            "quarter-hour, and averaged to the hour where a bid or a reserve needs that.",
+            Kind.QUARTERS_KEPT,
         )
     return kept
 

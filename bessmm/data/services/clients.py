@@ -8,8 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from bessmm.errors import BessmmError, notices
+from bessmm.errors import BessmmError
 from bessmm.files import TIME_FORMAT
+from bessmm.notices import Kind, warn
 
 ENERGINET_URL = "https://api.energidataservice.dk"
 FINGRID_URL = "https://data.fingrid.fi"
@@ -114,7 +115,7 @@ def _get(
             if wait_s > LONGEST_WAIT_S:
                 raise BessmmError(f"Cannot get {what}: asked to wait {wait_s:,} s. {RESUME}")
         if attempt < ATTEMPTS:
-            notices.warning(f"{what}: {problem}. Waiting {wait_s} s before trying again.")
+            warn(f"{what}: {problem}. Waiting {wait_s} s before trying again.", Kind.NETWORK)
             time.sleep(wait_s)
     raise BessmmError(f"Cannot get {what} in {ATTEMPTS} attempts: {problem}. {RESUME}")
 

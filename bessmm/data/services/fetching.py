@@ -18,12 +18,12 @@ from bessmm.data.importer.reader import NoValues
 from bessmm.data.importer.report import ImportReport, announce, describe
 from bessmm.data.importer.stamps import FIRST_YEAR, LAST_YEAR
 from bessmm.data.importer.steps import checked_step
-from bessmm.data.notes import Notes
 from bessmm.data.services import clients, paging
 from bessmm.data.services.replies import KeptReplies
-from bessmm.errors import BessmmError, notices
+from bessmm.errors import BessmmError
 from bessmm.files import write_csv
 from bessmm.markets import PRICE_COLUMNS
+from bessmm.notices import Kind, Notes, warn
 
 
 @dataclass(frozen=True)
@@ -136,12 +136,16 @@ def fetch(
     shutil.rmtree(replies, ignore_errors=True)
 
     if not has_key:
-        notices.warning(f"The frequency was not fetched: it comes from Fingrid. {clients.KEY_CURE}")
+        warn(
+            f"The frequency was not fetched: it comes from Fingrid. {clients.KEY_CURE}",
+            Kind.INPUT_IGNORED,
+        )
     if zone == "FI":
-        notices.warning(
+        warn(
             "Fingrid has no spot price. Add an ENTSO-E export of day-ahead prices: "
             f"bessmm import {out / 'prices.csv'} EXPORT --zone FI --step-minutes {step_minutes} "
-            "--out merged.csv"
+            "--out merged.csv",
+            Kind.PRICE_ABSENT,
         )
     return reports
 
@@ -166,17 +170,20 @@ def _subject(
     except clients.Refused as refusal:
         if not all(dataset.optional for dataset in windows):
             raise
-        notices.warning(f"{datasets[0]} is left out. {refusal}")
+        warn(f"{datasets[0]} is left out. {refusal}", Kind.INPUT_IGNORED)
         return {}
     found = {dataset: table for dataset, table in tables.items() if len(table)}
     for dataset, (first, last) in windows.items():
         if any(other.window(first, last) == (first, last) for other in found):
             continue
         if dataset.optional:
-            notices.warning(f"{dataset} is left out: it has no data for the period.")
+            warn(f"{dataset} is left out: it has no data for the period.", Kind.INPUT_IGNORED)
             continue
         if dataset.late_days and (pd.Timestamp.now("UTC") - first).days < dataset.late_days:
-            notices.warning(f"{dataset} is left out: it comes up to {dataset.late_days} days late.")
+            warn(
+                f"{dataset} is left out: it comes up to {dataset.late_days} days late.",
+                Kind.INPUT_IGNORED,
+            )
             continue
         raise BessmmError(
             f"{dataset} has no data from {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M} UTC: "

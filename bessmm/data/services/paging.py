@@ -8,7 +8,8 @@ import pandas as pd
 from bessmm.data.services import clients
 from bessmm.data.services.clients import Records, Reply
 from bessmm.data.services.replies import KeptReplies
-from bessmm.errors import BessmmError, notices
+from bessmm.errors import BessmmError
+from bessmm.notices import Kind, warn
 
 SLACK = pd.Timedelta(minutes=3)  # the frequency's stamps need not fall on the hour
 
@@ -63,7 +64,10 @@ def all_rows(
     if promised or not (short or empty):
         raise BessmmError(f"{problem} {clients.RESUME} If it persists, fetch a month at a time.")
     if rows and not (short and empty):  # a short page and then an empty one is a plain end
-        notices.warning(f"{problem} That is taken as the end of its data: see the report's gaps.")
+        warn(
+            f"{problem} That is taken as the end of its data: see the report's gaps.",
+            Kind.INPUT_READ,
+        )
     return rows
 
 

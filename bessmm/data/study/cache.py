@@ -37,5 +37,5 @@ def cached(
 
 @cache
 def _code_version() -> str:
-    code = files.code_digest("data/**/*.py", "clock.py", "markets.py")
+    code = files.code_digest("data/**/*.py", "clock.py", "markets.py", "notices.py")
     return f"{code} {sources.study_files()} pandas {pd.__version__} numpy {np.__version__}"

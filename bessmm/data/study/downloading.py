@@ -9,7 +9,8 @@ from tqdm import tqdm
 
 from bessmm.data.study import sources
 from bessmm.data.study.sources import Source
-from bessmm.errors import BessmmError, notices
+from bessmm.errors import BessmmError
+from bessmm.notices import Kind, warn
 
 HOST = "https://raw.githubusercontent.com"
 ARCHIVE = "https://archive.softwareheritage.org"
@@ -51,8 +52,9 @@ def download(progress: bool = False, paper: bool = False) -> Path:
         missing = [s for s in wanted if not s.matches(folder / s.file)]
         for host in hosts():
             if causes and missing:
-                notices.warning(
-                    f"Trying {host.root} for what is missing: {_share(missing, wanted)}."
+                warn(
+                    f"Trying {host.root} for what is missing: {_share(missing, wanted)}.",
+                    Kind.NETWORK,
                 )
             for source in list(missing):
                 if cause := _get(source, host, folder, progress):

@@ -9,10 +9,10 @@ from bessmm.clock import MARKET_TIME, hours_of, midnight
 from bessmm.data.importer.hints import Hints
 from bessmm.data.importer.importing import read_table
 from bessmm.data.market_data import hour_differences
-from bessmm.data.notes import Notes
 from bessmm.data.stand_in import FIRST_DAY, LAST_DAY, SHORT_FREQUENCY_GAP_MIN, Recorded
 from bessmm.data.study.sources import Source, study_files
 from bessmm.markets import FCR, PRICE_COLUMNS
+from bessmm.notices import Notes
 
 ZONES = tuple(sorted({zone for source in study_files() for zone in source.zones}))
 SPIKE_RATIO = 1.3  # of an hour's load to the median of the five hours around it

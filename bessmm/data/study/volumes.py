@@ -7,8 +7,9 @@ import pandas as pd
 
 from bessmm.clock import MARKET_TIME, as_day, midnight
 from bessmm.data.study import sources
-from bessmm.errors import MissingData, check_choice, notices
+from bessmm.errors import MissingData, check_choice
 from bessmm.markets import FCR, MFRR
+from bessmm.notices import Kind, warn
 
 HEADERS = {
     **{f"{market}_volume_mw": market for market in FCR},
@@ -37,7 +38,7 @@ def bought_mw(zone: str, start: date, end: date) -> pd.Series:
     files = [s for s in sources.files_with(reserves, zone) if s.step_minutes == 15]
     files = [source for source in files if source.holds(reserves, start, end)]
     if lacking := [source for source in sources.missing(files) if source.optional]:
-        notices.warning(f"The volumes are incomplete. {sources.lack_of(lacking)}")
+        warn(f"The volumes are incomplete. {sources.lack_of(lacking)}", Kind.FILE_LACKING)
         files = [source for source in files if source not in lacking]
     sources.check_intact(sources.study_folder(), files)
     parts = [pd.DataFrame(columns=reserves, dtype=float)]
@@ -73,7 +74,7 @@ def activated_mfrr(start: date | str, end: date | str) -> pd.DataFrame:
     if not (files := [source for source in listed if source.holds(series, start, end)]):
         raise MissingData(f"{period} Choose days in that period.")
     if start < listed[0].first_day or end > listed[-1].last_day:
-        notices.warning(f"{period} The other days are left out.")
+        warn(f"{period} The other days are left out.", Kind.INPUT_IGNORED)
     sources.check_intact(sources.study_folder(), files)
     rows = pd.concat(pd.read_csv(sources.study_folder() / source.file) for source in files)
     time = pd.DatetimeIndex(rows["TimeUTC"], tz="UTC", name="time").as_unit("us")

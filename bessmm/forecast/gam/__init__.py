@@ -17,7 +17,7 @@ import pandas as pd
 from threadpoolctl import ThreadpoolController
 
 from bessmm.clock import as_day, hours_of, midnight, monday_of
-from bessmm.errors import BessmmError, MissingData, notices
+from bessmm.errors import BessmmError, MissingData
 from bessmm.forecast.gam.design import (
     HOURS,
     PAPER_TERMS,
@@ -31,6 +31,7 @@ from bessmm.forecast.gam.design import (
 )
 from bessmm.forecast.gam.gcv import Problem
 from bessmm.forecast.gam.pygam_fit import FitWithFeatures, check_features, fit_with_pygam
+from bessmm.notices import Kind, inform
 
 WINDOW_DAYS = 14
 FEWEST_HOURS = 252  # three quarters of the window. A longer window needs the same share
@@ -60,9 +61,10 @@ def forecast_week(series: pd.Series, monday: date | str) -> pd.Series:
     if (window > 0).all():
         return np.exp(fit(np.log(window)).predict(week))
 
-    notices.info(
+    inform(
         f"{_name(series)} is zero or negative in {(window <= 0).sum()} of the {len(window)} "
-        f"hours before {monday}, so the GAM fits its level instead of its log."
+        f"hours before {monday}, so the GAM fits its level instead of its log.",
+        Kind.LEVEL_FITTED,
     )
     forecast = fit(window).predict(week)
     return forecast if (window < 0).any() else forecast.clip(lower=0)
