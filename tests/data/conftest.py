@@ -1,8 +1,11 @@
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
 
 import pytest
 
+from bessmm.data import retrying
+from bessmm.data.services import clients
 from bessmm.data.study import sources
 from bessmm.notices import logger
 
@@ -31,6 +34,15 @@ def said(monkeypatch):
 def no_study_data(monkeypatch, tmp_path):
     monkeypatch.setenv("BESSMM_DATA", "")
     monkeypatch.setattr(sources, "study_folder", lambda: tmp_path / "absent")
+
+
+@pytest.fixture
+def waits(monkeypatch):
+    """The seconds that the clients would have slept. They do not sleep during the test."""
+    seconds = []
+    for module in (clients, retrying):
+        monkeypatch.setattr(module, "time", SimpleNamespace(sleep=seconds.append))
+    return seconds
 
 
 @pytest.fixture

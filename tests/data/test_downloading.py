@@ -1,11 +1,11 @@
 """`download` against a loopback server, on small made-up study files."""
 
 import hashlib
+import time
 from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
-import requests
 
 from bessmm.data import download
 from bessmm.data.study import downloading, sources
@@ -28,7 +28,8 @@ LISTED = [
 ROUTES = {f"/x/{s.file}": f"pinned {s.file}" for s in LISTED} | {
     f"/api/1/content/sha256:{s.sha256}/raw/": f"archive {s.file}" for s in LISTED
 }
-GONE = (404, {}, b"")
+GONE = [(404, {}, b"")]
+BUSY = [(503, {}, b"")] * 5
 
 
 @pytest.fixture
@@ -39,13 +40,17 @@ def folder(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def server(serve):
-    """`faults` holds the reply to give once, by a key such as "pinned a" or "archive a"."""
-    state = SimpleNamespace(asked=[], faults={})
+def server(serve, waits):
+    """`faults` holds the replies to give first, by a key such as "pinned a" or "archive a"."""
+    state = SimpleNamespace(asked=[], faults={}, slow=[])
 
     def answer(request):
         state.asked.append(key := ROUTES[request.path])
-        return state.faults.pop(key, (200, {}, CONTENT[key[-1]]))
+        if key in state.slow:
+            time.sleep(2 * downloading.TIMEOUT_S)
+        replies = state.faults.get(key, [])
+        state.faults[key] = replies[1:]
+        return replies[0] if replies else (200, {}, CONTENT[key[-1]])
 
     serve(answer)
     return state
@@ -58,9 +63,11 @@ def held(folder):
 @pytest.mark.parametrize(
     ("fault", "message"),
     [
-        ((200, {}, b"corrupt"), "wrong SHA-256"),
-        ((200, {"Content-Length": 7000}, b"file b"), "broke off"),
+        ([(200, {}, b"corrupt")], "wrong SHA-256"),
+        ([(200, {"Content-Length": 7000}, b"file b")] * 5, "broke off"),
         (GONE, "answered 404"),
+        (BUSY, "answered 503"),
+        ([(429, {"Retry-After": 3600}, b"")], "asked to wait 3,600 s"),
     ],
 )
 def test_a_failure_stops_no_other_file_and_leaves_no_part(folder, server, capsys, fault, message):
@@ -75,7 +82,7 @@ def test_a_failure_stops_no_other_file_and_leaves_no_part(folder, server, capsys
     server.asked.clear()
     assert download(progress=True) == folder and held(folder) == CONTENT
     assert server.asked == ["pinned b", "pinned d"]
-    assert "b: 100%" in capsys.readouterr().err
+    assert "2/2" in capsys.readouterr().err
 
 
 def test_the_archive_is_asked_last_and_only_for_what_is_missing(folder, server):
@@ -102,18 +109,24 @@ def test_a_copied_folder_is_checked_without_the_network(folder, server):
     [("abcdefg", "abc"), ("abdefg", "abcdef")],  # an answer starts the count anew
 )
 def test_a_silent_host_is_given_up(folder, server, monkeypatch, slow, tried):
-    get, asked = requests.get, []
-
-    def get_or_time_out(url, **options):
-        if "/x/" in url:
-            asked.append(url[-1])
-            if url[-1] in slow:
-                raise requests.ConnectTimeout
-        return get(url, **options)
-
-    monkeypatch.setattr(requests, "get", get_or_time_out)
+    monkeypatch.setattr(downloading, "TIMEOUT_S", 0.3)
+    server.slow = [f"pinned {name}" for name in slow]
     download()
-    assert "".join(asked) == tried and held(folder) == CONTENT
+    assert [key for key in server.asked if "pinned" in key] == [f"pinned {name}" for name in tried]
+    assert held(folder) == CONTENT
+
+
+def test_passing_faults_are_waited_out(folder, server, waits):
+    cut_short = (200, {"Content-Length": 7000}, b"file b")
+    server.faults = {"pinned b": [(429, {"Retry-After": 45}, b""), cut_short, BUSY[0]]}
+    download()
+    assert waits == [45, 4, 8] and held(folder) == CONTENT and "archive b" not in server.asked
+
+
+def test_a_busy_host_is_given_up(folder, server):
+    server.faults = {f"pinned {name}": BUSY for name in CONTENT}
+    download()
+    assert "pinned d" not in server.asked and held(folder) == CONTENT
 
 
 def test_a_write_error_stops_at_once(folder, server, monkeypatch):

@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 from bessmm.clock import hours_of, midnight
-from bessmm.data import fetch, import_files
-from bessmm.data.services import clients, fetching
+from bessmm.data import fetch, import_files, retrying
+from bessmm.data.services import fetching
 from bessmm.errors import BessmmError
 
 KEY = "a-made-up-key"
@@ -127,13 +127,13 @@ def fingrid_reply(dataset, query, state):
 
 
 @pytest.fixture
-def service(serve, monkeypatch):
+def service(serve, waits, monkeypatch):
     """`faults` holds replies to give first, by dataset; None is a good reply.
 
     Fingrid's ways are set by `counts`, `cap` (rows a page), `past_the_end` and `begins`. It
     throttles by a clock that only the client's sleeps move on.
     """
-    state = SimpleNamespace(asked=[], waits=[], faults={}, free_at_s=0)
+    state = SimpleNamespace(asked=[], waits=waits, faults={}, free_at_s=0)
     state.counts, state.cap, state.past_the_end, state.begins = "low", 20_000, "empty", {}
 
     def answer(request):
@@ -156,7 +156,6 @@ def service(serve, monkeypatch):
 
     serve(answer)
     monkeypatch.setenv("FINGRID_API_KEY", "")
-    monkeypatch.setattr(clients, "time", SimpleNamespace(sleep=state.waits.append))
     return state
 
 
@@ -308,10 +307,10 @@ def test_replies_of_an_earlier_release_are_not_trusted(frequency, tmp_path):
 def test_finland_resumes_after_an_outage(service, tmp_path, monkeypatch, said):
     monkeypatch.setenv("FINGRID_API_KEY", KEY)
     service.cap = 70  # ends a page in mid-hour
-    service.faults["177"] = [None, None] + [(503, {}, b"")] * clients.ATTEMPTS
-    with pytest.raises(BessmmError, match="in 5 attempts: the server answered 503"):
+    service.faults["177"] = [None, None] + [(503, {}, b"")] * retrying.ATTEMPTS
+    with pytest.raises(BessmmError, match="dataset 177: the server answered 503"):
         fetch("FI", "2024-10-27", "2024-10-27", tmp_path)
-    assert service.waits[-8::2] == [1, 2, 4, 8] and not (tmp_path / "frequency.csv").exists()
+    assert service.waits[-4:] == [2, 4, 8, 16] and not (tmp_path / "frequency.csv").exists()
 
     service.asked.clear()
     reports = fetch("FI", "2024-10-27", "2024-10-27", tmp_path)
@@ -340,7 +339,15 @@ def test_passing_faults_are_waited_out_visibly(service, tmp_path, said):
         (200, {}, b"<html>"),
     ]
     fetch("DK2", "2024-01-01", "2024-01-01", tmp_path)
-    assert service.waits == [300, 2, 4] and "Waiting 300 s" in said[0]
+    assert service.waits == [300, 4, 8] and "Waiting 300 s" in said[0]
+
+
+def test_faults_of_every_kind_share_the_five_attempts(service, tmp_path):
+    busy, broken = (429, {"Retry-After": "soon"}, b""), (200, {}, b"<html>")
+    service.faults["Elspotprices"] = [busy, broken, (503, {}, b""), broken, broken]
+    with pytest.raises(BessmmError, match="broke off or was garbled"):
+        fetch("DK2", "2024-01-01", "2024-01-01", tmp_path)
+    assert service.waits == [20, 4, 8, 16] and len(service.asked) == 5
 
 
 @pytest.mark.parametrize(
@@ -349,6 +356,7 @@ def test_passing_faults_are_waited_out_visibly(service, tmp_path, said):
         (EMPTY, "Elspotprices has no data"),
         ((429, {"Retry-After": 7200}, b""), "asked to wait 7,200 s"),
         ((404, {}, b""), "answered 404"),
+        ((302, {"Location": "/elsewhere"}, b""), "answered 302"),
         ((200, {}, b"[]"), "without a list of 'records'"),
     ],
 )

@@ -15,14 +15,14 @@ from bessmm.notices import Kind, warn
 HOST = "https://raw.githubusercontent.com"
 ARCHIVE = "https://archive.softwareheritage.org"
 TIMEOUT_S = 30
-MAX_TIMEOUTS = 3  # in a row; a host that is gone would otherwise cost one for every file
+MAX_FAILURES = 3  # in a row; a host that is gone or busy would otherwise cost a wait for every file
 
 
 @dataclass
 class Host:
     root: str
     route: str  # to a file, with the fields of its `source`
-    timeouts: int = 0
+    failures: int = 0  # how many files in a row it failed to give, other than by a refusal
 
     def url(self, source: Source) -> str:
         return f"{self.root.rstrip('/')}/{self.route.format(source=source)}"
@@ -56,8 +56,8 @@ def download(progress: bool = False, paper: bool = False) -> Path:
                     f"Trying {host.root} for what is missing: {_share(missing, wanted)}.",
                     Kind.NETWORK,
                 )
-            for source in list(missing):
-                if cause := _get(source, host, folder, progress):
+            for source in tqdm(list(missing), unit="file", disable=not (progress and missing)):
+                if cause := _get(source, host, folder):
                     causes.setdefault(source.file, []).append(f"{host.root}: {cause}")
                 else:
                     missing.remove(source)
@@ -71,33 +71,27 @@ def download(progress: bool = False, paper: bool = False) -> Path:
     return folder
 
 
-def _get(source: Source, host: Host, folder: Path, progress: bool) -> str | None:
+def _get(source: Source, host: Host, folder: Path) -> str | None:
     """Put the file in the folder, whole and checked, or return why the host did not give it."""
     import pooch  # slow to import, and seldom needed
-    import requests
 
-    if host.timeouts >= MAX_TIMEOUTS:
-        return f"not tried, after {MAX_TIMEOUTS} timeouts in a row"
-    timeouts, host.timeouts = host.timeouts, 0
+    from bessmm.data.retrying import RETRIES, RequestFailed, get
+
+    def save(url: str, scratch: str, _: object) -> None:
+        # A host that does not answer is not asked again, or being offline would take an hour.
+        retries = RETRIES.new(connect=0, read=False, other=0)
+        Path(scratch).write_bytes(get(url, lambda reply: reply.content, retries, timeout=TIMEOUT_S))
+
+    if host.failures >= MAX_FAILURES:
+        return f"not tried, after it failed for {MAX_FAILURES} files in a row"
+    failures, host.failures = host.failures, 0
     pooch.get_logger().setLevel("WARNING")
     folder.mkdir(parents=True, exist_ok=True)
     try:
-        with tqdm(
-            desc=source.file,
-            total=source.size_bytes,
-            unit="B",
-            unit_scale=True,
-            disable=not progress,
-        ) as bar:
-            downloader = pooch.HTTPDownloader(bar if progress else False, timeout=TIMEOUT_S)
-            pooch.retrieve(host.url(source), source.sha256, source.file, folder, None, downloader)
-    except requests.Timeout:
-        host.timeouts = timeouts + 1
-        return f"no answer in {TIMEOUT_S} s"
-    except requests.HTTPError as error:
-        return f"the server answered {error.response.status_code}"
-    except requests.RequestException as error:
-        return f"the connection failed or broke off ({type(error).__name__})"
+        pooch.retrieve(host.url(source), source.sha256, source.file, folder, downloader=save)
+    except RequestFailed as error:
+        host.failures = 0 if error.refusal else failures + 1
+        return str(error)
     except ValueError:
         return "the copy had the wrong SHA-256 checksum, and was discarded"
     (folder / source.file).chmod(0o644)  # pooch leaves it readable by its owner only
