@@ -147,12 +147,10 @@ def test_a_second_auction_is_left_out_or_refused(save, said):
     assert import_files(second, columns={"Sequence": "skip"})[0]["spot"].tolist() == [70, 71]
 
 
-def test_volumes_and_xml_are_refused_as_what_they_are(save):
+def test_volumes_are_refused_as_what_they_are(save):
     text = "ISP (UTC),Area,Regulation Up - Accepted (MW)\n20/01/2025 00:00,MBA|NO2,mFRR"
     with pytest.raises(BessmmError, match="line 1: .*volumes, not prices"):
         import_files(save(text, "a.csv"))
-    with pytest.raises(BessmmError, match="XML from ENTSO-E.*as CSV"):
-        import_files(save('<?xml version="1.0"?>\n<Doc xmlns="urn:iec62325.351"/>', "a.xml"))
 
 
 @pytest.mark.parametrize(("series", "told"), [("imbalance", True), ("mfrr_up", False)])

@@ -104,7 +104,7 @@ MISTAKES = {
     "separate tables": "time,spot,frequency\n2021-03-13T00:00Z,1,50\n",
     "not valid CSV": CLEAN.replace("-1.5", '"-1.5'),
     "no known header": "Not found",
-    "is a web page": "<html>Not found</html>",
+    "is not a table": "<html>Not found</html>",
     "not a readable workbook": "PK\x03\x04 cut short",
     "header but no data": HEADER,
     "is empty": "",

@@ -1,4 +1,4 @@
-"""JSON and archives are read. Other kinds of file are named, with the cure."""
+"""JSON and archives are read. Other kinds of file are refused, with the cure."""
 
 import bz2
 import gzip
@@ -41,7 +41,9 @@ def workbook():
 
 def tarred():
     with tarfile.open(fileobj=(content := io.BytesIO()), mode="w:gz") as archive:
-        archive.addfile(tarfile.TarInfo("prices.csv"))
+        member = tarfile.TarInfo("prices.csv")
+        member.size = len(body := b"Title\n" + CSV + CSV[10:] * 50)
+        archive.addfile(member, io.BytesIO(body))
     return content.getvalue()
 
 
@@ -73,14 +75,28 @@ def test_the_tables_of_an_archive_are_merged_and_its_other_files_named(read, sai
     assert len(said) == 1 and "Left out" in said[0] and "README" in said[0]
 
 
+@pytest.mark.parametrize("name", ["bids.xlsx", "x.csv.gz", "x.zip"])
+def test_plain_csv_is_read_under_any_name(write, name):
+    assert import_files(write(CSV.decode(), name))[0]["spot"].fillna(0).tolist() == EXPECTED
+
+
+NO_TABLES = {
+    "web page": b"\r\n<html><body><table><tr><td>time</td><td>spot",
+    "xml": b'<?xml version="1.0"?>\n<Document>\n<timeInterval>',
+    "7-zip": b"7z\xbc\xaf\x27\x1c\x00\x04",
+    "tar": tarred(),
+    "pdf": b"%PDF-1.7\n\xe2\xe3",
+    "archive in an archive": zipped(a=gzip.compress(CSV)),
+}
+
+
+@pytest.mark.parametrize("kind", NO_TABLES)
+def test_a_file_that_is_no_table_is_refused(read, kind):
+    with pytest.raises(BessmmError, match="is not a table in CSV, JSON or Excel form"):
+        read(NO_TABLES[kind])
+
+
 REFUSED = {
-    "a web page.*save it as .xlsx or CSV": b"\r\n<html><body><table><tr><td>time</td><td>spot",
-    "an XML document": b'<?xml version="1.0"?><Publication_MarketDocument>',
-    "a 7-Zip archive. Unpack it": b"7z\xbc\xaf\x27\x1c\x00\x04",
-    "a tar archive": tarred(),
-    "a PDF document": b"%PDF-1.7\n\xe2\xe3",
-    "neither text nor a workbook": bytes(range(1, 256)),
-    "an archive within an archive": zipped(a=gzip.compress(CSV)),
     "damaged or incomplete archive": gzip.compress(CSV)[:-12],
     "record 1: 'inf' in column": JSON.replace(b"1.234", b"Infinity"),
     "not valid JSON": JSON[:-9],
@@ -90,7 +106,7 @@ REFUSED = {
 
 
 @pytest.mark.parametrize("message", REFUSED)
-def test_other_files_are_named_and_never_quoted(read, message):
+def test_faulty_files_are_named_and_never_quoted(read, message):
     with pytest.raises(BessmmError, match=message) as error:
         read(REFUSED[message])
     assert str(error.value).isascii() and "\\x" not in str(error.value)

@@ -21,22 +21,11 @@ MAX_UNPACKED_MB = 2000
 MAX_PACKED_FILES = 2000
 BLOCK_BYTES = 2**22
 ZIP, OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+# A name proves nothing: releases wrote plain CSV under names such as bids.xlsx and x.csv.gz.
 COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh9": bz2, b"\xfd7zXZ": lzma}
 WORKBOOK_PARTS = {"[Content_Types].xml", "xl/workbook.xml", "mimetype"}
-UNPACK = "Unpack it, and import the files in it"
-EXPORT = "Export the table as CSV"
-SAVE = "Open it in a spreadsheet, and save it as .xlsx or CSV with its title rows"
-NOT_READ = {  # how a file starts, what it then is, and the cure
-    rb"7z\xbc\xaf": ("a 7-Zip archive", UNPACK),
-    rb"Rar!": ("a RAR archive", UNPACK),
-    rb".{257}ustar": ("a tar archive", UNPACK),
-    rb"\x28\xb5\x2f\xfd": ("a Zstandard archive", UNPACK),
-    rb"\x1f\x8b|BZh9|\xfd7zXZ": ("an archive within an archive", UNPACK),
-    rb".*<[^>]*iec62325": ("XML from ENTSO-E", f"{EXPORT}, on its Transparency Platform"),
-    rb"%PDF": ("a PDF document", EXPORT),
-    rb"PAR1": ("a Parquet file", EXPORT),
-    rb"\x89PNG|\xff\xd8\xff": ("a picture", EXPORT),
-}
+DOCUMENT = re.compile(r"(?is)%PDF|(?=<).*(<(\?xml|!doctype|html|head|body|table)|xmlns)")
+CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
 @dataclass(frozen=True)
@@ -59,6 +48,7 @@ class File:
 
     @property
     def encoding(self) -> str:
+        # charset_normalizer would not do: it takes short UTF-8 files with a € for Windows-1252.
         if self.start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
             return "utf-32"
         if self.start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -98,20 +88,16 @@ def unpacked(path: Path) -> Iterator[list[File]]:
 
 
 def check_kind(file: File) -> None:
-    """Refuse what is neither text nor a workbook, by its name and never by its bytes."""
+    """Refuse a file that is empty or binary, or is a web page, XML or PDF."""
     text = file.first_text
     if not text:
         raise NoTable(f"{file.name} is empty. Download or save it again.")
-    kinds = [kind for mark, kind in NOT_READ.items() if re.match(mark, file.start, re.DOTALL)]
-    if re.match(r"(?is)<.*<(html|table|body|head|!doctype html)|<(html|table|!doctype html)", text):
-        again = "If it shows no table, the download failed: get it again"
-        kinds.append(("a web page (HTML), whatever its name says", f"{SAVE}. {again}"))
-    elif text.startswith("<?xml"):
-        kinds.append(("an XML document", SAVE if "office:spreadsheet" in text else EXPORT))
-    elif len(re.findall(r"[\x00-\x08\x0e-\x19]", text)) > len(text) / 50:
-        kinds.append(("neither text nor a workbook", EXPORT))
-    if kinds:
-        raise NoTable(f"{file.name} is {kinds[0][0]}. {kinds[0][1]}.")
+    if DOCUMENT.match(text) or len(CONTROL_CHARACTER.findall(text)) > len(text) / 50:
+        raise NoTable(
+            f"{file.name} is not a table in CSV, JSON or Excel form, whatever its name says. "
+            "If it is an archive, unpack it. Otherwise export the table as CSV, or open the file "
+            "in a spreadsheet and save it as .xlsx or CSV with its title rows."
+        )
 
 
 def check_limit(name: str, size: float, limit: float, text: str) -> None:
@@ -133,7 +119,8 @@ def _members(path: Path, archive: zipfile.ZipFile) -> list[File]:
     try:
         return [_measured(f"{path}, file {n!r}", path / n, partial(archive.open, n)) for n in names]
     except RuntimeError:
-        raise BessmmError(f"{path} has a password or an unknown compression. {UNPACK}.") from None
+        cure = "Unpack it, and import the files in it."
+        raise BessmmError(f"{path} has a password or an unknown compression. {cure}") from None
 
 
 def _measured(name: str, path: Path, opener: Callable[[], IO[bytes]]) -> File:
