@@ -51,6 +51,21 @@ def test_encodings(write, encoding):
     assert_expected(write("Elområde\n" + FORMS["thousands"], encoding=encoding))
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_nordic_letters_in_a_very_short_file(write, encoding):
+    text = "time UTC;spot öre/kWh;fcr_n €;Værdi å ä ø\r\n2024-01-01 00:00;11;2,5;0\r\n"
+    table, _ = import_files(write(text, encoding=encoding), rates={"SEK": 11})
+    assert table.to_dict("records") == [{"spot": 10, "fcr_n": 2.5}]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_a_single_nordic_letter_at_the_end_of_a_long_file(write, encoding):
+    hours = pd.date_range("2024-01-01", periods=5000, freq="h", name="time UTC")
+    text = pd.Series(11, hours, name="spot").to_csv() + "Priser i øre/kWh\n"
+    table, _ = import_files(write(text, encoding=encoding), rates={"NOK": 11})
+    assert table["spot"].tolist() == [10] * 5000
+
+
 @pytest.mark.parametrize(
     "form", ["%d.%m.%Y %H.%M", "%d/%m/%Y %H:%M", "%m/%d/%y %I:%M %p", "%d %b %Y %H:%M:%S"]
 )
