@@ -71,8 +71,9 @@ def get(
         # urllib3 is done once the headers are in, so a broken body has to be counted here.
         with suppress(requests.RequestException):
             return read(reply)
-    if not reply.raw.retries.total:
+    retries = reply.raw.retries or retries  # what urllib3 has left of them
+    if not retries.total:
         raise RequestFailed("the reply broke off or was garbled")
-    retries = reply.raw.retries.increment(url=reply.request.path_url)
+    retries = retries.increment(url=reply.request.path_url)
     retries.sleep()
     return get(url, read, retries, **options)
