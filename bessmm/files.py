@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -23,10 +23,31 @@ def digest(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
-def code_digest(*patterns: str) -> str:
-    """Changes whenever one of these files of the package does. Editors' backups do not count."""
-    paths = {path for pattern in patterns for path in PACKAGE.glob(pattern)}
-    texts = [path.read_text("utf-8-sig", "replace") for path in paths if path.parent.name[0] != "."]
+def matching(folder: Path, patterns: Iterable[str]) -> set[Path]:
+    """Return the paths in a folder that match any of the glob patterns.
+
+    A pattern that matches nothing is an error. Otherwise a file that has been moved or renamed
+    would drop out of a list of patterns without anybody noticing.
+    """
+    paths: set[Path] = set()
+    for pattern in patterns:
+        if not (found := set(folder.glob(pattern))):
+            raise FileNotFoundError(f"No file in {folder} matches '{pattern}'.")
+        paths |= found
+    return paths
+
+
+def code_digest(*patterns: str, without: Iterable[str] = ()) -> str:
+    """Return a digest of the package's files that match `patterns` and do not match `without`.
+
+    Hidden files and folders, in which editors keep backups, do not count. Nor do the chapters that
+    a wheel carries, so that a wheel and a checkout of the same code have the same digest.
+    """
+    texts = [
+        path.read_text("utf-8-sig", "replace")
+        for path in matching(PACKAGE, patterns) - matching(PACKAGE, without)
+        if not any(part.startswith((".", "_project")) for part in path.relative_to(PACKAGE).parts)
+    ]
     return digest("".join(sorted(texts)))
 
 

@@ -1,6 +1,7 @@
 """Days that different code made are never mixed without a word."""
 
 import json
+import shutil
 import subprocess
 import sys
 from functools import partial
@@ -9,7 +10,7 @@ from types import ModuleType
 import pandas as pd
 import pytest
 
-from bessmm import BessmmError, load, run_backtest
+from bessmm import BessmmError, files, load, run_backtest
 from bessmm.backtest import provenance
 from bessmm.clock import hours_of
 
@@ -38,12 +39,12 @@ def flat(price_eur, known, day, settings):
 def test_an_edit_to_a_strategy_of_the_package_runs_every_day_again(
     own_files, edited_package, tmp_path
 ):
-    folder, files = tmp_path / "run", own_files[1::2]
-    before = run_backtest(load("DK2", *files), *PERIOD, "yesterday", out=folder, workers=1)
+    folder, paths = tmp_path / "run", own_files[1::2]
+    before = run_backtest(load("DK2", *paths), *PERIOD, "yesterday", out=folder, workers=1)
     stored = (folder / "yesterday/bids.csv").read_bytes()
     (folder / "days/2021-03-18.json").unlink()
     edited_package("planning/strategies.py", "SHARE = 0.9", "SHARE = 0.45")(
-        f"run_backtest(load('DK2', *{files}), *{PERIOD}, 'yesterday', out={str(folder)!r})"
+        f"run_backtest(load('DK2', *{paths}), *{PERIOD}, 'yesterday', out={str(folder)!r})"
     )
     after_eur = pd.read_csv(folder / "yesterday/bids.csv")["price_eur"]
     assert (2 * after_eur - before.bids["yesterday"]["price_eur"]).abs().max() < 0.02
@@ -138,3 +139,25 @@ def test_our_changed_data_is_run_again_but_a_users_is_refused(tmp_path, caplog):
     assert (tmp_path / "superseded/1/days/2021-03-17.json").exists()
     with pytest.raises(BessmmError, match="other prices or frequency"):
         run(ours, data="of a user's files", origin="own")
+
+
+@pytest.mark.parametrize(
+    "file, is_seen",
+    [("moved/deeper/model.py", True), ("today/deeper/model.py", True), ("new.py", True),
+     ("plots/new.py", False), ("today/.ipynb_checkpoints/model.py", False),
+     ("_project/chapters/markets.py", False)],
+)  # fmt: skip
+def test_a_file_counts_wherever_it_is_put_unless_it_cannot_change_a_bid(
+    tmp_path, monkeypatch, file, is_seen
+):
+    monkeypatch.setattr(files, "PACKAGE", shutil.copytree(files.PACKAGE, tmp_path / "bessmm"))
+    assert provenance.of_package() == provenance.LOADED
+    files.write("SHARE = 0.5", files.PACKAGE / file)
+    assert (provenance.of_package() != provenance.LOADED) == is_seen
+
+
+def test_a_pattern_that_matches_no_file_is_an_error():
+    with pytest.raises(FileNotFoundError, match="moved"):
+        files.code_digest("clock.py", "moved/*.py")
+    with pytest.raises(FileNotFoundError, match="moved"):
+        files.code_digest("**/*.py", without=["moved/*.py"])

@@ -21,19 +21,23 @@ from bessmm.data.stand_in import LAST_DAY
 from bessmm.errors import BessmmError
 from bessmm.markets import OPTIONAL_SERIES
 
-# What makes or settles bids. A change in how data is read shows in the data's own digest.
-CORE = [f"backtest/{name}.py" for name in ("walk", "day", "carrying")]
-CORE += ["data/market_data.py", "data/stand_in.py"]
-CORE += [f"{name}.py" for name in ("battery", "bid_rules", "clock", "ledger", "markets", "rules")]
-CORE += ["bid_checks.py", "outages.py", "settings.py", "forecast/**/*.py"]
-CORE += [f"{name}/*.py" for name in ("scenarios", "planning", "paper", "today", "trading")]
-LOADED = files.code_digest(*CORE)
 _FOLDERS = (files.PACKAGE, *map(sysconfig.get_path, ("stdlib", "purelib", "platlib")))
 LIBRARIES = tuple(f"{folder}{os.sep}" for folder in _FOLDERS)
 UNSEEN = (
     "No edit to your functions was found. A change in a file that they read, or in code that they "
     "find by its name as text, cannot be ruled out. If there was one, choose another folder."
 )
+
+
+def of_package() -> str:
+    """Return a digest of the package's code as it is on disk now.
+
+    Every file counts, wherever it is put, except in the folders that cannot change a bid.
+    """
+    return files.code_digest("**/*.py", without=["book/**/*.py", "cli/**/*.py", "plots/**/*.py"])
+
+
+LOADED = of_package()
 
 
 def check_running(code: str) -> None:

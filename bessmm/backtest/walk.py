@@ -75,7 +75,7 @@ def run_backtest(
     settings.check_days_can_follow()
     remarks.on_site(settings, list(named.values()), start, end)
     forecast = read_forecast(settings.forecast if "best" in named.values() else None, data.zone)
-    provenance.check_running(files.code_digest(*provenance.CORE))
+    provenance.check_running(provenance.of_package())
     wing = wing_of(settings)
     if replaced := wing.solver.FENCE.replaced_parts():  # workers would import it afresh
         warn(

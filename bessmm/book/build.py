@@ -63,12 +63,12 @@ def _book_folder(folder: Path | None) -> Path:
         if Path("_toc.yml").exists() and Path("chapters").is_dir():
             return Path.cwd()
         folder = files.PROJECT if files.IN_CHECKOUT else Path("bessmm-book")
-    patterns = list(PAGES)
+    paths = files.matching(files.PROJECT, PAGES)
     for chapter in chapters.of_book(files.PROJECT):
         # A chapter's files come together. Beside another version's, they would look like edits.
         if not (folder / f"{chapter.page}.py").exists():
-            patterns += [f"{chapter.page}.*", f"published/{chapter.published_file.name}"]
-    for path in (path for pattern in patterns for path in files.PROJECT.glob(pattern)):
+            paths |= {*files.PROJECT.glob(f"{chapter.page}.*"), chapter.published_file}
+    for path in paths:
         copy = folder / path.relative_to(files.PROJECT)
         if path.is_file() and not copy.exists() and ".ipynb_checkpoints" not in path.parts:
             files.write(path.read_bytes(), copy)
