@@ -1,4 +1,10 @@
-"""Run independent tasks on local cores or on a Dask cluster."""
+"""Run independent tasks on local cores or on a Dask cluster.
+
+joblib does the local work, but three things are added to it. The data is written once to a
+temporary file, since sending it with each task made quick strategies up to seven times slower. Each
+worker ends with its parent, since joblib's outlive one that is killed. And a cluster is used
+through Dask's own client, since joblib's backend hangs when a task kills its worker.
+"""
 
 import os
 import threading

@@ -1,12 +1,15 @@
 """Days that different code made are never mixed without a word."""
 
 import json
+import os
 import shutil
 import subprocess
 import sys
 from functools import partial
+from importlib import import_module
 from types import ModuleType
 
+import cloudpickle
 import pandas as pd
 import pytest
 
@@ -20,12 +23,10 @@ import numpy as np
 SHARE, HOURS = 0.5, {1, 2, "late"}
 def helper(x):
     return np.round(SHARE * x, 2)
-class Forecast:
-    def __init__(self): self.level = 3
-    @property
-    def trend(self): return 7
-    def __call__(self): return self.level + 1 + self.trend
-forecast = Forecast()
+def forecaster(level):
+    return lambda: level + 1 + trend()
+def trend(): return 7
+forecast = forecaster(level = 3)
 def mine(known, day, settings, scale=2):
     return [helper(h) * scale + forecast() for h in range(24) if h in HOURS]
 """
@@ -81,32 +82,99 @@ def digest_of(source):
 )  # fmt: skip
 def test_the_digest_sees_helpers_and_values(old, new):
     assert old in NOTEBOOK
-    assert digest_of(NOTEBOOK.replace(old, new)) != digest_of(NOTEBOOK)
+    assert digest_of(NOTEBOOK.replace(old, new)) != digest_of(NOTEBOOK) == digest_of(NOTEBOOK)
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "import functools\n@functools.cache\ndef price(): return 1.5\ndef mine(): return price()",
+        "from sklearn.preprocessing import FunctionTransformer\ndef price(x): return 1.5\n"
+        "step = FunctionTransformer(price)\ndef mine(): return step.transform(0)",
+        "from collections import defaultdict\nprices = defaultdict(lambda: 1.5)\n"
+        "def mine(): return prices[0]",
+        "from types import SimpleNamespace\nmodel = SimpleNamespace(price=lambda: 1.5)\n"
+        "def mine(): return model.price()",
+    ],
+    ids=["cached", "in a library's object", "as a default", "as an attribute"],
+)
+def test_the_digest_sees_a_helper_that_something_else_holds(source):
+    assert digest_of(source) == digest_of(source) != digest_of(source.replace("1.5", "2.5"))
+
+
+def test_the_digest_sees_an_edit_to_a_class_within_one_process():
+    namespace = {"__name__": "__main__"}
+    exec("class Forecast:\n    level = 3\ndef mine(): return Forecast.level", namespace)
+    before = provenance.of_code(namespace["mine"])
+    assert provenance.of_code(namespace["mine"]) == before
+    namespace["Forecast"].level = 4
+    assert provenance.of_code(namespace["mine"]) != before
+
+
+@pytest.fixture
+def own_folder(tmp_path, monkeypatch):
+    """A folder with the module `helpers`, which takes its price from the module `tariff`."""
+    (tmp_path / "helpers.py").write_text("import tariff\ndef price(): return tariff.PRICE")
+    (tmp_path / "tariff.py").write_text("PRICE = 1")
+    monkeypatch.syspath_prepend(tmp_path)
+    yield tmp_path
+    for name in ("helpers", "tariff"):
+        sys.modules.pop(name, None)
 
 
 @pytest.mark.parametrize(
     "body", ["import helpers; return helpers.price()", "from helpers import price; return price()"]
 )
-def test_the_digest_sees_a_helper_that_is_imported_inside_the_function(tmp_path, monkeypatch, body):
-    digests = []
-    for folder, price in enumerate([1, 1, 2]):
-        (tmp_path / str(folder)).mkdir()
-        (tmp_path / str(folder) / "helpers.py").write_text(f"def price(): return {price}")
-        monkeypatch.syspath_prepend(tmp_path / str(folder))
-        digests.append(digest_of(f"def mine(known, day, settings):\n    {body}"))
-        del sys.modules["helpers"]
-    assert digests[0] == digests[1] != digests[2]
+def test_the_digest_sees_a_helper_that_is_imported_inside_the_function(own_folder, body):
+    source = f"def mine(known, day, settings):\n    {body}"
+    before = digest_of(source)
+    import_module("helpers")  # as running the function does
+    assert digest_of(source) == before
+    (own_folder / "tariff.py").write_text("PRICE = 2")
+    assert digest_of(source) != before
 
 
-def test_the_digest_ignores_a_variable_that_is_only_named_like_an_attribute():
-    assert digest_of(NOTEBOOK + "level = 7") == digest_of(NOTEBOOK)
+@pytest.mark.parametrize("source", ["from helpers import price as mine", "import helpers as mine"])
+def test_the_digest_sees_a_module_that_differs_from_its_file(own_folder, source):
+    before = digest_of(source)
+    assert digest_of(source) == before
+    sys.modules["tariff"].PRICE = 2
+    assert digest_of(source) != before
+    assert not cloudpickle.list_registry_pickle_by_value()
 
 
-def test_the_digest_survives_a_restart_and_a_comment():
-    code = f"# a comment\n{NOTEBOOK}\nfrom bessmm.backtest import provenance\n"
-    command = [sys.executable, "-c", code + "print(provenance.of_code(mine))"]
-    printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    assert printed.strip() == digest_of(NOTEBOOK)
+def test_what_cannot_be_pickled_is_never_taken_for_the_same(caplog):
+    source = "prices = (price for price in [1, 2])\ndef mine(): return next(prices)"
+    assert digest_of(source) != digest_of(source) and "cannot resume" in caplog.text
+
+
+STUDY = f"""
+import numpy as np, pandas as pd
+from sklearn.linear_model import Ridge
+from bessmm import load, run_backtest
+from bessmm.clock import hours_of
+import helpers
+
+data = load("DK2").between(pd.Timestamp("2021-03-01T00Z"), pd.Timestamp("2021-03-20T00Z"))
+fit = Ridge().fit([[1], [2]], [1, 2])
+MARKETS = {{"fcr_n", "fcr_d_up", "spot"}}
+def mine(known, day, settings):
+    price_eur = helpers.price() + np.round(fit.predict([[0]])[0])
+    row = dict(market=min(MARKETS), size_mw=1.0, price_eur=price_eur)
+    return pd.DataFrame(dict(time=hours_of(day), **row))
+
+for _ in range(2):
+    run_backtest(data, *{PERIOD}, mine, out="run", workers=1, hindsight=False)
+"""
+
+
+def test_the_same_call_resumes_in_one_process_and_after_a_restart_and_a_comment(own_folder):
+    for comment, resumed in [("", 1), ("# a comment", 2)]:
+        (own_folder / "study.py").write_text(comment + "\n" * resumed + STUDY)
+        environment = os.environ | {"PYTHONHASHSEED": str(resumed)}
+        command = [sys.executable, "study.py"]
+        run = subprocess.run(command, cwd=own_folder, env=environment, capture_output=True)
+        assert run.stderr.count(b"Resuming: 2 of 2") == resumed, run.stderr
 
 
 def test_code_that_changed_after_it_was_loaded_is_refused(made_up, monkeypatch):

@@ -1,17 +1,17 @@
 """Digests of the code and data behind a result, so that a resumed backtest mixes neither."""
 
-import dis
 import hashlib
-import os
+import io
+import site
 import sys
 import sysconfig
-from contextlib import suppress
-from functools import cached_property, partial
-from importlib import import_module
-from types import CodeType, FunctionType, MethodType, ModuleType
+from contextlib import ExitStack
+from pathlib import Path
+from types import CodeType
 from typing import Any
+from uuid import uuid4
 
-import joblib
+import cloudpickle
 import pandas as pd
 
 from bessmm import files
@@ -20,9 +20,12 @@ from bessmm.data import MarketData
 from bessmm.data.stand_in import LAST_DAY
 from bessmm.errors import BessmmError
 from bessmm.markets import OPTIONAL_SERIES
+from bessmm.notices import Kind, warn
 
-_FOLDERS = (files.PACKAGE, *map(sysconfig.get_path, ("stdlib", "purelib", "platlib")))
-LIBRARIES = tuple(f"{folder}{os.sep}" for folder in _FOLDERS)
+# Code in these folders is not the user's own. On Windows, `site` also lists Python's top folder.
+LIBRARIES: list[str | Path] = [files.PACKAGE]
+LIBRARIES += [sysconfig.get_path("stdlib"), site.getusersitepackages()]
+LIBRARIES += [folder for folder in site.getsitepackages() if folder.endswith("-packages")]
 UNSEEN = (
     "No edit to your functions was found. A change in a file that they read, or in code that they "
     "find by its name as text, cannot be ruled out. If there was one, choose another folder."
@@ -83,77 +86,58 @@ def _of_tables(prices: pd.DataFrame, frequency: pd.Series) -> str:
 
 
 def of_code(*functions: Any) -> str:
-    """The package's core, and a user's functions with the helpers and values that they name."""
-    return files.digest(LOADED + repr(_described(functions, ())))
+    """Return a digest of the package, and of a user's functions with all that they rely on.
 
-
-def _described(thing: Any, inside: tuple[int, ...], names: tuple[str, ...] = ()) -> Any:
-    """`inside` holds what is being described already, and `names` the attributes that it reads."""
-    if id(thing) in inside:
-        return "itself"
-    describe = partial(_described, inside=(*inside, id(thing)), names=names)
-    match thing:
-        case str() | int() | float() | None:
-            return thing
-        case dict():
-            return sorted(repr((key, describe(value))) for key, value in thing.items())
-        case list() | tuple():
-            return list(map(describe, thing))
-        case set() | frozenset():
-            return sorted(repr(describe(item)) for item in thing)
-        case CodeType():
-            return thing.co_code, thing.co_names, describe(thing.co_consts)
-        case FunctionType() if not thing.__code__.co_filename.startswith(LIBRARIES):
-            used = _names_in(thing.__code__, "LOAD_ATTR", "LOAD_METHOD", "IMPORT_FROM")
-            looked_up = _names_in(thing.__code__, "LOAD_GLOBAL", "LOAD_NAME")
-            named = {name: thing.__globals__.get(name) for name in looked_up}
-            named |= _imported_by(thing)
-            held = [cell.cell_contents for cell in thing.__closure__ or ()]
-            parts = [thing.__code__, thing.__defaults__, thing.__kwdefaults__, held, named]
-            return describe(parts, names=used)
-        case ModuleType():
-            own = {name: vars(thing).get(name) for name in names} if _is_users(thing) else {}
-            return thing.__name__, describe(own)
-        case property():
-            return describe([thing.fget, thing.fset])
-        case cached_property():
-            return describe(thing.func)
-        case MethodType():
-            return describe([thing.__func__, thing.__self__])
-        case partial():
-            return describe([thing.func, thing.args, thing.keywords])
-        case type() if _is_users(sys.modules.get(thing.__module__)):
-            members = {k: v for k, v in vars(thing).items() if k[:2] != "__" or callable(v)}
-            return describe([members, thing.__bases__])
-        case _ if hasattr(thing, "__wrapped__"):
-            return describe(thing.__wrapped__)
-        case _ if _is_users(sys.modules.get(type(thing).__module__)) and hasattr(thing, "__dict__"):
-            return describe([type(thing), vars(thing)])
-        case pd.DataFrame() | pd.Series():
-            return joblib.hash([str(thing.axes[-1]), pd.util.hash_pandas_object(thing).to_numpy()])
+    The functions are pickled with the helpers and values that they name. The source files of the
+    user's own modules cover what is imported only later. The same code may sometimes get a new
+    digest, as a class of the user's does in a new process. That only costs time.
+    """
+    pickled = io.BytesIO()
     try:
-        return joblib.hash(thing)
-    except Exception:  # an open file or a connection, which has no value to compare
-        return type(thing).__name__
+        with ExitStack() as stack:
+            # Unless its module is registered, a function is pickled as no more than its name.
+            for name in set(sys.modules) - cloudpickle.list_registry_pickle_by_value():
+                members = getattr(module := sys.modules[name], "__dict__", {})
+                is_alias = members.get("__name__") != name
+                if members.get("__file__") and _is_own(members["__file__"]) and not is_alias:
+                    cloudpickle.register_pickle_by_value(module)
+                    stack.callback(cloudpickle.unregister_pickle_by_value, module)
+            _RepeatablePickler(pickled).dump(functions)
+    except Exception as error:  # an object's own way of pickling may raise anything
+        warn(f"Your code cannot be recorded, so this run cannot resume: {error}.", Kind.RESUMING)
+        return uuid4().hex
+    return files.digest(LOADED + _with_own_sources(pickled.getvalue()).hex())
 
 
-def _imported_by(function: FunctionType) -> dict[str, ModuleType]:
-    """The modules that it imports only when it runs, in any way that its names could be read."""
-    modules, package = {}, function.__globals__.get("__package__")
-    inner = _names_in(function.__code__, "IMPORT_FROM")
-    for outer in _names_in(function.__code__, "IMPORT_NAME"):
-        for name in (outer, *(f"{outer}.{part}".lstrip(".") for part in inner)):
-            for path in filter(None, [name, package and f".{name}"]):
-                with suppress(ImportError):
-                    modules[f"import {path}"] = import_module(path, package)
-    return modules
+class _RepeatablePickler(cloudpickle.Pickler):
+    """Pickles the same functions to the same bytes, in this process and in the next."""
+
+    def persistent_id(self, part: Any) -> Any:
+        """Return what to pickle in place of `part`, or None to pickle it as it is."""
+        match part:
+            case str():  # or it would matter whether two equal texts are one object
+                return part.encode(errors="replace")
+            case set() | frozenset() if all(isinstance(item, str) for item in part):
+                return sorted(part)
+            case CodeType():  # a cell's file name changes with the kernel
+                return part.replace(co_filename="", co_firstlineno=1, co_linetable=b"")
+            case object(cache_info=_, __wrapped__=function):  # or only its name would be pickled
+                return [function]
+        return None
 
 
-def _names_in(code: CodeType, *operations: str) -> tuple[str, ...]:
-    own = tuple(step.argval for step in dis.get_instructions(code) if step.opname in operations)
-    return sum((_names_in(c, *operations) for c in code.co_consts if isinstance(c, CodeType)), own)
+def _with_own_sources(code: bytes) -> bytes:
+    """Add the source of each of the user's modules whose name occurs in `code`, or in another."""
+    places = [path for folder in filter(_is_own, sys.path) for path in Path(folder).glob("[!.]*")]
+    unread = sorted(filter(_is_own, places))
+    while named := [place for place in unread if place.stem.encode() in code]:
+        for place in named:
+            paths = [place] if place.suffix == ".py" else sorted(place.glob("**/[!.]*.py"))
+            code += b"".join(path.read_bytes() for path in paths)
+            unread.remove(place)
+    return code
 
 
-def _is_users(module: Any) -> bool:
-    path = getattr(module, "__file__", None)
-    return not path.startswith(LIBRARIES) if path else module is sys.modules["__main__"]
+def _is_own(path: Path | str) -> bool:
+    """Return whether a file or folder is the user's own, and no part of a library."""
+    return not any(map(Path(path).absolute().is_relative_to, LIBRARIES))
