@@ -1,15 +1,24 @@
 """Refuse the bids that a market would not take."""
 
 import math
-from collections.abc import Collection, Iterator
+from collections import defaultdict
+from collections.abc import Collection
 from typing import NamedTuple
 
 import pandas as pd
 
 from bessmm.bid_rules import is_early, minutes_of, standing
 from bessmm.clock import MARKET_TIME
+from bessmm.day_limits import DayLimits, day_limits
 from bessmm.errors import BessmmError
-from bessmm.markets import BID_COLUMNS, MINUTES_PER_HOUR, QUARTER_MIN, TABLE, called
+from bessmm.markets import (
+    BID_COLUMNS,
+    MINUTES_PER_HOUR,
+    QUARTER_MIN,
+    QUARTERS,
+    TABLE,
+    early_markets,
+)
 from bessmm.outages import in_words, touched
 from bessmm.settings import LIMITS, ROUNDING_MW, Settings
 
@@ -28,20 +37,14 @@ def check_bids(bids: pd.DataFrame, settings: Settings, zone: str, columns: Colle
     """
     check_form(bids)
     for of_round in (bids[is_early(bids)], bids[~is_early(bids)]) if settings.gates else (bids,):
-        _check_together(of_round, settings, zone, columns)
-
-
-def _check_together(
-    bids: pd.DataFrame, settings: Settings, zone: str, columns: Collection[str]
-) -> None:
-    """The bids must fit the battery's power if all of them win."""
-    for time, fault in faults(bids, settings, zone, columns):
-        raise _refusal(time, fault)
+        if found := first_fault(of_round, settings, zone, columns):
+            raise _refusal(*found)
 
 
 def check_standing(bids: pd.DataFrame, settings: Settings, zone: str, prices: pd.DataFrame) -> None:
     """With two gates, the later bids must fit beside the offers that won."""
-    for time, fault in faults(standing(bids, prices), settings, zone, list(prices)):
+    if found := first_fault(standing(bids, prices), settings, zone, list(prices)):
+        time, fault = found
         cure = "Make the later bids again, with every offer that won in the --won file"
         raise _refusal(time, Fault(f"with the mFRR that won, {fault.cause}", cure))
 
@@ -66,39 +69,39 @@ def check_form(bids: pd.DataFrame) -> None:
         )
 
 
-def faults(
+def first_fault(
     bids: pd.DataFrame, settings: Settings, zone: str, columns: Collection[str]
-) -> Iterator[tuple[pd.Timestamp, Fault]]:
-    """Each bid alone, then those that hold at the same time, and then the outages."""
-    by_hour: dict[int, list] = {}
+) -> tuple[pd.Timestamp, Fault] | None:
+    """Return the time and the fault of the first bid that would be refused, or None.
+
+    Each bid is checked alone, and then those that hold at the same time are checked together. They
+    must fit the day's power limits even if all of them win.
+    """
     seconds = bids["time"].dt.as_unit("s").astype("int64")
-    for bid in bids.assign(minutes=minutes_of(bids), second=seconds).itertuples():
-        if fault := _of_bid(bid, settings, zone, columns):
-            yield bid.time, fault
-        by_hour.setdefault(bid.second // 3600, []).append(bid)
-    shares = settings.rules.power_shares_in(zone)
-    for of_hour in by_hour.values():
-        for second, time in {bid.second: bid.time for bid in of_hour}.items():
-            at_once = [bid for bid in of_hour if 0 <= second - bid.second < 60 * bid.minutes]
-            if fault := _of_period(at_once, settings, zone, shares):
-                yield time, fault
-    for outage in settings.unavailable or ():
-        cause = f"the site is unavailable {in_words(outage)} CET/CEST"
-        fault = Fault(cause, "Drop them, or the outage")
-        is_out = touched([outage], pd.DatetimeIndex(bids["time"]), minutes_of(bids))
-        yield from ((time, fault) for time in bids["time"][is_out])
+    hour, hour_numbers = pd.factorize(seconds // 3600)
+    hours = pd.to_datetime(3600 * hour_numbers, unit="s", utc=True)
+    limits, by_quarter = day_limits(settings, zone, hours), defaultdict(list)
+    first = QUARTERS * hour + seconds % 3600 // (60 * QUARTER_MIN)
+    for bid in bids.assign(minutes=minutes_of(bids), quarter=first).itertuples():
+        if fault := _of_bid(bid, limits, zone, columns):
+            return bid.time, fault
+        for later in range(int(bid.minutes) // QUARTER_MIN):
+            by_quarter[bid.quarter + later].append(bid)
+    power_mw = limits.power_mw(1 / QUARTERS).tolist()
+    for quarter, at_once in by_quarter.items():
+        if fault := _of_period(at_once, limits) or _of_power(at_once, limits, power_mw[quarter]):
+            return max(bid.time for bid in at_once), fault
+    return None
 
 
-def _of_bid(
-    bid: pd.Series, settings: Settings, zone: str, columns: Collection[str]
-) -> Fault | None:
+def _of_bid(bid: pd.Series, limits: DayLimits, zone: str, columns: Collection[str]) -> Fault | None:
     if bid.market not in TABLE:
         return Fault(f"there is no market '{bid.market}'", f"Choose from {', '.join(TABLE)}")
     return (
-        _of_time(bid, settings)
-        or _of_market(bid.market, settings, zone, columns)
+        _of_time(bid, limits.settings)
+        or _of_market(bid.market, limits.settings, zone, columns)
         or _of_price(bid)
-        or _of_size(bid.market, bid.size_mw, settings, zone)
+        or _of_size(bid.market, bid.size_mw, limits, zone)
     )
 
 
@@ -149,14 +152,15 @@ def _of_price(bid: pd.Series) -> Fault | None:
     )
 
 
-def _of_size(market: str, size_mw: float, settings: Settings, zone: str) -> Fault | None:
+def _of_size(market: str, size_mw: float, limits: DayLimits, zone: str) -> Fault | None:
+    settings = limits.settings
     if not 0 < size_mw <= settings.battery.power_mw + ROUNDING_MW:
         return Fault(
             f"the {market} size of {size_mw:g} MW must be above 0 and at most the battery's power "
             f"of {settings.battery.power_mw:g} MW",
             "Change the size, or give --power-mw" if size_mw > 0 else "Drop the row",
         )
-    if size_mw < (minimum_mw := settings.rules.minimum_bid_mw(market, zone)) - ROUNDING_MW:
+    if size_mw < (minimum_mw := limits.markets[market].minimum_bid_mw) - ROUNDING_MW:
         cause = f"{size_mw:g} MW is under the minimum {market} bid in {zone}"
         return Fault(cause, f"Bid {minimum_mw:g} MW")
     step_mw = TABLE[market].step_mw
@@ -165,25 +169,39 @@ def _of_size(market: str, size_mw: float, settings: Settings, zone: str) -> Faul
     return None
 
 
-def _of_period(bids: list, settings: Settings, zone: str, power_shares: tuple) -> Fault | None:
+def _of_period(bids: list, limits: DayLimits) -> Fault | None:
     """Of bids that hold at the same time."""
+    settings = limits.settings
     for market in {bid.market for bid in bids}:
         sizes_mw = [bid.size_mw for bid in bids if bid.market == market]
-        is_split = sum(sizes_mw) > settings.rules.maximum_bid_mw(market, zone)
-        has_steps = bool(TABLE[market].called_by)
+        is_split = sum(sizes_mw) > limits.markets[market].maximum_bid_mw
+        has_steps = TABLE[market].has_early_gate
         if len(sizes_mw) > 1 and not is_split and not (has_steps and settings.gates):
             cure = "Keep one" + TWO_ROUNDS * has_steps
             return Fault(f"there are two bids in one market ({market})", cure)
     if len(bids) > 1 and not settings.rules.stacking:
         cure = "Keep one, or settle with --rules current"
         return Fault("these rules allow one bid an hour", cure)
-    needed_mw = [sum(of.get(bid.market, 0) * bid.size_mw for bid in bids) for of in power_shares]
-    power_mw = settings.power_mw
-    way = int(needed_mw[1] / power_mw[1] > needed_mw[0] / power_mw[0])  # the tighter one
-    if needed_mw[way] <= power_mw[way] + ROUNDING_MW:
+    return None
+
+
+def _of_power(bids: list, limits: DayLimits, power_mw: list[float]) -> Fault | None:
+    """Check bids that hold at the same time against the upward and downward power just then."""
+    settings = limits.settings
+    needed_mw = [
+        sum(limits.markets[bid.market].headroom_mw[way] * bid.size_mw for bid in bids)
+        for way in (0, 1)
+    ]
+    short = [way for way in (0, 1) if needed_mw[way] > power_mw[way] + ROUNDING_MW]
+    if not short:
         return None
+    for outage in settings.unavailable or () if not any(power_mw) else ():
+        if any(touched([outage], pd.DatetimeIndex([bid.time]), bid.minutes) for bid in bids):
+            cause = f"the site is unavailable {in_words(outage)} CET/CEST"
+            return Fault(cause, "Drop them, or the outage")
+    way = min(short, key=lambda way: power_mw[way] / needed_mw[way])
     limit = "battery has" if power_mw[way] == settings.battery.power_mw else f"{LIMITS[way]} is"
-    may_be_rounds = not settings.gates and bool(called(bid.market for bid in bids))
+    may_be_rounds = not settings.gates and bool(early_markets(bid.market for bid in bids))
     return Fault(
         f"they need {needed_mw[way]:g} MW of {('upward', 'downward')[way]} power headroom, and the "
         f"{limit} {power_mw[way]:g} MW",

@@ -1,8 +1,7 @@
 """The sizes that a market takes, and what a table of bids holds and reserves."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,7 @@ from bessmm.markets import (
     MINUTES_PER_HOUR,
     QUARTER_MIN,
     TABLE,
-    called,
+    early_markets,
     price_column,
     wins,
 )
@@ -21,42 +20,41 @@ from bessmm.notices import Kind, warn
 from bessmm.settings import ROUNDING_MW, Settings
 
 
-def lots(market: str, zone: str, settings: Settings) -> list[tuple[float, int, int]]:
-    """The sizes that the rules allow for a bid on its own, as (lot, fewest, most)."""
-    rules, step_mw = settings.rules, TABLE[market].step_mw
-    smallest_mw = rules.minimum_bid_mw(market, zone) - 1e-9
-    largest_mw = room_for_mw(market, zone, settings) + 1e-9
-    if not rules.stacking:
-        return [(mw, 1, 1) for mw in settings.sizes_mw(market) if smallest_mw <= mw <= largest_mw]
-    fewest, most = max(1, math.ceil(smallest_mw / step_mw)), int(largest_mw / step_mw)
-    return [(step_mw, fewest, most)] if fewest <= most else []
+@dataclass(frozen=True)
+class LocalMarket:
+    """A market as it applies to one battery in one zone. Pairs are (upward, downward)."""
+
+    headroom_mw: tuple[float, float]  # of the battery's power, taken up by each MW that is bid
+    reserved_mwh: tuple[float, float]  # the stored energy and the room that each MW needs
+    minimum_bid_mw: float
+    maximum_bid_mw: float  # a larger offer is made as several bids
+    largest_offer_mw: float  # that the site's power allows, when nothing else is bid
+    lots: list[tuple[float, int, int]]  # the sizes allowed, as (MW in a lot, fewest, most lots)
+
+    def split(self, size_mw: float) -> list[float]:
+        """Return the sizes of the bids that make up an offer, each within the zone's limits."""
+        sizes_mw = []
+        while size_mw > self.maximum_bid_mw + ROUNDING_MW:
+            sizes_mw.append(min(self.maximum_bid_mw, size_mw - self.minimum_bid_mw))
+            size_mw -= sizes_mw[-1]
+        return [round(mw, 9) for mw in [*sizes_mw, size_mw]]
 
 
-def room_for_mw(market: str, zone: str, settings: Settings) -> float:
-    """The largest bid whose headroom fits the battery and its connection."""
-    ways = zip(settings.power_mw, settings.rules.power_shares_in(zone), strict=True)
-    return min(mw / shares[market] for mw, shares in ways if market in shares)
-
-
-def needs(held_mw: Mapping[str, Any], zone: str, battery: Battery) -> np.ndarray:
-    """What these MW reserve, on a last axis: MW upward, MW downward, MWh of energy, MWh of room."""
-    per_mw = {k: [*TABLE[k].headroom_in(zone), *reserved_mwh(battery, {k: 1})] for k in held_mw}
-    return sum((np.multiply.outer(mw, per_mw[k]) for k, mw in held_mw.items()), np.zeros(4))
-
-
-def times_that_fit(each: np.ndarray, left: np.ndarray) -> np.ndarray:
-    """How many times these `needs` go into what is left of them, fractions included."""
-    return ((left + ROUNDING_MW)[..., each > 0] / each[each > 0]).min(axis=-1).clip(min=0)
-
-
-def split(market: str, size_mw: float, zone: str, settings: Settings) -> list[float]:
-    """An offer as the bids that the zone takes: the largest allowed, and a rest that is allowed."""
-    largest_mw = settings.rules.maximum_bid_mw(market, zone)
-    smallest_mw, sizes_mw = settings.rules.minimum_bid_mw(market, zone), []
-    while size_mw > largest_mw + ROUNDING_MW:
-        sizes_mw.append(min(largest_mw, size_mw - smallest_mw))
-        size_mw -= sizes_mw[-1]
-    return [round(mw, 9) for mw in [*sizes_mw, size_mw]]
+def local_market(market: str, zone: str, settings: Settings) -> LocalMarket:
+    """Return what the chosen rules ask of this battery's bids in one market and zone."""
+    rules, row = settings.rules, TABLE[market]
+    headroom_mw = row.headroom_in(zone) if rules.headroom else row.power_mw
+    minimum_mw, maximum_mw = rules.minimum_bid_mw(market, zone), rules.maximum_bid_mw(market, zone)
+    directions = zip(settings.power_mw, headroom_mw, strict=True)
+    largest_mw = min(power_mw / per_mw for power_mw, per_mw in directions if per_mw)
+    low_mw, high_mw = minimum_mw - 1e-9, largest_mw + 1e-9
+    if rules.stacking:
+        fewest, most = max(1, math.ceil(low_mw / row.step_mw)), int(high_mw / row.step_mw)
+        lots = [(row.step_mw, fewest, most)] if fewest <= most else []
+    else:  # each size of the menu is one lot
+        lots = [(mw, 1, 1) for mw in settings.sizes_mw(market) if low_mw <= mw <= high_mw]
+    needed_mwh = reserved_mwh(settings.battery, {market: 1})
+    return LocalMarket(headroom_mw, needed_mwh, minimum_mw, maximum_mw, largest_mw, lots)
 
 
 def minutes_of(bids: pd.DataFrame) -> np.ndarray:
@@ -80,13 +78,13 @@ def by_quarter_mw(bids: pd.DataFrame, quarters: pd.DatetimeIndex) -> dict[str, n
 
 def is_early(bids: pd.DataFrame) -> np.ndarray:
     """Which bids belong to the morning's gate."""
-    return np.isin(bids["market"].to_numpy(), called())
+    return np.isin(bids["market"].to_numpy(), early_markets())
 
 
 def standing(bids: pd.DataFrame, prices: pd.DataFrame) -> pd.DataFrame:
     """Without the morning's offers that lost at these hourly prices."""
     stands, names = ~is_early(bids), bids["market"].to_numpy()
-    for market in called(set(names)):
+    for market in early_markets(set(names)):
         own = names == market
         price_eur = prices[price_column(market)].reindex(bids["time"].array[own]).to_numpy()
         bid_eur = bids["price_eur"].to_numpy(float)[own]

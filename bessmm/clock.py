@@ -11,7 +11,6 @@ import pandas as pd
 from bessmm.errors import BessmmError
 
 MARKET_TIME = "Europe/Copenhagen"
-QUARTER = pd.offsets.Minute(15)
 DAYS_FROM_NOW = {"yesterday": -1, "today": 0, "tomorrow": 1}
 
 
@@ -53,8 +52,9 @@ def clock_hours(day: date) -> list[int]:
 
 
 def quarters_of(hours: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    """The start of every quarter of these consecutive hours."""
-    return pd.date_range(hours[0], periods=4 * len(hours), freq=QUARTER, name="time")
+    """Return the start of every quarter of these hours, which need not follow each other."""
+    offsets = np.tile(np.arange(0, 60, 15), len(hours)).astype("timedelta64[m]")
+    return (hours.repeat(4) + offsets).rename("time")
 
 
 def check_step(step_minutes: int) -> None:

@@ -26,7 +26,9 @@ class Market:
     kind: Literal["reserve", "trade"]  # paid for standing ready, or for energy
     activation: tuple[float, float]  # the least and most share asked for; discharge is positive
     droop_hz: tuple[float, float] | None = None  # where that share is 0, and how far off it is 1
-    called_by: str | None = None  # or the price that calls it up, for a quarter-hour at a time
+    activation_price: str | None = None  # or the price that activates it, by the quarter-hour
+    has_early_gate: bool = False  # with two gates, it is offered in the morning
+    must_be_named: bool = False  # it is bid only if the settings' `markets` ask for it
     buys: bool = False  # the battery pays the price, and so wins at or above it
     settles_energy: bool = False  # a reserve whose energy is paid for at the regulating prices
     headroom_mw: tuple[float, float]  # power reserved, under the rule `headroom`
@@ -62,7 +64,7 @@ class Market:
 
     def lacking_price(self, columns: Collection[str]) -> str:
         """In words, the price that its energy needs and that these columns lack, if any."""
-        if self.called_by and "spot" not in columns:  # which it is activated against
+        if self.activation_price and "spot" not in columns:  # which it is activated against
             return "spot price"
         if self.settles_energy and not {"spot", *REGULATING} & set(columns):
             return "spot or regulating price"
@@ -168,7 +170,9 @@ TABLE = {
         column="mfrr_up",
         kind="reserve",
         activation=(0, 1),
-        called_by="regulating_up",
+        activation_price="regulating_up",
+        has_early_gate=True,
+        must_be_named=True,
         settles_energy=True,
         headroom_mw=(1, 0.2),
         headroom_by_zone=dict.fromkeys(DENMARK, (1, 1)),
@@ -184,7 +188,9 @@ TABLE = {
         column="mfrr_down",
         kind="reserve",
         activation=(-1, 0),
-        called_by="regulating_down",
+        activation_price="regulating_down",
+        has_early_gate=True,
+        must_be_named=True,
         settles_energy=True,
         headroom_mw=(0.2, 1),
         headroom_by_zone=dict.fromkeys(DENMARK, (1, 1)),
@@ -211,12 +217,17 @@ def following(names: Iterable[str] = TABLE) -> list[str]:
 
 
 def called(names: Iterable[str] = TABLE) -> list[str]:
-    """The reserves that the operator calls up, as mFRR is. They are bid only when named."""
-    return [name for name in names if TABLE[name].called_by]
+    """The reserves that the operator calls up, as mFRR is."""
+    return [name for name in names if TABLE[name].activation_price]
+
+
+def early_markets(names: Iterable[str] = TABLE) -> list[str]:
+    """Return those of the markets whose gate closes in the morning, before the others'."""
+    return [name for name in names if TABLE[name].has_early_gate]
 
 
 def usual_markets() -> list[str]:
-    return [name for name, row in TABLE.items() if not row.called_by]
+    return [name for name, row in TABLE.items() if not row.must_be_named]
 
 
 def auctions() -> list[str]:

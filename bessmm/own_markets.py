@@ -15,6 +15,7 @@ TAKEN = {*SHIPPED, *price_columns(), "time", "frequency", "all"}
 TAKEN |= {"nem", "remainder", "other", "fees"}
 TAKEN |= {name.rpartition("_")[0] for name in ledger_columns() + mfrr_columns()}
 FIXED = ("column", "kind", "buys", "shortest_minutes")  # as every reserve has them
+MANUAL = ("activation_price", "has_early_gate", "must_be_named")  # `called_by` sets all three
 SPARE_COLOURS = ("#332288", "#882255", "#44AA99", "#999933")
 
 
@@ -42,6 +43,9 @@ def add_market(name: str, like: str, **fields: Any) -> None:
     if "headroom_mw" in fields:  # or the copied exceptions would override it
         own["headroom_by_zone"] = {}
     checked = {field: _checked(field, value, TABLE[like]) for field, value in fields.items()}
+    if "called_by" in checked:
+        price = checked.pop("called_by")
+        checked |= dict(zip(MANUAL, (price, bool(price), bool(price)), strict=True))
     row = replace(TABLE[like], **own | checked)
     if fault := _contradiction(row):
         raise BessmmError(f"{name}, which has the direction of {like}, {fault}")
@@ -49,22 +53,23 @@ def add_market(name: str, like: str, **fields: Any) -> None:
 
 
 def _contradiction(row: Market) -> str:
-    if (row.droop_hz is None) == (row.called_by is None):
+    if (row.droop_hz is None) == (row.activation_price is None):
         return "needs either droop_hz or called_by. Set the other to None."
     if row.droop_hz and not 0 < row.droop_hz[1] <= 1:
         return "needs a second droop_hz above 0 and up to 1: how far off its response is full."
     if row.droop_hz and np.clip(row.droop_hz[0] - 50, *row.activation):
         return "would run at 50 Hz. Change droop_hz, or copy a reserve of the other direction."
-    if row.called_by and not row.power_mw[REGULATING.index(row.called_by)]:
-        return f"cannot be called by {row.called_by}. Copy a reserve of the other direction."
+    if row.activation_price and not row.power_mw[REGULATING.index(row.activation_price)]:
+        return f"cannot be called by {row.activation_price}. Copy a reserve of the other direction."
     if np.less(row.headroom_mw, row.power_mw).any():
         return f"needs a headroom_mw of at least {row.power_mw}, upward and downward."
     return ""
 
 
 def _checked(field: str, value: Any, like: Market) -> Any:
-    check_choice("field to set", field, [name for name in vars(like) if name not in FIXED])
-    usual = getattr(like, field)
+    settable = [name for name in (*vars(like), "called_by") if name not in (*FIXED, *MANUAL)]
+    check_choice("field to set", field, settable)
+    usual = getattr(like, field, None)
     if value is None and field in ("droop_hz", "called_by", "rule"):
         return None
     if field == "colour":

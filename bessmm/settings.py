@@ -13,7 +13,7 @@ from bessmm import outages
 from bessmm.battery import Battery
 from bessmm.clock import check_step
 from bessmm.errors import BessmmError, check_choice, check_number, check_type
-from bessmm.markets import QUARTER_MIN, TABLE, auctions, called, price_column, usual_markets
+from bessmm.markets import QUARTER_MIN, TABLE, auctions, early_markets, price_column, usual_markets
 from bessmm.rules import Rules
 
 # A reserve's sizes are shares of the battery's power, a trade's are shares of its usable energy.
@@ -164,7 +164,7 @@ class Settings:
     @property
     def has_two_gates(self) -> bool:
         """Only mFRR has a gate of its own, so without it `gates` changes nothing."""
-        return self.gates and bool(called(self.wanted_markets))
+        return self.gates and bool(early_markets(self.wanted_markets))
 
     @property
     def connection_mw(self) -> tuple[float, float]:

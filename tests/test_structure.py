@@ -15,9 +15,10 @@ from bessmm.files import PACKAGE
 # A module may import only from those before it.
 LAYERS = [
     "errors", "notices", "defaults", "clock", "files", "markets", "ledger", "own_markets",
-    "cache", "parallel", "battery", "rules", "outages", "settings", "bid_rules", "bid_checks",
-    "data", "site_file", "forecast", "scenarios", "planning", "today", "paper", "trading",
-    "backtest", "plots",
+    "cache", "parallel", "battery", "rules", "outages", "settings", "bid_rules",
+    "day_limits", "bid_checks", "data", "site_file", "forecast", "scenarios", "planning",
+    "today", "paper", "trading", "backtest", "plots",
+
     "experiments", "book", "cli", "compat", "__main__", "__init__",
 ]  # fmt: skip
 SOURCES = {path: path.read_text(encoding="utf-8") for path in PACKAGE.rglob("*.py")}

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from bessmm.backtest.results import Backtest
 from bessmm.data import MarketData
-from bessmm.markets import TABLE, called, following, reserves
+from bessmm.markets import TABLE, called, early_markets, following, reserves
 from bessmm.notices import Kind
 from bessmm.planning.plan import GAP_OTHERWISE
 from bessmm.rules import LAST_PAY_AS_BID_DAY
@@ -148,7 +148,7 @@ def _on_markets(
         "Its bids are cleared at the prices that were set without it. A large battery, or many new "
         "ones, would earn less.",
     )
-    if settings.gates and called(held):
+    if settings.gates and early_markets(held):
         yield (
             "mFRR is offered first, and the other bids follow its result.",
             "By then only the later of FCR's two auctions is open. The mean price of both stands "

@@ -109,7 +109,7 @@ def plan_table(
 
     from bessmm.bid_rules import by_quarter_mw
     from bessmm.clock import MARKET_TIME, hours_of, midnight, quarters_of
-    from bessmm.markets import TABLE, called
+    from bessmm.markets import TABLE, early_markets
 
     bids = bids if won is None else pd.concat([bids, won])
     if bids.empty:
@@ -121,7 +121,7 @@ def plan_table(
         asked = offers.groupby("time")["price_eur"].agg(_price_range)
         table[market] += asked.reindex(quarters.floor("h"), fill_value="").to_numpy()
     table = table[table.ne(table.shift()).any(axis="columns")].rename(
-        columns=lambda k: TABLE[k].label + " (won)" * (won is not None and k in called())
+        columns=lambda k: TABLE[k].label + " (won)" * (won is not None and k in early_markets())
     )
     edges = pd.DatetimeIndex([*table.index, midnight(day, 1)])
     # Finland's delivery day starts at 01:00 by its own clock, so there both clocks are shown.

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bessmm.battery import stored_mwh
-from bessmm.bid_rules import lots
+from bessmm.bid_rules import local_market
 from bessmm.markets import TABLE, energy_blocks_mwh, reserves, wins
 from bessmm.planning.request import BidPrices
 from bessmm.scenarios import Scenarios
@@ -36,7 +36,7 @@ def ladders(
         price_eur = scenarios.prices[TABLE[market].column]
         candidates_eur = bid_prices.get(market, price_eur)
         limits_eur = TABLE[market].limits_eur(scenarios.hours[0])
-        sizes = lots(market, scenarios.zone, settings)
+        sizes = local_market(market, scenarios.zone, settings).lots
         for hour in range(len(scenarios.hours)):
             prices_eur, won = rungs(market, candidates_eur[:, hour], price_eur[:, hour], limits_eur)
             if len(prices_eur):

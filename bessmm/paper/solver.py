@@ -24,7 +24,7 @@ from bessmm.planning.request import BidPrices, Problem, markets_of
 from bessmm.scenarios import Scenarios
 from bessmm.settings import Settings
 
-FENCE = Fence("b7a766234debdb05", model, offers, end_of_day, objective)
+FENCE = Fence("9dbe4226a31ca102", model, offers, end_of_day, objective)
 # Building the model only to confirm the search's bids takes longer than the search. So whole days
 # are spot checks: the first of each kind in a process, and every 50th after it.
 CONFIRM_EVERY, WHOLE_DAY_HOURS = 50, 23

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bessmm.battery import end_value_eur, spare_mwh
-from bessmm.bid_rules import lots
+from bessmm.bid_rules import local_market
 from bessmm.forecast.day_ahead import PriceDistribution, forecast_day
 from bessmm.markets import TABLE, TRADES, droop, price_column, reserves, wins
 from bessmm.own_markets import added
@@ -158,9 +158,8 @@ def _holdable_mixes(
     sizes_mw, battery = [], settings.battery
     count = min(MOST_SIZES, int(MOST_MIXES ** (1 / len(markets))))
     for market in markets:
-        own = [
-            lot_mw * np.arange(few, most + 1) for lot_mw, few, most in lots(market, zone, settings)
-        ]
+        lots = local_market(market, zone, settings).lots
+        own = [lot_mw * np.arange(fewest, most + 1) for lot_mw, fewest, most in lots]
         alone_mw = np.concatenate([[], *own])
         alone_mw = alone_mw[
             _endures({market: alone_mw}, battery.start_mwh + 0 * alone_mw, settings)
@@ -189,7 +188,7 @@ def _endures(held_mw: dict, soc_mwh: np.ndarray | float, settings: Settings) -> 
 
 
 def _largest_mw(request: Request, market: str) -> float:
-    lot_mw, _, most = lots(market, request.known.zone, request.settings)[-1]
+    lot_mw, _, most = request.limits.markets[market].lots[-1]
     return lot_mw * most
 
 

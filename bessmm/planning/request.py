@@ -11,10 +11,11 @@ import pandas as pd
 from bessmm.bid_rules import by_quarter_mw
 from bessmm.clock import clock_hours, hours_of, midnight, quarters_of
 from bessmm.data import MarketData
+from bessmm.day_limits import ByHour, DayLimits, day_limits
 from bessmm.errors import BessmmError, MissingData
 from bessmm.forecast.day_ahead import STALEST_DAYS, by_day_and_hour
 from bessmm.forecast.usual import MEMORY_DAYS, usual_within_hour_eur
-from bessmm.markets import QUARTERS, REGULATING, called, price_column
+from bessmm.markets import QUARTERS, REGULATING, early_markets, price_column
 from bessmm.notices import Notes
 from bessmm.planning.objective import Model
 from bessmm.scenarios import Scenarios, with_recent_frequency
@@ -23,7 +24,6 @@ from bessmm.settings import Settings
 
 BidPrices = dict[str, np.ndarray]  # by market: the prices to try, [candidate, period]; NaN is none
 Margins = dict[str, np.ndarray]  # by reserve: EUR per MW and hour, by [scenario, period] or as one
-ByHour = dict[str, np.ndarray]  # by market: a value for each hour of the day
 Extension = Callable[[Model], object]
 Build = Callable[[dict[str, np.ndarray], Scenarios, Settings], Model]
 
@@ -40,16 +40,18 @@ class Request:
     awards: pd.DataFrame | None = None  # of mFRR, as bids, once its gate has closed
 
     @cached_property
-    def won_mw(self) -> ByHour | None:
-        if self.awards is None:
-            return None
-        mw = by_quarter_mw(self.awards, quarters_of(hours_of(self.day)))
-        return {k: mw[k][::QUARTERS] for k in called()}
+    def limits(self) -> DayLimits:
+        """What the battery may do on the day, with any awards that it must honour."""
+        hours, won_mw = hours_of(self.day), None
+        if self.awards is not None:
+            mw = by_quarter_mw(self.awards, quarters_of(hours))
+            won_mw = {k: mw[k][::QUARTERS] for k in early_markets()}
+        return day_limits(self.settings, self.known.zone, hours, won_mw)
 
     @property
     def is_morning(self) -> bool:
         """Whether this is the first of two gates, at which only mFRR is bid."""
-        return self.settings.gates and self.awards is None and bool(called(self.markets))
+        return self.settings.gates and self.awards is None and bool(early_markets(self.markets))
 
     @property
     def auctions(self) -> list[str]:
@@ -116,6 +118,12 @@ class Problem:
     notes: Notes = field(default_factory=Notes)  # for what the solver has to tell
     throughput: Margins = field(default_factory=dict)  # as the margins, but in MWh discharged
     won_mw: ByHour | None = None  # of mFRR, once its gate has closed
+
+    @cached_property
+    def limits(self) -> DayLimits:
+        """What the battery may do in the hours that the scenarios cover."""
+        hours = self.scenarios.hours[:: round(1 / self.scenarios.period_h)]
+        return day_limits(self.settings, self.scenarios.zone, hours, self.won_mw)
 
 
 def markets_of(scenarios: Scenarios, settings: Settings) -> list[str]:

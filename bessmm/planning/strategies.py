@@ -3,14 +3,13 @@
 from collections.abc import Callable, Container, Iterable, Mapping
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from bessmm.bid_rules import lots, split
 from bessmm.clock import hours_of, monday_of
 from bessmm.forecast.boosted import forecast_week_quantiles
 from bessmm.forecast.gam import forecast_week
-from bessmm.markets import MINUTES_PER_HOUR, TABLE, following, price_column
+from bessmm.markets import TABLE, following, price_column
 from bessmm.notices import Kind
-from bessmm.outages import touched
 from bessmm.planning.plan import Plan, unoptimised
 from bessmm.planning.request import Problem, Request
 from bessmm.scenarios import recent_days
@@ -77,24 +76,21 @@ def persistence(request: Request) -> Problem:
     return Problem(request.completed(prices, memory_days=0), request.settings)
 
 
-def yesterday(request: Request, largest_mw: Callable[[Request, str], float]) -> Plan:
+def yesterday(request: Request, largest_mw: Callable[[Request, str], ArrayLike]) -> Plan:
     """No optimiser: each hour, as much as may be sold at 90 % of yesterday's higher FCR price."""
-    zone, settings = request.known.zone, request.settings
+    hours, local = hours_of(request.day), request.limits.markets
     offered = [k for k in following() if price_column(k) in request.columns]
-    if not (markets := [k for k in offered if lots(k, zone, settings)]):
+    if not (markets := [k for k in offered if local[k].lots]):
         raise request.lacking("yesterday", "an FCR market", [] if offered else following())
-    sizes_mw = [split(k, largest_mw(request, k), zone, settings) for k in markets]
+    sizes_mw = [np.broadcast_to(largest_mw(request, k), len(hours)).tolist() for k in markets]
     prices = np.array([request.yesterday_eur(price_column(market)) for market in markets])
-    rows, is_out = [], touched(settings.unavailable, hours_of(request.day), MINUTES_PER_HOUR)
+    rows = []
     for hour, i in enumerate(prices.argmax(axis=0)):
         bid_eur = np.clip(YESTERDAY_SHARE * prices[i, hour], *TABLE[markets[i]].price_limits_eur)
-        rows += [
-            (hour, markets[i], mw, round(bid_eur, 2))
-            for mw in sizes_mw[i]
-            if mw and not is_out[hour]
-        ]
+        parts_mw = local[markets[i]].split(sizes_mw[i][hour])
+        rows += [(hour, markets[i], mw, round(bid_eur, 2)) for mw in parts_mw if mw]
     hoped_eur = float(sum(size * price for _, _, size, price in rows))
-    return unoptimised(hours_of(request.day), rows, hoped_eur, hoped_eur, settings)
+    return unoptimised(hours, rows, hoped_eur, hoped_eur, request.settings)
 
 
 def all_day(
@@ -121,7 +117,7 @@ def all_day(
         (hour, market, size_mw, float(eur))
         for market in mix_mw
         for hour, mw, eur in np.broadcast(range(len(hours)), mix_mw[market], bid_eur[market])
-        for size_mw in filter(None, split(market, float(mw), request.known.zone, request.settings))
+        for size_mw in filter(None, request.limits.markets[market].split(float(mw)))
         if hour not in skipped
     ]
     return unoptimised(hours, [*rows, *trades], profit_eur, capacity_eur, request.settings)

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from bessmm.bid_rules import by_quarter_mw
 from bessmm.clock import MARKET_TIME, as_day, hours_of, quarters_of
+from bessmm.day_limits import day_limits
 from bessmm.markets import QUARTERS, TABLE, reserves
 from bessmm.planning.plan import Plan
 from bessmm.plots.look import COLOURS, LABELS, STYLE, legend_above
@@ -62,8 +63,8 @@ def _soc_mwh(
     """The planned path or, without energy management, that of each scenario."""
     battery, scenarios = settings.battery, plan.scenarios
     if wing_of(settings).carries_soc:
-        rest_mw = remainder_mw(bid_mw, settings.grid_mw(quarters_of(hours)), settings)
-        return [planned_soc_mwh(bid_mw, len(rest_mw), battery, rest_mw)]
+        limits = day_limits(settings, "", hours)  # the state of charge is the same in any zone
+        return [planned_soc_mwh(bid_mw, limits, remainder_mw(bid_mw, limits))]
     if scenarios is None:
         return []
     ledgers = (replay(plan.bids, scenarios.only(s), settings) for s in range(len(scenarios)))

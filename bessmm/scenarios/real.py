@@ -26,7 +26,11 @@ class RealDay:
     def needs(self, market: str) -> list[str]:
         """The series that an accepted bid is settled on."""
         row = TABLE[market]
-        needed = [row.column] + ["frequency"] * bool(row.droop_hz) + ["spot"] * bool(row.called_by)
+        needed = (
+            [row.column]
+            + ["frequency"] * bool(row.droop_hz)
+            + ["spot"] * bool(row.activation_price)
+        )
         return needed + [name for name in REGULATING if needs_regulating(market)]
 
     def blocked(self, market: str) -> np.ndarray:

@@ -3,7 +3,6 @@
 import numpy as np
 
 from bessmm.battery import end_value_eur, spare_mwh, stored_mwh
-from bessmm.bid_rules import lots
 from bessmm.clock import midnight
 from bessmm.markets import TABLE, TRADES
 from bessmm.planning.highs import Infeasible
@@ -11,33 +10,33 @@ from bessmm.planning.request import Request
 from bessmm.settings import LIMITS, Settings, as_flag
 
 
-def way_to_the_end(request: Request, open_hours: list[int]) -> tuple[list[tuple], float]:
+def way_to_the_end(request: Request) -> tuple[list[tuple], float]:
     """Trades at full power that lead to the end SOC, and the SOC at which the reserves are held.
 
     They come first or last in the day, so that this is the SOC nearer to the middle.
     """
-    settings, battery = request.settings, request.settings.battery
+    settings, battery, limits = request.settings, request.settings.battery, request.limits
     if not settings.changes_soc:
-        return [], battery.start_mwh
-    change_mwh = settings.end_mwh - battery.start_mwh
-    market = "spot_buy" if change_mwh > 0 else "spot_sell"
-    if market not in request.markets or not (sizes := lots(market, request.known.zone, settings)):
+        return [], limits.start_mwh
+    change_mwh = limits.end_mwh - limits.start_mwh
+    market, way = ("spot_buy", 1) if change_mwh > 0 else ("spot_sell", 0)
+    if market not in request.markets:
         raise out_of_reach(settings)
-    [(lot_mw, _, most)] = sizes
+    lot_mw = TABLE[market].step_mw
     lot_mwh = float(stored_mwh(battery, -np.sign(change_mwh) * lot_mw))
     count = round(change_mwh / lot_mwh)
-    count -= min(spare_mwh(battery, {}, battery.start_mwh + count * lot_mwh)) < -1e-9
-    if count > most * len(open_hours):
-        raise out_of_reach(settings)
-
-    ends_mwh = battery.start_mwh, round(battery.start_mwh + count * lot_mwh, 9)
+    count -= min(spare_mwh(battery, {}, limits.start_mwh + count * lot_mwh)) < -1e-9
+    most_lots = list(enumerate(((limits.power_mw()[:, way] + 1e-9) / lot_mw).astype(int).tolist()))
+    ends_mwh = limits.start_mwh, round(limits.start_mwh + count * lot_mwh, 9)
     soc_mwh = max(ends_mwh, key=lambda mwh: min(spare_mwh(battery, {}, mwh)))
-    hours = open_hours[::-1] if soc_mwh == battery.start_mwh else open_hours
-    limit_eur = TABLE[market].winning_eur(midnight(request.day))
-    counts = [min(most, left) for left in range(count, 0, -most)]
-    return [
-        (h, market, round(n * lot_mw, 9), limit_eur) for h, n in zip(hours, counts, strict=False)
-    ], soc_mwh
+    trades, limit_eur = [], TABLE[market].winning_eur(midnight(request.day))
+    for hour, most in most_lots[::-1] if soc_mwh == limits.start_mwh else most_lots:
+        if lots := min(most, count):
+            trades.append((hour, market, round(lots * lot_mw, 9), limit_eur))
+            count -= lots
+    if count or not limits.markets[market].lots:
+        raise out_of_reach(settings)
+    return trades, soc_mwh
 
 
 def traded_eur(sold_mwh: float, bought_mwh: float, spot_eur: float, settings: Settings) -> float:

@@ -44,7 +44,7 @@ class EnergyPrices:
 
     def called(self, market: str, settings: Settings) -> np.ndarray:
         """Where mFRR is activated. No record says so, but a price far from spot suggests it."""
-        is_up = TABLE[market].called_by == "regulating_up"
+        is_up = TABLE[market].activation_price == "regulating_up"
         premium_eur = self.up_premium_eur if is_up else self.down_premium_eur
         return premium_eur.round(6) >= settings.activation_markup_eur
 

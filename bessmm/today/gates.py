@@ -10,24 +10,23 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bessmm.battery import full_cycles, spare_mwh
-from bessmm.bid_rules import by_quarter_mw, needs, times_that_fit
+from bessmm.battery import full_cycles
+from bessmm.bid_rules import by_quarter_mw
 from bessmm.clock import clock_hours, hours_of, quarters_of
+from bessmm.day_limits import ByHour, times_that_fit
 from bessmm.forecast.day_ahead import by_clock
 from bessmm.markets import (
-    MINUTES_PER_HOUR,
     QUARTERS,
     REMAINDER_MWH,
     TABLE,
     TRADES,
-    called,
+    early_markets,
     following,
     price_column,
     wins,
 )
-from bessmm.outages import touched
 from bessmm.planning.plan import Plan, bids_table, expected_awards, in_steps
-from bessmm.planning.request import ByHour, Problem, Request
+from bessmm.planning.request import Problem, Request
 from bessmm.settings import ROUNDING_MW
 from bessmm.today.offers import Offer, at_cost_eur
 from bessmm.today.opportunity import Alternative, steps
@@ -46,7 +45,7 @@ def morning_offers(problem: Problem, plan: Plan, request: Request) -> pd.DataFra
     """
     problem, hours = completed(problem), hours_of(request.day)
     on_offer, odds = offers_of(problem), problem.scenarios.probability
-    if not (markets := called(on_offer)):
+    if not (markets := early_markets(on_offer)):
         return plan.bids[:0]
 
     def hourly(by_period: np.ndarray) -> np.ndarray:
@@ -58,8 +57,7 @@ def morning_offers(problem: Problem, plan: Plan, request: Request) -> pd.DataFra
     alternative = Alternative(
         {k: hourly(one.profit_eur) / problem.scenarios.period_h for k, one in fcr.items()},
         {k: full_cycles(request.settings.battery, o.discharged_mwh.sum()) for k, o in fcr.items()},
-        request.known.zone,
-        request.settings,
+        problem.limits,
     )
     margin_eur = {k: hourly(problem.margins[k]) for k in markets}
     past_eur = {k: _past_eur(k, request, margin_eur[k]) for k in markets}
@@ -85,28 +83,26 @@ def _sizes_mw(
     problem: Problem, plan: Plan, on_offer: dict[str, Offer], hours: pd.DatetimeIndex
 ) -> ByHour:
     """The plan's mFRR, and whatever more fits in place of its FCR, for the chance of a peak."""
-    settings, scenarios, battery = problem.settings, problem.scenarios, problem.settings.battery
+    limits, scenarios, battery = problem.limits, problem.scenarios, problem.settings.battery
     bid_mw = by_quarter_mw(plan.bids, quarters_of(hours))
-    planned_mw = {k: bid_mw[k][::QUARTERS] for k in called(on_offer)}
+    planned_mw = {k: bid_mw[k][::QUARTERS] for k in early_markets(on_offer)}
     if problem.extend or problem.build:  # only their model knows what else may be offered
         return planned_mw
 
-    soc_mwh = planned_soc_mwh(bid_mw, QUARTERS * len(hours), battery)
-    free_mw = [settings.power_mw[way] - bid_mw[k] for way, k in enumerate(TRADES)]
-    free_mwh = [np.minimum(mwh[:-1], mwh[1:]) for mwh in spare_mwh(battery, {}, soc_mwh)]
-    free = np.transpose([*free_mw, *free_mwh]).reshape(len(hours), QUARTERS, -1).min(axis=1)
-    free[touched(settings.unavailable, hours, MINUTES_PER_HOUR)] = 0
-
+    soc_mwh = planned_soc_mwh(bid_mw, limits)
+    free_mw = limits.power_mw(1 / QUARTERS) - np.transpose([bid_mw[k] for k in TRADES])
+    free = np.minimum(limits.capacity(free_mw, soc_mwh[:-1]), limits.capacity(free_mw, soc_mwh[1:]))
+    free = free.reshape(len(hours), QUARTERS, -1).min(axis=1)
     sizes_mw, mean_eur = dict(planned_mw), scenarios.mean().prices
     for market in sorted(sizes_mw, key=lambda k: -mean_eur[price_column(k)].mean()):
         step_mw = TABLE[market].step_mw
-        per_lot = needs({market: step_mw}, scenarios.zone, battery)
-        left = free - needs(sizes_mw, scenarios.zone, battery)
+        per_lot = limits.capacity_needed({market: step_mw})
+        left = free - limits.capacity_needed(sizes_mw)
         sizes_mw[market] = sizes_mw[market] + step_mw * np.floor(times_that_fit(per_lot, left))
 
     given_mwh = bid_mw["spot_sell"].sum() / QUARTERS + REMAINDER_MWH
     given_mwh += sum(np.max(problem.throughput[k]) * mw.sum() for k, mw in sizes_mw.items())
-    is_within_cap = full_cycles(battery, given_mwh) <= (settings.cycles_per_day or np.inf)
+    is_within_cap = full_cycles(battery, given_mwh) <= limits.most_cycles
     return sizes_mw if is_within_cap else planned_mw
 
 

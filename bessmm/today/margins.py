@@ -125,7 +125,7 @@ def _of_activation(market: str, energy: EnergyPrices, settings: Settings) -> Eff
     """mFRR's in each period, if its energy is recovered at that period's price."""
     round_trip, wear_eur = settings.battery.efficiency**2, settings.battery.wear_eur_per_mwh
     sold_eur, bought_eur = energy.recovery_eur(settings)
-    if is_up := TABLE[market].called_by == "regulating_up":
+    if is_up := TABLE[market].activation_price == "regulating_up":
         earned_eur = energy.up_eur - wear_eur - (bought_eur + wear_eur) / round_trip
     else:
         earned_eur = (sold_eur - wear_eur) * round_trip - energy.down_eur - wear_eur

@@ -17,18 +17,18 @@ import numpy as np
 import pyomo.environ as pyo
 
 from bessmm.battery import reserved_mwh, spare_mwh, stored_mwh
+from bessmm.day_limits import DayLimits
 from bessmm.markets import REMAINDER_MWH, TABLE, TRADES, called
 from bessmm.planning.objective import Model, add_objective
 from bessmm.scenarios import Scenarios
-from bessmm.settings import Settings
 from bessmm.today.offers import Offer, change_eur, expected_cycles, remainder_eur
 
 DRIFT_H = 0.5  # MWh for each MW of FCR-N in the hour before. Chosen on days before 15 April 2025
 
 
-def build(scenarios: Scenarios, settings: Settings, offers: dict[str, Offer]) -> Model:
+def build(scenarios: Scenarios, limits: DayLimits, offers: dict[str, Offer]) -> Model:
     m = pyo.ConcreteModel()
-    m.scenarios, m.settings, m.offers = scenarios, settings, offers
+    m.scenarios, m.settings, m.limits, m.offers = scenarios, limits.settings, limits, offers
     m.S = pyo.Set(initialize=range(len(scenarios)))
     m.H = pyo.Set(initialize=range(len(scenarios.hours)))
     m.M = pyo.Set(initialize=list(m.offers))
@@ -75,7 +75,7 @@ def add_bids(m: Model) -> None:
 def add_store(m: Model) -> None:
     battery, end = m.settings.battery, len(m.H)
     m.planned_soc = pyo.Var(range(end + 1), bounds=(battery.min_soc_mwh, battery.energy_mwh))
-    m.planned_soc[0].fix(battery.start_mwh)
+    m.planned_soc[0].fix(m.limits.start_mwh)
     m.soc = pyo.Expression(m.S, range(end + 1), rule=lambda m, s, h: m.planned_soc[h])
     stored = {k: float(stored_mwh(battery, -1 if TABLE[k].buys else 1)) for k in TRADES}
 
@@ -91,17 +91,18 @@ def add_store(m: Model) -> None:
     m.small_surplus = pyo.Constraint(expr=m.surplus_mwh <= REMAINDER_MWH * m.has_surplus)
     m.small_deficit = pyo.Constraint(expr=m.deficit_mwh <= REMAINDER_MWH * (1 - m.has_surplus))
     m.end_where_it_began = pyo.Constraint(  # unless the settings give another end
-        expr=m.planned_soc[end] == m.settings.end_mwh + m.surplus_mwh - m.deficit_mwh
+        expr=m.planned_soc[end] == m.limits.end_mwh + m.surplus_mwh - m.deficit_mwh
     )
 
 
 def add_reservations(m: Model) -> None:
     battery, per_hour = m.settings.battery, round(1 / m.scenarios.period_h)
+    power_mw = m.limits.power_mw(m.scenarios.period_h).tolist()
 
     @m.Constraint(m.H, [0, 1])
     def power_headroom(m: Model, h: int, way: int) -> Any:
-        needed = [TABLE[k].headroom_in(m.scenarios.zone)[way] * m.bid_mw[h, k] for k in m.M]
-        return sum(needed) <= m.settings.power_mw[way]
+        needed = [m.limits.markets[k].headroom_mw[way] * m.bid_mw[h, k] for k in m.M]
+        return sum(needed) <= power_mw[h][way]
 
     # What an hour's reserves need is there as each of its periods begins, and as the last ends.
     hours = range(0, len(m.H), per_hour)
@@ -130,8 +131,8 @@ def add_cycles(m: Model) -> None:
     battery = m.settings.battery
     of_bids = expected_cycles(m.offers, m.bid_mw, battery)
     m.cycles = pyo.Expression(expr=of_bids + m.surplus_mwh / battery.usable_mwh)
-    if m.settings.cycles_per_day:
-        m.warranty = pyo.Constraint(expr=m.cycles <= m.settings.cycles_per_day)
+    if m.limits.most_cycles < np.inf:
+        m.warranty = pyo.Constraint(expr=m.cycles <= m.limits.most_cycles)
 
 
 def add_prices(m: Model) -> None:
@@ -141,7 +142,7 @@ def add_prices(m: Model) -> None:
         lots.bounds = (0, m.offers[k].max_lots) if m.offers[k].is_open[h] else (won, won)
 
     end_eur = remainder_eur(m.scenarios, m.settings, np.array([1, -1])).tolist()
-    changed_eur = change_eur(m.scenarios, m.settings).tolist()
+    changed_eur = change_eur(m.scenarios, m.limits).tolist()
 
     def profit_eur(s: int) -> Any:
         lot_eur = {

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from bessmm.battery import Battery, end_value_eur, full_cycles, given_mwh
-from bessmm.bid_rules import lots
+from bessmm.day_limits import DayLimits
 from bessmm.markets import MINUTES_PER_HOUR, TABLE, wins
-from bessmm.outages import touched
-from bessmm.planning.request import BidPrices, ByHour, markets_of
+from bessmm.planning.request import BidPrices, markets_of
 from bessmm.scenarios import Scenarios
 from bessmm.settings import Settings
 from bessmm.today.energy import EnergyPrices
@@ -31,13 +30,10 @@ class Offer:
 
 
 def offers(
-    scenarios: Scenarios,
-    settings: Settings,
-    bid_prices: BidPrices,
-    effects: Effects,
-    won_mw: ByHour | None = None,
+    scenarios: Scenarios, limits: DayLimits, bid_prices: BidPrices, effects: Effects
 ) -> dict[str, Offer]:
-    result = {}
+    result, settings, won_mw = {}, limits.settings, limits.won_mw
+    has_no_power = limits.power_mw(scenarios.period_h) == 0
     for market in markets_of(scenarios, settings):
         row, periods = TABLE[market], _periods(market, scenarios, settings)
         limits_eur = row.limits_eur(scenarios.hours[0])
@@ -61,14 +57,14 @@ def offers(
         won = wins(market, bid_eur, price_eur)
         # The planned SOC counts on a trade, so that has to win in every scenario.
         is_open = np.asarray(won.any(axis=0) if row.is_reserve else won.all(axis=0))
-        is_out = touched(settings.unavailable, scenarios.hours, 60 * scenarios.period_h)
+        is_out = has_no_power @ limits.markets[market].headroom_mw
         is_open &= _evened(is_out[None], periods)[0] == 0
         won_lots = np.zeros(len(is_open), int)
-        if won_mw is not None and row.called_by:  # its gate has closed, and the awards stand
+        if won_mw is not None and row.has_early_gate:  # its gate has closed, and the awards stand
             won[:], is_open[:] = True, False
             won_lots += np.repeat(np.round(won_mw[market] / row.step_mw), periods).astype(int)
         profit_eur = won * (price_eur * (-1 if row.buys else 1) + margin_eur) * scenarios.period_h
-        [(_, fewest, most)] = lots(market, scenarios.zone, settings) or [NO_LOTS]
+        [(_, fewest, most)] = limits.markets[market].lots or [NO_LOTS]
         mwh = scenarios.probability @ (won * per_mw_mwh) * scenarios.period_h
         result[market] = Offer(bid_eur, profit_eur, mwh, is_open, fewest, most, periods, won_lots)
     return result
@@ -102,9 +98,10 @@ def at_cost_eur(market: str, margin_eur: np.ndarray) -> np.ndarray:
     return np.round(-margin_eur, 2).clip(*TABLE[market].price_limits_eur) + 0  # never -0.0
 
 
-def change_eur(scenarios: Scenarios, settings: Settings) -> np.ndarray:
+def change_eur(scenarios: Scenarios, limits: DayLimits) -> np.ndarray:
     """By scenario: what it is worth that the plan ends at another SOC than it starts at."""
-    change_mwh = (settings.end_mwh - settings.battery.start_mwh) * (settings.end_soc != "free")
+    settings = limits.settings
+    change_mwh = (limits.end_mwh - limits.start_mwh) * (settings.end_soc != "free")
     return end_value_eur(settings.battery, change_mwh, scenarios.mean_spot_eur())
 
 

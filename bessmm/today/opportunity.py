@@ -9,10 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from bessmm.bid_rules import needs
+from bessmm.day_limits import ByHour, DayLimits
 from bessmm.markets import TABLE
-from bessmm.planning.request import ByHour
-from bessmm.settings import Settings
 
 MOST_STEPS = 10  # of an hour's offer in one direction
 ROUNDING = 1e-9
@@ -24,14 +22,12 @@ class Alternative:
     That is a linear program so small that we can try all its corners, for all hours at once.
     """
 
-    def __init__(
-        self, eur_per_mw: ByHour, cycles: dict[str, float], zone: str, settings: Settings
-    ) -> None:
+    def __init__(self, eur_per_mw: ByHour, cycles: dict[str, float], limits: DayLimits) -> None:
         """`cycles` are those of a MW that is held all day, which matter only under a cap."""
-        self.zone, self.battery, self.eur_per_mw = zone, settings.battery, list(eur_per_mw.values())
-        most_cycles = settings.cycles_per_day or 0
-        self.in_hand = np.array([*settings.power_mw, self.battery.usable_mwh, most_cycles])
-        self.in_hand = np.append(self.in_hand, np.zeros(len(eur_per_mw)))
+        self.limits, self.eur_per_mw = limits, list(eur_per_mw.values())
+        most_cycles = np.nan_to_num(limits.most_cycles, posinf=0)
+        others = limits.settings.battery.usable_mwh, most_cycles, *np.zeros(len(eur_per_mw))
+        self.in_hand = np.array([[*power_mw, *others] for power_mw in limits.power_mw()])
         per_mw = [[*self._needs({k: 1}), cycles[k] * bool(most_cycles)] for k in eur_per_mw]
         # A row for each limit, and then one that keeps each size from falling below 0.
         self.rows = np.vstack([np.reshape(per_mw, (-1, 4)).T, -np.eye(len(per_mw))])
@@ -40,7 +36,7 @@ class Alternative:
 
     def _needs(self, held_mw: Mapping[str, Any]) -> np.ndarray:
         """MW upward, MW downward and MWh of store: with a free SOC, energy and room are one."""
-        return np.add.reduceat(needs(held_mw, self.zone, self.battery), [0, 1, 2], axis=-1)
+        return np.add.reduceat(self.limits.capacity_needed(held_mw), [0, 1, 2], axis=-1)
 
     def earns_eur(self, held_mw: ByHour) -> np.ndarray:
         taken = self._needs(held_mw)

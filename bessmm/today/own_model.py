@@ -5,21 +5,21 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from bessmm.day_limits import DayLimits
 from bessmm.errors import BessmmError
 from bessmm.markets import TABLE
 from bessmm.notices import Kind, Notes
 from bessmm.planning.objective import SKIP, Model
 from bessmm.planning.request import Build
 from bessmm.scenarios import Scenarios
-from bessmm.settings import Settings
 from bessmm.today.offers import Offer, expected_cycles
 
 
 def built(
-    build: Build, scenarios: Scenarios, settings: Settings, offers: dict[str, Offer], notes: Notes
+    build: Build, scenarios: Scenarios, limits: DayLimits, offers: dict[str, Offer], notes: Notes
 ) -> Model:
     """The model, held to the periods in which each market is open, a bid's length and the site."""
-    periods = range(len(scenarios.hours))
+    periods, settings = range(len(scenarios.hours)), limits.settings
     eur_per_mw = {k: np.zeros(len(periods)) for k in TABLE}
     eur_per_mw |= {k: scenarios.probability @ one.profit_eur for k, one in offers.items()}
     m = build(eur_per_mw, scenarios, settings)
@@ -44,7 +44,7 @@ def built(
             "The risk weight has no effect on the objective that build= gives its model.",
             Kind.NO_EFFECT,
         )
-    m.scenarios, m.settings = scenarios, settings
+    m.scenarios, m.settings, m.limits = scenarios, settings, limits
     m.offers = {k: one for k, one in offers.items() if k in markets}
 
     @m.Constraint(periods, markets)
@@ -56,18 +56,18 @@ def built(
         first = h - h % offers[k].periods
         return m.bid_mw[h, k] == m.bid_mw[first, k] if h > first else SKIP
 
-    limited = [way for way in (0, 1) if settings.power_mw[way] < settings.battery.power_mw]
+    power_mw = limits.power_mw(scenarios.period_h)
 
-    @m.Constraint(periods, limited)
+    @m.Constraint(list(map(tuple, np.argwhere(power_mw < settings.battery.power_mw).tolist())))
     def connection_takes_the_bids(m: Model, h: int, way: int) -> Any:
-        needed = [TABLE[k].headroom_in(scenarios.zone)[way] * m.bid_mw[h, k] for k in m.offers]
-        return sum(needed) <= settings.power_mw[way]
+        needed = [limits.markets[k].headroom_mw[way] * m.bid_mw[h, k] for k in m.offers]
+        return sum(needed) <= float(power_mw[h, way])
 
     cycles = expected_cycles(m.offers, m.bid_mw, settings.battery)
     if not hasattr(m, "cycles"):
         m.cycles = pyo.Expression(expr=cycles)
-    if settings.cycles_per_day:
-        m.warranty_takes_the_bids = pyo.Constraint(expr=cycles <= settings.cycles_per_day)
+    if limits.most_cycles < np.inf:
+        m.warranty_takes_the_bids = pyo.Constraint(expr=cycles <= limits.most_cycles)
     if settings.changes_soc:
         notes.remark(
             "--end-soc-mwh has no effect, unless the model of build= reads it itself.",

@@ -13,8 +13,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from bessmm.battery import Battery, given_mwh, reserved_mwh, spare_mwh, stored_mwh
+from bessmm.bid_rules import LocalMarket
+from bessmm.day_limits import DayLimits
 from bessmm.markets import QUARTERS, REMAINDER_MWH, TABLE, TRADES, called
-from bessmm.settings import Settings
 
 Held = dict[str, np.ndarray]  # MW by market
 
@@ -27,7 +28,7 @@ class Recovery:
     def __init__(
         self,
         battery: Battery,
-        zone: str,
+        markets: dict[str, LocalMarket],
         held_mw: Held,
         is_called: np.ndarray,
         planned_mwh: np.ndarray,
@@ -38,7 +39,10 @@ class Recovery:
         self.efficiency, self.planned_mwh = battery.efficiency, planned_mwh.tolist()
         self.is_called, self.is_recovering = is_called.tolist(), False
         # What mFRR keeps the other way is there for recovery, while FCR's belongs to NEM.
-        shares = {k: r.power_mw if r.called_by else r.headroom_in(zone) for k, r in TABLE.items()}
+        shares = {
+            k: r.power_mw if r.activation_price else markets[k].headroom_mw
+            for k, r in TABLE.items()
+        }
         free_mw = _free_mw(battery, held_mw, shares, grid_mw)
         self.free_mw = (free_mw - np.outer(remainder_mw, [1, -1]).clip(min=0)).clip(min=0).tolist()
         self.remainder_mw = remainder_mw.tolist()
@@ -85,24 +89,25 @@ def _leeway_mwh(battery: Battery, held_mw: Held, planned_mwh: np.ndarray) -> np.
 
 
 def planned_soc_mwh(
-    held_mw: Held, quarters: int, battery: Battery, rest_mw: np.ndarray | float = 0.0
+    held_mw: Held, limits: DayLimits, rest_mw: np.ndarray | float = 0.0
 ) -> np.ndarray:
     """At the start of each quarter of a day and at its end: where the spot trades alone lead."""
+    battery, quarters = limits.settings.battery, len(limits.connection_mw)
     moved_mwh = stored_mwh(battery, (_traded_mw(held_mw, quarters) + rest_mw) / QUARTERS)
-    soc_mwh = battery.start_mwh + np.append(0, moved_mwh.cumsum())
+    soc_mwh = limits.start_mwh + np.append(0, moved_mwh.cumsum())
     return soc_mwh.clip(battery.min_soc_mwh, battery.energy_mwh)
 
 
-def remainder_mw(held_mw: Held, grid_mw: np.ndarray, settings: Settings) -> np.ndarray:
+def remainder_mw(held_mw: Held, limits: DayLimits) -> np.ndarray:
     """The imbalance that clears what a day's whole lots leave, as late as the power allows.
 
     A day that ends further from the settings' end was meant to, and is left alone.
     """
-    battery, quarters = settings.battery, len(grid_mw)
+    battery, quarters = limits.settings.battery, len(limits.connection_mw)
     traded_mw, result_mw = _traded_mw(held_mw, quarters), np.zeros(quarters)
-    left_mwh = planned_soc_mwh(held_mw, quarters, battery)[-1] - settings.end_mwh
+    left_mwh = planned_soc_mwh(held_mw, limits)[-1] - limits.end_mwh
     shares = {k: row.power_mw for k, row in TABLE.items() if row.is_reserve}
-    up_mw, down_mw = _free_mw(battery, held_mw, shares, grid_mw).T
+    up_mw, down_mw = _free_mw(battery, held_mw, shares, limits.connection_mw).T
     for quarter in reversed(range(quarters)):
         if not 1e-9 < abs(left_mwh) <= REMAINDER_MWH + ROUNDING_MWH:
             break

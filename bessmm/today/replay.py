@@ -11,6 +11,7 @@ import pandas as pd
 from bessmm.battery import Battery, end_value_eur, reserved_mwh, spare_mwh, stored_mwh
 from bessmm.bid_rules import quarters_covered
 from bessmm.data import MarketData
+from bessmm.day_limits import DayLimits, day_limits
 from bessmm.ledger import (
     FEES_COLUMN,
     MANAGEMENT_COLUMNS,
@@ -74,11 +75,19 @@ def replay(days: list[tuple[pd.DataFrame, Day]], settings: Settings) -> list[pd.
     battery, last = settings.battery, days[-1][1].real
     if len(days) > 1:
         settings.check_days_can_follow()
-    run, columns = _joined(days, settings)
+    hours = [day.real.hours[::QUARTERS] for _, day in days]
+    limits = [day_limits(settings, last.zone, of_day) for of_day in hours]
+    run, columns = _joined(days, limits)
     called_mw = {k: run.held_mw[k] * run.energy.called(k, settings) for k in called(run.held_mw)}
     is_called = sum(called_mw.values(), np.zeros(len(run.planned_mwh))) > 0
     recovery = Recovery(
-        battery, last.zone, run.held_mw, is_called, run.planned_mwh, run.remainder_mw, run.grid_mw
+        battery,
+        limits[0].markets,
+        run.held_mw,
+        is_called,
+        run.planned_mwh,
+        run.remainder_mw,
+        run.grid_mw,
     )
     trace = Controller(battery).run(
         run.held_mw | called_mw, run.frequency_hz, recovery.extra_mw, run.grid_mw
@@ -107,20 +116,19 @@ def replay(days: list[tuple[pd.DataFrame, Day]], settings: Settings) -> list[pd.
     if settings.end_soc != "free":
         surplus_mwh, mean_eur = trace.soc_mwh[-1] - battery.start_mwh, last.mean_spot_eur()[0]
         columns["end_value_eur"][-1] = end_value_eur(battery, surplus_mwh, mean_eur)
-    hours = [day.real.hours[::QUARTERS] for _, day in days]
     ledger = as_ledger(columns, hours[0].append(hours[1:]))
     return [ledger.loc[of_day[0] : of_day[-1]] for of_day in hours]
 
 
-def _joined(days: list[tuple[pd.DataFrame, Day]], settings: Settings) -> tuple[Run, Columns]:
+def _joined(days: list[tuple[pd.DataFrame, Day]], by_day: list[DayLimits]) -> tuple[Run, Columns]:
     """The days as one row of quarters, and the ledger's columns that the auctions decide."""
     markets = [k for k in TABLE if any(k in bids["market"].to_numpy() for bids, _ in days)]
     parts = []
-    for bids, (day, energy) in days:
-        (held_mw, columns), quarters = _clear(bids, day, markets), len(day.hours)
-        hz, grid_mw = day.frequency_hz[0], settings.grid_mw(day.hours)
-        rest_mw = remainder_mw(held_mw, grid_mw, settings)
-        planned_mwh = planned_soc_mwh(held_mw, quarters, settings.battery, rest_mw)[:-1]
+    for (bids, (day, energy)), limits in zip(days, by_day, strict=True):
+        held_mw, columns = _clear(bids, day, markets)
+        hz, grid_mw = day.frequency_hz[0], limits.connection_mw
+        rest_mw = remainder_mw(held_mw, limits)
+        planned_mwh = planned_soc_mwh(held_mw, limits, rest_mw)[:-1]
         parts.append((columns, held_mw, vars(energy), hz, planned_mwh, rest_mw, grid_mw))
     columns, held_mw, energy_eur, *arrays = map(_end_to_end, zip(*parts, strict=True))
     return Run(held_mw, EnergyPrices(**energy_eur), *arrays), columns
@@ -205,7 +213,7 @@ def _energy_pay(
         -missed_mw["recovery"]
     ]
     for market in (k for k in TABLE if k in asked_mw):
-        is_owed = bool(TABLE[market].called_by) or market in TRADES
+        is_owed = bool(TABLE[market].activation_price) or market in TRADES
         if is_owed:
             unsold_mw.append(-missed_mw[market])
         if TABLE[market].settles_energy:

@@ -72,7 +72,9 @@ class Rounding:
                 self.trades.append(n)
                 self.opposite[n] = lots.get((h, "spot_sell" if TABLE[k].buys else "spot_buy"), -1)
             else:  # a whole MW is coarse, and so is a smallest bid of many lots
-                (self.coarse if TABLE[k].called_by or self.fewest[n] > 1 else self.fine).append(n)
+                (
+                    self.coarse if TABLE[k].activation_price or self.fewest[n] > 1 else self.fine
+                ).append(n)
 
     def run(self) -> Found:
         add_cuts(self.solver, self.lp, self.coarse, self.period[self.coarse])

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from bessmm.battery import full_cycles
-from bessmm.clock import hours_of, midnight
+from bessmm.clock import midnight
+from bessmm.day_limits import DayLimits
 from bessmm.errors import BessmmError, MissingData
-from bessmm.markets import MINUTES_PER_HOUR, TRADES, called, price_column, reserves, wins
-from bessmm.outages import touched
+from bessmm.markets import MINUTES_PER_HOUR, TRADES, early_markets, price_column, reserves, wins
 from bessmm.planning.plan import Plan
-from bessmm.planning.request import ByHour, Request
+from bessmm.planning.request import Request
 from bessmm.planning.strategies import all_day
-from bessmm.settings import ROUNDING_MW, Settings
+from bessmm.settings import ROUNDING_MW
 from bessmm.today.end_trades import out_of_reach, traded_eur, way_to_the_end
 from bessmm.today.margins import recent_effects
-from bessmm.today.mix import best_mix_mw, left_beside, shrunk_mw
+from bessmm.today.mix import best_mix_mw, free_capacity, full_capacity, shrunk_mw
 from bessmm.today.offers import at_cost_eur
 
 TRIAL_DAYS = 28
@@ -47,11 +47,8 @@ class Record:
             held_mwh = by_period_mwh[0, ::per_hour][is_open].sum()
             self.cycles[k] = full_cycles(settings.battery, won.mean() * held_mwh)
 
-    def best_mix_mw(
-        self, markets: list[str], zone: str, settings: Settings, most_cycles: float
-    ) -> dict[str, float]:
-        per_mw_eur = {k: self.profit_eur[k] for k in markets}
-        return best_mix_mw(per_mw_eur, zone, settings, self.cycles, max(most_cycles, 0))
+    def best_mix_mw(self, markets: list[str], limits: DayLimits) -> dict[str, float]:
+        return best_mix_mw({k: self.profit_eur[k] for k in markets}, limits, self.cycles)
 
 
 def _total(per_mw: Mapping[str, Any], mix_mw: Mapping[str, Any]) -> float:
@@ -64,27 +61,20 @@ def simple(request: Request) -> Plan:
     The controller makes any mix deliverable whose reservations the SOC can hold. With two gates it
     offers mFRR at what its best mix of FCR earned, and then holds that mix in what is left.
     """
-    settings, battery, zone = request.settings, request.settings.battery, request.known.zone
+    settings, battery, limits = request.settings, request.settings.battery, request.limits
     if not (markets := reserves(request.markets)):
         raise request.lacking("simple", "a reserve", reserves())
-    is_open = ~touched(settings.unavailable, hours_of(request.day), MINUTES_PER_HOUR)
-    trades, soc_mwh = way_to_the_end(request, np.flatnonzero(is_open).tolist())
+    is_open = limits.is_available()
+    trades, soc_mwh = way_to_the_end(request)
     is_open[[hour for hour, *_ in trades]] = False
     record = Record(request, markets, is_open)
 
     sold_mwh, bought_mwh = (sum(mw for _, k, mw, _ in trades if k == way) for way in TRADES)
     traded_cycles = full_cycles(battery, sold_mwh)
-    if (most_cycles := (settings.cycles_per_day or np.inf) - traded_cycles) < 0:
+    if traded_cycles > limits.most_cycles:
         raise out_of_reach(settings)
-    held = replace(settings, battery=replace(battery, start_soc_mwh=soc_mwh))
-    if request.is_morning:
-        plan = _offers(request, record, held, most_cycles, trades)
-    elif request.won_mw is not None:
-        plan = _beside(request.won_mw, request, record, held, most_cycles, trades)
-    else:
-        mix_mw = record.best_mix_mw(markets, zone, held, most_cycles)
-        plan = _plan(request, record, mix_mw, trades)
-
+    limits = replace(limits, start_mwh=soc_mwh, most_cycles=limits.most_cycles - traded_cycles)
+    plan = (_offers if request.is_morning else _beside)(request, record, limits, trades)
     profit_eur = plan.expected_profit_eur
     if trades:
         profit_eur += traded_eur(sold_mwh, bought_mwh, record.prices["spot"].mean(), settings)
@@ -96,52 +86,41 @@ def simple(request: Request) -> Plan:
     )
 
 
-def _plan(request: Request, record: Record, mix_mw: Mapping[str, Any], trades: list) -> Plan:
-    """Its profit and cycles are those of the reserves."""
-    open_mw = {k: mw[record.is_open] if np.ndim(mw) else mw for k, mw in mix_mw.items()}
-    hopes_eur = _total(record.profit_eur, open_mw), _total(record.pay_eur, open_mw)
-    skipped = np.flatnonzero(~record.is_open)
-    plan = all_day(request, mix_mw, record.bid_eur, *hopes_eur, skipped, trades)
-    return replace(plan, expected_cycles=_total(record.cycles, open_mw))
-
-
-def _offers(
-    request: Request, record: Record, held: Settings, most_cycles: float, trades: list
-) -> Plan:
+def _offers(request: Request, record: Record, limits: DayLimits, trades: list) -> Plan:
     """It expects what these offers and the FCR beside them would have earned in the four weeks."""
-    zone, markets = request.known.zone, list(record.bid_eur)
-    fcr_mw = record.best_mix_mw([k for k in markets if k not in called()], zone, held, most_cycles)
-    offered_mw = record.best_mix_mw(called(markets), zone, held, most_cycles)
-    asked_eur = _total(record.profit_eur, fcr_mw) / max(record.hours, 1) / min(held.power_mw)
+    markets = list(record.bid_eur)
+    fcr_mw = record.best_mix_mw([k for k in markets if k not in early_markets()], limits)
+    offered_mw = record.best_mix_mw(early_markets(markets), limits)
+    hourly_eur = _total(record.profit_eur, fcr_mw) / max(record.hours, 1)
+    asked_eur = hourly_eur / min(limits.settings.power_mw)
     bid_eur = {k: at_cost_eur(k, record.margins[k] - asked_eur) for k in offered_mw}
-
     price_eur = {k: record.prices[price_column(k)].fillna(0).to_numpy() for k in offered_mw}
     won_mw = {k: mw * wins(k, bid_eur[k], price_eur[k]) for k, mw in offered_mw.items()}
-    beside_mw = shrunk_mw(fcr_mw, won_mw, zone, held)
+    beside_mw = shrunk_mw(fcr_mw, full_capacity(limits) - limits.capacity_needed(won_mw), limits)
     pay_eur = float(record.hours * sum((mw * price_eur[k]).mean() for k, mw in won_mw.items()))
     profit_eur = pay_eur + record.hours * _total(record.margins, won_mw)
     profit_eur += _total(record.profit_eur, beside_mw)
     pay_eur += _total(record.pay_eur, beside_mw)
+    by_hour_mw = shrunk_mw(offered_mw, free_capacity(limits), limits)
     skipped = np.flatnonzero(~record.is_open)
-    plan = all_day(request, offered_mw, bid_eur, profit_eur, pay_eur, skipped, trades)
+    plan = all_day(request, by_hour_mw, bid_eur, profit_eur, pay_eur, skipped, trades)
     return replace(plan, expected_cycles=_total(record.cycles, won_mw | beside_mw))
 
 
-def _beside(
-    won_mw: ByHour,
-    request: Request,
-    record: Record,
-    held: Settings,
-    most_cycles: float,
-    trades: list,
-) -> Plan:
-    zone, fcr = request.known.zone, [k for k in record.bid_eur if k not in called()]
-    if (left_beside(won_mw, zone, held) < -ROUNDING_MW).any():
+def _beside(request: Request, record: Record, limits: DayLimits, trades: list) -> Plan:
+    """Return the plan that holds the best mix, as far as each hour's limits and awards allow."""
+    free, won_mw = free_capacity(limits), limits.won_mw or {}
+    if (free < -ROUNDING_MW).any():
         raise BessmmError(
-            f"At {held.battery.start_mwh:g} MWh the store cannot back the mFRR that was won, and "
+            f"At {limits.start_mwh:g} MWh the store cannot back the mFRR that was won, and "
             "'simple' makes no trades for that. Use --strategy best."
         )
     won_cycles = _total(record.cycles, won_mw)
-    mix_mw = record.best_mix_mw(fcr, zone, held, most_cycles - won_cycles)
-    plan = _plan(request, record, shrunk_mw(mix_mw, won_mw, zone, held), trades)
-    return replace(plan, expected_cycles=plan.expected_cycles + won_cycles)
+    limits = replace(limits, most_cycles=max(limits.most_cycles - won_cycles, 0))
+    best_mw = record.best_mix_mw([k for k in record.bid_eur if k not in won_mw], limits)
+    mix_mw = shrunk_mw(best_mw, free, limits)
+    open_mw = {k: mw[record.is_open] for k, mw in mix_mw.items()}
+    hopes_eur = _total(record.profit_eur, open_mw), _total(record.pay_eur, open_mw)
+    skipped = np.flatnonzero(~record.is_open)
+    plan = all_day(request, mix_mw, record.bid_eur, *hopes_eur, skipped, trades)
+    return replace(plan, expected_cycles=_total(record.cycles, open_mw) + won_cycles)

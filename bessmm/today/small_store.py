@@ -9,7 +9,6 @@ from math import prod
 
 import numpy as np
 
-from bessmm.bid_rules import needs
 from bessmm.markets import REMAINDER_MWH, TABLE, TRADES, reserves
 from bessmm.planning.objective import Model
 from bessmm.today.offers import change_eur, remainder_eur
@@ -31,7 +30,8 @@ def best_lots(m: Model) -> tuple[dict[tuple[int, str], int], float]:
     """The lots by hour and market that have the highest expected profit, and that profit."""
     battery, lot_mwh = m.settings.battery, TABLE[SELL].step_mw
     markets = [SELL, BUY, *reserves(m.M)]
-    lots, needs_mwh = _choices(m, markets)
+    lots, needs_mw, needs_mwh = _choices(m, markets)
+    start_mwh, power_mw = m.limits.start_mwh, m.limits.power_mw()
     trades, trade_of = np.unique(lots[:, :2], axis=0, return_inverse=True)
     levels_mwh, level_of = zip(
         *(np.unique(n, return_inverse=True) for n in needs_mwh.T), strict=True
@@ -41,12 +41,13 @@ def best_lots(m: Model) -> tuple[dict[tuple[int, str], int], float]:
     counts, value_eur, steps = np.zeros((1, 2), int), np.zeros(1), []  # of each state
     for h in m.H:
         # By [trade, energy in hand, room in hand]: the most that a choice which fits can earn.
-        profit_eur = _profit_eur(m, h, markets, lots)
+        has_power = (needs_mw <= power_mw[h] + ROUNDING).all(axis=1)
+        profit_eur = np.where(has_power, _profit_eur(m, h, markets, lots), -np.inf)
         best_eur = np.full((len(trades), *map(len, levels_mwh)), -np.inf)
         np.maximum.at(best_eur, (trade_of, *level_of), profit_eur)
         best_eur = np.maximum.accumulate(np.maximum.accumulate(best_eur, axis=1), axis=2)
 
-        before_mwh = battery.start_mwh + counts @ stored_mwh
+        before_mwh = start_mwh + counts @ stored_mwh
         after_mwh = before_mwh[:, None] + trades @ stored_mwh
         energy_mwh = np.minimum(before_mwh[:, None], after_mwh) - battery.min_soc_mwh + ROUNDING
         room_mwh = battery.energy_mwh - np.maximum(before_mwh[:, None], after_mwh) + ROUNDING
@@ -62,9 +63,9 @@ def best_lots(m: Model) -> tuple[dict[tuple[int, str], int], float]:
         counts, value_eur = reached[kept], total_eur[kept]
         steps.append((state[kept], trade[kept], in_hand_mwh[kept], profit_eur))
 
-    left_mwh = counts @ stored_mwh - (m.settings.end_mwh - battery.start_mwh)
+    left_mwh = counts @ stored_mwh - (m.limits.end_mwh - start_mwh)
     value_eur += m.scenarios.probability @ remainder_eur(m.scenarios, m.settings, left_mwh)
-    value_eur += m.scenarios.probability @ change_eur(m.scenarios, m.settings)
+    value_eur += m.scenarios.probability @ change_eur(m.scenarios, m.limits)
     value_eur[np.abs(left_mwh) > REMAINDER_MWH + ROUNDING] = -np.inf
     at, chosen = int(value_eur.round(7).argmax()), dict[tuple[int, str], int]()
     for h, (states, traded, in_hand_mwh, profit_eur) in reversed(list(enumerate(steps))):
@@ -75,8 +76,8 @@ def best_lots(m: Model) -> tuple[dict[tuple[int, str], int], float]:
     return chosen, float(value_eur.max())
 
 
-def _choices(m: Model, markets: list[str]) -> tuple[np.ndarray, np.ndarray]:
-    """All that one hour's power allows: lots by [choice, market], and the MWh that they reserve."""
+def _choices(m: Model, markets: list[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """All that the full power allows: lots by [choice, market], and the MW and MWh they need."""
     battery = m.settings.battery
     sizes = [
         [0, *range(m.offers[k].min_lots, m.offers[k].max_lots + 1)] if k in m.M else [0]
@@ -86,10 +87,10 @@ def _choices(m: Model, markets: list[str]) -> tuple[np.ndarray, np.ndarray]:
     mixes = np.array(list(product(*sizes[2:])), int)
     lots = np.hstack([trades.repeat(len(mixes), axis=0), np.tile(mixes, (len(trades), 1))])
     mw = {k: TABLE[k].step_mw * count for k, count in zip(markets, lots.T, strict=True)}
-    needs_mw, needs_mwh = np.hsplit(needs(mw, m.scenarios.zone, battery).round(12), 2)
+    needs_mw, needs_mwh = np.hsplit(m.limits.capacity_needed(mw).round(12), 2)
     allowed = (needs_mw <= np.add(m.settings.power_mw, ROUNDING)).all(axis=1)
     allowed &= needs_mwh.sum(axis=1) <= battery.usable_mwh + ROUNDING
-    return lots[allowed], needs_mwh[allowed]
+    return lots[allowed], needs_mw[allowed], needs_mwh[allowed]
 
 
 def _profit_eur(m: Model, h: int, markets: list[str], lots: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ import pandas as pd
 import pyomo.environ as pyo
 
 from bessmm.battery import full_cycles
-from bessmm.bid_rules import split
+from bessmm.day_limits import DayLimits
 from bessmm.markets import MINUTES_PER_HOUR, QUARTERS, TABLE, reserves
 from bessmm.planning import objective
 from bessmm.planning.fence import TOLERANCE, Fence, disagreement
@@ -19,12 +19,12 @@ from bessmm.planning.objective import Model
 from bessmm.planning.plan import Plan, bids_table, in_steps, solved
 from bessmm.planning.request import Margins, Problem, markets_of
 from bessmm.scenarios import Scenarios
-from bessmm.settings import ROUNDING_MW, Settings
+from bessmm.settings import ROUNDING_MW
 from bessmm.today import model, offers, own_model, rounding, small_store
 from bessmm.today.end_trades import out_of_reach
 from bessmm.today.margins import Effects, own_effects
 
-FENCE = Fence("3b94bc4d20e55ea4", model, offers, objective)
+FENCE = Fence("6f3aa61dc26c6d81", model, offers, objective)
 QUICK_START = {  # for so small a model, these refinements cost more time than they save
     "mip_allow_restart": False,
     "mip_detect_symmetry": False,
@@ -63,22 +63,20 @@ def completed(problem: Problem) -> Problem:
 
 def offers_of(problem: Problem) -> dict[str, offers.Offer]:
     effects = Effects(problem.margins, problem.throughput)
-    return offers.offers(
-        problem.scenarios, problem.settings, problem.bid_prices, effects, problem.won_mw
-    )
+    return offers.offers(problem.scenarios, problem.limits, problem.bid_prices, effects)
 
 
 def _solve(problem: Problem, on_offer: dict[str, offers.Offer], as_shipped: bool) -> Plan:
-    scenarios, settings = problem.scenarios, problem.settings
-    if as_shipped and not settings.risk_weight:
-        m, matrix = _reused(scenarios, settings, on_offer)
+    scenarios, limits = problem.scenarios, problem.limits
+    if as_shipped and not problem.settings.risk_weight:
+        m, matrix = _reused(scenarios, limits, on_offer)
         if small_store.suits(m) and (plan := _priced(m, matrix, _start(m))):
             return plan
     else:
         if problem.build:
-            m = own_model.built(problem.build, scenarios, settings, on_offer, problem.notes)
+            m = own_model.built(problem.build, scenarios, limits, on_offer, problem.notes)
         else:
-            m = model.build(scenarios, settings, on_offer)
+            m = model.build(scenarios, limits, on_offer)
         if problem.extend:
             problem.extend(m)
         if not problem.build and small_store.suits(m):
@@ -90,22 +88,22 @@ def _solve(problem: Problem, on_offer: dict[str, offers.Offer], as_shipped: bool
 
 
 def _reused(
-    scenarios: Scenarios, settings: Settings, on_offer: dict[str, offers.Offer]
+    scenarios: Scenarios, limits: DayLimits, on_offer: dict[str, offers.Offer]
 ) -> tuple[Model, Matrix]:
     """The model as shipped has the same constraints every day, and only needs new prices."""
-    if settings.cycles_per_day:  # but for this one
-        m = model.build(scenarios, settings, on_offer)
+    if limits.most_cycles < np.inf:  # but for this one
+        m = model.build(scenarios, limits, on_offer)
         return m, compiled(m)
     markets = [(k, TABLE[k], one.periods) for k, one in on_offer.items()]
-    shape = scenarios.zone, scenarios.frequency_hz.shape
-    key = repr((settings, markets, shape, threading.get_ident()))
+    shape = scenarios.zone, scenarios.frequency_hz.shape, limits.connection_mw.tobytes()
+    key = repr((limits.settings, markets, shape, threading.get_ident()))
     if not (kept := _kept.get(key)):
         if len(_kept) >= MOST_KEPT:
             _kept.clear()
-        m = model.build(scenarios, settings, on_offer)
+        m = model.build(scenarios, limits, on_offer)
         kept = _kept[key] = m, compiled(m)
     m, matrix = kept
-    m.scenarios, m.offers = scenarios, on_offer
+    m.scenarios, m.limits, m.offers = scenarios, limits, on_offer
     m.del_component(m.profit)
     m.del_component(m.objective)
     model.add_prices(m)
@@ -152,7 +150,7 @@ def _priced(m: Model, matrix: Matrix, profit_eur: float) -> Plan | None:
         plan = by_highs(m, known_bound_eur=profit_eur, bids_are_fixed=True, matrix=matrix)
     except Infeasible:
         # The search does not know these two constraints, and may have found no plan at all.
-        if len(m.mfrr_after_drift) or m.settings.cycles_per_day or profit_eur == -np.inf:
+        if len(m.mfrr_after_drift) or m.limits.most_cycles < np.inf or profit_eur == -np.inf:
             lp.col_lower_, lp.col_upper_ = free
             return None
         raise disagreement("the model forbids the search's bids") from None
@@ -195,6 +193,6 @@ def _read_bids(m: Model) -> pd.DataFrame:
         minutes = MINUTES_PER_HOUR * m.scenarios.period_h * one.periods
         for h in range(0, len(m.scenarios.hours), one.periods):
             if (size_mw := pyo.value(m.bid_mw[h, k])) > ROUNDING_MW and not one.won_lots[h]:
-                sizes_mw = split(k, size_mw, m.scenarios.zone, m.settings)
+                sizes_mw = m.limits.markets[k].split(size_mw)
                 rows += [(h, k, mw, float(one.price_eur[h]), minutes) for mw in sizes_mw]
     return in_steps(bids_table(m.scenarios.hours, rows), m.settings)

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from functools import partial
 
+from numpy.typing import ArrayLike
+
 from bessmm.clock import midnight
 from bessmm.forecast.day_ahead import forecast_day
 from bessmm.forecast.usual import usual_eur
@@ -11,7 +13,7 @@ from bessmm.planning.request import Problem, Request
 from bessmm.planning.strategies import yesterday
 from bessmm.today import own_forecast
 from bessmm.today.margins import recent_effects
-from bessmm.today.mix import best_mix_mw
+from bessmm.today.mix import best_mix_mw, free_capacity, shrunk_mw
 from bessmm.today.simple import simple
 
 
@@ -56,8 +58,9 @@ def best(request: Request, design: Design = FROZEN) -> Problem:
     return Problem(request.completed(prices, apart_eur=apart_eur), request.settings)
 
 
-def _largest_mw(request: Request, market: str) -> float:
-    return best_mix_mw({market: 1}, request.known.zone, request.settings)[market]
+def _largest_mw(request: Request, market: str) -> ArrayLike:
+    limits = replace(request.limits, won_mw=None)  # this rule does not yield to awards
+    return shrunk_mw(best_mix_mw({market: 1}, limits), free_capacity(limits), limits).get(market, 0)
 
 
 STRATEGIES = {

@@ -1,6 +1,5 @@
 """The mFRR that a user has won: its checks, and why a battery may be unable to back it."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from bessmm.battery import reserved_mwh
-from bessmm.bid_checks import Fault, check_form, faults
+from bessmm.bid_checks import check_form, first_fault
 from bessmm.bid_rules import minutes_of
 from bessmm.clock import MARKET_TIME, hours_of
 from bessmm.data.importer.bids import read_awards
 from bessmm.errors import BessmmError, check_type
-from bessmm.markets import BID_COLUMNS, MINUTES_PER_HOUR, TABLE, TRADES, called, price_column
+from bessmm.markets import BID_COLUMNS, MINUTES_PER_HOUR, TABLE, TRADES, early_markets, price_column
 from bessmm.notices import Kind, inform
 from bessmm.planning.plan import bids_table
 from bessmm.planning.request import Request
@@ -35,9 +34,10 @@ def checked(won: pd.DataFrame | Path | str, request: Request) -> pd.DataFrame:
             f"Identical awards were added up, as steps of an offer (rows: {repeats}).",
             Kind.INPUT_READ,
         )
-    for when, fault in misfits(awards, request):
+    if found := first_misfit(awards, request):
+        when, cause, _ = found
         raise BessmmError(
-            f"The awards for {when}: {fault.cause}. Check them, and the site's limits and outages."
+            f"The awards for {when}: {cause}. Check them, and the site's limits and outages."
         )
     return awards
 
@@ -51,8 +51,8 @@ def _as_bids(awards: pd.DataFrame, request: Request) -> pd.DataFrame:
         ) from None
     awards = awards[BID_COLUMNS].assign(minutes=minutes_of(awards))
     for time, market, size_mw, _, minutes in awards.itertuples(index=False):
-        if market not in called():
-            fault = f"is in {market}. Keep only {' and '.join(called())}, which clear first"
+        if market not in early_markets():
+            fault = f"is in {market}. Keep only {' and '.join(early_markets())}, which clear first"
         elif time.tz_convert(MARKET_TIME).date() != request.day:
             fault = f"is not on {request.day}. Check --day, and the award's date and time zone"
         elif time.timestamp() % 3600 or minutes != MINUTES_PER_HOUR:
@@ -65,11 +65,11 @@ def _as_bids(awards: pd.DataFrame, request: Request) -> pd.DataFrame:
     return awards.assign(time=awards["time"].dt.tz_convert("UTC"))[awards["size_mw"] > 0]
 
 
-def misfits(bids: pd.DataFrame, request: Request) -> Iterator[tuple[str, Fault]]:
-    """Awards, and any later bids beside them, must fit the power in whichever market they are."""
+def first_misfit(bids: pd.DataFrame, request: Request) -> tuple[str, str, str] | None:
+    """Return the time, the cause and the cure, if awards or the bids beside them break a limit."""
     settings = replace(request.settings, markets=("all",), gates=True)
-    for time, fault in faults(bids, settings, request.known.zone, list(map(price_column, TABLE))):
-        yield _local(time), fault
+    found = first_fault(bids, settings, request.known.zone, list(map(price_column, TABLE)))
+    return (_local(found[0]), *found[1]) if found else None
 
 
 def _local(time: pd.Timestamp) -> str:
@@ -78,16 +78,16 @@ def _local(time: pd.Timestamp) -> str:
 
 def why_unbacked(request: Request, model_is_changed: bool) -> str:
     """The message for awards that no plan can back."""
-    settings, battery = request.settings, request.settings.battery
+    settings, battery, limits = request.settings, request.settings.battery, request.limits
     hours = hours_of(request.day).tz_convert(MARKET_TIME)
-    energy_mwh, room_mwh = reserved_mwh(battery, request.won_mw or {})
+    energy_mwh, room_mwh = reserved_mwh(battery, limits.won_mw or {})
     low_mwh, high_mwh = battery.min_soc_mwh + energy_mwh, battery.energy_mwh - room_mwh
     for h in np.flatnonzero(low_mwh > high_mwh).tolist():
         return (
             f"The mFRR won for {hours[h]:%H:%M %Z} reserves {energy_mwh[h] + room_mwh[h]:.2f} MWh, "
             f"and the store has {battery.usable_mwh:g}. Check the awards, and --energy-mwh."
         )
-    for h, which, soc_mwh in [(0, "start", battery.start_mwh), (-1, "end", settings.end_mwh)]:
+    for h, which, soc_mwh in [(0, "start", limits.start_mwh), (-1, "end", limits.end_mwh)]:
         if not low_mwh[h] <= soc_mwh <= high_mwh[h]:
             low, high = np.ceil(100 * low_mwh[h]) / 100, np.floor(100 * high_mwh[h]) / 100
             first = "Trade the battery there before midnight, and give" if h == 0 else "Give"

@@ -8,13 +8,13 @@ import pandas as pd
 
 from bessmm.battery import full_cycles, reserved_mwh
 from bessmm.bid_checks import check_bids
-from bessmm.bid_rules import is_early, lots, oversold_hours, room_for_mw, standing
+from bessmm.bid_rules import is_early, oversold_hours, standing
 from bessmm.clock import hours_of, on_grid
 from bessmm.data import MarketData
 from bessmm.errors import BessmmError
 from bessmm.forecast.day_ahead import STALEST_DAYS
 from bessmm.ledger import daily
-from bessmm.markets import MINUTES_PER_HOUR, TABLE, TRADES, called, reserves
+from bessmm.markets import MINUTES_PER_HOUR, TABLE, TRADES, called, early_markets, reserves
 from bessmm.notices import Kind, Notes, inform, warn
 from bessmm.outages import in_words, touched
 from bessmm.planning.plan import Plan
@@ -144,7 +144,7 @@ def on_solve(plan: Plan) -> None:
 
 def on_request(request: Request) -> None:
     on_settings(request.settings, request.notes)
-    if request.settings.has_two_gates and not called(request.markets):
+    if request.settings.has_two_gates and not early_markets(request.markets):
         request.notes.add(
             "all bids", "placed at once, as mFRR has no prices", 1, "days", Kind.MARKET_NOT_BID
         )
@@ -153,20 +153,21 @@ def on_request(request: Request) -> None:
 
 
 def _note_small_battery(request: Request) -> None:
-    settings, battery, zone = request.settings, request.settings.battery, request.known.zone
+    settings, battery = request.settings, request.settings.battery
     for market in request.markets:
-        if not lots(market, zone, settings):
+        local = request.limits.markets[market]
+        if not local.lots:
             why = "no size of the menu fits the rules"
             step_mw = TABLE[market].step_mw * settings.rules.stacking
-            smallest_mw = max(settings.rules.minimum_bid_mw(market, zone), step_mw)
-            if room_for_mw(market, zone, settings) < smallest_mw:
+            smallest_mw = max(local.minimum_bid_mw, step_mw)
+            if local.largest_offer_mw < smallest_mw:
                 power_mw = min(settings.power_mw)
                 limit = "battery" if power_mw == battery.power_mw else "connection"
                 why = f"the {limit} is below the smallest bid of {smallest_mw:g} MW"
                 why += ", with its headroom" * (power_mw >= smallest_mw)
             request.notes.add(market, f"not bid, as {why}", 1, "days", Kind.MARKET_NOT_BID)
         elif settings.rules.endurance:
-            lot_mw, fewest, _ = lots(market, zone, settings)[0]
+            lot_mw, fewest, _ = local.lots[0]
             if sum(reserved_mwh(battery, {market: lot_mw * fewest})) > battery.usable_mwh:
                 minutes = MINUTES_PER_HOUR * max(TABLE[market].endurance_h)
                 why = f"the store cannot back {lot_mw * fewest:g} MW for {minutes:g} minutes"
@@ -235,7 +236,7 @@ def on_changed_model(bids: pd.DataFrame, request: Request) -> None:
 def _note_size(bids: pd.DataFrame, data: MarketData, day: date, notes: Notes) -> None:
     """Every result takes prices as given, which is doubtful for a bid that is large."""
     size_mw, names = bids["size_mw"].to_numpy(float, copy=True), bids["market"].to_numpy()
-    for market in called(set(names)):  # the steps of an offer count as one bid
+    for market in early_markets(set(names)):  # the steps of an offer count as one bid
         own = names == market
         hour = pd.factorize(bids["time"].array.asi8[own])[0]
         size_mw[own] = np.bincount(hour, size_mw[own])[hour]

@@ -9,7 +9,7 @@ from bessmm.bid_rules import is_early, standing
 from bessmm.clock import hours_of, on_grid
 from bessmm.data import MarketData
 from bessmm.errors import BessmmError
-from bessmm.markets import MINUTES_PER_HOUR, TRADES, called, price_column
+from bessmm.markets import MINUTES_PER_HOUR, TRADES, early_markets, price_column
 from bessmm.planning.highs import Infeasible
 from bessmm.planning.plan import Plan
 from bessmm.planning.request import Build, Extension, Problem, Request
@@ -44,7 +44,7 @@ def whole_day(
 
 def due(made: Problem | Plan, request: Request) -> Plan:
     """The bids that are due now: all of them, or those of one of two rounds."""
-    if request.won_mw is not None:
+    if request.limits.won_mw is not None:
         plan = _later(made, request)
     elif request.is_morning:
         plan = _morning(made, request)
@@ -58,7 +58,7 @@ def due(made: Problem | Plan, request: Request) -> Plan:
 
 def after(request: Request, won: pd.DataFrame, strategy: Strategy, data: MarketData) -> Request:
     """The later round's request. Ours need only the awards, but a user's may want the prices."""
-    known, columns = request.known, list(map(price_column, called()))
+    known, columns = request.known, list(map(price_column, early_markets()))
     if callable(strategy):
         cleared = data.prices.filter(columns).reindex(hours_of(request.day))
         known = known.with_prices(cleared.dropna(how="all"))
@@ -75,16 +75,17 @@ def _morning(made: Problem | Plan, request: Request) -> Plan:
 
 
 def _later(made: Problem | Plan, request: Request) -> Plan:
-    assert request.awards is not None and request.won_mw is not None
+    assert request.awards is not None and request.limits.won_mw is not None
     if isinstance(made, Plan):
         bids = made.bids[~is_early(made.bids)].reset_index(drop=True)
-        for when, (cause, cure) in awards.misfits(pd.concat([request.awards, bids]), request):
+        if found := awards.first_misfit(pd.concat([request.awards, bids]), request):
+            when, cause, cure = found
             raise BessmmError(
                 f"The strategy's bids for {when} do not fit beside the mFRR that was won: "
                 f"{cause}. {cure}."
             )
         return replace(made, bids=bids, counts_on=request.awards)
-    problem = gates.around(made, request.won_mw)
+    problem = gates.around(made, request.limits.won_mw)
     try:
         return replace(gates.later_plan(problem, optimised(problem)), counts_on=request.awards)
     except Infeasible as error:
@@ -95,9 +96,9 @@ def _later(made: Problem | Plan, request: Request) -> Plan:
 
 def _joined(offers: Plan, made: Problem | Plan, request: Request, data: MarketData) -> Plan:
     """Both rounds as one plan, which expects what the later round did, and the awards' pay."""
-    assert request.awards is not None and request.won_mw is not None
+    assert request.awards is not None and request.limits.won_mw is not None
     rest, hours = due(made, request), hours_of(request.day)
-    won_mw = {k: mw for k, mw in request.won_mw.items() if mw.any()}
+    won_mw = {k: mw for k, mw in request.limits.won_mw.items() if mw.any()}
     price_eur = {k: on_grid(data.prices[price_column(k)], hours, MINUTES_PER_HOUR) for k in won_mw}
     pay_eur = sum(np.nansum(price_eur[k] * mw) for k, mw in won_mw.items())
     margins = made.margins if isinstance(made, Problem) else {}

@@ -16,7 +16,6 @@ from bessmm.markets import (
     MINUTES_PER_HOUR,
     QUARTER_MIN,
     TABLE,
-    called,
     price_column,
     reserves,
     wins,
@@ -69,8 +68,9 @@ def _covering(bids: pd.DataFrame, settings: Settings) -> Settings:
     """Quarter-hours and mFRR must be asked for to be planned. To settle them, the bids suffice."""
     if not settings.rules.energy_management:
         return settings
-    if settings.markets is None and bids["market"].isin(called()).any():
-        settings = replace(settings, markets=(*settings.rules.markets, *called()))
+    on_request = [name for name, row in TABLE.items() if row.must_be_named]
+    if settings.markets is None and bids["market"].isin(on_request).any():
+        settings = replace(settings, markets=(*settings.rules.markets, *on_request))
     by_quarter = (minutes_of(bids) < MINUTES_PER_HOUR).any()
     return replace(settings, step_minutes=QUARTER_MIN) if by_quarter else settings
 
@@ -142,7 +142,7 @@ def _check_energy_prices(market: str, columns: list[str], day: date, notes: Note
             f"The energy of {market} needs a {lacking}, and there is none for {day}. Check the "
             "day, or give --prices that have it."
         )
-    if row.called_by and row.called_by not in columns:
+    if row.activation_price and row.activation_price not in columns:
         notes.add(
             market,
             "never activated, for lack of its regulating price",

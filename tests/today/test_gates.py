@@ -23,6 +23,7 @@ from bessmm import (
     write_csv,
 )
 from bessmm.clock import hours_of, midnight, quarters_of
+from bessmm.day_limits import day_limits
 from bessmm.markets import FCR, MFRR
 from bessmm.plots import plan_figure
 from bessmm.today.opportunity import Alternative, steps
@@ -92,7 +93,8 @@ def test_the_best_mix_is_that_of_a_linear_program(seed):
     up, down = rng.integers(0, 6, (2, 12)).astype(float)
     cap, other_way = [None, 0.5, 1][seed % 3], 0.2 if zone == "SE3" else 1
     cycles = {"fcr_n": 0.2, "fcr_d_up": 0.01, "fcr_d_down": 0.0}
-    alternative = Alternative(eur, cycles, zone, gates(cycles_per_day=cap, export_limit_mw=9.99))
+    limits = day_limits(gates(cycles_per_day=cap, export_limit_mw=9.99), zone, hours_of(DAY)[:12])
+    alternative = Alternative(eur, cycles, limits)
     for h, ours in enumerate(alternative.earns_eur({"mfrr_up": up, "mfrr_down": down})):
         limits = [  # the fourth variable is the SOC
             ([1.34, 1, 0.2, 0], 9.99 - up[h] - other_way * down[h]),
@@ -109,7 +111,8 @@ def test_the_cost_is_averaged_over_whether_the_other_direction_wins():
     # Alone, 5 MW up cost 50 of FCR-N's 100. Beside 5 MW down they cost 10 of the 50 left, by
     # their downward headroom. And down beat the mean cost of 6 on one day in four.
     settings = gates(replace(LOSSLESS, energy_mwh=99))
-    alternative = Alternative({"fcr_n": np.array([13.4])}, {"fcr_n": 0}, "SE3", settings)
+    limits = day_limits(settings, "SE3", hours_of(DAY)[:1])
+    alternative = Alternative({"fcr_n": np.array([13.4])}, {"fcr_n": 0}, limits)
     offered = dict.fromkeys(MFRR, np.array([5.0]))
     past = dict.fromkeys(MFRR, np.array([[0], [3], [5.9], [6.1]]))
     sizes, cost = steps("mfrr_up", offered, past, alternative)

@@ -27,6 +27,7 @@ from bessmm.forecast.day_ahead import forecast_day
 from bessmm.forecast.usual import usual_eur
 from bessmm.markets import TABLE, reserves
 from bessmm.planning.plan import bids_table
+from bessmm.planning.request import Problem
 from bessmm.today import model, solver
 from bessmm.today.margins import own_effects, recent_effects
 from bessmm.today.offers import offers
@@ -41,8 +42,9 @@ def today(battery=LARGE, **options):
 
 
 def by_highs_alone(case, settings):
-    on_offer = offers(case, settings, {}, own_effects(case, settings))
-    return solver.by_highs(model.build(case, settings, on_offer))
+    limits = Problem(case, settings).limits
+    on_offer = offers(case, limits, {}, own_effects(case, settings))
+    return solver.by_highs(model.build(case, limits, on_offer))
 
 
 def rows(plan):
@@ -181,7 +183,7 @@ def test_a_constraint_of_the_users_is_honoured(battery):
 
 
 def test_an_edit_to_the_model_is_honoured(edited_package):
-    run = edited_package("today/model.py", "power_mw[way]", "power_mw[way] / 2")
+    run = edited_package("today/model.py", "power_mw[h][way]", "power_mw[h][way] / 2")
     plan = "optimize_bids(Scenarios.from_prices(fcr_d_up=[10]), Settings(rules='current'))"
     assert float(run(f"print({plan}.expected_profit_eur)")) == pytest.approx(5)
 

@@ -23,6 +23,7 @@ from bessmm import (
 from bessmm.bid_checks import check_bids
 from bessmm.clock import MARKET_TIME, hours_of, midnight
 from bessmm.data import has_study_data
+from bessmm.day_limits import day_limits
 from bessmm.ledger import money
 from bessmm.outages import checked, touched
 from bessmm.today.controller import Controller
@@ -141,7 +142,8 @@ def test_simple_holds_the_best_of_all_mixes_within_the_cap():
     fits = 1.34 * n + np.maximum(up + 0.2 * down, down + 0.2 * up) <= 10 + 1e-9
     fits &= ((n + up / 3) / 0.95 <= 9) & (list(per_mw.values()) @ mw <= 1)
     best = mw[:, (list(eur.values()) @ mw * fits).argmax()]
-    assert list(best_mix_mw(eur, "SE3", today(LARGE), per_mw, 1).values()) == pytest.approx(best)
+    limits = day_limits(today(LARGE, cycles_per_day=1), "SE3", hours_of(DAY))
+    assert list(best_mix_mw(eur, limits, per_mw).values()) == pytest.approx(best)
 
 
 def test_settling_tells_only_of_cycles_above_the_cap(made_up, caplog, noticed):
