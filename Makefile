@@ -42,7 +42,7 @@ book: $(READY)
 # DOWNLOAD=1 first gets the files that they need.
 paper: $(READY)
 	$(if $(filter-out 0,$(DOWNLOAD)),$(BIN)/bessmm download --paper)
-	$(PYTEST) --verbose tests/test_chapters.py -m paper --with-edits
+	$(PYTEST) --verbose tests/book/test_chapters.py -m paper --with-edits
 
 # Render the published outputs: no data, no execution.
 html: $(READY)
@@ -62,7 +62,7 @@ notebooks: $(READY)
 
 # Test the project as published. CHAPTER=results validates one chapter, with your edits.
 test: $(READY)
-	$(PYTEST) $(if $(CHAPTER),tests/test_chapters.py -k "execution and $(CHAPTER)" --with-edits)
+	$(PYTEST) $(if $(CHAPTER),tests/book/test_chapters.py -k "execution and $(CHAPTER)" --with-edits)
 
 # The package's tests alone.
 check: $(READY)

@@ -24,7 +24,7 @@ def pytest_addoption(parser):
     parser.addoption(
         "--with-edits",
         action="store_true",
-        help="In tests/test_chapters.py, validate the chapters as edited, and not as published.",
+        help="Validate the chapters as they are edited, and not as they were published.",
     )
     parser.addoption(
         "--as-chapter",

@@ -60,7 +60,7 @@ def run(case: str, is_changed: str, out: str) -> None:
 
 def edited_copy(scratch: str) -> Path:
     tree = Path(scratch, "edited")
-    model = shutil.copytree(TODAY / "bessmm", tree / "bessmm") / "today" / "model.py"
+    model = shutil.copytree(TODAY / "bessmm", tree / "bessmm") / "current" / "model" / "milp.py"
     model.write_text(model.read_text().replace("    return m\n", f"{CAP}    return m\n", 1))
     (tree / "data").mkdir()
     shutil.copy(TODAY / "data" / "sources.csv", tree / "data")

@@ -17,11 +17,11 @@ from bessmm.data import MarketData, load
 from bessmm.errors import MissingData
 from bessmm.forecast.day_ahead import forecast_day
 from bessmm.paper.strategies import Design, best
-from bessmm.parallel import as_finished
 from bessmm.scenarios import columns_for, real_day
 from bessmm.settings import Settings
 from bessmm.trading import bid, optimize_bids, replay
-from bessmm.trading.asking import request_for
+from bessmm.trading.strategy_dispatch import make_request
+from bessmm.util.parallel import as_finished
 
 DAYS = [date(2019, 2, 1) + timedelta(n) for n in range(0, 334, 4)]
 LEVELS = np.arange(1, 10) / 10
@@ -55,7 +55,7 @@ def score_designs(data: MarketData, day: date) -> list[dict]:
     hindsight_eur = bid(data, day, "hindsight").expected_profit_eur
     rows = []
     for count, points, margin in DESIGNS:
-        request = request_for(data, day, "best", settings, count)
+        request = make_request(data, day, "best", settings, count)
         problem = best(request, Design(points, margin))
         plan = optimize_bids(problem.scenarios, problem.settings, bid_prices=problem.bid_prices)
         totals = replay(plan.bids, real, settings)[["profit_eur", "failed", "accepted"]].sum()

@@ -16,9 +16,9 @@ from functools import partial
 
 from bessmm import Battery, Settings, load, run_backtest
 from bessmm.clock import midnight
+from bessmm.current.strategies.best import Design, best
 from bessmm.markets import TABLE
-from bessmm.today.strategies import Design, best
-from bessmm.trading.asking import request_for
+from bessmm.trading.strategy_dispatch import make_request
 
 SETTINGS = Settings(
     battery=Battery(power_mw=10, energy_mwh=18, inverter_loss=0.05), rules="current"
@@ -31,7 +31,7 @@ MFRR_DESIGNS = {f"cap {days}": Design(mfrr_cap_days=days) for days in (None, 7, 
 
 
 def designed(design, known, day, settings):
-    request = request_for(known, day, "best", settings, None)
+    request = make_request(known, day, "best", settings, None)
     return best(request, design).scenarios
 
 

@@ -15,16 +15,16 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from bessmm import load, run_backtest
+from bessmm.current.strategies import gates, opportunity_cost
 from bessmm.experiments.income import TODAY
 from bessmm.notices import logger
-from bessmm.today import gates, opportunity
 
 FIRST_DAYS, LAST_DAY = {"SE3": date(2024, 7, 1), "DK2": date(2025, 1, 11)}, date(2025, 4, 14)
 DESIGNS = {
     "all at once": None,
     "two gates": [],
-    "one step": [(opportunity, "MOST_STEPS", 1)],
-    "with slivers": [(gates, "SLIVER", 0)],
+    "one step": [(opportunity_cost, "MOST_STEPS", 1)],
+    "with slivers": [(gates, "SMALLEST_FCR_SHARE", 0)],
     "a week of past prices": [(gates, "PAST_DAYS", 7)],
 }
 

@@ -10,15 +10,15 @@ from typing import Any
 
 from bessmm.compat import NEW_PATHS, Forwarder
 
-sys.meta_path.append(Forwarder())
+sys.meta_path.insert(0, Forwarder())
 
 _MODULES = {
     "battery": ["Battery"],
     "rules": ["Rules"],
     "settings": ["Settings"],
-    "own_markets": ["add_market"],
+    "custom_markets": ["add_market"],
     "errors": ["BessmmError"],
-    "files": ["write_csv"],
+    "util.files": ["write_csv"],
     "data": ["MarketData", "load", "download", "import_files", "fetch", "read_bids"],
     "site_file": ["load_site"],
     "forecast.gam": ["forecast_week"],

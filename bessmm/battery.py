@@ -96,12 +96,12 @@ class Battery:
         return 1 - self.inverter_loss
 
 
-def stored_mwh(battery: Battery, at_grid_mwh: Any) -> Any:
+def soc_change_mwh(battery: Battery, at_grid_mwh: Any) -> Any:
     """The change in SOC that gives the grid this energy. Discharge is positive."""
     return -np.maximum(at_grid_mwh / battery.efficiency, at_grid_mwh * battery.efficiency)
 
 
-def given_mwh(battery: Battery, surplus_mwh: Any) -> Any:
+def surplus_at_grid_mwh(battery: Battery, surplus_mwh: Any) -> Any:
     """What the grid is given when a surplus in SOC is sold off, or a deficit bought back."""
     return np.minimum(surplus_mwh * battery.efficiency, surplus_mwh / battery.efficiency)
 
@@ -113,15 +113,15 @@ def full_cycles(battery: Battery, discharged_mwh: Any) -> Any:
 
 def end_value_eur(battery: Battery, surplus_mwh: Any, price_eur: Any) -> Any:
     """What it earns to bring the SOC back to the start. That trade wears like any other."""
-    at_grid_mwh = given_mwh(battery, surplus_mwh)
+    at_grid_mwh = surplus_at_grid_mwh(battery, surplus_mwh)
     return at_grid_mwh * price_eur - battery.wear_eur_per_mwh * np.abs(at_grid_mwh)
 
 
 def reserved_mwh(battery: Battery, held_mw: Mapping[str, Any]) -> tuple[Any, Any]:
     """The energy and the room that these MW reserve. They may be numbers, arrays or Pyomo's."""
     energy_mwh, room_mwh = (
-        sum(hours * mw for k, mw in held_mw.items() if (hours := TABLE[k].endurance_h[way]))
-        for way in (0, 1)
+        sum(hours * mw for k, mw in held_mw.items() if (hours := TABLE[k].endurance_h[direction]))
+        for direction in (0, 1)
     )
     return energy_mwh / battery.efficiency, room_mwh * battery.efficiency
 

@@ -70,7 +70,7 @@ def monday_of(day: date) -> date:
     return day - timedelta(day.weekday())
 
 
-def on_grid(series: pd.Series, hours: pd.DatetimeIndex, step_min: int) -> np.ndarray:
+def values_on_grid(series: pd.Series, hours: pd.DatetimeIndex, step_min: int) -> np.ndarray:
     """A value for every step of these hours, or NaN. Ten times quicker than `reindex`."""
     times, step = series.index.asi8, np.timedelta64(step_min, "m")
     ticks = step // np.timedelta64(1, series.index.unit)

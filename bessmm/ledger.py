@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bessmm.clock import MARKET_TIME
-from bessmm.markets import TABLE, TRADES, called, reserves, usual_markets
+from bessmm.markets import TABLE, TRADES, default_markets, manual_reserves, reserve_markets
 
 MANAGEMENT_COLUMNS = ["nem_discharged_mwh", "nem_charged_mwh", "aem_minutes"]  # under that rule
 FEES_COLUMN = "fees_eur"  # where the site has fees
@@ -18,7 +18,7 @@ TOLERANCE = 1e-6  # of the battery's energy: a smaller shortfall is rounding
 
 def ledger_columns() -> list[str]:
     """Those of every ledger. The ones in EUR add up to profit_eur, so costs are negative."""
-    markets = usual_markets()
+    markets = default_markets()
     return [
         *("bids", "accepted", "failed"),
         *(f"{k}_mw" for k in markets),
@@ -32,15 +32,15 @@ def ledger_columns() -> list[str]:
 def mfrr_columns() -> list[str]:
     """Those that follow where mFRR is bid. Their EUR are further parts of profit_eur."""
     return [
-        *(f"{k}_{part}" for part in ("mw", "activated_mwh") for k in called()),
+        *(f"{k}_{part}" for part in ("mw", "activated_mwh") for k in manual_reserves()),
         *("recovery_sold_mwh", "recovery_bought_mwh"),
-        *(f"{k}_{part}" for part in ("eur", "energy_eur") for k in called()),
+        *(f"{k}_{part}" for part in ("eur", "energy_eur") for k in manual_reserves()),
         "recovery_eur",
         "mfrr_unbacked_mw",
     ]
 
 
-def money(columns: Iterable[str]) -> list[str]:
+def money_columns(columns: Iterable[str]) -> list[str]:
     """Of a ledger's columns, the parts of its profit."""
     return [name for name in columns if name.endswith("_eur") and name != "profit_eur"]
 
@@ -52,7 +52,7 @@ def daily(hourly: Any) -> Any:
 
 def profit_by_market(money: pd.DataFrame) -> pd.DataFrame:
     """The money columns of a ledger or a summary, grouped for a figure."""
-    held = [market for market in reserves() if f"{market}_eur" in money]
+    held = [market for market in reserve_markets() if f"{market}_eur" in money]
     groups = {market: [f"{market}_eur", f"{market}_energy_eur"] for market in held}
     groups["spot"] = [f"{market}_eur" for market in TRADES]
     groups["other"] = [*COSTS.values(), "end_value_eur", "recovery_eur"]
@@ -74,11 +74,11 @@ def part_label(part: str) -> str:
 
 def as_ledger(columns: dict[str, np.ndarray], hours: pd.DatetimeIndex) -> pd.DataFrame:
     columns = {name: values + 0 for name, values in columns.items()}  # no negative zeros
-    columns["profit_eur"] = np.sum([columns[name] for name in money(columns)], axis=0)
+    columns["profit_eur"] = np.sum([columns[name] for name in money_columns(columns)], axis=0)
     return pd.DataFrame(columns, index=hours, copy=False)
 
 
-def shares_missed(asked: np.ndarray, net_delivered: np.ndarray) -> np.ndarray:
+def share_out_shortfall(asked: np.ndarray, net_delivered: np.ndarray) -> np.ndarray:
     """By [part, minute]: a minute's shortfall is shared by those that pulled in its direction."""
     net_asked = asked.sum(axis=0)
     pull = np.abs(asked) * (asked * net_asked > 0)

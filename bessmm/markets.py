@@ -207,16 +207,16 @@ ENERGY_PRICES = ("spot", *REGULATING, "imbalance")
 BID_COLUMNS = ["time", "market", "size_mw", "price_eur"]  # and "minutes", if any are quarter-hours
 
 
-def reserves(names: Iterable[str] = TABLE) -> list[str]:
+def reserve_markets(names: Iterable[str] = TABLE) -> list[str]:
     return [name for name in names if TABLE[name].is_reserve]
 
 
-def following(names: Iterable[str] = TABLE) -> list[str]:
+def frequency_reserves(names: Iterable[str] = TABLE) -> list[str]:
     """The reserves that follow the frequency, as FCR does."""
     return [name for name in names if TABLE[name].droop_hz]
 
 
-def called(names: Iterable[str] = TABLE) -> list[str]:
+def manual_reserves(names: Iterable[str] = TABLE) -> list[str]:
     """The reserves that the operator calls up, as mFRR is."""
     return [name for name in names if TABLE[name].activation_price]
 
@@ -226,17 +226,17 @@ def early_markets(names: Iterable[str] = TABLE) -> list[str]:
     return [name for name in names if TABLE[name].has_early_gate]
 
 
-def usual_markets() -> list[str]:
+def default_markets() -> list[str]:
     return [name for name, row in TABLE.items() if not row.must_be_named]
 
 
-def auctions() -> list[str]:
+def auction_columns() -> list[str]:
     """The columns of the prices that are bid against."""
     return list(dict.fromkeys(["spot", *map(price_column, TABLE)]))
 
 
 def price_columns() -> list[str]:
-    return [*auctions(), *REGULATING, "imbalance", "consumption", "fcr_n_volume"]
+    return [*auction_columns(), *REGULATING, "imbalance", "consumption", "fcr_n_volume"]
 
 
 def price_column(market: str) -> str:
@@ -269,7 +269,7 @@ def wins(market: str, bid_eur: ArrayLike, price_eur: ArrayLike) -> np.ndarray:
 
 
 # The book's own markets. Unlike the functions above, these know nothing of a row that is added.
-MARKETS, FCR, MFRR = tuple(usual_markets()), tuple(following()), tuple(called())
+MARKETS, FCR, MFRR = tuple(default_markets()), tuple(frequency_reserves()), tuple(manual_reserves())
 TRADES = ("spot_sell", "spot_buy")
 PRICE_COLUMNS = tuple(price_columns())
 OPTIONAL_SERIES = (*MFRR, "imbalance")  # format 1 did not read them

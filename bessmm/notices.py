@@ -95,7 +95,7 @@ class Note(NamedTuple):
     kind: Kind = Kind.INPUT_READ
 
 
-class Notes(list[Note]):
+class Notices(list[Note]):
     """Notices that are collected over many files or days, so that each is given only once."""
 
     def add(
@@ -110,7 +110,7 @@ class Notes(list[Note]):
         if number:
             self.append(Note(series, action, int(number), unit, kind))
 
-    def remark(self, sentence: str, kind: Kind = Kind.INPUT_READ) -> None:
+    def add_sentence(self, sentence: str, kind: Kind = Kind.INPUT_READ) -> None:
         """Record a whole sentence, which is given once however often it is recorded."""
         self.append(Note("", sentence, 0, "", kind))
 

@@ -20,7 +20,7 @@ TIME_OF_DAY = re.compile(r"(?:[01]?\d|2[0-3]):[0-5]\d|24:00")
 DAY_MIN = 24 * 60
 
 
-def checked(outage: object) -> str:
+def normalise_outage(outage: object) -> str:
     """The outage with its offsets spelt out, so that two ways to write it compare equal."""
     ends = outage if isinstance(outage, tuple | list) else str(outage).split("/")
     try:
@@ -49,7 +49,7 @@ def checked(outage: object) -> str:
     )
 
 
-def touched(
+def overlaps_outage(
     outages: Iterable[str] | None, starts: pd.DatetimeIndex, minutes: ArrayLike
 ) -> np.ndarray:
     """For each period of so many minutes, whether any part of it is in an outage."""
@@ -66,7 +66,7 @@ def touched(
     return result
 
 
-def in_words(outage: str) -> str:
+def describe_outage(outage: str) -> str:
     start, end = outage.split("/")
     if TIME_OF_DAY.fullmatch(start):
         return f"every day from {start} to {end}"

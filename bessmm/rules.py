@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from datetime import date
 
 from bessmm.errors import BessmmError
-from bessmm.markets import MARKETS, TABLE, usual_markets
+from bessmm.markets import MARKETS, TABLE, default_markets
 
 LAST_PAY_AS_BID_DAY = date(2024, 1, 31)
 
@@ -48,7 +48,7 @@ class Rules:
     @property
     def markets(self) -> list[str]:
         """Those that are offered without being named."""
-        return list(filter(self.opens, usual_markets()))
+        return list(filter(self.opens, default_markets()))
 
     def opens(self, market: str) -> bool:
         return not (rule := TABLE[market].rule) or getattr(self, rule)
@@ -64,7 +64,9 @@ class Rules:
         pairs = {
             k: row.headroom_in(zone) if self.headroom else row.power_mw for k, row in TABLE.items()
         }
-        up, down = ({k: mw[way] for k, mw in pairs.items() if mw[way]} for way in (0, 1))
+        up, down = (
+            {k: mw[direction] for k, mw in pairs.items() if mw[direction]} for direction in (0, 1)
+        )
         return up, down
 
     def pay_as_bid(self, market: str) -> bool:

@@ -13,7 +13,14 @@ from bessmm import outages
 from bessmm.battery import Battery
 from bessmm.clock import check_step
 from bessmm.errors import BessmmError, check_choice, check_number, check_type
-from bessmm.markets import QUARTER_MIN, TABLE, auctions, early_markets, price_column, usual_markets
+from bessmm.markets import (
+    QUARTER_MIN,
+    TABLE,
+    auction_columns,
+    default_markets,
+    early_markets,
+    price_column,
+)
 from bessmm.rules import Rules
 
 # A reserve's sizes are shares of the battery's power, a trade's are shares of its usable energy.
@@ -72,7 +79,7 @@ class Settings:
         check_type("The battery", self.battery, Battery, "a Battery, such as Battery(power_mw=2)")
         self._check_choices()
         if self.unavailable is not None:
-            times = tuple(map(outages.checked, _several(self.unavailable)))
+            times = tuple(map(outages.normalise_outage, _several(self.unavailable)))
             vars(self)["unavailable"] = times or None
         if isinstance(self.forecast, PathLike):
             vars(self)["forecast"] = fspath(self.forecast)
@@ -93,7 +100,7 @@ class Settings:
         if self.markets == ():
             raise BessmmError("No market is named. Name one, or leave `markets` out for all.")
         for name in self.markets or ():
-            check_choice("market", name, dict.fromkeys([*auctions(), *TABLE, "all"]))
+            check_choice("market", name, dict.fromkeys([*auction_columns(), *TABLE, "all"]))
             if name in TABLE and not self.rules.opens(name):
                 rule = str(TABLE[name].rule).replace("_", "-")
                 raise BessmmError(
@@ -158,7 +165,7 @@ class Settings:
     @property
     def wanted_markets(self) -> list[str]:
         """The markets to bid in, wherever they have prices."""
-        named = set(TABLE if "all" in (self.markets or ()) else self.markets or usual_markets())
+        named = set(TABLE if "all" in (self.markets or ()) else self.markets or default_markets())
         return [k for k in TABLE if self.rules.opens(k) and named & {k, price_column(k)}]
 
     @property
@@ -177,7 +184,7 @@ class Settings:
 
     def grid_mw(self, quarters: pd.DatetimeIndex) -> np.ndarray:
         """By [quarter, way]: the most that may pass the connection, which in an outage is 0."""
-        is_out = outages.touched(self.unavailable, quarters, QUARTER_MIN)
+        is_out = outages.overlaps_outage(self.unavailable, quarters, QUARTER_MIN)
         return np.where(is_out[:, None], 0.0, self.connection_mw)
 
     @property
@@ -223,7 +230,7 @@ class Settings:
         return sorted({round(size, 9) for size in (scaled if own is None else own)})
 
 
-def checked_settings(settings: Settings | None) -> Settings:
+def settings_or_default(settings: Settings | None) -> Settings:
     settings = Settings() if settings is None else settings
     check_type("The settings", settings, Settings, "Settings, such as Settings(battery=...)")
     return settings

@@ -43,15 +43,15 @@ def load_site(path: Path | str, **changes: Any) -> tuple[MarketData, Settings]:
     are not among the settings, so give them to `bid` or `run_backtest`.
     """
     _check_keys("load_site", changes)
-    options = read(path)
+    options = read_options(path)
     if LOSSES & set(changes):
         options = {key: value for key, value in options.items() if key not in LOSSES}
     options |= changes
-    settings = settings_of(options)
+    settings = settings_from_options(options)
     return load(*map(options.get, OF_DATA)), settings
 
 
-def settings_of(options: Mapping[str, Any]) -> Settings:
+def settings_from_options(options: Mapping[str, Any]) -> Settings:
     """From the options by name. One that is absent or None has its default."""
     given = {key: value for key, value in options.items() if value not in (None, [], ())}
     if set(given) >= LOSSES:
@@ -65,7 +65,7 @@ def settings_of(options: Mapping[str, Any]) -> Settings:
     return Settings(battery=battery, **named)
 
 
-def read(path: Path | str) -> dict[str, Any]:
+def read_options(path: Path | str) -> dict[str, Any]:
     """Its options. A file that it names is looked for beside it."""
     path = Path(path)
     table = _parsed(path)

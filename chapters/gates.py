@@ -21,11 +21,11 @@ from scipy.optimize import linprog
 from bessmm import Battery, Settings, bid, load, plots, settle_bids
 from bessmm.book import show
 from bessmm.clock import hours_of, quarters_of
+from bessmm.current.model.margins import recent_effects
 from bessmm.experiments import income, runs
 from bessmm.experiments.income import AFTERWARDS, STRATEGIES, TEST_YEAR, ZONES
 from bessmm.ledger import daily
 from bessmm.markets import FCR, MFRR
-from bessmm.today.margins import recent_effects
 from bessmm.trading import by_day
 
 # %% tags=["parameters"]

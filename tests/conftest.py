@@ -13,12 +13,12 @@ from chapter_outputs import CHAPTERS
 
 from bessmm import MarketData, Scenarios, write_csv
 from bessmm.book.reproduction import NOT_CHECKED
-from bessmm.cache import stored
 from bessmm.cli import main
 from bessmm.clock import hours_of
 from bessmm.data.study import cache, sources
-from bessmm.files import PACKAGE, digest
 from bessmm.notices import Kind, logger
+from bessmm.util.cache import load_or_build
+from bessmm.util.files import PACKAGE, digest
 
 
 def pytest_collection_finish():
@@ -134,7 +134,7 @@ def study_folder_of(tmp_path_factory):
 
     def kept(path, version, build):  # so that these tables do not push out the user's
         name = f"tables-{digest(path.name + version)}"
-        return stored(tmp_path_factory.getbasetemp() / name, version, build)
+        return load_or_build(tmp_path_factory.getbasetemp() / name, version, build)
 
     @contextmanager
     def having(files):
@@ -144,7 +144,7 @@ def study_folder_of(tmp_path_factory):
         with pytest.MonkeyPatch.context() as patch:
             patch.setenv("BESSMM_DATA", str(folder))
             patch.setattr(cache, "_in_memory", dict(cache._in_memory))
-            patch.setattr(cache, "stored", kept)
+            patch.setattr(cache, "load_or_build", kept)
             yield folder
 
     return having

@@ -10,17 +10,16 @@ import pytest
 from packaging.requirements import Requirement
 
 import bessmm
-from bessmm.files import PACKAGE
+from bessmm.util.files import PACKAGE
 
 # A module may import only from those before it.
 LAYERS = [
-    "errors", "notices", "defaults", "clock", "files", "markets", "ledger", "own_markets",
-    "cache", "parallel", "battery", "rules", "outages", "settings", "bid_rules",
-    "day_limits", "bid_checks", "data", "site_file", "forecast", "scenarios", "planning",
-    "today", "paper", "trading", "backtest", "plots",
-
-    "experiments", "book", "cli", "compat", "__main__", "__init__",
+    "errors", "notices", "defaults", "util", "clock", "markets", "ledger", "custom_markets",
+    "battery", "rules", "outages", "settings", "bids", "data", "site_file", "forecast",
+    "scenarios", "planning", "current", "paper", "trading", "backtest", "plots", "experiments",
+    "book", "cli", "compat", "__main__", "__init__",
 ]  # fmt: skip
+FOLDERS_OF_CURRENT = ["settlement", "model", "solver", "strategies", "__init__.py"]  # likewise
 SOURCES = {path: path.read_text(encoding="utf-8") for path in PACKAGE.rglob("*.py")}
 
 
@@ -76,22 +75,47 @@ def reached(name, seen=None):
     return seen
 
 
-@pytest.mark.parametrize(("wing", "other"), [("paper", "today"), ("today", "paper")])
-def test_a_wing_stands_alone_and_its_replay_is_independent_of_its_model(wing, other):
-    for path in PACKAGE.glob(f"{wing}/*.py"):
-        assert other not in {name.split(".")[0] for name in reached(f"{wing}.{path.stem}")}
-    assert f"{wing}.offers" in reached(f"{wing}.model")
-    assert not reached(f"{wing}.model") & {f"{wing}.solver", f"{wing}.replay"}
-    plans = {f"{wing}.model", f"{wing}.offers", "planning.objective"}
-    assert not reached(f"{wing}.replay") & plans
+@pytest.mark.parametrize(
+    ("design", "other", "model", "offers", "solver", "replay"),
+    [
+        ("paper", "current", "model", "offers", "solver", "replay"),
+        ("current", "paper", "model.milp", "model.offers", "solver.solving", "settlement.replay"),
+    ],
+)
+def test_a_market_design_stands_alone_and_its_replay_is_independent_of_its_model(
+    design, other, model, offers, solver, replay
+):
+    model, offers, solver, replay = (f"{design}.{k}" for k in (model, offers, solver, replay))
+    for path in PACKAGE.glob(f"{design}/**/*.py"):
+        module = ".".join(path.relative_to(PACKAGE).with_suffix("").parts)
+        assert other not in {name.split(".")[0] for name in reached(module)}
+    assert offers in reached(model) and model in reached(solver) and "ledger" in reached(replay)
+    assert not reached(model) & {solver, replay}
+    assert not reached(replay) & {model, offers, "planning.objective"}
 
 
-def test_only_one_module_knows_both_wings():
-    def wings(path):
-        return {name.split(".")[1] for name in imported(path, SOURCES[path]) if "bessmm." in name}
+def test_imports_run_one_way_between_the_folders_of_current():
+    for path in PACKAGE.glob("current/**/*.py"):
+        own = FOLDERS_OF_CURRENT.index(path.relative_to(PACKAGE).parts[1])
+        ours = [name for name in imported(path, SOURCES[path]) if "bessmm.current." in name]
+        assert {name.split(".")[2] for name in ours} <= set(FOLDERS_OF_CURRENT[: own + 1]), path
 
-    both = [path for path in SOURCES if {"paper", "today"} <= wings(path)]
-    assert both == [PACKAGE / "trading" / "wings.py"]
+
+def test_only_one_module_imports_current():
+    importers = [
+        path.relative_to(PACKAGE).as_posix()
+        for path, code in SOURCES.items()
+        if PACKAGE / "current" not in path.parents
+        and any(name.startswith("bessmm.current") for name in imported(path, code))
+    ]
+    assert importers == ["trading/market_designs.py"]
+
+
+def test_the_papers_market_loads_nothing_of_todays():
+    code = """import sys, bessmm, bessmm.plots, bessmm.backtest
+bessmm.optimize_bids(bessmm.Scenarios.from_prices(fcr_n=[10]))
+sys.exit('bessmm.current' in sys.modules)"""
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
 def test_no_private_part_of_a_library_is_imported():

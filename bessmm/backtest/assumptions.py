@@ -4,12 +4,18 @@ from collections.abc import Iterator
 
 from bessmm.backtest.results import Backtest
 from bessmm.data import MarketData
-from bessmm.markets import TABLE, called, early_markets, following, reserves
+from bessmm.markets import (
+    TABLE,
+    early_markets,
+    frequency_reserves,
+    manual_reserves,
+    reserve_markets,
+)
 from bessmm.notices import Kind
 from bessmm.planning.plan import GAP_OTHERWISE
 from bessmm.rules import LAST_PAY_AS_BID_DAY
 from bessmm.settings import Settings
-from bessmm.trading.coverage import MIMER_FROM
+from bessmm.trading.data_requirements import MIMER_FROM
 
 SHORT_DAYS = 300  # fewer days than this leave out a season, or much of each
 # These notices are only advice on the command, or the assumptions say the same.
@@ -67,12 +73,12 @@ def _on_data(
             "The data is synthetic.",
             "The prices, the grid frequency or both were made up to show how the program works.",
         )
-    elif following(held) and data.recorded_days is None:
+    elif frequency_reserves(held) and data.recorded_days is None:
         yield (
             "The grid frequency was supplied for this backtest.",
             "It decides how much the battery is used in FCR, and is taken as given.",
         )
-    elif following(held) and (borrowed := set(days) - set(data.recorded_days or ())):
+    elif frequency_reserves(held) and (borrowed := set(days) - set(data.recorded_days or ())):
         yield (
             f"The grid frequency is borrowed on {len(borrowed)} of {len(days)} days.",
             "We have recordings only for the fault-free days of 2021 and 2023. Any other day "
@@ -81,7 +87,7 @@ def _on_data(
             "typical of such days, and are not what happened on these.",
         )
     if (
-        following(held)
+        frequency_reserves(held)
         and (data.origin, data.zone) == ("study", "DK2")
         and days[0] < MIMER_FROM <= days[-1]
     ):
@@ -113,13 +119,13 @@ def _on_markets(
             f"Not all of them held until after {LAST_PAY_AS_BID_DAY}, and under them the prices "
             "would have been different.",
         )
-    elif reserves(held) and not settings.rules.marginal_pricing:
+    elif reserve_markets(held) and not settings.rules.marginal_pricing:
         yield (
             "A reserve bid wins only at or below the published price.",
             "While bids were paid their own price, the published one was their average. A real "
             "bid somewhat above it would often have won.",
         )
-    if called(held):
+    if manual_reserves(held):
         yield (
             "The activation of mFRR is inferred from prices.",
             "We do not know when the grid operator would have called on this battery. It counts "
@@ -154,7 +160,7 @@ def _on_markets(
             "By then only the later of FCR's two auctions is open. The mean price of both stands "
             "in for its price, so if the later one paid less, the income is overstated.",
         )
-    elif reserves(held):
+    elif reserve_markets(held):
         yield (
             "All of a day's bids are placed at once, on the day before.",
             "The real auctions close at different times, so a trader could adjust the later bids "

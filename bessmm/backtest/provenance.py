@@ -14,13 +14,13 @@ from uuid import uuid4
 import cloudpickle
 import pandas as pd
 
-from bessmm import files
 from bessmm.clock import midnight
 from bessmm.data import MarketData
-from bessmm.data.stand_in import LAST_DAY
+from bessmm.data.frequency_proxy import LAST_DAY
 from bessmm.errors import BessmmError
 from bessmm.markets import OPTIONAL_SERIES
 from bessmm.notices import Kind, warn
+from bessmm.util import files
 
 # Code in these folders is not the user's own. On Windows, `site` also lists Python's top folder.
 LIBRARIES: list[str | Path] = [files.PACKAGE]
@@ -32,7 +32,7 @@ UNSEEN = (
 )
 
 
-def of_package() -> str:
+def package_digest() -> str:
     """Return a digest of the package's code as it is on disk now.
 
     Every file counts, wherever it is put, except in the folders that cannot change a bid.
@@ -40,7 +40,7 @@ def of_package() -> str:
     return files.code_digest("**/*.py", without=["book/**/*.py", "cli/**/*.py", "plots/**/*.py"])
 
 
-LOADED = of_package()
+LOADED = package_digest()
 
 
 def check_running(code: str) -> None:
@@ -52,7 +52,7 @@ def check_running(code: str) -> None:
         )
 
 
-def of_data(data: MarketData) -> str:
+def data_digest(data: MarketData) -> str:
     """A series that only starts later is left out, so that a newer download changes nothing."""
     absent = [
         name for name in OPTIONAL_SERIES if name in data.prices and data.prices[name].isna().all()
@@ -65,7 +65,7 @@ def of_data(data: MarketData) -> str:
     )
 
 
-def of_data_in_format_1(data: MarketData) -> list[str]:
+def format_1_data_digests(data: MarketData) -> list[str]:
     """Format 1 read fewer series, and its study data ended earlier."""
     prices = data.prices.drop(columns=list(OPTIONAL_SERIES), errors="ignore")
     recorded = data.frequency[data.frequency.index < midnight(LAST_DAY, 1)]
@@ -85,7 +85,7 @@ def _of_tables(prices: pd.DataFrame, frequency: pd.Series) -> str:
     return digest.hexdigest()
 
 
-def of_code(*functions: Any) -> str:
+def user_code_digest(*functions: Any) -> str:
     """Return a digest of the package, and of a user's functions with all that they rely on.
 
     The functions are pickled with the helpers and values that they name. The source files of the

@@ -14,7 +14,7 @@ from bessmm.backtest.results import Backtest
 from bessmm.battery import full_cycles
 from bessmm.data import MarketData
 from bessmm.ledger import FEES_COLUMN, daily, part_label, profit_in_parts
-from bessmm.markets import TABLE, TRADES, reserves
+from bessmm.markets import TABLE, TRADES, reserve_markets
 from bessmm.settings import Settings
 
 SIGNATURE = '<meta name="generator" content="bessmm">'
@@ -29,11 +29,11 @@ COLOURS = {
 FOLDERS_OF_A_PATH = re.compile(r"(?<![\w./\\])(?:~?/|[A-Za-z]:\\)(?:[\w.@+-]+[/\\])+")
 
 
-def is_ours(path: Path) -> bool:
+def is_our_report(path: Path) -> bool:
     return path.is_file() and SIGNATURE.encode() in path.read_bytes()
 
 
-def page(
+def render_report(
     result: Backtest,
     data: MarketData,
     settings: Settings,
@@ -59,7 +59,7 @@ def page(
         settings=settings,
         battery=settings.battery,
         markets=[TABLE[k].label for k in markets],
-        outages=map(outages.in_words, settings.unavailable or ()),
+        outages=map(outages.describe_outage, settings.unavailable or ()),
         forecast=settings.forecast and Path(settings.forecast).name,
         every=every,
         lead=lead,
@@ -140,7 +140,7 @@ def _gaps(result: Backtest, every: int) -> list[list[date]]:
 def _why_no_simple(result: Backtest, markets: list[str], settings: Settings) -> str:
     if not result.no_simple:
         return ""
-    if not reserves(markets):
+    if not reserve_markets(markets):
         return "It sells only reserves, and none was on offer."
     return f"The first reason: {_cause(next(iter(result.no_simple.values())), settings)}"
 

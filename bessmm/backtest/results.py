@@ -9,14 +9,20 @@ import pandas as pd
 from bessmm.backtest.intervals import NO_INTERVAL, block_resamples, ratio_interval
 from bessmm.battery import Battery, full_cycles
 from bessmm.errors import MissingData, check_choice
-from bessmm.ledger import FEES_COLUMN, MANAGEMENT_COLUMNS, ledger_columns, mfrr_columns, money
-from bessmm.notices import Kind, Note, Notes, warn
+from bessmm.ledger import (
+    FEES_COLUMN,
+    MANAGEMENT_COLUMNS,
+    ledger_columns,
+    mfrr_columns,
+    money_columns,
+)
+from bessmm.notices import Kind, Note, Notices, warn
 
 __all__ = ["Backtest", "DayResult", "Run", "block_resamples"]
 
 # Among a day's runs are those that the result is compared with. No strategy can be named so.
-YARDSTICK, SIMPLE = "(yardstick)", "(simple)"
-REFERENCES = {SIMPLE: "simple", YARDSTICK: "hindsight"}
+BENCHMARK, SIMPLE = "(yardstick)", "(simple)"
+REFERENCES = {SIMPLE: "simple", BENCHMARK: "hindsight"}
 
 
 @dataclass(frozen=True)
@@ -42,9 +48,9 @@ class DayResult:
     notes: list[Note] = field(default_factory=list)
     no_simple: str = ""  # why there is no reference run of `simple`, if one was tried
 
-    def with_yardstick(self) -> "DayResult":
+    def with_benchmark(self) -> "DayResult":
         """With the figures of hindsight taken from the yardstick's run, if there is one."""
-        if not (ideal := self.runs.get(YARDSTICK)):
+        if not (ideal := self.runs.get(BENCHMARK)):
             return self
         eur = float(ideal.ledger["profit_eur"].sum())
         return replace(
@@ -117,8 +123,8 @@ class Backtest:
                 f"to {max(gaps):.1%}. On those days capture may be too high by as much.",
                 Kind.STOPPED_EARLY,
             )
-        notes = Notes(Note(*note) for one in ran for note in one.notes)
-        notes.announce()
+        notices = Notices(Note(*note) for one in ran for note in one.notes)
+        notices.announce()
         bids = {n: pd.concat([one.runs[n].bids for one in ran], ignore_index=True) for n in names}
         ledgers = {name: pd.concat([one.runs[name].ledger for one in ran]) for name in names}
         daily = daily.sort_values(["strategy", "day"], ignore_index=True)
@@ -136,7 +142,7 @@ class Backtest:
             synthetic,
             references=references,
             no_simple={one.day: one.no_simple for one in ran if one.no_simple},
-            notes=tuple(notes.sentences()),
+            notes=tuple(notices.sentences()),
         )
 
     def by_day(self, column: str = "profit_eur") -> pd.DataFrame:
@@ -162,7 +168,7 @@ class Backtest:
                 "accepted_hours": int((ledger["accepted"] > 0).sum()),
                 "failed_hours": int(total["failed"]),
                 "cycles": full_cycles(self.battery, total["discharged_mwh"]),
-                **total.filter([*money(ledger_columns()), FEES_COLUMN]),
+                **total.filter([*money_columns(ledger_columns()), FEES_COLUMN]),
                 **total.filter(MANAGEMENT_COLUMNS),
                 **total.filter([name for name in mfrr_columns() if not name.endswith("_mw")]),
                 "synthetic": self.synthetic,

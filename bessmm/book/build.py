@@ -9,10 +9,10 @@ from jupyter_book.config import get_final_config
 from jupyter_book.sphinx import build_sphinx
 from sphinx.util import console
 
-from bessmm import files
 from bessmm.book import chapters, extension, runner
 from bessmm.errors import BessmmError, check_choice
 from bessmm.notices import Kind, warn
+from bessmm.util import files
 
 PAGES = ["_config.yml", "_toc.yml", "chapters/*.md", "chapters/*.bib", "docs/**/*.*"]
 PAGES += ["examples/*.toml"]  # which the recipes show

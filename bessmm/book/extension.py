@@ -17,12 +17,12 @@ from markdown_it import MarkdownIt
 from sphinx.application import Sphinx
 from sphinx.config import Config
 
-from bessmm import files
-from bessmm.book import notebooks, page, repository, to_code
+from bessmm.book import notebooks, page, page_links, repository
 from bessmm.book.report import PLACE
 from bessmm.book.runner import SYNTHETIC, run_book
 from bessmm.errors import BessmmError
 from bessmm.notices import logger
+from bessmm.util import files
 
 
 class Build:
@@ -77,20 +77,20 @@ class Build:
         how_to_cite = context["pathto"](app.config.root_doc).rstrip("#") + "#how-to-cite"
         source = context["pathto"](f"_sources/{file}", resource=True)
         feet = {
-            "to-code": to_code.foot(self.repository, file, how_to_cite, source),
+            "to-code": page_links.page_footer(self.repository, file, how_to_cite, source),
             "provenance": f"**Provenance.** {origin} {self.commit}",
         }
         for kind, text in feet.items():
             context["body"] += f'<aside class="{kind}">{MarkdownIt().render(text)}</aside>'
         if self.repository:
-            context["header_buttons"][:0] = to_code.buttons(self.repository, file)
+            context["header_buttons"][:0] = page_links.buttons(self.repository, file)
 
     def finish(self, app: Sphinx, error: Exception | None) -> None:
         if error or app.builder.format != "html":
             return
         for name, result in self.results.items():  # a reader downloads the notebook, not its page
             path = Path(app.outdir, "_sources", f"{name}.ipynb")
-            notebooks.write(to_code.for_download(result.notebook, self.repository), path)
+            notebooks.write(page_links.for_download(result.notebook, self.repository), path)
             arguments = json.dumps([path.name, path.read_text(encoding="utf-8")])
             files.write(f"saveNotebook(...{arguments});", f"{path}.js")  # see docs/_static/book.js
 

@@ -13,10 +13,10 @@ from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError, CellTimeoutError, DeadKernelError
 from nbformat import NotebookNode
 
-from bessmm import files
 from bessmm.book import page
 from bessmm.errors import BessmmError
 from bessmm.notices import Kind, warn
+from bessmm.util import files
 
 KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
 FOLDED = {"hide-input", "remove-input", "hide-cell"}
@@ -125,7 +125,7 @@ def execute(notebook: NotebookNode, path: Path, **options: object) -> NotebookNo
         ) from error
     notebook.metadata.language_info = {"name": "python", "pygments_lexer": "ipython3"}
     for cell in notebook.cells:
-        cell.source = page.renumbered(cell.source, notebook)
+        cell.source = page.renumber_links(cell.source, notebook)
     for cell in code_cells(notebook):
         # What a library writes to standard error is about the machine, and is no result.
         for message in [output for output in cell.outputs if output.get("name") == "stderr"]:

@@ -25,7 +25,7 @@ def literature(bibliography: Path) -> dict[str, str]:
     }
 
 
-def renumbered(text: str, notebook: NotebookNode) -> str:
+def renumber_links(text: str, notebook: NotebookNode) -> str:
     """The text, with each link to a figure or table named as the executed notebook names it."""
     labels = dict(about["label"] for about in _tables_and_figures(notebook))
     return REFERENCE.sub(lambda m: f"[{labels[m[1]]}](#{m[1]})" if m[1] in labels else m[0], text)

@@ -10,9 +10,9 @@ from urllib.parse import unquote, urlsplit
 
 from bs4 import BeautifulSoup, Tag
 
-from bessmm import files
 from bessmm.book import contents
 from bessmm.errors import BessmmError
+from bessmm.util import files
 
 BROWSERS = ["chromium", "chromium-browser", "google-chrome"]
 GET_BROWSER = "Install Chromium with your package manager, or run `playwright install chromium`."
@@ -55,7 +55,7 @@ def write(html: Path, browser: str) -> Path:
 
     target = html.parent / "paper.pdf"
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
-        (joined := Path(folder) / "paper.html").write_text(as_one(html), encoding="utf-8")
+        (joined := Path(folder) / "paper.html").write_text(join_pages(html), encoding="utf-8")
         try:
             chromium = playwright.chromium.launch(executable_path=browser)
             tab = chromium.new_page(viewport={"width": WIDTH_PX, "height": 900}, offline=True)
@@ -76,7 +76,7 @@ def printed_pages(html: Path) -> list[str]:
     return [first_page, *(chapter["file"] for part in printed for chapter in part["chapters"])]
 
 
-def as_one(html: Path) -> str:
+def join_pages(html: Path) -> str:
     """The pages' articles in one HTML document, without the theme."""
     pages = printed_pages(html)
     articles = [_article(html, page, pages) for page in pages]

@@ -32,7 +32,7 @@ def record(notebook: NotebookNode) -> None:
     }
 
 
-def of_outputs(notebook: NotebookNode) -> str:
+def describe_outputs(notebook: NotebookNode) -> str:
     """Return a sentence on the data and the versions behind a notebook's outputs."""
     if not (noted := notebook.metadata.get("provenance")):
         return "Their data and versions were not recorded."

@@ -8,10 +8,10 @@ from pathlib import Path
 import pandas as pd
 from nbformat import NotebookNode
 
-from bessmm import files
 from bessmm.book import formats, provenance
 from bessmm.book.chapters import Chapter
 from bessmm.book.reproduction import LONGEST_LIST, NOT_CHECKED, Comparison, Difference
+from bessmm.util import files
 
 PLACE = "<!-- The build writes its report here. -->"
 
@@ -43,7 +43,7 @@ class Result:
             )
         else:
             origin = "The outputs on this page are those that were saved in its notebook."
-        return f"{origin} {provenance.of_outputs(self.notebook)} {self.comparison or ''}"
+        return f"{origin} {provenance.describe_outputs(self.notebook)} {self.comparison or ''}"
 
 
 @dataclass

@@ -10,15 +10,15 @@ from pathlib import Path
 
 from sphinx.config import Config
 
-from bessmm import cache
 from bessmm.book import chapters, notebooks, page, provenance, readme
 from bessmm.book.chapters import Chapter
 from bessmm.book.report import Report, Result
 from bessmm.book.reproduction import compare
 from bessmm.data import has_study_data
 from bessmm.data.loading import lacking_files
-from bessmm.data.study.sources import lack_of
+from bessmm.data.study.sources import describe_missing_files
 from bessmm.errors import BessmmError
+from bessmm.experiments import build_cache
 from bessmm.notices import Kind, inform, warn
 
 SYNTHETIC = (
@@ -37,7 +37,8 @@ def check_data(whole_book: bool, save: bool) -> None:
     # An optional file is one that a released book was built without.
     if lacking := [file for file in lacking_files() if save or (whole_book and not file.optional)]:
         raise BessmmError(
-            f"The whole book, and any output to be stored, needs all its data. {lack_of(lacking)} "
+            f"The whole book, and any output to be stored, needs all its data. "
+            f"{describe_missing_files(lacking)} "
             "Until then, run single chapters with --chapter, or render them with --no-execute."
         )
 
@@ -98,7 +99,7 @@ def run_book(root: Path, config: Config, csv: Path) -> Report:
 
     results = {c: Result(c, c.with_stored_outputs()) for c in book if c not in to_run}
     # Two at a time, so that one chapter's serial stretches do not leave cores idle.
-    with cache.shared_results(), ThreadPoolExecutor(2) as pool:
+    with build_cache.shared_results(), ThreadPoolExecutor(2) as pool:
         results |= zip(to_run, pool.map(partial(run, config=config), to_run), strict=True)
     report = Report([results[chapter] for chapter in book], synthetic)
     if to_run:

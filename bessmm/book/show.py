@@ -22,16 +22,17 @@ from IPython.display import display
 from markdown_it import MarkdownIt
 from matplotlib.figure import Figure
 
-from bessmm import files, plots
+from bessmm import plots
 from bessmm.backtest.intervals import as_text, mean_interval, ratio_interval
 from bessmm.book import formats
 from bessmm.data import MarketData
 from bessmm.data.loading import lacking_files
-from bessmm.data.study.sources import lack_of, missing, paper_files
+from bessmm.data.study.sources import describe_missing_files, missing, paper_files
 from bessmm.errors import BessmmError, check_choice
 from bessmm.experiments.progress import progress as progress
 from bessmm.experiments.progress import watched as watched
 from bessmm.notices import ROUTINE, Kind, logger
+from bessmm.util import files
 
 LONGEST_LISTING = 60  # rows; a longer table is compared through the means of this many slices
 CSV_DECIMALS = 6  # on the pages; any further digits could differ between two machines
@@ -94,7 +95,8 @@ def begin(
         )
     elif lacking := missing(paper_files()) if replication else lacking_files():
         say(
-            f"> **This page ran on a part of the study data.** {lack_of(lacking)} Until then, a "
+            f"> **This page ran on a part of the study data.** "
+            f"{describe_missing_files(lacking)} Until then, a "
             "cell may fail, or differ from the book."
         )
 

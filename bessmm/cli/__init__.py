@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from bessmm.cli import book, data, trading
-from bessmm.cli.output import Notices
+from bessmm.cli.output import NoticePrinter
 from bessmm.errors import BessmmError
 from bessmm.notices import logger
 
@@ -51,7 +51,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # Reports quote users' files, whose letters a terminal's encoding may lack.
         sys.stdout.reconfigure(errors="backslashreplace")
-    logger.addHandler(Notices())
+    logger.addHandler(NoticePrinter())
     logger.setLevel(logging.INFO)
     logger.propagate = False
     try:

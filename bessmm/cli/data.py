@@ -80,7 +80,7 @@ def import_files(
 ) -> None:
     """Merge operators' exports into one prices table, or one frequency table."""
     from bessmm import data
-    from bessmm.files import write_csv
+    from bessmm.util.files import write_csv
 
     columns = {k: v.lower() for k, v in _pairs(column, "--column", "HEADER=NAME").items()}
     if out.resolve() in [file.resolve() for file in files]:

@@ -26,7 +26,7 @@ def _read_site(context: Context, path: Path | None) -> Path | None:
     if path:
         from bessmm import site_file
 
-        context.default_map = site = site_file.read(path)
+        context.default_map = site = site_file.read_options(path)
         if context.command.name == "bid" and "strategy" in site:
             site["strategy"] = ", ".join(site["strategy"])  # only a backtest takes several
     return path
@@ -131,7 +131,7 @@ def settings(
     ] = None,
 ) -> "Settings":
     options = dict(locals())
-    from bessmm.site_file import settings_of
+    from bessmm.site_file import settings_from_options
 
     of_site = (context.default_map or {}).get("unavailable", [])
     if dropped := [outage for outage in of_site if outage not in (unavailable or [])]:
@@ -145,12 +145,12 @@ def settings(
         name: SOURCES.index(getattr(context.get_parameter_source(name), "name", "DEFAULT"))
         for name in ("inverter_loss", "round_trip_efficiency")
     }
-    return settings_of(
+    return settings_from_options(
         options | {name: None for name in ranks if ranks[name] > min(ranks.values())}
     )
 
 
-def shared(**groups: Callable) -> Callable[[Callable], Callable]:
+def with_options(**groups: Callable) -> Callable[[Callable], Callable]:
     """Give a command each group's options, and hand it the group's result under the given name."""
     options = {name: inspect.signature(group).parameters for name, group in groups.items()}
 

@@ -22,7 +22,7 @@ FINNISH_TIME = "Europe/Helsinki"
 PATIENCE_S = 2.0  # work that takes longer shows a clock
 
 
-class Notices(logging.Handler):
+class NoticePrinter(logging.Handler):
     """Prints each notice on a line of its own, above any progress bar."""
 
     def emit(self, record: logging.LogRecord) -> None:
@@ -32,7 +32,7 @@ class Notices(logging.Handler):
 
 
 @contextmanager
-def working(what: str) -> Iterator[None]:
+def elapsed_clock(what: str) -> Iterator[None]:
     """Show the time that passes, for work that cannot tell how far it has come."""
     from tqdm import tqdm
 
@@ -54,21 +54,21 @@ def working(what: str) -> Iterator[None]:
         thread.join()
 
 
-def report(text: str, fields: dict[str, Any], synthetic: bool, as_json: bool) -> None:
+def print_result(text: str, fields: dict[str, Any], synthetic: bool, as_json: bool) -> None:
     if as_json:
         print(json.dumps(_finite(fields) | {"synthetic": synthetic}))
     else:
         print(f"{text} {SYNTHETIC}" if synthetic else text)
 
 
-def state(case: str, as_json: bool) -> None:
+def print_case(case: str, as_json: bool) -> None:
     """What the result is for: its first line, or beside JSON a line on standard error."""
     print(case, file=sys.stderr if as_json else sys.stdout)
 
 
-def report_backtest(summary: "pd.DataFrame", folder: Path, as_json: bool) -> None:
+def print_backtest(summary: "pd.DataFrame", folder: Path, as_json: bool) -> None:
+    from bessmm.backtest.checkpoint import REPORT
     from bessmm.backtest.intervals import NO_INTERVAL
-    from bessmm.backtest.store import REPORT
 
     if as_json:
         rows = summary.to_dict("index")
@@ -84,7 +84,7 @@ def report_backtest(summary: "pd.DataFrame", folder: Path, as_json: bool) -> Non
         print(NO_INTERVAL)
     print(f"\n{split_by_market(summary)}\n")
     wrote = f"Wrote the bids, ledgers and summary to {folder}, and the report to {folder / REPORT}."
-    report(wrote, {}, summary["synthetic"].any(), False)
+    print_result(wrote, {}, summary["synthetic"].any(), False)
 
 
 def split_by_market(money: "pd.DataFrame") -> str:
@@ -107,7 +107,7 @@ def plan_table(
     """The MW bid in each market, with one row for as long as nothing changes."""
     import pandas as pd
 
-    from bessmm.bid_rules import by_quarter_mw
+    from bessmm.bids.table import by_quarter_mw
     from bessmm.clock import MARKET_TIME, hours_of, midnight, quarters_of
     from bessmm.markets import TABLE, early_markets
 
@@ -137,7 +137,7 @@ def plan_table(
     return f"{title}:\n{table.to_string(index=False, col_space=6)}"
 
 
-def next_round(offers: "Plan") -> str:
+def next_round_advice(offers: "Plan") -> str:
     if offers.bids.empty:
         return "\nThere is no mFRR to offer. For the other bids, run this again with --no-gates."
     has_trades = offers.counts_on is not None and not offers.counts_on.empty

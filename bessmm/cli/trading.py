@@ -9,8 +9,15 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from bessmm.cli import options
-from bessmm.cli.options import STRATEGY_HELP, AsJson, ScenarioCount, shared
-from bessmm.cli.output import next_round, plan_table, report, split_by_market, state, working
+from bessmm.cli.options import STRATEGY_HELP, AsJson, ScenarioCount, with_options
+from bessmm.cli.output import (
+    elapsed_clock,
+    next_round_advice,
+    plan_table,
+    print_case,
+    print_result,
+    split_by_market,
+)
 from bessmm.errors import BessmmError, check_choice
 from bessmm.notices import Kind, warn
 
@@ -22,7 +29,7 @@ QUANTILES = [0.1, 0.3, 0.5, 0.7, 0.9]
 PICTURES = (".png", ".svg", ".pdf")
 
 
-@shared(data=options.market_data)
+@with_options(data=options.market_data)
 def forecast(
     data: "MarketData",
     series: Annotated[str, Option(help="A column of the prices, such as spot or fcr_n.")],
@@ -34,18 +41,18 @@ def forecast(
 ) -> None:
     """Forecast one series for a week, from the weeks before it."""
     from bessmm.clock import as_day, check_step
-    from bessmm.files import write_csv
     from bessmm.forecast.boosted import HISTORY_WEEKS, forecast_week_quantiles
     from bessmm.forecast.gam import forecast_week
-    from bessmm.forecast.usual import in_quarters
-    from bessmm.notices import Notes
-    from bessmm.trading import coverage
+    from bessmm.forecast.seasonal_baseline import in_quarters
+    from bessmm.notices import Notices
+    from bessmm.trading import data_requirements
+    from bessmm.util.files import write_csv
 
     check_step(step_minutes)
     check_choice("model", model, ("gam", "ai"))
-    monday, notes = as_day(week), Notes()
+    monday, notices = as_day(week), Notices()
     back = 7 * (2 if model == "gam" else HISTORY_WEEKS)
-    with coverage.needing(data, [series], monday, back, notes):
+    with data_requirements.requiring_data(data, [series], monday, back, notices):
         check_choice("series", series, list(data.prices))
         if model == "gam":
             table = forecast_week(data.prices[series], monday).to_frame("forecast")
@@ -53,13 +60,13 @@ def forecast(
             table = forecast_week_quantiles(data.prices[series], monday, QUANTILES)
             table = table.rename(columns=lambda level: f"q{100 * level:.0f}")
             table.insert(0, "forecast", table["q50"])
-    notes.announce()
-    coverage.on_changed_series(data, [series], monday, monday, back)
+    notices.announce()
+    data_requirements.warn_of_source_change(data, [series], monday, monday, back)
     hours, periods = len(table), "hours"
     if step_minutes == 15:
         table, periods = in_quarters(table, data, series), "quarter-hours"
     write_csv(table.round(6), out)
-    report(
+    print_result(
         f"Wrote {len(table)} {periods} for {data.zone} to {out}.",
         {"hours": hours, "zone": data.zone},
         data.synthetic,
@@ -67,7 +74,7 @@ def forecast(
     )
 
 
-@shared(settings=options.settings, data=options.market_data)
+@with_options(settings=options.settings, data=options.market_data)
 def bid(
     data: "MarketData",
     settings: "Settings",
@@ -84,18 +91,18 @@ def bid(
     """Make one delivery day's bids, or with --gates or --won those of one round."""
     from bessmm import trading
     from bessmm.clock import as_day
-    from bessmm.files import replacing, write_csv
+    from bessmm.util.files import atomic_path, write_csv
 
     if plot and plot.suffix.lower() not in PICTURES:
         raise BessmmError(f"Cannot draw to {plot}. End its name in {', '.join(PICTURES)}.")
-    with working("Planning"):
+    with elapsed_clock("Planning"):
         plan = trading.bid(data, day, strategy, settings, scenarios=scenarios, won=won)
     with ExitStack() as stack:  # both files are written, or neither
         if plot:
             from bessmm.plots import plan_figure
 
             fig = plan_figure(plan, day, settings, synthetic=data.synthetic)
-            fig.savefig(stack.enter_context(replacing(plot)), format=plot.suffix[1:], dpi=160)
+            fig.savefig(stack.enter_context(atomic_path(plot)), format=plot.suffix[1:], dpi=160)
         write_csv(plan.bids, out)
     case = _introduce(data, settings, as_day(day), as_json)
     is_morning = plan.counts_on is not None and not won
@@ -106,12 +113,12 @@ def bid(
     solver = plan.status if math.isnan(plan.gap) else f"{plan.status}, gap {plan.gap:.2%}"
     cycles = f" Expected full cycles: {plan.expected_cycles:.2f}." * (plan.expected_cycles >= 0)
     profit_eur, capacity_eur = plan.expected_profit_eur, plan.expected_capacity_eur
-    report(
+    print_result(
         f"Wrote {len(plan.bids)} bids to {out}. "
         f"Expected profit{scope}: {profit_eur:,.2f} EUR ({solver}).\n"
         f"Of that, {capacity_eur:,.2f} EUR is pay for capacity, and "
         f"{profit_eur - capacity_eur:z,.2f} EUR is energy less its costs.{cycles}"
-        + (next_round(plan) if is_morning else ""),
+        + (next_round_advice(plan) if is_morning else ""),
         {"expected_profit_eur": profit_eur, "expected_capacity_eur": capacity_eur}
         | {"gap": plan.gap, "status": plan.status, **case},
         data.synthetic,
@@ -119,7 +126,7 @@ def bid(
     )
 
 
-@shared(settings=options.settings, data=options.market_data)
+@with_options(settings=options.settings, data=options.market_data)
 def settle(
     data: "MarketData",
     settings: "Settings",
@@ -131,8 +138,8 @@ def settle(
     from bessmm.battery import full_cycles
     from bessmm.clock import MARKET_TIME
     from bessmm.data import read_bids
-    from bessmm.files import write_csv
     from bessmm.trading import settle_bids
+    from bessmm.util.files import write_csv
 
     ledger = settle_bids(read_bids(bids), data, settings)
     if out:
@@ -146,7 +153,7 @@ def settle(
         print(f"\n{split_by_market(ledger.sum().to_frame('settled').T)}\n")
     cycles = full_cycles(settings.battery, ledger["discharged_mwh"].sum())
     profit_eur, failed = float(ledger["profit_eur"].sum()), int(ledger["failed"].sum())
-    report(
+    print_result(
         f"Profit: {profit_eur:,.2f} EUR. Bids accepted: {ledger['accepted'].sum():.0f} of "
         f"{ledger['bids'].sum():.0f}. Failed hours: {failed}. "
         f"Full cycles: {cycles:.2f}. End SOC: {end_soc_mwh:.3f} MWh.",
@@ -156,7 +163,7 @@ def settle(
     )
 
 
-@shared(settings=options.settings, data=options.market_data)
+@with_options(settings=options.settings, data=options.market_data)
 def backtest(
     data: "MarketData",
     settings: "Settings",
@@ -174,9 +181,9 @@ def backtest(
 ) -> None:
     """Bid and settle day after day. After an interruption, run the same command again."""
     from bessmm.backtest import run_backtest
-    from bessmm.cli.output import report_backtest
-    from bessmm.files import replacing
+    from bessmm.cli.output import print_backtest
     from bessmm.plots import backtest_summary
+    from bessmm.util.files import atomic_path
 
     if dask and workers:
         raise BessmmError("--workers counts local processes. Leave it out with --dask.")
@@ -197,18 +204,23 @@ def backtest(
     except KeyboardInterrupt:
         warn("Stopped. The finished days are kept, and the same command goes on.", Kind.RESUMING)
         raise
-    with replacing(out / "summary.png") as scratch:
+    with atomic_path(out / "summary.png") as scratch:
         backtest_summary(result).savefig(scratch, format="png", dpi=130)
     _introduce(data, settings, result.daily["day"].max(), as_json)
-    report_backtest(result.summary(), out, as_json)
+    print_backtest(result.summary(), out, as_json)
 
 
 def _introduce(data: "MarketData", settings: "Settings", last_day: date, as_json: bool) -> dict:
     """Say what the result is for, and what it rests on. Returns the same as fields for JSON."""
     from bessmm.markets import REGULATING
-    from bessmm.trading.remarks import RULES_HAD_ENDED, describe, describe_site, ended_rules
+    from bessmm.trading.diagnostics import (
+        RULES_HAD_ENDED,
+        describe_case,
+        describe_ended_rules,
+        describe_site,
+    )
 
-    columns, has_ended = set(data.prices), bool(ended_rules(data, last_day, settings))
+    columns, has_ended = set(data.prices), bool(describe_ended_rules(data, last_day, settings))
     if "spot" not in columns and settings.end_soc != "free":
         warn(
             "The prices have no spot column, so the energy left over is not valued.",
@@ -219,8 +231,8 @@ def _introduce(data: "MarketData", settings: "Settings", last_day: date, as_json
             f"The prices lack {' and '.join(absent)}. Spot stands in where needed.",
             Kind.PRICE_ABSENT,
         )
-    state(describe(data.zone, settings) + f" {RULES_HAD_ENDED}" * has_ended, as_json)
+    print_case(describe_case(data.zone, settings) + f" {RULES_HAD_ENDED}" * has_ended, as_json)
     if site := describe_site(settings):
-        state(site, as_json)
+        print_case(site, as_json)
     case = {"zone": data.zone, "rules": settings.rules.name, "rules_had_ended": has_ended}
     return case | {"lacking": [source.file for source in data.lacking]}

@@ -5,36 +5,15 @@ in for modules that are gone.
 """
 
 import sys
+import tomllib
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-# From a folder, to a folder: the modules.
-MOVES = {
-    ("book", "compat"): "calibration claims revenue_study runs trading_study",
-    ("data", "data.importer"): "bids decimals headers importing local_time quirks reader sheets "
-    "stamps steps",
-    ("data", "data.sample"): "calibration",
-    ("data", "data.services"): "fetching",
-    ("data", "data.study"): "cache downloading sources",
-    ("forecast", "forecast.gam"): "design gcv pygam_terms splines",
-    ("optimize", "paper"): "relaxation search",
-    ("optimize", "planning"): "highs objective plan",
-    ("settle", "today"): "controller recovery",
-}
-NEW_PATHS = {
-    f"bessmm.{old}.{name}": f"bessmm.{new}.{name}"
-    for (old, new), names in MOVES.items()
-    for name in names.split()
-} | {
-    "bessmm.optimize": "bessmm.compat.optimize",
-    "bessmm.optimize.hourly": "bessmm.paper.model",
-    "bessmm.optimize.minute": "bessmm.paper.printed_model",
-    "bessmm.settle": "bessmm.compat.settle",
-    "bessmm.strategies": "bessmm.trading",
-}
+NEW_PATHS = tomllib.loads(Path(__file__).with_name("moved_modules.toml").read_text("utf-8"))
 
 
 class Forwarder(MetaPathFinder, Loader):

@@ -7,19 +7,19 @@ from pathlib import Path
 import pandas as pd
 
 from bessmm.data import sample
-from bessmm.data.importer.hints import Hints
+from bessmm.data.frequency_proxy import FIRST_DAY, LAST_DAY, Recorded, complete_frequency
+from bessmm.data.importer.import_options import Hints
 from bessmm.data.importer.importing import read_table
 from bessmm.data.importer.reader import SeveralZones
-from bessmm.data.importer.report import announce
-from bessmm.data.importer.steps import with_quarters_kept
+from bessmm.data.importer.report import announce_findings
+from bessmm.data.importer.resampling import with_quarters_kept
 from bessmm.data.market_data import MarketData, hour_differences
-from bessmm.data.stand_in import FIRST_DAY, LAST_DAY, Recorded, complete_frequency
 from bessmm.data.study import sources, tables
 from bessmm.data.study.cache import cached
 from bessmm.data.study.sources import Source, has_study_data, study_folder
 from bessmm.errors import BessmmError, MissingData
 from bessmm.markets import CONTINENTAL, FCR, PRICE_COLUMNS, price_columns
-from bessmm.notices import Kind, Notes, inform, warn
+from bessmm.notices import Kind, Notices, inform, warn
 
 DEFAULT_ZONE = "DK2"
 PAPER_ZONES = ("DK2", "FI", "NO1")  # each of its countries is represented by its capital's zone
@@ -69,7 +69,10 @@ def load(
             Kind.SYNTHETIC_DATA,
         )
     if lacking:
-        warn(f"{zone}'s data is incomplete. {sources.lack_of(lacking)}", Kind.STUDY_INCOMPLETE)
+        warn(
+            f"{zone}'s data is incomplete. {sources.describe_missing_files(lacking)}",
+            Kind.STUDY_INCOMPLETE,
+        )
     data = MarketData(price_table, hz, zone, synthetic, not_downloaded_from, within_hour)
     vars(data)["lacking"] = tuple(lacking)
     if frequency is None and hz is not None and not synthetic:
@@ -123,7 +126,10 @@ def cleaning_report(paper: bool = False) -> pd.DataFrame:
     if not sources.missing(_frequency_files()):
         rows += [("all", *note[:4]) for note in _study_recording()[1]]
     if lacking := [source for source in lacking_files() if source.paper or not paper]:
-        warn(f"The report is incomplete. {sources.lack_of(lacking)}", Kind.FILE_LACKING)
+        warn(
+            f"The report is incomplete. {sources.describe_missing_files(lacking)}",
+            Kind.FILE_LACKING,
+        )
     report = pd.DataFrame(rows, columns=columns)
     summed = report.groupby(["zone", "series", "action", "unit"], sort=False, as_index=False).sum()
     return summed[columns]
@@ -132,13 +138,13 @@ def cleaning_report(paper: bool = False) -> pd.DataFrame:
 def _read_own(
     path: Path | str, zone: str | None, wanted: tuple[str, ...]
 ) -> tuple[pd.DataFrame, str, pd.DataFrame]:
-    notes = Notes()
+    notices = Notices()
     try:
-        read = read_table([Path(path)], Hints(zone), notes, wanted)
+        read = read_table([Path(path)], Hints(zone), notices, wanted)
     except SeveralZones:
         return _read_own(path, _assumed_zone(), wanted)
     table, named, quarters = read.table, read.zone, read.quarters
-    announce(table, with_quarters_kept(notes))
+    announce_findings(table, with_quarters_kept(notices))
     if named and not zone:
         inform(f"The zone is {named}, as {path} says.", Kind.INPUT_READ)
     return table, zone or named or _assumed_zone(), hour_differences(quarters)
@@ -160,7 +166,7 @@ def _our_prices(zone: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     if not has_study_data():
         return sample.zone_prices(zone).copy(), hour_differences(None)
     if not _price_files(zone):
-        lack = sources.lack_of(sources.files_with(PRICE_COLUMNS, zone))
+        lack = sources.describe_missing_files(sources.files_with(PRICE_COLUMNS, zone))
         raise MissingData(f"There are no prices for {zone}. {lack}")
     prices, _, within_hour = _study_prices(zone)
     return prices.copy(), within_hour.copy()
@@ -210,13 +216,13 @@ def _frequency_files() -> list[Source]:
     return sources.files_with(["frequency"])
 
 
-def _study_prices(zone: str, paper: bool = False) -> tuple[pd.DataFrame, Notes, pd.DataFrame]:
+def _study_prices(zone: str, paper: bool = False) -> tuple[pd.DataFrame, Notices, pd.DataFrame]:
     folder, files = study_folder(), _price_files(zone, paper)
     name = zone if files == _price_files(zone) else f"{zone}-paper"
     return cached(name, folder, partial(tables.zone_prices, folder, zone, files), files)
 
 
-def _study_recording() -> tuple[Recorded, Notes]:
+def _study_recording() -> tuple[Recorded, Notices]:
     folder = study_folder()
     build = partial(tables.recorded_frequency, folder)
     return cached("recorded", folder, build, _frequency_files())

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from bessmm.clock import as_day, midnight, quarters_of
-from bessmm.data.importer.by_hand import checked_frequency, checked_prices
-from bessmm.data.importer.steps import with_quarters_kept
-from bessmm.data.study.sources import Source, lack_of
+from bessmm.data.importer.dataframes import checked_frequency, checked_prices
+from bessmm.data.importer.resampling import with_quarters_kept
+from bessmm.data.study.sources import Source, describe_missing_files
 from bessmm.errors import MissingData
-from bessmm.markets import ENERGY_PRICES, PRICE_COLUMNS, QUARTERS, auctions
-from bessmm.notices import Notes
+from bessmm.markets import ENERGY_PRICES, PRICE_COLUMNS, QUARTERS, auction_columns
+from bessmm.notices import Notices
 
 
 def hour_differences(quarters: pd.DataFrame | None) -> pd.DataFrame:
@@ -33,7 +33,7 @@ def _rows(index: pd.DatetimeIndex, start: pd.Timestamp, end: pd.Timestamp) -> sl
 def _without_late(table: pd.DataFrame, since: pd.Timestamp, unknown: float) -> pd.DataFrame:
     """A copy in which only the auctions' results are known from this time on."""
     is_known = np.arange(len(table)) < table.index.searchsorted(since)
-    early = (*auctions(), "fcr_n_volume")
+    early = (*auction_columns(), "fcr_n_volume")
     columns = {
         k: v.array if k in early else np.where(is_known, v.array, unknown) for k, v in table.items()
     }
@@ -64,16 +64,16 @@ class MarketData:
     recorded_days: tuple[date, ...] | None = field(default=None, init=False, repr=False)
 
     def __post_init__(self) -> None:
-        notes = Notes()
-        prices, quarters = checked_prices(self.prices, notes)
+        notices = Notices()
+        prices, quarters = checked_prices(self.prices, notices)
         if quarters is not None:
             vars(self)["within_hour"] = hour_differences(quarters)
         vars(self).update(
             prices=prices,
-            frequency=checked_frequency(self.frequency, notes),
+            frequency=checked_frequency(self.frequency, notices),
             zone=str(self.zone).strip().upper(),
         )
-        with_quarters_kept(notes).announce()
+        with_quarters_kept(notices).announce()
 
     def lacking_for(self, series: Collection[str], day: date, back: int = 0) -> list[Source]:
         """The absent study files that have these series on `day`, or in the `back` days before."""
@@ -85,7 +85,9 @@ class MarketData:
         """Refuse a day that rests on an absent study file, unless that file is optional."""
         lacking = self.lacking_for(series, day, back)
         if not all(source.optional for source in lacking):
-            raise MissingData(f"Too little data for {self.zone} on {day}. {lack_of(lacking)}")
+            raise MissingData(
+                f"Too little data for {self.zone} on {day}. {describe_missing_files(lacking)}"
+            )
         if self.not_downloaded_from and day >= self.not_downloaded_from:
             raise MissingData(
                 f"The study folder lacks the files for {self.zone} from "

@@ -14,13 +14,13 @@ from pyomo.core.expr import identify_variables
 
 from bessmm.clock import MARKET_TIME
 from bessmm.data import MarketData
-from bessmm.notices import Kind, Notes, warn
+from bessmm.notices import Kind, Notices, warn
 from bessmm.planning import highs
 from bessmm.planning.objective import Model
-from bessmm.planning.request import Extension, markets_of
+from bessmm.planning.request import Extension, markets_to_bid
 from bessmm.scenarios import Scenarios
 from bessmm.scenarios.columns import columns_on_offer
-from bessmm.scenarios.real import observe
+from bessmm.scenarios.real import observe_day
 from bessmm.settings import Settings
 
 ROUNDING_EUR = 1e-6
@@ -72,7 +72,9 @@ def added_cost_eur(
         return np.nan
     if isinstance(data, MarketData):
         day = ledger.index[0].tz_convert(MARKET_TIME).date()
-        data = observe(data, day, columns_on_offer(data, day, settings, Notes()), Notes()).scenarios
+        data = observe_day(
+            data, day, columns_on_offer(data, day, settings, Notices()), Notices()
+        ).scenarios
     model = _settled_model(bids, ledger, data, settings)
     settled = [(variable, variable.value) for variable in model.component_data_objects(pyo.Var)]
     try:
@@ -118,7 +120,7 @@ def _settled_model(
     m.scenarios, m.settings = real, settings
     m.S = pyo.Set(initialize=[0])
     m.H = pyo.Set(initialize=range(len(ledger)))
-    m.M = pyo.Set(initialize=markets_of(real, settings))
+    m.M = pyo.Set(initialize=markets_to_bid(real, settings))
     m.soc = pyo.Var(m.S, range(len(soc_mwh)), initialize=lambda m, s, h: soc_mwh[h])
     m.bid_mw = pyo.Var(m.H, m.M, initialize=lambda m, h, k: size_mw.get((real.hours[h], k), 0))
     m.failed = pyo.Var(m.S, m.H, initialize=lambda m, s, h: float(ledger["failed"].iloc[h]))
@@ -137,7 +139,7 @@ def _best_objective_eur(model: Model) -> float:
     for constraint in model.component_data_objects(pyo.Constraint):
         if not _has_free_variables(constraint.body):
             constraint.deactivate()
-    highs.run(highs.compiled(model), {"mip_rel_gap": 0})
+    highs.solve_matrix(highs.compile_model(model), {"mip_rel_gap": 0})
     return pyo.value(model.objective)
 
 

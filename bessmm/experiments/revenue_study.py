@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bessmm.cache import once_per_build
 from bessmm.clock import MARKET_TIME, as_years, hours_of, monday_of
 from bessmm.data import load
 from bessmm.data.loading import PAPER_ZONES
 from bessmm.data.study import tables
 from bessmm.errors import BessmmError, MissingData, check_choice
+from bessmm.experiments.build_cache import once_per_build
 from bessmm.forecast import gam
 from bessmm.forecast.scores import diebold_mariano, mape_percent, relative_mae
 from bessmm.notices import Kind, warn

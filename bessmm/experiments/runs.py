@@ -7,21 +7,22 @@ from typing import TypeVar
 import pandas as pd
 
 from bessmm.backtest import Backtest, run_backtest
-from bessmm.backtest.walk import for_days
-from bessmm.cache import once_per_build
+from bessmm.backtest.runner import data_for_days
 from bessmm.clock import days_from
+from bessmm.custom_markets import with_added_markets
 from bessmm.data import MarketData, has_study_data, load
+from bessmm.experiments.build_cache import once_per_build
 from bessmm.experiments.progress import progress, watched
-from bessmm.notices import Notes
-from bessmm.parallel import as_finished
+from bessmm.notices import Notices
 from bessmm.rules import Rules
 from bessmm.scenarios import Scenarios, columns_for, real_day
 from bessmm.scenarios.columns import REGULATING_DAYS
 from bessmm.settings import Settings
-from bessmm.trading.asking import history_days, request_for
 from bessmm.trading.optimising import optimize_bids
-from bessmm.trading.rounds import whole_day
+from bessmm.trading.rounds import plan_whole_day
 from bessmm.trading.settling import by_day, replay, settle_days
+from bessmm.trading.strategy_dispatch import history_days, make_request
+from bessmm.util.parallel import as_finished
 
 START, END = "2020-01-01", "2021-12-31"  # of the headline. Every choice was made on 2019
 HEADLINE = ("hindsight", "best", "simple", "yesterday", "persistence", "gam")
@@ -82,13 +83,15 @@ def bids(
     `rules_of` names another zone, whose rules then apply to this zone's prices.
     """
     data = replace(load(zone), zone=rules_of) if rules_of else load(zone)
-    data, days = for_days(data, start, end, history_days(1)), days_from(start, end, every)
+    data, days = data_for_days(data, start, end, history_days(1)), days_from(start, end, every)
     tasks = ((data, day, strategy, settings) for day in progress(days, "Planning"))
-    return dict(sorted(as_finished(_bids, tasks)))
+    return dict(sorted(as_finished(with_added_markets(_bids), tasks)))
 
 
 def _bids(data: MarketData, day: date, strategy: str, settings: Settings) -> tuple:
-    return day, whole_day(request_for(data, day, strategy, settings, None), strategy, data).bids
+    return day, plan_whole_day(
+        make_request(data, day, strategy, settings, None), strategy, data
+    ).bids
 
 
 @once_per_build
@@ -100,7 +103,7 @@ def foreseeing_bids(zone: str, days: tuple[date, ...], settings: Settings) -> Bi
         (real_day(data, day, columns, settings.step_minutes), day, settings)
         for day in progress(days, "Planning")
     )
-    return dict(sorted(as_finished(_foreseeing, tasks)))
+    return dict(sorted(as_finished(with_added_markets(_foreseeing), tasks)))
 
 
 def _foreseeing(real: Scenarios, day: date, settings: Settings) -> tuple:
@@ -110,15 +113,15 @@ def _foreseeing(real: Scenarios, day: date, settings: Settings) -> tuple:
 def ledgers(cases: dict[Key, tuple[BidsByDay, MarketData, Settings]]) -> dict[Key, pd.DataFrame]:
     """Settle each case's days in turn, with a case on each core."""
     tasks = (
-        (key, days, for_days(data, min(days), max(days), REGULATING_DAYS), settings)
+        (key, days, data_for_days(data, min(days), max(days), REGULATING_DAYS), settings)
         for key, (days, data, settings) in progress(cases.items(), "Settling")
     )
-    settled = dict(as_finished(_ledger, tasks))
+    settled = dict(as_finished(with_added_markets(_ledger), tasks))
     return {key: settled[key] for key in cases}
 
 
 def _ledger(key: Key, bids: BidsByDay, data: MarketData, settings: Settings) -> tuple:
-    return key, pd.concat(settle_days(bids, data, settings, Notes()).values())
+    return key, pd.concat(settle_days(bids, data, settings, Notices()).values())
 
 
 def step(every: int, quick: bool = False) -> int:
@@ -142,12 +145,12 @@ def resettle(
 ) -> pd.DataFrame:
     """Replay each table of `bids` on these days. One column of the ledger, by day and key."""
     split = {key: by_day(table) for key, table in bids.items()}
-    data = for_days(data, min(days), max(days))
+    data = data_for_days(data, min(days), max(days))
     tasks = (
         (data, day, [one.get(day, bids[key][:0]) for key, one in split.items()], settings, column)
         for day in progress(days, "Settling")
     )
-    totals = dict(as_finished(_totals, tasks))
+    totals = dict(as_finished(with_added_markets(_totals), tasks))
     return pd.DataFrame([totals[day] for day in days], days, pd.Index(list(bids)))
 
 

@@ -8,21 +8,22 @@ import pandas as pd
 
 from bessmm.backtest import Backtest, run_backtest
 from bessmm.battery import Battery
-from bessmm.cache import once_per_build
 from bessmm.clock import MARKET_TIME, as_years
+from bessmm.custom_markets import with_added_markets
 from bessmm.data import has_study_data, load
 from bessmm.errors import BessmmError, MissingData
 from bessmm.experiments import runs
 from bessmm.experiments.added_cost import added_cost_eur, changes_model
+from bessmm.experiments.build_cache import once_per_build
 from bessmm.experiments.progress import progress, watched
-from bessmm.markets import usual_markets
+from bessmm.markets import default_markets
 from bessmm.paper import printed_model
-from bessmm.parallel import as_finished
 from bessmm.planning.request import Extension
 from bessmm.scenarios import Scenarios, columns_for, real_day
-from bessmm.settings import Settings, checked_settings
-from bessmm.trading.asking import Strategy
+from bessmm.settings import Settings, settings_or_default
 from bessmm.trading.settling import by_day
+from bessmm.trading.strategy_dispatch import Strategy
+from bessmm.util.parallel import as_finished
 
 WEEKS = (2, 51)  # the first and last ISO week that lie wholly inside any year
 QUICK_WEEK = 20  # the first of the two weeks that make a quick run, and a run on the sample
@@ -65,7 +66,7 @@ class Experiments:
 
     @property
     def _settings(self) -> Settings:
-        return checked_settings(self.settings or replace(PAPER_MODE, battery=self.battery))
+        return settings_or_default(self.settings or replace(PAPER_MODE, battery=self.battery))
 
     def check_all_apply(self) -> None:
         """Refuse settings under which one of the paper's experiments would have no meaning."""
@@ -178,7 +179,7 @@ def _by_week(
     local = ledger.index.tz_convert(MARKET_TIME)
     week = local.isocalendar()["week"].to_numpy(int)
     bid_in = pd.crosstab(bids["time"].dt.floor("h"), bids["market"]) > 0
-    bid_in = bid_in.reindex(index=ledger.index, columns=usual_markets(), fill_value=False)
+    bid_in = bid_in.reindex(index=ledger.index, columns=default_markets(), fill_value=False)
     shares = 100 * bid_in.assign(idle=ledger["bids"] == 0).groupby(week).mean()
     settled = ledger.assign(cost_eur=-ledger["spot_buy_eur"]).groupby(week).sum()
 
@@ -206,7 +207,9 @@ def _printed_days(zone: str, days: tuple[date, ...], settings: Settings) -> pd.D
         for day in progress(days, "Planning")
         for end in ("free", "fixed")
     )
-    return pd.DataFrame(as_finished(_printed_day, tasks)).pivot(index="day", columns="end_soc")
+    return pd.DataFrame(as_finished(with_added_markets(_printed_day), tasks)).pivot(
+        index="day", columns="end_soc"
+    )
 
 
 def _printed_day(day: date, real: Scenarios, settings: Settings) -> dict:

@@ -14,7 +14,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.linalg import toeplitz
 
-from bessmm.clock import MARKET_TIME, clock_hours, hours_of, on_grid
+from bessmm.clock import MARKET_TIME, clock_hours, hours_of, values_on_grid
 from bessmm.errors import MissingData
 from bessmm.forecast.scale import compress, expand, keep_sign
 
@@ -56,7 +56,7 @@ def forecast_day(
     memory_days: float = MEMORY_DAYS,
 ) -> PriceDistribution:
     """Reads `series` up to the end of the day before `day`."""
-    prices = by_clock(series, day, history_days)
+    prices = day_by_hour_array(series, day, history_days)
     whole = np.flatnonzero(np.isfinite(prices).sum(axis=1) >= 23)
     if len(whole) < FEWEST_DAYS or whole[-1] < history_days - STALEST_DAYS:
         latest = [f", the latest on {day - timedelta(history_days - int(i))}" for i in whole[-1:]]
@@ -87,13 +87,15 @@ def forecast_day(
 def by_day_and_hour(series: pd.Series, day: date, days: int) -> pd.DataFrame:
     """The `days` days before `day`, one row each, by CET/CEST clock hour."""
     dates = [day - timedelta(back) for back in range(days, 0, -1)]
-    return pd.DataFrame(by_clock(series, day, days), index=dates)
+    return pd.DataFrame(day_by_hour_array(series, day, days), index=dates)
 
 
-def by_clock(series: pd.Series, day: date, days: int) -> np.ndarray:
+def day_by_hour_array(series: pd.Series, day: date, days: int) -> np.ndarray:
     """As `by_day_and_hour`, without the labels."""
     table = np.full(days * 24, np.nan)
-    table[_clock_positions(day, days)] = on_grid(series, hours_of(day - timedelta(days), days), 60)
+    table[_clock_positions(day, days)] = values_on_grid(
+        series, hours_of(day - timedelta(days), days), 60
+    )
     return table.reshape(days, 24)
 
 

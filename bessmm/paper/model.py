@@ -19,10 +19,10 @@ import pyomo.environ as pyo
 from bessmm.battery import reserved_mwh
 from bessmm.markets import TABLE
 from bessmm.paper.end_of_day import add_end_of_day, read_profit_eur
-from bessmm.paper.offers import extremes, footprint, ladders, oppose
+from bessmm.paper.offers import flows_oppose, footprint, ladders, soc_extremes
 from bessmm.planning.objective import SKIP, Model, add_objective
-from bessmm.planning.plan import Plan, bids_table, solved
-from bessmm.planning.request import BidPrices, markets_of
+from bessmm.planning.plan import Plan, bids_table, solve_model
+from bessmm.planning.request import BidPrices, markets_to_bid
 from bessmm.scenarios import Scenarios
 from bessmm.settings import Settings
 
@@ -40,7 +40,7 @@ QUICK_NODES = {
 
 def build(scenarios: Scenarios, settings: Settings, bid_prices: BidPrices | None = None) -> Model:
     """`bid_prices` replaces, for the markets it names, the scenarios' prices as the bids to try."""
-    markets = markets_of(scenarios, settings)
+    markets = markets_to_bid(scenarios, settings)
     m = pyo.ConcreteModel()
     m.scenarios, m.settings = scenarios, settings
     m.footprints = {market: footprint(market, scenarios, settings) for market in markets}
@@ -135,7 +135,7 @@ def add_store(m: Model) -> None:
             (s, h, n): per_mw
             for s in m.S
             for h in m.H
-            for n, per_mw in enumerate(extremes(m.footprints, s, h, sign, stacking))
+            for n, per_mw in enumerate(soc_extremes(m.footprints, s, h, sign, stacking))
         }
         for sign in (-1, 1)
     )
@@ -198,7 +198,7 @@ def add_stacking(m: Model) -> None:
     # Opposite flows would cancel before the inverter, and the loss would no longer be linear.
     @m.Constraint(m.H, list(combinations(m.M, 2)))
     def no_opposite_flows(m: Model, h: int, a: str, b: str) -> Any:
-        if {(h, a), (h, b)} <= offered and oppose(m.footprints[a], m.footprints[b], h):
+        if {(h, a), (h, b)} <= offered and flows_oppose(m.footprints[a], m.footprints[b], h):
             return bid_in[h, a] + bid_in[h, b] <= 1
         return SKIP
 
@@ -206,7 +206,9 @@ def add_stacking(m: Model) -> None:
 def add_slack(m: Model) -> None:
     """Let energy go undelivered: any part of a trade, or a reserve's hour as a whole."""
     battery = m.settings.battery
-    up_eur, down_eur = (m.scenarios.regulating_eur(way).tolist() for way in ("up", "down"))
+    up_eur, down_eur = (
+        m.scenarios.regulating_eur(direction).tolist() for direction in ("up", "down")
+    )
     most_mw: dict[str, float] = defaultdict(float)
     for one in m.ladders:
         most_mw[one.market] = max(most_mw[one.market], one.lot_mw * one.max_lots)
@@ -267,7 +269,7 @@ def add_slack(m: Model) -> None:
 def solve(m: Model, known_bound_eur: float = np.inf) -> Plan:
     """Solve with HiGHS. `known_bound_eur` is a bound on the objective that was proved elsewhere."""
     confirming = known_bound_eur < np.inf and all(lots.fixed for lots in m.reach.values())
-    return solved(m, _read_bids, read_profit_eur, options_for(m), known_bound_eur, confirming)
+    return solve_model(m, _read_bids, read_profit_eur, options_for(m), known_bound_eur, confirming)
 
 
 def options_for(m: Model) -> dict[str, Any]:

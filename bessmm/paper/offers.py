@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bessmm.battery import stored_mwh
-from bessmm.bid_rules import local_market
-from bessmm.markets import TABLE, energy_blocks_mwh, reserves, wins
+from bessmm.battery import soc_change_mwh
+from bessmm.bids.local_market import local_market
+from bessmm.markets import TABLE, energy_blocks_mwh, reserve_markets, wins
 from bessmm.planning.request import BidPrices
 from bessmm.scenarios import Scenarios
 from bessmm.settings import Settings
@@ -75,7 +75,7 @@ def footprint(market: str, scenarios: Scenarios, settings: Settings) -> Footprin
     battery, row = settings.battery, TABLE[market]
     asked = energy_blocks_mwh(market, 1.0, scenarios.frequency_hz)
     out, into = asked.clip(min=0), -asked.clip(max=0)
-    path = np.cumsum(stored_mwh(battery, asked), axis=2)
+    path = np.cumsum(soc_change_mwh(battery, asked), axis=2)
     discharged, charged = out.sum(axis=2), into.sum(axis=2)
 
     price = scenarios.prices[row.column]
@@ -91,7 +91,7 @@ def footprint(market: str, scenarios: Scenarios, settings: Settings) -> Footprin
     return Footprint(price, asked, path, discharged, charged, profit, undelivered, paid_for_bid)
 
 
-def extremes(
+def soc_extremes(
     footprints: dict[str, Footprint], scenario: int, hour: int, sign: int, stacking: bool
 ) -> list[dict[str, float]]:
     """The SOC changes per MW, by market, at which the hour may peak (sign 1) or dip (sign -1).
@@ -100,7 +100,7 @@ def extremes(
     minute by minute, so every minute counts that no other minute outdoes in all of them. A trade
     is left out there: it only shares an hour with products that move SOC its own way.
     """
-    markets = reserves(footprints) if stacking else list(footprints)
+    markets = reserve_markets(footprints) if stacking else list(footprints)
     if not markets:
         return []
     reach = sign * np.array([footprints[market].path_mwh[scenario, hour] for market in markets]).T
@@ -117,6 +117,6 @@ def extremes(
     ]
 
 
-def oppose(first: Footprint, second: Footprint, hour: int) -> bool:
+def flows_oppose(first: Footprint, second: Footprint, hour: int) -> bool:
     """Whether one charges while the other discharges, in any minute of any scenario."""
     return bool((first.asked_mwh[:, hour] * second.asked_mwh[:, hour] < 0).any())

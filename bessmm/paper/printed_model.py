@@ -16,7 +16,7 @@ from bessmm.markets import MINUTES_PER_HOUR, TABLE, energy_blocks_mwh, price_col
 from bessmm.paper.end_of_day import add_end_of_day, read_profit_eur
 from bessmm.paper.model import options_for
 from bessmm.planning.objective import SKIP, Model, add_objective
-from bessmm.planning.plan import Plan, bids_table, solved
+from bessmm.planning.plan import Plan, bids_table, solve_model
 from bessmm.rules import Rules
 from bessmm.scenarios import Scenarios
 from bessmm.settings import Settings
@@ -172,7 +172,7 @@ def add_energy_flows(m: Model) -> None:
 def add_payments(m: Model) -> dict[int, Any]:
     """Returns each scenario's earnings."""
     battery, corrections = m.settings.battery, m.corrections
-    up, down = (m.scenarios.regulating_eur(way).tolist() for way in ("up", "down"))
+    up, down = (m.scenarios.regulating_eur(direction).tolist() for direction in ("up", "down"))
     big = battery.power_mw * m.big_price
     big_energy = battery.power_mw * float(np.abs([up, down]).max()) + 1
     signed = pyo.Reals if "negative_prices" in corrections else pyo.NonNegativeReals
@@ -258,7 +258,7 @@ def add_payments(m: Model) -> dict[int, Any]:
 
 
 def solve(m: Model) -> Plan:
-    return solved(m, _read_bids, read_profit_eur, options_for(m))
+    return solve_model(m, _read_bids, read_profit_eur, options_for(m))
 
 
 def _read_bids(m: Model) -> pd.DataFrame:

@@ -8,14 +8,14 @@ import pandas as pd
 
 from bessmm.battery import Battery, end_value_eur, spare_mwh
 from bessmm.data import MarketData
-from bessmm.ledger import TOLERANCE, as_ledger, ledger_columns, shares_missed
-from bessmm.markets import TABLE, energy_blocks_mwh, price_column, reserves, wins
-from bessmm.notices import Notes
+from bessmm.ledger import TOLERANCE, as_ledger, ledger_columns, share_out_shortfall
+from bessmm.markets import TABLE, energy_blocks_mwh, price_column, reserve_markets, wins
+from bessmm.notices import Notices
 from bessmm.scenarios import Scenarios
 from bessmm.settings import Settings
 
 
-def as_it_was(day: Scenarios, data: MarketData | None, notes: Notes) -> Scenarios:
+def prepare_day(day: Scenarios, data: MarketData | None, notices: Notices) -> Scenarios:
     """What `replay` needs to know of a day: here, only its first scenario."""
     return day
 
@@ -66,11 +66,11 @@ def _settle_hour(
     rounding_mwh, held_mw = TOLERANCE * battery.energy_mwh, {b.market: b.size_mw for b in won}
     fell_short = row["shortfall_mwh"] > rounding_mwh
     breached = rules.endurance and min(spare_mwh(battery, held_mw, soc_mwh)) < -rounding_mwh
-    row["failed"] = int(bool(reserves(held_mw)) and (fell_short or breached))
+    row["failed"] = int(bool(reserve_markets(held_mw)) and (fell_short or breached))
     row["imbalance_eur"] = 0.0
 
-    missed = shares_missed(asked, net_delivered)
-    up_eur, down_eur = (day.regulating_eur(way)[0, hour] for way in ("up", "down"))
+    missed = share_out_shortfall(asked, net_delivered)
+    up_eur, down_eur = (day.regulating_eur(direction)[0, hour] for direction in ("up", "down"))
 
     def at_regulating_prices(energy_mwh: np.ndarray) -> float:
         return up_eur * energy_mwh.clip(min=0).sum() + down_eur * energy_mwh.clip(max=0).sum()

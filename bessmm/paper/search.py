@@ -35,7 +35,7 @@ class Found:
     within_gap: bool
 
 
-def applies(settings: Settings) -> bool:
+def can_search(settings: Settings) -> bool:
     one_firm_bid = settings.delivery == "firm" and not settings.rules.stacking
     return one_firm_bid and settings.end_soc != "fixed"
 

@@ -16,15 +16,15 @@ from bessmm.markets import TABLE
 from bessmm.paper import end_of_day, model, offers, search
 from bessmm.paper.offers import Footprint, footprint, ladders, rungs
 from bessmm.planning import objective
-from bessmm.planning.fence import TOLERANCE, Fence, disagreement
 from bessmm.planning.highs import Infeasible
+from bessmm.planning.model_fingerprint import TOLERANCE, ModelFingerprint, disagreement_error
 from bessmm.planning.objective import Model
-from bessmm.planning.plan import Plan, bids_table, graded
-from bessmm.planning.request import BidPrices, Problem, markets_of
+from bessmm.planning.plan import Plan, bids_table, make_plan
+from bessmm.planning.request import BidPrices, Problem, markets_to_bid
 from bessmm.scenarios import Scenarios
 from bessmm.settings import Settings
 
-FENCE = Fence("9dbe4226a31ca102", model, offers, end_of_day, objective)
+MODEL_FINGERPRINT = ModelFingerprint("88d1fd4290a7b1d3", model, offers, end_of_day, objective)
 # Building the model only to confirm the search's bids takes longer than the search. So whole days
 # are spot checks: the first of each kind in a process, and every 50th after it.
 CONFIRM_EVERY, WHOLE_DAY_HOURS = 50, 23
@@ -37,9 +37,9 @@ def solve(problem: Problem) -> Plan:
     if problem.margins or problem.build:
         option = "margins" if problem.margins else "build"
         raise BessmmError(f"{option}= needs the rule energy-management. Add it, or drop {option}=.")
-    if FENCE.model_is_as_shipped() and problem.extend is None:
-        bid_prices = pruned(scenarios, settings, bid_prices)
-        if search.applies(settings):
+    if MODEL_FINGERPRINT.model_is_as_shipped() and problem.extend is None:
+        bid_prices = prune_bid_prices(scenarios, settings, bid_prices)
+        if search.can_search(settings):
             return _searched(scenarios, settings, bid_prices)
     m = model.build(scenarios, settings, bid_prices)
     warm_start(m)
@@ -51,7 +51,7 @@ def solve(problem: Problem) -> Plan:
 
 
 def _searched(scenarios: Scenarios, settings: Settings, bid_prices: BidPrices) -> Plan:
-    markets = markets_of(scenarios, settings)
+    markets = markets_to_bid(scenarios, settings)
     footprints = {market: footprint(market, scenarios, settings) for market in markets}
     options = ladders(markets, scenarios, settings, bid_prices)
     found = search.search(options, footprints, scenarios, settings)
@@ -66,7 +66,7 @@ def _searched(scenarios: Scenarios, settings: Settings, bid_prices: BidPrices) -
     chosen = [(options[i], k) for i, k in found.rungs]
     rows = [(one.hour, one.market, one.lot_mw, one.prices_eur[k]) for one, k in chosen]
     bids, profit_eur = bids_table(scenarios.hours, rows), found.scenario_profit_eur
-    return graded(bids, profit_eur, found.profit_eur, found.bound_eur, scenarios, settings)
+    return make_plan(bids, profit_eur, found.profit_eur, found.bound_eur, scenarios, settings)
 
 
 def _checked(m: Model, found: search.Found, final: bool) -> Plan:
@@ -77,13 +77,17 @@ def _checked(m: Model, found: search.Found, final: bool) -> Plan:
     try:
         plan = model.solve(m, found.bound_eur)
     except Infeasible:
-        raise disagreement("the model forbids the search's bids") from None
+        raise disagreement_error("the model forbids the search's bids") from None
     model_eur, margin_eur = pyo.value(m.objective), TOLERANCE * max(abs(found.profit_eur), 1)
     apart_eur = abs(plan.scenario_profit_eur - found.scenario_profit_eur).max()
     if final and max(abs(model_eur - found.profit_eur), apart_eur) > margin_eur:
-        raise disagreement(f"it values the bids at {model_eur:g} EUR, not {found.profit_eur:g}")
+        raise disagreement_error(
+            f"it values the bids at {model_eur:g} EUR, not {found.profit_eur:g}"
+        )
     if model_eur > found.bound_eur + margin_eur:
-        raise disagreement(f"it earns {model_eur:g} EUR, above the bound of {found.bound_eur:g}")
+        raise disagreement_error(
+            f"it earns {model_eur:g} EUR, above the bound of {found.bound_eur:g}"
+        )
     return plan
 
 
@@ -94,9 +98,9 @@ def warm_start(m: Model) -> None:
     if settings.delivery == "slack":  # HiGHS is slow to find a good plan, and the firm one is near
         end_soc = "valued" if open_end else settings.end_soc
         settings = replace(settings, delivery="firm", end_soc=end_soc, gap=None)
-    if search.applies(settings):
+    if search.can_search(settings):
         _start_from(search.search(m.ladders, m.footprints, m.scenarios, settings), m)
-    if search.applies(settings) and open_end:  # HiGHS fills these in, to reach the fixed end
+    if search.can_search(settings) and open_end:  # HiGHS fills these in, to reach the fixed end
         late = [m.reach[i, k] for i, k in m.rungs if m.ladders[i].hour >= len(m.H) - OPEN_HOURS]
         for variable in (v for v in [*late, *m.failed.values()] if not v.fixed):
             variable.set_value(None)
@@ -111,7 +115,7 @@ def _start_from(found: search.Found, m: Model) -> None:
             variable.set_value(value, skip_validation=True)
 
 
-def pruned(scenarios: Scenarios, settings: Settings, bid_prices: BidPrices) -> BidPrices:
+def prune_bid_prices(scenarios: Scenarios, settings: Settings, bid_prices: BidPrices) -> BidPrices:
     """Drop the bid prices that another beats on expected profit at no cost to the SOC."""
     if settings.delivery == "slack" or settings.risk_weight or settings.rules.endurance:
         return bid_prices  # here a win matters even where it moves no energy

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from bessmm.battery import end_value_eur, spare_mwh
-from bessmm.bid_rules import local_market
+from bessmm.bids.local_market import local_market
+from bessmm.custom_markets import added_markets
 from bessmm.forecast.day_ahead import PriceDistribution, forecast_day
-from bessmm.markets import TABLE, TRADES, droop, price_column, reserves, wins
-from bessmm.own_markets import added
+from bessmm.markets import TABLE, TRADES, droop, price_column, reserve_markets, wins
 from bessmm.paper.offers import footprint
 from bessmm.planning.plan import Plan
 from bessmm.planning.request import Problem, Request
-from bessmm.planning.strategies import all_day, yesterday
+from bessmm.planning.strategies import all_day_plan, yesterday
 from bessmm.scenarios import Scenarios, recent_days
 from bessmm.settings import ROUNDING_MW, Settings
 
@@ -40,7 +40,7 @@ def prepare(problem: Problem, request: Request) -> Problem:
     scenarios, settings = problem.scenarios, problem.settings
     at_cost = {
         market: wear_eur(market, scenarios, settings)[None].round(2)
-        for market in filter(scenarios.offers, reserves(settings.wanted_markets))
+        for market in filter(scenarios.offers, reserve_markets(settings.wanted_markets))
         if not (settings.rules.pay_as_bid(market) or problem.is_certain)
     }
     return replace(problem, bid_prices=at_cost | problem.bid_prices)
@@ -107,8 +107,8 @@ def _with_margin(settings: Settings, margin: float) -> Settings:
 def simple(request: Request) -> Plan:
     """The deliverable mix of reserves that would have earned most over the last four weeks."""
     settings, battery = request.settings, request.settings.battery
-    if not (markets := reserves(request.markets)):
-        raise request.lacking("simple", "a reserve", reserves())
+    if not (markets := reserve_markets(request.markets)):
+        raise request.lacking("simple", "a reserve", reserve_markets())
     # Newest first. The oldest day only gives the next one its bids.
     past = recent_days(request.known, request.day, request.columns, TRIAL_DAYS + 1, fewest=2)
     bids_eur, earned_eur, paths_mwh, pay_eur = {}, [], [], {}
@@ -137,14 +137,14 @@ def simple(request: Request) -> Plan:
             if (mean_eur := float((mix_mw @ per_mw_eur + end_eur).mean())) > best_eur + 1e-9:
                 best_eur, best_mw = mean_eur, held_mw
     capacity_eur = float(sum(pay_eur[market] * mw for market, mw in best_mw.items()))
-    return all_day(request, best_mw, bids_eur, best_eur, capacity_eur)
+    return all_day_plan(request, best_mw, bids_eur, best_eur, capacity_eur)
 
 
 def _promising_mixes(
     markets: list[str], per_mw_eur: np.ndarray, zone: str, settings: Settings
 ) -> np.ndarray:
     """MW by [mix, market]: for each size of each reserve, the best paid mix that holds it."""
-    mixes = _holdable_mixes(tuple(markets), zone, settings, repr(added()))
+    mixes = _holdable_mixes(tuple(markets), zone, settings, repr(added_markets()))
     mixes = mixes[np.argsort(-(mixes @ per_mw_eur).round(9), kind="stable")]
     firsts = [np.flatnonzero(~pd.Index(column).duplicated()) for column in mixes.T]
     return mixes[np.unique(np.concatenate(firsts))]
@@ -167,7 +167,9 @@ def _holdable_mixes(
         spaced = np.linspace(0, len(alone_mw) - 1, min(count, len(alone_mw))).round().astype(int)
         sizes_mw.append(np.append(0, alone_mw[spaced]))
     mixes = np.stack(np.meshgrid(*sizes_mw, indexing="ij"), axis=-1).reshape(-1, len(markets))
-    shares = [[way.get(k, 0) for way in settings.rules.power_shares_in(zone)] for k in markets]
+    shares = [
+        [direction.get(k, 0) for direction in settings.rules.power_shares_in(zone)] for k in markets
+    ]
     allowed = (mixes @ shares <= settings.battery.power_mw + ROUNDING_MW).all(axis=1)
     if not settings.rules.stacking:
         allowed &= (mixes > 0).sum(axis=1) <= 1

@@ -26,7 +26,7 @@ class Matrix(NamedTuple):
     variables: list  # Pyomo's, one for each column
 
 
-class Found(NamedTuple):
+class Solution(NamedTuple):
     """A solution that was found without branching, and a bound that no other can beat."""
 
     values: np.ndarray
@@ -35,10 +35,10 @@ class Found(NamedTuple):
     is_final: bool  # or else only where HiGHS starts
 
 
-Shortcut = Callable[[Matrix, dict[str, Any]], Found | None]  # which also gets HiGHS's options
+Shortcut = Callable[[Matrix, dict[str, Any]], Solution | None]  # which also gets HiGHS's options
 
 
-def compiled(model: Any) -> Matrix:
+def compile_model(model: Any) -> Matrix:
     if (count := len(list(model.component_data_objects(pyo.Objective, active=True)))) != 1:
         raise BessmmError(
             f"The model has {count} objectives, and needs one. Change model.objective, or call "
@@ -57,7 +57,7 @@ def compiled(model: Any) -> Matrix:
     return Matrix(_as_highs(form), form.columns)
 
 
-def refresh(matrix: Matrix, objective: Any) -> None:
+def refresh_matrix(matrix: Matrix, objective: Any) -> None:
     """Follow a change in the variables' bounds and in the objective, but in no constraint."""
     terms = generate_standard_repn(objective.expr, quadratic=False)
     cost = dict(zip(map(id, terms.linear_vars), terms.linear_coefs, strict=True))
@@ -66,7 +66,7 @@ def refresh(matrix: Matrix, objective: Any) -> None:
     matrix.lp.col_lower_, matrix.lp.col_upper_ = _bounds(matrix.variables)
 
 
-def run(
+def solve_matrix(
     matrix: Matrix, options: dict[str, Any], shortcut: Shortcut | None = None
 ) -> tuple[float, float]:
     """Solve, load the solution into the model, and return the objective and its bound.
@@ -81,7 +81,7 @@ def run(
         if found.is_final:
             return found.objective, found.bound
         options = options | {"objective_target": found.bound / (1 + options["mip_rel_gap"])}
-    solver = solver_for(lp, options)
+    solver = make_solver(lp, options)
     start = {i: v.value for i, v in enumerate(variables) if v.is_integer() and v.value is not None}
     if start:
         solver.setSolution(len(start), np.array(list(start)), np.array(list(start.values()), float))
@@ -109,7 +109,7 @@ def run(
     return objective, min(bound, found.bound) if found else bound
 
 
-def solver_for(lp: highspy.HighsLp, options: dict[str, Any]) -> highspy.Highs:
+def make_solver(lp: highspy.HighsLp, options: dict[str, Any]) -> highspy.Highs:
     solver = highspy.Highs()
     for name, value in {"output_flag": False, "threads": 1, **options}.items():
         solver.setOptionValue(name, value)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bessmm.bid_rules import minutes_of
+from bessmm.bids.table import bid_minutes
 from bessmm.markets import BID_COLUMNS, TABLE, price_column, wins
 from bessmm.planning import highs
 from bessmm.planning.objective import Model
@@ -53,7 +53,7 @@ def target_gap(scenarios: Scenarios, settings: Settings) -> float:
     return GAP_WHEN_EASY if easy else GAP_OTHERWISE
 
 
-def solved(
+def solve_model(
     m: Model,
     read_bids: Callable[[Model], pd.DataFrame],
     read_profit_eur: Callable[[Model], np.ndarray],
@@ -72,13 +72,15 @@ def solved(
     }
     if m.settings.gap is None:
         options["mip_max_nodes"] = NODES_WITHOUT_A_GAP
-    objective_eur, bound_eur = highs.run(matrix or highs.compiled(m), options, shortcut)
+    objective_eur, bound_eur = highs.solve_matrix(
+        matrix or highs.compile_model(m), options, shortcut
+    )
     bound_eur = known_bound_eur if bids_are_fixed else min(bound_eur, known_bound_eur)
     profit_eur = read_profit_eur(m)
-    return graded(read_bids(m), profit_eur, objective_eur, bound_eur, m.scenarios, m.settings)
+    return make_plan(read_bids(m), profit_eur, objective_eur, bound_eur, m.scenarios, m.settings)
 
 
-def graded(
+def make_plan(
     bids: pd.DataFrame,
     profit_eur: np.ndarray,
     objective_eur: float,
@@ -96,7 +98,7 @@ def graded(
     return Plan(bids, expected_eur, profit_eur, expected_wins, gap, status, scenarios, capacity_eur)
 
 
-def unoptimised(
+def rule_based_plan(
     hours: pd.DatetimeIndex,
     rows: list[tuple],
     profit_eur: float,
@@ -104,7 +106,7 @@ def unoptimised(
     settings: Settings,
 ) -> Plan:
     """The plan of a rule, which hopes that all its bids win. `rows` are as for `bids_table`."""
-    bids = in_steps(bids_table(hours, rows), settings)
+    bids = in_bid_periods(bids_table(hours, rows), settings)
     hopes = profit_eur, np.array([profit_eur]), float(len(rows))
     return Plan(bids, *hopes, np.nan, "not optimised", None, capacity_eur)
 
@@ -139,13 +141,13 @@ def bids_table(hours: pd.DatetimeIndex, rows: list[tuple]) -> pd.DataFrame:
     return bids.assign(minutes=minutes[0].astype(int)) if minutes else bids
 
 
-def in_steps(bids: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+def in_bid_periods(bids: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     """The bids as they go to the market: with quarter-hour bids, an hour's trade becomes four."""
     if not settings.by_quarter:
         return bids[BID_COLUMNS]
     shortest = {k: settings.bid_minutes(k) for k in TABLE}
     minutes = np.array([shortest[k] for k in bids["market"].tolist()], int)
-    row = np.arange(len(bids)).repeat(minutes_of(bids).astype(int) // minutes)
+    row = np.arange(len(bids)).repeat(bid_minutes(bids).astype(int) // minutes)
     if len(row) == len(bids):
         return bids.assign(minutes=minutes)
     steps = bids.assign(minutes=minutes).iloc[row].reset_index(drop=True)

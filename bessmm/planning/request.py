@@ -8,15 +8,15 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bessmm.bid_rules import by_quarter_mw
+from bessmm.bids.day_limits import ByHour, DayLimits, day_limits
+from bessmm.bids.table import by_quarter_mw
 from bessmm.clock import clock_hours, hours_of, midnight, quarters_of
 from bessmm.data import MarketData
-from bessmm.day_limits import ByHour, DayLimits, day_limits
 from bessmm.errors import BessmmError, MissingData
 from bessmm.forecast.day_ahead import STALEST_DAYS, by_day_and_hour
-from bessmm.forecast.usual import MEMORY_DAYS, usual_within_hour_eur
+from bessmm.forecast.seasonal_baseline import MEMORY_DAYS, baseline_quarter_deviation_eur
 from bessmm.markets import QUARTERS, REGULATING, early_markets, price_column
-from bessmm.notices import Notes
+from bessmm.notices import Notices
 from bessmm.planning.objective import Model
 from bessmm.scenarios import Scenarios, with_recent_frequency
 from bessmm.scenarios.columns import REGULATING_DAYS
@@ -35,7 +35,7 @@ class Request:
     columns: list[str]  # the prices that the markets on offer read
     settings: Settings
     count: int = 1  # of scenarios
-    notes: Notes = field(default_factory=Notes)
+    notices: Notices = field(default_factory=Notices)
     forecast: MarketData | None = None  # the user's own
     awards: pd.DataFrame | None = None  # of mFRR, as bids, once its gate has closed
 
@@ -100,7 +100,9 @@ class Request:
         if not (self.settings.by_quarter and "spot" in prices):
             return hourly
         if apart_eur is None:
-            apart_eur = usual_within_hour_eur(self.known, "spot", self.day, memory_days=memory_days)
+            apart_eur = baseline_quarter_deviation_eur(
+                self.known, "spot", self.day, memory_days=memory_days
+            )
         return hourly.in_quarters(dict.fromkeys(["spot", *REGULATING], apart_eur))
 
 
@@ -115,7 +117,7 @@ class Problem:
     extend: Extension | None = None
     build: Build | None = None
     is_certain: bool = False  # the scenario is the real day, and no forecast
-    notes: Notes = field(default_factory=Notes)  # for what the solver has to tell
+    notices: Notices = field(default_factory=Notices)  # for what the solver has to tell
     throughput: Margins = field(default_factory=dict)  # as the margins, but in MWh discharged
     won_mw: ByHour | None = None  # of mFRR, once its gate has closed
 
@@ -126,7 +128,7 @@ class Problem:
         return day_limits(self.settings, self.scenarios.zone, hours, self.won_mw)
 
 
-def markets_of(scenarios: Scenarios, settings: Settings) -> list[str]:
+def markets_to_bid(scenarios: Scenarios, settings: Settings) -> list[str]:
     """The markets that a model bids in."""
     if not (markets := list(filter(scenarios.offers, settings.wanted_markets))):
         wanted = ", ".join(dict.fromkeys(map(price_column, settings.wanted_markets)))

@@ -8,22 +8,22 @@ from numpy.typing import ArrayLike
 from bessmm.clock import hours_of, monday_of
 from bessmm.forecast.boosted import forecast_week_quantiles
 from bessmm.forecast.gam import forecast_week
-from bessmm.markets import TABLE, following, price_column
+from bessmm.markets import TABLE, frequency_reserves, price_column
 from bessmm.notices import Kind
-from bessmm.planning.plan import Plan, unoptimised
+from bessmm.planning.plan import Plan, rule_based_plan
 from bessmm.planning.request import Problem, Request
 from bessmm.scenarios import recent_days
-from bessmm.scenarios.real import observe, within_hour
+from bessmm.scenarios.real import observe_day, quarter_deviations_eur
 
 YESTERDAY_SHARE = 0.9
 
 
 def hindsight(request: Request) -> Problem:
     """The real day, with no bid in an hour that could not be settled."""
-    real = observe(request.known, request.day, request.columns, request.notes)
+    real = observe_day(request.known, request.day, request.columns, request.notices)
     day, bid_prices = real.scenarios, {}
     if request.settings.by_quarter:
-        day = day.in_quarters(within_hour(request.known, day.hours))
+        day = day.in_quarters(quarter_deviations_eur(request.known, day.hours))
     for market in request.markets:
         if (blocked := real.blocked(market)).all():
             real.require(real.needs(market))
@@ -32,7 +32,7 @@ def hindsight(request: Request) -> Problem:
             bid_prices[market] = np.where(
                 blocked.repeat(round(1 / day.period_h)), np.nan, price_eur
             )
-            request.notes.add(
+            request.notices.add(
                 market,
                 "not bid by hindsight, for a gap in the data",
                 blocked.sum(),
@@ -79,9 +79,9 @@ def persistence(request: Request) -> Problem:
 def yesterday(request: Request, largest_mw: Callable[[Request, str], ArrayLike]) -> Plan:
     """No optimiser: each hour, as much as may be sold at 90 % of yesterday's higher FCR price."""
     hours, local = hours_of(request.day), request.limits.markets
-    offered = [k for k in following() if price_column(k) in request.columns]
+    offered = [k for k in frequency_reserves() if price_column(k) in request.columns]
     if not (markets := [k for k in offered if local[k].lots]):
-        raise request.lacking("yesterday", "an FCR market", [] if offered else following())
+        raise request.lacking("yesterday", "an FCR market", [] if offered else frequency_reserves())
     sizes_mw = [np.broadcast_to(largest_mw(request, k), len(hours)).tolist() for k in markets]
     prices = np.array([request.yesterday_eur(price_column(market)) for market in markets])
     rows = []
@@ -90,10 +90,10 @@ def yesterday(request: Request, largest_mw: Callable[[Request, str], ArrayLike])
         parts_mw = local[markets[i]].split(sizes_mw[i][hour])
         rows += [(hour, markets[i], mw, round(bid_eur, 2)) for mw in parts_mw if mw]
     hoped_eur = float(sum(size * price for _, _, size, price in rows))
-    return unoptimised(hours, rows, hoped_eur, hoped_eur, request.settings)
+    return rule_based_plan(hours, rows, hoped_eur, hoped_eur, request.settings)
 
 
-def all_day(
+def all_day_plan(
     request: Request,
     mix_mw: Mapping[str, float | np.ndarray],
     bid_eur: dict[str, np.ndarray],
@@ -105,7 +105,7 @@ def all_day(
     """The plan of `simple`: a mix in each hour not skipped. Sizes and prices may be by hour."""
     is_only_round = request.awards is None and not request.is_morning
     if is_only_round and not any(map(np.any, mix_mw.values())):
-        request.notes.add(
+        request.notices.add(
             "simple",
             "no bid, as no reserve could be held all day at a profit",
             1,
@@ -120,4 +120,4 @@ def all_day(
         for size_mw in filter(None, request.limits.markets[market].split(float(mw)))
         if hour not in skipped
     ]
-    return unoptimised(hours, [*rows, *trades], profit_eur, capacity_eur, request.settings)
+    return rule_based_plan(hours, [*rows, *trades], profit_eur, capacity_eur, request.settings)

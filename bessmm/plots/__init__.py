@@ -2,7 +2,9 @@
 
 # ruff: noqa: F401
 
-from bessmm.plots.look import (
+from bessmm.plots.plan import plan_figure
+from bessmm.plots.profit import backtest_summary, hours_by_market_pct, market_bars, profit_by_market
+from bessmm.plots.style import (
     BLACK,
     BLUE,
     BROWN,
@@ -17,5 +19,3 @@ from bessmm.plots.look import (
     STYLE,
     legend_above,
 )
-from bessmm.plots.plan import plan_figure
-from bessmm.plots.profit import backtest_summary, hours_by_market_pct, market_bars, profit_by_market

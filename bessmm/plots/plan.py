@@ -9,16 +9,15 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bessmm.bid_rules import by_quarter_mw
+from bessmm.bids.day_limits import day_limits
+from bessmm.bids.table import by_quarter_mw
 from bessmm.clock import MARKET_TIME, as_day, hours_of, quarters_of
-from bessmm.day_limits import day_limits
-from bessmm.markets import QUARTERS, TABLE, reserves
+from bessmm.markets import QUARTERS, TABLE, reserve_markets
 from bessmm.planning.plan import Plan
-from bessmm.plots.look import COLOURS, LABELS, STYLE, legend_above
+from bessmm.plots.style import COLOURS, LABELS, STYLE, legend_above
 from bessmm.settings import Settings
-from bessmm.today.recovery import planned_soc_mwh, remainder_mw
 from bessmm.trading import replay
-from bessmm.trading.wings import wing_of
+from bessmm.trading.market_designs import current_market, market_design
 
 
 def plan_figure(plan: Plan, day: date | str, settings: Settings, synthetic: bool = False) -> Figure:
@@ -52,7 +51,7 @@ def _expected_eur(plan: Plan, settings: Settings) -> dict[str, dict[str, np.ndar
     if plan.scenarios is None:
         return {}
     mean_eur = {column: eur[0] for column, eur in plan.scenarios.mean().prices.items()}
-    held = [k for k in reserves(settings.wanted_markets) if k in mean_eur]
+    held = [k for k in reserve_markets(settings.wanted_markets) if k in mean_eur]
     panels = {"Spot\n(EUR/MWh)": {"spot"} & set(mean_eur), "Reserves\n(EUR/MW)": held}
     return {label: {k: mean_eur[k] for k in names} for label, names in panels.items() if names}
 
@@ -62,9 +61,10 @@ def _soc_mwh(
 ) -> list[np.ndarray]:
     """The planned path or, without energy management, that of each scenario."""
     battery, scenarios = settings.battery, plan.scenarios
-    if wing_of(settings).carries_soc:
+    if market_design(settings).carries_soc:
         limits = day_limits(settings, "", hours)  # the state of charge is the same in any zone
-        return [planned_soc_mwh(bid_mw, limits, remainder_mw(bid_mw, limits))]
+        recovery = current_market().recovery
+        return [recovery.planned_soc_mwh(bid_mw, limits, recovery.remainder_mw(bid_mw, limits))]
     if scenarios is None:
         return []
     ledgers = (replay(plan.bids, scenarios.only(s), settings) for s in range(len(scenarios)))
@@ -73,11 +73,11 @@ def _soc_mwh(
 
 def _draw_bids(ax: Axes, bid_mw: dict[str, np.ndarray], beside: set[str], power_mw: float) -> None:
     """The markets `beside` belong to the other of two gates, and are hatched."""
-    for way, sign in enumerate((1, -1)):
+    for direction, sign in enumerate((1, -1)):
         below_mw = np.zeros(len(bid_mw["spot_sell"]))
         edges = np.arange(len(below_mw) + 1) / QUARTERS
         for market in sorted(TABLE, key=lambda k: not TABLE[k].is_reserve):
-            if TABLE[market].power_mw[way] and bid_mw[market].any():
+            if TABLE[market].power_mw[direction] and bid_mw[market].any():
                 top_mw = below_mw + sign * bid_mw[market]
                 look: dict[str, Any] = {"fc": COLOURS[market], "label": LABELS[market]}
                 if market in beside:

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from bessmm.backtest import Backtest
 from bessmm.ledger import profit_by_market
 from bessmm.markets import TABLE
-from bessmm.plots.look import COLOURS, LABELS, OWN_COLOURS, STYLE
-from bessmm.trading.remarks import RULES_HAD_ENDED
+from bessmm.plots.style import COLOURS, LABELS, OWN_COLOURS, STYLE
+from bessmm.trading.diagnostics import RULES_HAD_ENDED
 
 
 def hours_by_market_pct(ledger: pd.DataFrame) -> pd.Series:

@@ -10,7 +10,7 @@ from bessmm.clock import clock_hours, hours_of, quarters_of
 from bessmm.data import MarketData
 from bessmm.errors import MissingData
 from bessmm.markets import MINUTES_PER_HOUR
-from bessmm.notices import Notes
+from bessmm.notices import Notices
 from bessmm.scenarios.outcomes import Scenarios, equally_likely
 from bessmm.scenarios.real import frequency_hz, real_day
 
@@ -54,7 +54,7 @@ def with_recent_frequency(data: MarketData, day: date, prices: dict[str, np.ndar
     count = len(next(iter(prices.values())))
     hz = []
     for past in _days_back(day, count):
-        seen = frequency_hz(data, past, list(prices), Notes())
+        seen = frequency_hz(data, past, list(prices), Notices())
         if np.isfinite(seen).all():
             hz.append(seen[_same_clock_hours(past, day)])
         if len(hz) == count:

@@ -7,12 +7,19 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from bessmm.clock import hours_of, on_grid
+from bessmm.clock import hours_of, values_on_grid
 from bessmm.data import MarketData
-from bessmm.data.stand_in import SHORT_FREQUENCY_GAP_MIN
+from bessmm.data.frequency_proxy import SHORT_FREQUENCY_GAP_MIN
 from bessmm.errors import MissingData
-from bessmm.markets import MINUTES_PER_HOUR, QUARTER_MIN, REGULATING, TABLE, following, price_column
-from bessmm.notices import Kind, Notes
+from bessmm.markets import (
+    MINUTES_PER_HOUR,
+    QUARTER_MIN,
+    REGULATING,
+    TABLE,
+    frequency_reserves,
+    price_column,
+)
+from bessmm.notices import Kind, Notices
 from bessmm.scenarios.columns import needs_regulating
 from bessmm.scenarios.outcomes import Scenarios
 
@@ -56,24 +63,25 @@ def real_day(
     data: MarketData, day: date, columns: Sequence[str], step_minutes: int = MINUTES_PER_HOUR
 ) -> Scenarios:
     """The whole day as the only scenario, by the hour or by the quarter-hour."""
-    real = observe(data, day, columns, Notes())
+    real = observe_day(data, day, columns, Notices())
     real.require(list(real.gaps))
     if step_minutes == QUARTER_MIN:
-        return real.scenarios.in_quarters(within_hour(data, real.scenarios.hours))
+        return real.scenarios.in_quarters(quarter_deviations_eur(data, real.scenarios.hours))
     return real.scenarios
 
 
-def within_hour(data: MarketData, hours: pd.DatetimeIndex) -> dict[str, np.ndarray]:
+def quarter_deviations_eur(data: MarketData, hours: pd.DatetimeIndex) -> dict[str, np.ndarray]:
     """By column and quarter of these hours: how far the price was from its hour's mean."""
     return {
-        k: np.nan_to_num(on_grid(eur, hours, QUARTER_MIN)) for k, eur in data.within_hour.items()
+        k: np.nan_to_num(values_on_grid(eur, hours, QUARTER_MIN))
+        for k, eur in data.within_hour.items()
     }
 
 
-def observe(data: MarketData, day: date, columns: Sequence[str], notes: Notes) -> RealDay:
+def observe_day(data: MarketData, day: date, columns: Sequence[str], notices: Notices) -> RealDay:
     hours = hours_of(day)
     prices = {
-        column: on_grid(data.prices[column], hours, MINUTES_PER_HOUR)
+        column: values_on_grid(data.prices[column], hours, MINUTES_PER_HOUR)
         if column in data.prices
         else np.full(len(hours), np.nan)
         for column in columns
@@ -81,8 +89,8 @@ def observe(data: MarketData, day: date, columns: Sequence[str], notes: Notes) -
     for column in (name for name in REGULATING if name in prices and "spot" in prices):
         filled = np.isnan(prices[column]) & np.isfinite(prices["spot"])
         prices[column] = np.where(filled, prices["spot"], prices[column])
-        notes.add(column, "gaps filled with spot", filled.sum(), kind=Kind.GAP_HANDLED)
-    hz = frequency_hz(data, day, columns, notes)
+        notices.add(column, "gaps filled with spot", filled.sum(), kind=Kind.GAP_HANDLED)
+    hz = frequency_hz(data, day, columns, notices)
     gaps = {column: np.isnan(values) for column, values in prices.items()}
     gaps["frequency"] = np.isnan(hz).any(axis=1)
 
@@ -95,16 +103,18 @@ def observe(data: MarketData, day: date, columns: Sequence[str], notes: Notes) -
     return RealDay(day, Scenarios(hours, prices, hz[None], np.ones(1), data.zone), gaps)
 
 
-def frequency_hz(data: MarketData, day: date, columns: Sequence[str], notes: Notes) -> np.ndarray:
+def frequency_hz(
+    data: MarketData, day: date, columns: Sequence[str], notices: Notices
+) -> np.ndarray:
     """By [hour, minute], with NaN for a gap that is too long to bridge."""
     hours = hours_of(day)
-    if not any(price_column(market) in columns for market in following()):
+    if not any(price_column(market) in columns for market in frequency_reserves()):
         return np.full((len(hours), MINUTES_PER_HOUR), 50.0)  # nothing else responds to it
-    hz = on_grid(data.frequency, hours, 1)
+    hz = values_on_grid(data.frequency, hours, 1)
     if np.isnan(hz).any():
         series, missing = pd.Series(hz), pd.Series(np.isnan(hz))
         gap_minutes = missing.groupby((~missing).cumsum()).transform("sum")
         short = missing & (gap_minutes <= SHORT_FREQUENCY_GAP_MIN)
         hz = series.mask(short, series.ffill().bfill()).to_numpy()
-        notes.add("frequency", "short gaps bridged", short.sum(), "minutes", Kind.GAP_HANDLED)
+        notices.add("frequency", "short gaps bridged", short.sum(), "minutes", Kind.GAP_HANDLED)
     return hz.reshape(-1, MINUTES_PER_HOUR)

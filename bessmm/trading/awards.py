@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bessmm.battery import reserved_mwh
-from bessmm.bid_checks import check_form, first_fault
-from bessmm.bid_rules import minutes_of
+from bessmm.bids.checks import check_form, first_fault
+from bessmm.bids.table import bid_minutes
 from bessmm.clock import MARKET_TIME, hours_of
 from bessmm.data.importer.bids import read_awards
 from bessmm.errors import BessmmError, check_type
@@ -18,7 +18,7 @@ from bessmm.planning.plan import bids_table
 from bessmm.planning.request import Request
 
 
-def checked(won: pd.DataFrame | Path | str, request: Request) -> pd.DataFrame:
+def checked_awards(won: pd.DataFrame | Path | str, request: Request) -> pd.DataFrame:
     """The awards as bids at the price 0. Rows for the same hour and market add up."""
     if not request.settings.rules.energy_management:
         raise BessmmError("Only today's market knows --won. Add --rules current.")
@@ -49,7 +49,7 @@ def _as_bids(awards: pd.DataFrame, request: Request) -> pd.DataFrame:
         raise BessmmError(
             "The awards need the columns time, market and size_mw, with a time zone on the times."
         ) from None
-    awards = awards[BID_COLUMNS].assign(minutes=minutes_of(awards))
+    awards = awards[BID_COLUMNS].assign(minutes=bid_minutes(awards))
     for time, market, size_mw, _, minutes in awards.itertuples(index=False):
         if market not in early_markets():
             fault = f"is in {market}. Keep only {' and '.join(early_markets())}, which clear first"
@@ -76,7 +76,7 @@ def _local(time: pd.Timestamp) -> str:
     return f"{time.tz_convert(MARKET_TIME):%Y-%m-%d %H:%M %Z}"
 
 
-def why_unbacked(request: Request, model_is_changed: bool) -> str:
+def explain_undeliverable(request: Request, model_is_changed: bool) -> str:
     """The message for awards that no plan can back."""
     settings, battery, limits = request.settings, request.settings.battery, request.limits
     hours = hours_of(request.day).tz_convert(MARKET_TIME)

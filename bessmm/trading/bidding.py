@@ -10,9 +10,15 @@ from bessmm.data import MarketData
 from bessmm.errors import check_type
 from bessmm.planning.plan import Plan
 from bessmm.planning.request import Build, Extension
-from bessmm.settings import Settings, checked_settings
-from bessmm.trading import awards, coverage, remarks, rounds
-from bessmm.trading.asking import Strategy, asked, check_strategy, days_back, request_for
+from bessmm.settings import Settings, settings_or_default
+from bessmm.trading import awards, data_requirements, diagnostics, rounds
+from bessmm.trading.strategy_dispatch import (
+    Strategy,
+    ask_strategy,
+    check_strategy,
+    days_back,
+    make_request,
+)
 
 
 def bid(
@@ -40,14 +46,16 @@ def bid(
     """
     check_type("The data", data, MarketData, "MarketData, as load() returns it")
     check_strategy(strategy, scenarios)
-    request = request_for(data, as_day(day), strategy, checked_settings(settings), scenarios)
-    remarks.on_site(request.settings, [strategy], request.day, request.day)
+    request = make_request(data, as_day(day), strategy, settings_or_default(settings), scenarios)
+    diagnostics.warn_of_site_settings(request.settings, [strategy], request.day, request.day)
     if won is not None:
-        request = rounds.after(request, awards.checked(won, request), strategy, data)
-    plan = rounds.due(asked(request, strategy, extend, build), request)
-    remarks.on_bids(plan.bids, request.known, request.day, request.settings, request.notes)
-    request.notes.announce()
+        request = rounds.later_request(request, awards.checked_awards(won, request), strategy, data)
+    plan = rounds.plan_due_bids(ask_strategy(request, strategy, extend, build), request)
+    diagnostics.note_bid_caveats(
+        plan.bids, request.known, request.day, request.settings, request.notices
+    )
+    request.notices.announce()
     back = days_back(strategy, request.count)
-    coverage.on_changed_series(data, request.columns, request.day, request.day, back)
-    remarks.on_solve(plan)
+    data_requirements.warn_of_source_change(data, request.columns, request.day, request.day, back)
+    diagnostics.warn_of_early_stop(plan)
     return plan

@@ -9,14 +9,14 @@ from pyomo.common.gc_manager import PauseGC
 from threadpoolctl import ThreadpoolController
 
 from bessmm.errors import BessmmError, check_choice, check_number, check_type
-from bessmm.markets import TABLE, reserves
+from bessmm.markets import TABLE, reserve_markets
 from bessmm.notices import Kind, warn
 from bessmm.planning.plan import Plan
 from bessmm.planning.request import BidPrices, Build, Extension, Margins, Problem
 from bessmm.scenarios import Scenarios
-from bessmm.settings import Settings, checked_settings
-from bessmm.trading import own, remarks
-from bessmm.trading.wings import wing_of
+from bessmm.settings import Settings, settings_or_default
+from bessmm.trading import diagnostics, user_strategy
+from bessmm.trading.market_designs import market_design
 
 THREADS = ThreadpoolController()
 ARGUMENTS = {"extend": ["model"], "build": ["eur_per_mw", "scenarios", "settings"]}
@@ -43,27 +43,27 @@ def optimize_bids(
     check_type("The scenarios", scenarios, Scenarios, "Scenarios, such as Scenarios.from_prices")
     check_type("margins", margins or {}, dict, "a dict by reserve, such as {'fcr_n': 4.5}")
     for market, eur in (margins or {}).items():
-        check_choice("reserve", market, reserves())
+        check_choice("reserve", market, reserve_markets())
         check_number(f"The margin of {market}", eur)
-    settings = checked_settings(settings)
+    settings = settings_or_default(settings)
     problem = Problem(scenarios, settings, bid_prices or {}, margins or {}, extend, build)
-    plan = optimised(problem)
-    remarks.on_settings(settings, problem.notes)
+    plan = solve_problem(problem)
+    diagnostics.note_unused_settings(settings, problem.notices)
     if settings.gates:
-        problem.notes.remark(
+        problem.notices.add_sentence(
             "gates has no effect on optimize_bids, which places all bids at once.", Kind.NO_EFFECT
         )
-    problem.notes.announce()
-    remarks.on_solve(plan)
+    problem.notices.announce()
+    diagnostics.warn_of_early_stop(plan)
     return plan
 
 
-def optimised(problem: Problem) -> Plan:
+def solve_problem(problem: Problem) -> Plan:
     for name, function in {"extend": problem.extend, "build": problem.build}.items():
         if function is not None and not callable(function):
             raise BessmmError(f"{name}= must be a function. Give its name, without calling it.")
         if function:
-            own.check_signature(function, f"The function for {name}=", *ARGUMENTS[name])
+            user_strategy.check_signature(function, f"The function for {name}=", *ARGUMENTS[name])
     settings = problem.settings
     scenarios = problem.scenarios.in_quarters() if settings.by_quarter else problem.scenarios
     bid_prices = _checked_bid_prices(problem.bid_prices, scenarios, settings)
@@ -71,7 +71,7 @@ def optimised(problem: Problem) -> Plan:
     # share out among threads.
     with PauseGC(), THREADS.limit(limits=1):
         problem = replace(problem, scenarios=scenarios, bid_prices=bid_prices)
-        return wing_of(settings).solver.solve(problem)
+        return market_design(settings).solver.solve(problem)
 
 
 def _checked_bid_prices(given: Any, scenarios: Scenarios, settings: Settings) -> BidPrices:

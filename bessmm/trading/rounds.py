@@ -5,24 +5,23 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bessmm.bid_rules import is_early, standing
-from bessmm.clock import hours_of, on_grid
+from bessmm.bids.table import is_early_bid, without_lost_offers
+from bessmm.clock import hours_of, values_on_grid
 from bessmm.data import MarketData
 from bessmm.errors import BessmmError
 from bessmm.markets import MINUTES_PER_HOUR, TRADES, early_markets, price_column
 from bessmm.planning.highs import Infeasible
 from bessmm.planning.plan import Plan
 from bessmm.planning.request import Build, Extension, Problem, Request
-from bessmm.today import gates
-from bessmm.today.margins import recent_effects
-from bessmm.trading import awards, remarks
-from bessmm.trading.asking import Strategy, asked
-from bessmm.trading.optimising import optimised
+from bessmm.trading import awards, diagnostics
+from bessmm.trading.market_designs import current_market
+from bessmm.trading.optimising import solve_problem
+from bessmm.trading.strategy_dispatch import Strategy, ask_strategy
 
 STATUSES = ["optimal", "within gap", "stopped early", "not optimised"]
 
 
-def whole_day(
+def plan_whole_day(
     request: Request,
     strategy: Strategy,
     data: MarketData,
@@ -32,31 +31,33 @@ def whole_day(
     """All of a day's bids. With two gates, `data` gives the morning's result between the rounds."""
     if request.is_morning and strategy == "hindsight":  # which has no result to wait for
         request = replace(request, settings=replace(request.settings, gates=False))
-    made = asked(request, strategy, extend, build)
-    first = due(made, request)
+    made = ask_strategy(request, strategy, extend, build)
+    first = plan_due_bids(made, request)
     if not request.is_morning:
         return first
-    request = after(request, standing(first.bids, data.prices), strategy, data)
+    request = later_request(request, without_lost_offers(first.bids, data.prices), strategy, data)
     if callable(strategy) or isinstance(made, Plan):  # ours would only repeat their forecast
-        made = asked(request, strategy, extend, build)
+        made = ask_strategy(request, strategy, extend, build)
     return _joined(first, made, request, data)
 
 
-def due(made: Problem | Plan, request: Request) -> Plan:
+def plan_due_bids(made: Problem | Plan, request: Request) -> Plan:
     """The bids that are due now: all of them, or those of one of two rounds."""
     if request.limits.won_mw is not None:
         plan = _later(made, request)
     elif request.is_morning:
         plan = _morning(made, request)
     else:
-        plan = optimised(made) if isinstance(made, Problem) else made
+        plan = solve_problem(made) if isinstance(made, Problem) else made
     if isinstance(made, Problem) and (made.extend or made.build):
-        remarks.on_changed_model(plan.bids, request)
-    remarks.on_request(request)
+        diagnostics.note_broken_rules(plan.bids, request)
+    diagnostics.note_request_limits(request)
     return plan
 
 
-def after(request: Request, won: pd.DataFrame, strategy: Strategy, data: MarketData) -> Request:
+def later_request(
+    request: Request, won: pd.DataFrame, strategy: Strategy, data: MarketData
+) -> Request:
     """The later round's request. Ours need only the awards, but a user's may want the prices."""
     known, columns = request.known, list(map(price_column, early_markets()))
     if callable(strategy):
@@ -67,17 +68,17 @@ def after(request: Request, won: pd.DataFrame, strategy: Strategy, data: MarketD
 
 def _morning(made: Problem | Plan, request: Request) -> Plan:
     """Of bids that a strategy makes itself, those for mFRR are its offers."""
-    plan = optimised(made) if isinstance(made, Problem) else made
+    plan = solve_problem(made) if isinstance(made, Problem) else made
     plan = replace(plan, counts_on=plan.bids[plan.bids["market"].isin(TRADES)])
     if isinstance(made, Problem) and not made.is_certain:
-        return replace(plan, bids=gates.morning_offers(made, plan, request))
-    return replace(plan, bids=plan.bids[is_early(plan.bids)].reset_index(drop=True))
+        return replace(plan, bids=current_market().gates.morning_offers(made, plan, request))
+    return replace(plan, bids=plan.bids[is_early_bid(plan.bids)].reset_index(drop=True))
 
 
 def _later(made: Problem | Plan, request: Request) -> Plan:
     assert request.awards is not None and request.limits.won_mw is not None
     if isinstance(made, Plan):
-        bids = made.bids[~is_early(made.bids)].reset_index(drop=True)
+        bids = made.bids[~is_early_bid(made.bids)].reset_index(drop=True)
         if found := awards.first_misfit(pd.concat([request.awards, bids]), request):
             when, cause, cure = found
             raise BessmmError(
@@ -85,25 +86,34 @@ def _later(made: Problem | Plan, request: Request) -> Plan:
                 f"{cause}. {cure}."
             )
         return replace(made, bids=bids, counts_on=request.awards)
-    problem = gates.around(made, request.limits.won_mw)
+    problem = current_market().gates.problem_with_awards(made, request.limits.won_mw)
     try:
-        return replace(gates.later_plan(problem, optimised(problem)), counts_on=request.awards)
+        return replace(
+            current_market().gates.later_plan(problem, solve_problem(problem)),
+            counts_on=request.awards,
+        )
     except Infeasible as error:
         if request.awards.empty:
             raise
-        raise Infeasible(awards.why_unbacked(request, bool(made.extend or made.build))) from error
+        raise Infeasible(
+            awards.explain_undeliverable(request, bool(made.extend or made.build))
+        ) from error
 
 
 def _joined(offers: Plan, made: Problem | Plan, request: Request, data: MarketData) -> Plan:
     """Both rounds as one plan, which expects what the later round did, and the awards' pay."""
     assert request.awards is not None and request.limits.won_mw is not None
-    rest, hours = due(made, request), hours_of(request.day)
+    rest, hours = plan_due_bids(made, request), hours_of(request.day)
     won_mw = {k: mw for k, mw in request.limits.won_mw.items() if mw.any()}
-    price_eur = {k: on_grid(data.prices[price_column(k)], hours, MINUTES_PER_HOUR) for k in won_mw}
+    price_eur = {
+        k: values_on_grid(data.prices[price_column(k)], hours, MINUTES_PER_HOUR) for k in won_mw
+    }
     pay_eur = sum(np.nansum(price_eur[k] * mw) for k, mw in won_mw.items())
     margins = made.margins if isinstance(made, Problem) else {}
     if won_mw and not margins:
-        margins = recent_effects(request.known, request.day, request.settings).margins
+        margins = (
+            current_market().recent_effects(request.known, request.day, request.settings).margins
+        )
     profit_eur = pay_eur + sum(margins.get(k, 0) * mw.sum() for k, mw in won_mw.items())
     bids = pd.concat([offers.bids, rest.bids])
     return replace(

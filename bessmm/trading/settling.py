@@ -6,27 +6,20 @@ from typing import Any
 
 import pandas as pd
 
-from bessmm.bid_checks import check_bids, check_form, check_standing
-from bessmm.bid_rules import minutes_of, without_repeats
+from bessmm.bids.checks import check_bids, check_form, check_later_bids
+from bessmm.bids.table import bid_minutes, without_repeats
 from bessmm.clock import MARKET_TIME
 from bessmm.data import MarketData
 from bessmm.errors import BessmmError, MissingData, check_choice, check_type
 from bessmm.ledger import ledger_columns
-from bessmm.markets import (
-    MINUTES_PER_HOUR,
-    QUARTER_MIN,
-    TABLE,
-    price_column,
-    reserves,
-    wins,
-)
-from bessmm.notices import Kind, Notes
+from bessmm.markets import MINUTES_PER_HOUR, QUARTER_MIN, TABLE, price_column, reserve_markets, wins
+from bessmm.notices import Kind, Notices
 from bessmm.scenarios import Scenarios
-from bessmm.scenarios.columns import priced_columns, priced_lately
-from bessmm.scenarios.real import observe
-from bessmm.settings import Settings, checked_settings
-from bessmm.trading import coverage, remarks
-from bessmm.trading.wings import wing_of
+from bessmm.scenarios.columns import priced_columns, recently_priced_columns
+from bessmm.scenarios.real import observe_day
+from bessmm.settings import Settings, settings_or_default
+from bessmm.trading import data_requirements, diagnostics
+from bessmm.trading.market_designs import market_design
 
 
 def settle_bids(
@@ -39,7 +32,7 @@ def settle_bids(
     """
     check_type("The bids", bids, pd.DataFrame, "a table: plan.bids, or read_bids(path)")
     check_type("The data", data, MarketData, "MarketData, as load() returns it")
-    settings, notes = checked_settings(settings), Notes()
+    settings, notices = settings_or_default(settings), Notices()
     if bids.empty:
         no_hours = pd.DatetimeIndex([], tz="UTC", name="time")
         return pd.DataFrame(index=no_hours, columns=ledger_columns(), dtype=float)
@@ -47,15 +40,15 @@ def settle_bids(
     bids, settings = without_repeats(bids, settings, data.zone), _covering(bids, settings)
     check_bids(bids, settings, data.zone, list(data.prices))
     if settings.gates:
-        check_standing(bids, settings, data.zone, data.prices)
-    remarks.on_settings(settings, notes)
+        check_later_bids(bids, settings, data.zone, data.prices)
+    diagnostics.note_unused_settings(settings, notices)
     days = by_day(bids)
     for day, of_day in days.items():
-        remarks.on_bids(of_day, data, day, settings, notes)
-    ledger = pd.concat(settle_days(days, data, settings, notes).values())
-    notes.announce()
-    remarks.on_cycles(ledger, settings)
-    coverage.on_changed_series(data, set(bids["market"]), min(days), max(days))
+        diagnostics.note_bid_caveats(of_day, data, day, settings, notices)
+    ledger = pd.concat(settle_days(days, data, settings, notices).values())
+    notices.announce()
+    diagnostics.warn_of_excess_cycles(ledger, settings)
+    data_requirements.warn_of_source_change(data, set(bids["market"]), min(days), max(days))
     return ledger
 
 
@@ -71,20 +64,20 @@ def _covering(bids: pd.DataFrame, settings: Settings) -> Settings:
     on_request = [name for name, row in TABLE.items() if row.must_be_named]
     if settings.markets is None and bids["market"].isin(on_request).any():
         settings = replace(settings, markets=(*settings.rules.markets, *on_request))
-    by_quarter = (minutes_of(bids) < MINUTES_PER_HOUR).any()
+    by_quarter = (bid_minutes(bids) < MINUTES_PER_HOUR).any()
     return replace(settings, step_minutes=QUARTER_MIN) if by_quarter else settings
 
 
 def settle_days(
-    bids: dict[date, pd.DataFrame], data: MarketData, settings: Settings, notes: Notes
+    bids: dict[date, pd.DataFrame], data: MarketData, settings: Settings, notices: Notices
 ) -> dict[date, pd.DataFrame]:
     """The ledger of each of these days."""
     ledgers: dict[date, pd.DataFrame] = {}
     run = {}  # of consecutive days
     for day, of_day in sorted(bids.items()):
-        run[day] = of_day, day_to_settle(of_day, data, day, settings, notes)
+        run[day] = of_day, day_to_settle(of_day, data, day, settings, notices)
         if day + timedelta(1) not in bids:
-            replayed = wing_of(settings).replay.replay(list(run.values()), settings)
+            replayed = market_design(settings).replay.replay(list(run.values()), settings)
             ledgers |= dict(zip(run, replayed, strict=True))
             run = {}
     return ledgers
@@ -92,31 +85,37 @@ def settle_days(
 
 def replay(bids: pd.DataFrame, day: Scenarios, settings: Settings) -> pd.DataFrame:
     """The hourly ledger of these bids in the first scenario of `day`, from the start SOC."""
-    wing, settings = wing_of(settings), _covering(bids, settings)
+    design, settings = market_design(settings), _covering(bids, settings)
     for market in bids["market"].unique():
         check_choice("market", market, TABLE)
         if not day.offers(market):
             raise BessmmError(
                 f"The day has no {price_column(market)} price. Add it, or drop the bid."
             )
-    return wing.replay.replay([(bids, wing.replay.as_it_was(day, None, Notes()))], settings)[0]
+    return design.replay.replay(
+        [(bids, design.replay.prepare_day(day, None, Notices()))], settings
+    )[0]
 
 
 def day_to_settle(
-    bids: pd.DataFrame, data: MarketData, day: date, settings: Settings, notes: Notes
+    bids: pd.DataFrame, data: MarketData, day: date, settings: Settings, notices: Notices
 ) -> Any:
     """The day as the wing's replay takes it. A gap matters only where these bids need it."""
-    with coverage.needing(data, coverage.series_for(set(bids["market"])), day, 0, notes):
-        return _checked_day(bids, data, day, settings, notes)
+    with data_requirements.requiring_data(
+        data, data_requirements.series_needed(set(bids["market"])), day, 0, notices
+    ):
+        return _checked_day(bids, data, day, settings, notices)
 
 
 def _checked_day(
-    bids: pd.DataFrame, data: MarketData, day: date, settings: Settings, notes: Notes
+    bids: pd.DataFrame, data: MarketData, day: date, settings: Settings, notices: Notices
 ) -> Any:
-    columns = priced_columns(data, list(set(bids["market"])), priced_lately(data, day), notes)
-    for market in (k for k in reserves() if k in set(bids["market"])):
-        _check_energy_prices(market, columns, day, notes)
-    real = observe(data, day, columns, notes)
+    columns = priced_columns(
+        data, list(set(bids["market"])), recently_priced_columns(data, day), notices
+    )
+    for market in (k for k in reserve_markets() if k in set(bids["market"])):
+        _check_energy_prices(market, columns, day, notices)
+    real = observe_day(data, day, columns, notices)
     if any(gap.any() for gap in real.gaps.values()):
         hours = real.scenarios.hours.searchsorted(bids["time"], "right") - 1
         for hour, market, bid_eur in zip(hours, bids["market"], bids["price_eur"], strict=True):
@@ -126,16 +125,16 @@ def _checked_day(
     if "spot" in columns and settings.end_soc != "free" and len(bids):
         if real.gaps["spot"].all():
             real.require(["spot"])
-        notes.add(
+        notices.add(
             "spot",
             "missing, so left out of the day's mean",
             real.gaps["spot"].sum(),
             kind=Kind.GAP_HANDLED,
         )
-    return wing_of(settings).replay.as_it_was(real.scenarios, data, notes)
+    return market_design(settings).replay.prepare_day(real.scenarios, data, notices)
 
 
-def _check_energy_prices(market: str, columns: list[str], day: date, notes: Notes) -> None:
+def _check_energy_prices(market: str, columns: list[str], day: date, notices: Notices) -> None:
     row = TABLE[market]
     if lacking := row.lacking_price(columns):
         raise MissingData(
@@ -143,7 +142,7 @@ def _check_energy_prices(market: str, columns: list[str], day: date, notes: Note
             "day, or give --prices that have it."
         )
     if row.activation_price and row.activation_price not in columns:
-        notes.add(
+        notices.add(
             market,
             "never activated, for lack of its regulating price",
             1,

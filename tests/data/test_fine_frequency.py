@@ -6,7 +6,7 @@ import pytest
 
 from bessmm.data import import_files
 from bessmm.data.importer import reader, sheets
-from bessmm.data.importer.hints import Hints
+from bessmm.data.importer.import_options import Hints
 from bessmm.errors import BessmmError
 
 # Four readings a second, from before the clocks go back until after.

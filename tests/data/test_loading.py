@@ -12,10 +12,10 @@ from bessmm.data import (
     activated_mfrr,
     bought_mw,
     cleaning_report,
+    frequency_proxy,
     has_study_data,
     load,
     sample,
-    stand_in,
 )
 from bessmm.data.study.sources import missing, study_files, study_folder
 from bessmm.data.study.tables import ZONES
@@ -168,19 +168,19 @@ def test_frequency_is_complete_and_no_day_returns_within_eight_weeks():
 
 def test_stand_ins_keep_weekday_and_season_whatever_the_period():
     recorded = {d: hz for d, hz in sample.recorded_frequency().items() if d.toordinal() % 9}
-    chosen = stand_in.choose_days(recorded, date(2016, 6, 1), date(2026, 6, 1))
+    chosen = frequency_proxy.choose_days(recorded, date(2016, 6, 1), date(2026, 6, 1))
     assert chosen[date(2019, 5, 14)] == date(2021, 5, 11)
     for day, source in chosen.items():
         assert source == day if day in recorded else source.weekday() == day.weekday()
         assert (day - source + timedelta(36)).days % 365.25 < 72
-    later = stand_in.choose_days(recorded, date(2025, 1, 1), date(2025, 2, 1))
+    later = frequency_proxy.choose_days(recorded, date(2025, 1, 1), date(2025, 2, 1))
     assert later.items() <= chosen.items()
 
 
 @pytest.mark.parametrize("day", [date(2019, 3, 31), date(2019, 10, 27)])
 def test_stand_ins_follow_the_clock_on_short_and_long_days(day):
     recorded = dict.fromkeys(pd.date_range("2021-01-01", "2021-03-20").date, np.arange(1440.0))
-    hz = stand_in.complete_frequency(recorded, day, day).tz_convert(MARKET_TIME)
+    hz = frequency_proxy.complete_frequency(recorded, day, day).tz_convert(MARKET_TIME)
     assert hz.tolist() == (60 * hz.index.hour + hz.index.minute).tolist()
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bessmm import Battery, BessmmError, Rules, Scenarios, Settings
-from bessmm.bid_checks import check_bids
+from bessmm.bids.checks import check_bids
 from bessmm.markets import droop
 from bessmm.planning.plan import bids_table
 from bessmm.trading import replay

@@ -10,14 +10,15 @@ import pytest
 from bessmm import Battery, BessmmError, Rules, Scenarios, Settings, optimize_bids
 from bessmm.paper import model, relaxation, search, solver
 from bessmm.trading import replay
-from bessmm.trading.wings import PAPER, TODAY
+from bessmm.trading.market_designs import market_design
 
 
-@pytest.mark.parametrize("wing", [PAPER, TODAY], ids=["paper", "today"])
-def test_the_shortcuts_are_for_this_model(wing):
-    assert wing.solver.FENCE.model_is_as_shipped(), (
+@pytest.mark.parametrize("rules", ["paper", "current"])
+def test_the_shortcuts_are_for_this_model(rules):
+    design = market_design(Settings(rules=rules))
+    assert design.solver.MODEL_FINGERPRINT.model_is_as_shipped(), (
         "The model has changed, so its shortcuts are off. Once they know of the change, put "
-        f"{wing.solver.FENCE.digest!r} in the FENCE of solver.py, and run these tests again."
+        f"{design.solver.MODEL_FINGERPRINT.digest!r} in its fingerprint, and run these tests again."
     )
 
 
@@ -68,14 +69,14 @@ def test_a_whole_day_is_priced_as_the_model_prices_it(random_case, seed, monkeyp
 
 def test_pruning_keeps_the_best_paid_of_the_prices_that_move_no_energy():
     case = Scenarios.from_prices(fcr_d_up=[[10], [24], [26]])
-    kept = solver.pruned(case, Settings(), {})["fcr_d_up"]
+    kept = solver.prune_bid_prices(case, Settings(), {})["fcr_d_up"]
     assert kept[np.isfinite(kept)].tolist() == [24]
     for settings in (
         Settings(risk_weight=0.5),
         Settings(delivery="slack"),
         Settings(rules=Rules(endurance=True)),
     ):
-        assert solver.pruned(case, settings, {}) == {}
+        assert solver.prune_bid_prices(case, settings, {}) == {}
 
 
 @pytest.mark.parametrize(

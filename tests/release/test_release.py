@@ -23,7 +23,7 @@ from bessmm import (
     settle_bids,
 )
 from bessmm.compat import NEW_PATHS
-from bessmm.today import recovery, replay
+from bessmm.current.settlement import recovery, replay
 
 ROOT = Path(__file__).parents[2]
 BACKTEST = "2021-03-26", "2021-03-29", ["best", "yesterday"]
@@ -80,6 +80,16 @@ def test_every_name_takes_the_arguments_that_it_took(promised):
 def test_an_old_path_gives_the_very_module_that_moved():
     for old, new in NEW_PATHS.items():
         assert import_module(old) is import_module(new)
+
+
+def test_the_modules_of_today_are_found_by_any_kind_of_import():
+    from bessmm.today.model import build
+
+    from bessmm.current.model import milp
+    from bessmm.today import model
+
+    assert model is milp and build is milp.build
+    assert import_module("bessmm.current.model").milp is milp
 
 
 def test_every_flag_is_there_with_its_default(promised):

@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from bessmm.bid_rules import without_repeats
+from bessmm.bids.table import without_repeats
 from bessmm.data.importer import units
-from bessmm.data.importer.converting import title_of
 from bessmm.data.importer.decimals import read_numbers
 from bessmm.data.importer.formats import open_sheets
-from bessmm.data.importer.headers import TIME, clock_of, key
+from bessmm.data.importer.headers import TIME, clock_of, header_key
 from bessmm.data.importer.rows import data_rows
-from bessmm.data.importer.sheets import Sheet, as_text, quoted
-from bessmm.data.importer.stamps import read_starts
-from bessmm.markets import MINUTES_PER_HOUR, TABLE, called
+from bessmm.data.importer.sheets import Sheet, as_text, quote_cell
+from bessmm.data.importer.timestamps import read_starts
+from bessmm.data.importer.unit_conversion import title_texts
+from bessmm.markets import MINUTES_PER_HOUR, TABLE, manual_reserves
 from bessmm.notices import Kind, warn
 
 MAX_BID_ROWS = 1_000_000
@@ -43,7 +43,7 @@ BIDS = Form(
 AWARDS = Form(
     "A file of awards",
     ["time", "market", "size_mw"],
-    called,
+    manual_reserves,
     "no size. Give 0 if it lost.",
     "Each award counts as won, for one hour.",
 )
@@ -85,24 +85,28 @@ def _read_sheet(sheet: Sheet, form: Form) -> pd.DataFrame:
             raise sheet.header_error(f"{problem} column {column}. {form.cure}")
     time, market, *amounts = (found[column][0] for column in form.columns)
     others = [name for n, name in enumerate(sheet.header) if n not in (time, market, *amounts)]
-    unread = [quoted(name) for name in others if key(name) not in ("", "minutes")]
+    unread = [quote_cell(name) for name in others if header_key(name) not in ("", "minutes")]
     if unread and form.if_unread:
         warn(f"{form.if_unread} Not read: {', '.join(unread)}.", Kind.INPUT_IGNORED)
     sheet.check_length(MAX_BID_ROWS)
     cells = data_rows(sheet, sheet.all_cells(), [time], [market, *amounts])
     _check_units(sheet, cells, time, *amounts)
 
-    markets = cells[market].map(lambda cell: key(as_text(cell))).map({key(m): m for m in TABLE})
+    markets = (
+        cells[market]
+        .map(lambda cell: header_key(as_text(cell)))
+        .map({header_key(m): m for m in TABLE})
+    )
     if markets.isna().any():
         line, cure = markets.isna().idxmax(), f"Use {', '.join(form.markets())}."
-        raise sheet.error(line, f"{quoted(cells[market][line])} is not a market. {cure}")
-    lengths = [n for n, name in enumerate(sheet.header) if key(name) == "minutes"]
+        raise sheet.error(line, f"{quote_cell(cells[market][line])} is not a market. {cure}")
+    lengths = [n for n, name in enumerate(sheet.header) if header_key(name) == "minutes"]
     if len(lengths) > 1:
         raise sheet.header_error("more than one column minutes. Keep one.")
     numbers = read_numbers(sheet, cells[[*amounts, *lengths]])
     if (blank := numbers[amounts].isna().any(axis="columns")).any():
         raise sheet.error(blank.idxmax(), form.if_blank)
-    sheet.notes.announce()
+    sheet.notices.announce()
     times = _utc(sheet, cells[time].map(as_text), clock_of(sheet.header[time]))
     numbers.columns = [*form.columns[2:], "minutes"][: numbers.shape[1]]
     return pd.DataFrame({"time": times, "market": markets.astype(str)}).join(numbers)
@@ -110,18 +114,18 @@ def _read_sheet(sheet: Sheet, form: Form) -> pd.DataFrame:
 
 def _check_units(sheet: Sheet, cells: pd.DataFrame, time: int, size: int, *price: int) -> None:
     """Bids are the user's own, and go to the market as they stand. So none is converted."""
-    named = [n for n, name in enumerate(sheet.header) if key(name) in ("currency", "unit")]
+    named = [n for n, name in enumerate(sheet.header) if header_key(name) in ("currency", "unit")]
     stated = " ".join(
         [*map(sheet.label, price), *(as_text(c) for n in named for c in set(cells[n]))]
     )
-    title = title_of(sheet, time)
+    title = title_texts(sheet, time)
     try:
-        in_mw = units.of_amount(sheet.label(size), "", "", units.MEGA).factor == 1
-        ours = in_mw and (not price or units.of_price(stated, "", title, {}).factor == 1)
+        in_mw = units.amount_conversion(sheet.label(size), "", "", units.MEGA).factor == 1
+        ours = in_mw and (not price or units.price_conversion(stated, "", title, {}).factor == 1)
     except units.UnusableUnit:
         ours = False
     if not ours:
-        listing = ", ".join(units.mentioned(f"{sheet.label(size)} {stated} {title}")).upper()
+        listing = ", ".join(units.units_mentioned(f"{sheet.label(size)} {stated} {title}")).upper()
         raise sheet.header_error(
             f"bids must be in MW and in EUR per MW or MWh, but the file speaks of {listing}. "
             "Convert the numbers first, and then correct the headers and titles."
@@ -140,5 +144,5 @@ def _utc(sheet: Sheet, texts: pd.Series, timezone: str | None) -> pd.Series:
         problem = "falls in a clock change" if timezone else "has no time zone"
         other_cure = "" if timezone else ", or head the column with its clock: time UTC or time CET"
         cure = f"Add its offset from UTC, like 2024-03-01T14:00:00+01:00{other_cure}."
-        raise sheet.error(line, f"{quoted(texts[line])} {problem}. {cure}")
+        raise sheet.error(line, f"{quote_cell(texts[line])} {problem}. {cure}")
     return time.dt.as_unit("us")

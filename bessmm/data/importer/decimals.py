@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bessmm.data.importer import units
-from bessmm.data.importer.sheets import Sheet, quoted
+from bessmm.data.importer.sheets import Sheet, quote_cell
 
 MISSING = {"", "-", "--", "na", "n/a", "n/e", "#n/a", "nan", "null", "none"}
 ERROR = re.compile(r"#[^\W\d][\w/ .]*[!?]?")  # a spreadsheet's, such as #DIV/0!, in any language
@@ -37,17 +37,17 @@ def read_numbers(sheet: Sheet, cells: pd.DataFrame, decimal: str | None = None) 
 def _both_ways(sheet: Sheet, cells: pd.Series) -> pd.DataFrame:
     """Each cell read with a decimal point and with a decimal comma; NaN where that cannot be."""
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
-    values, column = np.empty((len(distinct), 2)), quoted(sheet.header[cells.name])
+    values, column = np.empty((len(distinct), 2)), quote_cell(sheet.header[cells.name])
     for code, cell in enumerate(distinct):
         if (both := _read_cell(cell)) is None:
             cure = "Correct it, or leave the cell empty if the value is missing."
-            if units.mentioned(str(cell)):  # to delete it would hide it
+            if units.units_mentioned(str(cell)):  # to delete it would hide it
                 cure = "Move the unit to the column's header, and give each unit a file of its own."
-            place = f"{quoted(cell)} in column {column}"
+            place = f"{quote_cell(cell)} in column {column}"
             raise sheet.error(cells.index[codes == code][0], f"{place} is not a number. {cure}")
         if isinstance(cell, str) and ERROR.fullmatch(cell.strip()):
             action = "spreadsheet errors, such as #DIV/0!, left as gaps"
-            sheet.notes.add(column, action, (codes == code).sum(), "cells")
+            sheet.notices.add(column, action, (codes == code).sum(), "cells")
         values[code] = both
     return pd.DataFrame(values[codes], index=cells.index, columns=[".", ","])
 
@@ -84,7 +84,8 @@ def _likely_mark(sheet: Sheet, cells: pd.Series, both: pd.DataFrame) -> str:
         return mark
     raise sheet.error(
         unclear.index[0],
-        f"{quoted(cells[unclear.index[0]])} could have a decimal mark or a thousands mark. Save "
+        f"{quote_cell(cells[unclear.index[0]])} could have a decimal mark or a thousands mark. "
+        "Save "
         "the numbers without thousands marks and with two decimals, or name the decimal mark: "
         "bessmm import FILE --decimal , (or .).",
     )

@@ -13,15 +13,15 @@ import numpy as np
 import pandas as pd
 
 from bessmm.data.importer.headers import Layout
+from bessmm.data.importer.resampling import PLAUSIBLE_HZ
 from bessmm.data.importer.sheets import Sheet
-from bessmm.data.importer.stamps import RESOLUTION, read_stamps
-from bessmm.data.importer.steps import PLAUSIBLE_HZ
+from bessmm.data.importer.timestamps import RESOLUTION, read_stamps
 
 SECONDS_BYTES = 9  # as in 59.999999
 MOST_IN_A_MINUTE = 100_000
 
 
-def applies(layout: Layout) -> bool:
+def is_plain_frequency(layout: Layout) -> bool:
     return set(layout.positions) - {"date", "end"} == {"time", "frequency"}
 
 
@@ -60,7 +60,7 @@ def _stamps(sheet: Sheet, texts: np.ndarray, line: int) -> pd.DataFrame:
     return rows.assign(clock=clock.dt.round(RESOLUTION))
 
 
-def condensed(parts: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
+def average_to_minutes(parts: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
     """The same rows, but with one for each ordinary minute: its mean, marked `whole`.
 
     The first and the last minute stay as they are, since another file may have the rest of them.

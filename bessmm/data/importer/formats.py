@@ -15,8 +15,8 @@ from typing import Any, TextIO
 
 from python_calamine import CalamineError, CalamineWorkbook
 
-from bessmm.data.importer.packing import File, NoTable, check_kind, check_limit, unpacked
-from bessmm.data.importer.sheets import Sheet, as_text, listing, quoted
+from bessmm.data.importer.archives import File, NoTable, check_kind, check_limit, unpack
+from bessmm.data.importer.sheets import Sheet, as_text, list_cells, quote_cell
 from bessmm.errors import BessmmError
 from bessmm.notices import Kind, warn
 
@@ -44,7 +44,7 @@ codecs.register_error("bessmm_windows_1252", _as_windows_1252)
 
 def read_text(path: Path) -> str:
     """A small text file, in whichever encoding an editor saved it."""
-    with unpacked(path) as (file, *_), _text_of(file) as text:
+    with unpack(path) as (file, *_), _text_of(file) as text:
         return text.read()
 
 
@@ -54,7 +54,7 @@ def _text_of(file: File) -> TextIO:
 
 def open_sheets(path: Path, score: HeaderScore, cure: str) -> Iterator[Sheet]:
     """Each table in a file. `cure` is what to tell the user if no header is recognised."""
-    with unpacked(path) as files:
+    with unpack(path) as files:
         _check_workbook_sizes(str(path), [file for file in files if file.is_workbook])
         lines = sum(file.lines for file in files if not file.is_workbook)
         without_table = []
@@ -102,7 +102,7 @@ def _csv_sheet(file: File, text: TextIO, lines: int, score: HeaderScore, cure: s
     header = cells(number, separator)
     if not score(header[: MAX_COLUMNS + 1]):
         first = next((line for line in top if line.strip()), "")
-        raise NoTable(f"{file.name} has no known header; it starts {quoted(first)}. {cure}")
+        raise NoTable(f"{file.name} has no known header; it starts {quote_cell(first)}. {cure}")
     check_limit(file.name, len(header), MAX_COLUMNS, "has {} columns")
     titles, rows = [line.strip() for line in top[:number]], chain(top[number + 1 :], rest)
     return Sheet(file.name, file.path, separator, titles, header, number + 1, rows, lines, "line")
@@ -132,7 +132,7 @@ def _json_sheet(file: File, text: TextIO, score: HeaderScore, cure: str) -> Shee
     names = list(dict.fromkeys(name for record in records for name in record))
     check_limit(file.name, len(names), MAX_COLUMNS, "has {} columns")
     if not score(names):
-        raise NoTable(f"{file.name} has no known field among {listing(names)}. {cure}")
+        raise NoTable(f"{file.name} has no known field among {list_cells(names)}. {cure}")
     rows = ([record.get(name, "") for name in names] for record in records)
     return Sheet(file.name, file.path, "", titles, names, 0, rows, len(records), "record")
 

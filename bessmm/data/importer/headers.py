@@ -10,13 +10,13 @@ from functools import lru_cache
 from bessmm.clock import MARKET_TIME
 from bessmm.data.importer import units
 from bessmm.data.importer.publishers import OTHER_ZONE_NAMES, Publisher, publisher_of
-from bessmm.data.importer.sheets import Sheet, listing, quoted
+from bessmm.data.importer.sheets import Sheet, list_cells, quote_cell
 from bessmm.markets import price_columns
 
 NOT_MONEY = ("consumption", "fcr_n_volume", "frequency")
 OTHER_ROLES = ("time", "date", "hour_ending", "minute", "zone", "skip")  # that a user may name
 
-# Each pattern is matched against a header's `key`, with and without its unit and its zone.
+# Each pattern is matched against a header's `header_key`, with and without its unit and its zone.
 NAMES = {
     "spot": "spot(price|pris)?|elspotprice|dayahead(price)?|price(da|dayahead)",
     "fcr_n": "fcrn(price|pris)?",
@@ -72,15 +72,15 @@ class Layout:
         return next(self.positions[role] for role in roles if role in self.positions)
 
 
-def all_series() -> tuple[str, ...]:
+def series_names() -> tuple[str, ...]:
     return (*price_columns(), "frequency")
 
 
-def money_series() -> tuple[str, ...]:
-    return tuple(name for name in all_series() if name not in NOT_MONEY)
+def price_series_names() -> tuple[str, ...]:
+    return tuple(name for name in series_names() if name not in NOT_MONEY)
 
 
-def key(name: str) -> str:
+def header_key(name: str) -> str:
     name = name.replace("$", "usd").replace("£", "gbp").replace("€", "eur").replace("ø", "o")
     return re.sub("[^a-z0-9]", "", unicodedata.normalize("NFKD", name).lower())
 
@@ -102,26 +102,26 @@ def role_of(
     name: str, named: Mapping[str, str], publisher: Publisher, zone: str | None = None
 ) -> str | None:
     """What a column holds. `named` maps keys to roles on the user's word."""
-    if key(name) in named or not name or name[0].isdigit():
-        return named.get(key(name))
+    if header_key(name) in named or not name or name[0].isdigit():
+        return named.get(header_key(name))
     name = split_zone(name, zone)[1].partition("|")[0]  # as in "HourUTC | HourUTC | 101"
-    if re.fullmatch(TIME, key(name)):
+    if re.fullmatch(TIME, header_key(name)):
         return "time"
-    spellings = key(name), units.without_units(name), "".join(units.words(name))
-    ours = [(series, key(series)) for series in all_series()]
+    spellings = header_key(name), units.without_units(name), "".join(units.unit_words(name))
+    ours = [(series, header_key(series)) for series in series_names()]
     for role, pattern in (*publisher.names.items(), *NAMES.items(), *ours):
         fits = any(re.fullmatch(pattern, spelling) for spelling in spellings)
-        if fits and not (role in money_series() and units.is_volume(name)):
+        if fits and not (role in price_series_names() and units.is_volume(name)):
             return role
     return None
 
 
 def header_score(row: list[str], named: Mapping[str, str]) -> float:
     """How many of its cells are known names. Zones only break a tie. A row with a stamp is data."""
-    if row and re.match(r"\d+[-/.]\d+[-/.]\d+[ T]\d", row[0]) and key(row[0]) not in named:
+    if row and re.match(r"\d+[-/.]\d+[-/.]\d+[ T]\d", row[0]) and header_key(row[0]) not in named:
         return 0
     texts = [name for name in row if named or not name[:1].isdigit()]
-    publisher = publisher_of([], list(map(key, texts)))
+    publisher = publisher_of([], list(map(header_key, texts)))
     known = sum(bool(role_of(name, named, publisher)) for name in texts)
     return known and known + 0.5 * any(split_zone(name)[0] for name in texts)
 
@@ -130,7 +130,9 @@ def clock_of(text: str) -> str | None:
     """The one time zone that a header or a title states."""
     if FIXED_OFFSET.search(text):
         return None
-    if re.fullmatch(TIME, name := key(text.partition("|")[0])):  # its words may be run together
+    if re.fullmatch(
+        TIME, name := header_key(text.partition("|")[0])
+    ):  # its words may be run together
         text = re.sub(r"(utc\d*|gmt|dk|cet|cest|eet|eest)", r" \1 ", name)
     plain = " ".join(re.findall("[a-z0-9]+", text.lower()))
     found = [clock for clock, pattern in CLOCKS.items() if re.search(pattern, plain)]
@@ -139,8 +141,8 @@ def clock_of(text: str) -> str | None:
 
 def recognise(sheet: Sheet, named: Mapping[str, str], zone: str | None) -> Layout:
     header = sheet.header
-    titles = [key(text) for text in (sheet.path.name, *sheet.titles)]
-    publisher = publisher_of(titles, list(map(key, header)))
+    titles = [header_key(text) for text in (sheet.path.name, *sheet.titles)]
+    publisher = publisher_of(titles, list(map(header_key, header)))
     tags = [split_zone(name, zone)[0] for name in header]
 
     candidates: dict[str, list[int]] = {}
@@ -148,22 +150,22 @@ def recognise(sheet: Sheet, named: Mapping[str, str], zone: str | None) -> Layou
         if (role := role_of(name, named, publisher, zone)) and role != "skip":
             candidates.setdefault(role, []).append(position)
     for role, found in candidates.items():  # the user's word first, then a name without a zone
-        told = [p for p in found if key(header[p]) in named]
+        told = [p for p in found if header_key(header[p]) in named]
         candidates[role] = told or [p for p in found if not tags[p]] or found
 
-    of_series = [p for role in all_series() for p in candidates.get(role, [])]
+    of_series = [p for role in series_names() for p in candidates.get(role, [])]
     labels = [p for p, name in enumerate(header) if ZONE_TAG.search(name)]
     zones = sorted({str(tags[p]) for p in [p for p in of_series if tags[p]] or labels})
     wanted = zone if zone in zones else next(iter(zones), None)
     positions = {}
     for role, found in candidates.items():
-        if found := [p for p in found if role not in all_series() or tags[p] in (None, wanted)]:
+        if found := [p for p in found if role not in series_names() or tags[p] in (None, wanted)]:
             positions[role] = _choose(sheet, role, found)
 
     if "value" not in positions:
         positions.pop("product", None)
     first_hour = _place_time(sheet, positions, named)
-    if not (positions.keys() & set(all_series()) or {"value", "product"} <= positions.keys()):
+    if not (positions.keys() & set(series_names()) or {"value", "product"} <= positions.keys()):
         raise unknown_series(sheet)
     clocks = {clock_of(header[positions[role]]) for role in ("time", "end") if role in positions}
     if len(clocks - {None}) > 1:
@@ -173,18 +175,21 @@ def recognise(sheet: Sheet, named: Mapping[str, str], zone: str | None) -> Layou
 
 def unknown_series(sheet: Sheet) -> Exception:
     volumes = any(map(units.is_volume, sheet.header))
-    volumes &= not any(units.read(name).money or "pri" in key(name) for name in sheet.header)
+    volumes &= not any(
+        units.read_unit(name).money or "pri" in header_key(name) for name in sheet.header
+    )
     cure = "It holds volumes, not prices: export the prices. Or say" if volumes else "Say"
     return sheet.header_error(
-        f"no known series among {listing(sheet.header)}. {cure} what a column holds: bessmm import "
-        f"FILE --column 'HEADER=SERIES', where SERIES is one of {', '.join(all_series())}."
+        f"no known series among {list_cells(sheet.header)}. {cure} what a column holds: "
+        "bessmm import "
+        f"FILE --column 'HEADER=SERIES', where SERIES is one of {', '.join(series_names())}."
     )
 
 
 def _place_time(sheet: Sheet, positions: dict[str, int], named: Mapping[str, str]) -> int | None:
     """Settle which columns tell the time. Returns the number of a day's first hour, if known."""
     header, first_hour = sheet.header, None
-    if "time" in positions and key(header[positions["time"]]) in named:
+    if "time" in positions and header_key(header[positions["time"]]) in named:
         first_hour = 0
     if "hour_ending" in positions and "time" not in positions:
         positions["time"] = positions.pop("hour_ending")
@@ -194,15 +199,15 @@ def _place_time(sheet: Sheet, positions: dict[str, int], named: Mapping[str, str
         positions["time"] = positions.pop("date")
     if "time" not in positions:
         raise sheet.header_error(
-            f"no time column among {listing(header)}. Name the one that has the start of each "
+            f"no time column among {list_cells(header)}. Name the one that has the start of each "
             "period, not its end: bessmm import FILE --column 'HEADER=time'."
         )
     name = header[positions["time"]]
-    if named.get(key(name)) == "hour_ending" or key(name).startswith("hourending"):
+    if named.get(header_key(name)) == "hour_ending" or header_key(name).startswith("hourending"):
         return 1
-    if re.fullmatch(NAMES["end"], key(name)):
+    if re.fullmatch(NAMES["end"], header_key(name)):
         raise sheet.header_error(
-            f"{quoted(name)} has the end of each period. Add a column with its start."
+            f"{quote_cell(name)} has the end of each period. Add a column with its start."
         )
     return first_hour
 
@@ -211,15 +216,15 @@ def _choose(sheet: Sheet, role: str, found: list[int]) -> int:
     """The one column to use, of those that could have a role."""
     names = sheet.header
     if role in ("time", "end"):  # UTC is best, then any stated clock, and last just "hour"
-        by_name = sorted(found, key=lambda p: key(names[p]) in ("hour", "hours"))
+        by_name = sorted(found, key=lambda p: header_key(names[p]) in ("hour", "hours"))
         return min(by_name, key=lambda p: {"UTC": 0, None: 2}.get(clock_of(names[p]), 1))
-    if role not in (*all_series(), "value"):
+    if role not in (*series_names(), "value"):
         return found[0]
     efforts = {position: _effort(role, sheet.label(position)) for position in found}
     best, *others = [p for p in found if efforts[p] == min(efforts.values())]
     if others:
         raise sheet.header_error(
-            f"both {quoted(names[best])} and {quoted(names[others[0]])} hold {role}. "
+            f"both {quote_cell(names[best])} and {quote_cell(names[others[0]])} hold {role}. "
             f"Choose one: bessmm import FILE --column 'HEADER={role}'."
         )
     return best
@@ -230,6 +235,6 @@ def _effort(role: str, label: str) -> int:
     label = split_zone(label)[1]
     with suppress(units.UnusableUnit):
         if role in NOT_MONEY:
-            return int(units.of_amount(label, "", "", units.MEGA | units.HERTZ).factor != 1)
-        return int(units.of_price(label, "", "", {}).factor != 1)
+            return int(units.amount_conversion(label, "", "", units.MEGA | units.HERTZ).factor != 1)
+        return int(units.price_conversion(label, "", "", {}).factor != 1)
     return 2

@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bessmm.data.importer import fine_frequency, steps
-from bessmm.data.importer.headers import all_series, key
-from bessmm.data.importer.hints import Hints
+from bessmm.data.importer import fine_frequency, resampling
+from bessmm.data.importer.headers import header_key, series_names
+from bessmm.data.importer.import_options import Hints
 from bessmm.data.importer.local_time import HOUR
 from bessmm.data.importer.reader import NoValues, Reading, read_file
-from bessmm.data.importer.report import ImportReport, announce, describe
+from bessmm.data.importer.report import ImportReport, announce_findings, make_report
 from bessmm.data.importer.sheets import Sheet
 from bessmm.errors import BessmmError
-from bessmm.notices import Kind, Notes
+from bessmm.notices import Kind, Notices
 
 MAX_YEARS = 30
 PRICE_ROUNDING = 0.0051  # two files may give one price to different numbers of decimals
@@ -43,11 +43,11 @@ def import_files(
     `rates` gives what one euro buys, as in {"DKK": 7.46}. Prices get a row every `step_minutes`.
     """
     hints = Hints(zone, timezone, day_first, decimal, columns, units, rates, auction)
-    notes, step = Notes(), steps.checked_step(step_minutes)
+    notices, step = Notices(), resampling.checked_step(step_minutes)
     files = [Path(file) for file in ([paths] if isinstance(paths, Path | str) else paths)]
-    table, sources, named, _ = read_table(files, hints, notes, step=step)
-    announce(table, notes)
-    return table, describe(table, sources, step, zone=named or hints.zone)
+    table, sources, named, _ = read_table(files, hints, notices, step=step)
+    announce_findings(table, notices)
+    return table, make_report(table, sources, step, zone=named or hints.zone)
 
 
 class Imported(NamedTuple):
@@ -60,14 +60,14 @@ class Imported(NamedTuple):
 def read_table(
     paths: list[Path],
     hints: Hints,
-    notes: Notes,
+    notices: Notices,
     wanted: Iterable[str] | None = None,
     step: pd.Timedelta = HOUR,
 ) -> Imported:
     """The merged table of the `wanted` series."""
     readings = _read(paths, hints)
     files = ", ".join(map(str, paths))
-    found = [name for name in all_series() if _sheets_of(name, readings)]
+    found = [name for name in series_names() if _sheets_of(name, readings)]
     names = [name for name in found if wanted is None or name in wanted]
     if not found:
         raise NoValues(f"{files}: every value is missing. Export a period that has data.")
@@ -81,17 +81,17 @@ def read_table(
         )
     zone = _one_zone(readings, hints.zone)
     _check_span(readings)
-    notes.extend(note for reading in readings for note in reading.sheet.notes)
+    notices.extend(note for reading in readings for note in reading.sheet.notices)
 
     sources = {reading.sheet.name: reading.description for reading in readings}
     if names == ["frequency"]:
         samples = {
-            sheet.name: steps.frequency_samples(sheet.error, rows, notes)
+            sheet.name: resampling.frequency_samples(sheet.error, rows, notices)
             for sheet, rows in _sheets_of("frequency", readings)
         }
-        hz = steps.by_minute(_merge("frequency", samples, 1e-6), files, notes)
+        hz = resampling.frequency_by_minute(_merge("frequency", samples, 1e-6), files, notices)
         return Imported(_in_utc(hz.to_frame()), sources, zone, None)
-    both = {name: _prices(readings, name, step, notes) for name in names}
+    both = {name: _prices(readings, name, step, notices) for name in names}
     table = pd.DataFrame({name: pair[0] for name, pair in both.items()})
     if table.empty:
         raise NoValues(
@@ -114,7 +114,7 @@ def _read(paths: list[Path], hints: Hints) -> list[Reading]:
     frequency = [r.series["frequency"] for r in readings if "frequency" in r.series]
     if fine_frequency.minutes_overlap(frequency):  # then every reading has to be compared
         readings = [reading for path in paths for reading in read_file(path, hints, False)]
-    headers = {key(name) for reading in readings for name in reading.sheet.header}
+    headers = {header_key(name) for reading in readings for name in reading.sheet.header}
     for name in hints.units.keys() - headers:
         raise BessmmError(f"--unit names '{name}', which is no header of these files. Correct it.")
     return readings
@@ -125,17 +125,23 @@ def _sheets_of(name: str, readings: list[Reading]) -> list[tuple[Sheet, pd.DataF
 
 
 def _prices(
-    readings: list[Reading], name: str, step: pd.Timedelta, notes: Notes
+    readings: list[Reading], name: str, step: pd.Timedelta, notices: Notices
 ) -> tuple[pd.Series, pd.Series]:
     """One series at the step asked for, and the quarter-hours that are given of it."""
     hours, quarters = {}, {}
     for sheet, rows in _sheets_of(name, readings):
-        rows = steps.periods(sheet.error, name, rows, notes)
-        hours[sheet.name] = steps.hourly(name, rows, notes if step == HOUR else Notes())
-        quarters[sheet.name] = steps.quarters(name, rows, Notes() if step == HOUR else notes)
+        rows = resampling.distinct_periods(sheet.error, name, rows, notices)
+        hours[sheet.name] = resampling.hourly_means(
+            name, rows, notices if step == HOUR else Notices()
+        )
+        quarters[sheet.name] = resampling.quarter_means(
+            name, rows, Notices() if step == HOUR else notices
+        )
     hourly = _merge(name, hours, PRICE_ROUNDING)
     fine = _merge(name, quarters, np.inf if step == HOUR else PRICE_ROUNDING)
-    return hourly if step == HOUR else fine.combine_first(steps.repeated(hourly)), fine
+    return hourly if step == HOUR else fine.combine_first(
+        resampling.repeat_by_quarter(hourly)
+    ), fine
 
 
 def _one_zone(readings: list[Reading], wanted: str | None) -> str | None:
@@ -147,11 +153,13 @@ def _one_zone(readings: list[Reading], wanted: str | None) -> str | None:
     zone = next(iter(zones), wanted) or min(hints, key=len, default="")
     for sheet, _, _, hint, _ in readings:
         if hint and not zone.startswith((hint, *hint.split(" or "))):
-            sheet.notes.remark(
+            sheet.notices.add_sentence(
                 f"{sheet.name} is taken for {zone}, but seems to be of {hint}.", Kind.INPUT_DOUBTFUL
             )
         elif hint == "" and zones and not wanted:
-            sheet.notes.remark(f"{sheet.name} names no zone, so it is taken for {zone} too.")
+            sheet.notices.add_sentence(
+                f"{sheet.name} names no zone, so it is taken for {zone} too."
+            )
     return next(iter(zones), None)
 
 

@@ -79,7 +79,7 @@ def _local_to_utc(sheet: Sheet, clock: pd.Series, values: pd.Series, zone: tzinf
                 "stamp the end of each period. Look that up. Name such a clock with --timezone, "
                 "and take it out of the header if that names another.",
             )
-        sheet.notes.add(str(values.name), "spring's skipped hour dropped", skipped.sum(), "rows")
+        sheet.notices.add(str(values.name), "spring's skipped hour dropped", skipped.sum(), "rows")
 
     repeated = early < late
     if repeated.any():
@@ -89,7 +89,7 @@ def _local_to_utc(sheet: Sheet, clock: pd.Series, values: pd.Series, zone: tzinf
         early.update(late[repeated].mask(marked, late - MINUTE)[winter])
         lone_days = (~winter.groupby(day).any()).sum()
         action = "autumn's repeated hour given once, read as the first"
-        sheet.notes.add(str(values.name), action, lone_days)
+        sheet.notices.add(str(values.name), action, lone_days)
     return early
 
 

@@ -9,8 +9,8 @@ from bessmm.data.importer.decimals import read_numbers
 from bessmm.data.importer.formats import open_sheets
 from bessmm.data.importer.local_time import find_timezone, to_utc
 from bessmm.data.importer.rows import data_rows
-from bessmm.data.importer.sheets import Sheet, as_text, listing
-from bessmm.data.importer.stamps import read_starts
+from bessmm.data.importer.sheets import Sheet, as_text, list_cells
+from bessmm.data.importer.timestamps import read_starts
 
 
 def read_columns(
@@ -26,7 +26,7 @@ def read_columns(
         rows = table.astype(object).where(table.notna(), "").to_numpy().tolist()
         sheet = Sheet("The table", Path(), "", [], list(map(as_text, table)), 0, iter(rows), 0)
         return _read(sheet, wanted, time_zone)
-    cure = f"It needs the columns {listing([time, *names])}."
+    cure = f"It needs the columns {list_cells([time, *names])}."
     return pd.concat(_read(one, wanted, time_zone) for one in open_sheets(Path(table), score, cure))
 
 
@@ -35,7 +35,7 @@ def _read(sheet: Sheet, wanted: list[str], time_zone: str | None) -> pd.DataFram
     for name in wanted:
         if header.count(name) != 1:
             problem = "more than one" if name in header else "no"
-            raise sheet.header_error(f"{problem} column {name!r} among {listing(sheet.header)}.")
+            raise sheet.header_error(f"{problem} column {name!r} among {list_cells(sheet.header)}.")
     time, *columns = map(header.index, wanted)
     cells = data_rows(sheet, sheet.all_cells(), [time], columns)
     if cells.empty:
@@ -48,6 +48,6 @@ def _read(sheet: Sheet, wanted: list[str], time_zone: str | None) -> pd.DataFram
         raise sheet.error(local.idxmax(), f"the time has no offset from UTC. {cure}")
     rows = stamps.assign(value=numbers.iloc[:, 0])
     utc = to_utc(sheet, rows, wanted[1], find_timezone(time_zone) if time_zone else None)
-    sheet.notes.announce()
+    sheet.notices.announce()
     times = pd.DatetimeIndex(utc, tz="UTC", name="time").as_unit("us")
     return numbers.set_axis(times)[times.notna()]

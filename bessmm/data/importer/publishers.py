@@ -64,7 +64,7 @@ PUBLISHERS = (  # the first whose mark is found
         r"\|.*(hourutc|hourdk|timedk|pricearea)",
         {"mfrr_up": "(mfrr)?upprice", "mfrr_down": "(mfrr)?downprice"}
         | {"regulating_up": "mfrrsaup", "regulating_down": "mfrrsadown"},
-        habits=quirks.energinet,
+        habits=quirks.clean_energinet,
         twins={"aFRR": "afrr|automatic.?freq", "mFRR": "mfrr|manual.?freq"},
     ),
     Publisher(
@@ -73,7 +73,7 @@ PUBLISHERS = (  # the first whose mark is found
         {"regulating_up": "mfrrupppris...permwh", "regulating_down": "mfrrnedpris...permwh"},
         clocks=dict.fromkeys(["datum", "period"], "Europe/Stockholm"),
         zero_is_missing=("consumption", *FCR),
-        habits=quirks.mimer,
+        habits=quirks.clean_mimer,
         region="SE or DK2",
     ),
     Publisher(

@@ -11,16 +11,16 @@ from zoneinfo import ZoneInfo
 
 import pandas as pd
 
-from bessmm.data.importer import evidence, fine_frequency, headers, local_time, quirks
-from bessmm.data.importer.converting import NotConverted, in_our_units
+from bessmm.data.importer import fine_frequency, headers, local_time, quirks, series_report
 from bessmm.data.importer.formats import open_sheets
-from bessmm.data.importer.headers import Layout, all_series, key
-from bessmm.data.importer.hints import Hints
-from bessmm.data.importer.hour_numbers import as_starts, on_the_clock
+from bessmm.data.importer.headers import Layout, header_key, series_names
+from bessmm.data.importer.hour_numbers import hour_numbers_to_clock, shift_to_period_starts
+from bessmm.data.importer.import_options import Hints
+from bessmm.data.importer.resampling import PLAUSIBLE_HZ
 from bessmm.data.importer.rows import parse
-from bessmm.data.importer.sheets import Sheet, listing, quoted
-from bessmm.data.importer.stamps import settle_order
-from bessmm.data.importer.steps import PLAUSIBLE_HZ
+from bessmm.data.importer.sheets import Sheet, list_cells, quote_cell
+from bessmm.data.importer.timestamps import resolve_date_order
+from bessmm.data.importer.unit_conversion import NotConverted, convert_units
 from bessmm.data.study.sources import study_file_like
 from bessmm.errors import BessmmError
 from bessmm.markets import FCR, OPTIONAL_SERIES
@@ -51,7 +51,9 @@ def read_file(path: Path, hints: Hints, condense: bool = True) -> Iterator[Readi
     if source := study_file_like(path):  # some study files have lost their labels
         hints = copy(hints)
         hints.timezone = ZoneInfo(source.timezone) if source.timezone else hints.timezone
-        hints.columns = {key(name): role for name, role in source.columns.items()} | hints.columns
+        hints.columns = {
+            header_key(name): role for name, role in source.columns.items()
+        } | hints.columns
     cure = (
         "Give a table with a header row, and name unknown columns: bessmm import FILE "
         "--column 'HEADER=time' --column 'HEADER=SERIES'."
@@ -74,18 +76,18 @@ def _read_sheet(sheet: Sheet, hints: Hints, condense: bool) -> Reading:
     for name, found in by_series.items():
         found = found[found["zone"] == zone] if zone and "zone" in found else found
         try:
-            found = in_our_units(sheet, layout, name, found, hints)
+            found = convert_units(sheet, layout, name, found, hints)
             series[name] = _in_utc(sheet, layout, name, found, timezone)
         except NotConverted as problem:
             if name not in OPTIONAL_SERIES or by_series.keys() <= set(OPTIONAL_SERIES):
                 raise
-            sheet.notes.remark(
+            sheet.notices.add_sentence(
                 f"{name} is left out. {problem}", Kind.INPUT_IGNORED
             )  # most bids do without
     clock = f"times in {timezone}" if rows["offset_min"].isna().any() else "times with an offset"
-    lines = evidence.describe(sheet, layout, zone, series.keys(), hints)
+    lines = series_report.describe_series(sheet, layout, zone, series.keys(), hints)
     description = "\n  ".join([f"{layout.publisher.name}; {clock}", *lines])
-    suggested = None if zone else evidence.suggested_zone(sheet, layout, series.keys())
+    suggested = None if zone else series_report.suggested_zone(sheet, layout, series.keys())
     return Reading(sheet, description, zone, suggested, series)
 
 
@@ -94,17 +96,17 @@ def _in_utc(
 ) -> pd.DataFrame:
     publisher, zero = layout.publisher, rows["value"] == 0
     if name != "frequency" and timezone:
-        rows = rows.assign(clock=on_the_clock(sheet, rows, name, timezone))
+        rows = rows.assign(clock=hour_numbers_to_clock(sheet, rows, name, timezone))
     if name in publisher.zero_is_missing or (name == "frequency" and not zero.all()):
-        rows = quirks.without(zero, name, rows, sheet.notes)
+        rows = quirks.drop_placeholder_zeros(zero, name, rows, sheet.notices)
     if publisher.habits:
-        rows = publisher.habits(name, rows, sheet.notes)
+        rows = publisher.habits(name, rows, sheet.notices)
     time = local_time.to_utc(sheet, rows, name, timezone)
     table = rows.filter(["value", "of_energy", "whole"]).assign(time=time)
     if "length" in rows:
         table["length"] = local_time.true_length(time, rows, timezone)
     if (table := table.dropna(subset=["time", "value"])).empty:
-        sheet.notes.add(
+        sheet.notices.add(
             name, "without any value, so left out", len(rows), "rows", Kind.INPUT_IGNORED
         )
     return table
@@ -113,7 +115,7 @@ def _in_utc(
 def _rows(sheet: Sheet, layout: Layout, hints: Hints, condense: bool) -> pd.DataFrame:
     """All the sheet's rows, with `clock` at the start of each."""
     sheet.check_length(MAX_FREQUENCY_ROWS if "frequency" in layout.positions else MAX_PRICE_ROWS)
-    fine = fine_frequency.applies(layout)
+    fine = fine_frequency.is_plain_frequency(layout)
     quick = fine and sheet.separator
 
     def read(line: int, block: list) -> pd.DataFrame:
@@ -122,25 +124,31 @@ def _rows(sheet: Sheet, layout: Layout, hints: Hints, condense: bool) -> pd.Data
         return parse(sheet, layout, sheet.cells(line, block), hints.decimal)
 
     parts = filter(len, (read(*block) for block in sheet.blocks()))
-    kept = list(fine_frequency.condensed(parts) if fine and condense else parts)
+    kept = list(fine_frequency.average_to_minutes(parts) if fine and condense else parts)
     if not kept:
         raise NoValues(f"{sheet.name} has a header but no data. Export a period that has some.")
     rows = pd.concat(kept)
     del kept
     cure = "Say which comes first: bessmm import FILE --day-first (or --month-first)."
-    rows["clock"] = settle_order(sheet, rows, layout.publisher.day_first or hints.day_first, cure)
-    return as_starts(sheet, layout, rows)
+    rows["clock"] = resolve_date_order(
+        sheet, rows, layout.publisher.day_first or hints.day_first, cure
+    )
+    return shift_to_period_starts(sheet, layout, rows)
 
 
 def _of_our_kind(sheet: Sheet, layout: Layout, rows: pd.DataFrame) -> pd.DataFrame:
-    others = [k for k in rows["kind"].unique() if not re.fullmatch(layout.publisher.kinds, key(k))]
+    others = [
+        k for k in rows["kind"].unique() if not re.fullmatch(layout.publisher.kinds, header_key(k))
+    ]
     header, other = sheet.header[layout.positions["kind"]], rows["kind"].isin(others)
-    problem = f"{sheet.name}: the rows with {listing(others)} are of another market"
+    problem = f"{sheet.name}: the rows with {list_cells(others)} are of another market"
     if other.all():
-        cure = f"bessmm import FILE --column {quoted(f'{header}=skip')}"
+        cure = f"bessmm import FILE --column {quote_cell(f'{header}=skip')}"
         raise BessmmError(f"{problem}, and it has no others. To read them all the same: {cure}.")
     if other.any():
-        sheet.notes.remark(f"{problem}, so those {other.sum():,} are left out.", Kind.INPUT_IGNORED)
+        sheet.notices.add_sentence(
+            f"{problem}, so those {other.sum():,} are left out.", Kind.INPUT_IGNORED
+        )
     return rows[~other]
 
 
@@ -156,7 +164,7 @@ def _of_auction(sheet: Sheet, rows: pd.DataFrame, auction: str) -> pd.DataFrame:
         cure = f". Choose --auction {' or '.join(found)}." if found else ", or of another."
         raise NoValues(f"{sheet.name} has no rows of the {auction} auction{cure}")
     if auction == "total":
-        sheet.notes.remark(
+        sheet.notices.add_sentence(
             "The FCR prices are the total, which is the mean of the early and the late "
             "auction, weighted by volume. A bid is made in one of them and gets its price: "
             "choose with --auction early or --auction late.",
@@ -168,9 +176,9 @@ def _of_auction(sheet: Sheet, rows: pd.DataFrame, auction: str) -> pd.DataFrame:
 def _by_series(sheet: Sheet, rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """For each series, the rows that speak of it, with its values as `value`."""
     if "product" not in rows:
-        return {name: rows.assign(value=rows[name]) for name in all_series() if name in rows}
-    found = {str(name): part for name, part in rows.groupby("product") if name in all_series()}
-    sheet.notes.add("all", "unknown products dropped", rows["product"].eq("").sum(), "rows")
+        return {name: rows.assign(value=rows[name]) for name in series_names() if name in rows}
+    found = {str(name): part for name, part in rows.groupby("product") if name in series_names()}
+    sheet.notices.add("all", "unknown products dropped", rows["product"].eq("").sum(), "rows")
     if "fcr_n" in found and "local_volume" in rows:
         found["fcr_n_volume"] = found["fcr_n"].assign(value=found["fcr_n"]["local_volume"])
     if not found:
@@ -183,7 +191,7 @@ def _by_series(sheet: Sheet, rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
 
 def _is_frequency(sheet: Sheet, layout: Layout, values: pd.Series, hints: Hints) -> bool:
     """A column called just "value" is one only if it stays near 50."""
-    header = key(sheet.header[layout.position_of("frequency")])
+    header = header_key(sheet.header[layout.position_of("frequency")])
     is_named = header != "value" or header in hints.columns or "product" in layout.positions
     return is_named or PLAUSIBLE_HZ[0] < values[values != 0].median() < PLAUSIBLE_HZ[1]
 
@@ -193,7 +201,7 @@ def _choose_zone(
 ) -> str | None:
     zones = sorted(set(rows["zone"].unique()) - {""}) if "zone" in rows else layout.zones
     cure = "Choose one with --zone."
-    found, wanted = listing(zones, 15), wanted and headers.zone_named(wanted)
+    found, wanted = list_cells(zones, 15), wanted and headers.zone_named(wanted)
     if wanted and zones and wanted not in zones:
         raise BessmmError(f"{sheet.name} has no data for {wanted}, only for {found}. {cure}")
     if not wanted and len(zones) > 1:
@@ -205,7 +213,7 @@ def _timezone(sheet: Sheet, layout: Layout, hints: Hints) -> tzinfo | None:
     """The header's or a cell's, or the user's, or a fixed offset in the header, or a title's."""
     time, clock_of = layout.positions["time"], headers.clock_of
     clocks = [clock_of(sheet.header[time]), clock_of(sheet.label(time))]
-    clocks += [layout.publisher.clocks.get(key(sheet.label(time)))]
+    clocks += [layout.publisher.clocks.get(header_key(sheet.label(time)))]
     clocks += [clock_of(sheet.label(layout.positions.get("date", time)))]
     if not hints.timezone or isinstance(hints.timezone, ZoneInfo):  # "CET" may mean all year
         clocks += [clock_of(sheet.first_row.get(time, ""))]

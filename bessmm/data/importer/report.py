@@ -9,7 +9,7 @@ from bessmm.clock import MARKET_TIME
 from bessmm.data.importer.local_time import HOUR, MINUTE
 from bessmm.data.importer.quirks import in_a_day_of_zeros
 from bessmm.markets import ENERGY_PRICES, FCR
-from bessmm.notices import Kind, Notes, warn
+from bessmm.notices import Kind, Notices, warn
 
 SUSPECT_BIAS_HZ = 0.01
 PER_KWH_BELOW = 2.0  # all but a few spikes, in EUR/kWh. Few whole days are that cheap in EUR/MWh
@@ -49,7 +49,7 @@ class ImportReport:
         return "\n".join(lines if len(self.gaps) else [*lines, "Gaps: none"])
 
 
-def describe(
+def make_report(
     table: pd.DataFrame,
     sources: dict[str, str],
     step: pd.Timedelta = HOUR,
@@ -71,9 +71,9 @@ def describe(
     return ImportReport(sources, start, end, list(table), listed, ranges, step // MINUTE, zone)
 
 
-def announce(table: pd.DataFrame, notes: Notes) -> None:
+def announce_findings(table: pd.DataFrame, notices: Notices) -> None:
     """Tell the user what was changed on the way, and what is suspect."""
-    notes.announce()
+    notices.announce()
     if "frequency" in table and len(table) >= 7 * 24 * 60:
         bias_hz = table["frequency"].mean() - 50
         if abs(bias_hz) > SUSPECT_BIAS_HZ:

@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 
 from bessmm.data.importer.decimals import MISSING, read_numbers
-from bessmm.data.importer.headers import Layout, all_series, key, zone_named
+from bessmm.data.importer.headers import Layout, header_key, series_names, zone_named
 from bessmm.data.importer.publishers import AUCTIONS, PRODUCTS
 from bessmm.data.importer.sheets import Sheet, as_text
-from bessmm.data.importer.stamps import as_date, lengths, read_stamps
+from bessmm.data.importer.timestamps import as_date, period_lengths, read_stamps
 
 SUM_LABEL = re.compile(r"(grand)?(sum|summa|summe|total|totalt|ialt|yhteensa|average|mean)s?")
 MAX_TITLES = 1000
 LABELS: dict[str, Callable[[str], str]] = {  # columns that tell rows apart, and our word for a cell
     "zone": zone_named,
-    "auction": lambda name: AUCTIONS.get(key(name), ""),
-    "product": lambda name: PRODUCTS.get(key(name), ""),
+    "auction": lambda name: AUCTIONS.get(header_key(name), ""),
+    "product": lambda name: PRODUCTS.get(header_key(name), ""),
     "kind": str,
 }
 
@@ -27,13 +27,13 @@ def data_rows(
     sheet: Sheet, cells: pd.DataFrame, times: list[int], values: list[int]
 ) -> pd.DataFrame:
     """Leave out empty rows, sum rows, repeats of the header, and remarks, which join the titles."""
-    skipped, headings = [], [list(map(key, row)) for row in (sheet.header, sheet.unit_row)]
+    skipped, headings = [], [list(map(header_key, row)) for row in (sheet.header, sheet.unit_row)]
     dated = [[str(cell)[:1].isdigit() for cell in cells[time].tolist()] for time in times]
     for line in cells.index[~np.all(dated, axis=0)]:
         row = [as_text(cell) for cell in cells.loc[line]]
         undated = not all(re.search(r"\d", row[time]) for time in times)
-        is_sum = undated and any(SUM_LABEL.fullmatch(key(c)) for c in row)
-        if is_sum or list(map(key, row)) in headings:
+        is_sum = undated and any(SUM_LABEL.fullmatch(header_key(c)) for c in row)
+        if is_sum or list(map(header_key, row)) in headings:
             skipped.append(line)
         elif all(row[position].lower() in MISSING for position in values):
             skipped.append(line)
@@ -44,7 +44,7 @@ def data_rows(
 
 def parse(sheet: Sheet, layout: Layout, cells: pd.DataFrame, decimal: str | None) -> pd.DataFrame:
     at = layout.positions
-    roles = (*all_series(), "value", "local_volume", "minute")
+    roles = (*series_names(), "value", "local_volume", "minute")
     numeric = {at[role]: role for role in roles if role in at}
     dated = [at["date"]] if "date" in at and sheet.header[at["date"]] else []
     cells = data_rows(sheet, cells, [at["time"], *dated], list(numeric))
@@ -63,7 +63,7 @@ def parse(sheet: Sheet, layout: Layout, cells: pd.DataFrame, decimal: str | None
         starts = stamps.str.replace(r"\s+[-–]\s+\d[\d:.]*$", "", regex=True)  # of "00 - 01"
         stamps = labels("date", as_date) + " " + starts
     filler = stamps == "0"
-    sheet.notes.add("all", "filler without a time dropped", filler.sum(), "rows")
+    sheet.notices.add("all", "filler without a time dropped", filler.sum(), "rows")
     cells = cells[~filler]
     if cells.empty:
         return pd.DataFrame()
@@ -84,5 +84,5 @@ def parse(sheet: Sheet, layout: Layout, cells: pd.DataFrame, decimal: str | None
     if "frequency" not in at:  # a reading is of an instant
         ends = text("end") if "end" in at else text("time").str.extract(r"\s[-–]\s+(\d.*)")[0]
         if ends.notna().any():
-            rows["length"] = lengths(rows, ends.fillna(""))
+            rows["length"] = period_lengths(rows, ends.fillna(""))
     return rows

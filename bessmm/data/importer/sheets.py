@@ -10,9 +10,9 @@ from typing import Any
 import pandas as pd
 
 from bessmm.data.importer import units
-from bessmm.data.importer.packing import check_limit
+from bessmm.data.importer.archives import check_limit
 from bessmm.errors import BessmmError
-from bessmm.notices import Notes
+from bessmm.notices import Notices
 
 CHUNK_CELLS = 200_000  # cells held as text at a time
 LONGEST_CELL_LINES = 1000
@@ -30,7 +30,7 @@ class Sheet:
     length: int  # the rows of the whole file, or of the whole archive
     row_word: str = "row"
     unit_row: list[str] = field(default_factory=list)  # if one stands just under the header
-    notes: Notes = field(default_factory=Notes)  # for the user, if the sheet is used
+    notices: Notices = field(default_factory=Notices)  # for the user, if the sheet is used
 
     def __post_init__(self) -> None:
         first = list(islice(self.rows, 1))
@@ -108,12 +108,12 @@ def as_text(cell: Any) -> str:
     return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell).strip()
 
 
-def quoted(cell: Any) -> str:
+def quote_cell(cell: Any) -> str:
     """A cell made short and printable, for a message."""
     text = "".join(c if c.isprintable() else " " for c in as_text(cell)[:200])
     return repr(text if len(text) <= 70 else text[:67] + "...")
 
 
-def listing(cells: Sequence[str], most: int = 12) -> str:
+def list_cells(cells: Sequence[str], most: int = 12) -> str:
     rest = f" and {len(cells) - most} more" if len(cells) > most else ""
-    return ", ".join(map(quoted, filter(None, cells[:most]))) + rest
+    return ", ".join(map(quote_cell, filter(None, cells[:most]))) + rest

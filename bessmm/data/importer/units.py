@@ -57,7 +57,7 @@ class Conversion(NamedTuple):
 
 
 @lru_cache(maxsize=4096)
-def words(text: str) -> tuple[str, ...]:
+def unit_words(text: str) -> tuple[str, ...]:
     """In lower case and without accents, with each unit a word of its own."""
     for symbol, word in SYMBOLS.items():
         text = text.replace(symbol, word)
@@ -75,20 +75,20 @@ def words(text: str) -> tuple[str, ...]:
 def without_units(text: str) -> str:
     """The letters and digits that are left, as "spotprice" of "Spot price in EUR/MWh"."""
     kept = re.sub(r"(?i)\bin\b|\b(?!FCR)[A-Z]{3}(?=\s*/\s*[kMG]W)", " ", text)
-    return "".join(word for word in words(kept) if word not in UNIT_WORDS)
+    return "".join(word for word in unit_words(kept) if word not in UNIT_WORDS)
 
 
-def mentioned(text: str) -> list[str]:
-    return list(dict.fromkeys(word for word in words(text) if word in UNIT_WORDS - {"per"}))
+def units_mentioned(text: str) -> list[str]:
+    return list(dict.fromkeys(word for word in unit_words(text) if word in UNIT_WORDS - {"per"}))
 
 
 def is_unit(text: str) -> bool:
-    return bool(words(text)) and not without_units(text)
+    return bool(unit_words(text)) and not without_units(text)
 
 
 @lru_cache(maxsize=4096)
-def read(text: str) -> Unit:
-    found = ("", *words(text), "")
+def read_unit(text: str) -> Unit:
+    found = ("", *unit_words(text), "")
     currencies, scales, per, amount = set(), set(), set(), set()
     for before, word, after in zip(found, found[1:], found[2:], strict=False):
         if word in MEGA or word in HERTZ:
@@ -115,14 +115,14 @@ def read(text: str) -> Unit:
     return Unit(frozenset(money), frozenset(per - set(HERTZ)), frozenset(amount), flaw)
 
 
-def of_price(own: str, told: str, title: str, rates: Mapping[str, float]) -> Conversion:
+def price_conversion(own: str, told: str, title: str, rates: Mapping[str, float]) -> Conversion:
     """`own` is what the column says of itself, `told` the user's word, and `title` the rest."""
-    stated = read(own)
+    stated = read_unit(own)
     layers = [(stated.money, _sizes(stated.per | stated.amount - set(HERTZ)))]
     if told and max(map(len, layers[0])) > 1:
         layers.clear()
-    layers += [(read(text).money, _sizes(read(text).per)) for text in (told, title)]
-    if flaw := stated.flaw or (not told and not stated.money and read(title).flaw):
+    layers += [(read_unit(text).money, _sizes(read_unit(text).per)) for text in (told, title)]
+    if flaw := stated.flaw or (not told and not stated.money and read_unit(title).flaw):
         raise UnusableUnit(f"{flaw}, so it is not the market's price. Export that price itself.")
 
     money: frozenset[tuple[str, float]] = frozenset()
@@ -134,17 +134,23 @@ def of_price(own: str, told: str, title: str, rates: Mapping[str, float]) -> Con
         if (other_money and not sizes and its_sizes - {1.0}) or (
             other_size and not money and its_money - {("EUR", 1.0)}
         ):
-            raise unclear("has one unit in its header and another in a title or in --unit")
+            raise unclear_unit_error(
+                "has one unit in its header and another in a title or in --unit"
+            )
         money, sizes = money or its_money, sizes or its_sizes
     if len(money) > 1:
-        raise unclear(f"could be in {' or '.join(sorted({_name(*one) for one in money}))}")
+        raise unclear_unit_error(
+            f"could be in {' or '.join(sorted({_name(*one) for one in money}))}"
+        )
     if len(sizes) > 1:
-        raise unclear("could be per kWh or per MWh")
+        raise unclear_unit_error("could be per kWh or per MWh")
     (currency, scale), size = next(iter(money), ("EUR", 1.0)), next(iter(sizes), 1.0)
     if not money and size != 1:
-        raise unclear("is not per MWh, and could be in euros, cents or another currency")
+        raise unclear_unit_error("is not per MWh, and could be in euros, cents or another currency")
     if not sizes and scale < 1:
-        raise unclear(f"is in {_name(currency, scale)}, but not said to be per kWh or per MWh")
+        raise unclear_unit_error(
+            f"is in {_name(currency, scale)}, but not said to be per kWh or per MWh"
+        )
 
     rate = _rate(currency, rates)
     if (currency, scale, size) == ("EUR", 1, 1):
@@ -154,12 +160,14 @@ def of_price(own: str, told: str, title: str, rates: Mapping[str, float]) -> Con
     return Conversion(scale / size / rate, f"{_name(currency, scale)}/{quantity}{at_rate}")
 
 
-def of_amount(own: str, told: str, title: str, known: Mapping[str, float]) -> Conversion:
+def amount_conversion(own: str, told: str, title: str, known: Mapping[str, float]) -> Conversion:
     """The same for a power, with MEGA as the `known` units, or for a frequency, with HERTZ."""
-    own_found, told_found, title_found = (read(t).amount & set(known) for t in (own, told, title))
+    own_found, told_found, title_found = (
+        read_unit(t).amount & set(known) for t in (own, told, title)
+    )
     found = own_found if len(own_found) == 1 else told_found or own_found or title_found
     if len({known[name] for name in found}) > 1:
-        raise unclear(f"could be in {' or '.join(sorted(map(_spelt, found)))}", "MW")
+        raise unclear_unit_error(f"could be in {' or '.join(sorted(map(_spelt, found)))}", "MW")
     name = min(found, default="")
     factor = known.get(name, 1.0)
     return Conversion(factor, _spelt(name) * (factor != 1), name.endswith("wh"))
@@ -167,7 +175,7 @@ def of_amount(own: str, told: str, title: str, known: Mapping[str, float]) -> Co
 
 def is_volume(label: str) -> bool:
     """As are "FCR-N (MW)" and "ImbalanceMWh"."""
-    unit = read(label)
+    unit = read_unit(label)
     return bool(unit.amount and not unit.money and not re.search("(?i)price|pris|hin", label))
 
 
@@ -197,7 +205,7 @@ def _rate(currency: str, rates: Mapping[str, float]) -> float:
     return given[0]
 
 
-def unclear(problem: str, example: str = "EUR/MWh or c/kWh") -> UnusableUnit:
+def unclear_unit_error(problem: str, example: str = "EUR/MWh or c/kWh") -> UnusableUnit:
     return UnusableUnit(
         f"{problem}. Find out from the publisher, and if it holds for every row, say so: "
         f"bessmm import FILE --unit 'HEADER=UNIT', with a UNIT such as {example}."

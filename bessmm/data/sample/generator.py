@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bessmm.clock import MARKET_TIME, hours_of, midnight
-from bessmm.data.sample import calibration, recent
+from bessmm.data.frequency_proxy import LAST_DAY, Recorded, complete_frequency
+from bessmm.data.sample import calibration, recent_calibration
 from bessmm.data.sample.calibration import Shape, Stretch
-from bessmm.data.stand_in import LAST_DAY, Recorded, complete_frequency
 from bessmm.markets import PRICE_COLUMNS
 
 Random = np.random.RandomState  # unlike Generator, its numbers are the same in every NumPy version
@@ -22,7 +22,7 @@ REACH, RECENT_REACH = (1.0, 0.55), (2.7, 1.25)  # how far the up and the down pr
 @cache
 def zone_prices(zone: str) -> pd.DataFrame:
     parts = [_earlier_prices(zone)] if zone in calibration.LEVELS else []
-    parts += [_recent_prices(zone)] if zone in recent.OWN else []
+    parts += [_recent_prices(zone)] if zone in recent_calibration.OWN else []
     prices = pd.concat(parts)
     if zone in calibration.FIRST_IMBALANCE_DAY:
         first = midnight(date.fromisoformat(calibration.FIRST_IMBALANCE_DAY[zone]))
@@ -47,13 +47,19 @@ def _earlier_prices(zone: str) -> pd.DataFrame:
 
 
 def _recent_prices(zone: str) -> pd.DataFrame:
-    own = {k: _drawn(f"recent {zone} {k}", *v) for k, v in recent.OWN[zone].items()}
-    joint = {k: _drawn(f"recent {k}", *v) for k, v in recent.JOINT.items()}
+    own = {k: _drawn(f"recent {zone} {k}", *v) for k, v in recent_calibration.OWN[zone].items()}
+    joint = {k: _drawn(f"recent {k}", *v) for k, v in recent_calibration.JOINT.items()}
     prices = pd.DataFrame(own | joint).asfreq("h")[own["spot"].index[0] :]
-    prices["mfrr_down"] = _cheapest_free(prices["mfrr_down"], recent.UNBOUGHT_MFRR_DOWN_SHARE[zone])
-    periods = [recent.REGULATING_PERIOD[zone]]
+    prices["mfrr_down"] = _cheapest_free(
+        prices["mfrr_down"], recent_calibration.UNBOUGHT_MFRR_DOWN_SHARE[zone]
+    )
+    periods = [recent_calibration.REGULATING_PERIOD[zone]]
     return _with_energy_prices(
-        prices, recent.NEGATIVE_SPOT_SHARE[zone], periods, f"recent {zone}", RECENT_REACH
+        prices,
+        recent_calibration.NEGATIVE_SPOT_SHARE[zone],
+        periods,
+        f"recent {zone}",
+        RECENT_REACH,
     )
 
 

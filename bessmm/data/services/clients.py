@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from bessmm.errors import BessmmError
-from bessmm.files import TIME_FORMAT
+from bessmm.util.files import TIME_FORMAT
 
 ENERGINET_URL = "https://api.energidataservice.dk"
 FINGRID_URL = "https://data.fingrid.fi"

@@ -12,18 +12,18 @@ import pandas as pd
 from tqdm import tqdm
 
 from bessmm.clock import as_day, midnight
-from bessmm.data.importer.hints import Hints
+from bessmm.data.importer.import_options import Hints
 from bessmm.data.importer.importing import MAX_YEARS, read_table
 from bessmm.data.importer.reader import NoValues
-from bessmm.data.importer.report import ImportReport, announce, describe
-from bessmm.data.importer.stamps import FIRST_YEAR, LAST_YEAR
-from bessmm.data.importer.steps import checked_step
+from bessmm.data.importer.report import ImportReport, announce_findings, make_report
+from bessmm.data.importer.resampling import checked_step
+from bessmm.data.importer.timestamps import FIRST_YEAR, LAST_YEAR
 from bessmm.data.services import clients, paging
 from bessmm.data.services.replies import KeptReplies
 from bessmm.errors import BessmmError
-from bessmm.files import write_csv
 from bessmm.markets import PRICE_COLUMNS
-from bessmm.notices import Kind, Notes, warn
+from bessmm.notices import Kind, Notices, warn
+from bessmm.util.files import write_csv
 
 
 @dataclass(frozen=True)
@@ -120,9 +120,9 @@ def fetch(
     tables = {"prices.csv": PRICES[zone]} | ({"frequency.csv": FREQUENCY} if has_key else {})
     reports = {}
     for file, subjects in tables.items():
-        notes, sources, table = Notes(), dict[str, str](), None
+        notices, sources, table = Notices(), dict[str, str](), None
         for subject in tqdm(subjects, desc=file, unit="series", disable=not progress):
-            read = partial(_table, hints=hints, step=step, replies=replies, notes=notes)
+            read = partial(_table, hints=hints, step=step, replies=replies, notices=notices)
             datasets = [d for d in subject if d != FCR_TOTAL_ONLY or hints.auction == "total"]
             found = _subject(datasets, midnight(first), midnight(last, 1), read)
             for dataset, part in found.items():
@@ -130,9 +130,11 @@ def fetch(
                 table = part if table is None else table.combine_first(part)
         assert table is not None  # spot or FCR cannot be absent without an error
         table = table[[name for name in (*PRICE_COLUMNS, "frequency") if name in table]]
-        announce(table, notes)
+        announce_findings(table, notices)
         write_csv(table, out / file)
-        reports[out / file] = describe(table, sources, step, (midnight(first), midnight(last, 1)))
+        reports[out / file] = make_report(
+            table, sources, step, (midnight(first), midnight(last, 1))
+        )
     shutil.rmtree(replies, ignore_errors=True)
 
     if not has_key:
@@ -199,7 +201,7 @@ def _table(
     hints: Hints,
     step: pd.Timedelta,
     replies: Path,
-    notes: Notes,
+    notices: Notices,
 ) -> pd.DataFrame:
     """The rows go through a CSV file, so that they meet the usual readers."""
     kept = KeptReplies(replies, dataset.name)
@@ -217,7 +219,7 @@ def _table(
     write_csv(pd.DataFrame(rows), whole)
     try:
         with suppress(NoValues):
-            table = read_table([whole], hints, notes, step=step)[0]
+            table = read_table([whole], hints, notices, step=step)[0]
             table = table[(table.index >= start) & (table.index < end)].dropna(how="all")
     finally:
         if table.empty:  # ask again next time, since these replies were of no use

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bessmm.data.services.clients import Reply
-from bessmm.files import write
+from bessmm.util.files import write
 
 
 @dataclass(frozen=True)

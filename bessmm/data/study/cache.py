@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from bessmm import files
-from bessmm.cache import stored
 from bessmm.data.study import sources
+from bessmm.util import files
+from bessmm.util.cache import load_or_build
 
 Table = TypeVar("Table")
 _in_memory: dict[str, tuple[str, Any]] = {}
@@ -31,7 +31,7 @@ def cached(
     version = f"{_code_version()} {state}"
     if _in_memory.get(name, ("", None))[0] != version:
         path = sources.cache_folder() / "tables" / f"{name}.pickle"
-        _in_memory[name] = version, stored(path, version, checked_build)
+        _in_memory[name] = version, load_or_build(path, version, checked_build)
     return _in_memory[name][1]
 
 

@@ -12,8 +12,8 @@ from urllib.parse import quote
 
 import platformdirs
 
-from bessmm import files
 from bessmm.errors import BessmmError, MissingData
+from bessmm.util import files
 
 SOURCE_LIST = files.PROJECT / "data" / "sources.csv"
 
@@ -109,7 +109,7 @@ def present(sources: Iterable[Source]) -> list[Source]:
     return [source for source in sources if not missing([source])]
 
 
-def lack_of(sources: list[Source]) -> str:
+def describe_missing_files(sources: list[Source]) -> str:
     """The cause and the cure, for a notice or an error."""
     return (
         f"The study folder lacks {', '.join(source.file for source in sources)}. "
@@ -131,7 +131,7 @@ def has_study_data() -> bool:
 
 def check_intact(folder: Path, sources: list[Source]) -> None:
     if lacking := missing(sources):
-        raise MissingData(lack_of(lacking))
+        raise MissingData(describe_missing_files(lacking))
     try:
         damaged = [s.file for s in sources if not s.matches(folder / s.file)]
     except OSError as error:

@@ -6,13 +6,13 @@ from pathlib import Path
 import pandas as pd
 
 from bessmm.clock import MARKET_TIME, hours_of, midnight
-from bessmm.data.importer.hints import Hints
+from bessmm.data.frequency_proxy import FIRST_DAY, LAST_DAY, SHORT_FREQUENCY_GAP_MIN, Recorded
+from bessmm.data.importer.import_options import Hints
 from bessmm.data.importer.importing import read_table
 from bessmm.data.market_data import hour_differences
-from bessmm.data.stand_in import FIRST_DAY, LAST_DAY, SHORT_FREQUENCY_GAP_MIN, Recorded
 from bessmm.data.study.sources import Source, study_files
 from bessmm.markets import FCR, PRICE_COLUMNS
-from bessmm.notices import Notes
+from bessmm.notices import Notices
 
 ZONES = tuple(sorted({zone for source in study_files() for zone in source.zones}))
 SPIKE_RATIO = 1.3  # of an hour's load to the median of the five hours around it
@@ -23,14 +23,14 @@ FROZEN_AFTER_MIN = 15
 
 def zone_prices(
     folder: Path, zone: str, files: list[Source]
-) -> tuple[pd.DataFrame, Notes, pd.DataFrame]:
+) -> tuple[pd.DataFrame, Notices, pd.DataFrame]:
     """The hourly prices, their cleaning, and how the quarter-hours differ from their hours."""
-    notes, parts, quarters = Notes(), [], None
+    notices, parts, quarters = Notices(), [], None
     if hourly := [source for source in files if source.step_minutes == 60]:
-        parts.append(_joined(folder, zone, hourly, notes))
+        parts.append(_joined(folder, zone, hourly, notices))
     if finer := [source for source in files if source not in hourly]:
-        quarters = _joined(folder, zone, finer, notes)
-        parts.append(_by_hour(quarters, notes))
+        quarters = _joined(folder, zone, finer, notices)
+        parts.append(_by_hour(quarters, notices))
     prices = pd.concat(parts).asfreq("h")
     prices = prices[[name for name in PRICE_COLUMNS if name in prices]]
 
@@ -38,44 +38,44 @@ def zone_prices(
     for name in prices.columns.intersection(["regulating_up", "regulating_down"]):
         fill = _short_gaps(prices[name], SHORT_REGULATING_GAP_H) & spot.notna()
         prices[name] = prices[name].mask(fill, spot)
-        notes.add(name, "short gaps filled with spot", fill.sum())
-    return prices, notes, hour_differences(quarters)
+        notices.add(name, "short gaps filled with spot", fill.sum())
+    return prices, notices, hour_differences(quarters)
 
 
-def _by_hour(quarters: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+def _by_hour(quarters: pd.DataFrame, notices: Notices) -> pd.DataFrame:
     """Where a quarter-hour is missing, the other three make the mean."""
     by_hour = quarters.resample("h")
     prices, counts = by_hour.mean().round(9), by_hour.count()
     for name in quarters:
-        notes.add(name, "mean of fewer than four quarter-hours", counts[name].between(1, 3).sum())
+        notices.add(name, "mean of fewer than four quarter-hours", counts[name].between(1, 3).sum())
     for name in prices.columns.intersection([*FCR, "imbalance"]):
-        notes.add(name, "missing, left as a gap", _short_gaps(prices[name], len(prices)).sum())
+        notices.add(name, "missing, left as a gap", _short_gaps(prices[name], len(prices)).sum())
     return prices
 
 
-def _joined(folder: Path, zone: str, files: list[Source], notes: Notes) -> pd.DataFrame:
+def _joined(folder: Path, zone: str, files: list[Source], notices: Notices) -> pd.DataFrame:
     prices = pd.DataFrame()
     for source in files:
         step = pd.Timedelta(minutes=source.step_minutes)
-        table = read_table([folder / source.file], Hints(zone), Notes(), step=step).table
+        table = read_table([folder / source.file], Hints(zone), Notices(), step=step).table
         table = table[midnight(source.first_day) : midnight(source.last_day, 1) - step]
         table = table.filter(source.series)
         if zone == "DK2":  # the volume is that of Sweden and DK2 together
             table = table.drop(columns="fcr_n_volume", errors="ignore")
         if source.file == "dk2_fcr_prices.xlsx":
             for name in table:
-                notes.add(name, "whole days of zeros dropped", table[name].isna().sum())
+                notices.add(name, "whole days of zeros dropped", table[name].isna().sum())
         elif source.publisher == "ENTSO-E":
-            table = _clean_entsoe(table, prices, notes)
+            table = _clean_entsoe(table, prices, notices)
         elif source.publisher == "Statnett":
             hours = hours_of(date(table.index[-1].year, 1, 1), 366)
             hours = hours[hours.tz_convert(MARKET_TIME).year == table.index[-1].year]
-            notes.add("fcr_n", "missing, left as a gap", len(hours) - table["fcr_n"].count())
+            notices.add("fcr_n", "missing, left as a gap", len(hours) - table["fcr_n"].count())
         prices = table if prices.empty else prices.combine_first(table)
     return prices
 
 
-def _clean_entsoe(table: pd.DataFrame, better: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+def _clean_entsoe(table: pd.DataFrame, better: pd.DataFrame, notices: Notices) -> pd.DataFrame:
     # These files give the two hours of autumn's clock change as one row, their mean.
     repeated = table.index.tz_convert(MARKET_TIME).tz_localize(None).duplicated()
     table = table.copy()
@@ -83,25 +83,25 @@ def _clean_entsoe(table: pd.DataFrame, better: pd.DataFrame, notes: Notes) -> pd
     has_better_spot = table.index.isin(better["spot"].dropna().index if "spot" in better else [])
     action = "autumn's repeated hour given the mean of both"
     if "spot" in table:
-        notes.add("spot", action, (repeated & ~has_better_spot).sum())
-    notes.add("consumption", action, repeated.sum())
+        notices.add("spot", action, (repeated & ~has_better_spot).sum())
+    notices.add("consumption", action, repeated.sum())
 
     load = table["consumption"]
     ratio = load / load.rolling(5, center=True, min_periods=1).median()
     load = load.mask((ratio > SPIKE_RATIO) | (ratio < 1 / SPIKE_RATIO))
     fill = _short_gaps(load, SHORT_LOAD_GAP_H)
-    notes.add("consumption", "zeros and spikes interpolated", fill.sum())
-    notes.add("consumption", "missing, left as a gap", (load.isna() & ~fill).sum())
+    notices.add("consumption", "zeros and spikes interpolated", fill.sum())
+    notices.add("consumption", "missing, left as a gap", (load.isna() & ~fill).sum())
     return table.assign(consumption=load.mask(fill, load.interpolate()))
 
 
-def recorded_frequency(folder: Path) -> tuple[Recorded, Notes]:
+def recorded_frequency(folder: Path) -> tuple[Recorded, Notices]:
     """The delivery days of 2021 and 2023 that have neither a long gap nor a frozen meter."""
-    notes = Notes()
+    notices = Notices()
     recorded: Recorded = {}
     for year in (2021, 2023):
         path = folder / f"frequency_{year}.xlsx"
-        hz = read_table([path], Hints(), Notes()).table["frequency"]
+        hz = read_table([path], Hints(), Notices()).table["frequency"]
         start, end = midnight(date(year, 1, 1)), midnight(date(year + 1, 1, 1))
         hz = hz.reindex(pd.date_range(start, end, freq="min", inclusive="left"))
         frozen = _run_lengths(hz) > FROZEN_AFTER_MIN
@@ -111,18 +111,18 @@ def recorded_frequency(folder: Path) -> tuple[Recorded, Notes]:
         days = hz.index.tz_convert(MARKET_TIME).normalize()
         clean = hz.notna().groupby(days).transform("all")
         action = f"{year}: frozen or with a long gap, so a recorded day is borrowed"
-        notes.add("frequency", action, days[~clean].nunique(), "days")
-        notes.add("frequency", f"{year}: short gaps bridged", (bridged & clean).sum(), "minutes")
+        notices.add("frequency", action, days[~clean].nunique(), "days")
+        notices.add("frequency", f"{year}: short gaps bridged", (bridged & clean).sum(), "minutes")
         if year == 2021:  # this recording reads low all year
             bias_hz = round(hz[clean].mean() - 50, 4)
             hz = (hz - bias_hz).round(6)
             action = f"{year}: re-centred on 50 Hz by {-1000 * bias_hz:+.1f} mHz"
-            notes.add("frequency", action, days[clean].nunique(), "days")
+            notices.add("frequency", action, days[clean].nunique(), "days")
         recorded |= {day.date(): part.to_numpy() for day, part in hz[clean].groupby(days[clean])}
     years = pd.date_range(FIRST_DAY, LAST_DAY).year
     action = "not recorded, so borrowed (as are all after 2023)"
-    notes.add("frequency", action, sum(~years.isin([2021, 2023])), "days")
-    return recorded, notes
+    notices.add("frequency", action, sum(~years.isin([2021, 2023])), "days")
+    return recorded, notices
 
 
 def _run_lengths(values: pd.Series) -> pd.Series:

@@ -38,7 +38,10 @@ def bought_mw(zone: str, start: date, end: date) -> pd.Series:
     files = [s for s in sources.files_with(reserves, zone) if s.step_minutes == 15]
     files = [source for source in files if source.holds(reserves, start, end)]
     if lacking := [source for source in sources.missing(files) if source.optional]:
-        warn(f"The volumes are incomplete. {sources.lack_of(lacking)}", Kind.FILE_LACKING)
+        warn(
+            f"The volumes are incomplete. {sources.describe_missing_files(lacking)}",
+            Kind.FILE_LACKING,
+        )
         files = [source for source in files if source not in lacking]
     sources.check_intact(sources.study_folder(), files)
     parts = [pd.DataFrame(columns=reserves, dtype=float)]

@@ -1,0 +1,240 @@
+"""A backtest's folder: its settings, one file for each finished day, and the final tables."""
+
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import asdict
+from datetime import date
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from filelock import FileLock, Timeout
+
+from bessmm.backtest import report
+from bessmm.backtest.results import Backtest, DayResult, Run
+from bessmm.clock import hours_of, quarters_of
+from bessmm.data.study.sources import Source, describe_missing_files
+from bessmm.errors import BessmmError, MissingData
+from bessmm.markets import CONTINENTAL
+from bessmm.notices import Kind, warn
+from bessmm.planning.plan import bids_table
+from bessmm.settings import Settings
+from bessmm.util.files import write, write_csv
+
+FORMAT = 2  # format 1 does not record the code that made its days
+SETTINGS, REPORT = "settings.json", "report.html"
+TABLES = ("summary.csv", "summary.png", "daily.csv", "skipped.csv", REPORT)
+FOLDERS = ("days", "superseded")
+
+
+@contextmanager
+def open_folder(
+    folder: Path,
+    asked: dict[str, Any],
+    code: str,
+    same_data: list[str],
+    origin: str = "own",
+    lacking: Sequence[Source] = (),
+) -> Iterator[Path]:
+    """Hold the folder for one run, if it is new or was begun with the same settings and data.
+
+    `same_data` has the digests that format 1 may have given these data. The study data and the
+    sample may have changed since, as `origin` tells, but a user's own may not. `lacking` are the
+    absent study files that the period rests on.
+    """
+    try:
+        (folder / "days").mkdir(parents=True, exist_ok=True)
+        lock = FileLock(folder / "days" / ".lock").acquire(blocking=False)
+    except Timeout:
+        raise BessmmError(f"A backtest is running in {folder}. Choose another --out.") from None
+    except OSError as error:
+        raise BessmmError(
+            f"Cannot write in {folder}: {error.strerror}. Choose another --out."
+        ) from error
+    with lock:
+        _claim(folder, json.loads(json.dumps(asked, default=str)), code, same_data, origin, lacking)
+        try:
+            yield folder
+        except BessmmError as error:
+            # A run that got nowhere must not stand in the way of the corrected one.
+            if isinstance(error, MissingData) or not _day_files(folder):
+                for path in [*_day_files(folder), folder / SETTINGS]:
+                    path.unlink()
+                with suppress(OSError):  # the folder may hold files of the user's
+                    (folder / "days" / ".lock").unlink()
+                    (folder / "days").rmdir()
+                    folder.rmdir()
+            raise
+
+
+def _day_files(folder: Path) -> list[Path]:
+    return sorted(folder.glob("days/????-??-??.json"))
+
+
+def _claim(
+    folder: Path,
+    asked: dict[str, Any],
+    code: str,
+    same_data: list[str],
+    origin: str,
+    lacking: Sequence[Source],
+) -> None:
+    # Earlier releases wrote no report, so even a backtest's folder may hold one of the user's.
+    if (page := folder / REPORT).exists() and not report.is_our_report(page):
+        raise BessmmError(
+            f"{page} is in the way and is no backtest's. Rename it, or choose another --out."
+        )
+    results = [folder / name for name in (*TABLES, *asked["strategies"])] + _day_files(folder)
+    results, inherited = list(filter(Path.exists, results)), []
+    if (folder / SETTINGS).exists():
+        before = _read_settings(folder)
+        if before["format"] == 1 and before["data"] in same_data:
+            before["data"] = asked["data"]
+        # A folder that does not record its data's origin is taken to have today's.
+        is_ours = origin != "own" and before.get("origin", origin) == origin
+        _refuse_other_settings(
+            folder, before | {"data": asked["data"]} if is_ours else before, asked
+        )
+        if is_ours and before["data"] != asked["data"]:
+            if results:
+                _refuse_less_data(folder, before, lacking)
+                ours = "study data" if origin == "study" else "sample"
+                _set_aside(folder, results, f"on other data than today's {ours}")
+        elif before["format"] == 1 and not _corrected_since_format_1(before):
+            inherited = [path.stem for path in _day_files(folder)]
+        elif before.get("code") == code:
+            inherited = before["days_of_format_1"]
+        elif results:
+            _set_aside(folder, results, "by other code")
+    elif results:
+        raise BessmmError(f"{results[0]} is in the way and is no backtest's. Choose another --out.")
+
+    if inherited:
+        warn(
+            f"{len(inherited)} days in {folder} were made by the code of an earlier version, and "
+            "are kept. To have every day from today's code, choose another --out.",
+            Kind.RESUMING,
+        )
+    record = {"format": FORMAT, **asked, "origin": origin, "lacking": [s.file for s in lacking]}
+    record |= {"code": code, "days_of_format_1": inherited}
+    write(json.dumps(record, indent=2), folder / SETTINGS)
+
+
+def _read_settings(folder: Path) -> dict[str, Any]:
+    try:
+        before = json.loads((folder / SETTINGS).read_text())
+        newer = before["format"] > FORMAT
+    except (ValueError, TypeError, KeyError):
+        raise BessmmError(f"{folder / SETTINGS} is no backtest's. Choose another --out.") from None
+    if newer:
+        raise BessmmError(f"{folder} is from a newer bessmm. Upgrade, or choose another --out.")
+    return before
+
+
+def _refuse_other_settings(folder: Path, before: dict[str, Any], asked: dict[str, Any]) -> None:
+    # A setting that the folder does not know is newer than it, and so was at its default.
+    usual = asdict(Settings()) | {"extended": False, "hindsight": True}
+    defaults, old, new = (pd.json_normalize(one).iloc[0] for one in (usual, before, asked))
+    old = pd.concat([old, defaults.drop(old.index, errors="ignore")])
+    if before["format"] == 1 and _had_other_frequency(before):
+        new = new.drop("data")
+    if before["format"] == 1 and all(before["rules"].values()):  # that was `current`
+        new = new.drop("rules.energy_management")
+    digested = {"data": "other prices or frequency", "forecast": "another forecast"}
+    changed = [
+        digested.get(key, f"{key} was {old.get(key)}, now {value}")
+        for key, value in new.items()
+        if old.get(key) != value
+    ]
+    if changed:
+        raise BessmmError(
+            f"{folder} holds a backtest with other settings ({'; '.join(changed)}). "
+            "Repeat those settings to resume it, or choose another --out."
+        )
+
+
+def _refuse_less_data(folder: Path, before: dict[str, Any], lacking: Sequence[Source]) -> None:
+    """A study file that has gone missing is no correction, and must not displace a result."""
+    lacked = before.get("lacking", [source.file for source in lacking if source.optional])
+    if lost := [source for source in lacking if source.file not in lacked]:
+        raise BessmmError(
+            f"{folder} holds a backtest that was made on more data. {describe_missing_files(lost)} "
+            "Or choose another --out."
+        )
+
+
+def _corrected_since_format_1(settings: dict[str, Any]) -> bool:
+    """Whether days of format 1 with these settings may hold a result now known to be wrong."""
+    return bool(
+        settings["battery"]["wear_eur_per_mwh"]
+        or settings["rules"]["marginal_pricing"]
+        or settings["delivery"] == "slack"
+        or settings["end_soc"] == "fixed"
+        or settings["gap"] is not None
+        or settings["time_limit_s"]
+        or _had_other_frequency(settings)
+    )
+
+
+def _had_other_frequency(settings: dict[str, Any]) -> bool:
+    """Format 1 loaded a frequency for DK1, and none after 2023 for Finland and Norway."""
+    later = settings["zone"].startswith(("FI", "NO")) and settings["end"] >= "2024"
+    return later or settings["zone"] in CONTINENTAL
+
+
+def _set_aside(folder: Path, results: list[Path], made: str) -> None:
+    """Move the results of other code or data, whole, out of the way of a new run."""
+    aside = next(p for n in count(1) if not (p := folder / "superseded" / str(n)).exists())
+    (aside / "days").mkdir(parents=True)
+    for path in [*results, folder / SETTINGS]:  # last, so that an interrupted move is taken up
+        path.rename(aside / path.relative_to(folder))
+    warn(
+        f"The days in {folder} were made {made}, so all are run again. "
+        f"The earlier results are now in {aside}.",
+        Kind.SET_ASIDE,
+    )
+
+
+def save_day(folder: Path, one: DayResult) -> None:
+    runs = {}
+    for name, run in one.runs.items():
+        starts = _starts(one.day, by_quarter := "minutes" in run.bids)
+        rows = run.bids.assign(time=starts.get_indexer(run.bids["time"])).to_numpy().tolist()
+        runs[name] = vars(run) | {"bids": rows, "ledger": run.ledger.to_dict("list")}
+        runs[name] |= {"by_quarter": True} if by_quarter else {}
+    write(json.dumps(vars(one) | {"runs": runs}, default=str), folder / "days" / f"{one.day}.json")
+
+
+def finished_days(folder: Path, days: list[date]) -> dict[date, DayResult]:
+    done = {}
+    for day in days:
+        try:
+            stored = json.loads((folder / "days" / f"{day}.json").read_text())
+        except (FileNotFoundError, ValueError):
+            continue  # not run yet, or cut short by a power failure
+        for name, run in stored["runs"].items():
+            by_quarter = run.pop("by_quarter", False)
+            run["bids"] = bids_table(_starts(day, by_quarter), run["bids"])
+            if by_quarter and run["bids"].empty:
+                run["bids"]["minutes"] = 0
+            run["ledger"] = pd.DataFrame(run["ledger"], index=hours_of(day))
+            stored["runs"][name] = Run(**run)
+        done[day] = DayResult(**stored | {"day": day})
+    return done
+
+
+def _starts(day: date, by_quarter: bool) -> pd.DatetimeIndex:
+    """A stored bid's time is its position among these."""
+    return quarters_of(hours_of(day)) if by_quarter else hours_of(day)
+
+
+def save_tables(folder: Path, result: Backtest) -> None:
+    for name, ledger in result.ledgers.items():
+        write_csv(result.bids[name], folder / name / "bids.csv")
+        write_csv(ledger.round(6), folder / name / "ledger.csv")
+    write_csv(result.summary().round(6).reset_index(), folder / "summary.csv")
+    write_csv(result.daily.round(6), folder / "daily.csv")
+    skipped = pd.DataFrame(result.skipped.items(), columns=["day", "reason"])
+    write_csv(skipped, folder / "skipped.csv")

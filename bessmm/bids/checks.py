@@ -1,0 +1,227 @@
+"""Refuse the bids that a market would not take."""
+
+import math
+from collections import defaultdict
+from collections.abc import Collection
+from typing import NamedTuple
+
+import pandas as pd
+
+from bessmm.bids.day_limits import DayLimits, day_limits
+from bessmm.bids.table import bid_minutes, is_early_bid, without_lost_offers
+from bessmm.clock import MARKET_TIME
+from bessmm.errors import BessmmError
+from bessmm.markets import (
+    BID_COLUMNS,
+    MINUTES_PER_HOUR,
+    QUARTER_MIN,
+    QUARTERS,
+    TABLE,
+    early_markets,
+)
+from bessmm.outages import describe_outage, overlaps_outage
+from bessmm.settings import LIMITS, ROUNDING_MW, Settings
+
+TWO_ROUNDS = ", or give --gates if mFRR was offered at its own gate"
+
+
+class Fault(NamedTuple):
+    cause: str
+    cure: str
+
+
+def check_bids(bids: pd.DataFrame, settings: Settings, zone: str, columns: Collection[str]) -> None:
+    """`columns` are the price columns there are to settle against.
+
+    With two gates each round is checked alone, which leaves `check_later_bids` to be done.
+    """
+    check_form(bids)
+    for of_round in (
+        (bids[is_early_bid(bids)], bids[~is_early_bid(bids)]) if settings.gates else (bids,)
+    ):
+        if found := first_fault(of_round, settings, zone, columns):
+            raise _refusal(*found)
+
+
+def check_later_bids(
+    bids: pd.DataFrame, settings: Settings, zone: str, prices: pd.DataFrame
+) -> None:
+    """With two gates, the later bids must fit beside the offers that won."""
+    if found := first_fault(without_lost_offers(bids, prices), settings, zone, list(prices)):
+        time, fault = found
+        cure = "Make the later bids again, with every offer that won in the --won file"
+        raise _refusal(time, Fault(f"with the mFRR that won, {fault.cause}", cure))
+
+
+def _refusal(time: pd.Timestamp, fault: Fault) -> BessmmError:
+    when = f"{time.tz_convert('UTC'):%Y-%m-%d %H:%M} UTC ({time.tz_convert(MARKET_TIME):%H:%M %Z})"
+    return BessmmError(f"Bids for {when}: {fault.cause}. {fault.cure}.")
+
+
+def check_form(bids: pd.DataFrame) -> None:
+    numbers = bids.filter(["size_mw", "price_eur", "minutes"]).infer_objects()
+    if not (
+        set(BID_COLUMNS) <= set(bids)
+        and isinstance(bids["time"].dtype, pd.DatetimeTZDtype)
+        and bids["time"].notna().all()
+        and all(t.kind in "fiu" for t in numbers.dtypes)
+    ):
+        raise BessmmError(
+            f"Bids need the columns {', '.join(BID_COLUMNS)}, with a time zone on the times and "
+            "numbers for the size, the price and any minutes. bessmm.read_bids reads a file into "
+            "that form."
+        )
+
+
+def first_fault(
+    bids: pd.DataFrame, settings: Settings, zone: str, columns: Collection[str]
+) -> tuple[pd.Timestamp, Fault] | None:
+    """Return the time and the fault of the first bid that would be refused, or None.
+
+    Each bid is checked alone, and then those that hold at the same time are checked together. They
+    must fit the day's power limits even if all of them win.
+    """
+    seconds = bids["time"].dt.as_unit("s").astype("int64")
+    hour, hour_numbers = pd.factorize(seconds // 3600)
+    hours = pd.to_datetime(3600 * hour_numbers, unit="s", utc=True)
+    limits, by_quarter = day_limits(settings, zone, hours), defaultdict(list)
+    first = QUARTERS * hour + seconds % 3600 // (60 * QUARTER_MIN)
+    for bid in bids.assign(minutes=bid_minutes(bids), quarter=first).itertuples():
+        if fault := _bid_fault(bid, limits, zone, columns):
+            return bid.time, fault
+        for later in range(int(bid.minutes) // QUARTER_MIN):
+            by_quarter[bid.quarter + later].append(bid)
+    power_mw = limits.power_mw(1 / QUARTERS).tolist()
+    for quarter, at_once in by_quarter.items():
+        if fault := _stacking_fault(at_once, limits) or _power_fault(
+            at_once, limits, power_mw[quarter]
+        ):
+            return max(bid.time for bid in at_once), fault
+    return None
+
+
+def _bid_fault(
+    bid: pd.Series, limits: DayLimits, zone: str, columns: Collection[str]
+) -> Fault | None:
+    if bid.market not in TABLE:
+        return Fault(f"there is no market '{bid.market}'", f"Choose from {', '.join(TABLE)}")
+    return (
+        _time_fault(bid, limits.settings)
+        or _market_fault(bid.market, limits.settings, zone, columns)
+        or _price_fault(bid)
+        or _size_fault(bid.market, bid.size_mw, limits, zone)
+    )
+
+
+def _time_fault(bid: pd.Series, settings: Settings) -> Fault | None:
+    shortest = TABLE[bid.market].shortest_minutes
+    if bid.minutes not in (shortest, MINUTES_PER_HOUR):
+        lengths = " or ".join(map(str, sorted({shortest, MINUTES_PER_HOUR})))
+        cause = f"a {bid.market} bid lasts {lengths} minutes, not {bid.minutes:g}"
+        return Fault(cause, "Correct `minutes`")
+    if bid.time.timestamp() % (60 * bid.minutes):
+        could_be_quarter = shortest == QUARTER_MIN != bid.minutes
+        cure = "Give the start of its period"
+        cure += ", or 15 in a column `minutes` if it is for a quarter-hour" * could_be_quarter
+        return Fault(f"this {bid.market} bid lasts {bid.minutes:g} minutes", cure)
+    if bid.minutes < settings.step_minutes:
+        cause = "a bid for a quarter-hour needs --rules current and --step-minutes 15"
+        return Fault(cause, "Add them")
+    return None
+
+
+def _market_fault(
+    market: str, settings: Settings, zone: str, columns: Collection[str]
+) -> Fault | None:
+    row = TABLE[market]
+    if zone in row.closed_in:
+        return Fault(f"{zone} lies outside the Nordic grid and has no {market}", "Check --zone")
+    if not settings.rules.opens(market):
+        return Fault(f"{market} is no market under these rules", "Settle with --rules current")
+    if market not in settings.wanted_markets:
+        cure = f"Add --market {market}, or drop the bid"
+        return Fault(f"{market} is not among the markets named", cure)
+    if row.column not in columns:
+        return Fault(f"the prices have no {row.column} column", "Add it, or drop the bid")
+    return None
+
+
+def _price_fault(bid: pd.Series) -> Fault | None:
+    if not math.isfinite(bid.price_eur):
+        return Fault(f"the {bid.market} bid has no price", "Give it one")
+    lowest_eur, highest_eur = TABLE[bid.market].limits_eur(bid.time)
+    if lowest_eur <= bid.price_eur <= highest_eur:
+        return None
+    limit_eur = lowest_eur if bid.price_eur < lowest_eur else highest_eur
+    return Fault(
+        f"the {bid.market} bid of {bid.price_eur:g} EUR is beyond the market's limit of "
+        f"{limit_eur:g} EUR",
+        "Bid within the limit",
+    )
+
+
+def _size_fault(market: str, size_mw: float, limits: DayLimits, zone: str) -> Fault | None:
+    settings = limits.settings
+    if not 0 < size_mw <= settings.battery.power_mw + ROUNDING_MW:
+        return Fault(
+            f"the {market} size of {size_mw:g} MW must be above 0 and at most the battery's power "
+            f"of {settings.battery.power_mw:g} MW",
+            "Change the size, or give --power-mw" if size_mw > 0 else "Drop the row",
+        )
+    if size_mw < (minimum_mw := limits.markets[market].minimum_bid_mw) - ROUNDING_MW:
+        cause = f"{size_mw:g} MW is under the minimum {market} bid in {zone}"
+        return Fault(cause, f"Bid {minimum_mw:g} MW")
+    step_mw = TABLE[market].step_mw
+    if settings.rules.stacking and abs(math.remainder(size_mw, step_mw)) > ROUNDING_MW:
+        return Fault(f"the {market} size is {size_mw:g} MW", f"Bid in steps of {step_mw:g} MW")
+    return None
+
+
+def _stacking_fault(bids: list, limits: DayLimits) -> Fault | None:
+    """Of bids that hold at the same time."""
+    settings = limits.settings
+    for market in {bid.market for bid in bids}:
+        sizes_mw = [bid.size_mw for bid in bids if bid.market == market]
+        is_split = sum(sizes_mw) > limits.markets[market].maximum_bid_mw
+        has_steps = TABLE[market].has_early_gate
+        if len(sizes_mw) > 1 and not is_split and not (has_steps and settings.gates):
+            cure = "Keep one" + TWO_ROUNDS * has_steps
+            return Fault(f"there are two bids in one market ({market})", cure)
+    if len(bids) > 1 and not settings.rules.stacking:
+        cure = "Keep one, or settle with --rules current"
+        return Fault("these rules allow one bid an hour", cure)
+    return None
+
+
+def _power_fault(bids: list, limits: DayLimits, power_mw: list[float]) -> Fault | None:
+    """Check bids that hold at the same time against the upward and downward power just then."""
+    settings = limits.settings
+    needed_mw = [
+        sum(limits.markets[bid.market].headroom_mw[direction] * bid.size_mw for bid in bids)
+        for direction in (0, 1)
+    ]
+    short = [
+        direction
+        for direction in (0, 1)
+        if needed_mw[direction] > power_mw[direction] + ROUNDING_MW
+    ]
+    if not short:
+        return None
+    for outage in settings.unavailable or () if not any(power_mw) else ():
+        if any(
+            overlaps_outage([outage], pd.DatetimeIndex([bid.time]), bid.minutes) for bid in bids
+        ):
+            cause = f"the site is unavailable {describe_outage(outage)} CET/CEST"
+            return Fault(cause, "Drop them, or the outage")
+    direction = min(short, key=lambda direction: power_mw[direction] / needed_mw[direction])
+    limit = (
+        "battery has"
+        if power_mw[direction] == settings.battery.power_mw
+        else f"{LIMITS[direction]} is"
+    )
+    may_be_rounds = not settings.gates and bool(early_markets(bid.market for bid in bids))
+    return Fault(
+        f"they need {needed_mw[direction]:g} MW of {('upward', 'downward')[direction]} power "
+        f"headroom, and the {limit} {power_mw[direction]:g} MW",
+        "Make them smaller" + TWO_ROUNDS * may_be_rounds,
+    )

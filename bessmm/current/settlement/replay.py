@@ -1,0 +1,243 @@
+"""Settle bids minute by minute, knowing nothing ahead, with one SOC through consecutive days.
+
+This is the independent check on the model, so it shares only definitions with it.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from bessmm.battery import Battery, end_value_eur, reserved_mwh, soc_change_mwh, spare_mwh
+from bessmm.bids.day_limits import DayLimits, day_limits
+from bessmm.bids.table import quarters_covered
+from bessmm.current.settlement.controller import Controller, Trace
+from bessmm.current.settlement.energy_prices import EnergyPrices, real_energy_prices
+from bessmm.current.settlement.recovery import Recovery, planned_soc_mwh, remainder_mw
+from bessmm.data import MarketData
+from bessmm.ledger import (
+    FEES_COLUMN,
+    MANAGEMENT_COLUMNS,
+    TOLERANCE,
+    as_ledger,
+    ledger_columns,
+    mfrr_columns,
+    share_out_shortfall,
+)
+from bessmm.markets import (
+    MINUTES_PER_HOUR,
+    QUARTER_MIN,
+    QUARTERS,
+    TABLE,
+    TRADES,
+    manual_reserves,
+    reserve_markets,
+    wins,
+)
+from bessmm.notices import Notices
+from bessmm.scenarios import Scenarios
+from bessmm.scenarios.real import quarter_deviations_eur
+from bessmm.settings import Settings
+
+Columns = dict[str, np.ndarray]
+
+
+class Day(NamedTuple):
+    """What happened, by the quarter-hour."""
+
+    real: Scenarios
+    energy: EnergyPrices
+
+
+class Run(NamedTuple):
+    """Consecutive days, by the quarter-hour."""
+
+    held_mw: Columns  # by market
+    energy: EnergyPrices
+    frequency_hz: np.ndarray  # [quarter, minute]
+    planned_mwh: np.ndarray  # the SOC at each quarter's start
+    remainder_mw: np.ndarray
+    grid_mw: np.ndarray  # [quarter, way]: the most that may pass the connection
+
+
+def prepare_day(day: Scenarios, data: MarketData | None, notices: Notices) -> Day:
+    """The first scenario of `day`, with the finest prices that the data has for its hours."""
+    if data is None:
+        day = day.only(0).in_quarters()
+        prices = {column: eur[0] for column, eur in day.prices.items()}
+        return Day(day, EnergyPrices.of(prices, (len(day.hours),)))
+    energy = real_energy_prices(data, day.hours, notices)
+    return Day(day.in_quarters(quarter_deviations_eur(data, day.hours)), energy)
+
+
+def replay(days: list[tuple[pd.DataFrame, Day]], settings: Settings) -> list[pd.DataFrame]:
+    """The hourly ledger of each day's bids. The days follow each other, from the start SOC."""
+    battery, last = settings.battery, days[-1][1].real
+    if len(days) > 1:
+        settings.check_days_can_follow()
+    hours = [day.real.hours[::QUARTERS] for _, day in days]
+    limits = [day_limits(settings, last.zone, of_day) for of_day in hours]
+    run, columns = _joined(days, limits)
+    called_mw = {
+        k: run.held_mw[k] * run.energy.called(k, settings) for k in manual_reserves(run.held_mw)
+    }
+    is_called = sum(called_mw.values(), np.zeros(len(run.planned_mwh))) > 0
+    recovery = Recovery(
+        battery,
+        limits[0].markets,
+        run.held_mw,
+        is_called,
+        run.planned_mwh,
+        run.remainder_mw,
+        run.grid_mw,
+    )
+    trace = Controller(battery).run(
+        run.held_mw | called_mw, run.frequency_hz, recovery.extra_mw, run.grid_mw
+    )
+
+    rest_mw = run.remainder_mw.repeat(QUARTER_MIN)
+    asked_mw = trace.asked_mw | {"nem": trace.nem_mw, "remainder": rest_mw}
+    asked_mw["recovery"] = trace.extra_mw - rest_mw
+    parts_mw = np.array(list(asked_mw.values()))
+    missed_mw = dict(zip(asked_mw, share_out_shortfall(parts_mw, trace.delivered_mw), strict=True))
+    columns |= _flows(trace, asked_mw, missed_mw, battery)
+    backed = _backed_shares(run, columns, battery)
+    columns["mfrr_unbacked_mw"] = sum(
+        ((1 - backed[k]) * columns[f"{k}_mw"] for k in backed),
+        np.zeros(len(columns["bids"])),
+    )
+    for market in reserve_markets(run.held_mw):
+        columns[f"{market}_eur"] *= (1 - columns["failed"]) * backed.get(market, 1)
+    columns |= _energy_pay(asked_mw, missed_mw, run.energy, settings)
+
+    names = ledger_columns() + MANAGEMENT_COLUMNS
+    names += mfrr_columns() if manual_reserves(settings.wanted_markets) else []
+    names += [FEES_COLUMN] * settings.has_fees
+    columns[FEES_COLUMN] = -settings.fees_eur(columns["discharged_mwh"], columns["charged_mwh"])
+    columns = {name: columns.get(name, np.zeros(len(columns["bids"]))) for name in names}
+    if settings.end_soc != "free":
+        surplus_mwh, mean_eur = trace.soc_mwh[-1] - battery.start_mwh, last.mean_spot_eur()[0]
+        columns["end_value_eur"][-1] = end_value_eur(battery, surplus_mwh, mean_eur)
+    ledger = as_ledger(columns, hours[0].append(hours[1:]))
+    return [ledger.loc[of_day[0] : of_day[-1]] for of_day in hours]
+
+
+def _joined(days: list[tuple[pd.DataFrame, Day]], by_day: list[DayLimits]) -> tuple[Run, Columns]:
+    """The days as one row of quarters, and the ledger's columns that the auctions decide."""
+    markets = [k for k in TABLE if any(k in bids["market"].to_numpy() for bids, _ in days)]
+    parts = []
+    for (bids, (day, energy)), limits in zip(days, by_day, strict=True):
+        held_mw, columns = _clear(bids, day, markets)
+        hz, grid_mw = day.frequency_hz[0], limits.connection_mw
+        rest_mw = remainder_mw(held_mw, limits)
+        planned_mwh = planned_soc_mwh(held_mw, limits, rest_mw)[:-1]
+        parts.append((columns, held_mw, vars(energy), hz, planned_mwh, rest_mw, grid_mw))
+    columns, held_mw, energy_eur, *arrays = map(_end_to_end, zip(*parts, strict=True))
+    return Run(held_mw, EnergyPrices(**energy_eur), *arrays), columns
+
+
+def _end_to_end(by_day: tuple) -> Any:
+    if isinstance(by_day[0], dict):
+        return {name: np.concatenate([day[name] for day in by_day]) for name in by_day[0]}
+    return np.concatenate(by_day)
+
+
+def _clear(bids: pd.DataFrame, day: Scenarios, markets: list[str]) -> tuple[Columns, Columns]:
+    """The MW accepted by market and quarter, and the auctions' columns if all is delivered."""
+    covers, names = quarters_covered(bids, day.hours), bids["market"].to_numpy()
+    size_mw, bid_eur = (bids[name].to_numpy(float) for name in ("size_mw", "price_eur"))
+    won, held_mw, columns = np.zeros(len(bids), bool), {}, {}
+    for market in markets:
+        own, row = names == market, TABLE[market]
+        price_eur = day.prices[row.column][0] if own.any() else np.zeros(len(day.hours))
+        # A bid for an hour stands or falls whole, on the mean price of its quarters.
+        mean_eur = covers[own] @ price_eur / covers[own].sum(axis=1)
+        won[own] = wins(market, bid_eur[own].round(6), mean_eur.round(6))
+        mw = held_mw[market] = ((size_mw * won)[own] @ covers[own]).round(9)
+        columns[f"{market}_mw"] = _mean_of_quarters(mw)
+        columns[f"{market}_eur"] = _mean_of_quarters(price_eur * mw * (-1 if row.buys else 1))
+    hour, hours = covers.argmax(axis=1) // QUARTERS, len(day.hours) // QUARTERS
+    columns["bids"], columns["accepted"] = (
+        np.bincount(h, minlength=hours) for h in (hour, hour[won])
+    )
+    return held_mw, columns
+
+
+def _flows(trace: Trace, asked_mw: Columns, missed_mw: Columns, battery: Battery) -> Columns:
+    """The ledger's columns on what the battery did."""
+    columns = {"aem_minutes": trace.in_aem.reshape(-1, MINUTES_PER_HOUR).sum(axis=1)}
+    short_mwh = sum(_mwh_by_hour(np.abs(missed_mw[k])) for k in reserve_markets() if k in missed_mw)
+    failed = (columns["aem_minutes"] > 0) | (short_mwh > TOLERANCE * battery.energy_mwh)
+    columns["failed"] = failed.astype(int)
+    for market in (k for k in manual_reserves() if k in asked_mw):
+        columns[f"{market}_activated_mwh"] = _mwh_by_hour(np.abs(asked_mw[market]))
+    for (given, taken), mw in {
+        ("discharged_mwh", "charged_mwh"): trace.delivered_mw,
+        ("nem_discharged_mwh", "nem_charged_mwh"): trace.nem_mw - missed_mw["nem"],
+        ("recovery_sold_mwh", "recovery_bought_mwh"): asked_mw["recovery"],
+    }.items():
+        columns[given], columns[taken] = _mwh_by_hour(mw.clip(min=0)), _mwh_by_hour(-mw.clip(max=0))
+    columns["shortfall_mwh"] = _mwh_by_hour(np.abs(sum(missed_mw.values()))).round(12)
+    columns["soc_mwh"] = trace.soc_mwh[MINUTES_PER_HOUR - 1 :: MINUTES_PER_HOUR]
+    columns["wear_eur"] = -battery.wear_eur_per_mwh * _mwh_by_hour(np.abs(trace.delivered_mw))
+    return columns
+
+
+def _backed_shares(run: Run, columns: Columns, battery: Battery) -> Columns:
+    """By mFRR market and hour: the share whose energy was there, or had gone to an activation.
+
+    5 MW up on 3 MWh are backed to 60 %. If an activation took 1 MWh of what is missing, to 80 %.
+    """
+    soc_mwh, shares = np.append(battery.start_mwh, columns["soc_mwh"][:-1]), Columns()
+    below_plan_mwh = run.planned_mwh[::QUARTERS] - soc_mwh
+    for direction, sign in enumerate((1, -1)):
+        held_mw = {
+            k: columns[f"{k}_mw"]
+            for k in manual_reserves(run.held_mw)
+            if TABLE[k].power_mw[direction]
+        }
+        if not held_mw:
+            continue
+        activated_mwh = sum(columns[f"{k}_activated_mwh"] for k in held_mw)
+        taken_mwh = np.abs(soc_change_mwh(battery, sign * activated_mwh))
+        used_mwh = [0.0]  # by activations, and not yet recovered
+        for mwh, off_plan_mwh in zip(taken_mwh[:-1], sign * below_plan_mwh[1:], strict=True):
+            used_mwh.append(max(min(used_mwh[-1] + mwh, off_plan_mwh), 0))
+        short_mwh = -spare_mwh(battery, held_mw, soc_mwh)[direction] - used_mwh
+        short_mwh *= short_mwh > TOLERANCE * battery.energy_mwh
+        needed_mwh = np.maximum(reserved_mwh(battery, held_mw)[direction], 1e-9)
+        shares |= dict.fromkeys(held_mw, 1 - short_mwh / needed_mwh)
+    return shares
+
+
+def _energy_pay(
+    asked_mw: Columns, missed_mw: Columns, energy: EnergyPrices, settings: Settings
+) -> Columns:
+    """FCR-N is paid as delivered. A trade or an activation is paid whole, and then owed."""
+    columns = {"recovery_eur": _paid_eur(asked_mw["recovery"], *energy.recovery_eur(settings))}
+    unsold_mw = [asked_mw[k] - missed_mw[k] for k in ("nem", "remainder")] + [
+        -missed_mw["recovery"]
+    ]
+    for market in (k for k in TABLE if k in asked_mw):
+        is_owed = bool(TABLE[market].activation_price) or market in TRADES
+        if is_owed:
+            unsold_mw.append(-missed_mw[market])
+        if TABLE[market].settles_energy:
+            paid_mw = asked_mw[market] - (0 if is_owed else missed_mw[market])
+            columns[f"{market}_energy_eur"] = _paid_eur(paid_mw, energy.up_eur, energy.down_eur)
+    parts_eur = [_paid_eur(mw, energy.surplus_eur, energy.deficit_eur) for mw in unsold_mw]
+    return columns | {"imbalance_eur": np.sum(parts_eur, axis=0)}
+
+
+def _paid_eur(mw: np.ndarray, given_eur: np.ndarray, taken_eur: np.ndarray) -> np.ndarray:
+    """By hour, for a power by minute at prices by quarter."""
+    given_eur, taken_eur = given_eur.repeat(QUARTER_MIN), taken_eur.repeat(QUARTER_MIN)
+    return _mwh_by_hour(mw * np.where(mw > 0, given_eur, taken_eur))
+
+
+def _mwh_by_hour(mw_by_minute: np.ndarray) -> np.ndarray:
+    return mw_by_minute.reshape(-1, MINUTES_PER_HOUR).mean(axis=1)
+
+
+def _mean_of_quarters(by_quarter: np.ndarray) -> np.ndarray:
+    return by_quarter.reshape(-1, QUARTERS).mean(axis=1)

@@ -1,0 +1,1 @@
+"""The call to HiGHS (`solving`), and three shortcuts that only add speed."""

@@ -1,0 +1,215 @@
+"""From a problem to a plan: build the model, and solve it the quickest way that is safe."""
+
+import threading
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
+
+from bessmm.battery import full_cycles
+from bessmm.bids.day_limits import DayLimits
+from bessmm.current.model import custom_model, milp, offers
+from bessmm.current.model.margins import Effects, scenario_effects
+from bessmm.current.solver import dive_heuristic, dynamic_program
+from bessmm.markets import MINUTES_PER_HOUR, QUARTERS, TABLE, TRADES, reserve_markets
+from bessmm.planning import objective
+from bessmm.planning.highs import Infeasible, Matrix, compile_model, refresh_matrix
+from bessmm.planning.model_fingerprint import TOLERANCE, ModelFingerprint, disagreement_error
+from bessmm.planning.objective import Model
+from bessmm.planning.plan import Plan, bids_table, in_bid_periods, solve_model
+from bessmm.planning.request import Margins, Problem, markets_to_bid
+from bessmm.scenarios import Scenarios
+from bessmm.settings import LIMITS, ROUNDING_MW, Settings, as_flag
+
+MODEL_FINGERPRINT = ModelFingerprint("4e975123302cb9de", milp, offers, objective)
+QUICK_START = {  # for so small a model, these refinements cost more time than they save
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+    "mip_heuristic_run_feasibility_jump": False,
+}
+MOST_KEPT = 8
+_kept: dict[str, tuple[Model, Matrix]] = {}
+
+
+def solve(problem: Problem) -> Plan:
+    problem = complete_problem(problem)
+    scenarios, settings = problem.scenarios, problem.settings
+    as_shipped = MODEL_FINGERPRINT.model_is_as_shipped() and not (problem.extend or problem.build)
+    has_quarters = settings.by_quarter and scenarios.varies_within_hour("spot")
+    if as_shipped and scenarios.period_h < 1 and not has_quarters:
+        problem = _in_hours(problem)
+    try:
+        return replace(_solve(problem, offers_of(problem), as_shipped), scenarios=scenarios)
+    except Infeasible:
+        if as_shipped and settings.changes_soc:  # or else no bids at all would do
+            raise unreachable_end_error(settings) from None
+        raise
+
+
+def complete_problem(problem: Problem) -> Problem:
+    """With the periods of its bids, and with a margin and a throughput for every reserve."""
+    scenarios, settings = problem.scenarios, problem.settings
+    if scenarios.period_h < 1 or settings.by_quarter:
+        scenarios = scenarios.in_quarters()  # which refuses a part of an hour
+    margins, throughput = problem.margins, problem.throughput
+    if not set(reserve_markets(markets_to_bid(scenarios, settings))) <= set(margins) & set(
+        throughput
+    ):
+        own = scenario_effects(scenarios, settings)
+        margins, throughput = own.margins | margins, own.throughput | throughput
+    return replace(problem, scenarios=scenarios, margins=margins, throughput=throughput)
+
+
+def offers_of(problem: Problem) -> dict[str, offers.Offer]:
+    effects = Effects(problem.margins, problem.throughput)
+    return offers.make_offers(problem.scenarios, problem.limits, problem.bid_prices, effects)
+
+
+def _solve(problem: Problem, on_offer: dict[str, offers.Offer], as_shipped: bool) -> Plan:
+    scenarios, limits = problem.scenarios, problem.limits
+    if as_shipped and not problem.settings.risk_weight:
+        m, matrix = _reused(scenarios, limits, on_offer)
+        if dynamic_program.is_small_enough(m) and (plan := _priced(m, matrix, _start(m))):
+            return plan
+    else:
+        if problem.build:
+            m = custom_model.build_custom_model(
+                problem.build, scenarios, limits, on_offer, problem.notices
+            )
+        else:
+            m = milp.build(scenarios, limits, on_offer)
+        if problem.extend:
+            problem.extend(m)
+        if not problem.build and dynamic_program.is_small_enough(m):
+            _start(m)
+            return solve_with_highs(m)
+        matrix = compile_model(m)
+    shortcut = partial(dive_heuristic.solve_by_rounding, m) if hasattr(m, "lots") else None
+    return solve_with_highs(m, shortcut=shortcut, matrix=matrix)
+
+
+def _reused(
+    scenarios: Scenarios, limits: DayLimits, on_offer: dict[str, offers.Offer]
+) -> tuple[Model, Matrix]:
+    """The model as shipped has the same constraints every day, and only needs new prices."""
+    if limits.most_cycles < np.inf:  # but for this one
+        m = milp.build(scenarios, limits, on_offer)
+        return m, compile_model(m)
+    markets = [(k, TABLE[k], one.periods) for k, one in on_offer.items()]
+    shape = scenarios.zone, scenarios.frequency_hz.shape, limits.connection_mw.tobytes()
+    key = repr((limits.settings, markets, shape, threading.get_ident()))
+    if not (kept := _kept.get(key)):
+        if len(_kept) >= MOST_KEPT:
+            _kept.clear()
+        m = milp.build(scenarios, limits, on_offer)
+        kept = _kept[key] = m, compile_model(m)
+    m, matrix = kept
+    m.scenarios, m.limits, m.offers = scenarios, limits, on_offer
+    m.del_component(m.profit)
+    m.del_component(m.objective)
+    milp.add_prices(m)
+    refresh_matrix(matrix, m.objective)
+    for variable in matrix.variables:  # no day starts from another's plan
+        variable.set_value(None)
+    return m, matrix
+
+
+def _in_hours(problem: Problem) -> Problem:
+    """Where no bid can change within an hour, the model of whole hours has the same optimum."""
+
+    def hourly(effect: Margins) -> Margins:
+        return {
+            k: part.reshape(len(part), -1, QUARTERS).mean(2) if np.ndim(part) else part
+            for k, part in effect.items()
+        }
+
+    return replace(
+        problem,
+        scenarios=problem.scenarios.in_hours(),
+        bid_prices={market: eur[:, ::QUARTERS] for market, eur in problem.bid_prices.items()},
+        margins=hourly(problem.margins),
+        throughput=hourly(problem.throughput),
+    )
+
+
+def _start(m: Model) -> float:
+    """Give the variables the small store's best plan as shipped, and return its profit."""
+    lots, profit_eur = dynamic_program.best_lots(m)
+    for key, count in lots.items():
+        if key in m.lots and not m.lots[key].fixed:
+            m.lots[key].set_value(count, skip_validation=True)
+    return profit_eur
+
+
+def _priced(m: Model, matrix: Matrix, profit_eur: float) -> Plan | None:
+    """A small store's best plan is found already, and the model only prices it."""
+    lp, variables = matrix
+    free = np.array(lp.col_lower_), np.array(lp.col_upper_)
+    lots = np.array([v.value if v.parent_component() is m.lots else None for v in variables], float)
+    lp.col_lower_, lp.col_upper_ = np.fmax(free[0], lots), np.fmin(free[1], lots)
+    try:
+        plan = solve_with_highs(m, known_bound_eur=profit_eur, bids_are_fixed=True, matrix=matrix)
+    except Infeasible:
+        # The search does not know these two constraints, and may have found no plan at all.
+        if len(m.mfrr_after_drift) or m.limits.most_cycles < np.inf or profit_eur == -np.inf:
+            lp.col_lower_, lp.col_upper_ = free
+            return None
+        raise disagreement_error("the model forbids the search's bids") from None
+    if abs(plan.expected_profit_eur - profit_eur) > TOLERANCE * max(abs(profit_eur), 1):
+        raise disagreement_error(
+            f"it values the bids at {plan.expected_profit_eur:g}, not {profit_eur:g}"
+        )
+    return plan
+
+
+def solve_with_highs(m: Model, **how: Any) -> Plan:
+    plan = solve_model(m, _read_bids, _read_profit_eur, QUICK_START, **how)
+    return replace(plan, expected_cycles=_read_cycles(m))
+
+
+def _read_cycles(m: Model) -> float:
+    """Of the bids and the awards. A size is read once for all the periods that it lasts."""
+    discharged_mwh = sum(
+        pyo.value(m.bid_mw[first * one.periods, k]) * mwh
+        for k, one in m.offers.items()
+        for first, mwh in enumerate(one.discharged_mwh.reshape(-1, one.periods).sum(1).tolist())
+        if mwh
+    )
+    return full_cycles(m.settings.battery, discharged_mwh)
+
+
+def _read_profit_eur(m: Model) -> np.ndarray:
+    """By scenario. A user's model may have only one profit, or nothing but its objective."""
+    profits = list(getattr(m, "profit", {}).values())
+    if len(profits) not in (1, len(m.scenarios)):
+        profits = list(m.component_data_objects(pyo.Objective, active=True))
+    return np.array([pyo.value(eur) for eur in profits], float).round(9) + np.zeros(
+        len(m.scenarios)
+    )
+
+
+def _read_bids(m: Model) -> pd.DataFrame:
+    rows = []
+    for k, one in m.offers.items():
+        minutes = MINUTES_PER_HOUR * m.scenarios.period_h * one.periods
+        for h in range(0, len(m.scenarios.hours), one.periods):
+            if (size_mw := pyo.value(m.bid_mw[h, k])) > ROUNDING_MW and not one.won_lots[h]:
+                sizes_mw = m.limits.markets[k].split(size_mw)
+                rows += [(h, k, mw, float(one.price_eur[h]), minutes) for mw in sizes_mw]
+    return in_bid_periods(bids_table(m.scenarios.hours, rows), m.settings)
+
+
+def unreachable_end_error(settings: Settings) -> Infeasible:
+    limits = (*LIMITS, "cycles_per_day", "unavailable")
+    given = " or ".join(as_flag(name) for name in limits if getattr(settings, name))
+    cure = "Choose a nearer end" + f", loosen {given}" * bool(given)
+    cure += ", or see that spot has prices"
+    if not set(TRADES) & set(settings.wanted_markets):
+        cure = "Add spot to the markets"
+    return Infeasible(
+        f"No spot trades lead from {settings.battery.start_mwh:g} MWh to the end_soc_mwh of "
+        f"{settings.end_mwh:g} in this day. {cure}."
+    )

@@ -1,0 +1,47 @@
+"""The prices that `best` takes from a user's own forecast."""
+
+from pathlib import Path
+
+import numpy as np
+
+from bessmm.clock import MARKET_TIME, hours_of, values_on_grid
+from bessmm.errors import BessmmError, MissingData
+from bessmm.markets import MINUTES_PER_HOUR
+from bessmm.notices import Kind
+from bessmm.planning.request import Request
+from bessmm.scenarios.real import quarter_deviations_eur
+
+
+def hourly_eur(request: Request) -> dict[str, np.ndarray]:
+    """Each column that is bid on, as one scenario. A gap is never filled with our forecast."""
+    if request.forecast is None:
+        return {}
+    table, hours = request.forecast.prices, hours_of(request.day)
+    file = Path(str(request.settings.forecast)).name
+    prices = {
+        k: values_on_grid(table[k], hours, MINUTES_PER_HOUR) for k in request.auctions if k in table
+    }
+    if not prices:
+        raise BessmmError(
+            f"The forecast {file} holds {', '.join(table)}, but none of the prices that are bid "
+            f"on. Give it a column for any of {', '.join(request.auctions)}."
+        )
+    for column, eur in prices.items():
+        if len(lacking := hours[np.isnan(eur)].tz_convert(MARKET_TIME)):
+            raise MissingData(
+                f"The forecast {file} lacks {column} for {len(lacking)} of the {len(hours)} hours "
+                f"of {request.day}, first at {lacking[0]:%H:%M %Z}. Give it every hour of that day."
+            )
+    if unused := [column for column in table if column not in prices]:
+        request.notices.add_sentence(
+            f"The forecast's {', '.join(unused)} is not bid on, so has no effect.", Kind.NO_EFFECT
+        )
+    return {column: eur[None] for column, eur in prices.items()}
+
+
+def spot_within_hour_eur(request: Request) -> np.ndarray | None:
+    """By quarter: how far its spot price is from the hour's mean, if the forecast tells."""
+    if request.forecast is None:
+        return None
+    apart_eur = quarter_deviations_eur(request.forecast, hours_of(request.day)).get("spot")
+    return apart_eur if np.any(apart_eur) else None

@@ -1,0 +1,146 @@
+"""`simple` for today's market: one mix of reserves all day, with no forecast."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bessmm.battery import full_cycles
+from bessmm.bids.day_limits import DayLimits
+from bessmm.clock import midnight
+from bessmm.current.model.margins import recent_effects
+from bessmm.current.model.offers import break_even_price_eur
+from bessmm.current.solver.solving import unreachable_end_error
+from bessmm.current.strategies.end_trades import (
+    end_trades_profit_eur,
+    trades_to_end_soc,
+)
+from bessmm.current.strategies.reserve_mix import (
+    best_mix_mw,
+    fit_mix_mw,
+    free_capacity,
+    full_capacity,
+)
+from bessmm.errors import BessmmError, MissingData
+from bessmm.markets import (
+    MINUTES_PER_HOUR,
+    TRADES,
+    early_markets,
+    price_column,
+    reserve_markets,
+    wins,
+)
+from bessmm.planning.plan import Plan
+from bessmm.planning.request import Request
+from bessmm.planning.strategies import all_day_plan
+from bessmm.settings import ROUNDING_MW
+
+TRIAL_DAYS = 28
+
+
+class TrackRecord:
+    """What a MW of each reserve did in a day of the last four weeks, if bid in the open hours."""
+
+    def __init__(self, request: Request, markets: list[str], is_open: np.ndarray) -> None:
+        self.is_open, settings = is_open, request.settings
+        self.margins, throughput = recent_effects(request.known, request.day, settings)
+        if not set(markets) <= set(self.margins):
+            raise MissingData(
+                f"Too little history for {request.day}: 'simple' needs a whole day of prices and "
+                "frequency, two days before or earlier. Give more history."
+            )
+        self.prices = request.known.prices.loc[midnight(request.day, -TRIAL_DAYS) :]
+        self.bid_eur = {k: break_even_price_eur(k, self.margins[k]) for k in markets}
+        self.hours, per_hour = int(is_open.sum()), MINUTES_PER_HOUR // int(settings.step_minutes)
+        self.profit_eur, self.pay_eur, self.cycles = {}, {}, {}  # the pay is for capacity
+        for k in markets:
+            price_eur = self.prices[price_column(k)].dropna().to_numpy()
+            won = wins(k, self.bid_eur[k], price_eur)
+            self.pay_eur[k] = self.hours * (won * price_eur).mean()
+            self.profit_eur[k] = self.pay_eur[k] + self.hours * won.mean() * self.margins[k]
+            by_period_mwh = np.broadcast_to(throughput[k], (1, len(is_open) * per_hour))
+            held_mwh = by_period_mwh[0, ::per_hour][is_open].sum()
+            self.cycles[k] = full_cycles(settings.battery, won.mean() * held_mwh)
+
+    def best_mix_mw(self, markets: list[str], limits: DayLimits) -> dict[str, float]:
+        return best_mix_mw({k: self.profit_eur[k] for k in markets}, limits, self.cycles)
+
+
+def _total(per_mw: Mapping[str, Any], mix_mw: Mapping[str, Any]) -> float:
+    return float(sum(per_mw.get(k, 0) * np.mean(mw) for k, mw in mix_mw.items() if np.size(mw)))
+
+
+def simple(request: Request) -> Plan:
+    """The mix of reserves that would have earned most over the last four weeks.
+
+    The controller makes any mix deliverable whose reservations the SOC can hold. With two gates it
+    offers mFRR at what its best mix of FCR earned, and then holds that mix in what is left.
+    """
+    settings, battery, limits = request.settings, request.settings.battery, request.limits
+    if not (markets := reserve_markets(request.markets)):
+        raise request.lacking("simple", "a reserve", reserve_markets())
+    is_open = limits.is_available()
+    trades, soc_mwh = trades_to_end_soc(request)
+    is_open[[hour for hour, *_ in trades]] = False
+    record = TrackRecord(request, markets, is_open)
+
+    sold_mwh, bought_mwh = (
+        sum(mw for _, k, mw, _ in trades if k == direction) for direction in TRADES
+    )
+    traded_cycles = full_cycles(battery, sold_mwh)
+    if traded_cycles > limits.most_cycles:
+        raise unreachable_end_error(settings)
+    limits = replace(limits, start_mwh=soc_mwh, most_cycles=limits.most_cycles - traded_cycles)
+    plan = (_offers if request.is_morning else _beside)(request, record, limits, trades)
+    profit_eur = plan.expected_profit_eur
+    if trades:
+        profit_eur += end_trades_profit_eur(
+            sold_mwh, bought_mwh, record.prices["spot"].mean(), settings
+        )
+    return replace(
+        plan,
+        expected_profit_eur=profit_eur,
+        scenario_profit_eur=np.array([profit_eur]),
+        expected_cycles=float(traded_cycles + plan.expected_cycles),
+    )
+
+
+def _offers(request: Request, record: TrackRecord, limits: DayLimits, trades: list) -> Plan:
+    """It expects what these offers and the FCR beside them would have earned in the four weeks."""
+    markets = list(record.bid_eur)
+    fcr_mw = record.best_mix_mw([k for k in markets if k not in early_markets()], limits)
+    offered_mw = record.best_mix_mw(early_markets(markets), limits)
+    hourly_eur = _total(record.profit_eur, fcr_mw) / max(record.hours, 1)
+    asked_eur = hourly_eur / min(limits.settings.power_mw)
+    bid_eur = {k: break_even_price_eur(k, record.margins[k] - asked_eur) for k in offered_mw}
+    price_eur = {k: record.prices[price_column(k)].fillna(0).to_numpy() for k in offered_mw}
+    won_mw = {k: mw * wins(k, bid_eur[k], price_eur[k]) for k, mw in offered_mw.items()}
+    beside_mw = fit_mix_mw(fcr_mw, full_capacity(limits) - limits.capacity_needed(won_mw), limits)
+    pay_eur = float(record.hours * sum((mw * price_eur[k]).mean() for k, mw in won_mw.items()))
+    profit_eur = pay_eur + record.hours * _total(record.margins, won_mw)
+    profit_eur += _total(record.profit_eur, beside_mw)
+    pay_eur += _total(record.pay_eur, beside_mw)
+    by_hour_mw = fit_mix_mw(offered_mw, free_capacity(limits), limits)
+    skipped = np.flatnonzero(~record.is_open)
+    plan = all_day_plan(request, by_hour_mw, bid_eur, profit_eur, pay_eur, skipped, trades)
+    return replace(plan, expected_cycles=_total(record.cycles, won_mw | beside_mw))
+
+
+def _beside(request: Request, record: TrackRecord, limits: DayLimits, trades: list) -> Plan:
+    """Return the plan that holds the best mix, as far as each hour's limits and awards allow."""
+    free, won_mw = free_capacity(limits), limits.won_mw or {}
+    if (free < -ROUNDING_MW).any():
+        raise BessmmError(
+            f"At {limits.start_mwh:g} MWh the store cannot back the mFRR that was won, and "
+            "'simple' makes no trades for that. Use --strategy best."
+        )
+    won_cycles = _total(record.cycles, won_mw)
+    limits = replace(limits, most_cycles=max(limits.most_cycles - won_cycles, 0))
+    best_mw = record.best_mix_mw([k for k in record.bid_eur if k not in won_mw], limits)
+    mix_mw = fit_mix_mw(best_mw, free, limits)
+    open_mw = {k: mw[record.is_open] for k, mw in mix_mw.items()}
+    hopes_eur = _total(record.profit_eur, open_mw), _total(record.pay_eur, open_mw)
+    skipped = np.flatnonzero(~record.is_open)
+    plan = all_day_plan(request, mix_mw, record.bid_eur, *hopes_eur, skipped, trades)
+    return replace(plan, expected_cycles=_total(record.cycles, open_mw) + won_cycles)

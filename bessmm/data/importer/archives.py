@@ -1,0 +1,135 @@
+"""What kind of file a path is, and the files packed in it. Limits count the unpacked size."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import re
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import IO, Any
+
+from bessmm.errors import BessmmError
+
+MAX_UNPACKED_MB = 2000
+MAX_PACKED_FILES = 2000
+BLOCK_BYTES = 2**22
+ZIP, OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+# A name proves nothing: releases wrote plain CSV under names such as bids.xlsx and x.csv.gz.
+COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh9": bz2, b"\xfd7zXZ": lzma}
+WORKBOOK_PARTS = {"[Content_Types].xml", "xl/workbook.xml", "mimetype"}
+DOCUMENT = re.compile(r"(?is)%PDF|(?=<).*(<(\?xml|!doctype|html|head|body|table)|xmlns)")
+CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19]")
+
+
+@dataclass(frozen=True)
+class File:
+    name: str  # for messages: the path, and the member if it is an archive's
+    path: Path  # an archive counts as a folder
+    open: Callable[[], IO[bytes]]
+    start: bytes
+    size_bytes: int
+    lines: int
+    has_endless_line: bool
+
+    def in_memory(self) -> io.BytesIO:
+        with self.open() as stream:
+            return io.BytesIO(stream.read())
+
+    @property
+    def is_workbook(self) -> bool:
+        return self.start.startswith((ZIP, OLD_WORKBOOK))
+
+    @property
+    def encoding(self) -> str:
+        # charset_normalizer would not do: it takes short UTF-8 files with a € for Windows-1252.
+        if self.start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+            return "utf-32"
+        if self.start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+            return "utf-16"
+        if self.start.count(0) > len(self.start) / 3:  # UTF-16 without a mark
+            return "utf-16-be" if self.start[0] == 0 else "utf-16-le"
+        return "utf-8-sig"
+
+    @property
+    def first_text(self) -> str:
+        return self.start.decode(self.encoding, "ignore").lstrip()
+
+
+class NoTable(BessmmError):
+    """A file in which no table is found. In an archive, that may be a read-me."""
+
+
+@contextmanager
+def unpack(path: Path) -> Iterator[list[File]]:
+    """The file itself, or those that it packs. They can be read while the block lasts."""
+    try:
+        if path.exists() and not path.is_file():
+            raise BessmmError(f"{path} is not a file. Give a CSV file or an Excel workbook.")
+        with path.open("rb") as file:
+            start = file.read(8)
+            if start.startswith(ZIP) and zipfile.is_zipfile(file):
+                archive = zipfile.ZipFile(file)
+                if not WORKBOOK_PARTS & set(archive.namelist()):
+                    yield _members(path, archive)
+                    return
+        module: Any = next((m for mark, m in COMPRESSED.items() if start.startswith(mark)), io)
+        yield [_measured(str(path), path, partial(module.open, path, "rb"))]
+    except (EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, OSError) as error:
+        if isinstance(error, OSError) and error.strerror:
+            raise BessmmError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+        raise BessmmError(f"{path} is a damaged or incomplete archive. Get it again.") from None
+
+
+def check_kind(file: File) -> None:
+    """Refuse a file that is empty or binary, or is a web page, XML or PDF."""
+    text = file.first_text
+    if not text:
+        raise NoTable(f"{file.name} is empty. Download or save it again.")
+    if DOCUMENT.match(text) or len(CONTROL_CHARACTER.findall(text)) > len(text) / 50:
+        raise NoTable(
+            f"{file.name} is not a table in CSV, JSON or Excel form, whatever its name says. "
+            "If it is an archive, unpack it. Otherwise export the table as CSV, or open the file "
+            "in a spreadsheet and save it as .xlsx or CSV with its title rows."
+        )
+
+
+def check_limit(name: str, size: float, limit: float, text: str) -> None:
+    """`text` tells the size, as in "has {} rows"."""
+    if size > limit:
+        found, unit = text.format(f"{size:,.0f}"), " MB" * ("MB" in text)
+        cure = "Export a shorter period or fewer columns, as CSV."
+        raise BessmmError(f"{name} {found}; the limit is {limit:,}{unit}. {cure}")
+
+
+def _members(path: Path, archive: zipfile.ZipFile) -> list[File]:
+    hidden = re.compile(r"(^|/)(\.(?!/)|__MACOSX)|/$")  # and folders
+    names = [name for name in archive.namelist() if not hidden.search(name)]
+    if not names:
+        raise BessmmError(f"{path} is an archive without files. Download it again.")
+    check_limit(str(path), len(names), MAX_PACKED_FILES, "packs {} files")
+    size_mb = sum(archive.getinfo(n).file_size for n in names) / 1e6  # zipfile reads no more
+    check_limit(str(path), size_mb, MAX_UNPACKED_MB, "holds {} MB, unpacked")
+    try:
+        return [_measured(f"{path}, file {n!r}", path / n, partial(archive.open, n)) for n in names]
+    except RuntimeError:
+        cure = "Unpack it, and import the files in it."
+        raise BessmmError(f"{path} has a password or an unknown compression. {cure}") from None
+
+
+def _measured(name: str, path: Path, opener: Callable[[], IO[bytes]]) -> File:
+    """One pass that holds no more than a block, and stops at the limit."""
+    start, size_bytes, lines, endless = b"", 0, 0, False
+    with opener() as file:
+        while block := file.read(BLOCK_BYTES):
+            start, size_bytes = start or block[:1024], size_bytes + len(block)
+            check_limit(name, size_bytes / 1e6, MAX_UNPACKED_MB, "holds {} MB or more, unpacked")
+            lines += (ends := block.count(b"\n") or block.count(b"\r"))
+            endless |= not ends and len(block) == BLOCK_BYTES
+    return File(name, path.absolute(), opener, start, size_bytes, lines, endless)

@@ -1,0 +1,119 @@
+"""Which market and zone each series of a sheet is taken for, and on what evidence."""
+
+import re
+from collections.abc import Set
+
+from bessmm.data.importer import units
+from bessmm.data.importer.headers import Layout, header_key, price_series_names, role_of, split_zone
+from bessmm.data.importer.import_options import Hints
+from bessmm.data.importer.publishers import PLAIN
+from bessmm.data.importer.sheets import Sheet, list_cells, quote_cell
+from bessmm.errors import BessmmError
+from bessmm.markets import ENERGY_PRICES, MFRR, REGULATING, TABLE
+from bessmm.notices import Kind
+
+MARKETS = {market.column: f"{market.label} capacity" for market in TABLE.values()}
+MARKETS |= {name: f"{name.partition('_')[2]}ward balancing energy" for name in REGULATING}
+MARKETS |= {"spot": "a zone's day-ahead price", "imbalance": "imbalance settlement"}
+WRONG_UNITS = dict.fromkeys(MFRR, ("mwh", "energy")) | dict.fromkeys(REGULATING, ("mw", "capacity"))
+
+
+def describe_series(
+    sheet: Sheet, layout: Layout, zone: str | None, series: Set[str], hints: Hints
+) -> list[str]:
+    """A line for the zone, one for each series, and one for the columns that are not used."""
+    at = layout.positions
+    lines = [f"zone: {_of_zone(sheet, layout, zone, hints.zone)}"] * (series != {"frequency"})
+    for name in series:
+        taken_for = f"{MARKETS[name]}, " if name in MARKETS else ""
+        header = quote_cell(sheet.header[layout.position_of(name)])
+        lines.append(f"{name} from {header}: {taken_for}{_of_market(sheet, layout, name, hints)}")
+    if unused := [name for n, name in enumerate(sheet.header) if name and n not in at.values()]:
+        lines.append(f"not used: {list_cells(unused, 6)}")
+        if layout.publisher is PLAIN:  # a misspelt name would cost a market
+            sheet.notices.add_sentence(f"{sheet.name}: columns {lines[-1]}.")
+
+    # The file's name and its other columns prove nothing, but they are a reason to look.
+    stated = " ".join([*sheet.titles, *map(sheet.label, at.values()), *hints.units.values()])
+    hinted = {
+        c for text in (*sheet.path.parts[-2:], *unused) for c, _ in units.read_unit(text).money
+    }
+    is_silent = not units.read_unit(stated).money and not {"currency", "unit"} & at.keys()
+    if is_silent and hinted - {"EUR"} and series & set(price_series_names()):
+        sheet.notices.add_sentence(
+            f"{sheet.name}: the prices name no currency and are read as EUR, though the file "
+            f"mentions {min(hinted - {'EUR'})}. If that is wrong, import it with --unit and "
+            "--rate.",
+            Kind.INPUT_DOUBTFUL,
+        )
+    return lines
+
+
+def _of_market(sheet: Sheet, layout: Layout, name: str, hints: Hints) -> str:
+    at, header = layout.positions, sheet.header[layout.position_of(name)]
+    if header_key(header) in hints.columns or name not in at:
+        return f"as {'--column' if name in at else quote_cell(sheet.header[at['product']])} says"
+    unit, other = WRONG_UNITS.get(name, ("", ""))
+    is_odd = unit in units.read_unit(sheet.label(at[name])).per
+    if role_of(header, {}, PLAIN, hints.zone) == name:
+        if is_odd:
+            sheet.notices.add_sentence(
+                f"{quote_cell(header)} is read as {name}, but has the unit of {other}.",
+                Kind.INPUT_DOUBTFUL,
+            )
+        return "as the header says"
+    if is_odd:
+        raise _refusal(sheet, layout, name, f"a price of {other}, as its unit says")
+    if not (twins := layout.publisher.twins):
+        return f"as {layout.publisher.name} uses this header"
+
+    *others, ours = twins
+    found = []
+    for distance, place, text in [(0, "the header", header), *_places(sheet)]:
+        if len(named := [one for one in twins if re.search(twins[one], text.lower())]) == 1:
+            found.append((distance, named == [ours], f"{named[0]}, as {place} says"))
+    if not found:
+        sheet.notices.add_sentence(
+            f"{sheet.name} is read as {ours}, but could also be {' or '.join(others)}, as the "
+            f"headers are the same. Check, and put only {ours} in the file's name.",
+            Kind.INPUT_DOUBTFUL,
+        )
+        return "assumed, as nothing says which market it is"
+    _, is_ours, words = min(found)  # the nearest word counts, and of two the more wary
+    if not is_ours:
+        raise _refusal(sheet, layout, name, words)
+    return words.partition(", ")[2]
+
+
+def _places(sheet: Sheet) -> list[tuple[int, str, str]]:
+    """What may describe a table, with its distance from it."""
+    up = [
+        (n, f"its folder {quote_cell(f.name)}", f.name) for n, f in enumerate(sheet.path.parents, 2)
+    ]
+    return [(1, "its name", sheet.path.name), (1, "a title", " ".join(sheet.titles)), *up[:2]]
+
+
+def _refusal(sheet: Sheet, layout: Layout, name: str, market: str) -> BessmmError:
+    at = {role: sheet.header[p] for role, p in layout.positions.items() if role in MARKETS}
+    options = " ".join(f"--column {quote_cell(f'{header}={role}')}" for role, header in at.items())
+    return BessmmError(
+        f"{sheet.name} is {market}, so it is not read as {name}. Leave it out, and export "
+        f"{MARKETS[name]} instead. To use it all the same: bessmm import FILE {options}."
+    )
+
+
+def _of_zone(sheet: Sheet, layout: Layout, named: str | None, wanted: str | None) -> str:
+    """`named` is the zone that the table itself gives."""
+    if named and "zone" in layout.positions:
+        return f"{named}, as the column {quote_cell(sheet.header[layout.positions['zone']])} says"
+    if named:
+        return f"{named}, as {'its publisher' if layout.publisher.zone else 'the header'} says"
+    return f"{wanted}, on the word of --zone alone" if wanted else "not in the table"
+
+
+def suggested_zone(sheet: Sheet, layout: Layout, series: Set[str]) -> str | None:
+    """For a table that names none: "" if nothing suggests one, and None if it needs none."""
+    if not series & {*ENERGY_PRICES, *MFRR, "consumption"}:  # FCR is bought for several zones
+        return layout.publisher.region
+    found = (split_zone(text) for _, _, text in _places(sheet))
+    return next((zone for zone, rest in found if zone and split_zone(rest)[0] in (None, zone)), "")

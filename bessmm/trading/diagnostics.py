@@ -1,0 +1,275 @@
+"""What the reader of a result should know, and may not expect."""
+
+from collections.abc import Collection
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+
+from bessmm.battery import full_cycles, reserved_mwh
+from bessmm.bids.checks import check_bids
+from bessmm.bids.table import is_early_bid, oversold_hours, without_lost_offers
+from bessmm.clock import hours_of, values_on_grid
+from bessmm.data import MarketData
+from bessmm.errors import BessmmError
+from bessmm.forecast.day_ahead import STALEST_DAYS
+from bessmm.ledger import daily
+from bessmm.markets import (
+    MINUTES_PER_HOUR,
+    TABLE,
+    TRADES,
+    early_markets,
+    manual_reserves,
+    reserve_markets,
+)
+from bessmm.notices import Kind, Notices, inform, warn
+from bessmm.outages import describe_outage, overlaps_outage
+from bessmm.planning.plan import Plan
+from bessmm.planning.request import Request
+from bessmm.rules import LAST_PAY_AS_BID_DAY
+from bessmm.scenarios import columns_for
+from bessmm.settings import LIMITS, MFRR_SETTINGS, Settings, as_flag
+
+RULES_HAD_ENDED = "The real market had left these rules by then."
+LARGE_SHARE = 0.1  # of what the operator buys
+LARGE_MW = 10.0  # of any bid: over half of the FCR-N that DK2 bought in 2021
+
+
+def describe_case(zone: str, settings: Settings) -> str:
+    """What a result is for."""
+    battery = settings.battery
+    losses = f"{100 * battery.inverter_loss:g} % loss each way"
+    if battery.round_trip_efficiency:
+        losses = f"{100 * battery.round_trip_efficiency:g} % round trip"
+    return (
+        f"{zone}, rules: {settings.rules.name}. {battery.power_mw:g} MW, SOC from "
+        f"{battery.min_soc_mwh:g} to {battery.energy_mwh:g} MWh, "
+        f"starting at {battery.start_mwh:g}, {losses}."
+    )
+
+
+def describe_site(settings: Settings) -> str:
+    """A sentence on the site's settings, if any is given."""
+    words = {
+        "export_limit_mw": "export up to {:g} MW",
+        "import_limit_mw": "import up to {:g} MW",
+        "export_fee_eur_per_mwh": "{:g} EUR/MWh to export",
+        "import_fee_eur_per_mwh": "{:g} EUR/MWh to import",
+        "cycles_per_day": "cycles up to {:g} per day",
+    }
+    parts = [
+        text.format(value) for name, text in words.items() if (value := getattr(settings, name))
+    ]
+    parts += [f"ending at {settings.end_mwh:g} MWh"] * settings.changes_soc
+    parts += [f"unavailable {describe_outage(outage)}" for outage in settings.unavailable or ()]
+    parts += ["mFRR offered at its own gate"] * settings.has_two_gates
+    return f"Site: {', '.join(parts)}." if parts else ""
+
+
+def describe_ended_rules(data: MarketData, day: date, settings: Settings) -> str:
+    """A sentence, if reserves are paid as bid on a day when they really were not."""
+    held = [k for k in reserve_markets(settings.wanted_markets) if k in columns_for(data, [k])]
+    if settings.rules.marginal_pricing or not held:
+        return ""
+    if data.zone == "FI":
+        return (
+            "Finland pays FCR the marginal price, unlike these rules. Add --rules current, or for "
+            "that change alone the rule marginal-pricing."
+        )
+    if day <= LAST_PAY_AS_BID_DAY:
+        return ""
+    return (
+        f"The paper's pay-as-bid rules ceased to hold after {LAST_PAY_AS_BID_DAY}. "
+        "For today's market, add --rules current."
+    )
+
+
+def note_unused_settings(settings: Settings, notices: Notices) -> None:
+    """Tell of each setting that was changed, and that the others make void."""
+    managed, no_mfrr = (
+        settings.rules.energy_management,
+        not manual_reserves(settings.wanted_markets),
+    )
+    reasons = {
+        "menu": settings.rules.stacking and "stacking offers every step of 0.1 MW",
+        "delivery": managed and "under energy management the controller delivers",
+        "end_soc": managed and settings.end_soc == "fixed" and "every plan's end is set already",
+        "risk_tail": not settings.risk_weight and "there is no --risk-weight",
+        **dict.fromkeys((*MFRR_SETTINGS, "gates"), no_mfrr and "mFRR is not among the markets"),
+        **{
+            name: mw > settings.battery.power_mw and "the battery's power is lower"
+            for name, mw in zip(LIMITS, settings.connection_mw, strict=True)
+        },
+    }
+    for name, why in reasons.items():
+        if why and (value := getattr(settings, name)) != getattr(Settings, name):
+            typed = as_flag(name) if value is True else f"{as_flag(name)} {value}"
+            notices.add_sentence(f"{typed} has no effect, as {why}.", Kind.NO_EFFECT)
+
+
+def warn_of_site_settings(
+    settings: Settings, strategies: Collection[object], first: date, last: date
+) -> None:
+    """Tell of the site's settings that do not reach these strategies, or these days."""
+    if settings.forecast and "best" not in strategies:
+        warn("--forecast has no effect, as only the strategy best reads it.", Kind.NO_EFFECT)
+    if (settings.cycles_per_day or settings.changes_soc) and "yesterday" in strategies:
+        warn(
+            "The strategy yesterday heeds neither --cycles-per-day nor --end-soc-mwh.",
+            Kind.LIMIT_NOT_APPLIED,
+        )
+    elif settings.changes_soc:
+        valued = " The expected profit counts the change at the day's mean spot price."
+        inform(
+            f"The trades lead to {settings.end_mwh:g} MWh, but any reserve will move the real SOC "
+            f"off that.{valued * (settings.end_soc != 'free')}",
+            Kind.END_SOC,
+        )
+    hours = hours_of(first, (last - first).days + 1)
+    if (
+        settings.unavailable
+        and not overlaps_outage(settings.unavailable, hours, MINUTES_PER_HOUR).any()
+    ):
+        days = f"on {first}" if first == last else f"from {first} to {last}"
+        warn(f"--unavailable has no effect, as it names no time {days}.", Kind.NO_EFFECT)
+
+
+def warn_of_excess_cycles(
+    ledger: pd.DataFrame, settings: Settings, whose: str = "The bids"
+) -> None:
+    """A plan can only expect its cycles, so say when the settled ones came to more than the cap."""
+    if not (cap := settings.cycles_per_day):
+        return
+    cycles = full_cycles(settings.battery, daily(ledger["discharged_mwh"])).round(9)
+    if round(cycles.mean(), 9) > cap:
+        warn(
+            f"{whose} settled at {cycles.mean():.3f} cycles per day, which exceeds the cap of "
+            f"{cap:g} (days above it: {(cycles > cap).sum()} of {len(cycles)}). The cap holds for "
+            "the expected cycles, so lower it to leave a margin.",
+            Kind.CYCLES_EXCEEDED,
+        )
+
+
+def warn_of_early_stop(plan: Plan) -> None:
+    if plan.status == "stopped early":
+        warn(
+            f"The solver stopped early, so a better plan may earn up to {plan.gap:.2%} more. To go "
+            "on, ask for a --gap and allow it the time.",
+            Kind.STOPPED_EARLY,
+        )
+
+
+def note_request_limits(request: Request) -> None:
+    note_unused_settings(request.settings, request.notices)
+    if request.settings.has_two_gates and not early_markets(request.markets):
+        request.notices.add(
+            "all bids", "placed at once, as mFRR has no prices", 1, "days", Kind.MARKET_NOT_BID
+        )
+    _note_small_battery(request)
+    _note_step(request)
+
+
+def _note_small_battery(request: Request) -> None:
+    settings, battery = request.settings, request.settings.battery
+    for market in request.markets:
+        local = request.limits.markets[market]
+        if not local.lots:
+            why = "no size of the menu fits the rules"
+            step_mw = TABLE[market].step_mw * settings.rules.stacking
+            smallest_mw = max(local.minimum_bid_mw, step_mw)
+            if local.largest_offer_mw < smallest_mw:
+                power_mw = min(settings.power_mw)
+                limit = "battery" if power_mw == battery.power_mw else "connection"
+                why = f"the {limit} is below the smallest bid of {smallest_mw:g} MW"
+                why += ", with its headroom" * (power_mw >= smallest_mw)
+            request.notices.add(market, f"not bid, as {why}", 1, "days", Kind.MARKET_NOT_BID)
+        elif settings.rules.endurance:
+            lot_mw, fewest, _ = local.lots[0]
+            if sum(reserved_mwh(battery, {market: lot_mw * fewest})) > battery.usable_mwh:
+                minutes = MINUTES_PER_HOUR * max(TABLE[market].endurance_h)
+                why = f"the store cannot back {lot_mw * fewest:g} MW for {minutes:g} minutes"
+                request.notices.add(market, f"not bid, as {why}", 1, "days", Kind.MARKET_NOT_BID)
+
+
+def _note_step(request: Request) -> None:
+    settings, day = request.settings, request.day
+    if not (set(TRADES) & set(settings.wanted_markets) and "spot" in request.columns):
+        return
+    apart_eur, lately = (
+        request.known.within_hour,
+        hours_of(day - timedelta(STALEST_DAYS), STALEST_DAYS + 1),
+    )
+    has_quarters = (
+        "spot" in apart_eur and np.nansum(abs(values_on_grid(apart_eur["spot"], lately, 15))) > 0
+    )
+    if has_quarters and not settings.by_quarter:
+        rules = "" if settings.rules.energy_management else " and --rules current"
+        request.notices.add_sentence(
+            "The spot prices are by the quarter-hour, but the bids are by the hour, at the mean "
+            f"price. To bid quarter-hours, add --step-minutes 15{rules}.",
+            Kind.HOURLY_BIDS,
+        )
+    elif settings.by_quarter and not has_quarters:
+        request.notices.add(
+            "spot",
+            "priced by the hour, so bid alike in all four quarters",
+            1,
+            "days",
+            Kind.HOURLY_PRICES,
+        )
+
+
+def note_bid_caveats(
+    bids: pd.DataFrame, data: MarketData, day: date, settings: Settings, notices: Notices
+) -> None:
+    if sentence := describe_ended_rules(data, day, settings):
+        notices.add_sentence(sentence, Kind.RULES_ENDED)
+    if bids.empty:
+        return
+    _note_size(bids, data, day, notices)
+    if settings.rules.energy_management:
+        why = "more energy is reserved than the battery has. That is replayed, but the operators "
+        why += "would not let so much be sold"
+        at_once = [bids]
+        if settings.gates:
+            at_once = [bids[is_early_bid(bids)], without_lost_offers(bids, data.prices)]
+        notices.add(
+            "reserves",
+            why,
+            max(oversold_hours(one, settings.battery) for one in at_once),
+            kind=Kind.RULE_BROKEN,
+        )
+
+
+def note_broken_rules(bids: pd.DataFrame, request: Request) -> None:
+    """A user's model may have loosened a rule on purpose, so its bids are not refused."""
+    try:
+        check_bids(bids, request.settings, request.known.zone, request.columns)
+    except BessmmError:
+        why = "replayed, though the bids break the market's rules on headroom or on sizes"
+        request.notices.add("the changed model", why, 1, "days", Kind.RULE_BROKEN)
+
+
+def _note_size(bids: pd.DataFrame, data: MarketData, day: date, notices: Notices) -> None:
+    """Every result takes prices as given, which is doubtful for a bid that is large."""
+    size_mw, names = bids["size_mw"].to_numpy(float, copy=True), bids["market"].to_numpy()
+    for market in early_markets(set(names)):  # the steps of an offer count as one bid
+        own = names == market
+        hour = pd.factorize(bids["time"].array.asi8[own])[0]
+        size_mw[own] = np.bincount(hour, size_mw[own])[hour]
+    size = f"over {LARGE_MW:g} MW" if size_mw.max() > LARGE_MW else ""
+    bought_mw = {
+        k: row.bought_mw[data.zone] for k, row in TABLE.items() if data.zone in row.bought_mw
+    }
+    if "fcr_n_volume" in data.prices:
+        week_mw = values_on_grid(data.prices["fcr_n_volume"], hours_of(day - timedelta(7), 8), 60)
+        bought_mw |= {"fcr_n": np.nanmean(week_mw)} if np.isfinite(week_mw).any() else {}
+    for market, mw in bought_mw.items():
+        if (size_mw[names == market] > LARGE_SHARE * mw).any():
+            size = f"over {LARGE_SHARE:.0%} of all the {TABLE[market].label} that is bought"
+    if size:
+        notices.add_sentence(
+            f"A bid is {size}. We assume no effect on the price, so the profit is probably "
+            "overstated.",
+            Kind.LARGE_BID,
+        )

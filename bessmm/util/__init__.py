@@ -1,0 +1,1 @@
+"""Helpers that know nothing of batteries: writing files, caching, and running in parallel."""
