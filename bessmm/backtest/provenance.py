@@ -129,7 +129,8 @@ class _RepeatablePickler(cloudpickle.Pickler):
 def _with_own_sources(code: bytes) -> bytes:
     """Add the source of each of the user's modules whose name occurs in `code`, or in another."""
     places = [path for folder in filter(_is_own, sys.path) for path in Path(folder).glob("[!.]*")]
-    unread = sorted(filter(_is_own, places))
+    script = Path(sys.argv[0]).absolute()  # its functions are pickled, and the rest does not matter
+    unread = sorted(place for place in places if _is_own(place) and place.absolute() != script)
     while named := [place for place in unread if place.stem.encode() in code]:
         for place in named:
             paths = [place] if place.suffix == ".py" else sorted(place.glob("**/[!.]*.py"))
