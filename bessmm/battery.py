@@ -11,7 +11,7 @@ from bessmm.defaults import NotGiven
 from bessmm.errors import BessmmError, check_number
 from bessmm.markets import TABLE
 
-LARGEST = 1e6  # of any of its figures
+LARGEST_VALUE = 1e6  # of any of its figures
 BOTH_LOSSES = (
     "The inverter_loss and the round_trip_efficiency say the same thing. Give only one. To change "
     "the loss in a copy of a battery, also pass round_trip_efficiency=None."
@@ -42,7 +42,7 @@ class Battery:
             check_number(f"The battery's {name}", value)
             if not 0 <= value < math.inf:
                 raise BessmmError(f"The battery's {name} is {value}. Give a number, 0 or more.")
-            if value > LARGEST:
+            if value > LARGEST_VALUE:
                 raise BessmmError(
                     f"The battery's {name} is {value:g}, which is too large to plan with. Give "
                     "power in MW and energy in MWh."
@@ -55,7 +55,7 @@ class Battery:
                 f"min_soc_mwh ({self.min_soc_mwh:g})."
             )
         if self.round_trip_efficiency is not None:
-            vars(self)["inverter_loss"] = self._loss_each_way(self.round_trip_efficiency)
+            vars(self)["inverter_loss"] = self._loss_from_round_trip(self.round_trip_efficiency)
         if self.inverter_loss > 0.5:
             raise BessmmError(
                 f"The inverter_loss is {self.inverter_loss:g}. It is the share lost each way, not "
@@ -63,7 +63,7 @@ class Battery:
             )
         self.check_soc("start", self.start_mwh)
 
-    def _loss_each_way(self, round_trip: float) -> float:
+    def _loss_from_round_trip(self, round_trip: float) -> float:
         if not 0.25 <= round_trip <= 1:
             raise BessmmError(
                 f"The round_trip_efficiency is {round_trip:g}. Give a share from 0.25 to 1: for "

@@ -13,11 +13,12 @@ from bessmm.ledger import ledger_columns, mfrr_columns
 from bessmm.markets import MARKETS, MFRR, REGULATING, TABLE, Market, price_columns, reserve_markets
 
 SHIPPED = (*MARKETS, *MFRR)
-TAKEN = {*SHIPPED, *price_columns(), "time", "frequency", "all"}
-TAKEN |= {"nem", "remainder", "other", "fees"}
-TAKEN |= {name.rpartition("_")[0] for name in ledger_columns() + mfrr_columns()}
-FIXED = ("column", "kind", "buys", "shortest_minutes")  # as every reserve has them
-MANUAL = ("activation_price", "has_early_gate", "must_be_named")  # `called_by` sets all three
+RESERVED_NAMES = {*SHIPPED, *price_columns(), "time", "frequency", "all"}
+RESERVED_NAMES |= {"nem", "remainder", "other", "fees"}
+RESERVED_NAMES |= {name.rpartition("_")[0] for name in ledger_columns() + mfrr_columns()}
+FIXED_FIELDS = ("column", "kind", "buys", "shortest_minutes")  # as every reserve has them
+# A user sets these three together, through the keyword `called_by`.
+MANUAL_FIELDS = ("activation_price", "has_early_gate", "must_be_named")
 SPARE_COLOURS = ("#332288", "#882255", "#44AA99", "#999933")
 
 
@@ -29,32 +30,32 @@ def add_market(name: str, like: str, **fields: Any) -> None:
     `NAME_mw` and `NAME_eur`. The market lasts as long as the process, and reaches a backtest's
     workers but not the command line. Calling this again replaces it.
     """
-    if not re.fullmatch(r"[a-z][a-z0-9_]*", str(name)) or name in TAKEN:
+    if not re.fullmatch(r"[a-z][a-z0-9_]*", str(name)) or name in RESERVED_NAMES:
         raise BessmmError(
             f"A market cannot be named {name!r}. Give it a name that is not in use, of small "
             "letters, digits and underscores, such as 'ffr'."
         )
     check_choice("reserve to copy", like, reserve_markets())
-    others = list(added_markets()).index(name) if name in TABLE else len(added_markets())
-    own: dict[str, Any] = {
+    position = list(added_markets()).index(name) if name in TABLE else len(added_markets())
+    defaults: dict[str, Any] = {
         "label": name,
-        "colour": SPARE_COLOURS[others % len(SPARE_COLOURS)],
+        "colour": SPARE_COLOURS[position % len(SPARE_COLOURS)],
         "column": name,
         "bought_mw": {},
     }
     if "headroom_mw" in fields:  # or the copied exceptions would override it
-        own["headroom_by_zone"] = {}
-    checked = {field: _checked(field, value, TABLE[like]) for field, value in fields.items()}
-    if "called_by" in checked:
-        price = checked.pop("called_by")
-        checked |= dict(zip(MANUAL, (price, bool(price), bool(price)), strict=True))
-    row = replace(TABLE[like], **own | checked)
-    if fault := _contradiction(row):
+        defaults["headroom_by_zone"] = {}
+    changes = {field: _validate_field(field, value, TABLE[like]) for field, value in fields.items()}
+    if "called_by" in changes:
+        price = changes.pop("called_by")
+        changes |= dict(zip(MANUAL_FIELDS, (price, bool(price), bool(price)), strict=True))
+    row = replace(TABLE[like], **defaults | changes)
+    if fault := _find_contradiction(row):
         raise BessmmError(f"{name}, which has the direction of {like}, {fault}")
     TABLE[name] = row
 
 
-def _contradiction(row: Market) -> str:
+def _find_contradiction(row: Market) -> str:
     if (row.droop_hz is None) == (row.activation_price is None):
         return "needs either droop_hz or called_by. Set the other to None."
     if row.droop_hz and not 0 < row.droop_hz[1] <= 1:
@@ -68,8 +69,8 @@ def _contradiction(row: Market) -> str:
     return ""
 
 
-def _checked(field: str, value: Any, like: Market) -> Any:
-    settable = [name for name in (*vars(like), "called_by") if name not in (*FIXED, *MANUAL)]
+def _validate_field(field: str, value: Any, like: Market) -> Any:
+    settable = [k for k in (*vars(like), "called_by") if k not in FIXED_FIELDS + MANUAL_FIELDS]
     check_choice("field to set", field, settable)
     usual = getattr(like, field, None)
     if value is None and field in ("droop_hz", "called_by", "rule"):

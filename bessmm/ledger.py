@@ -52,8 +52,8 @@ def daily(hourly: Any) -> Any:
 
 def profit_by_market(money: pd.DataFrame) -> pd.DataFrame:
     """The money columns of a ledger or a summary, grouped for a figure."""
-    held = [market for market in reserve_markets() if f"{market}_eur" in money]
-    groups = {market: [f"{market}_eur", f"{market}_energy_eur"] for market in held}
+    reserves = [market for market in reserve_markets() if f"{market}_eur" in money]
+    groups = {market: [f"{market}_eur", f"{market}_energy_eur"] for market in reserves}
     groups["spot"] = [f"{market}_eur" for market in TRADES]
     groups["other"] = [*COSTS.values(), "end_value_eur", "recovery_eur"]
     # Under energy management, the imbalance is mostly the energy that restores the store.

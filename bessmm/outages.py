@@ -24,11 +24,11 @@ def normalise_outage(outage: object) -> str:
     """The outage with its offsets spelt out, so that two ways to write it compare equal."""
     ends = outage if isinstance(outage, tuple | list) else str(outage).split("/")
     try:
-        start, end = (str(one).strip() for one in ends)
+        start, end = (str(part).strip() for part in ends)
         if TIME_OF_DAY.fullmatch(start) and TIME_OF_DAY.fullmatch(end):
-            if _minute(start) % DAY_MIN != _minute(end):
+            if _minute_of_day(start) % DAY_MIN != _minute_of_day(end):
                 return f"{start:0>5}/{end:0>5}"
-        elif (first := _instant(start)) < (last := _instant(end, first)):
+        elif (first := _parse_time(start)) < (last := _parse_time(end, first)):
             if len(end) > 5 and not re.search("[T ]", end):
                 warn(
                     f"The unavailable time {start}/{end} ends as {end} begins. To include that "
@@ -57,8 +57,8 @@ def overlaps_outage(
     for start, end in (outage.split("/") for outage in outages or ()):
         if TIME_OF_DAY.fullmatch(start):
             local = starts.tz_convert(MARKET_TIME)
-            since_min = (60 * local.hour + local.minute - _minute(start)) % DAY_MIN
-            length_min = (_minute(end) - _minute(start)) % DAY_MIN or DAY_MIN
+            since_min = (60 * local.hour + local.minute - _minute_of_day(start)) % DAY_MIN
+            length_min = (_minute_of_day(end) - _minute_of_day(start)) % DAY_MIN or DAY_MIN
             result |= (since_min < length_min) | (since_min + minutes > DAY_MIN)
         else:
             ends = starts + pd.to_timedelta(minutes, unit="min")
@@ -73,12 +73,12 @@ def describe_outage(outage: str) -> str:
     return f"from {pd.Timestamp(start):%Y-%m-%d %H:%M} to {pd.Timestamp(end):%Y-%m-%d %H:%M}"
 
 
-def _minute(time_of_day: str) -> int:
+def _minute_of_day(time_of_day: str) -> int:
     hour, minute = time_of_day.split(":")
     return 60 * int(hour) + int(minute)
 
 
-def _instant(text: str, same_day: pd.Timestamp | None = None) -> pd.Timestamp:
+def _parse_time(text: str, same_day: pd.Timestamp | None = None) -> pd.Timestamp:
     if same_day and TIME_OF_DAY.fullmatch(text):
         text = f"{same_day:%Y-%m-%d}T{text:0>5}"
     iso, days_later = re.subn("[T ]24:00", "T00:00", text)

@@ -73,13 +73,13 @@ class Settings:
     def __post_init__(self) -> None:
         for name in ("markets", "fcr_sizes_mw", "spot_sizes_mwh"):
             if getattr(self, name) is not None:
-                vars(self)[name] = _several(getattr(self, name))
+                vars(self)[name] = _as_tuple(getattr(self, name))
         if not isinstance(self.rules, Rules):
-            vars(self)["rules"] = Rules.named(*_several(self.rules))
+            vars(self)["rules"] = Rules.named(*_as_tuple(self.rules))
         check_type("The battery", self.battery, Battery, "a Battery, such as Battery(power_mw=2)")
         self._check_choices()
         if self.unavailable is not None:
-            times = tuple(map(outages.normalise_outage, _several(self.unavailable)))
+            times = tuple(map(outages.normalise_outage, _as_tuple(self.unavailable)))
             vars(self)["unavailable"] = times or None
         if isinstance(self.forecast, PathLike):
             vars(self)["forecast"] = fspath(self.forecast)
@@ -150,8 +150,8 @@ class Settings:
             self.battery.check_soc("end", self.end_soc_mwh)
         if self.forecast is not None:
             check_type("The forecast", self.forecast, str, "the path of a prices file")
-        todays = (*SITE_SETTINGS, "gates")
-        given = [name for name in todays if getattr(self, name) != getattr(Settings, name)]
+        current_only = (*SITE_SETTINGS, "gates")
+        given = [name for name in current_only if getattr(self, name) != getattr(Settings, name)]
         if given and not self.rules.energy_management:
             raise BessmmError(
                 f"Only today's market knows {', '.join(map(as_flag, given))}. Add --rules current."
@@ -222,12 +222,12 @@ class Settings:
     def sizes_mw(self, market: str) -> list[float]:
         """The menu for one market. A trade's size is the MWh that it would move in an hour."""
         kind, battery = TABLE[market].kind, self.battery
-        own, whole = {
+        chosen, full_size = {
             "reserve": (self.fcr_sizes_mw, battery.power_mw),
             "trade": (self.spot_sizes_mwh, battery.usable_mwh),
         }[kind]
-        scaled = [min(share * whole, battery.power_mw) for share in MENUS[self.menu][kind]]
-        return sorted({round(size, 9) for size in (scaled if own is None else own)})
+        menu = [min(share * full_size, battery.power_mw) for share in MENUS[self.menu][kind]]
+        return sorted({round(size, 9) for size in (menu if chosen is None else chosen)})
 
 
 def settings_or_default(settings: Settings | None) -> Settings:
@@ -240,5 +240,5 @@ def as_flag(name: str) -> str:
     return f"--{name.replace('_', '-')}"
 
 
-def _several(value: Any) -> tuple:
+def _as_tuple(value: Any) -> tuple:
     return tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)

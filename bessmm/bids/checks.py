@@ -22,7 +22,7 @@ from bessmm.markets import (
 from bessmm.outages import describe_outage, overlaps_outage
 from bessmm.settings import LIMITS, ROUNDING_MW, Settings
 
-TWO_ROUNDS = ", or give --gates if mFRR was offered at its own gate"
+GATES_HINT = ", or give --gates if mFRR was offered at its own gate"
 
 
 class Fault(NamedTuple):
@@ -36,11 +36,10 @@ def check_bids(bids: pd.DataFrame, settings: Settings, zone: str, columns: Colle
     With two gates each round is checked alone, which leaves `check_later_bids` to be done.
     """
     check_form(bids)
-    for of_round in (
-        (bids[is_early_bid(bids)], bids[~is_early_bid(bids)]) if settings.gates else (bids,)
-    ):
-        if found := first_fault(of_round, settings, zone, columns):
-            raise _refusal(*found)
+    rounds = [bids[is_early_bid(bids)], bids[~is_early_bid(bids)]] if settings.gates else [bids]
+    for round_bids in rounds:
+        if found := first_fault(round_bids, settings, zone, columns):
+            raise _refusal_error(*found)
 
 
 def check_later_bids(
@@ -50,10 +49,10 @@ def check_later_bids(
     if found := first_fault(without_lost_offers(bids, prices), settings, zone, list(prices)):
         time, fault = found
         cure = "Make the later bids again, with every offer that won in the --won file"
-        raise _refusal(time, Fault(f"with the mFRR that won, {fault.cause}", cure))
+        raise _refusal_error(time, Fault(f"with the mFRR that won, {fault.cause}", cure))
 
 
-def _refusal(time: pd.Timestamp, fault: Fault) -> BessmmError:
+def _refusal_error(time: pd.Timestamp, fault: Fault) -> BessmmError:
     when = f"{time.tz_convert('UTC'):%Y-%m-%d %H:%M} UTC ({time.tz_convert(MARKET_TIME):%H:%M %Z})"
     return BessmmError(f"Bids for {when}: {fault.cause}. {fault.cure}.")
 
@@ -85,18 +84,17 @@ def first_fault(
     hour, hour_numbers = pd.factorize(seconds // 3600)
     hours = pd.to_datetime(3600 * hour_numbers, unit="s", utc=True)
     limits, by_quarter = day_limits(settings, zone, hours), defaultdict(list)
-    first = QUARTERS * hour + seconds % 3600 // (60 * QUARTER_MIN)
-    for bid in bids.assign(minutes=bid_minutes(bids), quarter=first).itertuples():
+    first_quarter = QUARTERS * hour + seconds % 3600 // (60 * QUARTER_MIN)
+    for bid in bids.assign(minutes=bid_minutes(bids), quarter=first_quarter).itertuples():
         if fault := _bid_fault(bid, limits, zone, columns):
             return bid.time, fault
         for later in range(int(bid.minutes) // QUARTER_MIN):
             by_quarter[bid.quarter + later].append(bid)
     power_mw = limits.power_mw(1 / QUARTERS).tolist()
-    for quarter, at_once in by_quarter.items():
-        if fault := _stacking_fault(at_once, limits) or _power_fault(
-            at_once, limits, power_mw[quarter]
-        ):
-            return max(bid.time for bid in at_once), fault
+    for quarter, together in by_quarter.items():
+        fault = _stacking_fault(together, limits)
+        if fault := fault or _power_fault(together, limits, power_mw[quarter]):
+            return max(bid.time for bid in together), fault
     return None
 
 
@@ -120,9 +118,9 @@ def _time_fault(bid: pd.Series, settings: Settings) -> Fault | None:
         cause = f"a {bid.market} bid lasts {lengths} minutes, not {bid.minutes:g}"
         return Fault(cause, "Correct `minutes`")
     if bid.time.timestamp() % (60 * bid.minutes):
-        could_be_quarter = shortest == QUARTER_MIN != bid.minutes
         cure = "Give the start of its period"
-        cure += ", or 15 in a column `minutes` if it is for a quarter-hour" * could_be_quarter
+        if shortest == QUARTER_MIN and bid.minutes != QUARTER_MIN:
+            cure += ", or 15 in a column `minutes` if it is for a quarter-hour"
         return Fault(f"this {bid.market} bid lasts {bid.minutes:g} minutes", cure)
     if bid.minutes < settings.step_minutes:
         cause = "a bid for a quarter-hour needs --rules current and --step-minutes 15"
@@ -185,7 +183,7 @@ def _stacking_fault(bids: list, limits: DayLimits) -> Fault | None:
         is_split = sum(sizes_mw) > limits.markets[market].maximum_bid_mw
         has_steps = TABLE[market].has_early_gate
         if len(sizes_mw) > 1 and not is_split and not (has_steps and settings.gates):
-            cure = "Keep one" + TWO_ROUNDS * has_steps
+            cure = "Keep one" + (GATES_HINT if has_steps else "")
             return Fault(f"there are two bids in one market ({market})", cure)
     if len(bids) > 1 and not settings.rules.stacking:
         cure = "Keep one, or settle with --rules current"
@@ -200,28 +198,21 @@ def _power_fault(bids: list, limits: DayLimits, power_mw: list[float]) -> Fault 
         sum(limits.markets[bid.market].headroom_mw[direction] * bid.size_mw for bid in bids)
         for direction in (0, 1)
     ]
-    short = [
-        direction
-        for direction in (0, 1)
-        if needed_mw[direction] > power_mw[direction] + ROUNDING_MW
-    ]
-    if not short:
+    exceeded = [d for d in (0, 1) if needed_mw[d] > power_mw[d] + ROUNDING_MW]
+    if not exceeded:
         return None
-    for outage in settings.unavailable or () if not any(power_mw) else ():
-        if any(
+    for outage in settings.unavailable or ():
+        if not any(power_mw) and any(
             overlaps_outage([outage], pd.DatetimeIndex([bid.time]), bid.minutes) for bid in bids
         ):
             cause = f"the site is unavailable {describe_outage(outage)} CET/CEST"
             return Fault(cause, "Drop them, or the outage")
-    direction = min(short, key=lambda direction: power_mw[direction] / needed_mw[direction])
-    limit = (
-        "battery has"
-        if power_mw[direction] == settings.battery.power_mw
-        else f"{LIMITS[direction]} is"
-    )
-    may_be_rounds = not settings.gates and bool(early_markets(bid.market for bid in bids))
+    direction = min(exceeded, key=lambda d: power_mw[d] / needed_mw[d])
+    is_battery_limit = power_mw[direction] == settings.battery.power_mw
+    limit = "battery has" if is_battery_limit else f"{LIMITS[direction]} is"
+    may_need_gates = not settings.gates and bool(early_markets(bid.market for bid in bids))
     return Fault(
         f"they need {needed_mw[direction]:g} MW of {('upward', 'downward')[direction]} power "
         f"headroom, and the {limit} {power_mw[direction]:g} MW",
-        "Make them smaller" + TWO_ROUNDS * may_be_rounds,
+        "Make them smaller" + (GATES_HINT if may_need_gates else ""),
     )

@@ -4,9 +4,7 @@ import math
 from dataclasses import dataclass
 
 from bessmm.battery import reserved_mwh
-from bessmm.markets import (
-    TABLE,
-)
+from bessmm.markets import TABLE
 from bessmm.settings import ROUNDING_MW, Settings
 
 

@@ -43,13 +43,13 @@ def is_early_bid(bids: pd.DataFrame) -> np.ndarray:
 
 def without_lost_offers(bids: pd.DataFrame, prices: pd.DataFrame) -> pd.DataFrame:
     """Without the morning's offers that lost at these hourly prices."""
-    stands, names = ~is_early_bid(bids), bids["market"].to_numpy()
+    keep, names = ~is_early_bid(bids), bids["market"].to_numpy()
     for market in early_markets(set(names)):
-        own = names == market
-        price_eur = prices[price_column(market)].reindex(bids["time"].array[own]).to_numpy()
-        bid_eur = bids["price_eur"].to_numpy(float)[own]
-        stands[own] = wins(market, bid_eur.round(6), price_eur.round(6))
-    return bids[stands]
+        in_market = names == market
+        price_eur = prices[price_column(market)].reindex(bids["time"].array[in_market]).to_numpy()
+        bid_eur = bids["price_eur"].to_numpy(float)[in_market]
+        keep[in_market] = wins(market, bid_eur.round(6), price_eur.round(6))
+    return bids[keep]
 
 
 def without_repeats(

@@ -39,14 +39,16 @@ def as_finished(
     if workers is not None and workers < 1:
         raise BessmmError(f"{workers} workers were asked for. Give 1 or more.")
     if dask_address:
-        yield from _on_cluster(function, tasks, dask_address)
+        yield from _run_on_cluster(function, tasks, dask_address)
     elif workers == 1:
         yield from (function(*task) for task in tasks)
     else:
-        yield from _on_cores(function, tasks, workers or -1)
+        yield from _run_on_cores(function, tasks, workers or -1)
 
 
-def _sent_once(tasks: Iterable[tuple], send: Callable[[Any], Any]) -> Iterator[tuple[Any, list]]:
+def _send_shared_once(
+    tasks: Iterable[tuple], send: Callable[[Any], Any]
+) -> Iterator[tuple[Any, list]]:
     """What `send` gave for each task's first argument, and its other arguments."""
     sent = {}
     for first, *rest in tasks:
@@ -55,51 +57,53 @@ def _sent_once(tasks: Iterable[tuple], send: Callable[[Any], Any]) -> Iterator[t
         yield sent[id(first)][1], rest
 
 
-def _on_cores(call: Callable, tasks: Iterable[tuple], workers: int) -> Iterator[Any]:
+def _run_on_cores(call: Callable, tasks: Iterable[tuple], workers: int) -> Iterator[Any]:
     with parallel_config(
         backend="loky",
         n_jobs=workers,
         inner_max_num_threads=1,
-        initializer=_end_with,
+        initializer=_exit_with_parent,
         initargs=(os.getpid(),),
     ):
         run = Parallel(return_as="generator_unordered", max_nbytes=None)
     with TemporaryDirectory(prefix="bessmm-") as folder:
         names = count()
 
-        def saved(first: Any) -> Path:
+        def save(first: Any) -> Path:
             path = Path(folder, str(next(names)))
             files.write(cloudpickle.dumps(first), path)
             return path
 
-        yield from run(delayed(_from_file)(call, *task) for task in _sent_once(tasks, saved))
+        sent_tasks = _send_shared_once(tasks, save)
+        yield from run(delayed(_call_with_file)(call, *task) for task in sent_tasks)
 
 
-def _from_file(call: Callable, path: Path, rest: list) -> Any:
-    return call(_loaded(path), *rest)
+def _call_with_file(call: Callable, path: Path, rest: list) -> Any:
+    return call(_load_pickle(path), *rest)
 
 
 @lru_cache(maxsize=1)
-def _loaded(path: Path) -> Any:
+def _load_pickle(path: Path) -> Any:
     return cloudpickle.loads(path.read_bytes())
 
 
-def _on_cluster(call: Callable, tasks: Iterable[tuple], address: str) -> Iterator[Any]:
-    with _client(address) as client:
+def _run_on_cluster(call: Callable, tasks: Iterable[tuple], address: str) -> Iterator[Any]:
+    with _connect_to_dask(address) as client:
         from distributed import as_completed
 
         running = as_completed(loop=client.loop)
-        for first, rest in _sent_once(tasks, lambda first: client.scatter([first], hash=False)[0]):
-            running.add(client.submit(partial(_with_rest, call, rest), first, pure=False))
+        sent_tasks = _send_shared_once(tasks, lambda first: client.scatter([first], hash=False)[0])
+        for first, rest in sent_tasks:
+            running.add(client.submit(partial(_call_with_rest, call, rest), first, pure=False))
         yield from (future.result() for future in running)
 
 
-def _with_rest(call: Callable, rest: list, first: Any) -> Any:
+def _call_with_rest(call: Callable, rest: list, first: Any) -> Any:
     """Call a task's function. Dask would search `rest` for its own objects if it were given it."""
     return call(first, *rest)
 
 
-def _end_with(parent: int) -> None:
+def _exit_with_parent(parent: int) -> None:
     """Keep a worker from outliving a parent that was killed."""
 
     def watch() -> None:
@@ -111,7 +115,7 @@ def _end_with(parent: int) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
-def _client(address: str) -> Any:
+def _connect_to_dask(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
