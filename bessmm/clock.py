@@ -1,4 +1,10 @@
-"""Delivery days. Time is UTC inside; a day is a CET/CEST calendar day of 23 to 25 hours."""
+"""Dates and times: reading a day, and listing its hours and quarter-hours.
+
+The markets trade by *delivery day*, which is a calendar day in Central European time (CET in
+winter, CEST in summer). Such a day has 24 hours, or 23 or 25 when the clocks change. The package
+keeps all its timestamps in UTC, and labels each period by its start. The functions here convert
+between the two, and are used throughout the package.
+"""
 
 from collections.abc import Iterable
 from datetime import date, datetime, timedelta
@@ -10,12 +16,30 @@ import pandas as pd
 
 from bessmm.errors import BessmmError
 
+# The time zone in which the markets count their days: CET in winter, and CEST in summer.
 MARKET_TIME = "Europe/Copenhagen"
 DAYS_FROM_NOW = {"yesterday": -1, "today": 0, "tomorrow": 1}
 
 
 def as_day(day: date | str) -> date:
-    """Accept a date, its ISO text, or "tomorrow", "today" or "yesterday" by the market's clock."""
+    """Return a day that a user has given as a `datetime.date`.
+
+    Parameters
+    ----------
+    day : date or str
+        A date, its ISO text such as "2026-02-10", or one of the words "yesterday", "today" and
+        "tomorrow". The words go by Central European time. Of a `datetime`, only the date is used.
+
+    Returns
+    -------
+    date
+        The day.
+
+    Raises
+    ------
+    BessmmError
+        If the text is not a date, or if the year is not from 1990 to 2100.
+    """
     if (word := str(day).strip().lower()) in DAYS_FROM_NOW:
         return pd.Timestamp.now(MARKET_TIME).date() + timedelta(DAYS_FROM_NOW[word])
     try:
@@ -29,17 +53,31 @@ def as_day(day: date | str) -> date:
 
 @lru_cache(maxsize=1024)
 def midnight(day: date, days_later: int = 0) -> pd.Timestamp:
-    """The UTC instant at which a delivery day starts."""
+    """Return the UTC time at which `day` starts, or the delivery day `days_later` days after it."""
     return pd.Timestamp(day + timedelta(days_later), tz=MARKET_TIME).tz_convert("UTC")
 
 
 def hours_of(day: date, days: int = 1) -> pd.DatetimeIndex:
-    """The UTC start of every hour in `days` delivery days from `day` on."""
+    """Return the start of every hour in one or more delivery days.
+
+    Parameters
+    ----------
+    day : date
+        The first day, as a calendar day in Central European time.
+    days : int, default 1
+        The number of consecutive days.
+
+    Returns
+    -------
+    pandas.DatetimeIndex
+        The times in UTC, named "time". A day has 24 of them, or 23 or 25 when the clocks change.
+    """
     return _hours_of(day, days).view()  # a view, so that no caller can rename the cached one
 
 
 @lru_cache(maxsize=1024)  # a backtest asks for the same past days again and again
 def _hours_of(day: date, days: int) -> pd.DatetimeIndex:
+    """Return the UTC start of every hour in `days` delivery days from `day`, as a shared index."""
     return pd.date_range(
         midnight(day), midnight(day, days), freq="h", inclusive="left", name="time"
     )
@@ -47,31 +85,53 @@ def _hours_of(day: date, days: int) -> pd.DatetimeIndex:
 
 @lru_cache(maxsize=1024)
 def clock_hours(day: date) -> list[int]:
-    """What the clock shows as each hour of a delivery day starts."""
+    """Return the hour on the Central European clock, from 0 to 23, for each hour of a delivery day.
+
+    When the clocks change, 2 is missing from the list or is in it twice.
+    """
     return hours_of(day).tz_convert(MARKET_TIME).hour.tolist()
 
 
 def quarters_of(hours: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    """Return the start of every quarter of these hours, which need not follow each other."""
+    """Return the start of every quarter-hour in the given hours.
+
+    Parameters
+    ----------
+    hours : pandas.DatetimeIndex
+        The start of each hour. The hours need not be consecutive.
+
+    Returns
+    -------
+    pandas.DatetimeIndex
+        Four times for each hour, in the same time zone, named "time".
+    """
     offsets = np.tile(np.arange(0, 60, 15), len(hours)).astype("timedelta64[m]")
     return (hours.repeat(4) + offsets).rename("time")
 
 
 def check_step(step_minutes: int) -> None:
+    """Raise `BessmmError` unless the length of a period is 15 or 60 minutes."""
     if step_minutes not in (15, 60):
         raise BessmmError(f"The step cannot be {step_minutes!r} minutes. Give 15 or 60.")
 
 
 def days_from(first: date, last: date, every: int = 1) -> list[date]:
+    """Return the dates from `first` up to and including `last`, in steps of `every` days."""
     return [first + timedelta(n) for n in range(0, (last - first).days + 1, every)]
 
 
 def monday_of(day: date) -> date:
+    """Return the Monday of the week that `day` is in."""
     return day - timedelta(day.weekday())
 
 
 def values_on_grid(series: pd.Series, hours: pd.DatetimeIndex, step_min: int) -> np.ndarray:
-    """A value for every step of these hours, or NaN. Ten times quicker than `reindex`."""
+    """Return a series' values as an array, with one for every `step_min` minutes of these hours.
+
+    A step for which the series has no value is NaN. The hours must be consecutive, and the series
+    must be sorted by time and no finer than the step. This is ten times quicker than
+    `Series.reindex`.
+    """
     times, step = series.index.asi8, np.timedelta64(step_min, "m")
     ticks = step // np.timedelta64(1, series.index.unit)
     start = hours.asi8[0] * np.timedelta64(1, hours.unit) // step * ticks
@@ -82,7 +142,23 @@ def values_on_grid(series: pd.Series, hours: pd.DatetimeIndex, step_min: int) ->
 
 
 def as_years(years: int | Iterable[int]) -> tuple[int, ...]:
-    """Return one year, or several, as a sorted tuple."""
+    """Return one year, or several, as a sorted tuple.
+
+    Parameters
+    ----------
+    years : int or iterable of int
+        Calendar years, such as 2023 or [2019, 2021].
+
+    Returns
+    -------
+    tuple of int
+        The years in ascending order, each of them once.
+
+    Raises
+    ------
+    BessmmError
+        If there is no year, or if one is not a whole number from 2000 to 2100.
+    """
     listed = list(years) if isinstance(years, Iterable) else [years]
     if not listed or not all(isinstance(y, Integral) and 2000 <= y <= 2100 for y in listed):
         raise BessmmError(f"The years are {years!r}. Give them as in [2019, 2021], or [2023].")

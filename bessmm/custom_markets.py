@@ -1,4 +1,13 @@
-"""Reserves that a user adds to the table of markets, and how other processes learn of them."""
+"""Let a user add a reserve market of their own.
+
+A reserve is a market in which the battery is paid for standing ready to discharge (upward) or to
+charge (downward). Every market is a `Market` in the dictionary `markets.TABLE`, which the
+optimisers, the settlement and the plots all read. The public function `add_market` checks a user's
+description of a new reserve, and puts it in that table.
+
+The table belongs to one Python process. The last functions here copy the added markets to the
+worker processes that run a backtest in parallel.
+"""
 
 import re
 from collections.abc import Callable
@@ -12,23 +21,104 @@ from bessmm.errors import BessmmError, check_choice
 from bessmm.ledger import ledger_columns, mfrr_columns
 from bessmm.markets import MARKETS, MFRR, REGULATING, TABLE, Market, price_columns, reserve_markets
 
-SHIPPED = (*MARKETS, *MFRR)
+SHIPPED = (*MARKETS, *MFRR)  # the markets that come with the package
+# A new market may not take a name that a price column, a ledger column or an option already uses.
 RESERVED_NAMES = {*SHIPPED, *price_columns(), "time", "frequency", "all"}
 RESERVED_NAMES |= {"nem", "remainder", "other", "fees"}
 RESERVED_NAMES |= {name.rpartition("_")[0] for name in ledger_columns() + mfrr_columns()}
-FIXED_FIELDS = ("column", "kind", "buys", "shortest_minutes")  # as every reserve has them
+# A user cannot set these fields, because they follow from the name or are alike in all reserves.
+FIXED_FIELDS = ("column", "kind", "buys", "shortest_minutes")
 # A user sets these three together, through the keyword `called_by`.
 MANUAL_FIELDS = ("activation_price", "has_early_gate", "must_be_named")
-SPARE_COLOURS = ("#332288", "#882255", "#44AA99", "#999933")
+SPARE_COLOURS = ("#332288", "#882255", "#44AA99", "#999933")  # given to added markets in turn
 
 
 def add_market(name: str, like: str, **fields: Any) -> None:
-    """Add a reserve, as a copy of the one that it is `like` with these fields of `Market` changed.
+    """Add a reserve market, by copying an existing one and changing the fields that differ.
 
-    `like` sets the direction, and a copy of mFRR is bid only when it is named in `markets`. Its
-    price is the column `name`, so add it before you load a file with that column. The ledger gains
-    `NAME_mw` and `NAME_eur`. The market lasts as long as the process, and reaches a backtest's
-    workers but not the command line. Calling this again replaces it.
+    The new market's price is the column `name` of the prices, so add the market before you load a
+    file with that column. The ledger gains the columns `NAME_mw` and `NAME_eur`. A copy of mFRR is,
+    like mFRR itself, bid only if `Settings.markets` names it or says "all".
+
+    The market lasts as long as the Python process. A backtest passes it on to its workers, but the
+    command line does not know of it. Calling this again with the same name replaces the market.
+
+    Parameters
+    ----------
+    name : str
+        The new market's name. It starts with a small letter, and has only small letters, digits
+        and underscores.
+    like : str
+        The reserve to copy: "fcr_n", "fcr_d_up", "fcr_d_down", "mfrr_up", "mfrr_down", or one that
+        you have added. This decides whether the new reserve discharges, charges or does both.
+    **fields : optional
+        The fields to change, which are listed below. A field that you leave out is copied from
+        `like`, unless the list says otherwise.
+
+    Other Parameters
+    ----------------
+    label : str
+        The market's name in tables and figures. By default it is `name`.
+    colour : str
+        Its colour in figures, in any form that Matplotlib knows. By default it gets a new one.
+    droop_hz : (float, float) or None
+        For a reserve that follows the grid's frequency: the frequency at which the response begins,
+        and how much further it must move for a full response, in Hz. FCR-D up has (49.9, 0.4).
+    called_by : {"regulating_up", "regulating_down"} or None
+        For a reserve that the operator activates, as it does mFRR: the price that shows when it is
+        activated. Exactly one of `droop_hz` and `called_by` must be set, and the other be None.
+    activation : (float, float)
+        The lowest and the highest share of a bid's size that can be asked for. Discharge is
+        positive.
+    settles_energy : bool
+        Whether the reserve's energy is paid for, at the regulating prices.
+    headroom_mw : (float, float)
+        The battery power that each MW of the reserve takes up, upward and downward.
+    headroom_by_zone : dict
+        Such pairs for the zones in which they differ. It is not copied if you give `headroom_mw`.
+    endurance_h : (float, float)
+        The hours for which the battery must be able to deliver the reserve, upward and downward.
+    nem_minutes : (float, float)
+        The minutes of endurance left at which normal state energy management (NEM) starts to
+        restore the state of charge, and at which it stops again.
+    aem_minutes : (float, float)
+        The same for alert state energy management (AEM), which fades the reserve out.
+    nem_mw : float
+        The power that NEM uses, for each MW of the reserve.
+    keeps_energy : bool
+        Whether other reserves must fade out before they use the energy that is kept for this one.
+    step_mw : float
+        The step in which bid sizes rise.
+    minimum_mw, maximum_mw : dict
+        The smallest and the largest bid by zone, such as `{"FI": 1.0}`.
+    price_limits_eur : (float, float)
+        The lowest and the highest price of a bid, in EUR per MW for an hour.
+    later_limits_eur : dict
+        Price limits that replace those, by the first date on which they apply.
+    zero_is_unbought : bool
+        Whether a price of 0 means that the operator bought nothing, so that no bid wins.
+    rule : str or None
+        The switch of `Rules` that must be on for the market to exist, if there is one.
+    closed_in : tuple of str
+        The zones that do not have the market.
+    bought_mw : dict
+        The MW that the operator buys, by zone. You get a notice if a bid is large beside it. It is
+        empty by default.
+
+    Raises
+    ------
+    BessmmError
+        If the name is malformed or in use, if `like` is not a reserve, if a field is unknown or has
+        the wrong form, or if the fields contradict each other.
+
+    Examples
+    --------
+    The fast frequency reserve (FFR) is like FCR-D up, but gives all its power at once at 49.7 Hz.
+
+    >>> import bessmm
+    >>> bessmm.add_market("ffr", like="fcr_d_up", label="FFR", droop_hz=(49.71, 0.01))
+    >>> bessmm.Settings(rules="current").wanted_markets
+    ['fcr_n', 'fcr_d_up', 'fcr_d_down', 'spot_sell', 'spot_buy', 'ffr']
     """
     if not re.fullmatch(r"[a-z][a-z0-9_]*", str(name)) or name in RESERVED_NAMES:
         raise BessmmError(
@@ -43,7 +133,7 @@ def add_market(name: str, like: str, **fields: Any) -> None:
         "column": name,
         "bought_mw": {},
     }
-    if "headroom_mw" in fields:  # or the copied exceptions would override it
+    if "headroom_mw" in fields:  # otherwise the values copied for single zones would override it
         defaults["headroom_by_zone"] = {}
     changes = {field: _validate_field(field, value, TABLE[like]) for field, value in fields.items()}
     if "called_by" in changes:
@@ -56,10 +146,14 @@ def add_market(name: str, like: str, **fields: Any) -> None:
 
 
 def _find_contradiction(row: Market) -> str:
+    """Return why a reserve's fields cannot work together, or "" if they can.
+
+    The text is the end of an error message that begins with the reserve's name.
+    """
     if (row.droop_hz is None) == (row.activation_price is None):
         return "needs either droop_hz or called_by. Set the other to None."
     if row.droop_hz and not 0 < row.droop_hz[1] <= 1:
-        return "needs a second droop_hz above 0 and up to 1: how far off its response is full."
+        return "needs droop_hz[1], the Hz from no response to a full one, above 0 and up to 1."
     if row.droop_hz and np.clip(row.droop_hz[0] - 50, *row.activation):
         return "would run at 50 Hz. Change droop_hz, or copy a reserve of the other direction."
     if row.activation_price and not row.power_mw[REGULATING.index(row.activation_price)]:
@@ -70,6 +164,11 @@ def _find_contradiction(row: Market) -> str:
 
 
 def _validate_field(field: str, value: Any, like: Market) -> Any:
+    """Return the value to store for one keyword of `add_market`, or raise `BessmmError`.
+
+    The value must have the same form as that field has in `like`, the market that is being copied.
+    A pair of numbers is returned as a tuple of floats, and any other value as it is.
+    """
     settable = [k for k in (*vars(like), "called_by") if k not in FIXED_FIELDS + MANUAL_FIELDS]
     check_choice("field to set", field, settable)
     usual = getattr(like, field, None)
@@ -81,7 +180,7 @@ def _validate_field(field: str, value: Any, like: Market) -> Any:
         if not is_color_like(value):
             raise BessmmError(f"There is no colour {value!r}. Give one such as 'red' or {usual!r}.")
     elif field == "called_by":
-        check_choice("price that calls a reserve up", value, REGULATING)
+        check_choice("activation price", value, REGULATING)
     elif field == "droop_hz" or (isinstance(usual, tuple) and field != "closed_in"):
         is_pair = np.shape(value) == (2,) and np.asarray(value).dtype.kind in "fiu"
         if not is_pair or (min(value) < 0 and field not in ("activation", "price_limits_eur")):
@@ -100,21 +199,26 @@ def _validate_field(field: str, value: Any, like: Market) -> Any:
 
 
 def added_markets() -> dict[str, Market]:
+    """Return the markets that the user has added, as a dict by name, oldest first."""
     return {name: row for name, row in TABLE.items() if name not in SHIPPED}
 
 
 def with_added_markets(function: Callable) -> Callable:
-    """Return `function` in a form that takes the added markets along to another process."""
+    """Return a wrapper of `function` that installs this process's added markets before it calls it.
+
+    Send the wrapper to a worker process, which would otherwise know only the package's own markets.
+    """
     return partial(_call_with_markets, added_markets(), function)
 
 
 def _call_with_markets(rows: dict[str, Market], function: Callable, *arguments: Any) -> Any:
+    """Make `rows` the added markets of this process, and return `function(*arguments)`."""
     set_added_markets(rows)
     return function(*arguments)
 
 
 def set_added_markets(rows: dict[str, Market]) -> None:
-    """Make these the only added markets of this process."""
+    """Replace all the added markets of this process by `rows`, which maps names to markets."""
     if list(added_markets().items()) != list(rows.items()):
         for name in added_markets():
             del TABLE[name]

@@ -1,4 +1,8 @@
-"""Telling a default apart from the same number when a user gives it."""
+"""A marker that tells a default value apart from the same number given by a user.
+
+It is for a parameter whose signature should show a real number as its default, while the code
+must still know whether the user chose that number. `Battery.inverter_loss` is one.
+"""
 
 
 class NotGiven(float):

@@ -1,6 +1,23 @@
-"""The markets. Each is one row of `TABLE`, which optimisers, settlement, checks and plots read.
+"""The markets that a battery can bid in, and how each of them works.
 
-`own_markets` adds rows at run time.
+Each market is a `Market` in the dictionary `TABLE`, where the code calls it a row. The optimisers,
+the settlement, the checks of bids and the plots all read that table. A user can add a row with
+`bessmm.add_market`. The functions below the table select markets, give the power that a market asks
+of the battery, and decide whether a bid wins.
+
+A *trade* buys or sells energy in the day-ahead auction, which is called the spot market. A
+*reserve* is paid for standing ready, and is *activated* when the grid needs its power:
+
+- FCR, the frequency containment reserve, follows the grid's frequency. FCR-N acts in normal
+  operation, between 49.9 and 50.1 Hz. FCR-D up acts below that range, and FCR-D down above it.
+- mFRR, the manual frequency restoration reserve, is activated by the grid operator.
+
+Upward means that the battery discharges, which counts as positive, and downward that it charges. A
+*zone*, such as DK2 or FI, is an area with one price. A *gate* is the deadline of an auction.
+
+Under today's rules a controller looks after the battery's state of charge. Its normal state energy
+management (NEM) uses spare power to restore the charge. Its alert state energy management (AEM)
+fades a reserve out when the battery is nearly empty or full.
 """
 
 from collections.abc import Collection, Iterable
@@ -13,80 +30,170 @@ from numpy.typing import ArrayLike
 
 from bessmm.clock import midnight
 
+# The minutes in an hour, the minutes in a quarter-hour, and the quarter-hours in an hour.
 MINUTES_PER_HOUR, QUARTER_MIN, QUARTERS = 60, 15, 4
 
 
 @dataclass(frozen=True, kw_only=True)
 class Market:
-    """Pairs of reservations are (upward, downward), for each MW that is bid."""
+    """How one market activates and pays a bid, and what it requires of the battery.
+
+    Some fields apply only when a switch of `Rules` is on, which is called a rule below.
+
+    Attributes
+    ----------
+    label : str
+        The market's name in tables and figures.
+    colour : str
+        Its colour in figures. Ours are from Okabe and Ito's palette, which colour-blind readers can
+        tell apart.
+    column : str
+        The column of the prices table that holds its price.
+    kind : {"reserve", "trade"}
+        A reserve is paid for standing ready, in EUR per MW for an hour. A trade is paid for energy,
+        in EUR/MWh.
+    activation : (float, float)
+        The lowest and the highest share of a bid's size that the battery can be asked for. So
+        (-1, 1) is anything from charging to discharging in full, and (1, 1) is a steady discharge.
+    droop_hz : (float, float) or None
+        For a reserve that follows the frequency: the frequency at which the response is 0, and how
+        many Hz away from that it is full. It is None for any other market.
+    activation_price : str or None
+        For a reserve that the operator activates: the column of the regulating price that shows, by
+        being far from the spot price, in which quarter-hours it is activated. Otherwise None.
+    has_early_gate : bool
+        Whether its gate closes in the morning, before those of spot and FCR. This matters when the
+        battery bids in two rounds.
+    must_be_named : bool
+        Whether it is bid only when `Settings.markets` asks for it.
+    buys : bool
+        Whether the battery pays the price. Its bid then wins at or above the price, and not at or
+        below it.
+    settles_energy : bool
+        For a reserve: whether its energy is paid for too, at the regulating prices.
+    headroom_mw : (float, float)
+        The battery power that each MW of a bid takes up under the rule `headroom`, upward and
+        downward. It includes the spare power that the operator requires.
+    headroom_by_zone : dict
+        The pair that replaces `headroom_mw`, for each zone in which it differs.
+    endurance_h : (float, float)
+        The hours for which the battery must be able to deliver the whole bid under the rule
+        `endurance`, upward and downward.
+    nem_minutes : (float, float)
+        When NEM switches on, and off again, under the rule `energy_management`. Each is the number
+        of minutes for which the battery could still deliver the whole bid.
+    aem_minutes : (float, float)
+        The same for AEM.
+    nem_mw : float
+        The power with which NEM restores the state of charge, for each MW of the reserve.
+    keeps_energy : bool
+        Whether the other reserves must enter AEM before they use the energy kept for this one.
+    shortest_minutes : int
+        The shortest time that a bid may last: 15 or 60 minutes.
+    zero_is_unbought : bool
+        Whether a price of 0 means that the operator bought nothing, so that no bid wins.
+    step_mw : float
+        The step in which bid sizes rise under the rule `stacking`.
+    minimum_mw : dict
+        The smallest bid by zone, under the rule `minimum_bids`. In any other zone it is one step.
+    maximum_mw : dict
+        The largest bid by zone, under the rule `energy_management`. A larger offer is split into
+        several bids. Any other zone has no limit.
+    price_limits_eur : (float, float)
+        The lowest and the highest price that a bid may have.
+    later_limits_eur : dict
+        Pairs that replace `price_limits_eur`, by the first delivery day on which they apply.
+    rule : str or None
+        The rule that must be on for the market to exist, or None if it always exists.
+    closed_in : tuple of str
+        The zones that do not have the market.
+    bought_mw : dict
+        The mean MW that the operator bought in the book's test year, by zone. It is used to warn of
+        a bid that is large enough to move the price.
+    """
 
     label: str
-    colour: str  # from Okabe and Ito's palette, which colour-blind readers can tell apart
-    column: str  # of the prices
-    kind: Literal["reserve", "trade"]  # paid for standing ready, or for energy
-    activation: tuple[float, float]  # the least and most share asked for; discharge is positive
-    droop_hz: tuple[float, float] | None = None  # where that share is 0, and how far off it is 1
-    activation_price: str | None = None  # or the price that activates it, by the quarter-hour
-    has_early_gate: bool = False  # with two gates, it is offered in the morning
-    must_be_named: bool = False  # it is bid only if the settings' `markets` ask for it
-    buys: bool = False  # the battery pays the price, and so wins at or above it
-    settles_energy: bool = False  # a reserve whose energy is paid for at the regulating prices
-    headroom_mw: tuple[float, float]  # power reserved, under the rule `headroom`
-    headroom_by_zone: dict[str, tuple[float, float]] = field(default_factory=dict)  # if it differs
-    endurance_h: tuple[float, float] = (0, 0)  # energy and room reserved, under `endurance`
-    # Under `energy-management`: the minutes left at which a state goes on, and off again.
+    colour: str
+    column: str
+    kind: Literal["reserve", "trade"]
+    activation: tuple[float, float]
+    droop_hz: tuple[float, float] | None = None
+    activation_price: str | None = None
+    has_early_gate: bool = False
+    must_be_named: bool = False
+    buys: bool = False
+    settles_energy: bool = False
+    headroom_mw: tuple[float, float]
+    headroom_by_zone: dict[str, tuple[float, float]] = field(default_factory=dict)
+    endurance_h: tuple[float, float] = (0, 0)
     nem_minutes: tuple[float, float] = (0, 0)
     aem_minutes: tuple[float, float] = (0, 0)
-    nem_mw: float = 0.0  # how far NEM shifts the set point
-    keeps_energy: bool = False  # the other products enter AEM before they use what it reserved
-    shortest_minutes: int = MINUTES_PER_HOUR  # that a bid may last
-    zero_is_unbought: bool = False  # a price of 0 means that nothing was bought
-    step_mw: float = 0.1  # of a bid's size, under `stacking`
-    minimum_mw: dict[str, float] = field(default_factory=dict)  # by zone; elsewhere one step
-    maximum_mw: dict[str, float] = field(default_factory=dict)  # by zone; larger offers are split
-    price_limits_eur: tuple[float, float] = (0, np.inf)  # of a bid
-    later_limits_eur: dict[date, tuple[float, float]] = field(default_factory=dict)  # by first day
-    rule: str | None = None  # the switch of `Rules` that opens it, if it needs one
-    closed_in: tuple[str, ...] = ()  # zones
-    bought_mw: dict[str, float] = field(default_factory=dict)  # by zone, in the book's test year
+    nem_mw: float = 0.0
+    keeps_energy: bool = False
+    shortest_minutes: int = MINUTES_PER_HOUR
+    zero_is_unbought: bool = False
+    step_mw: float = 0.1
+    minimum_mw: dict[str, float] = field(default_factory=dict)
+    maximum_mw: dict[str, float] = field(default_factory=dict)
+    price_limits_eur: tuple[float, float] = (0, np.inf)
+    later_limits_eur: dict[date, tuple[float, float]] = field(default_factory=dict)
+    rule: str | None = None
+    closed_in: tuple[str, ...] = ()
+    bought_mw: dict[str, float] = field(default_factory=dict)
 
     @property
     def is_reserve(self) -> bool:
+        """Whether the market pays for standing ready, and is not a trade in energy."""
         return self.kind == "reserve"
 
     @property
     def power_mw(self) -> tuple[float, float]:
-        """The power taken up at full activation."""
+        """The MW that each MW of a bid uses at full activation, as (upward, downward)."""
         return max(self.activation[1], 0), max(-self.activation[0], 0)
 
     def headroom_in(self, zone: str) -> tuple[float, float]:
+        """Return the battery power that each MW of a bid takes up in a zone, as (up, down)."""
         return self.headroom_by_zone.get(zone, self.headroom_mw)
 
     def lacking_price(self, columns: Collection[str]) -> str:
-        """In words, the price that its energy needs and that these columns lack, if any."""
-        if self.activation_price and "spot" not in columns:  # which it is activated against
+        """Return the name of a price that the market needs and `columns` lacks, or "" if none is.
+
+        This concerns the prices that activate the market and pay for its energy, and not its own
+        price. The name is for use in a message, as in "spot price".
+        """
+        if self.activation_price and "spot" not in columns:  # activation is judged against spot
             return "spot price"
         if self.settles_energy and not {"spot", *REGULATING} & set(columns):
             return "spot or regulating price"
         return ""
 
     def limits_eur(self, time: datetime) -> tuple[float, float]:
-        """The lowest and the highest price of a bid for delivery at this time."""
+        """Return the lowest and the highest price allowed in a bid for delivery at `time`."""
         begun = [day for day in self.later_limits_eur if time >= midnight(day)]
         return self.later_limits_eur[max(begun)] if begun else self.price_limits_eur
 
     def winning_eur(self, time: datetime) -> float:
-        """The limit at which a bid wins at any price."""
+        """Return the bid price that is surest to win for delivery at `time`.
+
+        That is the highest price allowed for a purchase, and the lowest for any other bid.
+        """
         return float((max if self.buys else min)(self.limits_eur(time)))
 
 
-CONTINENTAL = ("DK1",)  # outside the Nordic grid, so with other reserves and another frequency
-DENMARK = ("DK1", "DK2")
-NORMAL_BAND_HZ = (49.9, 50.1)  # NEM acts only inside it
-REMAINDER_MWH = 0.05  # half a lot of spot: how far from its start SOC a planned day may end
-EXCHANGE_LIMITS_EUR = (-500, 4000)  # of the day-ahead auction, as of 2022
+# The zones outside the Nordic grid, which have other reserves and another frequency.
+CONTINENTAL = ("DK1",)
+DENMARK = ("DK1", "DK2")  # the zones of West and East Denmark
+# The normal range of the frequency. NEM restores the state of charge only inside this range.
+NORMAL_BAND_HZ = (49.9, 50.1)
+# How far a plan may miss the state of charge at which the day should end. Spot is traded in steps
+# of 0.1 MW, so the target can seldom be met exactly. This is half a step for an hour.
+REMAINDER_MWH = 0.05
+# The lowest and highest bid in the day-ahead auction, in EUR/MWh, as of 2022.
+EXCHANGE_LIMITS_EUR = (-500, 4000)
+# Later changes to those limits, by the first delivery day on which they apply.
 LATER_EXCHANGE_LIMITS_EUR: dict[date, tuple[float, float]] = {date(2026, 5, 29): (-600, 4000)}
 
+# Every market, by the name that bids, settings and ledger columns use for it.
 TABLE = {
     "fcr_n": Market(
         label="FCR-N",
@@ -139,7 +246,7 @@ TABLE = {
         rule="fcr_d_down",
         closed_in=CONTINENTAL,
     ),
-    # A trade frees no power the other way, because it may be rejected.
+    # A trade frees no power in the opposite direction, because its bid may be rejected.
     "spot_sell": Market(
         label="Spot sell",
         colour="#009E73",
@@ -163,7 +270,8 @@ TABLE = {
         price_limits_eur=EXCHANGE_LIMITS_EUR,
         later_limits_eur=LATER_EXCHANGE_LIMITS_EUR,
     ),
-    # The power that mFRR keeps the other way is for recovery. Outside Denmark it is our assumption.
+    # mFRR also takes up power in the opposite direction, to restore the state of charge after an
+    # activation. Outside Denmark, the amount is our assumption.
     "mfrr_up": Market(
         label="mFRR up",
         colour="#56B4E9",
@@ -202,52 +310,85 @@ TABLE = {
     ),
 }
 
+# The price columns for the energy that the operator buys (up) and sells (down) to balance the grid.
 REGULATING = ("regulating_up", "regulating_down")
+# All the price columns in EUR/MWh. Energy that was not traded is settled at the imbalance price.
 ENERGY_PRICES = ("spot", *REGULATING, "imbalance")
-BID_COLUMNS = ["time", "market", "size_mw", "price_eur"]  # and "minutes", if any are quarter-hours
+# The columns of a table of bids. It also has "minutes" if any bid is for a quarter-hour.
+BID_COLUMNS = ["time", "market", "size_mw", "price_eur"]
 
 
 def reserve_markets(names: Iterable[str] = TABLE) -> list[str]:
+    """Return those of the market names that are reserves. By default all markets are searched."""
     return [name for name in names if TABLE[name].is_reserve]
 
 
 def frequency_reserves(names: Iterable[str] = TABLE) -> list[str]:
-    """The reserves that follow the frequency, as FCR does."""
+    """Return those of the market names whose reserve follows the frequency, as FCR does."""
     return [name for name in names if TABLE[name].droop_hz]
 
 
 def manual_reserves(names: Iterable[str] = TABLE) -> list[str]:
-    """The reserves that the operator calls up, as mFRR is."""
+    """Return those of the market names whose reserve the operator activates, as it does mFRR."""
     return [name for name in names if TABLE[name].activation_price]
 
 
 def early_markets(names: Iterable[str] = TABLE) -> list[str]:
-    """Return those of the markets whose gate closes in the morning, before the others'."""
+    """Return those of the market names whose gate closes in the morning, before the others'."""
     return [name for name in names if TABLE[name].has_early_gate]
 
 
 def default_markets() -> list[str]:
+    """Return the names of the markets that are bid without being asked for: all except mFRR."""
     return [name for name, row in TABLE.items() if not row.must_be_named]
 
 
 def auction_columns() -> list[str]:
-    """The columns of the prices that are bid against."""
+    """Return the names of the price columns that decide whether bids win, with "spot" first."""
     return list(dict.fromkeys(["spot", *map(price_column, TABLE)]))
 
 
 def price_columns() -> list[str]:
+    """Return the name of every column that a table of prices may have.
+
+    Two of them are not prices but MW: the zone's consumption, and the volume of FCR-N that is
+    bought.
+    """
     return [*auction_columns(), *REGULATING, "imbalance", "consumption", "fcr_n_volume"]
 
 
 def price_column(market: str) -> str:
-    """The market's column in `data.prices`."""
+    """Return the name of the column that holds a market's price in `MarketData.prices`.
+
+    Parameters
+    ----------
+    market : str
+        The market's name, such as "fcr_n" or "spot_sell".
+
+    Returns
+    -------
+    str
+        "spot" for either side of the spot market, and the market's own name for a reserve.
+    """
     return TABLE[market].column
 
 
 def droop(market: str, frequency_hz: ArrayLike) -> np.ndarray:
-    """The share of a bid's size that is asked for at a frequency. Discharge is positive.
+    """Return the share of a bid's size that the battery must deliver at each grid frequency.
 
-    A market that does not follow the frequency asks for all, whenever it asks.
+    Parameters
+    ----------
+    market : str
+        The market's name, such as "fcr_n".
+    frequency_hz : array_like
+        The grid's frequency, in Hz.
+
+    Returns
+    -------
+    numpy.ndarray
+        The share, in the shape of `frequency_hz`: 1 is a full discharge, and -1 a full charge. Spot
+        and mFRR do not follow the frequency. For them it is 1 or -1 throughout, which is what they
+        ask for whenever they are active.
     """
     row, hz = TABLE[market], np.asarray(frequency_hz, dtype=float)
     if row.droop_hz is None:
@@ -257,19 +398,42 @@ def droop(market: str, frequency_hz: ArrayLike) -> np.ndarray:
 
 
 def energy_blocks_mwh(market: str, size_mw: float, frequency_hz: ArrayLike) -> np.ndarray:
-    """Eq. 9: the energy asked for in each minute, at the grid. Discharge is positive."""
+    """Return the energy that an accepted bid asks for in each minute (the paper's equation 9).
+
+    Parameters
+    ----------
+    market : str
+        The market's name, such as "fcr_n".
+    size_mw : float
+        The size of the bid, in MW.
+    frequency_hz : array_like
+        The grid's frequency in each minute, in Hz.
+
+    Returns
+    -------
+    numpy.ndarray
+        The energy in MWh, in the shape of `frequency_hz`. It is measured at the grid, so it does
+        not include the battery's losses. Discharge is positive.
+    """
     return size_mw / MINUTES_PER_HOUR * droop(market, frequency_hz)
 
 
 def wins(market: str, bid_eur: ArrayLike, price_eur: ArrayLike) -> np.ndarray:
-    """A purchase wins at or above the price, any other bid at or below it."""
+    """Return a boolean array that says whether each bid price wins against the market's price.
+
+    A purchase wins if it bids at least the price, and any other bid if it asks at most the price.
+    No bid wins at a price of 0 in a market where that means that nothing was bought.
+    """
     row = TABLE[market]
     won = (np.greater_equal if row.buys else np.less_equal)(bid_eur, price_eur)
     return won & np.not_equal(price_eur, 0) if row.zero_is_unbought else won
 
 
-# The book's own markets. Unlike the functions above, these know nothing of a row that is added.
+# The names of the package's own markets. Unlike the functions above, these leave out any market
+# that a user adds. FCR is the three frequency reserves, MARKETS is those and the two spot trades,
+# and MFRR is the two directions of mFRR.
 MARKETS, FCR, MFRR = tuple(default_markets()), tuple(frequency_reserves()), tuple(manual_reserves())
-TRADES = ("spot_sell", "spot_buy")
-PRICE_COLUMNS = tuple(price_columns())
-OPTIONAL_SERIES = (*MFRR, "imbalance")  # format 1 did not read them
+TRADES = ("spot_sell", "spot_buy")  # the two sides of the spot market
+PRICE_COLUMNS = tuple(price_columns())  # every column that a table of prices may have
+# The price columns that most bids can do without. Backtests stored in format 1 did not read them.
+OPTIONAL_SERIES = (*MFRR, "imbalance")

@@ -1,7 +1,12 @@
-"""Notices: what a user should know about a result, when nothing is wrong enough for an error.
+"""Notices, which tell a user something about a result when nothing is wrong enough for an error.
 
-Every notice has a text, which is for people, and a `Kind`, which is for code. The report, the
-chapters and the tests choose notices by their kind, so a text can be reworded freely.
+Any part of the package can give a notice at once with `warn` or `inform`. Code that goes through
+many files or days collects them in a `Notices` list instead, which merges the repeats.
+
+Every notice has a text, which is for people, and a `Kind`, which is for code. The backtest's
+report, the book's chapters and the tests choose notices by their kind, so a text can be reworded
+freely. In the list of kinds, FCR and mFRR are reserve markets, and the study data is the real
+market data that the book uses.
 
 Notices go to the logger named "bessmm", and each log record has the attribute `kind`. The command
 line prints them on standard error, and so does Python if nothing else is set up.
@@ -15,7 +20,7 @@ logger = logging.getLogger("bessmm")
 
 
 class Kind(StrEnum):
-    """What a notice is about. Each kind equals its own name in small letters."""
+    """What a notice is about. Each member is a string: its own name in small letters."""
 
     # About the data
     SYNTHETIC_DATA = auto()  # the data is made up
@@ -39,7 +44,7 @@ class Kind(StrEnum):
     MARKET_CLOSED = auto()  # a market has prices, but the chosen rules do not include it
     MARKET_NOT_BID = auto()  # a wanted market gets no bids, for the reason given
     HOURLY_BIDS = auto()  # the bids are by the hour, though the prices are by the quarter-hour
-    HOURLY_PRICES = auto()  # the reverse
+    HOURLY_PRICES = auto()  # the bids are by the quarter-hour, though the prices are by the hour
     SIMPLE_IDLE = auto()  # the strategy `simple` found nothing worth bidding
     NEVER_ACTIVATED = auto()  # mFRR cannot be activated, as its energy has no price
     LARGE_BID = auto()  # a bid is large enough to move the price
@@ -51,9 +56,9 @@ class Kind(StrEnum):
     # About a backtest, a forecast or the book
     DAYS_SKIPPED = auto()  # some days were left out for lack of data
     NO_INTERVAL = auto()  # there are too few days for a confidence interval
-    RESUMING = auto()  # stored days are used again, or can be
+    RESUMING = auto()  # whether a backtest goes on from the days that it has stored
     SET_ASIDE = auto()  # stored days are out of date, and are run again
-    LEVEL_FITTED = auto()  # the GAM fits a price's level, as its logarithm does not exist
+    LEVEL_FITTED = auto()  # a series is not all positive, so it is forecast without logarithms
     EXPERIMENT = auto()  # a caveat on one of the book's experiments
     BOOK = auto()  # something about the chapters' files, or the build
 
@@ -67,12 +72,12 @@ ROUTINE = {
 
 
 def warn(text: str, kind: Kind, level: int = logging.WARNING) -> None:
-    """Give a notice now."""
+    """Log a notice of this kind at once, by default as a warning."""
     logger.log(level, text, extra={"kind": kind})
 
 
 def inform(text: str, kind: Kind) -> None:
-    """Give a minor notice, which the command line prints but a notebook does not."""
+    """Log a minor notice at level INFO, which the command line prints but a notebook does not."""
     warn(text, kind, logging.INFO)
 
 
@@ -83,9 +88,10 @@ class Notice(str):
 
 
 class Note(NamedTuple):
-    """One thing that happened, such as ("spot", "short gaps bridged", 3, "hours").
+    """One entry in a `Notices` list, such as ("spot", "short gaps bridged", 3, "hours").
 
-    With no `unit`, nothing is counted, and `action` is a whole sentence.
+    It says that `action` applied to `number` `unit` of the data series named `series`. If `unit` is
+    empty, nothing is counted, and `action` is a whole sentence.
     """
 
     series: str
@@ -115,7 +121,10 @@ class Notices(list[Note]):
         self.append(Note("", sentence, 0, "", kind))
 
     def sentences(self) -> list[Notice]:
-        """Return one notice for each action, with its counts added up for each series."""
+        """Return the collected notices as sentences, with one for each distinct action.
+
+        Each series has its total, as in "Short gaps bridged (hours): spot 3, fcr_n 1."
+        """
         totals: dict[tuple[str, str, Kind], dict[str, int]] = {}
         for series, action, number, unit, kind in self:
             by_series = totals.setdefault((action, unit, kind), {})
@@ -131,6 +140,6 @@ class Notices(list[Note]):
         return result
 
     def announce(self) -> None:
-        """Give all the collected notices now."""
+        """Log all the collected notices as warnings."""
         for notice in self.sentences():
             warn(notice, notice.kind)

@@ -1,4 +1,14 @@
-"""Everything besides the data that a plan or a settlement depends on."""
+"""`Settings`, which holds every choice that a plan or a settlement depends on.
+
+A user makes one in Python, or the command line makes one from its options. It is then passed, with
+the market data, to everything that makes bids, settles them or runs a backtest. It checks its
+fields when it is made, and its properties and methods give values that follow from them.
+
+Spot is the day-ahead market for energy. FCR and mFRR are reserves, which pay the battery for
+standing ready: FCR follows the grid's frequency, and mFRR is activated by the grid operator. SOC is
+the battery's state of charge, in MWh. Upward means discharging to the grid, and downward means
+charging from it. A gate is the deadline of an auction.
+"""
 
 import math
 from collections.abc import Iterable
@@ -23,54 +33,158 @@ from bessmm.markets import (
 )
 from bessmm.rules import Rules
 
-# A reserve's sizes are shares of the battery's power, a trade's are shares of its usable energy.
+# The bid sizes that the optimiser may choose from when the rules have no stacking. A reserve's are
+# shares of the battery's power, and a trade's are shares of its usable energy.
 MENUS: dict[str, dict[str, tuple[float, ...]]] = {
     "single": {"reserve": (0.9,), "trade": (0.4,)},
     "multi": {"reserve": (0.9, 0.6, 0.3), "trade": (0.8, 0.6, 0.4)},
 }
+# Groups of the fields of `Settings`, by name. These first ones matter only when mFRR is bid.
 MFRR_SETTINGS = ("activation_markup_eur", "intraday_spread_eur", "recover_at")
-LIMITS = ("export_limit_mw", "import_limit_mw")  # as all pairs: upward, then downward
+LIMITS = ("export_limit_mw", "import_limit_mw")  # the grid connection: upward, then downward
 FEES = ("export_fee_eur_per_mwh", "import_fee_eur_per_mwh")
 SITE_SETTINGS = (*LIMITS, *FEES, "cycles_per_day", "unavailable", "end_soc_mwh", "forecast")
-ROUNDING_MW = 1e-6
+ROUNDING_MW = 1e-6  # a smaller difference between two powers is only a rounding error
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """All that a plan or a settlement depends on, besides the data.
+    """The battery, the market's rules, and all other choices that bids and settlement depend on.
 
-    Each field means what the option of that name does in `bessmm bid --help`. `rules` takes a
-    `Rules` or their names, such as "current".
+    All arguments are keywords, and each matches an option of `bessmm bid`. Settings cannot be
+    changed once they are made, so use `dataclasses.replace` to get a changed copy.
+
+    Some fields need the rule of energy management, which is part of `rules="current"`. They are
+    `step_minutes=15`, `gates`, and the fields from `export_limit_mw` on, which describe a real
+    site. Below, SOC is the battery's state of charge, and a scenario is one way that the day may
+    turn out.
+
+    Parameters
+    ----------
+    battery : Battery, default Battery()
+        The battery. The default has 1 MW and 1 MWh.
+    rules : Rules, str or list of str, default Rules()
+        The market's rules, or their names as `Rules.named` takes them, such as "current". The
+        default is the paper's rules.
+    markets : str, list of str or None, default None
+        The markets to bid in: "spot", "fcr_n", "fcr_d_up", "fcr_d_down", "mfrr_up" or "mfrr_down".
+        "spot" stands for both "spot_sell" and "spot_buy", and "all" for every market that has
+        prices. None means all that the rules allow, except mFRR.
+    menu : {"single", "multi"}, default "single"
+        The bid sizes that the optimiser chooses from. "single" offers 0.9 of the battery's power to
+        a reserve, and 0.4 of its usable energy to spot. "multi" offers 0.9, 0.6 or 0.3, and 0.8,
+        0.6 or 0.4. It has no effect under the rule `stacking`, which allows every step of 0.1 MW.
+    fcr_sizes_mw : list of float or None, default None
+        The sizes of a reserve's bid in MW, in place of the menu's. Not allowed with `stacking`.
+    spot_sizes_mwh : list of float or None, default None
+        The sizes of an hour's spot bid in MWh, in place of the menu's. Not allowed with `stacking`.
+    delivery : {"firm", "slack"}, default "firm"
+        With "firm", the plan must deliver every accepted bid in every scenario. With "slack", it
+        may fall short in a scenario, and the hour then earns nothing. It has no effect under energy
+        management.
+    end_soc : {"valued", "fixed", "free"}, default "valued"
+        How to account for the change in SOC over the day. "valued" prices it at the day's mean spot
+        price, less losses and wear. "free" ignores it. "fixed" makes the plan end where it began,
+        and is settled like "valued". Under energy management, "fixed" is the same as "valued".
+    risk_weight : float, default 0.0
+        The weight, from 0 to 1, that the optimiser puts on the conditional value at risk (CVaR),
+        which is the mean profit of the worst outcomes. The rest is on the expected profit.
+    risk_tail : float, default 0.1
+        The share of the outcomes that count as the worst for the CVaR, above 0 and up to 1.
+    gap : float or None, default None
+        The solver goes on until it has proved that no plan is better by more than this share, such
+        as 0.01. With None it aims for 1 %, or for the exact optimum in the simplest cases, but
+        gives a notice and stops early if that takes too many steps.
+    time_limit_s : float or None, default None
+        The most seconds for each stage of a solve. With a limit, the results depend on the speed of
+        the machine.
+    step_minutes : {60, 15}, default 60
+        The length of a spot bid, in minutes. Reserves are always bid by the hour.
+    activation_markup_eur : float, default 500.0
+        mFRR is taken to be activated in each quarter-hour in which the regulating price is at least
+        this many EUR/MWh above the spot price, or for mFRR down, below it.
+    intraday_spread_eur : float, default 10.0
+        How many EUR/MWh worse than the spot price a recovery trade is. Such trades restore the SOC
+        before and after an activation of mFRR.
+    recover_at : {"intraday", "imbalance"}, default "intraday"
+        The price of recovery trades: the spot price with that spread, or the imbalance price.
+    gates : bool, default False
+        Whether to bid in two rounds: to offer mFRR in the morning, and to bid spot and FCR once its
+        result is known. Otherwise all bids are placed at once.
+    export_limit_mw : float or None, default None
+        The most power that the site may send to the grid, in MW. None or infinity means no limit.
+    import_limit_mw : float or None, default None
+        The most power that the site may draw from the grid, in MW. None or infinity means no limit.
+    export_fee_eur_per_mwh : float, default 0.0
+        The grid fee on every MWh that the battery discharges, in EUR.
+    import_fee_eur_per_mwh : float, default 0.0
+        The grid fee on every MWh that the battery charges, in EUR.
+    cycles_per_day : float or None, default None
+        The most full cycles that a day's plan may expect, from trades and reserves together. One
+        cycle takes the usable energy out of the battery once. None or infinity means no cap.
+    unavailable : str, list of str or None, default None
+        The times at which the battery is out of service, each as START/END in Central European
+        time. Write "2026-03-10T10:00/2026-03-10T14:00" for one occasion, or "10:00/14:00" for every
+        day.
+    end_soc_mwh : float or None, default None
+        The SOC that the day's spot trades must lead to, in MWh. None means the start SOC. Any other
+        SOC suits only a single day, so a backtest refuses it.
+    forecast : str, path or None, default None
+        A prices file with your own forecast. The strategy "best" uses each of its columns in place
+        of our forecast of that price.
+
+    Raises
+    ------
+    BessmmError
+        If a value is unknown or out of range, or if the rules do not allow it.
+
+    Examples
+    --------
+    >>> from bessmm import Battery, Settings
+    >>> settings = Settings(
+    ...     battery=Battery(power_mw=5, energy_mwh=10),
+    ...     rules="current",
+    ...     markets=["spot", "fcr_n"],
+    ...     export_limit_mw=4,
+    ... )
+    >>> settings.wanted_markets
+    ['fcr_n', 'spot_sell', 'spot_buy']
+
+    The grid connection limits discharging to 4 MW, while the battery can still charge at 5 MW.
+
+    >>> settings.power_mw
+    (4, 5)
     """
 
     battery: Battery = Battery()
-    rules: Rules = Rules()  # or their names, such as "current"
-    markets: tuple[str, ...] | None = None  # bid only in these; "spot" is both ways; or "all"
-    menu: str = "single"  # or "multi"; stacking offers every step of 0.1 MW instead
-    fcr_sizes_mw: tuple[float, ...] | None = None  # in place of the menu's
-    spot_sizes_mwh: tuple[float, ...] | None = None  # in place of the menu's
-    delivery: str = "firm"  # or "slack"
-    end_soc: str = "valued"  # or "fixed" or "free"
-    risk_weight: float = 0.0  # on the CVaR; the rest is on the expected profit
-    risk_tail: float = 0.1  # the CVaR is the mean of this worst share of outcomes
-    gap: float | None = None  # relative; None leaves it to the solver's defaults
-    time_limit_s: float | None = None  # for each stage; makes results depend on the machine
-    step_minutes: int = 60  # or 15, to bid spot by the quarter-hour
-    activation_markup_eur: float = 500.0  # mFRR is called when its price is this far from spot
-    intraday_spread_eur: float = 10.0  # a recovery trade is this much worse than spot
-    recover_at: str = "intraday"  # or "imbalance": the price of recovery after mFRR
-    gates: bool = False  # offer mFRR first, and bid the rest once its result is known
-    # A real site, under energy management
-    export_limit_mw: float | None = None  # of the grid connection
+    rules: Rules = Rules()
+    markets: tuple[str, ...] | None = None
+    menu: str = "single"
+    fcr_sizes_mw: tuple[float, ...] | None = None
+    spot_sizes_mwh: tuple[float, ...] | None = None
+    delivery: str = "firm"
+    end_soc: str = "valued"
+    risk_weight: float = 0.0
+    risk_tail: float = 0.1
+    gap: float | None = None
+    time_limit_s: float | None = None
+    step_minutes: int = 60
+    activation_markup_eur: float = 500.0
+    intraday_spread_eur: float = 10.0
+    recover_at: str = "intraday"
+    gates: bool = False
+    # The remaining fields describe a real site, and need the rule of energy management.
+    export_limit_mw: float | None = None
     import_limit_mw: float | None = None
-    export_fee_eur_per_mwh: float = 0.0  # on all that is discharged
-    import_fee_eur_per_mwh: float = 0.0  # on all that is charged
-    cycles_per_day: float | None = None  # a cap on the expected full cycles, from all causes
-    unavailable: tuple[str, ...] | None = None  # each as "START/END"
-    end_soc_mwh: float | None = None  # where one day's plan ends; None: where it starts
-    forecast: str | None = None  # a prices file, whose columns replace the forecast of `best`
+    export_fee_eur_per_mwh: float = 0.0
+    import_fee_eur_per_mwh: float = 0.0
+    cycles_per_day: float | None = None
+    unavailable: tuple[str, ...] | None = None
+    end_soc_mwh: float | None = None
+    forecast: str | None = None
 
     def __post_init__(self) -> None:
+        """Convert each field to its standard form, such as a list to a tuple, and check it."""
         for name in ("markets", "fcr_sizes_mw", "spot_sizes_mwh"):
             if getattr(self, name) is not None:
                 vars(self)[name] = _as_tuple(getattr(self, name))
@@ -87,6 +201,7 @@ class Settings:
         self._check_site()
 
     def _check_choices(self) -> None:
+        """Raise `BessmmError` if a choice or a market is unknown, or the rules do not allow it."""
         check_choice("menu", self.menu, MENUS)
         check_choice("delivery", self.delivery, ("firm", "slack"))
         check_choice("end-of-day rule", self.end_soc, ("valued", "fixed", "free"))
@@ -108,6 +223,7 @@ class Settings:
                 )
 
     def _check_numbers(self) -> None:
+        """Raise `BessmmError` if a price, a bid size or an option of the solver is out of range."""
         check_number("The risk_weight", self.risk_weight)
         check_number("The risk_tail", self.risk_tail)
         check_number("The gap", self.gap or 0)
@@ -136,6 +252,10 @@ class Settings:
                 )
 
     def _check_site(self) -> None:
+        """Raise `BessmmError` if a setting of the site is invalid, or lacks energy management.
+
+        An infinite limit is replaced by None, which also means no limit.
+        """
         for name in (*LIMITS, "cycles_per_day"):
             if (value := getattr(self, name)) is not None:
                 check_number(f"The {name}", value)
@@ -143,7 +263,7 @@ class Settings:
                     raise BessmmError(
                         f"The {name} is {value:g}. Give one above 0, or leave it out."
                     )
-                if value == math.inf:  # which lets a flag lift a site file's limit
+                if value == math.inf:  # so that `inf` on the command line lifts a site file's limit
                     vars(self)[name] = None
         if self.end_soc_mwh is not None:
             check_number("The end_soc_mwh", self.end_soc_mwh)
@@ -159,52 +279,91 @@ class Settings:
 
     @property
     def needed_columns(self) -> set[str]:
-        """Of the markets that were named one by one, and so must have prices."""
+        """The price columns that the data must have, because `markets` names their markets."""
         return {price_column(k) if k in TABLE else k for k in self.markets or ()} - {"all"}
 
     @property
     def wanted_markets(self) -> list[str]:
-        """The markets to bid in, wherever they have prices."""
+        """The names of the markets that the field `markets` selects and that the rules allow."""
         named = set(TABLE if "all" in (self.markets or ()) else self.markets or default_markets())
         return [k for k in TABLE if self.rules.opens(k) and named & {k, price_column(k)}]
 
     @property
     def has_two_gates(self) -> bool:
-        """Only mFRR has a gate of its own, so without it `gates` changes nothing."""
+        """Whether bids are made in two rounds: `gates` is on, and mFRR is among the markets."""
         return self.gates and bool(early_markets(self.wanted_markets))
 
     @property
     def connection_mw(self) -> tuple[float, float]:
+        """The grid connection's (export, import) limits in MW, with infinity for no limit."""
         return self.export_limit_mw or math.inf, self.import_limit_mw or math.inf
 
     @property
     def power_mw(self) -> tuple[float, ...]:
-        """Upward and downward: what both the battery and its connection allow."""
+        """The most MW that both the battery and its connection allow, as (upward, downward)."""
         return tuple(min(self.battery.power_mw, mw) for mw in self.connection_mw)
 
     def grid_mw(self, quarters: pd.DatetimeIndex) -> np.ndarray:
-        """By [quarter, way]: the most that may pass the connection, which in an outage is 0."""
+        """Return the most power that may pass the grid connection in each quarter-hour.
+
+        Parameters
+        ----------
+        quarters : pandas.DatetimeIndex
+            The start of each quarter-hour, with a time zone.
+
+        Returns
+        -------
+        numpy.ndarray
+            The limit in MW, with a row for each quarter-hour and the two columns export and import.
+            It is 0 during an outage, and infinite where there is no limit. The battery's own power
+            is not taken into account.
+        """
         is_out = outages.overlaps_outage(self.unavailable, quarters, QUARTER_MIN)
         return np.where(is_out[:, None], 0.0, self.connection_mw)
 
     @property
     def has_fees(self) -> bool:
+        """Whether the site pays a grid fee in either direction."""
         return any(getattr(self, name) for name in FEES)
 
     def fees_eur(self, discharged_mwh: Any, charged_mwh: Any) -> Any:
+        """Return the grid fees for discharging and charging these amounts of energy.
+
+        Parameters
+        ----------
+        discharged_mwh : float or array
+            The energy sent to the grid, in MWh.
+        charged_mwh : float or array
+            The energy drawn from the grid, in MWh, as a positive amount.
+
+        Returns
+        -------
+        float or array
+            The sum of both fees in EUR, as a positive amount.
+        """
         export_eur = self.export_fee_eur_per_mwh * discharged_mwh
         return export_eur + self.import_fee_eur_per_mwh * charged_mwh
 
     @property
     def end_mwh(self) -> float:
-        """The SOC at which a day's plan ends."""
+        """The SOC at which a day's plan ends, in MWh: `end_soc_mwh`, or else the start SOC."""
         return self.battery.start_mwh if self.end_soc_mwh is None else self.end_soc_mwh
 
     @property
     def changes_soc(self) -> bool:
+        """Whether a day's plan ends at another SOC than it starts at."""
         return not math.isclose(self.end_mwh, self.battery.start_mwh)
 
     def check_days_can_follow(self) -> None:
+        """Raise an error if these settings cannot be used for consecutive days.
+
+        Every day is planned from the same state of charge, so the day before must end there too.
+
+        Raises
+        ------
+        BessmmError
+            If `end_soc_mwh` differs from the battery's state of charge at the start.
+        """
         if self.changes_soc:
             raise BessmmError(
                 f"Each day is planned from {self.battery.start_mwh:g} MWh, so it cannot follow one "
@@ -214,13 +373,41 @@ class Settings:
 
     @property
     def by_quarter(self) -> bool:
+        """Whether spot is bid by the quarter-hour, and not by the hour."""
         return self.step_minutes == QUARTER_MIN
 
     def bid_minutes(self, market: str) -> int:
+        """Return how long each bid in a market lasts.
+
+        Parameters
+        ----------
+        market : str
+            The market's name, such as "spot_sell".
+
+        Returns
+        -------
+        int
+            The length in minutes: `step_minutes` for spot, and 60 for a reserve.
+        """
         return max(int(self.step_minutes), TABLE[market].shortest_minutes)
 
     def sizes_mw(self, market: str) -> list[float]:
-        """The menu for one market. A trade's size is the MWh that it would move in an hour."""
+        """Return the bid sizes that the optimiser may choose from when the rules have no stacking.
+
+        They are `fcr_sizes_mw` or `spot_sizes_mwh` if that is given, and otherwise come from
+        `menu`.
+
+        Parameters
+        ----------
+        market : str
+            The market's name, such as "fcr_n".
+
+        Returns
+        -------
+        list of float
+            The sizes in MW, in ascending order. None exceeds the battery's power. For spot, the
+            size is also the MWh that the bid trades in an hour.
+        """
         kind, battery = TABLE[market].kind, self.battery
         chosen, full_size = {
             "reserve": (self.fcr_sizes_mw, battery.power_mw),
@@ -231,14 +418,17 @@ class Settings:
 
 
 def settings_or_default(settings: Settings | None) -> Settings:
+    """Return `settings` after checking its type, or the default settings if it is None."""
     settings = Settings() if settings is None else settings
     check_type("The settings", settings, Settings, "Settings, such as Settings(battery=...)")
     return settings
 
 
 def as_flag(name: str) -> str:
+    """Return the command-line option for a setting, such as "--power-mw" for "power_mw"."""
     return f"--{name.replace('_', '-')}"
 
 
 def _as_tuple(value: Any) -> tuple:
+    """Return a collection's items as a tuple, or a single value or string as a tuple of one."""
     return tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)

@@ -1,4 +1,12 @@
-"""A site file: the command line's options, kept in TOML so that every command has the same."""
+"""Read a site file, in which a user keeps the options that describe their battery and its site.
+
+A site file is TOML, with one key for each option of the command line, as in `power_mw = 5` or
+`zone = "SE3"`. It saves typing the same options for every command.
+
+With `--site FILE`, the command line calls `read_options`, and uses the result as the defaults of
+its options. It then calls `settings_from_options`, with or without a site file. In Python, the
+public function `load_site` does both, and also loads the market data that the file names.
+"""
 
 import re
 import tomllib
@@ -15,10 +23,12 @@ from bessmm.data.importer.formats import read_text
 from bessmm.errors import BessmmError
 from bessmm.settings import Settings
 
-# An option that may be repeated is named in the singular, and its field in the plural.
+# These options may be repeated, so each key is in the singular but its field of `Settings` is not.
 PLURALS = {"market": "markets", "fcr_size_mw": "fcr_sizes_mw", "spot_size_mwh": "spot_sizes_mwh"}
-LOSS_KEYS = {"inverter_loss", "round_trip_efficiency"}
-PATH_KEYS = ("prices", "frequency", "forecast")
+LOSS_KEYS = {"inverter_loss", "round_trip_efficiency"}  # two ways to give the same loss
+PATH_KEYS = ("prices", "frequency", "forecast")  # their values name other files
+
+# All the keys, grouped by where they go: to `load`, to `Battery`, to `Settings`, or to a command.
 DATA_KEYS = ("zone", "prices", "frequency")
 BATTERY_KEYS = tuple(field.name for field in fields(Battery))
 SETTINGS_KEYS = tuple(
@@ -29,18 +39,57 @@ SETTINGS_KEYS = tuple(
 RUN_KEYS = ("day", "start", "end", "every", "strategy", "scenarios", "workers")
 KEYS = (*DATA_KEYS, *BATTERY_KEYS, *SETTINGS_KEYS, *RUN_KEYS)
 
-# What a key holds. Any other holds one number.
+# The type of each key's value. Any other key holds one number, except `gates`, which is a boolean.
 TEXT_KEYS = {*PATH_KEYS, "zone", "menu", "delivery", "end_soc", "recover_at"}
 TEXT_KEYS |= {"day", "start", "end", "rules", "market", "unavailable", "strategy"}
 INTEGER_KEYS = {"step_minutes", "every", "scenarios", "workers"}
-LIST_KEYS = {"rules", "unavailable", "strategy", *PLURALS}
+LIST_KEYS = {"rules", "unavailable", "strategy", *PLURALS}  # these may hold several values
 
 
 def load_site(path: Path | str, **changes: Any) -> tuple[MarketData, Settings]:
-    """The data and the settings that a site file names.
+    """Read a site file, and return the market data and the settings that it describes.
 
-    A keyword overrides the key of its name, and None leaves that key out. The days and the strategy
-    are not among the settings, so give them to `bid` or `run_backtest`.
+    A site file is TOML. Its keys are the options of the command line, written with underscores. A
+    file that it names is looked for in the site file's own folder.
+
+    The keys that describe a run, such as `day`, `start`, `end` and `strategy`, are not part of the
+    settings and are ignored here. Give those to `bid` or `run_backtest`.
+
+    Parameters
+    ----------
+    path : str or path
+        The site file.
+    **changes : optional
+        Values that replace those of the file's keys, such as `power_mw=10`. None removes a key, so
+        that it has its default. Either `inverter_loss` or `round_trip_efficiency` replaces both.
+
+    Returns
+    -------
+    data : MarketData
+        What `load` returns for the keys `zone`, `prices` and `frequency`.
+    settings : Settings
+        The battery, the rules and all the other settings.
+
+    Raises
+    ------
+    BessmmError
+        If the file cannot be read as TOML, if a key is unknown or its value is invalid, or if the
+        market data cannot be loaded.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import bessmm
+    >>> text = '''
+    ... zone = "DK2"
+    ... rules = "current"
+    ... power_mw = 5
+    ... energy_mwh = 10
+    ... '''
+    >>> _ = Path("site.toml").write_text(text)
+    >>> data, settings = bessmm.load_site("site.toml", energy_mwh=20)
+    >>> data.zone, settings.rules.name, settings.battery.power_mw, settings.battery.energy_mwh
+    ('DK2', 'current', 5.0, 20)
     """
     _check_keys("load_site", changes)
     options = read_options(path)
@@ -52,7 +101,11 @@ def load_site(path: Path | str, **changes: Any) -> tuple[MarketData, Settings]:
 
 
 def settings_from_options(options: Mapping[str, Any]) -> Settings:
-    """From the options by name. One that is absent or None has its default."""
+    """Return the `Settings`, with their `Battery`, that a mapping of option names to values gives.
+
+    An option that is absent, None or empty has its default, and one that is not a setting is
+    ignored. The values of `rules` and `market` may each hold several names, separated by commas.
+    """
     given = {key: value for key, value in options.items() if value not in (None, [], ())}
     if set(given) >= LOSS_KEYS:
         raise BessmmError(BOTH_LOSSES)
@@ -66,7 +119,11 @@ def settings_from_options(options: Mapping[str, Any]) -> Settings:
 
 
 def read_options(path: Path | str) -> dict[str, Any]:
-    """Its options. A file that it names is looked for beside it."""
+    """Return the options in a site file as a dict, after checking their names and types.
+
+    Hyphens in a key become underscores. An option that may be repeated always gives a list. An
+    option that names a file gives a `Path`, taken as relative to the site file's folder.
+    """
     path = Path(path)
     table = _parse_toml(path)
     options = {key.replace("-", "_"): value for key, value in table.items()}
@@ -84,6 +141,7 @@ def read_options(path: Path | str) -> dict[str, Any]:
 
 
 def _parse_toml(path: Path) -> dict[str, Any]:
+    """Return a TOML file's contents as a dict. Raise `BessmmError` if it is malformed or empty."""
     if path.is_dir():
         raise BessmmError(f"{path} is a folder. Give a site file, such as site.toml.")
     text = read_text(path).replace("\N{NO-BREAK SPACE}", " ")  # as copied from a web page
@@ -102,6 +160,10 @@ def _parse_toml(path: Path) -> dict[str, Any]:
 
 
 def _check_keys(where: str, keys: Iterable[str]) -> None:
+    """Raise `BessmmError` for the first key that a site file may not have, suggesting similar ones.
+
+    `where` names the source of the keys in the message.
+    """
     if unknown := [key for key in keys if key not in KEYS]:
         near = get_close_matches(unknown[0].lower(), KEYS, n=3)
         cure = f"Did you mean {' or '.join(near)}?" if near else f"Choose from {', '.join(KEYS)}."
@@ -109,7 +171,11 @@ def _check_keys(where: str, keys: Iterable[str]) -> None:
 
 
 def _validate_value(path: Path, key: str, value: Any) -> Any:
-    """A key that may be repeated gives a list."""
+    """Return a key's value in its standard form, or raise `BessmmError` if it has the wrong type.
+
+    A date becomes its ISO text, and a number becomes a float unless it must be whole. A key that
+    may hold several values always gives a list. `path` is used only in the message.
+    """
     kinds: tuple[type, ...] = (int, float)
     wanted = "a number, without quotes or a unit"
     if key in TEXT_KEYS:

@@ -1,4 +1,19 @@
-"""Refuse the bids that a market would not take."""
+"""Check a table of bids, and refuse any that a real market would not take.
+
+Settlement calls these checks before it replays the bids, which may come from a user's own file or
+strategy. A bid must be for an open market, with a valid time, price and size. Bids for the same
+time must also be allowed together, and must fit within the battery's power.
+
+A table of bids has a row for each bid, with the columns `time` (the start of its period), `market`,
+`size_mw`, `price_eur` and optionally `minutes`. A *zone* is the price area that the battery is in.
+*Headroom* is the battery power that a bid takes up, upward (discharging) and downward (charging).
+
+With `settings.gates`, the bids are made in two rounds. The reserve mFRR is offered at a deadline,
+or *gate*, in the morning. The other markets are bid later, once it is known which offers won.
+
+The `check_` functions raise `BessmmError`. The `_fault` functions return a `Fault` that describes
+the problem, or None if there is none.
+"""
 
 import math
 from collections import defaultdict
@@ -22,18 +37,22 @@ from bessmm.markets import (
 from bessmm.outages import describe_outage, overlaps_outage
 from bessmm.settings import LIMITS, ROUNDING_MW, Settings
 
+# Added to the advice when mFRR bids may have been refused only because --gates was left out.
 GATES_HINT = ", or give --gates if mFRR was offered at its own gate"
 
 
 class Fault(NamedTuple):
+    """Why bids are refused (`cause`) and what the user can do (`cure`), as parts of a message."""
+
     cause: str
     cure: str
 
 
 def check_bids(bids: pd.DataFrame, settings: Settings, zone: str, columns: Collection[str]) -> None:
-    """`columns` are the price columns there are to settle against.
+    """Raise `BessmmError` for the first bid that the market would refuse.
 
-    With two gates each round is checked alone, which leaves `check_later_bids` to be done.
+    `columns` names the price columns that the data has, since a bid cannot be settled without its
+    market's price. With two gates each round is checked alone, so also call `check_later_bids`.
     """
     check_form(bids)
     rounds = [bids[is_early_bid(bids)], bids[~is_early_bid(bids)]] if settings.gates else [bids]
@@ -45,7 +64,10 @@ def check_bids(bids: pd.DataFrame, settings: Settings, zone: str, columns: Colle
 def check_later_bids(
     bids: pd.DataFrame, settings: Settings, zone: str, prices: pd.DataFrame
 ) -> None:
-    """With two gates, the later bids must fit beside the offers that won."""
+    """Raise `BessmmError` if the later round's bids do not fit beside the mFRR offers that won.
+
+    `prices` is the table of real hourly prices, which decides which of the morning's offers won.
+    """
     if found := first_fault(without_lost_offers(bids, prices), settings, zone, list(prices)):
         time, fault = found
         cure = "Make the later bids again, with every offer that won in the --won file"
@@ -53,11 +75,13 @@ def check_later_bids(
 
 
 def _refusal_error(time: pd.Timestamp, fault: Fault) -> BessmmError:
+    """Return the error that reports a fault in the bids for `time`, given in UTC and CET/CEST."""
     when = f"{time.tz_convert('UTC'):%Y-%m-%d %H:%M} UTC ({time.tz_convert(MARKET_TIME):%H:%M %Z})"
     return BessmmError(f"Bids for {when}: {fault.cause}. {fault.cure}.")
 
 
 def check_form(bids: pd.DataFrame) -> None:
+    """Raise `BessmmError` unless the table has the columns of bids, each with the right type."""
     numbers = bids.filter(["size_mw", "price_eur", "minutes"]).infer_objects()
     if not (
         set(BID_COLUMNS) <= set(bids)
@@ -75,11 +99,13 @@ def check_form(bids: pd.DataFrame) -> None:
 def first_fault(
     bids: pd.DataFrame, settings: Settings, zone: str, columns: Collection[str]
 ) -> tuple[pd.Timestamp, Fault] | None:
-    """Return the time and the fault of the first bid that would be refused, or None.
+    """Return (time, fault) for the first bid that would be refused, or None if all are valid.
 
-    Each bid is checked alone, and then those that hold at the same time are checked together. They
-    must fit the day's power limits even if all of them win.
+    Each bid is checked alone, and then the bids that cover the same quarter-hour are checked
+    together. They must fit the power limits even if all of them win. `columns` names the data's
+    price columns.
     """
+    # Number the quarter-hours of just those hours that have bids, which need not be consecutive.
     seconds = bids["time"].dt.as_unit("s").astype("int64")
     hour, hour_numbers = pd.factorize(seconds // 3600)
     hours = pd.to_datetime(3600 * hour_numbers, unit="s", utc=True)
@@ -101,6 +127,7 @@ def first_fault(
 def _bid_fault(
     bid: pd.Series, limits: DayLimits, zone: str, columns: Collection[str]
 ) -> Fault | None:
+    """Return the first fault in one bid's market, time, price or size, or None if it has none."""
     if bid.market not in TABLE:
         return Fault(f"there is no market '{bid.market}'", f"Choose from {', '.join(TABLE)}")
     return (
@@ -112,6 +139,7 @@ def _bid_fault(
 
 
 def _time_fault(bid: pd.Series, settings: Settings) -> Fault | None:
+    """Return a fault if a bid has the wrong length or starts in mid-period, or else None."""
     shortest = TABLE[bid.market].shortest_minutes
     if bid.minutes not in (shortest, MINUTES_PER_HOUR):
         lengths = " or ".join(map(str, sorted({shortest, MINUTES_PER_HOUR})))
@@ -131,6 +159,11 @@ def _time_fault(bid: pd.Series, settings: Settings) -> Fault | None:
 def _market_fault(
     market: str, settings: Settings, zone: str, columns: Collection[str]
 ) -> Fault | None:
+    """Return a fault if a market cannot be bid in, or else None.
+
+    The market must exist in the zone and under the rules, be among those that the settings select,
+    and have its price among `columns`.
+    """
     row = TABLE[market]
     if zone in row.closed_in:
         return Fault(f"{zone} lies outside the Nordic grid and has no {market}", "Check --zone")
@@ -145,6 +178,7 @@ def _market_fault(
 
 
 def _price_fault(bid: pd.Series) -> Fault | None:
+    """Return a fault if a bid's price is missing or beyond the market's limits, or else None."""
     if not math.isfinite(bid.price_eur):
         return Fault(f"the {bid.market} bid has no price", "Give it one")
     lowest_eur, highest_eur = TABLE[bid.market].limits_eur(bid.time)
@@ -159,6 +193,11 @@ def _price_fault(bid: pd.Series) -> Fault | None:
 
 
 def _size_fault(market: str, size_mw: float, limits: DayLimits, zone: str) -> Fault | None:
+    """Return a fault if a bid's size is not allowed, or else None.
+
+    The size must be above 0, within the battery's power, and at least the market's minimum. Under
+    the rule `stacking`, it must also be a whole number of the market's steps.
+    """
     settings = limits.settings
     if not 0 < size_mw <= settings.battery.power_mw + ROUNDING_MW:
         return Fault(
@@ -176,10 +215,16 @@ def _size_fault(market: str, size_mw: float, limits: DayLimits, zone: str) -> Fa
 
 
 def _stacking_fault(bids: list, limits: DayLimits) -> Fault | None:
-    """Of bids that hold at the same time."""
+    """Return a fault if these simultaneous bids may not be made together, or else None.
+
+    A market normally takes one bid at a time. Bidding in several markets at once is called
+    stacking, and needs the rule of that name.
+    """
     settings = limits.settings
     for market in {bid.market for bid in bids}:
         sizes_mw = [bid.size_mw for bid in bids if bid.market == market]
+        # One market may have several bids in two cases: the parts of an offer that is too large for
+        # one bid, and the price steps of an offer at the morning gate.
         is_split = sum(sizes_mw) > limits.markets[market].maximum_bid_mw
         has_steps = TABLE[market].has_early_gate
         if len(sizes_mw) > 1 and not is_split and not (has_steps and settings.gates):
@@ -192,7 +237,10 @@ def _stacking_fault(bids: list, limits: DayLimits) -> Fault | None:
 
 
 def _power_fault(bids: list, limits: DayLimits, power_mw: list[float]) -> Fault | None:
-    """Check bids that hold at the same time against the upward and downward power just then."""
+    """Return a fault if these simultaneous bids need more power than the site has, or else None.
+
+    `power_mw` is the [upward, downward] power that is available in their quarter-hour.
+    """
     settings = limits.settings
     needed_mw = [
         sum(limits.markets[bid.market].headroom_mw[direction] * bid.size_mw for bid in bids)
@@ -201,12 +249,14 @@ def _power_fault(bids: list, limits: DayLimits, power_mw: list[float]) -> Fault 
     exceeded = [d for d in (0, 1) if needed_mw[d] > power_mw[d] + ROUNDING_MW]
     if not exceeded:
         return None
+    # No power at all means an outage. Find which one, so that the message can name it.
     for outage in settings.unavailable or ():
         if not any(power_mw) and any(
             overlaps_outage([outage], pd.DatetimeIndex([bid.time]), bid.minutes) for bid in bids
         ):
             cause = f"the site is unavailable {describe_outage(outage)} CET/CEST"
             return Fault(cause, "Drop them, or the outage")
+    # Report the direction in which the limit is exceeded most.
     direction = min(exceeded, key=lambda d: power_mw[d] / needed_mw[d])
     is_battery_limit = power_mw[direction] == settings.battery.power_mw
     limit = "battery has" if is_battery_limit else f"{LIMITS[direction]} is"

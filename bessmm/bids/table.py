@@ -1,4 +1,12 @@
-"""What a table of bids holds and reserves."""
+"""Functions on a table of bids: when the bids apply, what they add up to, and which to drop.
+
+The code that makes, checks and settles bids uses them. A table of bids is a DataFrame with a row
+for each bid. Its columns are `time` (the start of the bid's period), `market`, `size_mw` and
+`price_eur`. An optional column `minutes` gives the period's length, which is otherwise 60.
+
+An *early* bid is an offer of the reserve mFRR, whose auction has its deadline, or *gate*, in the
+morning. Its result is known before the other markets close.
+"""
 
 import numpy as np
 import pandas as pd
@@ -18,31 +26,40 @@ from bessmm.settings import ROUNDING_MW, Settings
 
 
 def bid_minutes(bids: pd.DataFrame) -> np.ndarray:
-    """How long each bid lasts: an hour, unless it says otherwise."""
+    """Return an array with each bid's length in minutes, which is 60 where the table gives none."""
     if "minutes" not in bids:
         return np.full(len(bids), MINUTES_PER_HOUR)
     return bids["minutes"].to_numpy(float, na_value=MINUTES_PER_HOUR)
 
 
 def quarters_covered(bids: pd.DataFrame, quarters: pd.DatetimeIndex) -> np.ndarray:
-    """By [bid, quarter]: whether the bid holds then."""
+    """Return a boolean array by [bid, quarter-hour] that says whether the bid applies at that time.
+
+    `quarters` holds the starts of consecutive quarter-hours, and must include every bid's start.
+    """
     since = np.arange(len(quarters)) - quarters.get_indexer(bids["time"])[:, None]
     return (since >= 0) & (since < bid_minutes(bids)[:, None] // QUARTER_MIN)
 
 
 def by_quarter_mw(bids: pd.DataFrame, quarters: pd.DatetimeIndex) -> dict[str, np.ndarray]:
-    """For every market, the MW that these bids add up to."""
+    """Return a dict from each market's name to the total MW that is bid in it in each quarter-hour.
+
+    Every known market is a key. One without bids has an array of zeros.
+    """
     covered, names = quarters_covered(bids, quarters), bids["market"].to_numpy()
     return {k: (bids["size_mw"].to_numpy(float) * (names == k)) @ covered for k in TABLE}
 
 
 def is_early_bid(bids: pd.DataFrame) -> np.ndarray:
-    """Which bids belong to the morning's gate."""
+    """Return a boolean array that says which bids are for a market with a morning gate (mFRR)."""
     return np.isin(bids["market"].to_numpy(), early_markets())
 
 
 def without_lost_offers(bids: pd.DataFrame, prices: pd.DataFrame) -> pd.DataFrame:
-    """Without the morning's offers that lost at these hourly prices."""
+    """Return the bids without those early (mFRR) offers that lost at these hourly prices.
+
+    The bids in all other markets are kept, whether they would win or not.
+    """
     keep, names = ~is_early_bid(bids), bids["market"].to_numpy()
     for market in early_markets(set(names)):
         in_market = names == market
@@ -55,9 +72,11 @@ def without_lost_offers(bids: pd.DataFrame, prices: pd.DataFrame) -> pd.DataFram
 def without_repeats(
     bids: pd.DataFrame, settings: Settings | None, zone: str | None
 ) -> pd.DataFrame:
-    """Identical rows count once, unless they are the parts of an offer that had to be split.
+    """Return the bids without the rows that repeat an earlier row, and give a notice if any do.
 
-    Without the settings, any rows that could be such parts are kept.
+    A repeat is kept if its size is the largest that its market allows in the zone, because an offer
+    above that limit is split into such equal bids. If `settings` is None, the limit of any zone
+    counts.
     """
     repeat = bids[BID_COLUMNS].assign(minutes=bid_minutes(bids)).duplicated()
     for market, row in TABLE.items():
@@ -77,7 +96,11 @@ def without_repeats(
 
 
 def oversold_hours(bids: pd.DataFrame, battery: Battery) -> int:
-    """How many hours reserve more energy and room than the battery has at any SOC."""
+    """Return the number of hours whose reserves the battery cannot hold at any state of charge.
+
+    A reserve needs stored energy to discharge, and room to charge. An hour counts if, with all its
+    bids accepted, the two together exceed the battery's usable energy.
+    """
     per_mw_mwh = {k: sum(reserved_mwh(battery, {k: 1})) for k in TABLE}
     needed_mwh = bids["size_mw"].to_numpy(float) * [per_mw_mwh[k] for k in bids["market"].tolist()]
     by_hour_mwh = np.bincount(pd.factorize(bids["time"].array.asi8)[0], needed_mwh)

@@ -1,4 +1,11 @@
-"""Where the project's own files are, and how results reach the disk whole or not at all."""
+"""Write files safely, locate the package's own files, and take digests of its code.
+
+Results are written through `atomic_path`, so that a failure or an interruption never leaves a
+half-written file behind. `write_csv` is the public function that writes a table in this way.
+
+A *digest* is a short hash of a text. Caches and stored backtests record a digest of the code that
+made them, which shows when they are out of date.
+"""
 
 import hashlib
 import os
@@ -11,23 +18,27 @@ import pandas as pd
 from bessmm.errors import BessmmError
 from bessmm.notices import Kind, warn
 
-PACKAGE = Path(__file__).resolve().parents[1]
+PACKAGE = Path(__file__).resolve().parents[1]  # the folder bessmm/
+# Whether the package runs from a clone of the repository, and not from an installed wheel.
 IN_CHECKOUT = not (PACKAGE / "_project").is_dir()
-# Holds chapters/, docs/ and data/sources.csv. A wheel carries them inside the package.
+# The folder with chapters/, docs/ and data/sources.csv. A wheel carries them inside the package.
 PROJECT = PACKAGE.parent if IN_CHECKOUT else PACKAGE / "_project"
 
-TIME_FORMAT = "%Y-%m-%dT%H:%M:%SZ"
+TIME_FORMAT = (
+    "%Y-%m-%dT%H:%M:%SZ"  # of the times in every CSV file that is written, which are in UTC
+)
 
 
 def digest(text: str) -> str:
+    """Return the first 16 hexadecimal digits of a text's SHA-256 hash."""
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 def matching(folder: Path, patterns: Iterable[str]) -> set[Path]:
-    """Return the paths in a folder that match any of the glob patterns.
+    """Return the set of paths in a folder that match any of the glob patterns.
 
-    A pattern that matches nothing is an error. Otherwise a file that has been moved or renamed
-    would drop out of a list of patterns without anybody noticing.
+    A pattern that matches nothing raises `FileNotFoundError`. Otherwise a file that has been moved
+    or renamed would drop out of a list of patterns without anybody noticing.
     """
     paths: set[Path] = set()
     for pattern in patterns:
@@ -38,10 +49,11 @@ def matching(folder: Path, patterns: Iterable[str]) -> set[Path]:
 
 
 def code_digest(*patterns: str, without: Iterable[str] = ()) -> str:
-    """Return a digest of the package's files that match `patterns` and do not match `without`.
+    """Return a hash of the text of the package's files that match `patterns` but not `without`.
 
-    Hidden files and folders, in which editors keep backups, do not count. Nor do the chapters that
-    a wheel carries, so that a wheel and a checkout of the same code have the same digest.
+    Both are glob patterns, relative to the package's folder. Hidden files and folders, in which
+    editors keep backups, do not count. Nor do the chapters that a wheel carries, so that a wheel
+    and a checkout of the same code have the same digest.
     """
     texts = [
         path.read_text("utf-8-sig", "replace")
@@ -53,7 +65,11 @@ def code_digest(*patterns: str, without: Iterable[str] = ()) -> str:
 
 @contextmanager
 def atomic_path(path: Path | str) -> Iterator[Path]:
-    """Yield a scratch path, which takes the place of `path` only if the block succeeds."""
+    """Yield a temporary path to write to, and move that file to `path` if the block succeeds.
+
+    If the block fails, the temporary file is deleted and `path` is left as it was. Missing folders
+    are created. An `OSError` is raised as a `BessmmError` that names the file.
+    """
     path = Path(path)
     if path.is_dir():
         raise BessmmError(f"{path} is a folder. Give the name of a file.")
@@ -72,15 +88,42 @@ def atomic_path(path: Path | str) -> Iterator[Path]:
 
 
 def write(content: str | bytes, path: Path | str) -> None:
-    """Write a file whole or not at all. Text is written as UTF-8."""
+    """Write bytes, or text as UTF-8, to a file. If that fails, the file is left as it was."""
     with atomic_path(path) as scratch:
         scratch.write_bytes(content.encode() if isinstance(content, str) else content)
 
 
 def write_csv(table: pd.DataFrame | pd.Series, path: Path | str) -> None:
-    """Write a table, whole or not at all, with its times in UTC.
+    """Write a table to a CSV file in the form that the commands use, with its times in UTC.
 
-    The index is written unless it just numbers the rows.
+    The index is written too, unless it is unnamed and holds integers, or is already among the
+    columns. An unnamed index of times becomes the column `time`. Times without a time zone are
+    taken to be in UTC, and you get a notice of that.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame or pandas.Series
+        The table, such as a plan's bids, a ledger or prices.
+    path : str or path
+        The file to write. Missing folders are created. An existing file is replaced, but only once
+        the new one is complete.
+
+    Raises
+    ------
+    BessmmError
+        If `path` is a folder, or cannot be written.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import pandas as pd
+    >>> import bessmm
+    >>> hours = pd.date_range("2024-03-01 01:00", periods=2, freq="h", tz="Europe/Copenhagen")
+    >>> bessmm.write_csv(pd.DataFrame({"spot": [60.0, 55.0]}, index=hours), "prices.csv")
+    >>> print(Path("prices.csv").read_text())
+    time,spot
+    2024-03-01T00:00:00Z,60.0
+    2024-03-01T01:00:00Z,55.0
     """
     frame, index = pd.DataFrame(table), table.index
     if isinstance(index, pd.DatetimeIndex) and index.name is None:

@@ -1,9 +1,16 @@
-"""Run independent tasks on local cores or on a Dask cluster.
+"""Run independent tasks in parallel, on this machine's cores or on a Dask cluster.
 
-joblib does the local work, but three things are added to it. The data is written once to a
-temporary file, since sending it with each task made quick strategies up to seven times slower. Each
-worker ends with its parent, since joblib's outlive one that is killed. And a cluster is used
-through Dask's own client, since joblib's backend hangs when a task kills its worker.
+Backtests and the book's experiments call `as_finished`, usually with a task for each day. A task
+is a tuple of arguments. Its first argument is typically large and shared by many tasks, as the
+market data is, so it is sent to the workers only once.
+
+joblib does the local work, but three things are added to it:
+
+- The shared argument is written once to a temporary file, since sending it with each task made
+  quick bidding strategies up to seven times slower.
+- Each worker exits with its parent, since joblib's workers outlive a parent that is killed.
+- A cluster is used through Dask's own client, since joblib's backend for it hangs when a task kills
+  its worker.
 """
 
 import os
@@ -31,10 +38,13 @@ def as_finished(
     workers: int | None = None,
     dask_address: str | None = None,
 ) -> Iterator[Result]:
-    """`function(*task)` for every task, in the order they finish. By default, a worker a core.
+    """Yield `function(*task)` for every task, in the order in which the tasks finish.
 
-    A worker is sent each task's first argument only once, however many tasks share it. Sending a
-    day's history with every day would take longer than some plans do.
+    The tasks run in `workers` local processes, by default one for each core. With `workers=1` they
+    run in this process, in order. With a `dask_address`, they run on that Dask cluster instead.
+
+    A task's first argument is sent only once, however many tasks share that same object. Sending
+    the market's history with every day would take longer than planning some days does.
     """
     if workers is not None and workers < 1:
         raise BessmmError(f"{workers} workers were asked for. Give 1 or more.")
@@ -49,15 +59,20 @@ def as_finished(
 def _send_shared_once(
     tasks: Iterable[tuple], send: Callable[[Any], Any]
 ) -> Iterator[tuple[Any, list]]:
-    """What `send` gave for each task's first argument, and its other arguments."""
+    """Yield each task as (a handle to its first argument, a list of its other arguments).
+
+    The handle is what `send(first)` returns, such as a file's path. `send` is called only once for
+    each distinct object.
+    """
     sent = {}
     for first, *rest in tasks:
-        if id(first) not in sent:  # it is kept too, so that no other object gets its id
+        if id(first) not in sent:  # the object is kept too, so that no other can reuse its id
             sent[id(first)] = first, send(first)
         yield sent[id(first)][1], rest
 
 
 def _run_on_cores(call: Callable, tasks: Iterable[tuple], workers: int) -> Iterator[Any]:
+    """Yield `call(*task)` for each task as it finishes, in `workers` processes (-1: one a core)."""
     with parallel_config(
         backend="loky",
         n_jobs=workers,
@@ -70,6 +85,7 @@ def _run_on_cores(call: Callable, tasks: Iterable[tuple], workers: int) -> Itera
         names = count()
 
         def save(first: Any) -> Path:
+            """Pickle a shared argument to a new temporary file, and return the file's path."""
             path = Path(folder, str(next(names)))
             files.write(cloudpickle.dumps(first), path)
             return path
@@ -79,15 +95,18 @@ def _run_on_cores(call: Callable, tasks: Iterable[tuple], workers: int) -> Itera
 
 
 def _call_with_file(call: Callable, path: Path, rest: list) -> Any:
+    """Return `call(first, *rest)`, where `first` is the object pickled at `path`."""
     return call(_load_pickle(path), *rest)
 
 
 @lru_cache(maxsize=1)
 def _load_pickle(path: Path) -> Any:
+    """Return the object pickled at `path`. A worker keeps the latest one for its next task."""
     return cloudpickle.loads(path.read_bytes())
 
 
 def _run_on_cluster(call: Callable, tasks: Iterable[tuple], address: str) -> Iterator[Any]:
+    """Yield `call(*task)` for each task as it finishes on the Dask cluster at `address`."""
     with _connect_to_dask(address) as client:
         from distributed import as_completed
 
@@ -99,23 +118,29 @@ def _run_on_cluster(call: Callable, tasks: Iterable[tuple], address: str) -> Ite
 
 
 def _call_with_rest(call: Callable, rest: list, first: Any) -> Any:
-    """Call a task's function. Dask would search `rest` for its own objects if it were given it."""
+    """Return `call(first, *rest)`.
+
+    This lets `rest` be bound with `partial`, which hides it from Dask. Dask would otherwise search
+    it for Dask's own objects.
+    """
     return call(first, *rest)
 
 
 def _exit_with_parent(parent: int) -> None:
-    """Keep a worker from outliving a parent that was killed."""
+    """Start a thread that ends this worker process once its parent, given by id, is gone."""
 
     def watch() -> None:
+        """Wait until the parent has gone, and then exit at once."""
         while os.getppid() == parent:
             time.sleep(0.5)
         os._exit(1)
 
-    if os.getppid() == parent:  # on Windows a launcher may stand between the two
+    if os.getppid() == parent:  # on Windows the direct parent may be a launcher instead
         threading.Thread(target=watch, daemon=True).start()
 
 
 def _connect_to_dask(address: str) -> Any:
+    """Return a Dask client for the scheduler at `address`, or raise `BessmmError` if that fails."""
     try:
         from distributed import Client
     except ImportError:
