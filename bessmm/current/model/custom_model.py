@@ -25,7 +25,7 @@ def build_custom_model(
     """The model, held to the periods in which each market is open, a bid's length and the site."""
     periods, settings = range(len(scenarios.hours)), limits.settings
     eur_per_mw = {k: np.zeros(len(periods)) for k in TABLE}
-    eur_per_mw |= {k: scenarios.probability @ one.profit_eur for k, one in offers.items()}
+    eur_per_mw |= {k: scenarios.probability @ offer.profit_eur for k, offer in offers.items()}
     m = build(eur_per_mw, scenarios, settings)
     markets = [k for k in TABLE if all((h, k) in getattr(m, "bid_mw", ()) for h in periods)]
     if not set(markets) & set(offers):
@@ -49,7 +49,7 @@ def build_custom_model(
             Kind.NO_EFFECT,
         )
     m.scenarios, m.settings, m.limits = scenarios, settings, limits
-    m.offers = {k: one for k, one in offers.items() if k in markets}
+    m.offers = {k: offer for k, offer in offers.items() if k in markets}
 
     @m.Constraint(periods, markets)
     def market_takes_the_bid(m: Model, h: int, k: str) -> Any:

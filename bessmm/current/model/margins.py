@@ -52,24 +52,24 @@ class Effects(NamedTuple):
 
     @classmethod
     def of(cls, effects: dict[str, Effect]) -> "Effects":
-        return cls(*({k: one[n] for k, one in effects.items()} for n in (0, 1)))
+        return cls(*({k: effect[n] for k, effect in effects.items()} for n in (0, 1)))
 
 
 def recent_effects(known: MarketData, day: date, settings: Settings) -> Effects:
     """The mean of the four weeks up to two days before `day`, where there is a day of data."""
     hours = hours_of(day - timedelta(MARGIN_DAYS + 1), MARGIN_DAYS)
-    effects = _recent_of_frequency(known, hours, day, settings)
+    effects = _recent_fcr_effects(known, hours, day, settings)
     energy = EnergyPrices.of(quarter_prices(known, hours), (QUARTERS * len(hours),))
     for market in (
         k for k in manual_reserves(settings.wanted_markets) if price_column(k) in known.prices
     ):
         price_eur = values_on_grid(known.prices[price_column(market)], hours, MINUTES_PER_HOUR)
-        seen = np.isfinite(price_eur.repeat(QUARTERS) + energy.spot_eur)
-        bought = seen & wins(market, 0, price_eur).repeat(QUARTERS)
+        usable = np.isfinite(price_eur.repeat(QUARTERS) + energy.spot_eur)
+        is_procured = usable & wins(market, 0, price_eur).repeat(QUARTERS)
         # A margin is earned in an hour that is bought. If few were, the others have to tell of it.
-        hours_to_use = bought if bought.sum() >= QUARTERS * FEWEST_HOURS else seen
+        hours_to_use = is_procured if is_procured.sum() >= QUARTERS * FEWEST_HOURS else usable
         if hours_to_use.sum() >= QUARTERS * FEWEST_HOURS:
-            effect = _of_activation(market, energy, settings)
+            effect = _mfrr_effect(market, energy, settings)
             effects[market] = Effect(*(part[hours_to_use].mean() for part in effect))
     return Effects.of(effects)
 
@@ -80,14 +80,14 @@ def scenario_effects(scenarios: Scenarios, settings: Settings) -> Effects:
     hz, per_hour = hourly.frequency_hz, round(1 / scenarios.period_h)
     energy = EnergyPrices.of(hourly.prices, hz.shape[:2])
     effects = {
-        k: Effect(*(part.repeat(per_hour, 1) for part in _of_frequency(k, hz, energy, settings)))
+        k: Effect(*(part.repeat(per_hour, 1) for part in _fcr_effect(k, hz, energy, settings)))
         for k in frequency_reserves()
     }
     energy = EnergyPrices.of(scenarios.prices, scenarios.frequency_hz.shape[:2])
-    return Effects.of(effects | {k: _of_activation(k, energy, settings) for k in manual_reserves()})
+    return Effects.of(effects | {k: _mfrr_effect(k, energy, settings) for k in manual_reserves()})
 
 
-def _recent_of_frequency(
+def _recent_fcr_effects(
     known: MarketData, hours: pd.DatetimeIndex, day: date, settings: Settings
 ) -> dict[str, Effect]:
     hz = values_on_grid(known.frequency, hours, 1).reshape(-1, MINUTES_PER_HOUR)
@@ -96,16 +96,16 @@ def _recent_of_frequency(
         for column in ENERGY_PRICES
         if column in known.prices
     }
-    seen = np.isfinite(hz).all(axis=1)
-    priced = np.isfinite(list(prices.values())).any(axis=0)
-    seen &= priced if priced.any() else True
-    if seen.sum() < FEWEST_HOURS:
+    usable = np.isfinite(hz).all(axis=1)
+    has_price = np.isfinite(list(prices.values())).any(axis=0)
+    usable &= has_price if has_price.any() else True
+    if usable.sum() < FEWEST_HOURS:
         return {}
-    energy = EnergyPrices.of({column: eur[seen] for column, eur in prices.items()}, (seen.sum(),))
-    hz, clock, effects = hz[seen], hours[seen].tz_convert(MARKET_TIME).hour.to_numpy(), {}
+    energy = EnergyPrices.of({k: eur[usable] for k, eur in prices.items()}, (usable.sum(),))
+    hz, clock, effects = hz[usable], hours[usable].tz_convert(MARKET_TIME).hour.to_numpy(), {}
     periods = np.repeat(clock_hours(day), MINUTES_PER_HOUR // int(settings.step_minutes))
     for market in frequency_reserves():
-        margin_eur, discharged_mwh = _of_frequency(market, hz, energy, settings)
+        margin_eur, discharged_mwh = _fcr_effect(market, hz, energy, settings)
         by_period = _hourly_activation_profile(market, hz, clock)[None, periods]
         effects[market] = Effect(margin_eur.mean(), discharged_mwh.mean() * by_period)
     return effects
@@ -119,11 +119,11 @@ def _hourly_activation_profile(market: str, hz: np.ndarray, clock: np.ndarray) -
     moved_mwh = np.abs(droop(market, hz)).mean(axis=1)
     if not moved_mwh.any():
         return np.ones(24)
-    found = np.bincount(clock, moved_mwh / moved_mwh.mean(), minlength=24)
-    return (found + AVERAGE_DAYS) / (np.bincount(clock, minlength=24) + AVERAGE_DAYS)
+    totals = np.bincount(clock, moved_mwh / moved_mwh.mean(), minlength=24)
+    return (totals + AVERAGE_DAYS) / (np.bincount(clock, minlength=24) + AVERAGE_DAYS)
 
 
-def _of_activation(market: str, energy: EnergyPrices, settings: Settings) -> Effect:
+def _mfrr_effect(market: str, energy: EnergyPrices, settings: Settings) -> Effect:
     """mFRR's in each period, if its energy is recovered at that period's price."""
     round_trip, wear_eur = settings.battery.efficiency**2, settings.battery.wear_eur_per_mwh
     sold_eur, bought_eur = energy.recovery_eur(settings)
@@ -131,12 +131,12 @@ def _of_activation(market: str, energy: EnergyPrices, settings: Settings) -> Eff
         earned_eur = energy.up_eur - wear_eur - (bought_eur + wear_eur) / round_trip
     else:
         earned_eur = (sold_eur - wear_eur) * round_trip - energy.down_eur - wear_eur
-    is_called = energy.called(market, settings)
-    discharged_mwh = is_called * (1.0 if is_up else round_trip)
-    return _after_fees(np.where(is_called, earned_eur, 0), discharged_mwh, settings)
+    is_activated = energy.is_activated(market, settings)
+    discharged_mwh = is_activated * (1.0 if is_up else round_trip)
+    return _net_of_fees(np.where(is_activated, earned_eur, 0), discharged_mwh, settings)
 
 
-def _of_frequency(market: str, hz: np.ndarray, energy: EnergyPrices, settings: Settings) -> Effect:
+def _fcr_effect(market: str, hz: np.ndarray, energy: EnergyPrices, settings: Settings) -> Effect:
     """FCR's in each hour of `hz`, whose last axis is the minute."""
     share, efficiency = droop(market, hz), settings.battery.efficiency
     up_mwh, down_mwh = share.clip(min=0).mean(axis=-1), -share.clip(max=0).mean(axis=-1)
@@ -152,17 +152,17 @@ def _of_frequency(market: str, hz: np.ndarray, energy: EnergyPrices, settings: S
     is_sold = rest_mwh.sum(axis=-1, keepdims=True) > 0
     sold_mwh = (at_once_mwh + np.where(is_sold, rest_mwh, 0)) * efficiency
     bought_mwh = np.where(is_sold, 0, -rest_mwh) / efficiency
-    managing_eur = bought_mwh * energy.deficit_eur - sold_mwh * energy.surplus_eur
+    restoring_eur = bought_mwh * energy.deficit_eur - sold_mwh * energy.surplus_eur
     worn_mwh = up_mwh + down_mwh + sold_mwh + bought_mwh
-    margin_eur = earned_eur - managing_eur - settings.battery.wear_eur_per_mwh * worn_mwh
+    margin_eur = earned_eur - restoring_eur - settings.battery.wear_eur_per_mwh * worn_mwh
 
     # At the meter NEM mostly nets with the response, so the discharge is the reserve's own, or else
     # what is left of its charge.
     is_surplus = drift_mwh.sum(axis=-1, keepdims=True) > 0
     discharged_mwh = np.where(is_surplus, down_mwh * efficiency**2, up_mwh)
-    return _after_fees(margin_eur, discharged_mwh, settings)
+    return _net_of_fees(margin_eur, discharged_mwh, settings)
 
 
-def _after_fees(margin_eur: np.ndarray, discharged_mwh: np.ndarray, settings: Settings) -> Effect:
+def _net_of_fees(margin_eur: np.ndarray, discharged_mwh: np.ndarray, settings: Settings) -> Effect:
     charged_mwh = discharged_mwh / settings.battery.efficiency**2
     return Effect(margin_eur - settings.fees_eur(discharged_mwh, charged_mwh), discharged_mwh)

@@ -68,10 +68,10 @@ def add_bids(m: Model) -> None:
 
     # At a negative price it would pay to buy and sell at once, and burn energy that the inverter
     # never sees.
-    two_way = [h for h in m.H if all((h, k) in m.lots for k in TRADES)]
-    m.buys = pyo.Var(two_way, domain=pyo.Binary)
+    trading_periods = [h for h in m.H if all((h, k) in m.lots for k in TRADES)]
+    m.buys = pyo.Var(trading_periods, domain=pyo.Binary)
 
-    @m.Constraint(two_way, TRADES)
+    @m.Constraint(trading_periods, TRADES)
     def buy_or_sell(m: Model, h: int, k: str) -> Any:
         is_chosen = m.buys[h] if TABLE[k].buys else 1 - m.buys[h]
         return m.lots[h, k] <= m.offers[k].max_lots * is_chosen
@@ -82,11 +82,11 @@ def add_store(m: Model) -> None:
     m.planned_soc = pyo.Var(range(end + 1), bounds=(battery.min_soc_mwh, battery.energy_mwh))
     m.planned_soc[0].fix(m.limits.start_mwh)
     m.soc = pyo.Expression(m.S, range(end + 1), rule=lambda m, s, h: m.planned_soc[h])
-    stored = {k: float(soc_change_mwh(battery, -1 if TABLE[k].buys else 1)) for k in TRADES}
+    soc_per_mwh = {k: float(soc_change_mwh(battery, -1 if TABLE[k].buys else 1)) for k in TRADES}
 
     @m.Constraint(m.H)
     def soc_balance(m: Model, h: int) -> Any:
-        traded_mw = sum(stored[k] * m.bid_mw[h, k] for k in TRADES if k in m.M)
+        traded_mw = sum(soc_per_mwh[k] * m.bid_mw[h, k] for k in TRADES if k in m.M)
         return m.planned_soc[h + 1] == m.planned_soc[h] + m.scenarios.period_h * traded_mw
 
     # With losses, whole lots seldom lead to the very end SOC, so a remainder may be left.
@@ -114,12 +114,12 @@ def add_reservations(m: Model) -> None:
     needed_mwh = {h: reserved_mwh(battery, {k: m.bid_mw[h, k] for k in m.M}) for h in hours}
 
     @m.Constraint(hours, range(per_hour + 1))
-    def endurance_up(m: Model, h: int, later: int) -> Any:
-        return m.planned_soc[h + later] - needed_mwh[h][0] >= battery.min_soc_mwh
+    def endurance_up(m: Model, h: int, offset: int) -> Any:
+        return m.planned_soc[h + offset] - needed_mwh[h][0] >= battery.min_soc_mwh
 
     @m.Constraint(hours, range(per_hour + 1))
-    def endurance_down(m: Model, h: int, later: int) -> Any:
-        return m.planned_soc[h + later] + needed_mwh[h][1] <= battery.energy_mwh
+    def endurance_down(m: Model, h: int, offset: int) -> Any:
+        return m.planned_soc[h + offset] + needed_mwh[h][1] <= battery.energy_mwh
 
     # FCR-N leaves the SOC off its plan, and no time to trade it back. So mFRR keeps more in hand.
     after_fcr_n = hours[1:] if "fcr_n" in m.M and manual_reserves(m.M) else []
@@ -134,8 +134,8 @@ def add_reservations(m: Model) -> None:
 def add_cycles(m: Model) -> None:
     """The reserves wear the battery too, though they do not move the planned SOC."""
     battery = m.settings.battery
-    of_bids = expected_cycles(m.offers, m.bid_mw, battery)
-    m.cycles = pyo.Expression(expr=of_bids + m.surplus_mwh / battery.usable_mwh)
+    bid_cycles = expected_cycles(m.offers, m.bid_mw, battery)
+    m.cycles = pyo.Expression(expr=bid_cycles + m.surplus_mwh / battery.usable_mwh)
     if m.limits.most_cycles < np.inf:
         m.warranty = pyo.Constraint(expr=m.cycles <= m.limits.most_cycles)
 
@@ -151,8 +151,8 @@ def add_prices(m: Model) -> None:
 
     def profit_eur(s: int) -> Any:
         lot_eur = {
-            k: (TABLE[k].step_mw * one.periods * one.profit_eur[s]).tolist()
-            for k, one in m.offers.items()
+            k: (TABLE[k].step_mw * offer.periods * offer.profit_eur[s]).tolist()
+            for k, offer in m.offers.items()
         }
         earned_eur = sum(lot_eur[k][h] * lots for (h, k), lots in m.lots.items())
         earned_eur += changed_eur[s]

@@ -35,12 +35,12 @@ def make_offers(
     result, settings, won_mw = {}, limits.settings, limits.won_mw
     has_no_power = limits.power_mw(scenarios.period_h) == 0
     for market in markets_to_bid(scenarios, settings):
-        row, periods = TABLE[market], _periods(market, scenarios, settings)
+        row, periods = TABLE[market], _periods_per_bid(market, scenarios, settings)
         limits_eur = row.limits_eur(scenarios.hours[0])
-        price_eur = _evened(scenarios.prices[row.column], periods)
+        price_eur = _mean_over_bid(scenarios.prices[row.column], periods)
         if row.is_reserve:
             margin_eur, per_mw_mwh = (
-                _evened(np.broadcast_to(effect[market], price_eur.shape), periods)
+                _mean_over_bid(np.broadcast_to(effect[market], price_eur.shape), periods)
                 for effect in effects
             )
             bid_eur = break_even_price_eur(market, scenarios.probability @ margin_eur)
@@ -57,8 +57,8 @@ def make_offers(
         won = wins(market, bid_eur, price_eur)
         # The planned SOC counts on a trade, so that has to win in every scenario.
         is_open = np.asarray(won.any(axis=0) if row.is_reserve else won.all(axis=0))
-        is_out = has_no_power @ limits.markets[market].headroom_mw
-        is_open &= _evened(is_out[None], periods)[0] == 0
+        is_blocked = has_no_power @ limits.markets[market].headroom_mw
+        is_open &= _mean_over_bid(is_blocked[None], periods)[0] == 0
         won_lots = np.zeros(len(is_open), int)
         if won_mw is not None and row.has_early_gate:  # its gate has closed, and the awards stand
             won[:], is_open[:] = True, False
@@ -70,17 +70,17 @@ def make_offers(
     return result
 
 
-def expected_cycles(on_offer: dict[str, Offer], bid_mw: Any, battery: Battery) -> Any:
+def expected_cycles(offers: dict[str, Offer], bid_mw: Any, battery: Battery) -> Any:
     """Of the sizes `bid_mw[period, market]`, which may be Pyomo's."""
     discharged_mwh = sum(
         mwh * bid_mw[h, k]
-        for k, one in on_offer.items()
-        for h, mwh in enumerate(one.discharged_mwh.tolist())
+        for k, offer in offers.items()
+        for h, mwh in enumerate(offer.discharged_mwh.tolist())
     )
     return full_cycles(battery, discharged_mwh)
 
 
-def _periods(market: str, scenarios: Scenarios, settings: Settings) -> int:
+def _periods_per_bid(market: str, scenarios: Scenarios, settings: Settings) -> int:
     """A price that is the same in all quarters comes from an hourly auction, and is bid as such."""
     is_hourly = settings.bid_minutes(market) == MINUTES_PER_HOUR
     if is_hourly or not scenarios.varies_within_hour(TABLE[market].column):
@@ -88,7 +88,7 @@ def _periods(market: str, scenarios: Scenarios, settings: Settings) -> int:
     return 1
 
 
-def _evened(eur: np.ndarray, periods: int) -> np.ndarray:
+def _mean_over_bid(eur: np.ndarray, periods: int) -> np.ndarray:
     """By [scenario, period]: the mean over the bid that the period belongs to."""
     return eur.reshape(len(eur), -1, periods).mean(axis=2).repeat(periods, axis=1)
 
@@ -106,7 +106,7 @@ def soc_change_value_eur(scenarios: Scenarios, limits: DayLimits) -> np.ndarray:
 
 
 def remainder_value_eur(
-    scenarios: Scenarios, settings: Settings, left_mwh: np.ndarray
+    scenarios: Scenarios, settings: Settings, remainder_mwh: np.ndarray
 ) -> np.ndarray:
     """By [scenario, amount]: what the plan counts on for a remainder at the day's end.
 
@@ -117,7 +117,7 @@ def remainder_value_eur(
     mean_eur = scenarios.mean_spot_eur()[:, None]
     surplus_eur = np.minimum(energy.surplus_eur[:, -1:], mean_eur)
     deficit_eur = np.maximum(energy.deficit_eur[:, -1:], mean_eur)
-    price_eur, battery = np.where(left_mwh > 0, surplus_eur, deficit_eur), settings.battery
-    sold_mwh = surplus_at_grid_mwh(battery, left_mwh)
+    price_eur, battery = np.where(remainder_mwh > 0, surplus_eur, deficit_eur), settings.battery
+    sold_mwh = surplus_at_grid_mwh(battery, remainder_mwh)
     fees_eur = settings.fees_eur(sold_mwh.clip(min=0), -sold_mwh.clip(max=0))
-    return end_value_eur(battery, left_mwh, price_eur) - fees_eur
+    return end_value_eur(battery, remainder_mwh, price_eur) - fees_eur

@@ -35,7 +35,7 @@ class Trace:
     in_aem: np.ndarray
 
 
-class Limits(NamedTuple):
+class Thresholds(NamedTuple):
     """For one direction. A state has two: the MWh left at which it goes on, and off again."""
 
     nem_mwh: Any
@@ -78,35 +78,33 @@ class Controller:
         asked = {k: held[k][:, None] * share for k, share in shares.items()}
         is_normal = (NORMAL_BAND_HZ[0] < hz) & (hz < NORMAL_BAND_HZ[1])
         net_mw = np.sum(list(asked.values()), axis=0)
-        up, down = (_limits(held, direction) for direction in (0, 1))
+        up, down = (_thresholds(held, direction) for direction in (0, 1))
 
         path_mwh = soc_change_mwh(self.battery, net_mw / MINUTES_PER_HOUR).cumsum(axis=1)
-        calm_from_mwh, calm_to_mwh = self._calm_starts_mwh(path_mwh, up, down)
+        idle_from_mwh, idle_to_mwh = self._idle_soc_range_mwh(path_mwh, up, down)
 
         out_mw, in_mw = np.broadcast_to(grid_mw, (len(hz), 2)).T
-        passes = (-in_mw <= net_mw.min(axis=1)) & (net_mw.max(axis=1) <= out_mw)
+        fits_grid = (-in_mw <= net_mw.min(axis=1)) & (net_mw.max(axis=1) <= out_mw)
 
         rows, extras_mw = np.zeros((*hz.shape, 5)), np.zeros(len(hz))
         for period in range(len(hz)):
             extras_mw[period] = extra_mw = extra(period, self.soc_mwh)
-            is_calm = calm_from_mwh[period] <= self.soc_mwh <= calm_to_mwh[period]
+            stays_idle = idle_from_mwh[period] <= self.soc_mwh <= idle_to_mwh[period]
             # Most periods are so, and can be skipped.
-            if is_calm and passes[period] and not extra_mw and self._is_at_rest():
-                rows[period, :, 1], rows[period, :, 2] = (
-                    net_mw[period],
-                    self.soc_mwh + path_mwh[period],
-                )
+            if stays_idle and fits_grid[period] and not extra_mw and self._is_at_rest():
+                rows[period, :, 1] = net_mw[period]
+                rows[period, :, 2] = self.soc_mwh + path_mwh[period]
                 self.soc_mwh = float(rows[period, -1, 2])
                 continue
             now_up, now_down = (
-                Limits(*(a[period].tolist() for a in direction)) for direction in (up, down)
+                Thresholds(*(a[period].tolist() for a in side)) for side in (up, down)
             )
             minutes, least_mw, most_mw = [], -float(in_mw[period]), float(out_mw[period])
             for minute, asked_mw in enumerate(net_mw[period].tolist()):
-                signal, nem_mw = self._manage(now_up, now_down, is_normal[period, minute])
+                signal, nem_mw = self._step_states(now_up, now_down, is_normal[period, minute])
                 if (in_aem := any(self.aem + self.early_aem)) or any(self.references):
                     now = {k: float(shares[k][period, minute]) for k in self.products}
-                    for k, share in self._faded(now).items():
+                    for k, share in self._faded_shares(now).items():
                         asked_mw += float(held[k][period]) * (share - now[k])
                         asked[k][period, minute] = held[k][period] * share
                 delivered_mw = self._deliver(
@@ -120,11 +118,11 @@ class Controller:
             by_market, nem, extras_mw.repeat(hz.shape[1]), delivered, soc, signals, alert > 0
         )
 
-    def _calm_starts_mwh(self, path_mwh: np.ndarray, up: Limits, down: Limits) -> tuple:
+    def _idle_soc_range_mwh(self, path_mwh: np.ndarray, up: Thresholds, down: Thresholds) -> tuple:
         """By period: the lowest and highest SOC from which its path would switch nothing on."""
         energy_mwh, room_mwh = (
-            np.max([direction.nem_mwh, direction.aem_mwh, direction.early_aem_mwh], axis=0)[:, 0]
-            for direction in (up, down)
+            np.max([side.nem_mwh, side.aem_mwh, side.early_aem_mwh], axis=0)[:, 0]
+            for side in (up, down)
         )
         return (
             self.lowest_mwh + energy_mwh / self.efficiency - path_mwh.min(axis=1, initial=0),
@@ -134,23 +132,23 @@ class Controller:
     def _is_at_rest(self) -> bool:
         return not any((*self.nem, *self.aem, *self.early_aem, *self.signals, *self.references))
 
-    def _manage(self, up: Limits, down: Limits, is_normal: bool) -> tuple[int, float]:
+    def _step_states(self, up: Thresholds, down: Thresholds, is_normal: bool) -> tuple[int, float]:
         """Switch NEM and AEM on or off, and give NEM's signal and its power."""
         energy_mwh = (self.soc_mwh - self.lowest_mwh) * self.efficiency + ROUNDING_MWH
         room_mwh = (self.highest_mwh - self.soc_mwh) / self.efficiency + ROUNDING_MWH
 
-        def switched(state: tuple[bool, bool], up_mwh: list, down_mwh: list) -> tuple[bool, bool]:
+        def next_state(state: tuple[bool, bool], up_mwh: list, down_mwh: list) -> tuple[bool, bool]:
             """A state that is on has the second of its two limits, and so stays on for longer."""
             return energy_mwh < up_mwh[state[0]], room_mwh < down_mwh[state[1]]
 
-        low, high = self.nem = switched(self.nem, up.nem_mwh, down.nem_mwh)
-        self.aem = switched(self.aem, up.aem_mwh, down.aem_mwh)
-        self.early_aem = switched(self.early_aem, up.early_aem_mwh, down.early_aem_mwh)
+        low, high = self.nem = next_state(self.nem, up.nem_mwh, down.nem_mwh)
+        self.aem = next_state(self.aem, up.aem_mwh, down.aem_mwh)
+        self.early_aem = next_state(self.early_aem, up.early_aem_mwh, down.early_aem_mwh)
         self.signals.append(signal := high - low if is_normal else 0)
         mean = sum(self.signals) / MEMORY_MIN
         return signal, mean * (down if mean > 0 else up).nem_mw
 
-    def _faded(self, shares: dict[str, float]) -> dict[str, float]:
+    def _faded_shares(self, shares: dict[str, float]) -> dict[str, float]:
         """Each product's response, measured from a reference that follows the frequency in AEM."""
         states = {k: self.aem if TABLE[k].keeps_energy else self.early_aem for k in shares}
         alert = [k for k, state in states.items() if np.dot(state, TABLE[k].endurance_h)]
@@ -174,7 +172,7 @@ class Controller:
         return (before_mwh - self.soc_mwh) / mwh_per_mw
 
 
-def _limits(held_mw: dict[str, np.ndarray], direction: int) -> Limits:
+def _thresholds(held_mw: dict[str, np.ndarray], direction: int) -> Thresholds:
     """By period, added over the products that reserve energy in this direction."""
     periods = len(held_mw[frequency_reserves()[0]])
     nem_mwh, aem_mwh, early_mwh = np.zeros((3, periods, 2))
@@ -187,4 +185,4 @@ def _limits(held_mw: dict[str, np.ndarray], direction: int) -> Limits:
         early_mwh += np.outer(mw, [row.endurance_h[direction]] * 2 if row.keeps_energy else aem_h)
         nem_mw += mw * row.nem_mw
         must_yield |= (mw > 0) & (not row.keeps_energy)
-    return Limits(nem_mwh, aem_mwh, early_mwh * must_yield[:, None], nem_mw)
+    return Thresholds(nem_mwh, aem_mwh, early_mwh * must_yield[:, None], nem_mw)

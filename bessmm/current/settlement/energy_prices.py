@@ -35,14 +35,14 @@ class EnergyPrices:
                 eur = np.where(np.isnan(eur), prices[column], eur)
             return eur
 
-        up, down = ((direction, "spot", *REGULATING, "imbalance") for direction in REGULATING)
+        up, down = ((price, "spot", *REGULATING, "imbalance") for price in REGULATING)
         orders = up, down, ("imbalance", *down), ("imbalance", *up)
         up_eur, down_eur, surplus_eur, deficit_eur = (np.nan_to_num(first_of(*o)) for o in orders)
         spot_eur = first_of("spot")
         premiums_eur = first_of("regulating_up") - spot_eur, spot_eur - first_of("regulating_down")
         return cls(up_eur, down_eur, surplus_eur, deficit_eur, spot_eur, *premiums_eur)
 
-    def called(self, market: str, settings: Settings) -> np.ndarray:
+    def is_activated(self, market: str, settings: Settings) -> np.ndarray:
         """Where mFRR is activated. No record says so, but a price far from spot suggests it."""
         is_up = TABLE[market].activation_price == "regulating_up"
         premium_eur = self.up_premium_eur if is_up else self.down_premium_eur
@@ -61,10 +61,10 @@ class EnergyPrices:
 
 def quarter_prices(data: MarketData, hours: pd.DatetimeIndex) -> dict[str, np.ndarray]:
     """The energy prices in each quarter of these hours, which is the finest that they are given."""
-    apart_eur = quarter_deviations_eur(data, hours)
+    quarter_deviation_eur = quarter_deviations_eur(data, hours)
     return {
         column: values_on_grid(data.prices[column], hours, MINUTES_PER_HOUR).repeat(QUARTERS)
-        + apart_eur.get(column, 0)
+        + quarter_deviation_eur.get(column, 0)
         for column in ENERGY_PRICES
         if column in data.prices
     }

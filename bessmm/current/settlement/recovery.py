@@ -30,14 +30,14 @@ class Recovery:
         battery: Battery,
         markets: dict[str, LocalMarket],
         held_mw: Held,
-        is_called: np.ndarray,
+        is_activated: np.ndarray,
         planned_mwh: np.ndarray,
         remainder_mw: np.ndarray,
         grid_mw: np.ndarray,
     ) -> None:
         """`planned_mwh` is the SOC at the start of each quarter."""
         self.efficiency, self.planned_mwh = battery.efficiency, planned_mwh.tolist()
-        self.is_called, self.is_recovering = is_called.tolist(), False
+        self.is_activated, self.is_recovering = is_activated.tolist(), False
         # What mFRR keeps the other way is there for recovery, while FCR's belongs to NEM.
         shares = {
             k: r.power_mw if r.activation_price else markets[k].headroom_mw
@@ -47,31 +47,31 @@ class Recovery:
         self.free_mw = (free_mw - np.outer(remainder_mw, [1, -1]).clip(min=0)).clip(min=0).tolist()
         self.remainder_mw = remainder_mw.tolist()
         self.leeway_mwh = _leeway_mwh(battery, held_mw, planned_mwh).tolist()
-        self.lacking_mwh: list[float] = []  # how far below its plan each quarter has begun
-        self.coming_mwh = deque([0.0] * LEAD_QUARTERS, LEAD_QUARTERS)  # ordered, and not yet seen
+        self.below_plan_mwh: list[float] = []  # how far below its plan each quarter has begun
+        self.pending_mwh = deque([0.0] * LEAD_QUARTERS, LEAD_QUARTERS)  # ordered, and not yet seen
 
     def extra_mw(self, quarter: int, soc_mwh: float) -> float:
         """Note the SOC as a quarter begins. Give its trade and remainder; a sale is positive."""
-        self.lacking_mwh.append(self.planned_mwh[quarter] - soc_mwh)
+        self.below_plan_mwh.append(self.planned_mwh[quarter] - soc_mwh)
         return self._trade_mw(quarter) + self.remainder_mw[quarter]
 
     def _trade_mw(self, quarter: int) -> float:
         if (ordered := quarter - LEAD_QUARTERS) < 0:
             return 0.0
-        wanted_mwh = self.lacking_mwh[ordered] - sum(self.coming_mwh)
-        buys, was_called = wanted_mwh > 0, ordered > 0 and self.is_called[ordered - 1]
+        wanted_mwh = self.below_plan_mwh[ordered] - sum(self.pending_mwh)
+        buys, was_activated = wanted_mwh > 0, ordered > 0 and self.is_activated[ordered - 1]
         below_mwh, above_mwh = self.leeway_mwh[quarter]
         would_be_short = abs(wanted_mwh) > (below_mwh if buys else above_mwh) + ROUNDING_MWH
         if (
-            not (self.is_recovering or was_called or would_be_short)
+            not (self.is_recovering or was_activated or would_be_short)
             or abs(wanted_mwh) < ROUNDING_MWH
         ):
             wanted_mwh = 0.0
-        stored_h = (-self.efficiency if buys else -1 / self.efficiency) / QUARTERS
-        wanted_mw, (up_mw, down_mw) = wanted_mwh / stored_h, self.free_mw[quarter]
+        soc_mwh_per_mw = (-self.efficiency if buys else -1 / self.efficiency) / QUARTERS
+        wanted_mw, (up_mw, down_mw) = wanted_mwh / soc_mwh_per_mw, self.free_mw[quarter]
         mw = min(max(wanted_mw, -down_mw), up_mw)
-        self.is_recovering = (self.is_recovering or was_called) and mw != wanted_mw
-        self.coming_mwh.append(mw * stored_h)
+        self.is_recovering = (self.is_recovering or was_activated) and mw != wanted_mw
+        self.pending_mwh.append(mw * soc_mwh_per_mw)
         return mw
 
 
@@ -89,11 +89,11 @@ def _leeway_mwh(battery: Battery, held_mw: Held, planned_mwh: np.ndarray) -> np.
 
 
 def planned_soc_mwh(
-    held_mw: Held, limits: DayLimits, rest_mw: np.ndarray | float = 0.0
+    held_mw: Held, limits: DayLimits, clearing_mw: np.ndarray | float = 0.0
 ) -> np.ndarray:
     """At the start of each quarter of a day and at its end: where the spot trades alone lead."""
     battery, quarters = limits.settings.battery, len(limits.connection_mw)
-    moved_mwh = soc_change_mwh(battery, (_traded_mw(held_mw, quarters) + rest_mw) / QUARTERS)
+    moved_mwh = soc_change_mwh(battery, (_traded_mw(held_mw, quarters) + clearing_mw) / QUARTERS)
     soc_mwh = limits.start_mwh + np.append(0, moved_mwh.cumsum())
     return soc_mwh.clip(battery.min_soc_mwh, battery.energy_mwh)
 

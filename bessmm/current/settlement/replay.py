@@ -42,14 +42,14 @@ from bessmm.settings import Settings
 Columns = dict[str, np.ndarray]
 
 
-class Day(NamedTuple):
+class PreparedDay(NamedTuple):
     """What happened, by the quarter-hour."""
 
     real: Scenarios
     energy: EnergyPrices
 
 
-class Run(NamedTuple):
+class JoinedDays(NamedTuple):
     """Consecutive days, by the quarter-hour."""
 
     held_mw: Columns  # by market
@@ -60,100 +60,103 @@ class Run(NamedTuple):
     grid_mw: np.ndarray  # [quarter, way]: the most that may pass the connection
 
 
-def prepare_day(day: Scenarios, data: MarketData | None, notices: Notices) -> Day:
+def prepare_day(day: Scenarios, data: MarketData | None, notices: Notices) -> PreparedDay:
     """The first scenario of `day`, with the finest prices that the data has for its hours."""
     if data is None:
         day = day.only(0).in_quarters()
         prices = {column: eur[0] for column, eur in day.prices.items()}
-        return Day(day, EnergyPrices.of(prices, (len(day.hours),)))
+        return PreparedDay(day, EnergyPrices.of(prices, (len(day.hours),)))
     energy = real_energy_prices(data, day.hours, notices)
-    return Day(day.in_quarters(quarter_deviations_eur(data, day.hours)), energy)
+    return PreparedDay(day.in_quarters(quarter_deviations_eur(data, day.hours)), energy)
 
 
-def replay(days: list[tuple[pd.DataFrame, Day]], settings: Settings) -> list[pd.DataFrame]:
+def replay(days: list[tuple[pd.DataFrame, PreparedDay]], settings: Settings) -> list[pd.DataFrame]:
     """The hourly ledger of each day's bids. The days follow each other, from the start SOC."""
     battery, last = settings.battery, days[-1][1].real
     if len(days) > 1:
         settings.check_days_can_follow()
     hours = [day.real.hours[::QUARTERS] for _, day in days]
-    limits = [day_limits(settings, last.zone, of_day) for of_day in hours]
-    run, columns = _joined(days, limits)
-    called_mw = {
-        k: run.held_mw[k] * run.energy.called(k, settings) for k in manual_reserves(run.held_mw)
+    limits = [day_limits(settings, last.zone, day_hours) for day_hours in hours]
+    run, columns = _join_days(days, limits)
+    activated_mw = {
+        k: run.held_mw[k] * run.energy.is_activated(k, settings)
+        for k in manual_reserves(run.held_mw)
     }
-    is_called = sum(called_mw.values(), np.zeros(len(run.planned_mwh))) > 0
+    is_activated = sum(activated_mw.values(), np.zeros(len(run.planned_mwh))) > 0
     recovery = Recovery(
         battery,
         limits[0].markets,
         run.held_mw,
-        is_called,
+        is_activated,
         run.planned_mwh,
         run.remainder_mw,
         run.grid_mw,
     )
     trace = Controller(battery).run(
-        run.held_mw | called_mw, run.frequency_hz, recovery.extra_mw, run.grid_mw
+        run.held_mw | activated_mw, run.frequency_hz, recovery.extra_mw, run.grid_mw
     )
 
-    rest_mw = run.remainder_mw.repeat(QUARTER_MIN)
-    asked_mw = trace.asked_mw | {"nem": trace.nem_mw, "remainder": rest_mw}
-    asked_mw["recovery"] = trace.extra_mw - rest_mw
+    clearing_mw = run.remainder_mw.repeat(QUARTER_MIN)
+    asked_mw = trace.asked_mw | {"nem": trace.nem_mw, "remainder": clearing_mw}
+    asked_mw["recovery"] = trace.extra_mw - clearing_mw
     parts_mw = np.array(list(asked_mw.values()))
     missed_mw = dict(zip(asked_mw, share_out_shortfall(parts_mw, trace.delivered_mw), strict=True))
-    columns |= _flows(trace, asked_mw, missed_mw, battery)
-    backed = _backed_shares(run, columns, battery)
-    columns["mfrr_unbacked_mw"] = sum(
-        ((1 - backed[k]) * columns[f"{k}_mw"] for k in backed),
-        np.zeros(len(columns["bids"])),
-    )
+    columns |= _flow_columns(trace, asked_mw, missed_mw, battery)
+    deliverable = _backed_shares(run, columns, battery)
+    undeliverable_mw = ((1 - share) * columns[f"{k}_mw"] for k, share in deliverable.items())
+    columns["mfrr_unbacked_mw"] = sum(undeliverable_mw, np.zeros(len(columns["bids"])))
     for market in reserve_markets(run.held_mw):
-        columns[f"{market}_eur"] *= (1 - columns["failed"]) * backed.get(market, 1)
-    columns |= _energy_pay(asked_mw, missed_mw, run.energy, settings)
+        columns[f"{market}_eur"] *= (1 - columns["failed"]) * deliverable.get(market, 1)
+    columns |= _energy_pay_columns(asked_mw, missed_mw, run.energy, settings)
 
     names = ledger_columns() + MANAGEMENT_COLUMNS
     names += mfrr_columns() if manual_reserves(settings.wanted_markets) else []
-    names += [FEES_COLUMN] * settings.has_fees
+    names += [FEES_COLUMN] if settings.has_fees else []
     columns[FEES_COLUMN] = -settings.fees_eur(columns["discharged_mwh"], columns["charged_mwh"])
     columns = {name: columns.get(name, np.zeros(len(columns["bids"]))) for name in names}
     if settings.end_soc != "free":
         surplus_mwh, mean_eur = trace.soc_mwh[-1] - battery.start_mwh, last.mean_spot_eur()[0]
         columns["end_value_eur"][-1] = end_value_eur(battery, surplus_mwh, mean_eur)
     ledger = as_ledger(columns, hours[0].append(hours[1:]))
-    return [ledger.loc[of_day[0] : of_day[-1]] for of_day in hours]
+    return [ledger.loc[day_hours[0] : day_hours[-1]] for day_hours in hours]
 
 
-def _joined(days: list[tuple[pd.DataFrame, Day]], by_day: list[DayLimits]) -> tuple[Run, Columns]:
+def _join_days(
+    days: list[tuple[pd.DataFrame, PreparedDay]], by_day: list[DayLimits]
+) -> tuple[JoinedDays, Columns]:
     """The days as one row of quarters, and the ledger's columns that the auctions decide."""
     markets = [k for k in TABLE if any(k in bids["market"].to_numpy() for bids, _ in days)]
     parts = []
     for (bids, (day, energy)), limits in zip(days, by_day, strict=True):
-        held_mw, columns = _clear(bids, day, markets)
+        held_mw, columns = _clear_auctions(bids, day, markets)
         hz, grid_mw = day.frequency_hz[0], limits.connection_mw
-        rest_mw = remainder_mw(held_mw, limits)
-        planned_mwh = planned_soc_mwh(held_mw, limits, rest_mw)[:-1]
-        parts.append((columns, held_mw, vars(energy), hz, planned_mwh, rest_mw, grid_mw))
-    columns, held_mw, energy_eur, *arrays = map(_end_to_end, zip(*parts, strict=True))
-    return Run(held_mw, EnergyPrices(**energy_eur), *arrays), columns
+        clearing_mw = remainder_mw(held_mw, limits)
+        planned_mwh = planned_soc_mwh(held_mw, limits, clearing_mw)[:-1]
+        parts.append((columns, held_mw, vars(energy), hz, planned_mwh, clearing_mw, grid_mw))
+    columns, held_mw, energy_eur, *arrays = map(_concatenate_days, zip(*parts, strict=True))
+    return JoinedDays(held_mw, EnergyPrices(**energy_eur), *arrays), columns
 
 
-def _end_to_end(by_day: tuple) -> Any:
+def _concatenate_days(by_day: tuple) -> Any:
     if isinstance(by_day[0], dict):
         return {name: np.concatenate([day[name] for day in by_day]) for name in by_day[0]}
     return np.concatenate(by_day)
 
 
-def _clear(bids: pd.DataFrame, day: Scenarios, markets: list[str]) -> tuple[Columns, Columns]:
+def _clear_auctions(
+    bids: pd.DataFrame, day: Scenarios, markets: list[str]
+) -> tuple[Columns, Columns]:
     """The MW accepted by market and quarter, and the auctions' columns if all is delivered."""
     covers, names = quarters_covered(bids, day.hours), bids["market"].to_numpy()
     size_mw, bid_eur = (bids[name].to_numpy(float) for name in ("size_mw", "price_eur"))
     won, held_mw, columns = np.zeros(len(bids), bool), {}, {}
     for market in markets:
-        own, row = names == market, TABLE[market]
-        price_eur = day.prices[row.column][0] if own.any() else np.zeros(len(day.hours))
+        in_market, row = names == market, TABLE[market]
+        price_eur = day.prices[row.column][0] if in_market.any() else np.zeros(len(day.hours))
         # A bid for an hour stands or falls whole, on the mean price of its quarters.
-        mean_eur = covers[own] @ price_eur / covers[own].sum(axis=1)
-        won[own] = wins(market, bid_eur[own].round(6), mean_eur.round(6))
-        mw = held_mw[market] = ((size_mw * won)[own] @ covers[own]).round(9)
+        mean_eur = covers[in_market] @ price_eur / covers[in_market].sum(axis=1)
+        won[in_market] = wins(market, bid_eur[in_market].round(6), mean_eur.round(6))
+        mw = held_mw[market] = ((size_mw * won)[in_market] @ covers[in_market]).round(9)
         columns[f"{market}_mw"] = _mean_of_quarters(mw)
         columns[f"{market}_eur"] = _mean_of_quarters(price_eur * mw * (-1 if row.buys else 1))
     hour, hours = covers.argmax(axis=1) // QUARTERS, len(day.hours) // QUARTERS
@@ -163,7 +166,7 @@ def _clear(bids: pd.DataFrame, day: Scenarios, markets: list[str]) -> tuple[Colu
     return held_mw, columns
 
 
-def _flows(trace: Trace, asked_mw: Columns, missed_mw: Columns, battery: Battery) -> Columns:
+def _flow_columns(trace: Trace, asked_mw: Columns, missed_mw: Columns, battery: Battery) -> Columns:
     """The ledger's columns on what the battery did."""
     columns = {"aem_minutes": trace.in_aem.reshape(-1, MINUTES_PER_HOUR).sum(axis=1)}
     short_mwh = sum(_mwh_by_hour(np.abs(missed_mw[k])) for k in reserve_markets() if k in missed_mw)
@@ -171,19 +174,20 @@ def _flows(trace: Trace, asked_mw: Columns, missed_mw: Columns, battery: Battery
     columns["failed"] = failed.astype(int)
     for market in (k for k in manual_reserves() if k in asked_mw):
         columns[f"{market}_activated_mwh"] = _mwh_by_hour(np.abs(asked_mw[market]))
-    for (given, taken), mw in {
+    for (discharged, charged), mw in {
         ("discharged_mwh", "charged_mwh"): trace.delivered_mw,
         ("nem_discharged_mwh", "nem_charged_mwh"): trace.nem_mw - missed_mw["nem"],
         ("recovery_sold_mwh", "recovery_bought_mwh"): asked_mw["recovery"],
     }.items():
-        columns[given], columns[taken] = _mwh_by_hour(mw.clip(min=0)), _mwh_by_hour(-mw.clip(max=0))
+        columns[discharged] = _mwh_by_hour(mw.clip(min=0))
+        columns[charged] = _mwh_by_hour(-mw.clip(max=0))
     columns["shortfall_mwh"] = _mwh_by_hour(np.abs(sum(missed_mw.values()))).round(12)
     columns["soc_mwh"] = trace.soc_mwh[MINUTES_PER_HOUR - 1 :: MINUTES_PER_HOUR]
     columns["wear_eur"] = -battery.wear_eur_per_mwh * _mwh_by_hour(np.abs(trace.delivered_mw))
     return columns
 
 
-def _backed_shares(run: Run, columns: Columns, battery: Battery) -> Columns:
+def _backed_shares(run: JoinedDays, columns: Columns, battery: Battery) -> Columns:
     """By mFRR market and hour: the share whose energy was there, or had gone to an activation.
 
     5 MW up on 3 MWh are backed to 60 %. If an activation took 1 MWh of what is missing, to 80 %.
@@ -210,29 +214,28 @@ def _backed_shares(run: Run, columns: Columns, battery: Battery) -> Columns:
     return shares
 
 
-def _energy_pay(
+def _energy_pay_columns(
     asked_mw: Columns, missed_mw: Columns, energy: EnergyPrices, settings: Settings
 ) -> Columns:
     """FCR-N is paid as delivered. A trade or an activation is paid whole, and then owed."""
     columns = {"recovery_eur": _paid_eur(asked_mw["recovery"], *energy.recovery_eur(settings))}
-    unsold_mw = [asked_mw[k] - missed_mw[k] for k in ("nem", "remainder")] + [
-        -missed_mw["recovery"]
-    ]
+    imbalances_mw = [asked_mw[k] - missed_mw[k] for k in ("nem", "remainder")]
+    imbalances_mw.append(-missed_mw["recovery"])
     for market in (k for k in TABLE if k in asked_mw):
         is_owed = bool(TABLE[market].activation_price) or market in TRADES
         if is_owed:
-            unsold_mw.append(-missed_mw[market])
+            imbalances_mw.append(-missed_mw[market])
         if TABLE[market].settles_energy:
             paid_mw = asked_mw[market] - (0 if is_owed else missed_mw[market])
             columns[f"{market}_energy_eur"] = _paid_eur(paid_mw, energy.up_eur, energy.down_eur)
-    parts_eur = [_paid_eur(mw, energy.surplus_eur, energy.deficit_eur) for mw in unsold_mw]
+    parts_eur = [_paid_eur(mw, energy.surplus_eur, energy.deficit_eur) for mw in imbalances_mw]
     return columns | {"imbalance_eur": np.sum(parts_eur, axis=0)}
 
 
-def _paid_eur(mw: np.ndarray, given_eur: np.ndarray, taken_eur: np.ndarray) -> np.ndarray:
+def _paid_eur(mw: np.ndarray, discharge_eur: np.ndarray, charge_eur: np.ndarray) -> np.ndarray:
     """By hour, for a power by minute at prices by quarter."""
-    given_eur, taken_eur = given_eur.repeat(QUARTER_MIN), taken_eur.repeat(QUARTER_MIN)
-    return _mwh_by_hour(mw * np.where(mw > 0, given_eur, taken_eur))
+    discharge_eur, charge_eur = discharge_eur.repeat(QUARTER_MIN), charge_eur.repeat(QUARTER_MIN)
+    return _mwh_by_hour(mw * np.where(mw > 0, discharge_eur, charge_eur))
 
 
 def _mwh_by_hour(mw_by_minute: np.ndarray) -> np.ndarray:

@@ -28,21 +28,23 @@ def add_cuts(
     # How much of each row is left when every variable takes the least of it that it can.
     column = np.arange(lp.num_col_).repeat(np.diff(matrix.indptr))
     least = matrix.data * np.where(matrix.data > 0, lower[column], upper[column])
-    room = lp.row_upper_ - np.bincount(matrix.indices, least, lp.num_row_)
+    slack = lp.row_upper_ - np.bincount(matrix.indices, least, lp.num_row_)
     chosen = np.array(columns, int)
     needs, is_free = matrix[:, chosen].toarray(), (lower[chosen] == 0) & (upper[chosen] > 0)
-    limits = np.isfinite(room) & needs.any(axis=1) & (needs >= 0).all(axis=1)
-    needs, room = needs[limits], room[limits]
+    is_limit = np.isfinite(slack) & needs.any(axis=1) & (needs >= 0).all(axis=1)
+    needs, slack = needs[is_limit], slack[is_limit]
     for period in np.unique(periods):
-        own = (periods == period) & is_free
-        if own.sum() > 1 and np.prod(upper[chosen[own]] + 1) <= MOST_MIXES:
-            rows = np.column_stack([needs[:, own], room])[needs[:, own].any(axis=1)].tolist()
-            for *weights, most in _hull(frozenset(map(tuple, rows)), tuple(upper[chosen[own]])):
-                solver.addRow(-np.inf, most + ROUNDING, own.sum(), chosen[own], np.array(weights))
+        now = (periods == period) & is_free
+        if now.sum() > 1 and np.prod(upper[chosen[now]] + 1) <= MOST_MIXES:
+            rows = np.column_stack([needs[:, now], slack])[needs[:, now].any(axis=1)].tolist()
+            for *weights, most in _hull_rows(
+                frozenset(map(tuple, rows)), tuple(upper[chosen[now]])
+            ):
+                solver.addRow(-np.inf, most + ROUNDING, now.sum(), chosen[now], np.array(weights))
 
 
 @lru_cache(maxsize=64)
-def _hull(rows: frozenset[tuple], upper: tuple[float, ...]) -> list[list[float]]:
+def _hull_rows(rows: frozenset[tuple], upper: tuple[float, ...]) -> list[list[float]]:
     """A row, given or returned, is the columns' weights and then the most that they may sum to."""
     mixes = np.array(list(product(*(range(int(most + ROUNDING) + 1) for most in upper))))
     for *weights, most in rows:

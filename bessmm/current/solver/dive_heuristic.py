@@ -33,9 +33,9 @@ class DeadEnd(Exception):
 def solve_by_rounding(m: Model, matrix: Matrix, options: dict[str, Any]) -> Solution | None:
     """First in haste, and then with care if that does not prove the gap."""
     best = None
-    for in_haste in (True, False):
+    for is_quick in (True, False):
         with suppress(DeadEnd):
-            found = Dive(m, matrix, options, in_haste).run()
+            found = Dive(m, matrix, options, is_quick).run()
             best = found if best is None or found.objective > best.objective else best
         if best and best.bound - best.objective <= options["mip_rel_gap"] * abs(best.objective):
             return best._replace(is_final=True)
@@ -46,13 +46,13 @@ def solve_by_rounding(m: Model, matrix: Matrix, options: dict[str, Any]) -> Solu
 class Dive:
     """Its arrays have a value for each column of the matrix."""
 
-    def __init__(self, m: Model, matrix: Matrix, options: dict[str, Any], in_haste: bool) -> None:
-        self.lp, self.in_haste = matrix.lp, in_haste
+    def __init__(self, m: Model, matrix: Matrix, options: dict[str, Any], is_quick: bool) -> None:
+        self.lp, self.is_quick = matrix.lp, is_quick
         self.values, self.profit_eur = np.zeros(matrix.lp.num_col_), 0.0  # of the latest solution
         self.lower, self.upper = np.array(matrix.lp.col_lower_), np.array(matrix.lp.col_upper_)
-        self.whole = [n for n, variable in enumerate(matrix.variables) if variable.is_integer()]
+        self.integers = [n for n, variable in enumerate(matrix.variables) if variable.is_integer()]
         self.solver = make_solver(matrix.lp, options | QUICK_RESOLVES)
-        self._declare(self.whole, Kind.kContinuous)
+        self._set_integrality(self.integers, Kind.kContinuous)
 
         column_of = {
             id(variable): n for n, variable in enumerate(matrix.variables) if variable.is_integer()
@@ -62,7 +62,7 @@ class Dive:
             for key, v in m.lots.items()
             if id(v) in column_of and key[1] in m.offers
         }
-        self.switches = sorted(set(self.whole) - set(lots.values()))
+        self.switches = sorted(set(self.integers) - set(lots.values()))
         self.period, self.fewest = np.zeros((2, matrix.lp.num_col_), int)
         self.opposite = np.full(matrix.lp.num_col_, -1)  # a sale's purchase, and the reverse
         self.coarse, self.trades, self.fine = list[int](), list[int](), list[int]()
@@ -71,50 +71,50 @@ class Dive:
             if not TABLE[k].is_reserve:
                 self.trades.append(n)
                 self.opposite[n] = lots.get((h, "spot_sell" if TABLE[k].buys else "spot_buy"), -1)
-            else:  # a whole MW is coarse, and so is a smallest bid of many lots
-                (
-                    self.coarse if TABLE[k].activation_price or self.fewest[n] > 1 else self.fine
-                ).append(n)
+            elif TABLE[k].activation_price or self.fewest[n] > 1:
+                self.coarse.append(n)  # sold in whole MW, or with a smallest bid of several lots
+            else:
+                self.fine.append(n)
 
     def run(self) -> Solution:
         add_cuts(self.solver, self.lp, self.coarse, self.period[self.coarse])
         bound_eur = self._solve()
         self._round_in_turn(self.coarse)
         self._round_in_turn(self.trades)
-        if self.in_haste:
+        if self.is_quick:
             self._round_down(self.fine)
         self._round_in_turn(self.fine)
-        self._solve_whole([])
+        self._solve_as_integers([])
         return Solution(self.values, self.profit_eur, bound_eur, is_final=False)
 
     def _round_in_turn(self, group: list[int]) -> None:
         """The past is fixed, so that what rounding leaves over is always made good later."""
         columns = np.array(group, int)
-        while (is_broken := self._is_broken(columns)).any():
-            *earlier, column = columns[: is_broken.argmax() + 1]
+        while (needs_rounding := self._needs_rounding(columns)).any():
+            *earlier, column = columns[: needs_rounding.argmax() + 1]
             self._fix(earlier, self.values[earlier].round())
             try:
                 self._round(column)
             except DeadEnd:  # neither way fits, so the last steps are chosen again
-                self._solve_whole([*earlier[-STEPS_BACK:], column])
+                self._solve_as_integers([*earlier[-STEPS_BACK:], column])
         self._fix(columns, self.values[columns].round())
 
     def _round(self, column: int) -> None:
         """Fix a column up or down, whichever leaves more profit."""
         value, before_eur = self.values[column], self.profit_eur
-        if self._is_two_way(column):
+        if self._buys_and_sells(column):
             self._fix([min(column, self.opposite[column], key=lambda n: self.values[n])], [0])
             self._solve()
             return
         if self.opposite[column] >= 0:
             self._fix([self.opposite[column]], [0])
-        below, above = self._below(column), max(np.ceil(value), self.fewest[column])
+        below, above = self._allowed_floor(column), max(np.ceil(value), self.fewest[column])
         nearer, other = (below, above) if value - below < above - value else (above, below)
-        nearer_eur = self._try(column, nearer)
-        if nearer_eur >= before_eur - self.in_haste * SMALL_LOSS * abs(before_eur) - FRACTION:
+        nearer_eur = self._try_count(column, nearer)
+        if nearer_eur >= before_eur - self.is_quick * SMALL_LOSS * abs(before_eur) - FRACTION:
             return
         nearer_values = self.values
-        if self._try(column, other) <= nearer_eur:
+        if self._try_count(column, other) <= nearer_eur:
             if nearer_eur == -np.inf:
                 raise DeadEnd
             self._fix([column], [nearer])
@@ -123,37 +123,38 @@ class Dive:
     def _round_down(self, group: list[int]) -> None:
         """In all hours at once, the largest reserve first. The others take what it leaves."""
         columns = np.array(group, int)
-        while len(broken := columns[self._is_broken(columns)]):
-            broken = broken[np.argsort(-self.values[broken], kind="stable")]
-            largest = broken[np.unique(self.period[broken], return_index=True)[1]]
-            self._fix(largest, self._below(largest))
+        while len(unrounded := columns[self._needs_rounding(columns)]):
+            unrounded = unrounded[np.argsort(-self.values[unrounded], kind="stable")]
+            largest = unrounded[np.unique(self.period[unrounded], return_index=True)[1]]
+            self._fix(largest, self._allowed_floor(largest))
             self._solve()
 
-    def _solve_whole(self, columns: list[int]) -> None:
+    def _solve_as_integers(self, columns: list[int]) -> None:
         """Have HiGHS choose these few counts, and the switches, as whole numbers."""
-        self._bound(columns, self.lower[columns], self.upper[columns])
-        self._declare(self.switches + columns, Kind.kInteger)
+        self._set_bounds(columns, self.lower[columns], self.upper[columns])
+        self._set_integrality(self.switches + columns, Kind.kInteger)
         self.solver.setOptionValue("presolve", "on")
         self._solve()
-        if self._is_broken(np.array(columns, int)).any():
+        if self._needs_rounding(np.array(columns, int)).any():
             raise DeadEnd
         self._fix(columns, self.values[columns].round())
-        self._declare(self.whole, Kind.kContinuous)
+        self._set_integrality(self.integers, Kind.kContinuous)
         self.solver.setOptionValue("presolve", "off")
 
-    def _is_broken(self, columns: np.ndarray) -> np.ndarray:
-        return (self.values[columns] - self._below(columns) > FRACTION) | self._is_two_way(columns)
+    def _needs_rounding(self, columns: np.ndarray) -> np.ndarray:
+        is_fractional = self.values[columns] - self._allowed_floor(columns) > FRACTION
+        return is_fractional | self._buys_and_sells(columns)
 
-    def _is_two_way(self, columns: Any) -> Any:
+    def _buys_and_sells(self, columns: Any) -> Any:
         both = np.minimum(self.values[columns], self.values[self.opposite[columns]])
         return (self.opposite[columns] >= 0) & (both > FRACTION)
 
-    def _below(self, columns: Any) -> Any:
+    def _allowed_floor(self, columns: Any) -> Any:
         """The largest count of lots that may be bid, up to the present value."""
         count = np.floor(self.values[columns] + FRACTION)
         return count * (count >= self.fewest[columns])
 
-    def _try(self, column: int, count: float) -> float:
+    def _try_count(self, column: int, count: float) -> float:
         with suppress(DeadEnd):
             self._fix([column], [count])
             return self._solve()
@@ -162,12 +163,12 @@ class Dive:
     def _fix(self, columns: Any, counts: Any) -> None:
         if (counts < self.lower[columns]).any() or (counts > self.upper[columns]).any():
             raise DeadEnd
-        self._bound(columns, counts, counts)
+        self._set_bounds(columns, counts, counts)
 
-    def _bound(self, columns: Any, lower: Any, upper: Any) -> None:
+    def _set_bounds(self, columns: Any, lower: Any, upper: Any) -> None:
         self.solver.changeColsBounds(len(columns), np.array(columns, int), lower, upper)
 
-    def _declare(self, columns: list[int], kind: Kind) -> None:
+    def _set_integrality(self, columns: list[int], kind: Kind) -> None:
         kinds = np.full(len(columns), kind)
         self.solver.changeColsIntegrality(len(columns), np.array(columns, int), kinds)
 

@@ -30,7 +30,7 @@ def best_lots(m: Model) -> tuple[dict[tuple[int, str], int], float]:
     """The lots by hour and market that have the highest expected profit, and that profit."""
     battery, lot_mwh = m.settings.battery, TABLE[SELL].step_mw
     markets = [SELL, BUY, *reserve_markets(m.M)]
-    lots, needs_mw, needs_mwh = _choices(m, markets)
+    lots, needs_mw, needs_mwh = _hourly_choices(m, markets)
     start_mwh, power_mw = m.limits.start_mwh, m.limits.power_mw()
     trades, trade_of = np.unique(lots[:, :2], axis=0, return_inverse=True)
     levels_mwh, level_of = zip(
@@ -42,7 +42,7 @@ def best_lots(m: Model) -> tuple[dict[tuple[int, str], int], float]:
     for h in m.H:
         # By [trade, energy in hand, room in hand]: the most that a choice which fits can earn.
         has_power = (needs_mw <= power_mw[h] + ROUNDING).all(axis=1)
-        profit_eur = np.where(has_power, _profit_eur(m, h, markets, lots), -np.inf)
+        profit_eur = np.where(has_power, _choice_profits_eur(m, h, markets, lots), -np.inf)
         best_eur = np.full((len(trades), *map(len, levels_mwh)), -np.inf)
         np.maximum.at(best_eur, (trade_of, *level_of), profit_eur)
         best_eur = np.maximum.accumulate(np.maximum.accumulate(best_eur, axis=1), axis=2)
@@ -52,31 +52,29 @@ def best_lots(m: Model) -> tuple[dict[tuple[int, str], int], float]:
         energy_mwh = np.minimum(before_mwh[:, None], after_mwh) - battery.min_soc_mwh + ROUNDING
         room_mwh = battery.energy_mwh - np.maximum(before_mwh[:, None], after_mwh) + ROUNDING
         state, trade = np.nonzero((energy_mwh >= 0) & (room_mwh >= 0))
-        in_hand_mwh = np.column_stack([energy_mwh[state, trade], room_mwh[state, trade]])
-        up, down = (levels_mwh[w].searchsorted(in_hand_mwh[:, w], "right") - 1 for w in (0, 1))
-        total_eur, reached = (
-            value_eur[state] + best_eur[trade, up, down],
-            counts[state] + trades[trade],
-        )
+        spare_mwh = np.column_stack([energy_mwh[state, trade], room_mwh[state, trade]])
+        up, down = (levels_mwh[w].searchsorted(spare_mwh[:, w], "right") - 1 for w in (0, 1))
+        total_eur = value_eur[state] + best_eur[trade, up, down]
+        reached = counts[state] + trades[trade]
 
-        kept = _best_of_each(reached[:, 0] * (reached[:, 1].max() + 1) + reached[:, 1], total_eur)
+        kept = _best_per_key(reached[:, 0] * (reached[:, 1].max() + 1) + reached[:, 1], total_eur)
         counts, value_eur = reached[kept], total_eur[kept]
-        steps.append((state[kept], trade[kept], in_hand_mwh[kept], profit_eur))
+        steps.append((state[kept], trade[kept], spare_mwh[kept], profit_eur))
 
-    left_mwh = counts @ stored_mwh - (m.limits.end_mwh - start_mwh)
-    value_eur += m.scenarios.probability @ remainder_value_eur(m.scenarios, m.settings, left_mwh)
+    excess_mwh = counts @ stored_mwh - (m.limits.end_mwh - start_mwh)
+    value_eur += m.scenarios.probability @ remainder_value_eur(m.scenarios, m.settings, excess_mwh)
     value_eur += m.scenarios.probability @ soc_change_value_eur(m.scenarios, m.limits)
-    value_eur[np.abs(left_mwh) > REMAINDER_MWH + ROUNDING] = -np.inf
-    at, chosen = int(value_eur.round(7).argmax()), dict[tuple[int, str], int]()
-    for h, (states, traded, in_hand_mwh, profit_eur) in reversed(list(enumerate(steps))):
-        fits = (trade_of == traded[at]) & (needs_mwh <= in_hand_mwh[at]).all(axis=1)
+    value_eur[np.abs(excess_mwh) > REMAINDER_MWH + ROUNDING] = -np.inf
+    current, chosen = int(value_eur.round(7).argmax()), dict[tuple[int, str], int]()
+    for h, (states, traded, spare_mwh, profit_eur) in reversed(list(enumerate(steps))):
+        fits = (trade_of == traded[current]) & (needs_mwh <= spare_mwh[current]).all(axis=1)
         choice = lots[np.where(fits, profit_eur, -np.inf).round(7).argmax()]
         chosen |= {(h, k): n for k, n in zip(markets, choice.tolist(), strict=True)}
-        at = states[at]
+        current = states[current]
     return chosen, float(value_eur.max())
 
 
-def _choices(m: Model, markets: list[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _hourly_choices(m: Model, markets: list[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """All that the full power allows: lots by [choice, market], and the MW and MWh they need."""
     battery = m.settings.battery
     sizes = [
@@ -93,7 +91,7 @@ def _choices(m: Model, markets: list[str]) -> tuple[np.ndarray, np.ndarray, np.n
     return lots[allowed], needs_mw[allowed], needs_mwh[allowed]
 
 
-def _profit_eur(m: Model, h: int, markets: list[str], lots: np.ndarray) -> np.ndarray:
+def _choice_profits_eur(m: Model, h: int, markets: list[str], lots: np.ndarray) -> np.ndarray:
     """Of each choice in this hour; minus infinity if it is not open then."""
     offers = [m.offers.get(k) for k in markets]
     per_lot_eur = [
@@ -105,7 +103,7 @@ def _profit_eur(m: Model, h: int, markets: list[str], lots: np.ndarray) -> np.nd
     return np.where(is_open, lots @ per_lot_eur, -np.inf)
 
 
-def _best_of_each(keys: np.ndarray, value_eur: np.ndarray) -> np.ndarray:
+def _best_per_key(keys: np.ndarray, value_eur: np.ndarray) -> np.ndarray:
     """For each key, the first position with its highest finite value."""
     value_eur, best_eur = value_eur.round(7), np.full(keys.max() + 1, -np.inf)
     np.maximum.at(best_eur, keys, value_eur)

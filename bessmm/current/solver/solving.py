@@ -24,14 +24,14 @@ from bessmm.planning.request import Margins, Problem, markets_to_bid
 from bessmm.scenarios import Scenarios
 from bessmm.settings import LIMITS, ROUNDING_MW, Settings, as_flag
 
-MODEL_FINGERPRINT = ModelFingerprint("4e975123302cb9de", milp, offers, objective)
+MODEL_FINGERPRINT = ModelFingerprint("ca7a3b7a70e460be", milp, offers, objective)
 QUICK_START = {  # for so small a model, these refinements cost more time than they save
     "mip_allow_restart": False,
     "mip_detect_symmetry": False,
     "mip_heuristic_run_feasibility_jump": False,
 }
-MOST_KEPT = 8
-_kept: dict[str, tuple[Model, Matrix]] = {}
+MOST_CACHED_MODELS = 8
+_model_cache: dict[str, tuple[Model, Matrix]] = {}
 
 
 def solve(problem: Problem) -> Plan:
@@ -40,7 +40,7 @@ def solve(problem: Problem) -> Plan:
     as_shipped = MODEL_FINGERPRINT.model_is_as_shipped() and not (problem.extend or problem.build)
     has_quarters = settings.by_quarter and scenarios.varies_within_hour("spot")
     if as_shipped and scenarios.period_h < 1 and not has_quarters:
-        problem = _in_hours(problem)
+        problem = _hourly_problem(problem)
     try:
         return replace(_solve(problem, offers_of(problem), as_shipped), scenarios=scenarios)
     except Infeasible:
@@ -55,11 +55,10 @@ def complete_problem(problem: Problem) -> Problem:
     if scenarios.period_h < 1 or settings.by_quarter:
         scenarios = scenarios.in_quarters()  # which refuses a part of an hour
     margins, throughput = problem.margins, problem.throughput
-    if not set(reserve_markets(markets_to_bid(scenarios, settings))) <= set(margins) & set(
-        throughput
-    ):
-        own = scenario_effects(scenarios, settings)
-        margins, throughput = own.margins | margins, own.throughput | throughput
+    reserves = reserve_markets(markets_to_bid(scenarios, settings))
+    if not set(reserves) <= set(margins) & set(throughput):
+        estimated = scenario_effects(scenarios, settings)
+        margins, throughput = estimated.margins | margins, estimated.throughput | throughput
     return replace(problem, scenarios=scenarios, margins=margins, throughput=throughput)
 
 
@@ -71,8 +70,8 @@ def offers_of(problem: Problem) -> dict[str, offers.Offer]:
 def _solve(problem: Problem, on_offer: dict[str, offers.Offer], as_shipped: bool) -> Plan:
     scenarios, limits = problem.scenarios, problem.limits
     if as_shipped and not problem.settings.risk_weight:
-        m, matrix = _reused(scenarios, limits, on_offer)
-        if dynamic_program.is_small_enough(m) and (plan := _priced(m, matrix, _start(m))):
+        m, matrix = _cached_model(scenarios, limits, on_offer)
+        if dynamic_program.is_small_enough(m) and (plan := _price_lots(m, matrix, _load_lots(m))):
             return plan
     else:
         if problem.build:
@@ -84,29 +83,29 @@ def _solve(problem: Problem, on_offer: dict[str, offers.Offer], as_shipped: bool
         if problem.extend:
             problem.extend(m)
         if not problem.build and dynamic_program.is_small_enough(m):
-            _start(m)
+            _load_lots(m)
             return solve_with_highs(m)
         matrix = compile_model(m)
     shortcut = partial(dive_heuristic.solve_by_rounding, m) if hasattr(m, "lots") else None
     return solve_with_highs(m, shortcut=shortcut, matrix=matrix)
 
 
-def _reused(
+def _cached_model(
     scenarios: Scenarios, limits: DayLimits, on_offer: dict[str, offers.Offer]
 ) -> tuple[Model, Matrix]:
     """The model as shipped has the same constraints every day, and only needs new prices."""
     if limits.most_cycles < np.inf:  # but for this one
         m = milp.build(scenarios, limits, on_offer)
         return m, compile_model(m)
-    markets = [(k, TABLE[k], one.periods) for k, one in on_offer.items()]
+    markets = [(k, TABLE[k], offer.periods) for k, offer in on_offer.items()]
     shape = scenarios.zone, scenarios.frequency_hz.shape, limits.connection_mw.tobytes()
     key = repr((limits.settings, markets, shape, threading.get_ident()))
-    if not (kept := _kept.get(key)):
-        if len(_kept) >= MOST_KEPT:
-            _kept.clear()
+    if not (cached := _model_cache.get(key)):
+        if len(_model_cache) >= MOST_CACHED_MODELS:
+            _model_cache.clear()
         m = milp.build(scenarios, limits, on_offer)
-        kept = _kept[key] = m, compile_model(m)
-    m, matrix = kept
+        cached = _model_cache[key] = m, compile_model(m)
+    m, matrix = cached
     m.scenarios, m.limits, m.offers = scenarios, limits, on_offer
     m.del_component(m.profit)
     m.del_component(m.objective)
@@ -117,7 +116,7 @@ def _reused(
     return m, matrix
 
 
-def _in_hours(problem: Problem) -> Problem:
+def _hourly_problem(problem: Problem) -> Problem:
     """Where no bid can change within an hour, the model of whole hours has the same optimum."""
 
     def hourly(effect: Margins) -> Margins:
@@ -135,7 +134,7 @@ def _in_hours(problem: Problem) -> Problem:
     )
 
 
-def _start(m: Model) -> float:
+def _load_lots(m: Model) -> float:
     """Give the variables the small store's best plan as shipped, and return its profit."""
     lots, profit_eur = dynamic_program.best_lots(m)
     for key, count in lots.items():
@@ -144,7 +143,7 @@ def _start(m: Model) -> float:
     return profit_eur
 
 
-def _priced(m: Model, matrix: Matrix, profit_eur: float) -> Plan | None:
+def _price_lots(m: Model, matrix: Matrix, profit_eur: float) -> Plan | None:
     """A small store's best plan is found already, and the model only prices it."""
     lp, variables = matrix
     free = np.array(lp.col_lower_), np.array(lp.col_upper_)
@@ -165,17 +164,17 @@ def _priced(m: Model, matrix: Matrix, profit_eur: float) -> Plan | None:
     return plan
 
 
-def solve_with_highs(m: Model, **how: Any) -> Plan:
-    plan = solve_model(m, _read_bids, _read_profit_eur, QUICK_START, **how)
+def solve_with_highs(m: Model, **options: Any) -> Plan:
+    plan = solve_model(m, _read_bids, _read_profit_eur, QUICK_START, **options)
     return replace(plan, expected_cycles=_read_cycles(m))
 
 
 def _read_cycles(m: Model) -> float:
     """Of the bids and the awards. A size is read once for all the periods that it lasts."""
     discharged_mwh = sum(
-        pyo.value(m.bid_mw[first * one.periods, k]) * mwh
-        for k, one in m.offers.items()
-        for first, mwh in enumerate(one.discharged_mwh.reshape(-1, one.periods).sum(1).tolist())
+        pyo.value(m.bid_mw[first * offer.periods, k]) * mwh
+        for k, offer in m.offers.items()
+        for first, mwh in enumerate(offer.discharged_mwh.reshape(-1, offer.periods).sum(1).tolist())
         if mwh
     )
     return full_cycles(m.settings.battery, discharged_mwh)
@@ -186,26 +185,25 @@ def _read_profit_eur(m: Model) -> np.ndarray:
     profits = list(getattr(m, "profit", {}).values())
     if len(profits) not in (1, len(m.scenarios)):
         profits = list(m.component_data_objects(pyo.Objective, active=True))
-    return np.array([pyo.value(eur) for eur in profits], float).round(9) + np.zeros(
-        len(m.scenarios)
-    )
+    profit_eur = np.array([pyo.value(eur) for eur in profits], float).round(9)
+    return profit_eur + np.zeros(len(m.scenarios))
 
 
 def _read_bids(m: Model) -> pd.DataFrame:
     rows = []
-    for k, one in m.offers.items():
-        minutes = MINUTES_PER_HOUR * m.scenarios.period_h * one.periods
-        for h in range(0, len(m.scenarios.hours), one.periods):
-            if (size_mw := pyo.value(m.bid_mw[h, k])) > ROUNDING_MW and not one.won_lots[h]:
+    for k, offer in m.offers.items():
+        minutes = MINUTES_PER_HOUR * m.scenarios.period_h * offer.periods
+        for h in range(0, len(m.scenarios.hours), offer.periods):
+            if (size_mw := pyo.value(m.bid_mw[h, k])) > ROUNDING_MW and not offer.won_lots[h]:
                 sizes_mw = m.limits.markets[k].split(size_mw)
-                rows += [(h, k, mw, float(one.price_eur[h]), minutes) for mw in sizes_mw]
+                rows += [(h, k, mw, float(offer.price_eur[h]), minutes) for mw in sizes_mw]
     return in_bid_periods(bids_table(m.scenarios.hours, rows), m.settings)
 
 
 def unreachable_end_error(settings: Settings) -> Infeasible:
     limits = (*LIMITS, "cycles_per_day", "unavailable")
     given = " or ".join(as_flag(name) for name in limits if getattr(settings, name))
-    cure = "Choose a nearer end" + f", loosen {given}" * bool(given)
+    cure = "Choose a nearer end" + (f", loosen {given}" if given else "")
     cure += ", or see that spot has prices"
     if not set(TRADES) & set(settings.wanted_markets):
         cure = "Add spot to the markets"

@@ -20,9 +20,8 @@ def prepare(problem: Problem, request: Request) -> Problem:
 
 def _largest_mw(request: Request, market: str) -> ArrayLike:
     limits = replace(request.limits, won_mw=None)  # this rule does not yield to awards
-    return fit_mix_mw(best_mix_mw({market: 1}, limits), free_capacity(limits), limits).get(
-        market, 0
-    )
+    mix_mw = best_mix_mw({market: 1}, limits)
+    return fit_mix_mw(mix_mw, free_capacity(limits), limits).get(market, 0)
 
 
 STRATEGIES = {

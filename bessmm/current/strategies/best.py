@@ -26,23 +26,21 @@ FROZEN = Design()
 
 def best(request: Request, design: Design = FROZEN) -> Problem:
     """The plan for tomorrow's expected prices."""
-    prices, own_eur = {}, custom_forecast.hourly_eur(request)
+    prices, custom_eur = {}, custom_forecast.hourly_eur(request)
     for column in request.auctions:
-        if column in own_eur and not request.settings.risk_weight:
-            prices[column] = own_eur[column]
+        if column in custom_eur and not request.settings.risk_weight:
+            prices[column] = custom_eur[column]
             continue
         series = request.known.prices[column]
         outcomes_eur = forecast_day(series, request.day).scenarios(request.count)
         if column in map(price_column, manual_reserves()) and design.mfrr_cap_days:
             cap_eur = series.loc[midnight(request.day, -design.mfrr_cap_days) :].max()
             outcomes_eur = outcomes_eur.clip(max=cap_eur)
-        weight, usual = (
-            design.forecast_weight,
-            baseline_price_eur(series, request.day, design.memory_days),
-        )
+        weight = design.forecast_weight
+        usual_eur = baseline_price_eur(series, request.day, design.memory_days)
         mean_eur = outcomes_eur.mean(axis=0, keepdims=True)
-        prices[column] = own_eur.get(column, weight * mean_eur + (1 - weight) * usual)
+        prices[column] = custom_eur.get(column, weight * mean_eur + (1 - weight) * usual_eur)
         if request.settings.risk_weight:  # only the CVaR needs their spread around the mean
             prices[column] = prices[column] + outcomes_eur - mean_eur
-    apart_eur = custom_forecast.spot_within_hour_eur(request)
-    return Problem(request.completed(prices, apart_eur=apart_eur), request.settings)
+    quarter_deviation_eur = custom_forecast.spot_within_hour_eur(request)
+    return Problem(request.completed(prices, apart_eur=quarter_deviation_eur), request.settings)

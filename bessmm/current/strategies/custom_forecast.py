@@ -27,10 +27,10 @@ def hourly_eur(request: Request) -> dict[str, np.ndarray]:
             f"on. Give it a column for any of {', '.join(request.auctions)}."
         )
     for column, eur in prices.items():
-        if len(lacking := hours[np.isnan(eur)].tz_convert(MARKET_TIME)):
+        if len(missing := hours[np.isnan(eur)].tz_convert(MARKET_TIME)):
             raise MissingData(
-                f"The forecast {file} lacks {column} for {len(lacking)} of the {len(hours)} hours "
-                f"of {request.day}, first at {lacking[0]:%H:%M %Z}. Give it every hour of that day."
+                f"The forecast {file} lacks {column} for {len(missing)} of the {len(hours)} hours "
+                f"of {request.day}, first at {missing[0]:%H:%M %Z}. Give it every hour of that day."
             )
     if unused := [column for column in table if column not in prices]:
         request.notices.add_sentence(
@@ -43,5 +43,5 @@ def spot_within_hour_eur(request: Request) -> np.ndarray | None:
     """By quarter: how far its spot price is from the hour's mean, if the forecast tells."""
     if request.forecast is None:
         return None
-    apart_eur = quarter_deviations_eur(request.forecast, hours_of(request.day)).get("spot")
-    return apart_eur if np.any(apart_eur) else None
+    deviation_eur = quarter_deviations_eur(request.forecast, hours_of(request.day)).get("spot")
+    return deviation_eur if np.any(deviation_eur) else None

@@ -26,9 +26,8 @@ def trades_to_end_soc(request: Request) -> tuple[list[tuple], float]:
     lot_mwh = float(soc_change_mwh(battery, -np.sign(change_mwh) * lot_mw))
     count = round(change_mwh / lot_mwh)
     count -= min(spare_mwh(battery, {}, limits.start_mwh + count * lot_mwh)) < -1e-9
-    most_lots = list(
-        enumerate(((limits.power_mw()[:, direction] + 1e-9) / lot_mw).astype(int).tolist())
-    )
+    lots_by_hour = ((limits.power_mw()[:, direction] + 1e-9) / lot_mw).astype(int)
+    most_lots = list(enumerate(lots_by_hour.tolist()))
     ends_mwh = limits.start_mwh, round(limits.start_mwh + count * lot_mwh, 9)
     soc_mwh = max(ends_mwh, key=lambda mwh: min(spare_mwh(battery, {}, mwh)))
     trades, limit_eur = [], TABLE[market].winning_eur(midnight(request.day))
@@ -45,8 +44,8 @@ def end_trades_profit_eur(
     sold_mwh: float, bought_mwh: float, spot_eur: float, settings: Settings
 ) -> float:
     """What the trades earn at one price, with the change in the SOC."""
-    battery, given = settings.battery, sold_mwh - bought_mwh
-    eur = given * spot_eur - battery.wear_eur_per_mwh * abs(given)
+    battery, net_sold_mwh = settings.battery, sold_mwh - bought_mwh
+    eur = net_sold_mwh * spot_eur - battery.wear_eur_per_mwh * abs(net_sold_mwh)
     if settings.end_soc != "free":
-        eur += end_value_eur(battery, soc_change_mwh(battery, given), spot_eur)
+        eur += end_value_eur(battery, soc_change_mwh(battery, net_sold_mwh), spot_eur)
     return float(eur - settings.fees_eur(sold_mwh, bought_mwh))

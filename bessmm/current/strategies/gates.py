@@ -44,23 +44,25 @@ def morning_offers(problem: Problem, plan: Plan, request: Request) -> pd.DataFra
     They all fit beside its trades, so the later round can back any awards by making those.
     """
     problem, hours = complete_problem(problem), hours_of(request.day)
-    on_offer, odds = offers_of(problem), problem.scenarios.probability
-    if not (markets := early_markets(on_offer)):
+    offers, scenarios = offers_of(problem), problem.scenarios
+    if not (markets := early_markets(offers)):
         return plan.bids[:0]
 
     def hourly(by_period: np.ndarray) -> np.ndarray:
-        expected = odds @ np.broadcast_to(by_period, problem.scenarios.frequency_hz.shape[:2])
+        expected = scenarios.probability @ np.broadcast_to(
+            by_period, scenarios.frequency_hz.shape[:2]
+        )
         return expected.reshape(len(hours), -1).mean(axis=1)
 
-    offered_mw = _sizes_mw(problem, plan, on_offer, hours)
-    fcr = {k: on_offer[k] for k in frequency_reserves(on_offer) if on_offer[k].max_lots}
+    offered_mw = _offer_sizes_mw(problem, plan, offers, hours)
+    fcr = {k: offers[k] for k in frequency_reserves(offers) if offers[k].max_lots}
     alternative = FcrAlternative(
-        {k: hourly(one.profit_eur) / problem.scenarios.period_h for k, one in fcr.items()},
+        {k: hourly(offer.profit_eur) / scenarios.period_h for k, offer in fcr.items()},
         {k: full_cycles(request.settings.battery, o.discharged_mwh.sum()) for k, o in fcr.items()},
         problem.limits,
     )
     margin_eur = {k: hourly(problem.margins[k]) for k in markets}
-    past_eur = {k: _past_eur(k, request, margin_eur[k]) for k in markets}
+    past_eur = {k: _past_earnings_eur(k, request, margin_eur[k]) for k in markets}
 
     bid_mw = Counter[tuple]()  # steps of one price are one bid
     for market in markets:
@@ -72,7 +74,7 @@ def morning_offers(problem: Problem, plan: Plan, request: Request) -> pd.DataFra
     return in_bid_periods(bids, request.settings)
 
 
-def _past_eur(market: str, request: Request, margin_eur: np.ndarray) -> np.ndarray:
+def _past_earnings_eur(market: str, request: Request, margin_eur: np.ndarray) -> np.ndarray:
     """By [day, hour]: what a MW would have earned at that time of day."""
     price_eur = day_by_hour_array(
         request.known.prices[price_column(market)], request.day, PAST_DAYS
@@ -81,13 +83,13 @@ def _past_eur(market: str, request: Request, margin_eur: np.ndarray) -> np.ndarr
     return np.where(wins(market, 0, price_eur), price_eur + margin_eur, 0)
 
 
-def _sizes_mw(
-    problem: Problem, plan: Plan, on_offer: dict[str, Offer], hours: pd.DatetimeIndex
+def _offer_sizes_mw(
+    problem: Problem, plan: Plan, offers: dict[str, Offer], hours: pd.DatetimeIndex
 ) -> ByHour:
     """The plan's mFRR, and whatever more fits in place of its FCR, for the chance of a peak."""
     limits, scenarios, battery = problem.limits, problem.scenarios, problem.settings.battery
     bid_mw = by_quarter_mw(plan.bids, quarters_of(hours))
-    planned_mw = {k: bid_mw[k][::QUARTERS] for k in early_markets(on_offer)}
+    planned_mw = {k: bid_mw[k][::QUARTERS] for k in early_markets(offers)}
     if problem.extend or problem.build:  # only their model knows what else may be offered
         return planned_mw
 
@@ -102,9 +104,9 @@ def _sizes_mw(
         left = free - limits.capacity_needed(sizes_mw)
         sizes_mw[market] = sizes_mw[market] + step_mw * np.floor(times_that_fit(per_lot, left))
 
-    given_mwh = bid_mw["spot_sell"].sum() / QUARTERS + REMAINDER_MWH
-    given_mwh += sum(np.max(problem.throughput[k]) * mw.sum() for k, mw in sizes_mw.items())
-    is_within_cap = full_cycles(battery, given_mwh) <= limits.most_cycles
+    discharged_mwh = bid_mw["spot_sell"].sum() / QUARTERS + REMAINDER_MWH
+    discharged_mwh += sum(np.max(problem.throughput[k]) * mw.sum() for k, mw in sizes_mw.items())
+    is_within_cap = full_cycles(battery, discharged_mwh) <= limits.most_cycles
     return sizes_mw if is_within_cap else planned_mw
 
 
@@ -122,16 +124,16 @@ def problem_with_awards(problem: Problem, won_mw: ByHour) -> Problem:
 def later_plan(problem: Problem, plan: Plan) -> Plan:
     """The solved plan without its slivers, and with the profit of its own bids alone."""
     problem, bids = complete_problem(problem), plan.bids
-    on_offer, scenarios = offers_of(problem), problem.scenarios
+    offers, scenarios = offers_of(problem), problem.scenarios
     is_small = bids["size_mw"] < SMALLEST_FCR_SHARE * min(problem.settings.power_mw) - ROUNDING_MW
-    is_sliver = is_small & bids["market"].isin(frequency_reserves())
-    sliver_mw = by_quarter_mw(bids[is_sliver], scenarios.in_quarters().hours)
+    is_small_fcr = is_small & bids["market"].isin(frequency_reserves())
+    dropped_mw = by_quarter_mw(bids[is_small_fcr], scenarios.in_quarters().hours)
     profit_eur, cycles = plan.scenario_profit_eur, plan.expected_cycles
-    for k, one in on_offer.items():
-        mw = sliver_mw[k][:: round(QUARTERS * scenarios.period_h)]
-        profit_eur = profit_eur - one.profit_eur @ (mw + TABLE[k].step_mw * one.won_lots)
-        cycles -= full_cycles(problem.settings.battery, one.discharged_mwh @ mw)
-    bids = bids[~is_sliver].reset_index(drop=True)
+    for k, offer in offers.items():
+        mw = dropped_mw[k][:: round(QUARTERS * scenarios.period_h)]
+        profit_eur = profit_eur - offer.profit_eur @ (mw + TABLE[k].step_mw * offer.won_lots)
+        cycles -= full_cycles(problem.settings.battery, offer.discharged_mwh @ mw)
+    bids = bids[~is_small_fcr].reset_index(drop=True)
     expected_wins, capacity_eur = expected_awards(bids, scenarios, problem.settings)
     return replace(
         plan,

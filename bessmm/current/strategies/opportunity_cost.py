@@ -27,7 +27,7 @@ class FcrAlternative:
         self.limits, self.eur_per_mw = limits, list(eur_per_mw.values())
         most_cycles = np.nan_to_num(limits.most_cycles, posinf=0)
         others = limits.settings.battery.usable_mwh, most_cycles, *np.zeros(len(eur_per_mw))
-        self.in_hand = np.array([[*power_mw, *others] for power_mw in limits.power_mw()])
+        self.available = np.array([[*power_mw, *others] for power_mw in limits.power_mw()])
         per_mw = [[*self._needs({k: 1}), cycles[k] * bool(most_cycles)] for k in eur_per_mw]
         # A row for each limit, and then one that keeps each size from falling below 0.
         self.rows = np.vstack([np.reshape(per_mw, (-1, 4)).T, -np.eye(len(per_mw))])
@@ -41,11 +41,11 @@ class FcrAlternative:
     def earns_eur(self, held_mw: ByHour) -> np.ndarray:
         taken = self._needs(held_mw)
         best_eur = np.zeros(taken.shape[:-1])
-        left = self.in_hand + best_eur[..., None]
+        left = self.available + best_eur[..., None]
         left[..., :3] = (left[..., :3] - taken).clip(min=0)
         for corner in self.corners if self.eur_per_mw else ():
             mix_mw = left[..., corner] @ np.linalg.inv(self.rows[corner]).T
-            fits = (mix_mw @ self.rows.T <= left + ROUNDING * self.in_hand.max()).all(axis=-1)
+            fits = (mix_mw @ self.rows.T <= left + ROUNDING * self.available.max()).all(axis=-1)
             eur = (mix_mw * np.transpose(self.eur_per_mw)).sum(axis=-1)
             best_eur = np.maximum(best_eur, fits * eur)
         return best_eur

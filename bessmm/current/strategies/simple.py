@@ -12,10 +12,7 @@ from bessmm.clock import midnight
 from bessmm.current.model.margins import recent_effects
 from bessmm.current.model.offers import break_even_price_eur
 from bessmm.current.solver.solving import unreachable_end_error
-from bessmm.current.strategies.end_trades import (
-    end_trades_profit_eur,
-    trades_to_end_soc,
-)
+from bessmm.current.strategies.end_trades import end_trades_profit_eur, trades_to_end_soc
 from bessmm.current.strategies.reserve_mix import (
     best_mix_mw,
     fit_mix_mw,
@@ -67,7 +64,7 @@ class TrackRecord:
         return best_mix_mw({k: self.profit_eur[k] for k in markets}, limits, self.cycles)
 
 
-def _total(per_mw: Mapping[str, Any], mix_mw: Mapping[str, Any]) -> float:
+def _mix_total(per_mw: Mapping[str, Any], mix_mw: Mapping[str, Any]) -> float:
     return float(sum(per_mw.get(k, 0) * np.mean(mw) for k, mw in mix_mw.items() if np.size(mw)))
 
 
@@ -85,14 +82,13 @@ def simple(request: Request) -> Plan:
     is_open[[hour for hour, *_ in trades]] = False
     record = TrackRecord(request, markets, is_open)
 
-    sold_mwh, bought_mwh = (
-        sum(mw for _, k, mw, _ in trades if k == direction) for direction in TRADES
-    )
+    sold_mwh, bought_mwh = (sum(mw for _, k, mw, _ in trades if k == trade) for trade in TRADES)
     traded_cycles = full_cycles(battery, sold_mwh)
     if traded_cycles > limits.most_cycles:
         raise unreachable_end_error(settings)
     limits = replace(limits, start_mwh=soc_mwh, most_cycles=limits.most_cycles - traded_cycles)
-    plan = (_offers if request.is_morning else _beside)(request, record, limits, trades)
+    make_plan = _morning_plan if request.is_morning else _best_mix_plan
+    plan = make_plan(request, record, limits, trades)
     profit_eur = plan.expected_profit_eur
     if trades:
         profit_eur += end_trades_profit_eur(
@@ -106,28 +102,28 @@ def simple(request: Request) -> Plan:
     )
 
 
-def _offers(request: Request, record: TrackRecord, limits: DayLimits, trades: list) -> Plan:
+def _morning_plan(request: Request, record: TrackRecord, limits: DayLimits, trades: list) -> Plan:
     """It expects what these offers and the FCR beside them would have earned in the four weeks."""
     markets = list(record.bid_eur)
     fcr_mw = record.best_mix_mw([k for k in markets if k not in early_markets()], limits)
     offered_mw = record.best_mix_mw(early_markets(markets), limits)
-    hourly_eur = _total(record.profit_eur, fcr_mw) / max(record.hours, 1)
+    hourly_eur = _mix_total(record.profit_eur, fcr_mw) / max(record.hours, 1)
     asked_eur = hourly_eur / min(limits.settings.power_mw)
     bid_eur = {k: break_even_price_eur(k, record.margins[k] - asked_eur) for k in offered_mw}
     price_eur = {k: record.prices[price_column(k)].fillna(0).to_numpy() for k in offered_mw}
     won_mw = {k: mw * wins(k, bid_eur[k], price_eur[k]) for k, mw in offered_mw.items()}
     beside_mw = fit_mix_mw(fcr_mw, full_capacity(limits) - limits.capacity_needed(won_mw), limits)
     pay_eur = float(record.hours * sum((mw * price_eur[k]).mean() for k, mw in won_mw.items()))
-    profit_eur = pay_eur + record.hours * _total(record.margins, won_mw)
-    profit_eur += _total(record.profit_eur, beside_mw)
-    pay_eur += _total(record.pay_eur, beside_mw)
+    profit_eur = pay_eur + record.hours * _mix_total(record.margins, won_mw)
+    profit_eur += _mix_total(record.profit_eur, beside_mw)
+    pay_eur += _mix_total(record.pay_eur, beside_mw)
     by_hour_mw = fit_mix_mw(offered_mw, free_capacity(limits), limits)
     skipped = np.flatnonzero(~record.is_open)
     plan = all_day_plan(request, by_hour_mw, bid_eur, profit_eur, pay_eur, skipped, trades)
-    return replace(plan, expected_cycles=_total(record.cycles, won_mw | beside_mw))
+    return replace(plan, expected_cycles=_mix_total(record.cycles, won_mw | beside_mw))
 
 
-def _beside(request: Request, record: TrackRecord, limits: DayLimits, trades: list) -> Plan:
+def _best_mix_plan(request: Request, record: TrackRecord, limits: DayLimits, trades: list) -> Plan:
     """Return the plan that holds the best mix, as far as each hour's limits and awards allow."""
     free, won_mw = free_capacity(limits), limits.won_mw or {}
     if (free < -ROUNDING_MW).any():
@@ -135,12 +131,12 @@ def _beside(request: Request, record: TrackRecord, limits: DayLimits, trades: li
             f"At {limits.start_mwh:g} MWh the store cannot back the mFRR that was won, and "
             "'simple' makes no trades for that. Use --strategy best."
         )
-    won_cycles = _total(record.cycles, won_mw)
+    won_cycles = _mix_total(record.cycles, won_mw)
     limits = replace(limits, most_cycles=max(limits.most_cycles - won_cycles, 0))
     best_mw = record.best_mix_mw([k for k in record.bid_eur if k not in won_mw], limits)
     mix_mw = fit_mix_mw(best_mw, free, limits)
     open_mw = {k: mw[record.is_open] for k, mw in mix_mw.items()}
-    hopes_eur = _total(record.profit_eur, open_mw), _total(record.pay_eur, open_mw)
+    expected_eur = _mix_total(record.profit_eur, open_mw), _mix_total(record.pay_eur, open_mw)
     skipped = np.flatnonzero(~record.is_open)
-    plan = all_day_plan(request, mix_mw, record.bid_eur, *hopes_eur, skipped, trades)
-    return replace(plan, expected_cycles=_total(record.cycles, open_mw) + won_cycles)
+    plan = all_day_plan(request, mix_mw, record.bid_eur, *expected_eur, skipped, trades)
+    return replace(plan, expected_cycles=_mix_total(record.cycles, open_mw) + won_cycles)
