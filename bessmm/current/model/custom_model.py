@@ -1,4 +1,14 @@
-"""A user's `build` function, whose Pyomo model takes the place of ours."""
+"""Complete a user's own Pyomo model, so that it can replace the package's model of today's market.
+
+A user may pass a function as `build=` to `bid`, `optimize_bids` or `run_backtest`. It returns a
+model that chooses the size of each bid, `bid_mw[h, market]`. The solver
+(`bessmm.current.solver.solving`) calls that function through this file, which adds the limits that
+the markets and the site impose, so that the user need not write them.
+
+In the code, `m` is the model, `k` is a market, and `h` is a period: an hour, or a quarter-hour with
+quarter-hour bids. Direction 0 is upward (discharging) and 1 is downward (charging). A lot is the
+step in a bid's size, and SOC is the battery's state of charge.
+"""
 
 from typing import Any
 
@@ -22,7 +32,19 @@ def build_custom_model(
     offers: dict[str, Offer],
     notices: Notices,
 ) -> Model:
-    """The model, held to the periods in which each market is open, a bid's length and the site."""
+    """Return the model that the user's `build` makes, with the markets' and site's limits added.
+
+    `build` is called with `(eur_per_mw, scenarios, settings)`, where `eur_per_mw[market][h]` is
+    what one MW is expected to earn in period `h`. `offers` describes, for each market that can be
+    bid in, when it is open and what was already won in it.
+
+    The added constraints keep the bids within the open periods, the grid connection and any cap on
+    cycles. They do not constrain the SOC. Markets and settings that the user's model ignores are
+    reported in `notices`.
+
+    Raises `BessmmError` if the model has `bid_mw` for none of the markets in `offers`, or lacks it
+    for a market in which something was already won.
+    """
     periods, settings = range(len(scenarios.hours)), limits.settings
     eur_per_mw = {k: np.zeros(len(periods)) for k in TABLE}
     eur_per_mw |= {k: scenarios.probability @ offer.profit_eur for k, offer in offers.items()}
@@ -53,6 +75,7 @@ def build_custom_model(
 
     @m.Constraint(periods, markets)
     def market_takes_the_bid(m: Model, h: int, k: str) -> Any:
+        """Hold what was won, bid nothing in a closed period, and keep one size through a bid."""
         if k in offers and offers[k].won_lots[h]:
             return m.bid_mw[h, k] == TABLE[k].step_mw * int(offers[k].won_lots[h])
         if k not in offers or not offers[k].is_open[h]:
@@ -64,6 +87,7 @@ def build_custom_model(
 
     @m.Constraint(list(map(tuple, np.argwhere(power_mw < settings.battery.power_mw).tolist())))
     def connection_takes_the_bids(m: Model, h: int, direction: int) -> Any:
+        """Fit the bids in the site's power, wherever that is below the battery's own."""
         needed = [limits.markets[k].headroom_mw[direction] * m.bid_mw[h, k] for k in m.offers]
         return sum(needed) <= float(power_mw[h, direction])
 

@@ -1,10 +1,20 @@
-"""The operators' energy management, minute by minute.
+"""Simulate a battery minute by minute, under the Nordic operators' rules for energy management.
 
-Normal state energy management (NEM) shifts the set point, to restore a store that runs low or
-high. Alert state energy management (AEM) fades the response out when it is nearly spent.
-Beside FCR-D, FCR-N enters AEM early, since it must leave FCR-D all the energy that that reserved.
+Settlement (`replay.py`) gives the `Controller` the accepted bids and the grid's frequency, and gets
+back the power that the battery delivered and its state of charge (SOC).
 
-Pairs are (upward, downward): the energy left to discharge, and the room left to charge.
+The frequency containment reserves (FCR) follow the frequency: FCR-N its everyday deviations, and
+FCR-D large disturbances. They can drain or fill a battery, so the controller has two states:
+
+- Normal state energy management (NEM) shifts the set point, to restore an SOC that runs low or
+  high. It is triggered only while the frequency is in its normal band.
+- Alert state energy management (AEM) fades the response out when the battery is nearly empty or
+  full. Beside FCR-D, FCR-N enters AEM early, since it must leave FCR-D all the energy that FCR-D
+  reserved.
+
+Discharge is positive. Pairs are (upward, downward): the energy left to discharge, and the room left
+to charge. A period is a run of minutes in which the bids stay the same, which in settlement is a
+quarter-hour. In the code, `k` is a market's name.
 """
 
 from collections import deque
@@ -18,34 +28,42 @@ from numpy.typing import ArrayLike
 from bessmm.battery import Battery, soc_change_mwh
 from bessmm.markets import MINUTES_PER_HOUR, NORMAL_BAND_HZ, TABLE, droop, frequency_reserves
 
-MEMORY_MIN = 5  # both NEM's signal and AEM's reference are means over this long
+MEMORY_MIN = 5  # NEM's signal and AEM's reference are both means over this many minutes
 ROUNDING_MWH = 1e-9
 
 
 @dataclass(frozen=True)
 class Trace:
-    """Each array has a value for each minute. Discharge is positive."""
+    """The power, SOC and controller states of a run, as arrays with a value for each minute."""
 
-    asked_mw: dict[str, np.ndarray]  # by market, less what AEM faded out
-    nem_mw: np.ndarray
-    extra_mw: np.ndarray
-    delivered_mw: np.ndarray  # all together, at the grid
+    asked_mw: dict[str, np.ndarray]  # what each market asked for, less what AEM faded out
+    nem_mw: np.ndarray  # NEM's shift of the set point
+    extra_mw: np.ndarray  # what the caller's `extra` function added
+    delivered_mw: np.ndarray  # the net power that really reached the grid
     soc_mwh: np.ndarray  # at the minute's end
     nem_signal: np.ndarray  # -1, 0 or +1, before it is averaged
-    in_aem: np.ndarray
+    in_aem: np.ndarray  # whether any product was in AEM
 
 
 class Thresholds(NamedTuple):
-    """For one direction. A state has two: the MWh left at which it goes on, and off again."""
+    """When NEM and AEM switch in one direction, and how much power NEM then uses.
+
+    Each field in MWh is a pair: the energy (or room) left below which the state goes on, and that
+    at which it goes off again. The fields hold either one period's values, or arrays with the
+    periods on their first axis.
+    """
 
     nem_mwh: Any
     aem_mwh: Any
-    early_aem_mwh: Any
-    nem_mw: Any
+    early_aem_mwh: Any  # FCR-N's AEM, which also spares the energy that FCR-D reserved
+    nem_mw: Any  # how far NEM shifts the set point
 
 
 class Controller:
-    """It keeps the SOC, and its own state, from one call of `run` to the next."""
+    """A battery that delivers its bids under NEM and AEM, starting from the battery's start SOC.
+
+    It keeps its SOC and its states from one call of `run` to the next.
+    """
 
     def __init__(self, battery: Battery) -> None:
         self.battery = battery
@@ -65,10 +83,15 @@ class Controller:
         extra: Callable[[int, float], float] = lambda period, soc_mwh: 0.0,
         grid_mw: ArrayLike = np.inf,
     ) -> Trace:
-        """Hold these MW, by market and period, through a frequency by [period, minute].
+        """Deliver the bids through the given frequency, and return the `Trace` of every minute.
 
-        Of mFRR, give only what is activated. `extra` gives any further MW, as a period begins.
-        `grid_mw` is the most that may pass the connection, by [period, way].
+        `held_mw` has the accepted MW by market, each as one number or by period. For mFRR, the
+        reserve that the operator activates by hand, give only the MW that are activated.
+        `frequency_hz` is by [period, minute].
+
+        `extra(period, soc_mwh)` is called as each period begins, and returns any further MW to
+        deliver throughout it. `grid_mw` is the most that may pass the grid connection, by [period,
+        direction].
         """
         hz = np.asarray(frequency_hz, float)
         held = {
@@ -90,7 +113,7 @@ class Controller:
         for period in range(len(hz)):
             extras_mw[period] = extra_mw = extra(period, self.soc_mwh)
             stays_idle = idle_from_mwh[period] <= self.soc_mwh <= idle_to_mwh[period]
-            # Most periods are so, and can be skipped.
+            # In most periods the controller does nothing, so the loop over minutes can be skipped.
             if stays_idle and fits_grid[period] and not extra_mw and self._is_at_rest():
                 rows[period, :, 1] = net_mw[period]
                 rows[period, :, 2] = self.soc_mwh + path_mwh[period]
@@ -119,7 +142,11 @@ class Controller:
         )
 
     def _idle_soc_range_mwh(self, path_mwh: np.ndarray, up: Thresholds, down: Thresholds) -> tuple:
-        """By period: the lowest and highest SOC from which its path would switch nothing on."""
+        """Return the lowest and the highest SOC from which each period would trigger no NEM or AEM.
+
+        Both are arrays by period. `path_mwh` is the change in SOC since the period's start that the
+        bids alone would cause, by [period, minute].
+        """
         energy_mwh, room_mwh = (
             np.max([side.nem_mwh, side.aem_mwh, side.early_aem_mwh], axis=0)[:, 0]
             for side in (up, down)
@@ -130,15 +157,21 @@ class Controller:
         )
 
     def _is_at_rest(self) -> bool:
+        """Return whether NEM and AEM are off, and nothing is left of their recent action."""
         return not any((*self.nem, *self.aem, *self.early_aem, *self.signals, *self.references))
 
     def _step_states(self, up: Thresholds, down: Thresholds, is_normal: bool) -> tuple[int, float]:
-        """Switch NEM and AEM on or off, and give NEM's signal and its power."""
+        """Switch NEM and AEM on or off for one minute, and return NEM's signal and its power in MW.
+
+        The signal is +1 to discharge, -1 to charge, or 0. It is always 0 unless `is_normal`, which
+        says that the frequency is in its normal band. The power follows the signal's mean over the
+        last `MEMORY_MIN` minutes.
+        """
         energy_mwh = (self.soc_mwh - self.lowest_mwh) * self.efficiency + ROUNDING_MWH
         room_mwh = (self.highest_mwh - self.soc_mwh) / self.efficiency + ROUNDING_MWH
 
         def next_state(state: tuple[bool, bool], up_mwh: list, down_mwh: list) -> tuple[bool, bool]:
-            """A state that is on has the second of its two limits, and so stays on for longer."""
+            """Return whether a state is on, by direction. Once on, it has its second limit."""
             return energy_mwh < up_mwh[state[0]], room_mwh < down_mwh[state[1]]
 
         low, high = self.nem = next_state(self.nem, up.nem_mwh, down.nem_mwh)
@@ -149,7 +182,12 @@ class Controller:
         return signal, mean * (down if mean > 0 else up).nem_mw
 
     def _faded_shares(self, shares: dict[str, float]) -> dict[str, float]:
-        """Each product's response, measured from a reference that follows the frequency in AEM."""
+        """Return, by FCR product, the share of its bid to deliver this minute, after AEM's fading.
+
+        `shares` is what the frequency asks for. The response is measured from a reference, which in
+        AEM follows the recent mean of those shares, so that a lasting deviation fades out. Each
+        call adds one minute to that reference.
+        """
         states = {k: self.aem if TABLE[k].keeps_energy else self.early_aem for k in shares}
         alert = [k for k, state in states.items() if np.dot(state, TABLE[k].endurance_h)]
         self.references.append({k: shares[k] for k in alert})
@@ -161,7 +199,7 @@ class Controller:
         return faded
 
     def _deliver(self, asked_mw: float) -> float:
-        """Give or take for a minute as much as the store allows."""
+        """Update the SOC for one minute, and return as much of the asked MW as its limits allow."""
         mwh_per_mw = (1 / self.efficiency if asked_mw > 0 else self.efficiency) / MINUTES_PER_HOUR
         wanted_mwh = self.soc_mwh - asked_mw * mwh_per_mw
         if self.lowest_mwh <= wanted_mwh <= self.highest_mwh:
@@ -173,7 +211,11 @@ class Controller:
 
 
 def _thresholds(held_mw: dict[str, np.ndarray], direction: int) -> Thresholds:
-    """By period, added over the products that reserve energy in this direction."""
+    """Return the thresholds of NEM and AEM in one direction, for each period of `held_mw`.
+
+    They are sums over the FCR products that reserve energy in that direction, which is 0 for upward
+    and 1 for downward.
+    """
     periods = len(held_mw[frequency_reserves()[0]])
     nem_mwh, aem_mwh, early_mwh = np.zeros((3, periods, 2))
     nem_mw, must_yield = np.zeros(periods), np.zeros(periods, bool)

@@ -1,4 +1,16 @@
-"""The prices that energy is settled at, with a stand-in for each absent price."""
+"""The prices at which energy is settled under today's rules, with a proxy for any that is absent.
+
+Settlement (`replay.py`) pays for energy at these prices, and the planner uses them to estimate what
+a reserve's energy will earn. They come from four columns of the market data, all in EUR/MWh:
+
+- `spot` is the price of the day-ahead auction.
+- `regulating_up` and `regulating_down` are the prices at which the grid operator buys and sells
+  energy to balance the grid. They apply to the energy of a reserve.
+- `imbalance` applies to energy that goes to or from the grid without a trade.
+
+mFRR is the manual frequency restoration reserve, which the operator activates by the quarter-hour.
+*Recovery* is the trading that restores the battery's state of charge afterwards.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -16,20 +28,28 @@ from bessmm.settings import Settings
 
 @dataclass(frozen=True)
 class EnergyPrices:
-    up_eur: np.ndarray  # paid for a reserve's discharge
-    down_eur: np.ndarray  # paid by a reserve's charge
-    surplus_eur: np.ndarray  # paid for any other energy that the grid gets unsold
-    deficit_eur: np.ndarray  # paid by any other energy that the grid gives unbought
-    # These have no stand-in, and are NaN where a price is absent.
+    """The price in EUR/MWh of each kind of energy, as arrays of one shape with a value a period."""
+
+    up_eur: np.ndarray  # the battery gets this for a reserve's discharge
+    down_eur: np.ndarray  # the battery pays this for a reserve's charge
+    surplus_eur: np.ndarray  # the battery gets this for other energy that it delivers unsold
+    deficit_eur: np.ndarray  # the battery pays this for other energy that it takes unbought
+    # The last three have no proxy, and are NaN where a price is absent.
     spot_eur: np.ndarray
-    up_premium_eur: np.ndarray  # the regulating price above spot
-    down_premium_eur: np.ndarray  # and below it
+    up_premium_eur: np.ndarray  # how far the up-regulating price is above spot
+    down_premium_eur: np.ndarray  # how far the down-regulating price is below spot
 
     @classmethod
     def of(cls, prices: Mapping[str, np.ndarray], shape: tuple[int, ...]) -> "EnergyPrices":
-        """A price may be absent or NaN. The single imbalance price serves both ways."""
+        """Return the settlement prices, as arrays of this `shape`, from a dict of price columns.
+
+        A column may be absent, or NaN in places. Spot then replaces a regulating price, and the
+        regulating prices replace the imbalance price, which serves for both a surplus and a
+        deficit. Failing those, any other known price is used, and failing that, 0.
+        """
 
         def first_of(*columns: str) -> np.ndarray:
+            """Return, in each period, the first of these prices that is known, or else NaN."""
             eur = np.full(shape, np.nan)
             for column in (name for name in columns if name in prices):
                 eur = np.where(np.isnan(eur), prices[column], eur)
@@ -43,13 +63,21 @@ class EnergyPrices:
         return cls(up_eur, down_eur, surplus_eur, deficit_eur, spot_eur, *premiums_eur)
 
     def is_activated(self, market: str, settings: Settings) -> np.ndarray:
-        """Where mFRR is activated. No record says so, but a price far from spot suggests it."""
+        """Return, for each period, whether we take this mFRR market to be activated.
+
+        The data does not record activations. We assume one wherever the regulating price in the
+        market's direction is at least `settings.activation_markup_eur` beyond the spot price.
+        """
         is_up = TABLE[market].activation_price == "regulating_up"
         premium_eur = self.up_premium_eur if is_up else self.down_premium_eur
         return premium_eur.round(6) >= settings.activation_markup_eur
 
     def recovery_eur(self, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
-        """What recovery after mFRR is paid for a MWh that it sells, and pays for one it buys."""
+        """Return the prices in EUR/MWh at which recovery trades sell and buy, as a pair of arrays.
+
+        They are the spot price, made worse by the intraday spread. The imbalance prices are used
+        instead where spot is unknown, or if `settings.recover_at` asks for them.
+        """
         if settings.recover_at == "imbalance":
             return self.surplus_eur, self.deficit_eur
         spread_eur, is_known = settings.intraday_spread_eur, np.isfinite(self.spot_eur)
@@ -60,7 +88,10 @@ class EnergyPrices:
 
 
 def quarter_prices(data: MarketData, hours: pd.DatetimeIndex) -> dict[str, np.ndarray]:
-    """The energy prices in each quarter of these hours, which is the finest that they are given."""
+    """Return, by column, the energy prices that the data has for each quarter of these hours.
+
+    They are in EUR/MWh, and NaN in a gap. An hourly price is repeated for its four quarters.
+    """
     quarter_deviation_eur = quarter_deviations_eur(data, hours)
     return {
         column: values_on_grid(data.prices[column], hours, MINUTES_PER_HOUR).repeat(QUARTERS)
@@ -71,6 +102,10 @@ def quarter_prices(data: MarketData, hours: pd.DatetimeIndex) -> dict[str, np.nd
 
 
 def real_energy_prices(data: MarketData, hours: pd.DatetimeIndex, notices: Notices) -> EnergyPrices:
+    """Return the settlement prices that really applied in each quarter of these hours.
+
+    A notice is added if the imbalance price needed a proxy, or if there is no energy price at all.
+    """
     prices = quarter_prices(data, hours)
     if not prices:
         what = "no energy price, so restoring the charge is free"

@@ -1,10 +1,19 @@
-"""What keeps the SOC on its plan besides NEM: recovery trades, and clearing each day's remainder.
+"""The trades and adjustments that bring a battery's state of charge (SOC) back to its plan.
 
-The operator trades the SOC back to plan after mFRR has been activated, and ahead of an mFRR hour
-that drift would leave short. A trade is made an hour before it is delivered, on what is known then:
-the SOC, the trades that are on their way, and the bids that were accepted.
+The planned SOC is where the day's accepted spot (day-ahead) trades alone would lead. Settlement
+(`replay.py`) uses this file for two corrections, which come on top of the controller's own normal
+state energy management (NEM):
 
-Arrays are by quarter-hour, and pairs are (upward, downward).
+- *Recovery.* mFRR is a reserve that the grid operator activates by the quarter-hour, and an
+  activation moves the SOC far. The battery's owner then trades it back to plan, and does the same
+  ahead of an hour of mFRR that the SOC has drifted too far to deliver. A trade is ordered an hour
+  before its delivery, on what is known then: the SOC, the trades already ordered, and the bids that
+  were accepted.
+- *The remainder.* Spot is traded in lots of 0.1 MW, which seldom lead exactly to the day's end SOC.
+  The small difference is charged or discharged, without a trade, just before midnight.
+
+Arrays are by quarter-hour. Discharge is positive, and pairs are (upward, downward): discharging,
+then charging. In the code, `k` is a market's name.
 """
 
 from collections import deque
@@ -17,14 +26,19 @@ from bessmm.bids.day_limits import DayLimits
 from bessmm.bids.local_market import LocalMarket
 from bessmm.markets import QUARTERS, REMAINDER_MWH, TABLE, TRADES, manual_reserves
 
-Held = dict[str, np.ndarray]  # MW by market
+Held = dict[str, np.ndarray]  # by market: the accepted MW in each quarter
 
-LEAD_QUARTERS = 4
-LOOK_AHEAD_QUARTERS = 8  # from a trade's delivery, to the last mFRR hour that it provides for
+LEAD_QUARTERS = 4  # from ordering a trade to its delivery
+LOOK_AHEAD_QUARTERS = 8  # from a trade's delivery to the last mFRR hour that it prepares for
 ROUNDING_MWH = 1e-6
 
 
 class Recovery:
+    """Decides the recovery trades, one quarter-hour at a time, while the days are replayed.
+
+    The controller calls `extra_mw` once at the start of every quarter, in order.
+    """
+
     def __init__(
         self,
         battery: Battery,
@@ -35,10 +49,17 @@ class Recovery:
         remainder_mw: np.ndarray,
         grid_mw: np.ndarray,
     ) -> None:
-        """`planned_mwh` is the SOC at the start of each quarter."""
+        """Work out the power that is free for recovery, and how far the SOC may drift from plan.
+
+        `held_mw` has the accepted MW by market, and `is_activated` says whether any mFRR is
+        activated. `planned_mwh` is the planned SOC at each quarter's start, and `remainder_mw` the
+        power that clears each day's remainder. `grid_mw` is the limit of the grid connection, by
+        [quarter, direction].
+        """
         self.efficiency, self.planned_mwh = battery.efficiency, planned_mwh.tolist()
         self.is_activated, self.is_recovering = is_activated.tolist(), False
-        # What mFRR keeps the other way is there for recovery, while FCR's belongs to NEM.
+        # Recovery may use the power that mFRR sets aside in its opposite direction. It may not use
+        # the headroom of the frequency reserves (FCR), which belongs to NEM.
         shares = {
             k: r.power_mw if r.activation_price else markets[k].headroom_mw
             for k, r in TABLE.items()
@@ -47,15 +68,25 @@ class Recovery:
         self.free_mw = (free_mw - np.outer(remainder_mw, [1, -1]).clip(min=0)).clip(min=0).tolist()
         self.remainder_mw = remainder_mw.tolist()
         self.leeway_mwh = _leeway_mwh(battery, held_mw, planned_mwh).tolist()
-        self.below_plan_mwh: list[float] = []  # how far below its plan each quarter has begun
-        self.pending_mwh = deque([0.0] * LEAD_QUARTERS, LEAD_QUARTERS)  # ordered, and not yet seen
+        self.below_plan_mwh: list[float] = []  # the SOC's shortfall at the start of each quarter
+        # What the trades that are ordered, but do not yet show in the SOC, will add to it.
+        self.pending_mwh = deque([0.0] * LEAD_QUARTERS, LEAD_QUARTERS)
 
     def extra_mw(self, quarter: int, soc_mwh: float) -> float:
-        """Note the SOC as a quarter begins. Give its trade and remainder; a sale is positive."""
+        """Record the SOC at a quarter's start, and return the extra MW to deliver in that quarter.
+
+        This is the recovery trade plus the power that clears the remainder. Discharge is positive.
+        """
         self.below_plan_mwh.append(self.planned_mwh[quarter] - soc_mwh)
         return self._trade_mw(quarter) + self.remainder_mw[quarter]
 
     def _trade_mw(self, quarter: int) -> float:
+        """Return the recovery trade in MW for this quarter, as it was ordered an hour earlier.
+
+        A sale is positive. The trade is 0 unless mFRR has been activated and the SOC is not yet
+        recovered, or a coming hour of mFRR could not be delivered. It is limited to the free power,
+        and is recorded as pending.
+        """
         if (ordered := quarter - LEAD_QUARTERS) < 0:
             return 0.0
         wanted_mwh = self.below_plan_mwh[ordered] - sum(self.pending_mwh)
@@ -76,7 +107,11 @@ class Recovery:
 
 
 def _leeway_mwh(battery: Battery, held_mw: Held, planned_mwh: np.ndarray) -> np.ndarray:
-    """By [quarter, way]: how far the SOC may be off its plan, and still back the coming mFRR."""
+    """Return how many MWh the SOC may be off its plan, and still deliver the coming hours of mFRR.
+
+    The array is by [quarter, direction], with the leeway below the plan first and that above it
+    second. It is infinite where no such hour begins in the next `LOOK_AHEAD_QUARTERS`.
+    """
     mfrr_mw = {k: held_mw[k] for k in manual_reserves(held_mw)}
     begins_hour, leeway_mwh = np.arange(len(planned_mwh)) % QUARTERS == 0, []
     for needed, spare in zip(
@@ -91,7 +126,11 @@ def _leeway_mwh(battery: Battery, held_mw: Held, planned_mwh: np.ndarray) -> np.
 def planned_soc_mwh(
     held_mw: Held, limits: DayLimits, clearing_mw: np.ndarray | float = 0.0
 ) -> np.ndarray:
-    """At the start of each quarter of a day and at its end: where the spot trades alone lead."""
+    """Return the planned SOC in MWh at the start of each quarter of a day, and at the day's end.
+
+    It follows only the spot trades in `held_mw`, and any `clearing_mw` that clears the remainder.
+    It is kept within the battery's limits.
+    """
     battery, quarters = limits.settings.battery, len(limits.connection_mw)
     moved_mwh = soc_change_mwh(battery, (_traded_mw(held_mw, quarters) + clearing_mw) / QUARTERS)
     soc_mwh = limits.start_mwh + np.append(0, moved_mwh.cumsum())
@@ -99,9 +138,11 @@ def planned_soc_mwh(
 
 
 def remainder_mw(held_mw: Held, limits: DayLimits) -> np.ndarray:
-    """The imbalance that clears what a day's whole lots leave, as late as the power allows.
+    """Return, by quarter, the MW that close the small gap between the day's trades and its end SOC.
 
-    A day that ends further from the settings' end was meant to, and is left alone.
+    The power is placed as late in the day as the reserves leave room for, and discharge is
+    positive. It is all 0 if the gap exceeds `REMAINDER_MWH`, since such bids were meant to end
+    elsewhere.
     """
     battery, quarters = limits.settings.battery, len(limits.connection_mw)
     traded_mw, result_mw = _traded_mw(held_mw, quarters), np.zeros(quarters)
@@ -111,7 +152,7 @@ def remainder_mw(held_mw: Held, limits: DayLimits) -> np.ndarray:
     for quarter in reversed(range(quarters)):
         if not 1e-9 < abs(left_mwh) <= REMAINDER_MWH + ROUNDING_MWH:
             break
-        # It nets with the quarter's trade before the inverter's losses.
+        # This power and the quarter's spot trade are netted before the inverter's losses apply.
         moved_mwh = soc_change_mwh(battery, traded_mw[quarter] / QUARTERS)
         net_mw = QUARTERS * surplus_at_grid_mwh(battery, left_mwh - moved_mwh)
         net_mw = np.clip(net_mw, -down_mw[quarter], up_mw[quarter])
@@ -121,6 +162,7 @@ def remainder_mw(held_mw: Held, limits: DayLimits) -> np.ndarray:
 
 
 def _traded_mw(held_mw: Held, quarters: int) -> np.ndarray:
+    """Return the net MW sold in the spot market in each quarter. A purchase is negative."""
     return sum(
         (held_mw[k] * (-1 if TABLE[k].buys else 1) for k in TRADES if k in held_mw),
         np.zeros(quarters),
@@ -128,6 +170,10 @@ def _traded_mw(held_mw: Held, quarters: int) -> np.ndarray:
 
 
 def _free_mw(battery: Battery, held_mw: Held, shares: dict, grid_mw: np.ndarray) -> np.ndarray:
-    """By [quarter, way]: the power that is left, if each MW held takes up its market's shares."""
+    """Return the site's power in MW that the held bids leave unused, by [quarter, direction].
+
+    `shares[market]` is the upward and downward MW that one MW of that market takes up. A market
+    that is not in `shares` takes up none.
+    """
     taken_mw = (np.outer(mw, shares[k]) for k, mw in held_mw.items() if k in shares)
     return (grid_mw.clip(max=battery.power_mw) - sum(taken_mw, np.zeros(grid_mw.shape))).clip(min=0)

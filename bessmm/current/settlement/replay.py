@@ -1,6 +1,19 @@
-"""Settle bids minute by minute, knowing nothing ahead, with one SOC through consecutive days.
+"""Settle bids under today's market rules, by replaying the real days minute by minute.
 
-This is the independent check on the model, so it shares only definitions with it.
+`bessmm.trading.settling` calls `prepare_day` for each day, and then `replay`. That finds which bids
+won, simulates the battery with no knowledge of what lies ahead, and returns a *ledger* for each
+day: a table with a row for each hour, of what was held, delivered and earned. The state of charge
+(SOC) carries over from one day to the next. This is the independent check on the optimisation
+model, so it shares only definitions with it.
+
+The battery sells spot (day-ahead) energy and two kinds of reserve. FCR follows the frequency, and
+mFRR is activated by the grid operator. Three things restore the SOC: the controller's normal state
+energy management (NEM), recovery trades around mFRR, and the clearing of a small remainder at each
+day's end. An hour *fails*, and loses the reserves' pay for standing ready, if a reserve falls short
+or the controller enters alert state energy management (AEM), which fades FCR out.
+
+Discharge is positive. Direction 0 is upward (discharging), and 1 is downward (charging). In the
+code, `k` is a market's name.
 """
 
 from typing import Any, NamedTuple
@@ -43,25 +56,30 @@ Columns = dict[str, np.ndarray]
 
 
 class PreparedDay(NamedTuple):
-    """What happened, by the quarter-hour."""
+    """One real day, by the quarter-hour: its auction prices, frequency and energy prices."""
 
     real: Scenarios
     energy: EnergyPrices
 
 
 class JoinedDays(NamedTuple):
-    """Consecutive days, by the quarter-hour."""
+    """The accepted bids, prices and plan of consecutive days, as one row of quarter-hours."""
 
-    held_mw: Columns  # by market
+    held_mw: Columns  # the accepted MW, by market
     energy: EnergyPrices
     frequency_hz: np.ndarray  # [quarter, minute]
-    planned_mwh: np.ndarray  # the SOC at each quarter's start
-    remainder_mw: np.ndarray
-    grid_mw: np.ndarray  # [quarter, way]: the most that may pass the connection
+    planned_mwh: np.ndarray  # the SOC at each quarter's start, if only the trades moved it
+    remainder_mw: np.ndarray  # the power that takes each day's trades exactly to its end SOC
+    grid_mw: np.ndarray  # [quarter, direction]: the most that may pass the grid connection
 
 
 def prepare_day(day: Scenarios, data: MarketData | None, notices: Notices) -> PreparedDay:
-    """The first scenario of `day`, with the finest prices that the data has for its hours."""
+    """Return a real day in the form that `replay` needs, with its prices by the quarter-hour.
+
+    `data` supplies the energy prices, and how prices varied within each hour. If it is None, all
+    prices come from the first scenario of `day`. A price that needs a proxy is reported in
+    `notices`.
+    """
     if data is None:
         day = day.only(0).in_quarters()
         prices = {column: eur[0] for column, eur in day.prices.items()}
@@ -71,7 +89,12 @@ def prepare_day(day: Scenarios, data: MarketData | None, notices: Notices) -> Pr
 
 
 def replay(days: list[tuple[pd.DataFrame, PreparedDay]], settings: Settings) -> list[pd.DataFrame]:
-    """The hourly ledger of each day's bids. The days follow each other, from the start SOC."""
+    """Settle each day's bids, and return a list with the hourly ledger of each day.
+
+    `days` holds a (bids, prepared day) pair for each of some consecutive days. The first begins at
+    the battery's start SOC. The change in SOC over all the days is valued in the very last hour,
+    unless `settings.end_soc` is "free". `bessmm.ledger` lists the ledger's columns.
+    """
     battery, last = settings.battery, days[-1][1].real
     if len(days) > 1:
         settings.check_days_can_follow()
@@ -124,7 +147,10 @@ def replay(days: list[tuple[pd.DataFrame, PreparedDay]], settings: Settings) -> 
 def _join_days(
     days: list[tuple[pd.DataFrame, PreparedDay]], by_day: list[DayLimits]
 ) -> tuple[JoinedDays, Columns]:
-    """The days as one row of quarters, and the ledger's columns that the auctions decide."""
+    """Clear each day's auctions, and return the joined days and the ledger's auction columns.
+
+    The columns are a dict of arrays by hour, over all the days, as `_clear_auctions` gives them.
+    """
     markets = [k for k in TABLE if any(k in bids["market"].to_numpy() for bids, _ in days)]
     parts = []
     for (bids, (day, energy)), limits in zip(days, by_day, strict=True):
@@ -138,6 +164,7 @@ def _join_days(
 
 
 def _concatenate_days(by_day: tuple) -> Any:
+    """Return the days' arrays joined end to end, or for dicts of arrays, a dict of joined ones."""
     if isinstance(by_day[0], dict):
         return {name: np.concatenate([day[name] for day in by_day]) for name in by_day[0]}
     return np.concatenate(by_day)
@@ -146,14 +173,19 @@ def _concatenate_days(by_day: tuple) -> Any:
 def _clear_auctions(
     bids: pd.DataFrame, day: Scenarios, markets: list[str]
 ) -> tuple[Columns, Columns]:
-    """The MW accepted by market and quarter, and the auctions' columns if all is delivered."""
+    """Decide which of a day's bids win, and return the accepted MW and their ledger columns.
+
+    The first dict has, by market, the accepted MW in each quarter-hour. The second has arrays by
+    hour: `bids` and `accepted` count the bids, and `<market>_mw` and `<market>_eur` are what is
+    held and what the auction pays if all of it is delivered.
+    """
     covers, names = quarters_covered(bids, day.hours), bids["market"].to_numpy()
     size_mw, bid_eur = (bids[name].to_numpy(float) for name in ("size_mw", "price_eur"))
     won, held_mw, columns = np.zeros(len(bids), bool), {}, {}
     for market in markets:
         in_market, row = names == market, TABLE[market]
         price_eur = day.prices[row.column][0] if in_market.any() else np.zeros(len(day.hours))
-        # A bid for an hour stands or falls whole, on the mean price of its quarters.
+        # A bid for an hour wins or loses as a whole, against the mean price of its quarters.
         mean_eur = covers[in_market] @ price_eur / covers[in_market].sum(axis=1)
         won[in_market] = wins(market, bid_eur[in_market].round(6), mean_eur.round(6))
         mw = held_mw[market] = ((size_mw * won)[in_market] @ covers[in_market]).round(9)
@@ -167,7 +199,11 @@ def _clear_auctions(
 
 
 def _flow_columns(trace: Trace, asked_mw: Columns, missed_mw: Columns, battery: Battery) -> Columns:
-    """The ledger's columns on what the battery did."""
+    """Return a dict of the ledger's hourly columns on energy flows, SOC, wear and failures.
+
+    `asked_mw` is the power that each market, NEM, recovery and the remainder asked for, by minute.
+    `missed_mw` is the part of it that was not delivered.
+    """
     columns = {"aem_minutes": trace.in_aem.reshape(-1, MINUTES_PER_HOUR).sum(axis=1)}
     short_mwh = sum(_mwh_by_hour(np.abs(missed_mw[k])) for k in reserve_markets() if k in missed_mw)
     failed = (columns["aem_minutes"] > 0) | (short_mwh > TOLERANCE * battery.energy_mwh)
@@ -188,9 +224,12 @@ def _flow_columns(trace: Trace, asked_mw: Columns, missed_mw: Columns, battery: 
 
 
 def _backed_shares(run: JoinedDays, columns: Columns, battery: Battery) -> Columns:
-    """By mFRR market and hour: the share whose energy was there, or had gone to an activation.
+    """Return, by mFRR market, the share of each hour's accepted MW that the SOC could deliver.
 
-    5 MW up on 3 MWh are backed to 60 %. If an activation took 1 MWh of what is missing, to 80 %.
+    Only this share is paid for standing ready. It is judged at the hour's start, and energy that an
+    earlier activation took does not count as missing until it has been recovered. For example, 5 MW
+    upward with 3 MWh stored have a share of 0.6. If an activation took 1 MWh of the 2 that are
+    missing, the share is 0.8.
     """
     soc_mwh, shares = np.append(battery.start_mwh, columns["soc_mwh"][:-1]), Columns()
     below_plan_mwh = run.planned_mwh[::QUARTERS] - soc_mwh
@@ -204,7 +243,7 @@ def _backed_shares(run: JoinedDays, columns: Columns, battery: Battery) -> Colum
             continue
         activated_mwh = sum(columns[f"{k}_activated_mwh"] for k in held_mw)
         taken_mwh = np.abs(soc_change_mwh(battery, sign * activated_mwh))
-        used_mwh = [0.0]  # by activations, and not yet recovered
+        used_mwh = [0.0]  # what activations have taken, and recovery has not yet restored
         for mwh, off_plan_mwh in zip(taken_mwh[:-1], sign * below_plan_mwh[1:], strict=True):
             used_mwh.append(max(min(used_mwh[-1] + mwh, off_plan_mwh), 0))
         short_mwh = -spare_mwh(battery, held_mw, soc_mwh)[direction] - used_mwh
@@ -217,7 +256,13 @@ def _backed_shares(run: JoinedDays, columns: Columns, battery: Battery) -> Colum
 def _energy_pay_columns(
     asked_mw: Columns, missed_mw: Columns, energy: EnergyPrices, settings: Settings
 ) -> Columns:
-    """FCR-N is paid as delivered. A trade or an activation is paid whole, and then owed."""
+    """Return the ledger's hourly columns on the pay for energy, in EUR, as a dict by name.
+
+    They are `recovery_eur`, `imbalance_eur`, and `<market>_energy_eur` for each reserve whose
+    energy is paid. FCR-N is paid for what it delivered. A trade or an mFRR activation is paid in
+    full, and any part that was not delivered is settled as an imbalance. So is the energy of NEM
+    and of the remainder.
+    """
     columns = {"recovery_eur": _paid_eur(asked_mw["recovery"], *energy.recovery_eur(settings))}
     imbalances_mw = [asked_mw[k] - missed_mw[k] for k in ("nem", "remainder")]
     imbalances_mw.append(-missed_mw["recovery"])
@@ -233,14 +278,20 @@ def _energy_pay_columns(
 
 
 def _paid_eur(mw: np.ndarray, discharge_eur: np.ndarray, charge_eur: np.ndarray) -> np.ndarray:
-    """By hour, for a power by minute at prices by quarter."""
+    """Return the EUR earned in each hour by a power that is given by minute.
+
+    Discharge earns `discharge_eur`, and charge costs `charge_eur`. Both are in EUR/MWh, by
+    quarter-hour.
+    """
     discharge_eur, charge_eur = discharge_eur.repeat(QUARTER_MIN), charge_eur.repeat(QUARTER_MIN)
     return _mwh_by_hour(mw * np.where(mw > 0, discharge_eur, charge_eur))
 
 
 def _mwh_by_hour(mw_by_minute: np.ndarray) -> np.ndarray:
+    """Return the energy in MWh in each hour, from the power in MW in each minute."""
     return mw_by_minute.reshape(-1, MINUTES_PER_HOUR).mean(axis=1)
 
 
 def _mean_of_quarters(by_quarter: np.ndarray) -> np.ndarray:
+    """Return each hour's mean of an array that is by quarter-hour."""
     return by_quarter.reshape(-1, QUARTERS).mean(axis=1)

@@ -1,7 +1,15 @@
-"""Constraints that whole MW meet anyway, but that fractions of them would not.
+"""Cutting planes that bring the fractional solution of the bidding model nearer to whole bid sizes.
 
-With 10 MW of power, 8.3 MW of mFRR fit in both directions, but only 8 can be sold. Saying so makes
-the solution with fractions a far closer bound, and leaves less to round.
+A cut is a constraint that every whole-number solution meets anyway, but that some fractional ones
+break. The rounding heuristic (`dive_heuristic.py`) adds cuts before it solves the model with
+fractions allowed. They are for the markets with coarse sizes, such as the reserve mFRR, which is
+sold in whole MW.
+
+For example, 10 MW of power can hold 8.3 MW of mFRR in both directions, but only 8 can be sold.
+Saying so makes the fractional solution a far closer bound on the profit, and leaves less to round.
+
+The code works on the matrix that the solver HiGHS is given, in which a column is a variable and a
+row is a constraint. The columns of interest count *lots*, the steps in a bid's size.
 """
 
 from functools import lru_cache
@@ -12,20 +20,26 @@ import numpy as np
 from scipy.sparse import csc_array
 from scipy.spatial import ConvexHull, QhullError
 
-MOST_MIXES = 5000  # with more, a lot is too small to matter
+MOST_MIXES = 5000  # with more combinations than this, a lot is so small that cuts gain little
 ROUNDING = 1e-9
 
 
 def add_cuts(
     solver: highspy.Highs, lp: highspy.HighsLp, columns: list[int], periods: np.ndarray
 ) -> None:
-    """Hold each period's columns inside the hull of the whole numbers that the rows allow them."""
+    """Add rows to `solver` that keep each period's columns within the hull of their whole values.
+
+    `lp` is the model that `solver` holds. `columns` lists the integer columns to tighten, and
+    `periods` gives the period of the day that each belongs to. The cuts are faces of the convex
+    hull of the whole-number combinations that the rows of `lp` allow. A period is skipped if it has
+    only one free column, or more than `MOST_MIXES` combinations.
+    """
     if not columns:
         return
     entries = lp.a_matrix_.value_, lp.a_matrix_.index_, lp.a_matrix_.start_
     matrix = csc_array(entries, shape=(lp.num_row_, lp.num_col_))
     lower, upper = np.array(lp.col_lower_), np.array(lp.col_upper_)
-    # How much of each row is left when every variable takes the least of it that it can.
+    # A row's slack is what is left of its upper limit when every variable uses as little as it can.
     column = np.arange(lp.num_col_).repeat(np.diff(matrix.indptr))
     least = matrix.data * np.where(matrix.data > 0, lower[column], upper[column])
     slack = lp.row_upper_ - np.bincount(matrix.indices, least, lp.num_row_)
@@ -45,13 +59,19 @@ def add_cuts(
 
 @lru_cache(maxsize=64)
 def _hull_rows(rows: frozenset[tuple], upper: tuple[float, ...]) -> list[list[float]]:
-    """A row, given or returned, is the columns' weights and then the most that they may sum to."""
+    """Return the new constraints that bound the convex hull of the whole points that `rows` allow.
+
+    Each variable runs from 0 to its value in `upper`. A row, given or returned, is a weight for
+    each variable, followed by the most that the weighted sum may be. Faces that pass through the
+    origin or repeat a given row are left out. The list is empty if the points have no hull of full
+    dimension.
+    """
     mixes = np.array(list(product(*(range(int(most + ROUNDING) + 1) for most in upper))))
     for *weights, most in rows:
         mixes = mixes[mixes @ weights <= most + ROUNDING]
     try:
         faces = np.unique(ConvexHull(mixes).equations.round(12), axis=0)
-    except (QhullError, ValueError):  # they lie in a plane, or there are none
+    except (QhullError, ValueError):  # the points lie in a plane, or there are none
         return []
     faces = faces[faces[:, -1] < 0]
     known = {tuple(np.round(np.divide(row[:-1], row[-1]), 6)) for row in rows if row[-1] > 0}

@@ -1,7 +1,14 @@
-"""The plan of a small battery, found exactly by dynamic programming.
+"""Find the best hourly bids for a small battery exactly, by dynamic programming.
 
-With only some ten lots in the store, rounding decides the plan and HiGHS needs seconds. But the
-SOC can then take few values: one for each count of lots bought and of lots sold so far.
+Bids come in *lots* of 0.1 MW. If the battery holds only some ten lots of energy, their rounding
+decides the whole plan, and the general solver HiGHS needs seconds. But the state of charge (SOC)
+can then take only a few values, because it follows the spot trades alone. So `solving.py` uses this
+shortcut, which goes through the day hour by hour. Its *state* is the number of lots sold and the
+number bought so far, and it keeps only the best way to reach each state.
+
+A *choice* is one hour's number of lots in every market. `m` is the Pyomo model from
+`bessmm.current.model.milp`, `h` is an hour, and `k` a market. Only the model's inputs are read, and
+never its constraints, so the caller must check the result against the model.
 """
 
 from itertools import product
@@ -13,13 +20,15 @@ from bessmm.current.model.offers import remainder_value_eur, soc_change_value_eu
 from bessmm.markets import REMAINDER_MWH, TABLE, TRADES, reserve_markets
 from bessmm.planning.objective import Model
 
-MOST_WORK = 4000  # lots of power, squared, times lots of store: 1 MW with 4 MWh
-MOST_MIXES = 20_000  # of the reserves' sizes, all of which are listed
+# The work grows with the lots of power, squared, times the lots of energy. This is 1 MW with 4 MWh.
+MOST_WORK = 4000
+MOST_MIXES = 20_000  # the most combinations of the reserves' sizes, as all of them are listed
 ROUNDING = 1e-9
 SELL, BUY = TRADES
 
 
 def is_small_enough(m: Model) -> bool:
+    """Return whether the model is hourly, and small enough for `best_lots` to be quick."""
     battery, lot_mw = m.settings.battery, TABLE[SELL].step_mw
     work = (battery.power_mw / lot_mw) ** 2 * battery.usable_mwh / lot_mw
     mixes = prod(m.offers[k].max_lots + 1 for k in reserve_markets(m.M))
@@ -27,7 +36,12 @@ def is_small_enough(m: Model) -> bool:
 
 
 def best_lots(m: Model) -> tuple[dict[tuple[int, str], int], float]:
-    """The lots by hour and market that have the highest expected profit, and that profit."""
+    """Return the bid sizes with the highest expected profit, and that profit in EUR.
+
+    The sizes are a dict from (hour, market) to a number of lots. The profit is minus infinity if no
+    plan reaches the day's end SOC. Two of the model's constraints are ignored: the cap on cycles,
+    and the extra energy that the reserve mFRR keeps after an hour of FCR-N.
+    """
     battery, lot_mwh = m.settings.battery, TABLE[SELL].step_mw
     markets = [SELL, BUY, *reserve_markets(m.M)]
     lots, needs_mw, needs_mwh = _hourly_choices(m, markets)
@@ -38,15 +52,17 @@ def best_lots(m: Model) -> tuple[dict[tuple[int, str], int], float]:
     )
     stored_mwh = lot_mwh * np.array([-1 / battery.efficiency, battery.efficiency])
 
-    counts, value_eur, steps = np.zeros((1, 2), int), np.zeros(1), []  # of each state
+    # For each state: the lots sold and bought so far, and the best profit with which it is reached.
+    counts, value_eur, steps = np.zeros((1, 2), int), np.zeros(1), []
     for h in m.H:
-        # By [trade, energy in hand, room in hand]: the most that a choice which fits can earn.
+        # Tabulate the most that this hour can earn, by [trade, spare energy, spare room].
         has_power = (needs_mw <= power_mw[h] + ROUNDING).all(axis=1)
         profit_eur = np.where(has_power, _choice_profits_eur(m, h, markets, lots), -np.inf)
         best_eur = np.full((len(trades), *map(len, levels_mwh)), -np.inf)
         np.maximum.at(best_eur, (trade_of, *level_of), profit_eur)
         best_eur = np.maximum.accumulate(np.maximum.accumulate(best_eur, axis=1), axis=2)
 
+        # Extend every state by every trade that keeps the SOC within its limits.
         before_mwh = start_mwh + counts @ stored_mwh
         after_mwh = before_mwh[:, None] + trades @ stored_mwh
         energy_mwh = np.minimum(before_mwh[:, None], after_mwh) - battery.min_soc_mwh + ROUNDING
@@ -61,6 +77,7 @@ def best_lots(m: Model) -> tuple[dict[tuple[int, str], int], float]:
         counts, value_eur = reached[kept], total_eur[kept]
         steps.append((state[kept], trade[kept], spare_mwh[kept], profit_eur))
 
+    # Value the day's end, and then trace the best final state back through the hours.
     excess_mwh = counts @ stored_mwh - (m.limits.end_mwh - start_mwh)
     value_eur += m.scenarios.probability @ remainder_value_eur(m.scenarios, m.settings, excess_mwh)
     value_eur += m.scenarios.probability @ soc_change_value_eur(m.scenarios, m.limits)
@@ -75,7 +92,12 @@ def best_lots(m: Model) -> tuple[dict[tuple[int, str], int], float]:
 
 
 def _hourly_choices(m: Model, markets: list[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """All that the full power allows: lots by [choice, market], and the MW and MWh they need."""
+    """Return every combination of bids that could fit in one hour, and what each needs.
+
+    The three arrays are the lots by [choice, market], the upward and downward MW by [choice, 2],
+    and the MWh of stored energy and of free room by [choice, 2]. `markets` must begin with the spot
+    sale and the spot purchase, and no choice has both.
+    """
     battery = m.settings.battery
     sizes = [
         [0, *range(m.offers[k].min_lots, m.offers[k].max_lots + 1)] if k in m.M else [0]
@@ -92,7 +114,11 @@ def _hourly_choices(m: Model, markets: list[str]) -> tuple[np.ndarray, np.ndarra
 
 
 def _choice_profits_eur(m: Model, h: int, markets: list[str], lots: np.ndarray) -> np.ndarray:
-    """Of each choice in this hour; minus infinity if it is not open then."""
+    """Return the expected profit in EUR of each choice (each row of `lots`) in hour `h`.
+
+    It is minus infinity for a choice that, in a market that is closed in that hour, holds anything
+    other than what was already won.
+    """
     offers = [m.offers.get(k) for k in markets]
     per_lot_eur = [
         TABLE[k].step_mw * m.scenarios.probability @ offer.profit_eur[:, h] if offer else 0
@@ -104,7 +130,10 @@ def _choice_profits_eur(m: Model, h: int, markets: list[str], lots: np.ndarray) 
 
 
 def _best_per_key(keys: np.ndarray, value_eur: np.ndarray) -> np.ndarray:
-    """For each key, the first position with its highest finite value."""
+    """Return, for each distinct key, the index of its highest value, and the first of any ties.
+
+    A key with no finite value is left out.
+    """
     value_eur, best_eur = value_eur.round(7), np.full(keys.max() + 1, -np.inf)
     np.maximum.at(best_eur, keys, value_eur)
     tied = np.flatnonzero((value_eur == best_eur[keys]) & np.isfinite(value_eur))

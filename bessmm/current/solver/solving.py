@@ -1,4 +1,20 @@
-"""From a problem to a plan: build the model, and solve it the quickest way that is safe."""
+"""Solve a day's bidding problem under today's rules, by the quickest method that is safe for it.
+
+`bessmm.trading` calls `solve` with a `Problem`, which holds the price scenarios and the settings,
+and gets a `Plan`, which holds the bids and their expected profit. This file builds the Pyomo model
+(`bessmm.current.model.milp`, or a user's own), and solves it with HiGHS and these shortcuts:
+
+- A small battery is planned exactly by `dynamic_program`, and the model only checks the result.
+- Other plans are found by rounding (`dive_heuristic`), and HiGHS goes on from there if needed.
+- A model that has been built is reused for other days, with new prices.
+- A problem in quarter-hours is solved in hours, if no bid could gain from changing within an hour.
+
+All but rounding assume that the model is *as shipped*: that the user has neither edited its code,
+which `MODEL_FINGERPRINT` detects, nor passed `extend=` or `build=`.
+
+In the code, `m` is the model, `h` a period (an hour or a quarter-hour), and `k` a market. A *lot*
+is the step in a bid's size, and SOC is the battery's state of charge.
+"""
 
 import threading
 from dataclasses import replace
@@ -25,7 +41,7 @@ from bessmm.scenarios import Scenarios
 from bessmm.settings import LIMITS, ROUNDING_MW, Settings, as_flag
 
 MODEL_FINGERPRINT = ModelFingerprint("ca7a3b7a70e460be", milp, offers, objective)
-QUICK_START = {  # for so small a model, these refinements cost more time than they save
+QUICK_START = {  # on so small a model, these features of HiGHS cost more time than they save
     "mip_allow_restart": False,
     "mip_detect_symmetry": False,
     "mip_heuristic_run_feasibility_jump": False,
@@ -35,6 +51,10 @@ _model_cache: dict[str, tuple[Model, Matrix]] = {}
 
 
 def solve(problem: Problem) -> Plan:
+    """Return the plan with the best bids that the solver finds for one day's problem.
+
+    Raises `Infeasible` if no bids meet the constraints, as when the end SOC cannot be reached.
+    """
     problem = complete_problem(problem)
     scenarios, settings = problem.scenarios, problem.settings
     as_shipped = MODEL_FINGERPRINT.model_is_as_shipped() and not (problem.extend or problem.build)
@@ -44,16 +64,21 @@ def solve(problem: Problem) -> Plan:
     try:
         return replace(_solve(problem, offers_of(problem), as_shipped), scenarios=scenarios)
     except Infeasible:
-        if as_shipped and settings.changes_soc:  # or else no bids at all would do
+        if as_shipped and settings.changes_soc:  # otherwise bidding nothing would be feasible
             raise unreachable_end_error(settings) from None
         raise
 
 
 def complete_problem(problem: Problem) -> Problem:
-    """With the periods of its bids, and with a margin and a throughput for every reserve."""
+    """Return the problem with a margin and a throughput for every reserve that is bid.
+
+    A reserve's margin is what it earns on the energy that it moves, and its throughput is what it
+    discharges. Any that are missing are estimated from the scenarios. Hourly scenarios are split
+    into quarter-hours if the settings bid by the quarter-hour.
+    """
     scenarios, settings = problem.scenarios, problem.settings
     if scenarios.period_h < 1 or settings.by_quarter:
-        scenarios = scenarios.in_quarters()  # which refuses a part of an hour
+        scenarios = scenarios.in_quarters()  # this also refuses scenarios with a partial hour
     margins, throughput = problem.margins, problem.throughput
     reserves = reserve_markets(markets_to_bid(scenarios, settings))
     if not set(reserves) <= set(margins) & set(throughput):
@@ -63,11 +88,13 @@ def complete_problem(problem: Problem) -> Problem:
 
 
 def offers_of(problem: Problem) -> dict[str, offers.Offer]:
+    """Return a completed problem's `Offer` for each market: bid prices, profits and sizes."""
     effects = Effects(problem.margins, problem.throughput)
     return offers.make_offers(problem.scenarios, problem.limits, problem.bid_prices, effects)
 
 
 def _solve(problem: Problem, on_offer: dict[str, offers.Offer], as_shipped: bool) -> Plan:
+    """Build or reuse the model, solve it with a suitable shortcut, and return the plan."""
     scenarios, limits = problem.scenarios, problem.limits
     if as_shipped and not problem.settings.risk_weight:
         m, matrix = _cached_model(scenarios, limits, on_offer)
@@ -93,8 +120,12 @@ def _solve(problem: Problem, on_offer: dict[str, offers.Offer], as_shipped: bool
 def _cached_model(
     scenarios: Scenarios, limits: DayLimits, on_offer: dict[str, offers.Offer]
 ) -> tuple[Model, Matrix]:
-    """The model as shipped has the same constraints every day, and only needs new prices."""
-    if limits.most_cycles < np.inf:  # but for this one
+    """Return this day's model and its compiled matrix, reusing an earlier day's if possible.
+
+    The constraints are the same on every day with the same settings and shape, so only the
+    objective and the bounds on the bids have to be renewed.
+    """
+    if limits.most_cycles < np.inf:  # the constraint on cycles differs from day to day
         m = milp.build(scenarios, limits, on_offer)
         return m, compile_model(m)
     markets = [(k, TABLE[k], offer.periods) for k, offer in on_offer.items()]
@@ -111,15 +142,19 @@ def _cached_model(
     m.del_component(m.objective)
     milp.add_prices(m)
     refresh_matrix(matrix, m.objective)
-    for variable in matrix.variables:  # no day starts from another's plan
+    for variable in matrix.variables:  # so that no day is warm-started from another's plan
         variable.set_value(None)
     return m, matrix
 
 
 def _hourly_problem(problem: Problem) -> Problem:
-    """Where no bid can change within an hour, the model of whole hours has the same optimum."""
+    """Return a problem in quarter-hours as one in hours, with the mean prices of each hour.
+
+    It has the same optimum, provided that no bid can change within an hour.
+    """
 
     def hourly(effect: Margins) -> Margins:
+        """Return each reserve's hourly means. A value that is one number stays as it is."""
         return {
             k: part.reshape(len(part), -1, QUARTERS).mean(2) if np.ndim(part) else part
             for k, part in effect.items()
@@ -135,7 +170,10 @@ def _hourly_problem(problem: Problem) -> Problem:
 
 
 def _load_lots(m: Model) -> float:
-    """Give the variables the small store's best plan as shipped, and return its profit."""
+    """Set `m.lots` to the dynamic program's best plan, and return that plan's profit in EUR.
+
+    The plan is the best for the model as shipped. For any other, it is only a start for HiGHS.
+    """
     lots, profit_eur = dynamic_program.best_lots(m)
     for key, count in lots.items():
         if key in m.lots and not m.lots[key].fixed:
@@ -144,7 +182,12 @@ def _load_lots(m: Model) -> float:
 
 
 def _price_lots(m: Model, matrix: Matrix, profit_eur: float) -> Plan | None:
-    """A small store's best plan is found already, and the model only prices it."""
+    """Return the plan with the sizes that are loaded in `m.lots`, as the model itself values it.
+
+    `profit_eur` is what the dynamic program found for those sizes. The result is None if they break
+    a constraint that it ignores, or if it found no plan, and the caller must then solve the model.
+    Any other disagreement between the two raises `BessmmError`.
+    """
     lp, variables = matrix
     free = np.array(lp.col_lower_), np.array(lp.col_upper_)
     lots = np.array([v.value if v.parent_component() is m.lots else None for v in variables], float)
@@ -152,7 +195,7 @@ def _price_lots(m: Model, matrix: Matrix, profit_eur: float) -> Plan | None:
     try:
         plan = solve_with_highs(m, known_bound_eur=profit_eur, bids_are_fixed=True, matrix=matrix)
     except Infeasible:
-        # The search does not know these two constraints, and may have found no plan at all.
+        # The dynamic program ignores these two constraints, and may have found no plan at all.
         if len(m.mfrr_after_drift) or m.limits.most_cycles < np.inf or profit_eur == -np.inf:
             lp.col_lower_, lp.col_upper_ = free
             return None
@@ -165,12 +208,16 @@ def _price_lots(m: Model, matrix: Matrix, profit_eur: float) -> Plan | None:
 
 
 def solve_with_highs(m: Model, **options: Any) -> Plan:
+    """Solve a built model, and return its plan with the expected cycles. See `solve_model`."""
     plan = solve_model(m, _read_bids, _read_profit_eur, QUICK_START, **options)
     return replace(plan, expected_cycles=_read_cycles(m))
 
 
 def _read_cycles(m: Model) -> float:
-    """Of the bids and the awards. A size is read once for all the periods that it lasts."""
+    """Return the full cycles expected of a solved model's bids, and of what was already won.
+
+    Each size is read once for all the periods that it lasts.
+    """
     discharged_mwh = sum(
         pyo.value(m.bid_mw[first * offer.periods, k]) * mwh
         for k, offer in m.offers.items()
@@ -181,7 +228,11 @@ def _read_cycles(m: Model) -> float:
 
 
 def _read_profit_eur(m: Model) -> np.ndarray:
-    """By scenario. A user's model may have only one profit, or nothing but its objective."""
+    """Return a solved model's profit in EUR in each scenario.
+
+    A user's model may have only one profit, or nothing but its objective. That value is then
+    repeated for every scenario.
+    """
     profits = list(getattr(m, "profit", {}).values())
     if len(profits) not in (1, len(m.scenarios)):
         profits = list(m.component_data_objects(pyo.Objective, active=True))
@@ -190,6 +241,11 @@ def _read_profit_eur(m: Model) -> np.ndarray:
 
 
 def _read_bids(m: Model) -> pd.DataFrame:
+    """Return a solved model's bids, as a table with their time, market, size and price.
+
+    What was won in an earlier auction is left out. A size above the market's largest bid is split
+    into several bids.
+    """
     rows = []
     for k, offer in m.offers.items():
         minutes = MINUTES_PER_HOUR * m.scenarios.period_h * offer.periods
@@ -201,6 +257,7 @@ def _read_bids(m: Model) -> pd.DataFrame:
 
 
 def unreachable_end_error(settings: Settings) -> Infeasible:
+    """Return the error that says that no trades can reach the end SOC, and what to change."""
     limits = (*LIMITS, "cycles_per_day", "unavailable")
     given = " or ".join(as_flag(name) for name in limits if getattr(settings, name))
     cure = "Choose a nearer end" + (f", loosen {given}" if given else "")

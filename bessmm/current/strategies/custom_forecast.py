@@ -1,4 +1,10 @@
-"""The prices that `best` takes from a user's own forecast."""
+"""Read one day's prices from a user's own forecast, for the strategy `best` under today's rules.
+
+A user may name a file of forecast prices in the setting `forecast`. It arrives here, already
+loaded, as `request.forecast`. `best.py` uses these prices in place of its own forecast, for the
+price columns that the file has. Spot is the day-ahead market for energy, and the only one that may
+be bid by the quarter-hour.
+"""
 
 from pathlib import Path
 
@@ -13,7 +19,14 @@ from bessmm.scenarios.real import quarter_deviations_eur
 
 
 def hourly_eur(request: Request) -> dict[str, np.ndarray]:
-    """Each column that is bid on, as one scenario. A gap is never filled with our forecast."""
+    """Return the user's forecast for the requested day, as a dict of arrays by price column.
+
+    Each array has the shape (1, hours), which is one scenario. Only the prices that are bid on are
+    returned, and any other column gets a notice. The dict is empty if the user gave no forecast.
+
+    Raises `BessmmError` if the forecast has none of the prices that are bid on. Raises
+    `MissingData` if one of them lacks an hour, because we never fill a gap with our own forecast.
+    """
     if request.forecast is None:
         return {}
     table, hours = request.forecast.prices, hours_of(request.day)
@@ -40,7 +53,11 @@ def hourly_eur(request: Request) -> dict[str, np.ndarray]:
 
 
 def spot_within_hour_eur(request: Request) -> np.ndarray | None:
-    """By quarter: how far its spot price is from the hour's mean, if the forecast tells."""
+    """Return how far the user's spot forecast is from its hour's mean, in EUR/MWh, by quarter-hour.
+
+    The result is None if there is no forecast of spot, or if it does not vary within any hour of
+    the day.
+    """
     if request.forecast is None:
         return None
     deviation_eur = quarter_deviations_eur(request.forecast, hours_of(request.day)).get("spot")

@@ -1,4 +1,10 @@
-"""An end SOC that is not the start: how `simple` trades to it, and the error if nothing can."""
+"""The spot trades by which the strategy `simple` ends the day at another state of charge (SOC).
+
+A day's plan normally ends at the SOC at which it began, but a user may ask for another with
+`end_soc_mwh`. The optimiser handles that by itself. `simple` (in `simple.py`) uses no optimiser, so
+it calls this file to buy or sell the difference in the spot market, the day-ahead auction for
+energy, and to value those trades. A *lot* is the step in a trade's size, 0.1 MW.
+"""
 
 import numpy as np
 
@@ -11,9 +17,16 @@ from bessmm.settings import Settings
 
 
 def trades_to_end_soc(request: Request) -> tuple[list[tuple], float]:
-    """Trades at full power that lead to the end SOC, and the SOC at which the reserves are held.
+    """Return the trades that lead to the day's end SOC, and the SOC in MWh for the rest of the day.
 
-    They come first or last in the day, so that this is the SOC nearer to the middle.
+    Each trade is (hour of the day, market, MW, bid price in EUR/MWh), at a price that is sure to
+    win. The list is empty if the day ends at its start SOC.
+
+    The trades use full power, in either the first or the last hours of the day. They are placed so
+    that the other hours, in which the reserves are held, are spent at whichever of the start and
+    end SOC is nearer to half full.
+
+    Raises `Infeasible` if no trades can reach the end SOC.
     """
     settings, battery, limits = request.settings, request.settings.battery, request.limits
     if not settings.changes_soc:
@@ -25,6 +38,7 @@ def trades_to_end_soc(request: Request) -> tuple[list[tuple], float]:
     lot_mw = TABLE[market].step_mw
     lot_mwh = float(soc_change_mwh(battery, -np.sign(change_mwh) * lot_mw))
     count = round(change_mwh / lot_mwh)
+    # Take one lot fewer if rounding would carry the SOC past one of its limits.
     count -= min(spare_mwh(battery, {}, limits.start_mwh + count * lot_mwh)) < -1e-9
     lots_by_hour = ((limits.power_mw()[:, direction] + 1e-9) / lot_mw).astype(int)
     most_lots = list(enumerate(lots_by_hour.tolist()))
@@ -43,7 +57,11 @@ def trades_to_end_soc(request: Request) -> tuple[list[tuple], float]:
 def end_trades_profit_eur(
     sold_mwh: float, bought_mwh: float, spot_eur: float, settings: Settings
 ) -> float:
-    """What the trades earn at one price, with the change in the SOC."""
+    """Return the profit in EUR of selling and buying this much energy, all at one spot price.
+
+    Wear and grid fees are deducted. The value of the resulting change in SOC is included, unless
+    `settings.end_soc` is "free".
+    """
     battery, net_sold_mwh = settings.battery, sold_mwh - bought_mwh
     eur = net_sold_mwh * spot_eur - battery.wear_eur_per_mwh * abs(net_sold_mwh)
     if settings.end_soc != "free":

@@ -1,7 +1,17 @@
-"""Two gates: offer mFRR at its opportunity cost, and then plan the rest around what was won.
+"""Bid in two rounds: offer mFRR in the morning, and then plan the other bids around what was won.
 
-Both rounds use the day's model. The settings here were chosen on days before 15 April 2025
-(benchmarks/choose_gates.py).
+A *gate* is an auction's deadline. The gate for mFRR, the reserve that the grid operator activates,
+closes in the morning of the day before delivery. Its result, the *awards*, is known before the
+gates for spot (day-ahead energy) and FCR (the reserves that follow the frequency).
+
+`bessmm.trading.rounds` calls this file for strategies that use the optimiser. `morning_offers`
+prices mFRR at its opportunity cost, which is the FCR income that winning would displace. In the
+later round, `problem_with_awards` prepares the optimiser's problem, and `later_plan` tidies its
+solution.
+
+A reserve's *margin* is what it gains or loses on the energy that it moves. SOC is the battery's
+state of charge, and `k` is a market's name. The constants here were chosen on days before 15 April
+2025, with benchmarks/choose_gates.py.
 """
 
 from collections import Counter
@@ -33,15 +43,19 @@ from bessmm.planning.plan import Plan, bids_table, expected_awards, in_bid_perio
 from bessmm.planning.request import Problem, Request
 from bessmm.settings import ROUNDING_MW
 
-PAST_DAYS = 28  # that tell how often the other direction wins
-# A sliver of FCR lets the plan take the SOC almost to a limit. Any drift then fails the whole hour.
-SMALLEST_FCR_SHARE = 0.03  # of the power
+PAST_DAYS = 28  # the days of history that tell how often an offer in the other direction wins
+# FCR bids below this share of the site's power are dropped. With so little FCR, a plan can take the
+# SOC almost to a limit, and any drift then makes the whole hour fail and lose its pay.
+SMALLEST_FCR_SHARE = 0.03
 
 
 def morning_offers(problem: Problem, plan: Plan, request: Request) -> pd.DataFrame:
-    """The offers of mFRR. `plan` is that of all bids at once, and sets their sizes.
+    """Return the morning's offers of mFRR, as a table of bids. It is empty if mFRR is not bid.
 
-    They all fit beside its trades, so the later round can back any awards by making those.
+    `plan` is the solution of `problem` as if all bids were placed at once, and it sets the sizes.
+    Each hour's offer is split into steps, each priced at its opportunity cost less mFRR's margin.
+    All the offers fit beside that plan's spot trades, so the later round can deliver any awards by
+    making those trades.
     """
     problem, hours = complete_problem(problem), hours_of(request.day)
     offers, scenarios = offers_of(problem), problem.scenarios
@@ -49,6 +63,7 @@ def morning_offers(problem: Problem, plan: Plan, request: Request) -> pd.DataFra
         return plan.bids[:0]
 
     def hourly(by_period: np.ndarray) -> np.ndarray:
+        """Return the expected value in each hour, of a value by [scenario, period]."""
         expected = scenarios.probability @ np.broadcast_to(
             by_period, scenarios.frequency_hz.shape[:2]
         )
@@ -64,7 +79,7 @@ def morning_offers(problem: Problem, plan: Plan, request: Request) -> pd.DataFra
     margin_eur = {k: hourly(problem.margins[k]) for k in markets}
     past_eur = {k: _past_earnings_eur(k, request, margin_eur[k]) for k in markets}
 
-    bid_mw = Counter[tuple]()  # steps of one price are one bid
+    bid_mw = Counter[tuple]()  # steps that have the same price are merged into one bid
     for market in markets:
         sizes_mw, cost_eur = offer_steps(market, offered_mw, past_eur, alternative)
         price_eur = break_even_price_eur(market, margin_eur[market] - cost_eur)
@@ -75,7 +90,11 @@ def morning_offers(problem: Problem, plan: Plan, request: Request) -> pd.DataFra
 
 
 def _past_earnings_eur(market: str, request: Request, margin_eur: np.ndarray) -> np.ndarray:
-    """By [day, hour]: what a MW would have earned at that time of day."""
+    """Return what one MW of a reserve, bid at 0, would have earned on recent days, by [day, hour].
+
+    It is the price plus the margin, in EUR, or 0 where nothing was bought. The hours are those of
+    the requested day, matched to each past day by the clock.
+    """
     price_eur = day_by_hour_array(
         request.known.prices[price_column(market)], request.day, PAST_DAYS
     )
@@ -86,11 +105,16 @@ def _past_earnings_eur(market: str, request: Request, margin_eur: np.ndarray) ->
 def _offer_sizes_mw(
     problem: Problem, plan: Plan, offers: dict[str, Offer], hours: pd.DatetimeIndex
 ) -> ByHour:
-    """The plan's mFRR, and whatever more fits in place of its FCR, for the chance of a peak."""
+    """Return, by mFRR market, the MW to offer in each hour.
+
+    This is the plan's mFRR, plus any more that would fit in place of its FCR, in case the price
+    spikes. The extra is left out if it could break the cap on cycles, or if the user has changed
+    the model.
+    """
     limits, scenarios, battery = problem.limits, problem.scenarios, problem.settings.battery
     bid_mw = by_quarter_mw(plan.bids, quarters_of(hours))
     planned_mw = {k: bid_mw[k][::QUARTERS] for k in early_markets(offers)}
-    if problem.extend or problem.build:  # only their model knows what else may be offered
+    if problem.extend or problem.build:  # only the user's model knows what else is allowed
         return planned_mw
 
     soc_mwh = planned_soc_mwh(bid_mw, limits)
@@ -111,7 +135,11 @@ def _offer_sizes_mw(
 
 
 def problem_with_awards(problem: Problem, won_mw: ByHour) -> Problem:
-    """The later round's problem. What was won is held, even in a market that was not named."""
+    """Return the later round's problem, in which the mFRR that was won must be held.
+
+    `won_mw` has the awards by market and hour. A market with awards is added even if the settings
+    did not name it, with a price of 0 if the scenarios have none.
+    """
     scenarios, settings = problem.scenarios, problem.settings
     held = [k for k, mw in won_mw.items() if mw.any()]
     if set(held) - set(settings.wanted_markets):
@@ -122,7 +150,11 @@ def problem_with_awards(problem: Problem, won_mw: ByHour) -> Problem:
 
 
 def later_plan(problem: Problem, plan: Plan) -> Plan:
-    """The solved plan without its slivers, and with the profit of its own bids alone."""
+    """Return the later round's solved plan, without its tiny FCR bids and the awards' profit.
+
+    FCR bids below `SMALLEST_FCR_SHARE` of the site's power are dropped. The expected profit is that
+    of the remaining bids alone, while the expected cycles still include the awards.
+    """
     problem, bids = complete_problem(problem), plan.bids
     offers, scenarios = offers_of(problem), problem.scenarios
     is_small = bids["size_mw"] < SMALLEST_FCR_SHARE * min(problem.settings.power_mw) - ROUNDING_MW

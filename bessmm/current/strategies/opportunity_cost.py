@@ -1,6 +1,16 @@
-"""The opportunity cost of mFRR: what the best mix of FCR would lose by it, hour by hour.
+"""The opportunity cost of selling mFRR: the income from FCR that the battery would give up for it.
 
-Arrays are by hour, on their last axis.
+mFRR (the manual frequency restoration reserve) is auctioned in the morning, before FCR (the
+frequency containment reserves). Both need the battery's power and energy, so each MW of mFRR that
+is won leaves less for FCR. `gates.py` uses this file to price the morning's offers at that loss.
+
+The best mix of FCR in one hour is a linear program with a variable for each FCR product. We solve
+it by enumerating the corners of its feasible region. `scipy.optimize.linprog`, even with all hours
+in one call, gave the same bids but made a backtest with two gates (the two rounds of bidding) 10 to
+20 % slower, which is why the corners are enumerated.
+
+Arrays have the hours of the day on their last axis, unless stated otherwise. mFRR has two
+directions, up and down, which are separate markets. In the code, `k` is a market's name.
 """
 
 from collections.abc import Mapping
@@ -12,18 +22,24 @@ import numpy as np
 from bessmm.bids.day_limits import ByHour, DayLimits
 from bessmm.markets import TABLE
 
-MOST_STEPS = 10  # of an hour's offer in one direction
+MOST_STEPS = 10  # the most steps in one hour's offer in one direction
 ROUNDING = 1e-9
 
 
 class FcrAlternative:
-    """The best mix of FCR beside some mFRR, with fractions of lots, and at whatever SOC suits it.
+    """What the best mix of FCR can earn in each hour, beside a given amount of mFRR.
 
-    That is a linear program so small that we can try all its corners, for all hours at once.
+    The mix may have any fractional sizes, and the battery may be at whatever state of charge (SOC)
+    suits it. It is limited by the upward power, the downward power, the usable energy and any cap
+    on cycles.
     """
 
     def __init__(self, eur_per_mw: ByHour, cycles: dict[str, float], limits: DayLimits) -> None:
-        """`cycles` are those of a MW that is held all day, which matter only under a cap."""
+        """Set up the linear program, and list the sets of constraints that can meet in a corner.
+
+        `eur_per_mw` has, by FCR market, what one MW is expected to earn in each hour. `cycles` has
+        the full cycles of one MW that is held all day, which matter only under a cap.
+        """
         self.limits, self.eur_per_mw = limits, list(eur_per_mw.values())
         most_cycles = np.nan_to_num(limits.most_cycles, posinf=0)
         others = limits.settings.battery.usable_mwh, most_cycles, *np.zeros(len(eur_per_mw))
@@ -35,10 +51,19 @@ class FcrAlternative:
         self.corners = [c for c in corners if abs(np.linalg.det(self.rows[c])) > ROUNDING]
 
     def _needs(self, held_mw: Mapping[str, Any]) -> np.ndarray:
-        """MW upward, MW downward and MWh of store: with a free SOC, energy and room are one."""
+        """Return the upward MW, downward MW and MWh that these reserves take up, on the last axis.
+
+        The MWh are the stored energy plus the free room. With a free choice of SOC, only their sum
+        is limited.
+        """
         return np.add.reduceat(self.limits.capacity_needed(held_mw), [0, 1, 2], axis=-1)
 
     def earns_eur(self, held_mw: ByHour) -> np.ndarray:
+        """Return the EUR that the best mix of FCR earns in each hour, beside this mFRR.
+
+        `held_mw` has the MW of mFRR by market, as arrays by [..., hour]. The result has the same
+        shape.
+        """
         taken = self._needs(held_mw)
         best_eur = np.zeros(taken.shape[:-1])
         left = self.available + best_eur[..., None]
@@ -54,11 +79,16 @@ class FcrAlternative:
 def offer_steps(
     market: str, offered_mw: ByHour, past_eur: ByHour, alternative: FcrAlternative
 ) -> tuple[np.ndarray, np.ndarray]:
-    """By [step, hour]: the MW of each step of this market's offer, and what each MW of it costs.
+    """Split one mFRR market's offer into steps, and return their MW and their cost in EUR per MW.
 
-    The cost depends on whether the other direction wins, so it is averaged over that. `past_eur` is
-    what a MW of each market would have earned on recent days, by [day, hour]. An offer counts as
-    won on those on which that beat the mean cost of all the hour's offers.
+    Both arrays are by [step, hour]. A step's cost is the FCR income that is lost if it wins on top
+    of the steps before it. A small offer has some steps of 0 MW. `offered_mw` has the whole offer
+    of each mFRR market, by hour.
+
+    The cost depends on whether the offer in the other direction wins too, so it is averaged over
+    both cases. Their chances come from `past_eur`, which is what one MW of each market would have
+    earned on recent days, by [day, hour]. An offer counts as won on the days when that exceeded the
+    mean cost per MW of all the hour's offers.
     """
     step_mw, others = TABLE[market].step_mw, [k for k in offered_mw if k != market]
     shares = np.linspace(0, 1, MOST_STEPS + 1)[:, None]

@@ -1,4 +1,16 @@
-"""`simple` for today's market: one mix of reserves all day, with no forecast."""
+"""The strategy `simple` under today's market rules: hold one mix of reserves all day.
+
+It needs no forecast and no model of the day. It bids the mix of reserves that would have earned
+most over the last four weeks, which makes it a benchmark for the strategies that optimise.
+`bessmm.trading` calls `simple`, and gets a finished plan of bids.
+
+FCR is the reserve that follows the frequency, and mFRR the one that the grid operator activates.
+With *two gates*, mFRR is offered in a morning auction, and `simple` is called again for the other
+bids once the *awards* of that auction are known.
+
+A reserve earns *capacity pay* for standing ready, and a *margin*, which may be negative, on the
+energy that it moves. SOC is the battery's state of charge, and `k` is a market's name.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -33,11 +45,17 @@ from bessmm.planning.request import Request
 from bessmm.planning.strategies import all_day_plan
 from bessmm.settings import ROUNDING_MW
 
-TRIAL_DAYS = 28
+TRIAL_DAYS = 28  # the days of past prices on which each reserve is judged
 
 
 class TrackRecord:
-    """What a MW of each reserve did in a day of the last four weeks, if bid in the open hours."""
+    """What one MW of each reserve would have done on an average day of the last four weeks.
+
+    It is bid at its break-even price, `bid_eur`, in the hours where `is_open` is true.
+    `profit_eur`, `pay_eur` (the capacity pay alone) and `cycles` are totals for a day, and
+    `margins` are for one hour. All five are dicts by market. Raises `MissingData` if there is too
+    little history.
+    """
 
     def __init__(self, request: Request, markets: list[str], is_open: np.ndarray) -> None:
         self.is_open, settings = is_open, request.settings
@@ -50,7 +68,7 @@ class TrackRecord:
         self.prices = request.known.prices.loc[midnight(request.day, -TRIAL_DAYS) :]
         self.bid_eur = {k: break_even_price_eur(k, self.margins[k]) for k in markets}
         self.hours, per_hour = int(is_open.sum()), MINUTES_PER_HOUR // int(settings.step_minutes)
-        self.profit_eur, self.pay_eur, self.cycles = {}, {}, {}  # the pay is for capacity
+        self.profit_eur, self.pay_eur, self.cycles = {}, {}, {}
         for k in markets:
             price_eur = self.prices[price_column(k)].dropna().to_numpy()
             won = wins(k, self.bid_eur[k], price_eur)
@@ -61,18 +79,24 @@ class TrackRecord:
             self.cycles[k] = full_cycles(settings.battery, won.mean() * held_mwh)
 
     def best_mix_mw(self, markets: list[str], limits: DayLimits) -> dict[str, float]:
+        """Return the MW by market of the mix of these reserves that would have earned most."""
         return best_mix_mw({k: self.profit_eur[k] for k in markets}, limits, self.cycles)
 
 
 def _mix_total(per_mw: Mapping[str, Any], mix_mw: Mapping[str, Any]) -> float:
+    """Return the sum over a mix's markets of a quantity per MW, times the mean MW that is held."""
     return float(sum(per_mw.get(k, 0) * np.mean(mw) for k, mw in mix_mw.items() if np.size(mw)))
 
 
 def simple(request: Request) -> Plan:
-    """The mix of reserves that would have earned most over the last four weeks.
+    """Return the plan that bids, all day, the best paid mix of reserves of the last four weeks.
 
-    The controller makes any mix deliverable whose reservations the SOC can hold. With two gates it
-    offers mFRR at what its best mix of FCR earned, and then holds that mix in what is left.
+    Any mix counts as deliverable if the SOC has the energy and the room that it reserves, because
+    the battery's controller restores the SOC. If the day must end at another SOC, the first or last
+    hours are used for spot trades instead.
+
+    With two gates, the morning's plan offers mFRR at what the best mix of FCR has earned. The later
+    plan holds as much of that mix as fits beside the awards.
     """
     settings, battery, limits = request.settings, request.settings.battery, request.limits
     if not (markets := reserve_markets(request.markets)):
@@ -103,7 +127,12 @@ def simple(request: Request) -> Plan:
 
 
 def _morning_plan(request: Request, record: TrackRecord, limits: DayLimits, trades: list) -> Plan:
-    """It expects what these offers and the FCR beside them would have earned in the four weeks."""
+    """Return the plan for the first of two gates: the offers of mFRR, and the given trades.
+
+    It offers the best mix of mFRR. The price is what the best mix of FCR earned per hour and per MW
+    of the site's power, less mFRR's margin. The expected profit is what these offers, and the FCR
+    that fitted beside them, would have earned per day over the last four weeks.
+    """
     markets = list(record.bid_eur)
     fcr_mw = record.best_mix_mw([k for k in markets if k not in early_markets()], limits)
     offered_mw = record.best_mix_mw(early_markets(markets), limits)
@@ -124,11 +153,15 @@ def _morning_plan(request: Request, record: TrackRecord, limits: DayLimits, trad
 
 
 def _best_mix_plan(request: Request, record: TrackRecord, limits: DayLimits, trades: list) -> Plan:
-    """Return the plan that holds the best mix, as far as each hour's limits and awards allow."""
+    """Return the plan that bids the best mix, as far as each hour's limits and any awards allow.
+
+    The given spot trades are among its bids, but not in its expected profit. Raises `BessmmError`
+    if the battery cannot deliver the awards at the SOC that it holds.
+    """
     free, won_mw = free_capacity(limits), limits.won_mw or {}
     if (free < -ROUNDING_MW).any():
         raise BessmmError(
-            f"At {limits.start_mwh:g} MWh the store cannot back the mFRR that was won, and "
+            f"At {limits.start_mwh:g} MWh the battery cannot deliver the mFRR that was won, and "
             "'simple' makes no trades for that. Use --strategy best."
         )
     won_cycles = _mix_total(record.cycles, won_mw)
