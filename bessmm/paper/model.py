@@ -27,7 +27,7 @@ from bessmm.scenarios import Scenarios
 from bessmm.settings import Settings
 
 # For one scenario with a good first plan, these refinements cost more time than they save.
-QUICK_NODES = {
+QUICK_HIGHS_OPTIONS = {
     "mip_allow_cut_separation_at_nodes": False,
     "mip_allow_restart": False,
     "mip_heuristic_run_feasibility_jump": False,
@@ -64,23 +64,21 @@ def build(scenarios: Scenarios, settings: Settings, bid_prices: BidPrices | None
 
 
 def add_bids(m: Model) -> None:
-    m.rungs = pyo.Set(
-        dimen=2,
-        initialize=[(i, k) for i, one in enumerate(m.ladders) for k in range(len(one.prices_eur))],
-    )
+    rungs = [(i, k) for i, ladder in enumerate(m.ladders) for k in range(len(ladder.prices_eur))]
+    m.rungs = pyo.Set(dimen=2, initialize=rungs)
     m.reach = pyo.Var(
         m.rungs,
         domain=pyo.Integers,
         bounds=lambda m, i, k: (0, m.ladders[i].max_lots),
         initialize=0,
     )
-    placed = defaultdict(list)  # by hour: each ladder with the lots bid on it at any rung
+    by_hour = defaultdict(list)  # by hour: each ladder with the lots bid on it at any rung
     for i, ladder in enumerate(m.ladders):
-        placed[ladder.hour].append((ladder, m.reach[i, 0]))
+        by_hour[ladder.hour].append((ladder, m.reach[i, 0]))
 
     @m.Expression(m.H, m.M)
     def bid_mw(m: Model, h: int, market: str) -> Any:
-        return sum(one.lot_mw * lots for one, lots in placed[h] if one.market == market)
+        return sum(ladder.lot_mw * lots for ladder, lots in by_hour[h] if ladder.market == market)
 
     @m.Constraint(m.rungs)
     def ladder_order(m: Model, i: int, k: int) -> Any:
@@ -88,9 +86,9 @@ def add_bids(m: Model) -> None:
 
     @m.Constraint(m.H)
     def one_bid_an_hour(m: Model, h: int) -> Any:
-        if m.settings.rules.stacking or not placed[h]:
+        if m.settings.rules.stacking or not by_hour[h]:
             return SKIP
-        return sum(lots for _, lots in placed[h]) <= 1
+        return sum(lots for _, lots in by_hour[h]) <= 1
 
 
 def lots_at(m: Model, i: int, k: int) -> Any:
@@ -121,7 +119,7 @@ def add_acceptance(m: Model) -> None:
         m.earnings[s] += [profit_eur * won_mw, m.payment_eur[s, h, market]]
 
 
-def delivered(m: Model, s: int, h: int, per_mw: dict[str, float]) -> Any:
+def soc_change(m: Model, s: int, h: int, per_mw: dict[str, float]) -> Any:
     """The sum over markets of `per_mw` times the MW delivered in full."""
     return sum(x * m.full_mw[s, h, k] for k, x in per_mw.items() if x and (s, h, k) in m.full_mw)
 
@@ -142,16 +140,16 @@ def add_store(m: Model) -> None:
 
     @m.Constraint(m.S, m.H)
     def soc_balance(m: Model, s: int, h: int) -> Any:
-        net_mwh = {market: float(one.path_mwh[s, h, -1]) for market, one in m.footprints.items()}
-        return m.soc[s, h + 1] == m.soc[s, h] + delivered(m, s, h, net_mwh) + m.drift_mwh[s, h]
+        net_mwh = {market: float(m.footprints[market].path_mwh[s, h, -1]) for market in m.M}
+        return m.soc[s, h + 1] == m.soc[s, h] + soc_change(m, s, h, net_mwh) + m.drift_mwh[s, h]
 
     @m.Constraint(list(dips))
     def never_too_empty(m: Model, s: int, h: int, n: int) -> Any:
-        return m.soc[s, h] + delivered(m, s, h, dips[s, h, n]) >= battery.min_soc_mwh
+        return m.soc[s, h] + soc_change(m, s, h, dips[s, h, n]) >= battery.min_soc_mwh
 
     @m.Constraint(list(peaks))
     def never_too_full(m: Model, s: int, h: int, n: int) -> Any:
-        return m.soc[s, h] + delivered(m, s, h, peaks[s, h, n]) <= battery.energy_mwh
+        return m.soc[s, h] + soc_change(m, s, h, peaks[s, h, n]) <= battery.energy_mwh
 
 
 def add_endurance(m: Model) -> None:
@@ -210,8 +208,8 @@ def add_slack(m: Model) -> None:
         m.scenarios.regulating_eur(direction).tolist() for direction in ("up", "down")
     )
     most_mw: dict[str, float] = defaultdict(float)
-    for one in m.ladders:
-        most_mw[one.market] = max(most_mw[one.market], one.lot_mw * one.max_lots)
+    for ladder in m.ladders:
+        most_mw[ladder.market] = max(most_mw[ladder.market], ladder.lot_mw * ladder.max_lots)
     m.wins = pyo.Set(dimen=3, initialize=list(m.won_mw))
     m.fcr_wins = pyo.Set(dimen=3, initialize=[key for key in m.wins if TABLE[key[2]].is_reserve])
     m.failed = pyo.Var(m.S, m.H, domain=pyo.Binary)
@@ -222,9 +220,9 @@ def add_slack(m: Model) -> None:
 
     for key in m.wins:
         s, h, market = key
-        one = m.footprints[market]
+        per_mw = m.footprints[market]
         m.full_mw[key] = m.won_mw[key] - m.short_mw[key]
-        lost_eur = float(one.profit_eur[s, h] - one.undelivered_eur[s, h])
+        lost_eur = float(per_mw.profit_eur[s, h] - per_mw.undelivered_eur[s, h])
         m.earnings[s].append(-lost_eur * m.short_mw[key])
         if TABLE[market].is_reserve:
             # A failed hour may still deliver any part of what was asked.
@@ -251,8 +249,8 @@ def add_slack(m: Model) -> None:
 
     @m.Constraint(m.fcr_wins)
     def failure_forfeits_the_payment(m: Model, s: int, h: int, market: str) -> Any:
-        key, one = (s, h, market), m.footprints[market]
-        most_eur = one.paid_for_bid * float(one.price_eur[s, h])  # no winning bid is higher
+        key, per_mw = (s, h, market), m.footprints[market]
+        most_eur = per_mw.paid_for_bid * float(per_mw.price_eur[s, h])  # no winning bid is higher
         return m.payment_eur[key] - m.forfeit_eur[key] <= most_eur * m.full_mw[key]
 
     @m.Constraint(m.fcr_wins)
@@ -268,19 +266,20 @@ def add_slack(m: Model) -> None:
 
 def solve(m: Model, known_bound_eur: float = np.inf) -> Plan:
     """Solve with HiGHS. `known_bound_eur` is a bound on the objective that was proved elsewhere."""
-    confirming = known_bound_eur < np.inf and all(lots.fixed for lots in m.reach.values())
-    return solve_model(m, _read_bids, read_profit_eur, options_for(m), known_bound_eur, confirming)
+    bids_fixed = known_bound_eur < np.inf and all(lots.fixed for lots in m.reach.values())
+    return solve_model(m, _read_bids, read_profit_eur, options_for(m), known_bound_eur, bids_fixed)
 
 
 def options_for(m: Model) -> dict[str, Any]:
     is_small = m.settings.delivery == "slack" and len(m.S) == 1 and not m.settings.rules.stacking
-    return QUICK_NODES if is_small else {}
+    return QUICK_HIGHS_OPTIONS if is_small else {}
 
 
 def _read_bids(m: Model) -> pd.DataFrame:
     rows = []
     for i, k in m.rungs:
         if lots := pyo.value(lots_at(m, i, k)):
-            one = m.ladders[i]
-            rows.append((one.hour, one.market, round(lots * one.lot_mw, 9), one.prices_eur[k]))
+            ladder = m.ladders[i]
+            size_mw = round(lots * ladder.lot_mw, 9)
+            rows.append((ladder.hour, ladder.market, size_mw, ladder.prices_eur[k]))
     return bids_table(m.scenarios.hours, rows)

@@ -103,13 +103,13 @@ def soc_extremes(
     markets = reserve_markets(footprints) if stacking else list(footprints)
     if not markets:
         return []
-    reach = sign * np.array([footprints[market].path_mwh[scenario, hour] for market in markets]).T
+    swing = sign * np.array([footprints[market].path_mwh[scenario, hour] for market in markets]).T
     if stacking:
-        reach = np.unique(reach, axis=0)
-        matched_by = (reach[None] >= reach[:, None]).all(axis=2).sum(axis=1)
-        rows = reach[matched_by == 1].tolist()
+        swing = np.unique(swing, axis=0)
+        matched_by = (swing[None] >= swing[:, None]).all(axis=2).sum(axis=1)
+        rows = swing[matched_by == 1].tolist()
     else:
-        rows = [reach.max(axis=0).clip(min=0).tolist()]
+        rows = [swing.max(axis=0).clip(min=0).tolist()]
     return [
         {market: sign * mwh for market, mwh in zip(markets, row, strict=True) if mwh}
         for row in rows

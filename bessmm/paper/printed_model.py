@@ -27,7 +27,7 @@ CORRECTIONS = {
     "down_energy": "the provider pays for down-regulation energy, in a failed hour too",
     "negative_prices": "bid prices and spot payments may be negative",
 }
-IN_PAPER = ("fcr_n", "fcr_d_up", "spot_sell", "spot_buy")  # its equations name each of them
+MARKETS = ("fcr_n", "fcr_d_up", "spot_sell", "spot_buy")  # its equations name each of them
 EPSILON_EUR = 0.001  # a tenth of the prices' resolution
 
 
@@ -39,7 +39,7 @@ def build(
 ) -> Model:
     """With no corrections, this is the model as printed. It bids up to the highest price."""
     markets = list(filter(scenarios.offers, settings.wanted_markets))
-    if settings.rules != Rules() or scenarios.period_h != 1 or not set(markets) <= set(IN_PAPER):
+    if settings.rules != Rules() or scenarios.period_h != 1 or not set(markets) <= set(MARKETS):
         raise BessmmError("The minute model knows only the paper's market. Use the hourly model.")
     if unknown := set(corrections) - set(CORRECTIONS):
         raise BessmmError(f"No correction {unknown}. Choose from {', '.join(CORRECTIONS)}.")
@@ -107,13 +107,13 @@ def add_bids(m: Model) -> None:
 
     @m.Constraint(m.H, [-1, 1])
     def price_limits(m: Model, h: int, side: int) -> Any:
-        own = m.bid_min, m.bid_max
+        bounds = m.bid_min, m.bid_max
         limit = {
-            k: float(np.clip(own[side > 0], *TABLE[k].limits_eur(m.scenarios.hours[0])))
+            k: float(np.clip(bounds[side > 0], *TABLE[k].limits_eur(m.scenarios.hours[0])))
             for k in m.M
         }
-        drawn_in = sum((limit[k] - own[side > 0]) * m.x_bid[h, k, p] for k, p in m.MP)
-        return side * m.x_price[h] <= side * (own[side > 0] + drawn_in)
+        tightening = sum((limit[k] - bounds[side > 0]) * m.x_bid[h, k, p] for k, p in m.MP)
+        return side * m.x_price[h] <= side * (bounds[side > 0] + tightening)
 
 
 def add_energy_flows(m: Model) -> None:
@@ -130,7 +130,7 @@ def add_energy_flows(m: Model) -> None:
     limits = (battery.min_soc_mwh, battery.energy_mwh)  # eq. 10
     m.z_soc = pyo.Var(m.S, range(len(m.T) + 1), bounds=limits)
 
-    def asked(s: int, t: int, market: str, sign: int) -> Any:
+    def asked_mwh(s: int, t: int, market: str, sign: int) -> Any:
         return sum(
             max(sign * blocks[k, p][s][t], 0) * m.x_acc[s, t // MINUTES_PER_HOUR, k, p]
             for k, p in blocks
@@ -139,11 +139,11 @@ def add_energy_flows(m: Model) -> None:
 
     @m.Constraint(m.S, m.T, m.M)
     def eq20_discharge(m: Model, s: int, t: int, k: str) -> Any:
-        return m.z_dch[s, t, k] + m.s_dch[s, t, k] == asked(s, t, k, 1)
+        return m.z_dch[s, t, k] + m.s_dch[s, t, k] == asked_mwh(s, t, k, 1)
 
     @m.Constraint(m.S, m.T, m.M)
     def eq21_charge(m: Model, s: int, t: int, k: str) -> Any:
-        return m.z_ch[s, t, k] + m.s_ch[s, t, k] == asked(s, t, k, -1)
+        return m.z_ch[s, t, k] + m.s_ch[s, t, k] == asked_mwh(s, t, k, -1)
 
     @m.Constraint(m.S, m.T)
     def eq22_inverter_loss(m: Model, s: int, t: int) -> Any:
@@ -208,16 +208,16 @@ def add_payments(m: Model) -> dict[int, Any]:
     def only_if_delivered(m: Model, s: int, h: int, k: str, p: float) -> Any:
         return m.w_avail[s, h, k, p] <= big * m.w_ok[s, h] if "delivery" in corrections else SKIP
 
-    def cleared(s: int, h: int, market: str) -> Any:
+    def traded_eur(s: int, h: int, market: str) -> Any:
         return sum(p * m.P[k][s][h] * m.x_acc[s, h, k, p] for k, p in m.MP if k == market)
 
     @m.Constraint(m.S, m.H)
     def eq30_spot_sale(m: Model, s: int, h: int) -> Any:
-        return m.w_spot_dch[s, h] == cleared(s, h, "spot_sell")
+        return m.w_spot_dch[s, h] == traded_eur(s, h, "spot_sell")
 
     @m.Constraint(m.S, m.H)
     def eq31_spot_purchase(m: Model, s: int, h: int) -> Any:
-        return m.w_spot_ch[s, h] == cleared(s, h, "spot_buy")
+        return m.w_spot_ch[s, h] == traded_eur(s, h, "spot_buy")
 
     @m.Expression(m.S, m.H)
     def regulation(m: Model, s: int, h: int) -> Any:
@@ -250,8 +250,8 @@ def add_payments(m: Model) -> dict[int, Any]:
             total += down[s][h] * in_hour(m.s_ch, s, h, "spot_buy")
             total -= up[s][h] * in_hour(m.s_dch, s, h, "spot_sell")
         if battery.wear_eur_per_mwh:
-            moved = sum(in_hour(flow, s, h, k) for flow in (m.z_dch, m.z_ch) for k in m.M)
-            total -= battery.wear_eur_per_mwh * moved
+            throughput_mwh = sum(in_hour(flow, s, h, k) for flow in (m.z_dch, m.z_ch) for k in m.M)
+            total -= battery.wear_eur_per_mwh * throughput_mwh
         return total
 
     return {s: sum(earnings(s, h) for h in m.H) for s in m.S}

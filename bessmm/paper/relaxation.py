@@ -71,19 +71,19 @@ def tune_credits(day: Day, sweeps: int) -> np.ndarray:
         for name in ("change", "lowest", "highest")
     )
     # [hour, scenario, outcome, cell]: the next cell, as a place in a flat [scenario, cell] table.
-    moved = (np.arange(cells + 1) + np.rint(change * cells).astype(int)).clip(0, cells)
-    moved += scenario[:, None, None] * (cells + 1)
+    next_cell = (np.arange(cells + 1) + np.rint(change * cells).astype(int)).clip(0, cells)
+    next_cell += scenario[:, None, None] * (cells + 1)
     allowed = (lowest - 0.5 / cells <= grid) & (grid <= highest + 0.5 / cells)
     nowhere = count * (cells + 1)  # one more place, for the moves that are not allowed
-    moved[~allowed] = nowhere
+    next_cell[~allowed] = nowhere
     worst_eur = -2 * max(np.abs(hour.profit_eur).max() for hour in day.hours) - 1
 
     credit = np.zeros(change.shape[:3])
-    ahead = np.empty(moved.shape)
+    ahead = np.empty(next_cell.shape)
     for _ in range(sweeps):
         value = day.end_value_eur(grid[None])
         for h in reversed(range(len(day.hours))):
-            np.append(value, IMPOSSIBLE_EUR).take(moved[h], out=ahead[h], mode="clip")
+            np.append(value, IMPOSSIBLE_EUR).take(next_cell[h], out=ahead[h], mode="clip")
             value = (ahead[h] + credit[h, ..., None]).max(axis=1)
         behind = np.full((count, cells + 1), IMPOSSIBLE_EUR)
         behind[:, round(day.start * cells)] = 0
@@ -95,7 +95,7 @@ def tune_credits(day: Day, sweeps: int) -> np.ndarray:
             credit[h] = regret / count - worth
             arriving = behind[:, None] + credit[h, ..., None]
             places = np.full(nowhere + 1, IMPOSSIBLE_EUR)
-            np.maximum.at(places, moved[h].ravel(), arriving.ravel())
+            np.maximum.at(places, next_cell[h].ravel(), arriving.ravel())
             behind = places[:nowhere].reshape(count, cells + 1)
     # Rounded, so that last-bit differences between machines do not steer the search.
     return credit.round(6)
@@ -112,7 +112,7 @@ def bounds_eur(day: Day, credit: np.ndarray) -> list[np.ndarray]:
     # The end value bends at the start SOC, so in that cell it may peak between the edges.
     corners = low_edge, high_edge, np.clip(day.start, low_edge, high_edge)
     tables = [reduce(np.maximum, (day.end_value_eur(soc[None]) for soc in corners))]
-    for hour, paid in zip(day.hours[:0:-1], credit[:0:-1], strict=True):
+    for hour, hour_credit in zip(day.hours[:0:-1], credit[:0:-1], strict=True):
         # A cell moved by a fraction of its width overlaps two cells.
         one_cell = np.hstack([tables[-1][:, [0, 0]], tables[-1], tables[-1][:, [-1, -1]]])
         two_cells = np.maximum(one_cell[:, :-1], one_cell[:, 1:])
@@ -121,14 +121,14 @@ def bounds_eur(day: Day, credit: np.ndarray) -> list[np.ndarray]:
         # Each outcome may start from the cells `first` up to `end`.
         firsts = high_edge.searchsorted(hour.lowest)
         ends = low_edge.searchsorted(hour.highest, "right")
-        moves = [table.tolist() for table in (firsts, ends, whole + 2, shift == whole, paid)]
+        moves = [table.tolist() for table in (firsts, ends, whole + 2, shift == whole, hour_credit)]
         value = np.full((count, cells), IMPOSSIBLE_EUR)
         for s, of_scenario in enumerate(zip(*moves, strict=True)):
-            for first, end, by, exactly, paid_eur in zip(*of_scenario, strict=True):
+            for first, end, step, is_whole, credit_eur in zip(*of_scenario, strict=True):
                 if first < end:
-                    later = (one_cell if exactly else two_cells)[s, first + by : end + by]
-                    now = value[s, first:end]
-                    np.maximum(now, later + paid_eur, out=now)
-        value += (hour.profit_eur - hour.total(paid.ravel())).max() / count
+                    later_eur = (one_cell if is_whole else two_cells)[s, first + step : end + step]
+                    best_eur = value[s, first:end]
+                    np.maximum(best_eur, later_eur + credit_eur, out=best_eur)
+        value += (hour.profit_eur - hour.total(hour_credit.ravel())).max() / count
         tables.append(value)
     return tables[::-1]

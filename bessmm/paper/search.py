@@ -27,7 +27,7 @@ ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
-class Found:
+class SearchResult:
     rungs: list[Rung]
     profit_eur: float
     scenario_profit_eur: np.ndarray
@@ -45,7 +45,7 @@ def search(
     footprints: dict[str, Footprint],
     scenarios: Scenarios,
     settings: Settings,
-) -> Found:
+) -> SearchResult:
     gap = target_gap(scenarios, settings)
     day, rungs = _tabulate(ladders, footprints, scenarios, settings)
     deadline = time.monotonic() + (settings.time_limit_s or np.inf)
@@ -56,7 +56,7 @@ def search(
         if sweeps not in tables:
             tables[sweeps] = relaxation.bounds_eur(day, relaxation.tune_credits(day, sweeps))
         cutoff_eur = best_eur * (1 + gap)
-        options, profit_eur, dropped_eur = _beam(day, tables[sweeps], width, cutoff_eur)
+        options, profit_eur, dropped_eur = _beam_search(day, tables[sweeps], width, cutoff_eur)
         if profit_eur > best_eur:
             best, best_eur = options, profit_eur
         bound_eur = min(bound_eur, max(best_eur, dropped_eur))
@@ -64,11 +64,11 @@ def search(
         if within_gap or time.monotonic() > deadline:
             break
     chosen = [rungs[hour][option - 1] for hour, option in enumerate(best) if option]
-    by_scenario_eur = _profit_eur(day, best, scenarios.probability)
-    return Found(chosen, best_eur, by_scenario_eur, bound_eur, within_gap)
+    by_scenario_eur = _scenario_profit_eur(day, best, scenarios.probability)
+    return SearchResult(chosen, best_eur, by_scenario_eur, bound_eur, within_gap)
 
 
-def _profit_eur(day: Day, options: list[int], probability: np.ndarray) -> np.ndarray:
+def _scenario_profit_eur(day: Day, options: list[int], probability: np.ndarray) -> np.ndarray:
     """What a plan earns in each scenario."""
     scenario, plan = np.arange(len(probability)), list(zip(day.hours, options, strict=True))
     soc = day.start + sum(hour.change[scenario, hour.outcome[option]] for hour, option in plan)
@@ -76,7 +76,7 @@ def _profit_eur(day: Day, options: list[int], probability: np.ndarray) -> np.nda
     return sum(hour.earned_eur[option] for hour, option in plan) + end_eur
 
 
-def _beam(
+def _beam_search(
     day: Day, tables: list[np.ndarray], width: int, cutoff_eur: float
 ) -> tuple[list[int], float, float]:
     """The best plan's options, its profit, and the highest bound of any plan that was dropped."""
@@ -85,14 +85,14 @@ def _beam(
     dropped_eur, steps = -np.inf, []
     for hour, table in zip(day.hours, tables, strict=True):
         batches = range(0, len(soc), BATCH)
-        promise = np.vstack([_promise_eur(hour, table, soc[i : i + BATCH]) for i in batches])
-        promise += earned_eur[:, None]
-        promise = promise.round(7, out=promise).ravel()
-        kept = np.flatnonzero(promise > cutoff_eur)
+        bounds = np.vstack([_bound_eur(hour, table, soc[i : i + BATCH]) for i in batches])
+        bounds += earned_eur[:, None]
+        bounds = bounds.round(7, out=bounds).ravel()
+        kept = np.flatnonzero(bounds > cutoff_eur)
         if len(kept) > width:
-            kept = kept[np.argsort(-promise[kept], kind="stable")[:width]]
-        promise[kept] = -np.inf
-        dropped_eur = max(dropped_eur, promise.max())
+            kept = kept[np.argsort(-bounds[kept], kind="stable")[:width]]
+        bounds[kept] = -np.inf
+        dropped_eur = max(dropped_eur, bounds.max())
         if not len(kept):
             return [], -np.inf, dropped_eur
         parent, option = np.divmod(kept, len(hour.profit_eur))
@@ -108,7 +108,7 @@ def _beam(
     return options[::-1], float(profit_eur.max()), float(dropped_eur)
 
 
-def _promise_eur(hour: Hour, table: np.ndarray, soc: np.ndarray) -> np.ndarray:
+def _bound_eur(hour: Hour, table: np.ndarray, soc: np.ndarray) -> np.ndarray:
     """[plan, option]: a bound on this hour and the rest, from SOC by [plan, scenario]."""
     count, cells = table.shape
     outcomes = hour.change.shape[1]
@@ -129,12 +129,12 @@ def _tabulate(
     """The day as arrays, and for each hour the rung behind each option after the empty one."""
     battery, count, hours = settings.battery, len(scenarios), range(len(scenarios.hours))
     outcomes = sorted({(ladder.market, ladder.lot_mw) for ladder in ladders})
-    change, store, room = np.zeros((3, len(hours), count, len(outcomes) + 1))
+    change, energy, room = np.zeros((3, len(hours), count, len(outcomes) + 1))
     for j, (market, size_mw) in enumerate(outcomes, start=1):
         path_mwh = size_mw * footprints[market].path_mwh.transpose(1, 0, 2)
         up_mwh, down_mwh = reserved_mwh(battery, {market: size_mw * settings.rules.endurance})
         change[..., j] = path_mwh[..., -1] / battery.usable_mwh
-        store[..., j] = np.maximum(-path_mwh.min(axis=2), up_mwh) / battery.usable_mwh
+        energy[..., j] = np.maximum(-path_mwh.min(axis=2), up_mwh) / battery.usable_mwh
         room[..., j] = np.maximum(path_mwh.max(axis=2), down_mwh) / battery.usable_mwh
 
     rungs: list[list[Rung]] = [[] for _ in hours]
@@ -150,7 +150,7 @@ def _tabulate(
             outcome[h].append(won * (outcomes.index((market, ladder.lot_mw)) + 1))
             earned_eur[h].append(ladder.lot_mw * (won * per_mw))
 
-    lowest, highest = store - ROUNDING, 1 - room + ROUNDING
+    lowest, highest = energy - ROUNDING, 1 - room + ROUNDING
     tables = []
     for h in hours:
         money = np.array(earned_eur[h]), np.array(earned_eur[h]) @ scenarios.probability

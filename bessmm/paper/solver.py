@@ -24,7 +24,7 @@ from bessmm.planning.request import BidPrices, Problem, markets_to_bid
 from bessmm.scenarios import Scenarios
 from bessmm.settings import Settings
 
-MODEL_FINGERPRINT = ModelFingerprint("88d1fd4290a7b1d3", model, offers, end_of_day, objective)
+MODEL_FINGERPRINT = ModelFingerprint("b5d2cb0ce759cf40", model, offers, end_of_day, objective)
 # Building the model only to confirm the search's bids takes longer than the search. So whole days
 # are spot checks: the first of each kind in a process, and every 50th after it.
 CONFIRM_EVERY, WHOLE_DAY_HOURS = 50, 23
@@ -40,7 +40,7 @@ def solve(problem: Problem) -> Plan:
     if MODEL_FINGERPRINT.model_is_as_shipped() and problem.extend is None:
         bid_prices = prune_bid_prices(scenarios, settings, bid_prices)
         if search.can_search(settings):
-            return _searched(scenarios, settings, bid_prices)
+            return _solve_by_search(scenarios, settings, bid_prices)
     m = model.build(scenarios, settings, bid_prices)
     warm_start(m)
     if problem.extend is not None:
@@ -50,11 +50,11 @@ def solve(problem: Problem) -> Plan:
     return model.solve(m)
 
 
-def _searched(scenarios: Scenarios, settings: Settings, bid_prices: BidPrices) -> Plan:
+def _solve_by_search(scenarios: Scenarios, settings: Settings, bid_prices: BidPrices) -> Plan:
     markets = markets_to_bid(scenarios, settings)
     footprints = {market: footprint(market, scenarios, settings) for market in markets}
-    options = ladders(markets, scenarios, settings, bid_prices)
-    found = search.search(options, footprints, scenarios, settings)
+    all_ladders = ladders(markets, scenarios, settings, bid_prices)
+    found = search.search(all_ladders, footprints, scenarios, settings)
     # The search knows nothing of risk. Its bound still holds, as no CVaR exceeds the mean.
     if settings.risk_weight or not (found.within_gap or settings.gap is None):
         return _checked(model.build(scenarios, settings, bid_prices), found, final=False)
@@ -63,15 +63,15 @@ def _searched(scenarios: Scenarios, settings: Settings, bid_prices: BidPrices) -
     if _solved[kind] % CONFIRM_EVERY == 0 or len(scenarios.hours) < WHOLE_DAY_HOURS:
         _checked(model.build(scenarios, settings, bid_prices), found, final=True)
     _solved[kind] += 1
-    chosen = [(options[i], k) for i, k in found.rungs]
-    rows = [(one.hour, one.market, one.lot_mw, one.prices_eur[k]) for one, k in chosen]
+    chosen = [(all_ladders[i], all_ladders[i].prices_eur[k]) for i, k in found.rungs]
+    rows = [(ladder.hour, ladder.market, ladder.lot_mw, price_eur) for ladder, price_eur in chosen]
     bids, profit_eur = bids_table(scenarios.hours, rows), found.scenario_profit_eur
     return make_plan(bids, profit_eur, found.profit_eur, found.bound_eur, scenarios, settings)
 
 
-def _checked(m: Model, found: search.Found, final: bool) -> Plan:
+def _checked(m: Model, found: search.SearchResult, final: bool) -> Plan:
     """Solve the model from the search's bids or, if they are final, only price them."""
-    _start_from(found, m)
+    _set_start_values(found, m)
     if final:
         m.reach.fix()
     try:
@@ -79,8 +79,8 @@ def _checked(m: Model, found: search.Found, final: bool) -> Plan:
     except Infeasible:
         raise disagreement_error("the model forbids the search's bids") from None
     model_eur, margin_eur = pyo.value(m.objective), TOLERANCE * max(abs(found.profit_eur), 1)
-    apart_eur = abs(plan.scenario_profit_eur - found.scenario_profit_eur).max()
-    if final and max(abs(model_eur - found.profit_eur), apart_eur) > margin_eur:
+    difference_eur = abs(plan.scenario_profit_eur - found.scenario_profit_eur).max()
+    if final and max(abs(model_eur - found.profit_eur), difference_eur) > margin_eur:
         raise disagreement_error(
             f"it values the bids at {model_eur:g} EUR, not {found.profit_eur:g}"
         )
@@ -99,14 +99,14 @@ def warm_start(m: Model) -> None:
         end_soc = "valued" if open_end else settings.end_soc
         settings = replace(settings, delivery="firm", end_soc=end_soc, gap=None)
     if search.can_search(settings):
-        _start_from(search.search(m.ladders, m.footprints, m.scenarios, settings), m)
+        _set_start_values(search.search(m.ladders, m.footprints, m.scenarios, settings), m)
     if search.can_search(settings) and open_end:  # HiGHS fills these in, to reach the fixed end
         late = [m.reach[i, k] for i, k in m.rungs if m.ladders[i].hour >= len(m.H) - OPEN_HOURS]
         for variable in (v for v in [*late, *m.failed.values()] if not v.fixed):
             variable.set_value(None)
 
 
-def _start_from(found: search.Found, m: Model) -> None:
+def _set_start_values(found: search.SearchResult, m: Model) -> None:
     values = [(m.reach[i, rung], 1) for i, k in found.rungs for rung in range(k + 1)]
     if m.settings.delivery == "slack":
         values += [(failed, 0) for failed in m.failed.values()]
@@ -122,24 +122,24 @@ def prune_bid_prices(scenarios: Scenarios, settings: Settings, bid_prices: BidPr
     result = dict(bid_prices)
     for market in filter(scenarios.offers, settings.wanted_markets):
         if len(bid_prices.get(market, scenarios)) > 1:  # `best` gives one price, and needs none
-            one = footprint(market, scenarios, settings)
-            candidates = bid_prices.get(market, one.price_eur)
+            per_mw = footprint(market, scenarios, settings)
+            candidates = bid_prices.get(market, per_mw.price_eur)
             result[market] = np.full(candidates.shape, np.nan)
             for hour in range(len(scenarios.hours)):
-                kept = _undominated(market, candidates[:, hour], one, hour, scenarios)
+                kept = _undominated_eur(market, candidates[:, hour], per_mw, hour, scenarios)
                 result[market][: len(kept), hour] = kept
     return result
 
 
-def _undominated(
-    market: str, candidates_eur: np.ndarray, one: Footprint, hour: int, scenarios: Scenarios
+def _undominated_eur(
+    market: str, candidates_eur: np.ndarray, per_mw: Footprint, hour: int, scenarios: Scenarios
 ) -> np.ndarray:
     """Of the rungs that do the same to the store in every scenario, the best paid."""
     limits_eur = TABLE[market].limits_eur(scenarios.hours[0])
-    prices_eur, won = rungs(market, candidates_eur, one.price_eur[:, hour], limits_eur)
-    per_mw_eur = prices_eur[:, None] * one.paid_for_bid + one.profit_eur[:, hour]
+    prices_eur, won = rungs(market, candidates_eur, per_mw.price_eur[:, hour], limits_eur)
+    per_mw_eur = prices_eur[:, None] * per_mw.paid_for_bid + per_mw.profit_eur[:, hour]
     expected_eur = (won * per_mw_eur) @ scenarios.probability
-    moves_energy = one.asked_mwh[:, hour].any(axis=1)
+    moves_energy = per_mw.asked_mwh[:, hour].any(axis=1)
     effect = won[:, moves_energy].sum(axis=1)  # rungs are nested, so a count names the set
     best = {effect[rung]: rung for rung in np.argsort(expected_eur, kind="stable")}
     return prices_eur[list(best.values())]

@@ -18,7 +18,7 @@ from bessmm.planning.strategies import all_day_plan, yesterday
 from bessmm.scenarios import Scenarios, recent_days
 from bessmm.settings import ROUNDING_MW, Settings
 
-SHARE = 0.85  # `simple` asks so much of yesterday's price, under pay-as-bid; chosen on DK2 2019
+BID_SHARE = 0.85  # `simple` asks so much of yesterday's price, under pay-as-bid; chosen on DK2 2019
 TRIAL_DAYS = 28
 DELIVERED_SHARE = 0.95  # of those days, in full: one disturbance does not rule a mix out
 MOST_SIZES, MOST_MIXES = 100, 2_000_000  # tried for each reserve, and for all together
@@ -32,7 +32,7 @@ class Design:
     soc_margin: float = 0.05  # of the usable energy, kept clear at either limit
 
 
-FROZEN = Design()
+FROZEN_DESIGN = Design()
 
 
 def prepare(problem: Problem, request: Request) -> Problem:
@@ -52,11 +52,11 @@ def wear_eur(market: str, scenarios: Scenarios, settings: Settings) -> np.ndarra
     return settings.battery.wear_eur_per_mwh * moved_mwh
 
 
-def best(request: Request, design: Design = FROZEN) -> Problem:
+def best(request: Request, design: Design = FROZEN_DESIGN) -> Problem:
     """Calibrated scenarios, a few well-chosen bid prices, and a margin on the SOC."""
     settings, count = request.settings, request.count
     forecasts = {c: forecast_day(request.known.prices[c], request.day) for c in request.auctions}
-    scenarios = request.completed({c: one.scenarios(count) for c, one in forecasts.items()})
+    scenarios = request.completed({c: forecasts[c].scenarios(count) for c in forecasts})
     bid_prices = {}
     for market in request.markets:
         forecast = forecasts[price_column(market)]
@@ -66,11 +66,11 @@ def best(request: Request, design: Design = FROZEN) -> Problem:
             prices_eur = forecast.quantiles([1 - tail if TABLE[market].buys else tail]).round(2)
             bid_prices[market] = prices_eur.clip(*TABLE[market].limits_eur(scenarios.hours[0]))
         elif settings.rules.pay_as_bid(market):
-            bid_prices[market] = _best_paid(market, forecast, scenarios, settings, design)
-    return Problem(scenarios, _with_margin(settings, design.soc_margin), bid_prices)
+            bid_prices[market] = _best_prices_eur(market, forecast, scenarios, settings, design)
+    return Problem(scenarios, _with_soc_margin(settings, design.soc_margin), bid_prices)
 
 
-def _best_paid(
+def _best_prices_eur(
     market: str,
     forecast: PriceDistribution,
     scenarios: Scenarios,
@@ -90,7 +90,7 @@ def _best_paid(
     return np.take_along_axis(prices, chosen, axis=0)
 
 
-def _with_margin(settings: Settings, margin: float) -> Settings:
+def _with_soc_margin(settings: Settings, margin: float) -> Settings:
     """The same bid sizes, in a store whose limits are drawn in."""
     battery = settings.battery
     margin_mwh, start_mwh = margin * battery.usable_mwh, battery.start_mwh
@@ -113,25 +113,26 @@ def simple(request: Request) -> Plan:
     past = recent_days(request.known, request.day, request.columns, TRIAL_DAYS + 1, fewest=2)
     bids_eur, earned_eur, paths_mwh, pay_eur = {}, [], [], {}
     for market in markets:
-        one = footprint(market, past, settings)
-        day_before_eur = np.vstack([request.yesterday_eur(price_column(market)), one.price_eur])
-        bid_eur = SHARE * day_before_eur if one.paid_for_bid else wear_eur(market, past, settings)
-        bid_eur = np.broadcast_to(bid_eur, day_before_eur.shape).round(2)
+        per_mw = footprint(market, past, settings)
+        prior_eur = np.vstack([request.yesterday_eur(price_column(market)), per_mw.price_eur])
+        bid_eur = BID_SHARE * prior_eur if per_mw.paid_for_bid else wear_eur(market, past, settings)
+        bid_eur = np.broadcast_to(bid_eur, prior_eur.shape).round(2)
         bid_eur = bid_eur.clip(*TABLE[market].price_limits_eur)
-        won = wins(market, bid_eur[2:], one.price_eur[:-1])
-        moved_mwh = won * one.path_mwh[:-1, :, -1]
+        won = wins(market, bid_eur[2:], per_mw.price_eur[:-1])
+        moved_mwh = won * per_mw.path_mwh[:-1, :, -1]
         before_mwh = moved_mwh.cumsum(axis=1) - moved_mwh
         bids_eur[market] = bid_eur[0]
-        earned_eur.append((won * (one.profit_eur[:-1] + one.paid_for_bid * bid_eur[2:])).sum(1))
-        paid_eur = bid_eur[2:] if one.paid_for_bid else one.price_eur[:-1]
+        hourly_eur = won * (per_mw.profit_eur[:-1] + per_mw.paid_for_bid * bid_eur[2:])
+        earned_eur.append(hourly_eur.sum(1))
+        paid_eur = bid_eur[2:] if per_mw.paid_for_bid else per_mw.price_eur[:-1]
         pay_eur[market] = (won * paid_eur).sum(axis=1).mean()
-        paths_mwh.append(before_mwh[..., None] + won[..., None] * one.path_mwh[:-1])
+        paths_mwh.append(before_mwh[..., None] + won[..., None] * per_mw.path_mwh[:-1])
 
     per_mw_eur, best_eur, best_mw = np.array(earned_eur), 0.0, dict.fromkeys(markets, 0.0)
     for mix_mw in _promising_mixes(markets, per_mw_eur.mean(axis=1), past.zone, settings):
         held_mw = dict(zip(markets, mix_mw.tolist(), strict=True))
         soc_mwh = battery.start_mwh + np.tensordot(mix_mw, paths_mwh, 1)
-        if _delivered(held_mw, soc_mwh, settings).mean() >= DELIVERED_SHARE:
+        if _is_delivered(held_mw, soc_mwh, settings).mean() >= DELIVERED_SHARE:
             surplus_mwh = (soc_mwh[:, -1, -1] - battery.start_mwh) * (settings.end_soc != "free")
             end_eur = end_value_eur(battery, surplus_mwh, past.mean_spot_eur()[:-1])
             if (mean_eur := float((mix_mw @ per_mw_eur + end_eur).mean())) > best_eur + 1e-9:
@@ -159,31 +160,30 @@ def _holdable_mixes(
     count = min(MOST_SIZES, int(MOST_MIXES ** (1 / len(markets))))
     for market in markets:
         lots = local_market(market, zone, settings).lots
-        own = [lot_mw * np.arange(fewest, most + 1) for lot_mw, fewest, most in lots]
-        alone_mw = np.concatenate([[], *own])
-        alone_mw = alone_mw[
-            _endures({market: alone_mw}, battery.start_mwh + 0 * alone_mw, settings)
-        ]
+        multiples_mw = [lot_mw * np.arange(fewest, most + 1) for lot_mw, fewest, most in lots]
+        alone_mw = np.concatenate([[], *multiples_mw])
+        fits = _has_endurance({market: alone_mw}, battery.start_mwh + 0 * alone_mw, settings)
+        alone_mw = alone_mw[fits]
         spaced = np.linspace(0, len(alone_mw) - 1, min(count, len(alone_mw))).round().astype(int)
         sizes_mw.append(np.append(0, alone_mw[spaced]))
     mixes = np.stack(np.meshgrid(*sizes_mw, indexing="ij"), axis=-1).reshape(-1, len(markets))
     shares = [
         [direction.get(k, 0) for direction in settings.rules.power_shares_in(zone)] for k in markets
     ]
-    allowed = (mixes @ shares <= settings.battery.power_mw + ROUNDING_MW).all(axis=1)
+    allowed = (mixes @ shares <= battery.power_mw + ROUNDING_MW).all(axis=1)
     if not settings.rules.stacking:
         allowed &= (mixes > 0).sum(axis=1) <= 1
     held_mw = dict(zip(markets, mixes.T, strict=True))
-    return mixes[allowed & _endures(held_mw, settings.battery.start_mwh, settings)]
+    return mixes[allowed & _has_endurance(held_mw, battery.start_mwh, settings)]
 
 
-def _delivered(held_mw: dict[str, float], soc_mwh: np.ndarray, settings: Settings) -> np.ndarray:
+def _is_delivered(held_mw: dict[str, float], soc_mwh: np.ndarray, settings: Settings) -> np.ndarray:
     """For each day, whether the SOC by [day, hour, minute] stays where the rules want it."""
-    inside = np.all(_endures({}, soc_mwh, settings), axis=(1, 2))
-    return inside & np.all(_endures(held_mw, soc_mwh[:, :-1, -1], settings), axis=1)
+    inside = np.all(_has_endurance({}, soc_mwh, settings), axis=(1, 2))
+    return inside & np.all(_has_endurance(held_mw, soc_mwh[:, :-1, -1], settings), axis=1)
 
 
-def _endures(held_mw: dict, soc_mwh: np.ndarray | float, settings: Settings) -> np.ndarray:
+def _has_endurance(held_mw: dict, soc_mwh: np.ndarray | float, settings: Settings) -> np.ndarray:
     """Whether an hour of these MW may start at this SOC."""
     spare = spare_mwh(settings.battery, held_mw if settings.rules.endurance else {}, soc_mwh)
     return np.minimum(*spare) >= -1e-9

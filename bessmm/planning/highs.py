@@ -14,7 +14,8 @@ from bessmm.errors import BessmmError
 
 Status = highspy.HighsModelStatus
 INFEASIBLE = "No bids meet every constraint. Relax or remove the constraints that were added."
-EXTREME = "Look for a number in it that is extremely large or small, and scale that."
+LIMIT_ADVICE = "Allow more time, ask for a gap, or use fewer scenarios."
+SCALING_ADVICE = "Look for a number in it that is extremely large or small, and scale that."
 
 
 class Infeasible(BessmmError):
@@ -54,7 +55,7 @@ def compile_model(model: Any) -> Matrix:
         raise BessmmError(
             f"HiGHS cannot take this model: {error} Write what was added in linear form."
         ) from error
-    return Matrix(_as_highs(form), form.columns)
+    return Matrix(_to_highs_lp(form), form.columns)
 
 
 def refresh_matrix(matrix: Matrix, objective: Any) -> None:
@@ -77,7 +78,7 @@ def solve_matrix(
     highspy.Highs.resetGlobalScheduler(True)  # an earlier solve may have set other threads
     lp, variables = matrix
     if found := shortcut(matrix, options) if shortcut else None:
-        _load(variables, found.values.tolist())
+        _load_values(variables, found.values.tolist())
         if found.is_final:
             return found.objective, found.bound
         options = options | {"objective_target": found.bound / (1 + options["mip_rel_gap"])}
@@ -97,12 +98,12 @@ def solve_matrix(
         )
     if info.primal_solution_status != highspy.kSolutionStatusFeasible:
         is_limit = status in (Status.kTimeLimit, Status.kSolutionLimit)
-        cure = "Allow more time, ask for a gap, or use fewer scenarios." if is_limit else EXTREME
+        cure = LIMIT_ADVICE if is_limit else SCALING_ADVICE
         raise BessmmError(
             f"The solver stopped ({solver.modelStatusToString(status).lower()}) before it found "
             f"any plan. {cure}"
         )
-    _load(variables, solver.getSolution().col_value)
+    _load_values(variables, solver.getSolution().col_value)
     is_mip = any(variable.is_integer() for variable in variables)
     objective = info.objective_function_value
     bound = info.mip_dual_bound if is_mip else objective
@@ -114,16 +115,16 @@ def make_solver(lp: highspy.HighsLp, options: dict[str, Any]) -> highspy.Highs:
     for name, value in {"output_flag": False, "threads": 1, **options}.items():
         solver.setOptionValue(name, value)
     if solver.passModel(lp) == highspy.HighsStatus.kError:
-        raise BessmmError(f"HiGHS refuses the model. {EXTREME}")
+        raise BessmmError(f"HiGHS refuses the model. {SCALING_ADVICE}")
     return solver
 
 
-def _load(variables: list, values: Sequence[float]) -> None:
+def _load_values(variables: list, values: Sequence[float]) -> None:
     for variable, value in zip(variables, values, strict=True):
         variable.set_value(round(value) if variable.is_integer() else value, skip_validation=True)
 
 
-def _as_highs(form: Any) -> highspy.HighsLp:
+def _to_highs_lp(form: Any) -> highspy.HighsLp:
     lp = highspy.HighsLp()
     lp.num_row_, lp.num_col_ = form.A.shape
     lp.sense_ = highspy.ObjSense.kMaximize

@@ -19,8 +19,8 @@ class ModelFingerprint:
     """
 
     def __init__(self, shipped: str, *modules: ModuleType) -> None:
-        self.shipped, self._has_told = shipped, False
-        self.digest = files.digest(str([_bare(ast.parse(inspect.getsource(m))) for m in modules]))
+        self.shipped, self._has_warned = shipped, False
+        self.digest = files.digest(str([_strip(ast.parse(inspect.getsource(m))) for m in modules]))
         self._as_imported = [
             (module, name, value)
             for module in modules
@@ -35,16 +35,16 @@ class ModelFingerprint:
 
     def model_is_as_shipped(self) -> bool:
         is_edited = self.digest != self.shipped or bool(self.replaced_parts())
-        if is_edited and not self._has_told:
+        if is_edited and not self._has_warned:
             warn(
                 "The model has been edited. It is solved as it stands, which is slower.",
                 Kind.MODEL_EDITED,
             )
-        self._has_told = is_edited
+        self._has_warned = is_edited
         return not is_edited
 
 
-def _bare(node: object) -> object:
+def _strip(node: object) -> object:
     """A syntax tree as lists. Unlike `ast.dump`, this is the same in every version of Python."""
     match node:
         case ast.Expr(value=ast.Constant()):  # a docstring
@@ -52,10 +52,10 @@ def _bare(node: object) -> object:
         case ast.Constant():
             return repr(node.value)
         case ast.AST():
-            parts = [(name, _bare(value)) for name, value in ast.iter_fields(node)]
+            parts = [(name, _strip(value)) for name, value in ast.iter_fields(node)]
             return [type(node).__name__, *(part for part in parts if part[1] not in (None, []))]
         case list():
-            return [part for part in map(_bare, node) if part != []]
+            return [part for part in map(_strip, node) if part != []]
     return node
 
 

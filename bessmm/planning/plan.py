@@ -107,8 +107,8 @@ def rule_based_plan(
 ) -> Plan:
     """The plan of a rule, which hopes that all its bids win. `rows` are as for `bids_table`."""
     bids = in_bid_periods(bids_table(hours, rows), settings)
-    hopes = profit_eur, np.array([profit_eur]), float(len(rows))
-    return Plan(bids, *hopes, np.nan, "not optimised", None, capacity_eur)
+    expectations = profit_eur, np.array([profit_eur]), float(len(rows))
+    return Plan(bids, *expectations, np.nan, "not optimised", None, capacity_eur)
 
 
 def expected_awards(
@@ -120,13 +120,13 @@ def expected_awards(
     held_h = 1 if settings.rules.energy_management else scenarios.period_h
     count = capacity_eur = 0.0
     for market in dict.fromkeys(names):
-        own = names == market
-        price_eur = scenarios.prices[price_column(market)][:, periods[own]]
-        won = wins(market, bid_eur[own], price_eur)
+        rows = names == market
+        price_eur = scenarios.prices[price_column(market)][:, periods[rows]]
+        won = wins(market, bid_eur[rows], price_eur)
         count += float(won.sum(axis=1) @ scenarios.probability)
         if TABLE[market].is_reserve:
-            paid_eur = won * (bid_eur[own] if settings.rules.pay_as_bid(market) else price_eur)
-            capacity_eur += float(held_h * scenarios.probability @ paid_eur @ size_mw[own])
+            paid_eur = won * (bid_eur[rows] if settings.rules.pay_as_bid(market) else price_eur)
+            capacity_eur += float(held_h * scenarios.probability @ paid_eur @ size_mw[rows])
     return count, capacity_eur
 
 

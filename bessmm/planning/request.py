@@ -91,10 +91,10 @@ class Request:
         For quarter-hour bids, add how far spot is from each hour's mean: `apart_eur`, or else how
         it has moved within its hours, remembered for so long.
         """
-        lately = self.known.prices.loc[midnight(self.day, -REGULATING_DAYS) :]
+        past = self.known.prices.loc[midnight(self.day, -REGULATING_DAYS) :]
         spot_eur = prices.get("spot", np.zeros_like(next(iter(prices.values()))))
         for column in (column for column in self.columns if column in REGULATING):
-            premium_eur = (lately[column] - (lately["spot"] if "spot" in prices else 0)).mean()
+            premium_eur = (past[column] - (past["spot"] if "spot" in prices else 0)).mean()
             prices = prices | {column: prices.get(column, spot_eur + np.nan_to_num(premium_eur))}
         hourly = with_recent_frequency(self.known, self.day, prices)
         if not (self.settings.by_quarter and "spot" in prices):
