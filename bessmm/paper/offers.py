@@ -1,8 +1,20 @@
-"""The bids worth considering, and what an accepted MW does to the SOC and earns.
+"""The inputs of the hourly bidding model: the bids worth considering, and the effect of each.
 
-Between two scenarios' prices a bid wins in the same scenarios, so only those prices need be
-tried. In order of how easily they win, they form a ladder: each rung wins wherever the rung
-before it does, and in some scenarios more.
+`model.py` and the search in `search.py` both choose among the bids that this file prepares. A
+scenario is one way that the day's prices and grid frequency may turn out.
+
+A `Ladder` holds the prices worth bidding in one market and hour. Suppose that three scenarios
+clear at 30, 20 and 10 EUR. An offer at 15 EUR wins in the same scenarios as one at 20 EUR, and is
+paid no more. So only the scenarios' own prices need to be tried. We sort them from the hardest to
+win to the easiest, and call them rungs. Each rung wins wherever the rung before it does.
+
+A `Footprint` says what one accepted MW earns, and what it does to the battery's state of charge
+(SOC). It works out the paper's energy blocks (equation 9) and inverter loss (equation 22) in
+advance, so that the model needs no variables for the minutes.
+
+A market is either a reserve, which is paid for standing ready, or a spot trade of energy. Under
+pay-as-bid, an accepted reserve is paid its own bid price instead of the market's. Under the rule
+`stacking`, an hour may hold bids in several markets instead of one.
 """
 
 from dataclasses import dataclass
@@ -19,10 +31,12 @@ from bessmm.settings import Settings
 
 @dataclass(frozen=True)
 class Ladder:
-    hour: int
+    """The prices at which one size of lot may be bid in one market and hour."""
+
+    hour: int  # of the day, counted from 0
     market: str
-    lot_mw: float  # a size from the menu, or one step when stacking
-    min_lots: int
+    lot_mw: float  # a whole bid's size, or under stacking the step between sizes
+    min_lots: int  # in one bid
     max_lots: int
     prices_eur: list[float]  # the rungs, hardest to win first
     first_win: list[int | None]  # by scenario: the first rung that wins there, if any
@@ -31,6 +45,11 @@ class Ladder:
 def ladders(
     markets: list[str], scenarios: Scenarios, settings: Settings, bid_prices: BidPrices
 ) -> list[Ladder]:
+    """Return a `Ladder` for each market, hour and lot size in which some bid could win.
+
+    The prices are the scenarios' own, except in the markets for which `bid_prices` gives
+    candidates.
+    """
     result = []
     for market in markets:
         price_eur = scenarios.prices[TABLE[market].column]
@@ -48,9 +67,11 @@ def ladders(
 def rungs(
     market: str, candidates_eur: np.ndarray, price_eur: np.ndarray, limits_eur: tuple[float, float]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """One hour's bid prices, hardest to win first, and whether they win by [rung, scenario].
+    """Return one hour's bid prices, hardest to win first, and a mask of where each one wins.
 
-    They are drawn inside the market's limits. One that wins in no scenario is no bid.
+    The mask is by [rung, scenario], and `price_eur` is the market's price in each scenario. The
+    candidates are first clipped to `limits_eur`, the lowest and highest bid that the market takes.
+    Those that win in no scenario are left out.
     """
     prices_eur = np.unique(candidates_eur.clip(*limits_eur))[:: 1 if TABLE[market].buys else -1]
     won = wins(market, prices_eur[:, None], price_eur)
@@ -59,19 +80,23 @@ def rungs(
 
 @dataclass(frozen=True)
 class Footprint:
-    """Arrays by [scenario, hour], for one MW delivered in full."""
+    """The energy that one accepted MW of a market moves, and the money that it earns.
+
+    The arrays are by [scenario, hour] unless noted, and assume that the MW is delivered in full.
+    """
 
     price_eur: np.ndarray  # the market's price
-    asked_mwh: np.ndarray  # [scenario, hour, minute]: at the grid, discharge positive
+    asked_mwh: np.ndarray  # [scenario, hour, minute]: energy at the grid; discharge is positive
     path_mwh: np.ndarray  # [scenario, hour, minute]: SOC change since the hour began
-    discharged_mwh: np.ndarray
-    charged_mwh: np.ndarray
-    profit_eur: np.ndarray  # all but a pay-as-bid payment, which depends on the bid
+    discharged_mwh: np.ndarray  # the hour's total, at the grid
+    charged_mwh: np.ndarray  # likewise
+    profit_eur: np.ndarray  # after wear, but without a pay-as-bid payment, which the bid sets
     undelivered_eur: np.ndarray  # the profit of one MW won but not delivered
-    paid_for_bid: float  # EUR for each EUR of the bid's price; 0 unless it is pay-as-bid
+    paid_for_bid: float  # times the bid's price gives that payment; 0 unless pay-as-bid
 
 
 def footprint(market: str, scenarios: Scenarios, settings: Settings) -> Footprint:
+    """Return the `Footprint` of a market: the energy that one MW moves, and what it earns."""
     battery, row = settings.battery, TABLE[market]
     asked = energy_blocks_mwh(market, 1.0, scenarios.frequency_hz)
     out, into = asked.clip(min=0), -asked.clip(max=0)
@@ -83,7 +108,8 @@ def footprint(market: str, scenarios: Scenarios, settings: Settings) -> Footprin
     income = (-price if row.buys else price) * scenarios.period_h * (not as_bid)
     regulation = discharged * scenarios.regulating_eur("up")
     regulation = regulation - charged * scenarios.regulating_eur("down")
-    # A trade is paid whatever happens, and a shortfall is made good. A reserve earns nothing then.
+    # An undelivered trade is still paid, but its energy is settled at the regulating price, at
+    # which the operator balances the grid. An undelivered reserve earns nothing.
     undelivered = income - regulation if row.kind == "trade" else np.zeros_like(price)
     profit = income + regulation * row.settles_energy
     profit = profit - battery.wear_eur_per_mwh * (discharged + charged)
@@ -94,11 +120,15 @@ def footprint(market: str, scenarios: Scenarios, settings: Settings) -> Footprin
 def soc_extremes(
     footprints: dict[str, Footprint], scenario: int, hour: int, sign: int, stacking: bool
 ) -> list[dict[str, float]]:
-    """The SOC changes per MW, by market, at which the hour may peak (sign 1) or dip (sign -1).
+    """Return the points in an hour at which the SOC may be highest (`sign` 1) or lowest (-1).
 
-    With one bid an hour, each market's own extreme is enough. Stacked products share the store
-    minute by minute, so every minute counts that no other minute outdoes in all of them. A trade
-    is left out there: it only shares an hour with products that move SOC its own way.
+    Each point is a dict by market of the change in SOC since the hour began, in MWh for each MW. If
+    the SOC is within its limit at these points and at the hour's ends, it is so in every minute.
+
+    With one bid an hour, a single point with each market's own extreme is enough. Stacked products
+    move the SOC together, so every minute is kept unless another goes at least as far in all
+    markets. Spot trades are then left out. They share an hour only with products that move the SOC
+    in the same direction, so the extreme of such an hour is at its end.
     """
     markets = reserve_markets(footprints) if stacking else list(footprints)
     if not markets:
@@ -118,5 +148,5 @@ def soc_extremes(
 
 
 def flows_oppose(first: Footprint, second: Footprint, hour: int) -> bool:
-    """Whether one charges while the other discharges, in any minute of any scenario."""
+    """Return whether, in this hour of any scenario, one market charges as the other discharges."""
     return bool((first.asked_mwh[:, hour] * second.asked_mwh[:, hour] < 0).any())

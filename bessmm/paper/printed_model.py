@@ -1,7 +1,23 @@
-"""The paper's own model, minute by minute and equation by equation.
+"""The paper's own optimisation model, minute by minute and equation by equation.
 
-It is the reference that the hourly form is tested against, so it shares no algebra with it
-besides the end-of-day rule and the objective. Equations have the numbers printed beside them.
+The model chooses at most one bid for each hour of tomorrow, so as to maximise a battery's expected
+profit over a set of scenarios for the prices and the grid's frequency. The markets are two
+frequency containment reserves (FCR-N and FCR-D up), and selling or buying in the spot market.
+
+Read this file beside the paper. It is too slow for daily use, so the package solves the smaller
+`model.py` instead, and tests that model against this one. To keep the test independent, the two
+share no algebra besides the end-of-day rule and the objective. The book also uses this file to show
+four flaws in the printed equations, whose `CORRECTIONS` can be switched on one at a time.
+
+A constraint is named after the number printed beside its equation. The paper's running text calls
+equations 30 to 34 by the numbers 33 to 37. A constraint without a number is our addition.
+
+`m` is the Pyomo model, so a market is `k` where the paper writes m. The other indices are the
+paper's: scenario `s`, hour `h`, minute `t` and bid size `p` in MW. `m.MP` holds the pairs (k, p),
+and `m.P[k][s][h]` is the clearing price. The variables keep the paper's letters too: `x_` for bids,
+`z_` for energy, `s_` for slack (energy that is not delivered) and `w_` for fulfilment and payments.
+SOC is the state of charge, in MWh. Names that begin with `big` are the paper's M, a number so large
+that adding it switches a constraint off.
 """
 
 from collections.abc import Collection
@@ -21,14 +37,15 @@ from bessmm.rules import Rules
 from bessmm.scenarios import Scenarios
 from bessmm.settings import Settings
 
+# Our corrections to the printed model, each with what holds once it is applied.
 CORRECTIONS = {
     "rejection": "an uncompetitive bid is rejected, and a tie wins",
     "delivery": "only delivered service is paid for",
     "down_energy": "the provider pays for down-regulation energy, in a failed hour too",
     "negative_prices": "bid prices and spot payments may be negative",
 }
-MARKETS = ("fcr_n", "fcr_d_up", "spot_sell", "spot_buy")  # its equations name each of them
-EPSILON_EUR = 0.001  # a tenth of the prices' resolution
+MARKETS = ("fcr_n", "fcr_d_up", "spot_sell", "spot_buy")  # all that the paper's equations cover
+EPSILON_EUR = 0.001  # the paper's epsilon, which decides ties; prices are in whole cents
 
 
 def build(
@@ -37,7 +54,34 @@ def build(
     corrections: Collection[str] = tuple(CORRECTIONS),
     bid_max_eur: float | None = None,
 ) -> Model:
-    """With no corrections, this is the model as printed. It bids up to the highest price."""
+    """Return the paper's minute-by-minute model as an unsolved Pyomo model.
+
+    Parameters
+    ----------
+    scenarios : Scenarios
+        The ways that the day's prices and frequency may turn out, with hourly prices.
+    settings : Settings
+        The battery, the bid sizes and the options of the model. The rules must be the paper's. The
+        paper itself has `delivery="slack"` and `end_soc="fixed"`.
+    corrections : collection of str, default all four
+        The corrections to apply, out of "rejection", "delivery", "down_energy" and
+        "negative_prices". `CORRECTIONS` says what each does. With none, the equations are as
+        printed.
+    bid_max_eur : float or None, default None
+        The highest price that may be bid (equation 19), in EUR per MW and hour for a reserve and in
+        EUR/MWh for spot. None means the highest price in the scenarios, or 0 if all are negative.
+
+    Returns
+    -------
+    pyomo.environ.ConcreteModel
+        The model, to be passed to `solve`.
+
+    Raises
+    ------
+    BessmmError
+        If the rules or the markets are not the paper's, the periods are not hours, or a correction
+        is unknown.
+    """
     markets = list(filter(scenarios.offers, settings.wanted_markets))
     if settings.rules != Rules() or scenarios.period_h != 1 or not set(markets) <= set(MARKETS):
         raise BessmmError("The minute model knows only the paper's market. Use the hourly model.")
@@ -65,10 +109,17 @@ def build(
 
 
 def minutes_of(h: int) -> range:
+    """Return the numbers of the minutes in hour `h`, counted from the start of the day."""
     return range(h * MINUTES_PER_HOUR, (h + 1) * MINUTES_PER_HOUR)
 
 
 def add_bids(m: Model) -> None:
+    """Add the bids, and the constraints that decide which are accepted (equations 15 to 19).
+
+    `x_bid` is 1 if a bid is placed, and `x_price` is the price of the hour's bid. Neither has a
+    scenario, because the battery bids before it knows which comes true. `x_acc` is 1 if the bid is
+    accepted in a scenario.
+    """
     m.x_bid = pyo.Var(m.H, m.MP, domain=pyo.Binary)
     m.x_acc = pyo.Var(m.S, m.H, m.MP, domain=pyo.Binary)
     m.x_price = pyo.Var(m.H, bounds=(m.bid_min, m.bid_max))  # eq. 19
@@ -84,6 +135,7 @@ def add_bids(m: Model) -> None:
 
     @m.Constraint(m.S, m.H, m.MP)
     def eq17_accept_below(m: Model, s: int, h: int, k: str, p: float) -> Any:
+        """Force an offer to be accepted if it asks less than the clearing price."""
         bid, accepted, price = m.x_bid[h, k, p], m.x_acc[s, h, k, p], m.P[k][s][h]
         if TABLE[k].buys:
             return SKIP
@@ -93,6 +145,7 @@ def add_bids(m: Model) -> None:
 
     @m.Constraint(m.S, m.H, m.MP)
     def eq18_accept_above(m: Model, s: int, h: int, k: str, p: float) -> Any:
+        """Force a purchase to be accepted if it bids more than the clearing price."""
         if not TABLE[k].buys:
             return SKIP
         margin = m.x_price[h] - m.P[k][s][h] + (EPSILON_EUR if corrected else -EPSILON_EUR)
@@ -100,6 +153,11 @@ def add_bids(m: Model) -> None:
 
     @m.Constraint(m.S, m.H, m.MP)
     def reject_uncompetitive(m: Model, s: int, h: int, k: str, p: float) -> Any:
+        """Forbid the acceptance of a bid on the losing side of the clearing price.
+
+        Equations 17 and 18 only ever force acceptance. Without this correction, the model may ask
+        the highest price allowed and declare its own bid accepted.
+        """
         if not corrected:
             return SKIP
         excess = (m.x_price[h] - m.P[k][s][h]) * (-1 if TABLE[k].buys else 1)
@@ -107,6 +165,7 @@ def add_bids(m: Model) -> None:
 
     @m.Constraint(m.H, [-1, 1])
     def price_limits(m: Model, h: int, side: int) -> Any:
+        """Keep the price within the chosen market's lower (`side` -1) or upper (1) limit."""
         bounds = m.bid_min, m.bid_max
         limit = {
             k: float(np.clip(bounds[side > 0], *TABLE[k].limits_eur(m.scenarios.hours[0])))
@@ -117,6 +176,14 @@ def add_bids(m: Model) -> None:
 
 
 def add_energy_flows(m: Model) -> None:
+    """Add each minute's energy flows and state of charge (equations 9 to 11, 13 and 20 to 26).
+
+    An accepted bid asks for a block of energy in each minute. The battery either delivers it, as
+    the discharge `z_dch` or the charge `z_ch`, or leaves it to the slack `s_dch` or `s_ch`. `z_net`
+    is the energy that leaves the battery once losses are counted, and `z_soc` is the SOC at the
+    start of the minute. All are in MWh. `w_ok` can be 1 only if the hour has no slack. Under "firm"
+    delivery, no slack is allowed at all.
+    """
     battery = m.settings.battery
     hz = m.scenarios.frequency_hz.reshape(len(m.S), -1)
     blocks = {(k, p): energy_blocks_mwh(k, p, hz).tolist() for k, p in m.MP}  # eq. 9
@@ -131,6 +198,7 @@ def add_energy_flows(m: Model) -> None:
     m.z_soc = pyo.Var(m.S, range(len(m.T) + 1), bounds=limits)
 
     def asked_mwh(s: int, t: int, market: str, sign: int) -> Any:
+        """Return the discharge (`sign` 1) or charge (-1) that a market asks for in a minute."""
         return sum(
             max(sign * blocks[k, p][s][t], 0) * m.x_acc[s, t // MINUTES_PER_HOUR, k, p]
             for k, p in blocks
@@ -170,7 +238,17 @@ def add_energy_flows(m: Model) -> None:
 
 
 def add_payments(m: Model) -> dict[int, Any]:
-    """Returns each scenario's earnings."""
+    """Add the payments (equations 27 to 34), and return the day's earnings in each scenario.
+
+    The result maps each scenario to a Pyomo expression in EUR, which is the bracket of equation 14
+    with our corrections and less any wear.
+
+    `w_avail` is a reserve's availability payment, which is its size times its own bid price if it
+    is accepted. That is a product of variables, which equations 27 to 29 make linear. `w_spot_dch`
+    is the income from a spot sale, and `w_spot_ch` the cost of a purchase. `w_energy` is the
+    payment for FCR-N's energy at the regulating prices, which the operator pays to balance the
+    grid.
+    """
     battery, corrections = m.settings.battery, m.corrections
     up, down = (m.scenarios.regulating_eur(direction).tolist() for direction in ("up", "down"))
     big = battery.power_mw * m.big_price
@@ -182,18 +260,19 @@ def add_payments(m: Model) -> dict[int, Any]:
     m.w_spot_dch = pyo.Var(m.S, m.H, domain=signed)
     m.w_spot_ch = pyo.Var(m.S, m.H, domain=signed)
     m.w_energy = pyo.Var(m.S, m.H, domain=pyo.Reals if pays_down else pyo.NonNegativeReals)
-    m.w_owed = pyo.Var(m.S, m.H, domain=pyo.NonNegativeReals)  # for a failed hour's energy
+    m.w_owed = pyo.Var(m.S, m.H, domain=pyo.NonNegativeReals)  # the cost of a failed hour's energy
 
     def in_hour(flow: Any, s: int, h: int, k: str) -> Any:
+        """Return the sum of an energy flow over one hour, for market `k`."""
         return sum(flow[s, t, k] for t in minutes_of(h)) if k in m.M else 0
 
     def unpaid(s: int, h: int, k: str, p: float) -> Any:
-        """Zero exactly when the availability payment is due."""
+        """Return an expression that is 0 if the availability payment is due, else 1 or more."""
         return 1 - m.x_acc[s, h, k, p] + (1 - m.w_ok[s, h] if "delivery" in corrections else 0)
 
     @m.Constraint(m.S, m.H, m.MP_freq)
     def eq27_at_most_the_bid(m: Model, s: int, h: int, k: str, p: float) -> Any:
-        relief = -p * m.bid_min * unpaid(s, h, k, p)  # an unpaid bid may be below zero
+        relief = -p * m.bid_min * unpaid(s, h, k, p)  # lets an unpaid bid's price be negative
         return m.w_avail[s, h, k, p] <= p * m.x_price[h] + relief
 
     @m.Constraint(m.S, m.H, m.MP_freq)
@@ -206,9 +285,11 @@ def add_payments(m: Model) -> dict[int, Any]:
 
     @m.Constraint(m.S, m.H, m.MP_freq)
     def only_if_delivered(m: Model, s: int, h: int, k: str, p: float) -> Any:
+        """Pay for availability only in a fulfilled hour (the correction "delivery")."""
         return m.w_avail[s, h, k, p] <= big * m.w_ok[s, h] if "delivery" in corrections else SKIP
 
     def traded_eur(s: int, h: int, market: str) -> Any:
+        """Return the accepted size in a spot market times its clearing price."""
         return sum(p * m.P[k][s][h] * m.x_acc[s, h, k, p] for k, p in m.MP if k == market)
 
     @m.Constraint(m.S, m.H)
@@ -221,6 +302,7 @@ def add_payments(m: Model) -> dict[int, Any]:
 
     @m.Expression(m.S, m.H)
     def regulation(m: Model, s: int, h: int) -> Any:
+        """Return the value of the hour's FCR-N energy. As printed, charging is paid too."""
         down_eur = down[s][h] * in_hour(m.z_ch, s, h, "fcr_n")
         return up[s][h] * in_hour(m.z_dch, s, h, "fcr_n") + (-down_eur if pays_down else down_eur)
 
@@ -239,14 +321,16 @@ def add_payments(m: Model) -> dict[int, Any]:
 
     @m.Constraint(m.S, m.H)
     def failed_hour_pays(m: Model, s: int, h: int) -> Any:
+        """Charge a failed hour for its FCR-N energy (the correction "down_energy")."""
         owed = max(down[s][h], 0) * in_hour(m.z_ch, s, h, "fcr_n")
         owed -= min(up[s][h], 0) * in_hour(m.z_dch, s, h, "fcr_n")
         return m.w_owed[s, h] >= owed - big_energy * m.w_ok[s, h] if pays_down else SKIP
 
     def earnings(s: int, h: int) -> Any:
+        """Return the expression for one hour's earnings in one scenario, in EUR."""
         total = sum(m.w_avail[s, h, k, p] for k, p in m.MP_freq)
         total += m.w_spot_dch[s, h] - m.w_spot_ch[s, h] + m.w_energy[s, h] - m.w_owed[s, h]
-        if "delivery" in corrections:
+        if "delivery" in corrections:  # an undelivered trade is settled at the regulating price
             total += down[s][h] * in_hour(m.s_ch, s, h, "spot_buy")
             total -= up[s][h] * in_hour(m.s_dch, s, h, "spot_sell")
         if battery.wear_eur_per_mwh:
@@ -258,10 +342,28 @@ def add_payments(m: Model) -> dict[int, Any]:
 
 
 def solve(m: Model) -> Plan:
+    """Solve the paper's minute-by-minute model with the solver HiGHS, and return the best bids.
+
+    Parameters
+    ----------
+    m : pyomo.environ.ConcreteModel
+        A model from `build`. Its variables are set to the solution.
+
+    Returns
+    -------
+    Plan
+        The bids, with the profit that this model expects of them.
+
+    Raises
+    ------
+    BessmmError
+        If no bids meet the constraints, or the solver stops before it finds any.
+    """
     return solve_model(m, _read_bids, read_profit_eur, options_for(m))
 
 
 def _read_bids(m: Model) -> pd.DataFrame:
+    """Return a solved model's bids, as a table of time, market, size_mw and price_eur."""
     placed = [(h, k, p) for (h, k, p), x in m.x_bid.items() if x.value]
     rows = [(h, k, p, round(m.x_price[h].value, 4)) for h, k, p in placed]
     return bids_table(m.scenarios.hours, rows)

@@ -1,8 +1,19 @@
-"""Firm bids and a bound on the best ones: branch and bound through the hours in order.
+"""A fast search for the best bids of the hourly model, with a bound on what any bids can earn.
 
-The MILP's linear relaxation is weak, because a fraction of a bid can cancel any drift in SOC.
-This search keeps every scenario's exact SOC instead. It drops a partial plan once the bound of
-`relaxation` shows that it cannot beat the best plan by more than the gap.
+`solver.py` uses this in place of a general solver, or to give that solver a first plan. It handles
+one bid an hour with firm delivery, which means that the battery must be able to deliver in every
+scenario of the day's prices and frequency. A general solver is slow here, because its bound comes
+from allowing fractions of bids, and a fraction can cancel any drift in the state of charge (SOC).
+
+The search is a branch and bound that goes through the hours in order. A partial plan holds the
+bids so far, and the exact SOC that they give in every scenario. It is dropped once the bound from
+`relaxation.py` shows that it cannot beat the best plan by more than the gap, the share of the
+profit that we are willing to miss. Only so many partial plans are kept for each hour (a beam
+search), and the search is repeated with a wider beam until the gap is proved or the rounds run out.
+
+A ladder lists the prices that may be bid for one market, hour and size, and a rung is one of those
+prices. A footprint holds the energy and the profit of one MW of a market. An option is one hour's
+choice: option 0 is no bid, and each other is a rung. The SOC is a share of the usable energy.
 """
 
 import time
@@ -18,24 +29,27 @@ from bessmm.planning.plan import target_gap
 from bessmm.scenarios import Scenarios
 from bessmm.settings import Settings
 
-Rung = tuple[int, int]  # a ladder, and a place on it
+Rung = tuple[int, int]  # the index of a ladder, and of a price on it
 # Each round is (sweeps to tune the credits, partial plans kept for each hour).
 ROUNDS = [(8, 300), (40, 3_000), (40, 30_000)]
-LAST_ROUNDS = [(40, 100_000), (40, 400_000)]  # only for a gap that was asked for
+LAST_ROUNDS = [(40, 100_000), (40, 400_000)]  # run only if the settings name a gap
 BATCH = 256  # partial plans extended at a time, so that they fit the processor's cache
 ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
 class SearchResult:
-    rungs: list[Rung]
-    profit_eur: float
+    """The best bids that the search found, and how near to the optimum they are proved to be."""
+
+    rungs: list[Rung]  # one for each bid
+    profit_eur: float  # expected
     scenario_profit_eur: np.ndarray
-    bound_eur: float
-    within_gap: bool
+    bound_eur: float  # no bids have a higher expected profit
+    within_gap: bool  # whether the profit is within the target gap of that bound
 
 
 def can_search(settings: Settings) -> bool:
+    """Return whether the search applies: firm delivery, one bid an hour, and no fixed last SOC."""
     one_firm_bid = settings.delivery == "firm" and not settings.rules.stacking
     return one_firm_bid and settings.end_soc != "fixed"
 
@@ -46,13 +60,18 @@ def search(
     scenarios: Scenarios,
     settings: Settings,
 ) -> SearchResult:
+    """Return the bids with the highest expected profit found, and an upper bound on the optimum.
+
+    The result may fall short of the target gap, if the rounds or the time limit run out first. Any
+    risk weight in the settings is ignored.
+    """
     gap = target_gap(scenarios, settings)
     day, rungs = _tabulate(ladders, footprints, scenarios, settings)
     deadline = time.monotonic() + (settings.time_limit_s or np.inf)
-    best, best_eur, bound_eur = [0] * len(day.hours), 0.0, np.inf  # no bids at all
+    best, best_eur, bound_eur = [0] * len(day.hours), 0.0, np.inf  # start from no bids at all
     tables: dict[int, list[np.ndarray]] = {}
     for sweeps, width in ROUNDS if settings.gap is None else ROUNDS + LAST_ROUNDS:
-        sweeps = 1 if len(scenarios) == 1 else sweeps  # there is nobody to disagree with
+        sweeps = 1 if len(scenarios) == 1 else sweeps  # one scenario needs no more tuning
         if sweeps not in tables:
             tables[sweeps] = relaxation.bounds_eur(day, relaxation.tune_credits(day, sweeps))
         cutoff_eur = best_eur * (1 + gap)
@@ -69,7 +88,7 @@ def search(
 
 
 def _scenario_profit_eur(day: Day, options: list[int], probability: np.ndarray) -> np.ndarray:
-    """What a plan earns in each scenario."""
+    """Return a plan's profit in each scenario, in EUR, given the option chosen in each hour."""
     scenario, plan = np.arange(len(probability)), list(zip(day.hours, options, strict=True))
     soc = day.start + sum(hour.change[scenario, hour.outcome[option]] for hour, option in plan)
     end_eur = day.end_value_eur(np.reshape(soc, (-1, 1)))[:, 0] / probability
@@ -79,7 +98,14 @@ def _scenario_profit_eur(day: Day, options: list[int], probability: np.ndarray) 
 def _beam_search(
     day: Day, tables: list[np.ndarray], width: int, cutoff_eur: float
 ) -> tuple[list[int], float, float]:
-    """The best plan's options, its profit, and the highest bound of any plan that was dropped."""
+    """Go through the day once, and return the best plan found, its profit and a bound on the rest.
+
+    The three values are the option chosen in each hour, the expected profit in EUR, and the highest
+    bound of any partial plan that was dropped. If all were dropped, the first two are [] and -inf.
+
+    Each hour keeps at most `width` partial plans, and only those whose bound exceeds `cutoff_eur`.
+    `tables` holds the bounds from `relaxation.bounds_eur`.
+    """
     scenario = np.arange(len(day.end_price_eur))
     soc, earned_eur = np.full((1, len(scenario)), day.start), np.zeros(1)
     dropped_eur, steps = -np.inf, []
@@ -101,6 +127,7 @@ def _beam_search(
         steps.append((parent, option))
 
     profit_eur = (earned_eur + day.end_value_eur(soc.T).sum(axis=0)).round(9)
+    # Trace the best plan back through its parents.
     plan, options = int(profit_eur.argmax()), []
     for parent, option in reversed(steps):
         options.append(int(option[plan]))
@@ -109,7 +136,11 @@ def _beam_search(
 
 
 def _bound_eur(hour: Hour, table: np.ndarray, soc: np.ndarray) -> np.ndarray:
-    """[plan, option]: a bound on this hour and the rest, from SOC by [plan, scenario]."""
+    """Return a bound on the expected profit from this hour onward, in EUR by [plan, option].
+
+    `soc` is the SOC at the start of the hour, by [plan, scenario]. An option that would break the
+    battery's limits in any scenario gets a hugely negative value.
+    """
     count, cells = table.shape
     outcomes = hour.change.shape[1]
     soc = soc.repeat(outcomes, axis=1)  # [plan, scenario and outcome]: long rows are quicker
@@ -126,9 +157,14 @@ def _tabulate(
     scenarios: Scenarios,
     settings: Settings,
 ) -> tuple[Day, list[list[Rung]]]:
-    """The day as arrays, and for each hour the rung behind each option after the empty one."""
+    """Return the day's problem as arrays, and for each hour the list of the rungs that may be bid.
+
+    Option `n` of hour `h` is the rung `rungs[h][n - 1]`, because option 0 is no bid.
+    """
     battery, count, hours = settings.battery, len(scenarios), range(len(scenarios.hours))
     outcomes = sorted({(ladder.market, ladder.lot_mw) for ladder in ladders})
+    # By [hour, scenario, outcome]: the change in SOC, and the energy and room needed at the start.
+    # An outcome is a market and size that is won, and outcome 0 is to win nothing.
     change, energy, room = np.zeros((3, len(hours), count, len(outcomes) + 1))
     for j, (market, size_mw) in enumerate(outcomes, start=1):
         path_mwh = size_mw * footprints[market].path_mwh.transpose(1, 0, 2)

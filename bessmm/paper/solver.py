@@ -1,8 +1,20 @@
-"""Shortcuts to the optimum of the model. Nothing here is part of it.
+"""Find the optimum of the paper's hourly bidding model, by the quickest route that is valid.
 
-The pruning and the search read no Pyomo constraint. They know what the model says as shipped, so
-they settle that model alone, and are checked against it. For any other model the search only
-suggests a first plan, which HiGHS is free to reject.
+`solve` is what the rest of the package calls to optimise bids when the rules have no energy
+management. The model itself is in `model.py`, and nothing here changes its optimum. It could always
+be handed straight to the general solver HiGHS, but two shortcuts are usually far quicker:
+
+- Pruning drops a bid price if another has the same effect on the battery and is better paid.
+- The search in `search.py` finds the bids, and a bound on the optimum, without HiGHS.
+
+The shortcuts read no Pyomo constraint, so they would miss a change to the model. They are trusted
+only while its code matches `MODEL_FINGERPRINT` and no `extend=` is given, and even then the model
+makes spot checks. For a changed model, the search only suggests a first plan to HiGHS.
+
+`m` is the Pyomo model. A ladder `i` lists the prices that may be bid for one market, hour and size,
+and a rung `k` is one of those prices. `m.reach[i, k]` is 1 if the bid is at that rung or a later
+one. Delivery is "firm" if the battery must deliver in every scenario, and "slack" if it may fail.
+The gap is the share by which better bids could still beat those found. SOC is the state of charge.
 """
 
 from collections import Counter
@@ -25,14 +37,18 @@ from bessmm.scenarios import Scenarios
 from bessmm.settings import Settings
 
 MODEL_FINGERPRINT = ModelFingerprint("b5d2cb0ce759cf40", model, offers, end_of_day, objective)
-# Building the model only to confirm the search's bids takes longer than the search. So whole days
-# are spot checks: the first of each kind in a process, and every 50th after it.
+# Building the model to confirm the search's bids takes longer than the search itself. So of the
+# whole days, only the first of each kind in a process is confirmed, and every 50th after it.
 CONFIRM_EVERY, WHOLE_DAY_HOURS = 50, 23
-OPEN_HOURS = 5  # at the end of a first plan for a fixed end of day
-_solved: Counter[tuple[Settings, int]] = Counter()
+OPEN_HOURS = 5  # the last hours, which a first plan leaves to HiGHS if the last SOC is fixed
+_solved: Counter[tuple[Settings, int]] = Counter()  # days, by settings and number of scenarios
 
 
 def solve(problem: Problem) -> Plan:
+    """Return the `Plan` with the best bids for the problem's scenarios and settings.
+
+    Raises `BessmmError` if the problem has `margins` or `build`, which need energy management.
+    """
     scenarios, settings, bid_prices = problem.scenarios, problem.settings, problem.bid_prices
     if problem.margins or problem.build:
         option = "margins" if problem.margins else "build"
@@ -44,18 +60,24 @@ def solve(problem: Problem) -> Plan:
     m = model.build(scenarios, settings, bid_prices)
     warm_start(m)
     if problem.extend is not None:
-        if settings.delivery == "firm":  # so that one function serves both kinds of delivery
+        if settings.delivery == "firm":  # so that `extend` can use `m.failed` in either mode
             m.failed = pyo.Var(m.S, m.H, bounds=(0, 0), initialize=0)
         problem.extend(m)
     return model.solve(m)
 
 
 def _solve_by_search(scenarios: Scenarios, settings: Settings, bid_prices: BidPrices) -> Plan:
+    """Return the `Plan` that the search finds for the unchanged model.
+
+    HiGHS continues from the search's bids if there is a risk weight, or if the search did not prove
+    a gap that the user asked for.
+    """
     markets = markets_to_bid(scenarios, settings)
     footprints = {market: footprint(market, scenarios, settings) for market in markets}
     all_ladders = ladders(markets, scenarios, settings, bid_prices)
     found = search.search(all_ladders, footprints, scenarios, settings)
-    # The search knows nothing of risk. Its bound still holds, as no CVaR exceeds the mean.
+    # The search ignores risk. Its bound still holds, because the risk measure (CVaR, the mean of
+    # the worst outcomes) never exceeds the expected profit.
     if settings.risk_weight or not (found.within_gap or settings.gap is None):
         return _checked(model.build(scenarios, settings, bid_prices), found, final=False)
 
@@ -70,7 +92,12 @@ def _solve_by_search(scenarios: Scenarios, settings: Settings, bid_prices: BidPr
 
 
 def _checked(m: Model, found: search.SearchResult, final: bool) -> Plan:
-    """Solve the model from the search's bids or, if they are final, only price them."""
+    """Return the `Plan` that the Pyomo model gives from the search's bids, if the two agree.
+
+    If `final` is true, the bids are fixed and the model only computes their profit. Otherwise HiGHS
+    may improve on them. Raises `BessmmError` if the model forbids the bids, gives final bids
+    another profit, or beats the search's bound.
+    """
     _set_start_values(found, m)
     if final:
         m.reach.fix()
@@ -92,21 +119,26 @@ def _checked(m: Model, found: search.SearchResult, final: bool) -> Plan:
 
 
 def warm_start(m: Model) -> None:
-    """Give the model's variables the search's bids as their first values."""
+    """Set the model's variables to the search's bids, as a first plan for HiGHS.
+
+    Nothing is set if the search does not apply to the model's settings. For slack delivery, the
+    search solves the problem with firm delivery instead.
+    """
     settings = m.settings
     open_end = settings.delivery == "slack" and settings.end_soc == "fixed" and len(m.S) == 1
-    if settings.delivery == "slack":  # HiGHS is slow to find a good plan, and the firm one is near
+    if settings.delivery == "slack":  # HiGHS is slow to find a good plan; the firm one is close
         end_soc = "valued" if open_end else settings.end_soc
         settings = replace(settings, delivery="firm", end_soc=end_soc, gap=None)
     if search.can_search(settings):
         _set_start_values(search.search(m.ladders, m.footprints, m.scenarios, settings), m)
-    if search.can_search(settings) and open_end:  # HiGHS fills these in, to reach the fixed end
+    if search.can_search(settings) and open_end:  # leave HiGHS to reach the fixed last SOC
         late = [m.reach[i, k] for i, k in m.rungs if m.ladders[i].hour >= len(m.H) - OPEN_HOURS]
         for variable in (v for v in [*late, *m.failed.values()] if not v.fixed):
             variable.set_value(None)
 
 
 def _set_start_values(found: search.SearchResult, m: Model) -> None:
+    """Write the search's bids into the model's variables, except those that are fixed."""
     values = [(m.reach[i, rung], 1) for i, k in found.rungs for rung in range(k + 1)]
     if m.settings.delivery == "slack":
         values += [(failed, 0) for failed in m.failed.values()]
@@ -116,12 +148,19 @@ def _set_start_values(found: search.SearchResult, m: Model) -> None:
 
 
 def prune_bid_prices(scenarios: Scenarios, settings: Settings, bid_prices: BidPrices) -> BidPrices:
-    """Drop the bid prices that another beats on expected profit at no cost to the SOC."""
+    """Return the bid prices to try, without those that cannot be part of a better plan.
+
+    A price is dropped if another has the same effect on the SOC in every scenario, and at least the
+    same expected profit. The result maps a market to its prices by [candidate, hour], padded with
+    NaN. A market that `bid_prices` does not name starts from the scenarios' own prices.
+
+    With slack delivery, a risk weight or the endurance rule, `bid_prices` is returned unchanged.
+    """
     if settings.delivery == "slack" or settings.risk_weight or settings.rules.endurance:
-        return bid_prices  # here a win matters even where it moves no energy
+        return bid_prices  # under these, a win matters even if it moves no energy
     result = dict(bid_prices)
     for market in filter(scenarios.offers, settings.wanted_markets):
-        if len(bid_prices.get(market, scenarios)) > 1:  # `best` gives one price, and needs none
+        if len(bid_prices.get(market, scenarios)) > 1:  # a single price leaves nothing to prune
             per_mw = footprint(market, scenarios, settings)
             candidates = bid_prices.get(market, per_mw.price_eur)
             result[market] = np.full(candidates.shape, np.nan)
@@ -134,12 +173,13 @@ def prune_bid_prices(scenarios: Scenarios, settings: Settings, bid_prices: BidPr
 def _undominated_eur(
     market: str, candidates_eur: np.ndarray, per_mw: Footprint, hour: int, scenarios: Scenarios
 ) -> np.ndarray:
-    """Of the rungs that do the same to the store in every scenario, the best paid."""
+    """Return one hour's bid prices, keeping the most profitable for each effect on the SOC."""
     limits_eur = TABLE[market].limits_eur(scenarios.hours[0])
     prices_eur, won = rungs(market, candidates_eur, per_mw.price_eur[:, hour], limits_eur)
     per_mw_eur = prices_eur[:, None] * per_mw.paid_for_bid + per_mw.profit_eur[:, hour]
     expected_eur = (won * per_mw_eur) @ scenarios.probability
     moves_energy = per_mw.asked_mwh[:, hour].any(axis=1)
-    effect = won[:, moves_energy].sum(axis=1)  # rungs are nested, so a count names the set
+    # Each rung wins wherever the one before does, so equal counts mean the same scenarios.
+    effect = won[:, moves_energy].sum(axis=1)
     best = {effect[rung]: rung for rung in np.argsort(expected_eur, kind="stable")}
     return prices_eur[list(best.values())]

@@ -1,4 +1,17 @@
-"""`best` and `simple` for the paper's market."""
+"""The bidding strategies `best` and `simple`, for the paper's market design.
+
+A strategy takes a `Request`, which holds the delivery day, the settings and the data known when
+bids are due. `best` forecasts the prices and returns a `Problem` for the optimiser. `simple` needs
+no forecast or optimiser: it tries mixes of reserves on recent days, and returns its bids as a
+`Plan`. `bessmm.trading.market_designs` looks them up in `STRATEGIES` when the rules have no energy
+management. The paper's own forecasting strategies are in `bessmm.planning.strategies`.
+
+A reserve pays the battery to stand ready, and a trade buys or sells energy in the spot market.
+Under pay-as-bid, an accepted reserve is paid its own bid price. Under marginal pricing it is paid
+the market's price. A mix gives the MW of each reserve to bid in every hour of the day. SOC is the
+state of charge, in MWh. The endurance rule, if it is on, requires each hour to start with enough
+energy and room to sustain its reserves.
+"""
 
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
@@ -18,25 +31,35 @@ from bessmm.planning.strategies import all_day_plan, yesterday
 from bessmm.scenarios import Scenarios, recent_days
 from bessmm.settings import ROUNDING_MW, Settings
 
-BID_SHARE = 0.85  # `simple` asks so much of yesterday's price, under pay-as-bid; chosen on DK2 2019
-TRIAL_DAYS = 28
-DELIVERED_SHARE = 0.95  # of those days, in full: one disturbance does not rule a mix out
-MOST_SIZES, MOST_MIXES = 100, 2_000_000  # tried for each reserve, and for all together
+# Under pay-as-bid, `simple` asks this share of yesterday's price. It was chosen on DK2 in 2019.
+BID_SHARE = 0.85
+TRIAL_DAYS = 28  # the past days on which `simple` tries each mix
+DELIVERED_SHARE = 0.95  # of those days; below 1, so that one disturbance rules no mix out
+MOST_SIZES, MOST_MIXES = 100, 2_000_000  # limits on the sizes of one reserve, and on all mixes
 
 
 @dataclass(frozen=True)
 class Design:
-    """The settings of `best`: chosen on DK2 2019 alone (benchmarks/choose_best.py), then frozen."""
+    """The tuning parameters of the strategy `best`.
 
-    price_points: int = 1  # tried for each pay-as-bid market and hour
-    soc_margin: float = 0.05  # of the usable energy, kept clear at either limit
+    The defaults were chosen on East Denmark (DK2) in 2019 alone, by benchmarks/choose_best.py, and
+    then frozen.
+    """
+
+    price_points: int = 1  # the number of prices to try in each pay-as-bid market and hour
+    soc_margin: float = 0.05  # the share of the usable energy kept clear at each SOC limit
 
 
 FROZEN_DESIGN = Design()
 
 
 def prepare(problem: Problem, request: Request) -> Problem:
-    """On a forecast, a reserve whose bid sets no payment is bid at its cost."""
+    """Return the problem with each marginally priced reserve bid at its expected cost of wear.
+
+    Such a bid decides only whether the battery wins, and not what it is paid, so its cost is the
+    right price to ask. This is applied to every strategy's problem before it is solved. It leaves
+    alone the prices that the strategy set itself, and a problem whose scenario is the real day.
+    """
     scenarios, settings = problem.scenarios, problem.settings
     at_cost = {
         market: wear_eur(market, scenarios, settings)[None].round(2)
@@ -47,13 +70,19 @@ def prepare(problem: Problem, request: Request) -> Problem:
 
 
 def wear_eur(market: str, scenarios: Scenarios, settings: Settings) -> np.ndarray:
-    """By hour: the expected cost of holding one MW."""
+    """Return the expected cost of wear from holding one MW of a reserve, in EUR for each hour."""
     moved_mwh = scenarios.probability @ np.abs(droop(market, scenarios.frequency_hz)).mean(axis=2)
     return settings.battery.wear_eur_per_mwh * moved_mwh
 
 
 def best(request: Request, design: Design = FROZEN_DESIGN) -> Problem:
-    """Calibrated scenarios, a few well-chosen bid prices, and a margin on the SOC."""
+    """Return the `Problem` of the strategy `best`: forecast scenarios and a few prices to bid.
+
+    The scenarios come from a calibrated forecast of each price's distribution. A trade is priced so
+    that it almost always wins, and a pay-as-bid reserve so that it earns most on average. The
+    problem's battery has narrower SOC limits than the real one, which leaves a margin for
+    surprises.
+    """
     settings, count = request.settings, request.count
     forecasts = {c: forecast_day(request.known.prices[c], request.day) for c in request.auctions}
     scenarios = request.completed({c: forecasts[c].scenarios(count) for c in forecasts})
@@ -61,7 +90,7 @@ def best(request: Request, design: Design = FROZEN_DESIGN) -> Problem:
     for market in request.markets:
         forecast = forecasts[price_column(market)]
         if market in TRADES:
-            # The SOC plan counts on a trade, so it should lose only to a freak price.
+            # The planned SOC depends on each trade, so only an extreme price should reject it.
             tail = min(0.005, 0.5 / count)
             prices_eur = forecast.quantiles([1 - tail if TABLE[market].buys else tail]).round(2)
             bid_prices[market] = prices_eur.clip(*TABLE[market].limits_eur(scenarios.hours[0]))
@@ -77,21 +106,29 @@ def _best_prices_eur(
     settings: Settings,
     design: Design,
 ) -> np.ndarray:
-    """The pay-as-bid prices for the MILP to choose from, by [candidate, hour]."""
-    # Between two scenarios' quantiles, so that the share that wins is the true chance.
+    """Return the pay-as-bid prices for the optimiser to choose from, in EUR by [candidate, hour].
+
+    A higher price pays more but wins less often. The prices chosen are those for which the payment
+    less wear, times the chance of winning, is highest.
+    """
+    # The candidates lie between the scenarios' quantiles, so that the share of scenarios in which
+    # one wins equals its forecast chance of winning.
     levels = np.maximum(np.arange(len(scenarios)), 0.25) / len(scenarios)
     prices = forecast.quantiles(levels).round(2).clip(*TABLE[market].price_limits_eur)
     chance = wins(market, prices[:, None], scenarios.prices[price_column(market)]).mean(axis=1)
     expected_eur = (prices - wear_eur(market, scenarios, settings)) * chance
     ranked = np.argsort(-expected_eur.round(6), axis=0, kind="stable")
     chosen = ranked[: design.price_points]
-    if settings.risk_weight:  # add two safer prices
+    if settings.risk_weight:  # add two lower prices, which win more often
         chosen = np.vstack([chosen, ranked[0] // 2, 0 * ranked[0]])
     return np.take_along_axis(prices, chosen, axis=0)
 
 
 def _with_soc_margin(settings: Settings, margin: float) -> Settings:
-    """The same bid sizes, in a store whose limits are drawn in."""
+    """Return the settings with both SOC limits moved inward, and the bid sizes unchanged.
+
+    `margin` is a share of the usable energy. A limit never moves past the start SOC.
+    """
     battery = settings.battery
     margin_mwh, start_mwh = margin * battery.usable_mwh, battery.start_mwh
     narrow = replace(
@@ -105,11 +142,17 @@ def _with_soc_margin(settings: Settings, margin: float) -> Settings:
 
 
 def simple(request: Request) -> Plan:
-    """The deliverable mix of reserves that would have earned most over the last four weeks."""
+    """Return a `Plan` that bids, all day, the mix of reserves that earned most in four weeks.
+
+    Each promising mix is tried on the recent days, and counts only if the battery could have
+    delivered it in full on at least 95 % of them. If no such mix made a profit, the plan has no
+    bids. A pay-as-bid reserve asks 85 % of the previous day's price, and any other asks its cost of
+    wear.
+    """
     settings, battery = request.settings, request.settings.battery
     if not (markets := reserve_markets(request.markets)):
         raise request.lacking("simple", "a reserve", reserve_markets())
-    # Newest first. The oldest day only gives the next one its bids.
+    # The days come newest first. The oldest is not tried, and only sets the next day's bid prices.
     past = recent_days(request.known, request.day, request.columns, TRIAL_DAYS + 1, fewest=2)
     bids_eur, earned_eur, paths_mwh, pay_eur = {}, [], [], {}
     for market in markets:
@@ -118,6 +161,7 @@ def simple(request: Request) -> Plan:
         bid_eur = BID_SHARE * prior_eur if per_mw.paid_for_bid else wear_eur(market, past, settings)
         bid_eur = np.broadcast_to(bid_eur, prior_eur.shape).round(2)
         bid_eur = bid_eur.clip(*TABLE[market].price_limits_eur)
+        # Row 0 is the bid for the delivery day. The rows from 2 on are those for the days tried.
         won = wins(market, bid_eur[2:], per_mw.price_eur[:-1])
         moved_mwh = won * per_mw.path_mwh[:-1, :, -1]
         before_mwh = moved_mwh.cumsum(axis=1) - moved_mwh
@@ -144,18 +188,26 @@ def simple(request: Request) -> Plan:
 def _promising_mixes(
     markets: list[str], per_mw_eur: np.ndarray, zone: str, settings: Settings
 ) -> np.ndarray:
-    """MW by [mix, market]: for each size of each reserve, the best paid mix that holds it."""
+    """Return the mixes of reserves that are worth trying on past days, in MW by [mix, market].
+
+    For each size of each reserve, this keeps the most profitable mix that includes it. `per_mw_eur`
+    is the mean daily profit of one MW of each reserve. The most profitable mixes come first.
+    """
     mixes = _holdable_mixes(tuple(markets), zone, settings, repr(added_markets()))
     mixes = mixes[np.argsort(-(mixes @ per_mw_eur).round(9), kind="stable")]
     firsts = [np.flatnonzero(~pd.Index(column).duplicated()) for column in mixes.T]
     return mixes[np.unique(np.concatenate(firsts))]
 
 
-@lru_cache(maxsize=8)  # every day asks for the same, until an added market changes
+@lru_cache(maxsize=8)  # every day of a backtest needs the same mixes
 def _holdable_mixes(
     markets: tuple[str, ...], zone: str, settings: Settings, added: str
 ) -> np.ndarray:
-    """MW by [mix, market]: all that the power and the start SOC allow, the empty one first."""
+    """Return the mixes of reserves that the power and the start SOC allow, in MW by [mix, market].
+
+    The empty mix comes first. If a reserve has very many sizes, an evenly spaced selection is used.
+    `added` describes the user's own markets, and serves only to renew the cache when they change.
+    """
     sizes_mw, battery = [], settings.battery
     count = min(MOST_SIZES, int(MOST_MIXES ** (1 / len(markets))))
     for market in markets:
@@ -178,18 +230,26 @@ def _holdable_mixes(
 
 
 def _is_delivered(held_mw: dict[str, float], soc_mwh: np.ndarray, settings: Settings) -> np.ndarray:
-    """For each day, whether the SOC by [day, hour, minute] stays where the rules want it."""
+    """Return, for each day, whether the battery could have delivered these reserves in full.
+
+    `soc_mwh` is the SOC that they would cause, by [day, hour, minute]. It must stay within the
+    battery's limits in every minute, and meet any endurance rule between one hour and the next.
+    """
     inside = np.all(_has_endurance({}, soc_mwh, settings), axis=(1, 2))
     return inside & np.all(_has_endurance(held_mw, soc_mwh[:, :-1, -1], settings), axis=1)
 
 
 def _has_endurance(held_mw: dict, soc_mwh: np.ndarray | float, settings: Settings) -> np.ndarray:
-    """Whether an hour of these MW may start at this SOC."""
+    """Return whether an hour that holds these reserves may start at this SOC, element by element.
+
+    `held_mw` is by market. Without the endurance rule, the SOC need only be within its limits.
+    """
     spare = spare_mwh(settings.battery, held_mw if settings.rules.endurance else {}, soc_mwh)
     return np.minimum(*spare) >= -1e-9
 
 
 def _largest_mw(request: Request, market: str) -> float:
+    """Return the largest size that the battery may bid in a market, in MW."""
     lot_mw, _, most = request.limits.markets[market].lots[-1]
     return lot_mw * most
 

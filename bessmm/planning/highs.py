@@ -1,4 +1,12 @@
-"""Hand a Pyomo model to HiGHS as one matrix, which is quicker than Pyomo's own interface."""
+"""Solve a Pyomo model with HiGHS, the open-source solver for mixed-integer linear programs.
+
+Every bidding model in the package is solved through this file. `compile_model` turns the Pyomo
+model into one matrix, which is quicker than Pyomo's own interface to HiGHS. `solve_matrix` solves
+it, writes the solution back into the Pyomo variables, and explains any failure to the user.
+
+The matrix is always maximised. A bound is a value that the objective is proved not to exceed. A
+shortcut is an optional function that tries to solve the matrix more quickly, before HiGHS starts.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -19,27 +27,35 @@ SCALING_ADVICE = "Look for a number in it that is extremely large or small, and 
 
 
 class Infeasible(BessmmError):
-    """No values of the variables meet the constraints."""
+    """Raised when no values of the variables meet the constraints, or the model is unbounded."""
 
 
 class Matrix(NamedTuple):
-    lp: highspy.HighsLp  # which is maximised
-    variables: list  # Pyomo's, one for each column
+    """A model in the form that HiGHS takes, with the Pyomo variable behind each column."""
+
+    lp: highspy.HighsLp  # the problem, which is maximised
+    variables: list  # the Pyomo variables, one for each column
 
 
 class Solution(NamedTuple):
-    """A solution that was found without branching, and a bound that no other can beat."""
+    """The solution that a shortcut found, with its objective and a bound on the optimum."""
 
-    values: np.ndarray
+    values: np.ndarray  # one for each column of the matrix
     objective: float
     bound: float
-    is_final: bool  # or else only where HiGHS starts
+    is_final: bool  # if false, HiGHS continues from this solution
 
 
-Shortcut = Callable[[Matrix, dict[str, Any]], Solution | None]  # which also gets HiGHS's options
+# A shortcut is given the matrix and HiGHS's options, and returns None if it finds no solution.
+Shortcut = Callable[[Matrix, dict[str, Any]], Solution | None]
 
 
 def compile_model(model: Any) -> Matrix:
+    """Return a Pyomo model as a `Matrix` for HiGHS.
+
+    Raises `BessmmError` unless the model is linear and has exactly one active objective, and
+    `Infeasible` if a constraint can already be seen to be impossible.
+    """
     if (count := len(list(model.component_data_objects(pyo.Objective, active=True)))) != 1:
         raise BessmmError(
             f"The model has {count} objectives, and needs one. Change model.objective, or call "
@@ -59,7 +75,11 @@ def compile_model(model: Any) -> Matrix:
 
 
 def refresh_matrix(matrix: Matrix, objective: Any) -> None:
-    """Follow a change in the variables' bounds and in the objective, but in no constraint."""
+    """Update a matrix in place with a new objective and the variables' present bounds.
+
+    The constraints are not read again, so a matrix can be reused for a day on which they are the
+    same.
+    """
     terms = generate_standard_repn(objective.expr, quadratic=False)
     cost = dict(zip(map(id, terms.linear_vars), terms.linear_coefs, strict=True))
     matrix.lp.col_cost_ = np.array([cost.get(id(v), 0) for v in matrix.variables], float)
@@ -70,17 +90,22 @@ def refresh_matrix(matrix: Matrix, objective: Any) -> None:
 def solve_matrix(
     matrix: Matrix, options: dict[str, Any], shortcut: Shortcut | None = None
 ) -> tuple[float, float]:
-    """Solve, load the solution into the model, and return the objective and its bound.
+    """Solve the matrix, set the Pyomo variables, and return the objective and its upper bound.
 
-    Both are negated if the model minimises. Integer variables that already have a value are the
-    warm start.
+    Both numbers are negated if the Pyomo model minimises. `options` are passed to HiGHS by name.
+    Integer variables that already have a value give HiGHS its first solution. A `shortcut` is tried
+    first, and HiGHS is skipped if that returns a final solution.
+
+    Raises `Infeasible` if there is no solution, and `BessmmError` if HiGHS stops before it finds
+    one.
     """
-    highspy.Highs.resetGlobalScheduler(True)  # an earlier solve may have set other threads
+    highspy.Highs.resetGlobalScheduler(True)  # an earlier solve may have used more threads
     lp, variables = matrix
     if found := shortcut(matrix, options) if shortcut else None:
         _load_values(variables, found.values.tolist())
         if found.is_final:
             return found.objective, found.bound
+        # HiGHS may stop as soon as it is within the gap of the shortcut's bound.
         options = options | {"objective_target": found.bound / (1 + options["mip_rel_gap"])}
     solver = make_solver(lp, options)
     start = {i: v.value for i, v in enumerate(variables) if v.is_integer() and v.value is not None}
@@ -111,6 +136,7 @@ def solve_matrix(
 
 
 def make_solver(lp: highspy.HighsLp, options: dict[str, Any]) -> highspy.Highs:
+    """Return a HiGHS solver that holds this problem, by default silent and on one thread."""
     solver = highspy.Highs()
     for name, value in {"output_flag": False, "threads": 1, **options}.items():
         solver.setOptionValue(name, value)
@@ -120,11 +146,13 @@ def make_solver(lp: highspy.HighsLp, options: dict[str, Any]) -> highspy.Highs:
 
 
 def _load_values(variables: list, values: Sequence[float]) -> None:
+    """Set each Pyomo variable to its value, rounding those that are integers."""
     for variable, value in zip(variables, values, strict=True):
         variable.set_value(round(value) if variable.is_integer() else value, skip_validation=True)
 
 
 def _to_highs_lp(form: Any) -> highspy.HighsLp:
+    """Return Pyomo's compiled standard form as a HiGHS problem to be maximised."""
     lp = highspy.HighsLp()
     lp.num_row_, lp.num_col_ = form.A.shape
     lp.sense_ = highspy.ObjSense.kMaximize
@@ -143,5 +171,6 @@ def _to_highs_lp(form: Any) -> highspy.HighsLp:
 
 
 def _bounds(variables: list) -> tuple[np.ndarray, np.ndarray]:
+    """Return arrays of the variables' lower and upper bounds, infinite where there is none."""
     lower, upper = np.array([variable.bounds for variable in variables], float).reshape(-1, 2).T
     return np.where(np.isnan(lower), -np.inf, lower), np.where(np.isnan(upper), np.inf, upper)

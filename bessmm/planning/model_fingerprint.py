@@ -1,4 +1,13 @@
-"""Whether a model is still the one that its shortcuts were written and tested for."""
+"""Detect whether a user has changed an optimisation model, so that the change is not ignored.
+
+Each bidding model is written in Pyomo, and users are invited to edit it. Each also has shortcuts,
+such as a purpose-built search, which find its optimum faster than the general solver HiGHS. They
+never read the Pyomo model, so they are right only for the model as it was shipped.
+
+Each market design's solver therefore keeps a `ModelFingerprint`, and asks it before it trusts a
+shortcut. The fingerprint notices both edits to the model's files and functions that are replaced
+while Python runs. This file also has the error for a shortcut that disagrees with its model.
+"""
 
 import ast
 import inspect
@@ -8,17 +17,23 @@ from bessmm.errors import BessmmError
 from bessmm.notices import Kind, warn
 from bessmm.util import files
 
-TOLERANCE = 1e-5  # between a shortcut and its model: of the profit, or in EUR if that is more
+# A shortcut and its model may differ by this share of the profit, or of 1 EUR if that is more.
+TOLERANCE = 1e-5
 
 
 class ModelFingerprint:
-    """`shipped` is the digest of the modules' code, without comments, docstrings and layout.
+    """A record of a model's code, which tells whether the model has been changed.
 
-    Leave it alone when you edit the model: your edit is then solved by HiGHS, and honoured. It is
-    renewed only once the shortcuts have been taught the change, and their tests pass.
+    `modules` are those that define the model. `shipped` is the digest (a hash) that their code had
+    when the shortcuts were tested, and the attribute `digest` is the one that it has in this
+    process. Comments, docstrings and layout do not count.
+
+    Leave `shipped` alone when you edit a model, so that HiGHS solves your version. Renew it only
+    once the shortcuts have been given the same change, and their tests pass.
     """
 
     def __init__(self, shipped: str, *modules: ModuleType) -> None:
+        """Compute the digest of the modules' code, and remember the objects that they define."""
         self.shipped, self._has_warned = shipped, False
         self.digest = files.digest(str([_strip(ast.parse(inspect.getsource(m))) for m in modules]))
         self._as_imported = [
@@ -29,11 +44,16 @@ class ModelFingerprint:
         ]
 
     def replaced_parts(self) -> dict[str, object]:
-        """What this process has put in place of a part of the model, or has reloaded."""
+        """Return the model's functions and other globals that were replaced since it was imported.
+
+        The dict maps each name to its new value. Reloading a module counts as replacing its
+        functions.
+        """
         now = ((name, was, vars(module).get(name)) for module, name, was in self._as_imported)
         return {name: value for name, was, value in now if value is not was}
 
     def model_is_as_shipped(self) -> bool:
+        """Return whether the model is unchanged, with a notice when a change is first seen."""
         is_edited = self.digest != self.shipped or bool(self.replaced_parts())
         if is_edited and not self._has_warned:
             warn(
@@ -45,7 +65,10 @@ class ModelFingerprint:
 
 
 def _strip(node: object) -> object:
-    """A syntax tree as lists. Unlike `ast.dump`, this is the same in every version of Python."""
+    """Return a syntax tree as nested lists, without its docstrings and empty fields.
+
+    Unlike the result of `ast.dump`, this is the same in every version of Python.
+    """
     match node:
         case ast.Expr(value=ast.Constant()):  # a docstring
             return []
@@ -60,6 +83,7 @@ def _strip(node: object) -> object:
 
 
 def disagreement_error(how: str) -> BessmmError:
+    """Return the error to raise when a shortcut and its model disagree in the way `how` says."""
     return BessmmError(
         f"The search and the Pyomo model disagree: {how}. If you have changed either, solve with "
         "extend=lambda model: None, which relies on the model alone. If not, please report this."

@@ -1,4 +1,14 @@
-"""A solved model's bids, with what the solver can promise about them."""
+"""The `Plan`, which holds a day's bids and what they are expected to earn, and ways to make one.
+
+Every strategy ends in a plan, under either market design. `solve_model` makes one by solving a
+Pyomo model with the solver HiGHS, `make_plan` from bids that were optimised in another way, and
+`rule_based_plan` from the bids of a fixed rule. The other functions build the table of bids.
+
+A scenario is one way that the day's prices and frequency may turn out. A period is an hour or a
+quarter-hour. A bound is a value that the objective is proved not to exceed, and the gap is the
+distance from the objective up to the bound, as a share of the objective. A reserve's capacity
+payment is what it is paid for standing ready, apart from any energy that it delivers.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -14,39 +24,82 @@ from bessmm.planning.objective import Model
 from bessmm.scenarios import Scenarios
 from bessmm.settings import Settings
 
-GAP_WHEN_EASY = 1e-6  # one scenario, one firm bid an hour
+GAP_WHEN_EASY = 1e-6  # for one scenario, with one bid an hour that must be delivered in full
 GAP_OTHERWISE = 0.01
-ROUNDING = 2e-6
-NODES_WITHOUT_A_GAP = 500  # a limit on work, not on time, so that results are repeatable
+ROUNDING = 2e-6  # a gap this small counts as none
+# Unless the user names a gap, HiGHS stops after this many nodes of its branch and bound. A limit on
+# work, unlike one on time, gives repeatable results.
+NODES_WITHOUT_A_GAP = 500
 
 
 @dataclass(frozen=True)
 class Plan:
-    """A day's `bids`, with what the optimiser expects of them. Settlement may differ.
+    """A day's bids, with what the strategy expects them to earn.
 
-    `expected_capacity_eur` is the part of the profit that is pay for standing ready, and
-    `expected_wins` counts accepted bids. Under energy management there are `expected_cycles` too.
-    No bids beat the objective by more than the share `gap`.
-    `status` is "optimal", "within gap", "stopped early" or "not optimised".
+    `bid` and `optimize_bids` return a plan. Its figures are expectations over the scenarios that it
+    was made for. To find what the bids earn on the real day, pass them to `settle_bids`.
 
-    With two gates, `counts_on` holds what the bids need or must fit beside: for the morning's
-    offers the trades that would back them all, and for the later bids what was won. The morning
-    expects the profit of the whole day, and the later round that of its own bids.
+    Parameters
+    ----------
+    bids : pandas.DataFrame
+        One row for each bid, with the columns `time` (the start of delivery, in UTC), `market`,
+        `size_mw` and `price_eur`. The price is per MW and hour for a reserve, and per MWh for a
+        spot trade. With quarter-hour bidding, the column `minutes` gives each bid's length.
+    expected_profit_eur : float
+        The expected profit, in EUR. With two gates, the morning's plan gives that of the whole day,
+        and the later plan gives that of its own bids.
+    scenario_profit_eur : numpy.ndarray
+        The profit in each scenario, in EUR. A strategy that follows a fixed rule gives one value.
+    expected_wins : float
+        The expected number of accepted bids. A fixed rule assumes that all its bids win.
+    gap : float
+        The share by which other bids could still beat this plan's objective, so 0.01 means 1 %. It
+        is NaN if the bids were not optimised.
+    status : str
+        "optimal" if no better bids exist, "within gap" if the target gap was proved, "stopped
+        early" if the solver reached a limit before that, or "not optimised" for a fixed rule.
+    scenarios : Scenarios or None, default None
+        The scenarios that the bids were optimised for, if any.
+    expected_capacity_eur : float, default NaN
+        The part of the expected profit that reserves are paid for standing ready, in EUR.
+    expected_cycles : float, default NaN
+        The battery's expected number of full cycles. It is given only under energy management.
+    counts_on : pandas.DataFrame or None, default None
+        With two gates, the other bids that this plan depends on, in the form of `bids`. For the
+        morning's mFRR offers, they are the spot trades that would make all the offers deliverable.
+        For the later bids, they are the mFRR offers that were won. Otherwise it is None.
+
+    Examples
+    --------
+    FCR-D up pays 10 or 30 EUR per MW, with equal chances. Under the paper's rules a winner is paid
+    its own bid, so it is best to ask 30 EUR and win half of the time.
+
+    >>> import bessmm
+    >>> scenarios = bessmm.Scenarios.from_prices(fcr_d_up=[[10], [30]])
+    >>> plan = bessmm.optimize_bids(scenarios)
+    >>> plan.bids[["market", "size_mw", "price_eur"]]
+         market  size_mw  price_eur
+    0  fcr_d_up      0.9       30.0
+    >>> plan.scenario_profit_eur.tolist()
+    [0.0, 27.0]
+    >>> plan.expected_profit_eur, plan.expected_wins, plan.status
+    (13.5, 0.5, 'optimal')
     """
 
-    bids: pd.DataFrame  # time, market, size_mw, price_eur; with quarter-hour bids also minutes
+    bids: pd.DataFrame
     expected_profit_eur: float
     scenario_profit_eur: np.ndarray
     expected_wins: float
     gap: float
     status: str
-    scenarios: Scenarios | None = field(default=None, repr=False)  # that it was optimised for
+    scenarios: Scenarios | None = field(default=None, repr=False)
     expected_capacity_eur: float = np.nan
     expected_cycles: float = np.nan
     counts_on: pd.DataFrame | None = field(default=None, repr=False)
 
 
 def target_gap(scenarios: Scenarios, settings: Settings) -> float:
+    """Return the relative gap at which the solver may stop: the user's, or else our default."""
     if settings.gap is not None:
         return settings.gap
     easy = len(scenarios) == 1 and settings.delivery == "firm" and not settings.rules.stacking
@@ -63,10 +116,19 @@ def solve_model(
     shortcut: highs.Shortcut | None = None,
     matrix: highs.Matrix | None = None,
 ) -> Plan:
-    """`options` go to HiGHS. With the bids fixed, the bound that it finds proves nothing."""
+    """Solve the Pyomo model `m` with HiGHS, and return its bids and their profit as a `Plan`.
+
+    `read_bids` and `read_profit_eur` take the solved model, and return its table of bids and its
+    profit in each scenario. `options` are passed to HiGHS, and override those set here.
+
+    `known_bound_eur` is a bound on the objective that was proved elsewhere. If `bids_are_fixed`, it
+    is the only bound used, because HiGHS's own then says nothing about other bids. `shortcut` is a
+    quicker method to try before HiGHS, and `matrix` is the model if it has already been compiled.
+    """
     options = {
         "mip_rel_gap": target_gap(m.scenarios, m.settings),
-        "mip_feasibility_tolerance": 1e-7,  # tighter than the replay's, so firm plans never fail
+        # Tighter than settlement's tolerance, so that rounding never fails a planned delivery.
+        "mip_feasibility_tolerance": 1e-7,
         "time_limit": float(m.settings.time_limit_s or np.inf),
         **(options or {}),
     }
@@ -88,7 +150,10 @@ def make_plan(
     scenarios: Scenarios,
     settings: Settings,
 ) -> Plan:
-    """Bids with their profit by scenario, and with how near the best they are proved to be."""
+    """Return the `Plan` for optimised bids, working out its expectations, gap and status.
+
+    `profit_eur` is by scenario. The gap is measured from `objective_eur` up to `bound_eur`.
+    """
     gap = float(max(0.0, bound_eur - objective_eur) / max(abs(objective_eur), 1.0))
     status = "optimal" if gap <= ROUNDING else "within gap"
     if gap > target_gap(scenarios, settings) + ROUNDING:
@@ -105,7 +170,12 @@ def rule_based_plan(
     capacity_eur: float,
     settings: Settings,
 ) -> Plan:
-    """The plan of a rule, which hopes that all its bids win. `rows` are as for `bids_table`."""
+    """Return the `Plan` for bids that a fixed rule made, without the optimiser.
+
+    `rows` are as for `bids_table`, and each counts as an expected win. `profit_eur` is the rule's
+    own estimate of the day's profit, and `capacity_eur` is the part that is paid for standing
+    ready.
+    """
     bids = in_bid_periods(bids_table(hours, rows), settings)
     expectations = profit_eur, np.array([profit_eur]), float(len(rows))
     return Plan(bids, *expectations, np.nan, "not optimised", None, capacity_eur)
@@ -114,9 +184,10 @@ def rule_based_plan(
 def expected_awards(
     bids: pd.DataFrame, scenarios: Scenarios, settings: Settings
 ) -> tuple[float, float]:
-    """How many of the bids win, and what the reserves among them are paid for capacity."""
+    """Return the expected number of accepted bids, and the expected capacity payment in EUR."""
     periods = scenarios.hours.searchsorted(bids["time"], "right") - 1
     names, size_mw, bid_eur = (bids[name].to_numpy() for name in BID_COLUMNS[1:])
+    # Under energy management a reserve's bid lasts an hour, even if the periods are quarters.
     held_h = 1 if settings.rules.energy_management else scenarios.period_h
     count = capacity_eur = 0.0
     for market in dict.fromkeys(names):
@@ -131,8 +202,13 @@ def expected_awards(
 
 
 def bids_table(hours: pd.DatetimeIndex, rows: list[tuple]) -> pd.DataFrame:
-    """Rows of (period of the day, market, size, price and perhaps minutes) as in a bids file."""
-    rows = sorted(rows, key=lambda row: (*row[:2], row[3], row))  # an offer's steps by their price
+    """Return a table of bids with the columns time, market, size_mw and price_eur.
+
+    Each of the `rows` is (period, market, MW, price), where the period is a position in `hours`. If
+    the rows have a fifth item, it becomes the column `minutes`, the bid's length. The table is
+    sorted by time, market and price.
+    """
+    rows = sorted(rows, key=lambda row: (*row[:2], row[3], row))  # by period, market and price
     table = np.array(rows, dtype=object).reshape(-1, len(rows[0]) if rows else 4)
     period, market, size_mw, price_eur, *minutes = table.T
     times, markets = hours[period.astype(int)], pd.array(market, dtype="str")
@@ -142,7 +218,11 @@ def bids_table(hours: pd.DatetimeIndex, rows: list[tuple]) -> pd.DataFrame:
 
 
 def in_bid_periods(bids: pd.DataFrame, settings: Settings) -> pd.DataFrame:
-    """The bids as they go to the market: with quarter-hour bids, an hour's trade becomes four."""
+    """Return the table of bids with each bid cut into the periods that its market trades in.
+
+    With quarter-hour bidding, an hour's spot trade becomes four bids, and the column `minutes`
+    gives each bid's length. With hourly bidding, the bids are unchanged and have no such column.
+    """
     if not settings.by_quarter:
         return bids[BID_COLUMNS]
     shortest = {k: settings.bid_minutes(k) for k in TABLE}
@@ -151,6 +231,6 @@ def in_bid_periods(bids: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     if len(row) == len(bids):
         return bids.assign(minutes=minutes)
     steps = bids.assign(minutes=minutes).iloc[row].reset_index(drop=True)
-    before = np.arange(len(row)) - row.searchsorted(row)
+    before = np.arange(len(row)) - row.searchsorted(row)  # earlier pieces of the same bid
     steps["time"] += before * steps["minutes"].to_numpy().astype("timedelta64[m]")
     return steps.sort_values(["time", "market"], kind="stable", ignore_index=True)

@@ -1,4 +1,15 @@
-"""What a strategy is asked, and the problem that it may hand to the optimiser."""
+"""The input of a bidding strategy (`Request`), and the input of the optimiser (`Problem`).
+
+`bessmm.trading` asks a strategy for one day's bids by giving it a `Request`. Most strategies
+forecast the prices and answer with a `Problem`, which a market design's solver turns into bids. A
+problem holds scenarios, the ways that the day's prices and grid frequency may turn out.
+
+A gate is the deadline for bids. Usually there is one. With two gates, the manual reserve mFRR is
+offered in the morning, and the other markets are bid once its awards (the accepted offers) are
+known. A column is the name of a price series, such as "spot" or "fcr_n". The regulating prices are
+those at which the operator settles balancing energy, and nobody bids against them. A period is an
+hour, or a quarter-hour if bids are made by the quarter.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -22,26 +33,32 @@ from bessmm.scenarios import Scenarios, with_recent_frequency
 from bessmm.scenarios.columns import REGULATING_DAYS
 from bessmm.settings import Settings
 
-BidPrices = dict[str, np.ndarray]  # by market: the prices to try, [candidate, period]; NaN is none
-Margins = dict[str, np.ndarray]  # by reserve: EUR per MW and hour, by [scenario, period] or as one
-Extension = Callable[[Model], object]
+# By market: the bid prices to try, by [candidate, period]. NaN stands for no candidate.
+BidPrices = dict[str, np.ndarray]
+# By reserve: what it earns besides its price, in EUR per MW and hour. Each is one number, or an
+# array by [scenario, period].
+Margins = dict[str, np.ndarray]
+Extension = Callable[[Model], object]  # a user's function that changes the Pyomo model
+# A user's function of (eur_per_mw, scenarios, settings), whose model takes the place of ours.
 Build = Callable[[dict[str, np.ndarray], Scenarios, Settings], Model]
 
 
 @dataclass(frozen=True)
 class Request:
-    known: MarketData  # what was known at the gate
-    day: date
-    columns: list[str]  # the prices that the markets on offer read
+    """All that a strategy is given to make one day's bids: the day, the settings and the data."""
+
+    known: MarketData  # the data known at the gate; only the strategy `hindsight` gets more
+    day: date  # of delivery
+    columns: list[str]  # the price columns that the available markets need
     settings: Settings
-    count: int = 1  # of scenarios
-    notices: Notices = field(default_factory=Notices)
-    forecast: MarketData | None = None  # the user's own
-    awards: pd.DataFrame | None = None  # of mFRR, as bids, once its gate has closed
+    count: int = 1  # the number of scenarios to make
+    notices: Notices = field(default_factory=Notices)  # collects messages for the user
+    forecast: MarketData | None = None  # the user's own price forecast
+    awards: pd.DataFrame | None = None  # the accepted mFRR bids, once their gate has closed
 
     @cached_property
     def limits(self) -> DayLimits:
-        """What the battery may do on the day, with any awards that it must honour."""
+        """Return the limits on the battery's bids for the day, including any mFRR already won."""
         hours, won_mw = hours_of(self.day), None
         if self.awards is not None:
             mw = by_quarter_mw(self.awards, quarters_of(hours))
@@ -50,20 +67,25 @@ class Request:
 
     @property
     def is_morning(self) -> bool:
-        """Whether this is the first of two gates, at which only mFRR is bid."""
+        """Return whether this is the first of two gates, at which only mFRR is bid."""
         return self.settings.gates and self.awards is None and bool(early_markets(self.markets))
 
     @property
     def auctions(self) -> list[str]:
+        """Return the price columns that are bid against, which are all but the regulating ones."""
         return [column for column in self.columns if column not in REGULATING]
 
     @property
     def markets(self) -> list[str]:
-        """Those that are wanted and have prices."""
+        """Return the names of the markets that the settings ask for and that have prices."""
         return [k for k in self.settings.wanted_markets if price_column(k) in self.columns]
 
     def lacking(self, strategy: str, what: str, markets: Sequence[str]) -> BessmmError:
-        """For a strategy that needs one of these markets. A backtest goes on if some days have."""
+        """Return the error to raise when a strategy needs one of these markets and has none.
+
+        `what` names the need in words, such as "a reserve". If the data have a price column for one
+        of the markets, the error is a `MissingData`, so that a backtest goes on to its other days.
+        """
         on_other_days = any(price_column(market) in self.known.prices for market in markets)
         return (MissingData if on_other_days else BessmmError)(
             f"The strategy '{strategy}' needs {what}, with prices just before {self.day}. "
@@ -71,7 +93,11 @@ class Request:
         )
 
     def yesterday_eur(self, column: str) -> np.ndarray:
-        """For each hour of the day, the latest price at that time by the clock."""
+        """Return yesterday's price at the same clock time, in EUR for each hour of the day.
+
+        A missing price is taken from the few days before. If they lack it too, `MissingData` is
+        raised.
+        """
         latest = by_day_and_hour(self.known.prices[column], self.day, STALEST_DAYS).ffill()
         prices_eur = latest.to_numpy()[-1, clock_hours(self.day)]
         if np.isnan(prices_eur).any():
@@ -86,10 +112,15 @@ class Request:
         memory_days: float = MEMORY_DAYS,
         apart_eur: np.ndarray | None = None,
     ) -> Scenarios:
-        """Add frequency, and any absent regulating price as spot plus its premium of four weeks.
+        """Return equally likely `Scenarios` made of these prices and all else that a model needs.
 
-        For quarter-hour bids, add how far spot is from each hour's mean: `apart_eur`, or else how
-        it has moved within its hours, remembered for so long.
+        `prices` maps each column to its forecast, by [scenario, hour]. Each scenario is given the
+        frequency of a recent day. A regulating price that is needed but absent becomes the spot
+        price plus its mean premium over spot in the last four weeks.
+
+        For quarter-hour bids, `apart_eur` says how far the spot price in each quarter of the day is
+        from its hour's mean. By default this is averaged over past days, with a weight that halves
+        every `memory_days`. With a memory of 0, only the latest day counts.
         """
         past = self.known.prices.loc[midnight(self.day, -REGULATING_DAYS) :]
         spot_eur = prices.get("spot", np.zeros_like(next(iter(prices.values()))))
@@ -108,7 +139,10 @@ class Request:
 
 @dataclass(frozen=True)
 class Problem:
-    """The arguments of `optimize_bids`."""
+    """One day's optimisation problem: the scenarios, the settings and any changes to the model.
+
+    The first six fields are the arguments of `bessmm.optimize_bids`.
+    """
 
     scenarios: Scenarios
     settings: Settings
@@ -116,20 +150,23 @@ class Problem:
     margins: Margins = field(default_factory=dict)
     extend: Extension | None = None
     build: Build | None = None
-    is_certain: bool = False  # the scenario is the real day, and no forecast
-    notices: Notices = field(default_factory=Notices)  # for what the solver has to tell
-    throughput: Margins = field(default_factory=dict)  # as the margins, but in MWh discharged
-    won_mw: ByHour | None = None  # of mFRR, once its gate has closed
+    is_certain: bool = False  # true if the scenario is the real day instead of a forecast
+    notices: Notices = field(default_factory=Notices)  # collects the solver's messages
+    throughput: Margins = field(default_factory=dict)  # by reserve: MWh discharged per MW and hour
+    won_mw: ByHour | None = None  # the mFRR won, by market and hour, once its gate has closed
 
     @cached_property
     def limits(self) -> DayLimits:
-        """What the battery may do in the hours that the scenarios cover."""
+        """Return the limits on the battery's bids in the hours that the scenarios cover."""
         hours = self.scenarios.hours[:: round(1 / self.scenarios.period_h)]
         return day_limits(self.settings, self.scenarios.zone, hours, self.won_mw)
 
 
 def markets_to_bid(scenarios: Scenarios, settings: Settings) -> list[str]:
-    """The markets that a model bids in."""
+    """Return the names of the markets that the settings ask for and the scenarios have prices for.
+
+    Raises `BessmmError` if there are none.
+    """
     if not (markets := list(filter(scenarios.offers, settings.wanted_markets))):
         wanted = ", ".join(dict.fromkeys(map(price_column, settings.wanted_markets)))
         raise BessmmError(f"The prices hold no market to bid in. Give any of {wanted}.")

@@ -1,4 +1,18 @@
-"""The strategies that are the same under any rules."""
+"""The bidding strategies that work under any market rules, including the paper's two forecasts.
+
+A strategy takes a `Request`, which holds the delivery day, the settings and the data known when
+bids are due. Most return a `Problem` for the optimiser. Its core is a set of scenarios, the ways
+that the day's prices and grid frequency may turn out, so these strategies differ mainly in how they
+forecast. A strategy that follows a fixed rule returns its bids at once, as a `Plan`.
+
+`bessmm.trading.market_designs` offers the strategies to users under the names of these functions.
+`best` and `simple` depend on the rules, so they are in `bessmm.paper` and `bessmm.current`. The
+last function here is a helper that both versions of `simple` use.
+
+FCR is frequency containment reserve, which pays a battery to stand ready. A column is the name of a
+price series, and `request.auctions` lists those that are bid against. `request.completed` turns
+forecast prices, by [scenario, hour], into scenarios by adding the frequency of recent days.
+"""
 
 from collections.abc import Callable, Container, Iterable, Mapping
 
@@ -15,11 +29,16 @@ from bessmm.planning.request import Problem, Request
 from bessmm.scenarios import recent_days
 from bessmm.scenarios.real import observe_day, quarter_deviations_eur
 
-YESTERDAY_SHARE = 0.9
+YESTERDAY_SHARE = 0.9  # the strategy `yesterday` asks this share of yesterday's price
 
 
 def hindsight(request: Request) -> Problem:
-    """The real day, with no bid in an hour that could not be settled."""
+    """Return a `Problem` whose only scenario is the day as it really turned out.
+
+    No real bidder knows this, so it is the benchmark for the other strategies. A market is not bid
+    in the hours that a gap in the data would make impossible to settle. If that is every hour,
+    `MissingData` is raised.
+    """
     real = observe_day(request.known, request.day, request.columns, request.notices)
     day, bid_prices = real.scenarios, {}
     if request.settings.by_quarter:
@@ -42,7 +61,11 @@ def hindsight(request: Request) -> Problem:
 
 
 def gam(request: Request) -> Problem:
-    """The paper's one price point: this week's GAM forecast of each price."""
+    """Return a `Problem` with one scenario, the week's forecast of each price by the paper's GAM.
+
+    The GAM (generalised additive model, equations 6 and 7) fits smooth curves to the hour of the
+    day and the day of the week. It is fitted once a week, to the prices before Monday.
+    """
     monday, hours = monday_of(request.day), hours_of(request.day)
     prices = {
         column: forecast_week(request.known.prices[column], monday)[hours].to_numpy()[None]
@@ -52,7 +75,11 @@ def gam(request: Request) -> Problem:
 
 
 def ai(request: Request) -> Problem:
-    """The paper's multiple price points: a scenario for each of this week's boosted quantiles."""
+    """Return a `Problem` with a scenario for each quantile of a gradient-boosted price forecast.
+
+    This is our version of the paper's "AI" forecast, which gives several prices for each hour.
+    There are `request.count` evenly spaced quantiles, and they are forecast once a week.
+    """
     monday, hours = monday_of(request.day), hours_of(request.day)
     levels = ((np.arange(request.count) + 0.5) / request.count).tolist()
     weeks = {
@@ -64,20 +91,24 @@ def ai(request: Request) -> Problem:
 
 
 def recent(request: Request) -> Problem:
-    """The latest whole days, as they were."""
+    """Return a `Problem` whose scenarios are the latest `request.count` complete days."""
     known, step = request.known, request.settings.step_minutes
     days = recent_days(known, request.day, request.columns, request.count, step_minutes=step)
     return Problem(days, request.settings)
 
 
 def persistence(request: Request) -> Problem:
-    """Yesterday's prices as the only scenario."""
+    """Return a `Problem` with one scenario, in which yesterday's prices repeat."""
     prices = {column: request.yesterday_eur(column)[None] for column in request.auctions}
     return Problem(request.completed(prices, memory_days=0), request.settings)
 
 
 def yesterday(request: Request, largest_mw: Callable[[Request, str], ArrayLike]) -> Plan:
-    """No optimiser: each hour, as much as may be sold at 90 % of yesterday's higher FCR price."""
+    """Return a `Plan` that bids, in each hour, in the FCR market that paid most yesterday.
+
+    It uses no optimiser. It asks 90 % of yesterday's price, for as much as may be sold. The market
+    design supplies `largest_mw(request, market)`, which gives that size as one number or by hour.
+    """
     hours, local = hours_of(request.day), request.limits.markets
     offered = [k for k in frequency_reserves() if price_column(k) in request.columns]
     if not (markets := [k for k in offered if local[k].lots]):
@@ -102,7 +133,15 @@ def all_day_plan(
     skipped: Container[int] = (),
     trades: Iterable[tuple] = (),
 ) -> Plan:
-    """The plan of `simple`: a mix in each hour not skipped. Sizes and prices may be by hour."""
+    """Return a `Plan` that bids a given mix of reserves in every hour, for the strategy `simple`.
+
+    `mix_mw` and `bid_eur` give each market's size and price, as one number or by hour. No reserve
+    is bid in the hours whose numbers are in `skipped`. `trades` are further bids, each as (hour,
+    market, MW, price). `profit_eur` is the profit that the plan reports, and `capacity_eur` is the
+    part of it that is paid for standing ready.
+
+    If the mix is empty and the day has only one round of bids, the user gets a notice.
+    """
     is_only_round = request.awards is None and not request.is_morning
     if is_only_round and not any(map(np.any, mix_mw.values())):
         request.notices.add(
