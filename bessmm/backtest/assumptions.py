@@ -15,13 +15,13 @@ from bessmm.notices import Kind
 from bessmm.planning.plan import GAP_OTHERWISE
 from bessmm.rules import LAST_PAY_AS_BID_DAY
 from bessmm.settings import Settings
-from bessmm.trading.data_requirements import MIMER_FROM
+from bessmm.trading.data_requirements import FCR_SOURCE_CHANGE
 
-SHORT_DAYS = 300  # fewer days than this leave out a season, or much of each
+FEWEST_DAYS_FOR_A_YEAR = 300  # fewer days than this leave out a season, or much of each
 # These notices are only advice on the command, or the assumptions say the same.
-SAID_ELSEWHERE = (Kind.NO_EFFECT, Kind.RULES_ENDED)
+KINDS_LEFT_OUT = (Kind.NO_EFFECT, Kind.RULES_ENDED)
 # The last sentence of these tells what to type, which is of no use to the report's reader.
-ENDS_IN_ADVICE = (Kind.HOURLY_BIDS, Kind.FILE_LACKING)
+KINDS_ENDING_IN_ADVICE = (Kind.HOURLY_BIDS, Kind.FILE_LACKING)
 
 
 def main_caveat(result: Backtest, strategy: str) -> str:
@@ -35,12 +35,12 @@ def main_caveat(result: Backtest, strategy: str) -> str:
             "The real market did not follow these rules on all of these days, so a real battery "
             "would have been paid differently."
         )
-    if Kind.LARGE_BID in map(_kind_of, result.notes):
+    if Kind.LARGE_BID in map(_notice_kind, result.notes):
         return (
             "Some bids were large enough to lower the price, which is not counted, so a real "
             "battery would probably have earned less."
         )
-    if len(result.by_day()) < SHORT_DAYS:
+    if len(result.by_day()) < FEWEST_DAYS_FOR_A_YEAR:
         return (
             "Prices differ widely between seasons and between years, so these days are no forecast "
             "of a year's income."
@@ -52,20 +52,20 @@ def assumptions(
     result: Backtest, data: MarketData, settings: Settings, every: int
 ) -> list[tuple[str, str]]:
     """A heading and its sentences, for each assumption that bears on this result."""
-    held = [
+    markets = [
         market
         for market in TABLE
-        if any(one.filter([f"{market}_mw"]).any(axis=None) for one in result.ledgers.values())
+        if any(ledger.filter([f"{market}_mw"]).any(axis=None) for ledger in result.ledgers.values())
     ]
     return [
-        *_on_data(result, data, held, every),
-        *_on_markets(result, data, settings, held),
-        *_on_costs(settings),
+        *_data_assumptions(result, data, markets, every),
+        *_market_assumptions(result, data, settings, markets),
+        *_cost_assumptions(settings),
     ]
 
 
-def _on_data(
-    result: Backtest, data: MarketData, held: list[str], every: int
+def _data_assumptions(
+    result: Backtest, data: MarketData, markets: list[str], every: int
 ) -> Iterator[tuple[str, str]]:
     days = result.by_day().index
     if result.synthetic:
@@ -73,12 +73,12 @@ def _on_data(
             "The data is synthetic.",
             "The prices, the grid frequency or both were made up to show how the program works.",
         )
-    elif frequency_reserves(held) and data.recorded_days is None:
+    elif frequency_reserves(markets) and data.recorded_days is None:
         yield (
             "The grid frequency was supplied for this backtest.",
             "It decides how much the battery is used in FCR, and is taken as given.",
         )
-    elif frequency_reserves(held) and (borrowed := set(days) - set(data.recorded_days or ())):
+    elif frequency_reserves(markets) and (borrowed := set(days) - set(data.recorded_days or ())):
         yield (
             f"The grid frequency is borrowed on {len(borrowed)} of {len(days)} days.",
             "We have recordings only for the fault-free days of 2021 and 2023. Any other day "
@@ -87,12 +87,12 @@ def _on_data(
             "typical of such days, and are not what happened on these.",
         )
     if (
-        frequency_reserves(held)
+        frequency_reserves(markets)
         and (data.origin, data.zone) == ("study", "DK2")
-        and days[0] < MIMER_FROM <= days[-1]
+        and days[0] < FCR_SOURCE_CHANGE <= days[-1]
     ):
         yield (
-            f"The FCR prices change their source on {MIMER_FROM}.",
+            f"The FCR prices change their source on {FCR_SOURCE_CHANGE}.",
             "They are Energinet's before that day and Svenska kraftnät's from it, so the two "
             "periods do not quite compare.",
         )
@@ -103,8 +103,8 @@ def _on_data(
         )
 
 
-def _on_markets(
-    result: Backtest, data: MarketData, settings: Settings, held: list[str]
+def _market_assumptions(
+    result: Backtest, data: MarketData, settings: Settings, markets: list[str]
 ) -> Iterator[tuple[str, str]]:
     if result.rules_had_ended:
         real = f"That ended after {LAST_PAY_AS_BID_DAY}, and all now get the market's price."
@@ -119,13 +119,13 @@ def _on_markets(
             f"Not all of them held until after {LAST_PAY_AS_BID_DAY}, and under them the prices "
             "would have been different.",
         )
-    elif reserve_markets(held) and not settings.rules.marginal_pricing:
+    elif reserve_markets(markets) and not settings.rules.marginal_pricing:
         yield (
             "A reserve bid wins only at or below the published price.",
             "While bids were paid their own price, the published one was their average. A real "
             "bid somewhat above it would often have won.",
         )
-    if manual_reserves(held):
+    if manual_reserves(markets):
         yield (
             "The activation of mFRR is inferred from prices.",
             "We do not know when the grid operator would have called on this battery. It counts "
@@ -154,13 +154,13 @@ def _on_markets(
         "Its bids are cleared at the prices that were set without it. A large battery, or many new "
         "ones, would earn less.",
     )
-    if settings.gates and early_markets(held):
+    if settings.gates and early_markets(markets):
         yield (
             "mFRR is offered first, and the other bids follow its result.",
             "By then only the later of FCR's two auctions is open. The mean price of both stands "
             "in for its price, so if the later one paid less, the income is overstated.",
         )
-    elif reserve_markets(held):
+    elif reserve_markets(markets):
         yield (
             "All of a day's bids are placed at once, on the day before.",
             "The real auctions close at different times, so a trader could adjust the later bids "
@@ -179,7 +179,7 @@ def _on_markets(
         )
 
 
-def _on_costs(settings: Settings) -> Iterator[tuple[str, str]]:
+def _cost_assumptions(settings: Settings) -> Iterator[tuple[str, str]]:
     if not settings.has_fees:
         yield "No grid fees are counted.", "Tariffs on the energy would lower the income."
     if not settings.battery.wear_eur_per_mwh:
@@ -192,21 +192,21 @@ def _on_costs(settings: Settings) -> Iterator[tuple[str, str]]:
 
 def notices_for_a_reader(result: Backtest) -> list[str]:
     """The run's notices that bear on its figures."""
-    said = [
-        text[: text.rindex(". ") + 1] if _kind_of(text) in ENDS_IN_ADVICE else text
+    texts = [
+        text[: text.rindex(". ") + 1] if _notice_kind(text) in KINDS_ENDING_IN_ADVICE else text
         for text in result.notes
-        if _kind_of(text) not in SAID_ELSEWHERE
+        if _notice_kind(text) not in KINDS_LEFT_OUT
     ]
     if len(early := result.daily[result.daily["status"] == "stopped early"]):
-        said.append(
+        texts.append(
             f"The search for the best bids stopped early in {len(early)} of {len(result.daily)} "
             f"plans, so better ones may expect up to {early['gap'].max():.1%} more."
         )
     if (gap := result.daily["hindsight_gap"].max()) > GAP_OTHERWISE:
-        said.append(f"On its worst day, hindsight may be up to {gap:.1%} short of the best plan.")
-    return said
+        texts.append(f"On its worst day, hindsight may be up to {gap:.1%} short of the best plan.")
+    return texts
 
 
-def _kind_of(text: str) -> Kind | None:
+def _notice_kind(text: str) -> Kind | None:
     """Return a notice's kind, or None for plain text that a user has put among the notices."""
     return getattr(text, "kind", None)

@@ -25,16 +25,16 @@ from bessmm.util.files import write, write_csv
 
 FORMAT = 2  # format 1 does not record the code that made its days
 SETTINGS, REPORT = "settings.json", "report.html"
-TABLES = ("summary.csv", "summary.png", "daily.csv", "skipped.csv", REPORT)
+RESULT_FILES = ("summary.csv", "summary.png", "daily.csv", "skipped.csv", REPORT)
 FOLDERS = ("days", "superseded")
 
 
 @contextmanager
 def open_folder(
     folder: Path,
-    asked: dict[str, Any],
+    wanted: dict[str, Any],
     code: str,
-    same_data: list[str],
+    format_1_digests: list[str],
     origin: str = "own",
     lacking: Sequence[Source] = (),
 ) -> Iterator[Path]:
@@ -54,7 +54,8 @@ def open_folder(
             f"Cannot write in {folder}: {error.strerror}. Choose another --out."
         ) from error
     with lock:
-        _claim(folder, json.loads(json.dumps(asked, default=str)), code, same_data, origin, lacking)
+        wanted = json.loads(json.dumps(wanted, default=str))  # in the form that is read back
+        _reconcile_folder(folder, wanted, code, format_1_digests, origin, lacking)
         try:
             yield folder
         except BessmmError as error:
@@ -73,11 +74,11 @@ def _day_files(folder: Path) -> list[Path]:
     return sorted(folder.glob("days/????-??-??.json"))
 
 
-def _claim(
+def _reconcile_folder(
     folder: Path,
-    asked: dict[str, Any],
+    wanted: dict[str, Any],
     code: str,
-    same_data: list[str],
+    format_1_digests: list[str],
     origin: str,
     lacking: Sequence[Source],
 ) -> None:
@@ -86,65 +87,64 @@ def _claim(
         raise BessmmError(
             f"{page} is in the way and is no backtest's. Rename it, or choose another --out."
         )
-    results = [folder / name for name in (*TABLES, *asked["strategies"])] + _day_files(folder)
-    results, inherited = list(filter(Path.exists, results)), []
+    results = [folder / name for name in (*RESULT_FILES, *wanted["strategies"])]
+    results, kept_days = list(filter(Path.exists, results + _day_files(folder))), []
     if (folder / SETTINGS).exists():
-        before = _read_settings(folder)
-        if before["format"] == 1 and before["data"] in same_data:
-            before["data"] = asked["data"]
+        recorded = _read_settings(folder)
+        if recorded["format"] == 1 and recorded["data"] in format_1_digests:
+            recorded["data"] = wanted["data"]
         # A folder that does not record its data's origin is taken to have today's.
-        is_ours = origin != "own" and before.get("origin", origin) == origin
-        _refuse_other_settings(
-            folder, before | {"data": asked["data"]} if is_ours else before, asked
-        )
-        if is_ours and before["data"] != asked["data"]:
+        is_package_data = origin != "own" and recorded.get("origin", origin) == origin
+        comparable = recorded | {"data": wanted["data"]} if is_package_data else recorded
+        _refuse_other_settings(folder, comparable, wanted)
+        if is_package_data and recorded["data"] != wanted["data"]:
             if results:
-                _refuse_less_data(folder, before, lacking)
-                ours = "study data" if origin == "study" else "sample"
-                _set_aside(folder, results, f"on other data than today's {ours}")
-        elif before["format"] == 1 and not _corrected_since_format_1(before):
-            inherited = [path.stem for path in _day_files(folder)]
-        elif before.get("code") == code:
-            inherited = before["days_of_format_1"]
+                _refuse_less_data(folder, recorded, lacking)
+                data_name = "study data" if origin == "study" else "sample"
+                _move_to_superseded(folder, results, f"on other data than today's {data_name}")
+        elif recorded["format"] == 1 and not _corrected_since_format_1(recorded):
+            kept_days = [path.stem for path in _day_files(folder)]
+        elif recorded.get("code") == code:
+            kept_days = recorded["days_of_format_1"]
         elif results:
-            _set_aside(folder, results, "by other code")
+            _move_to_superseded(folder, results, "by other code")
     elif results:
         raise BessmmError(f"{results[0]} is in the way and is no backtest's. Choose another --out.")
 
-    if inherited:
+    if kept_days:
         warn(
-            f"{len(inherited)} days in {folder} were made by the code of an earlier version, and "
+            f"{len(kept_days)} days in {folder} were made by the code of an earlier version, and "
             "are kept. To have every day from today's code, choose another --out.",
             Kind.RESUMING,
         )
-    record = {"format": FORMAT, **asked, "origin": origin, "lacking": [s.file for s in lacking]}
-    record |= {"code": code, "days_of_format_1": inherited}
+    record = {"format": FORMAT, **wanted, "origin": origin, "lacking": [s.file for s in lacking]}
+    record |= {"code": code, "days_of_format_1": kept_days}
     write(json.dumps(record, indent=2), folder / SETTINGS)
 
 
 def _read_settings(folder: Path) -> dict[str, Any]:
     try:
-        before = json.loads((folder / SETTINGS).read_text())
-        newer = before["format"] > FORMAT
+        recorded = json.loads((folder / SETTINGS).read_text())
+        newer = recorded["format"] > FORMAT
     except (ValueError, TypeError, KeyError):
         raise BessmmError(f"{folder / SETTINGS} is no backtest's. Choose another --out.") from None
     if newer:
         raise BessmmError(f"{folder} is from a newer bessmm. Upgrade, or choose another --out.")
-    return before
+    return recorded
 
 
-def _refuse_other_settings(folder: Path, before: dict[str, Any], asked: dict[str, Any]) -> None:
+def _refuse_other_settings(folder: Path, recorded: dict[str, Any], wanted: dict[str, Any]) -> None:
     # A setting that the folder does not know is newer than it, and so was at its default.
-    usual = asdict(Settings()) | {"extended": False, "hindsight": True}
-    defaults, old, new = (pd.json_normalize(one).iloc[0] for one in (usual, before, asked))
+    default = asdict(Settings()) | {"extended": False, "hindsight": True}
+    defaults, old, new = (pd.json_normalize(r).iloc[0] for r in (default, recorded, wanted))
     old = pd.concat([old, defaults.drop(old.index, errors="ignore")])
-    if before["format"] == 1 and _had_other_frequency(before):
+    if recorded["format"] == 1 and _had_other_frequency(recorded):
         new = new.drop("data")
-    if before["format"] == 1 and all(before["rules"].values()):  # that was `current`
+    if recorded["format"] == 1 and all(recorded["rules"].values()):  # that was `current`
         new = new.drop("rules.energy_management")
-    digested = {"data": "other prices or frequency", "forecast": "another forecast"}
+    digest_meanings = {"data": "other prices or frequency", "forecast": "another forecast"}
     changed = [
-        digested.get(key, f"{key} was {old.get(key)}, now {value}")
+        digest_meanings.get(key, f"{key} was {old.get(key)}, now {value}")
         for key, value in new.items()
         if old.get(key) != value
     ]
@@ -155,9 +155,9 @@ def _refuse_other_settings(folder: Path, before: dict[str, Any], asked: dict[str
         )
 
 
-def _refuse_less_data(folder: Path, before: dict[str, Any], lacking: Sequence[Source]) -> None:
+def _refuse_less_data(folder: Path, recorded: dict[str, Any], lacking: Sequence[Source]) -> None:
     """A study file that has gone missing is no correction, and must not displace a result."""
-    lacked = before.get("lacking", [source.file for source in lacking if source.optional])
+    lacked = recorded.get("lacking", [source.file for source in lacking if source.optional])
     if lost := [source for source in lacking if source.file not in lacked]:
         raise BessmmError(
             f"{folder} holds a backtest that was made on more data. {describe_missing_files(lost)} "
@@ -180,31 +180,32 @@ def _corrected_since_format_1(settings: dict[str, Any]) -> bool:
 
 def _had_other_frequency(settings: dict[str, Any]) -> bool:
     """Format 1 loaded a frequency for DK1, and none after 2023 for Finland and Norway."""
-    later = settings["zone"].startswith(("FI", "NO")) and settings["end"] >= "2024"
-    return later or settings["zone"] in CONTINENTAL
+    lacked_frequency = settings["zone"].startswith(("FI", "NO")) and settings["end"] >= "2024"
+    return lacked_frequency or settings["zone"] in CONTINENTAL
 
 
-def _set_aside(folder: Path, results: list[Path], made: str) -> None:
+def _move_to_superseded(folder: Path, results: list[Path], how_made: str) -> None:
     """Move the results of other code or data, whole, out of the way of a new run."""
-    aside = next(p for n in count(1) if not (p := folder / "superseded" / str(n)).exists())
-    (aside / "days").mkdir(parents=True)
+    destination = next(p for n in count(1) if not (p := folder / "superseded" / str(n)).exists())
+    (destination / "days").mkdir(parents=True)
     for path in [*results, folder / SETTINGS]:  # last, so that an interrupted move is taken up
-        path.rename(aside / path.relative_to(folder))
+        path.rename(destination / path.relative_to(folder))
     warn(
-        f"The days in {folder} were made {made}, so all are run again. "
-        f"The earlier results are now in {aside}.",
+        f"The days in {folder} were made {how_made}, so all are run again. "
+        f"The earlier results are now in {destination}.",
         Kind.SET_ASIDE,
     )
 
 
-def save_day(folder: Path, one: DayResult) -> None:
+def save_day(folder: Path, result: DayResult) -> None:
     runs = {}
-    for name, run in one.runs.items():
-        starts = _starts(one.day, by_quarter := "minutes" in run.bids)
+    for name, run in result.runs.items():
+        starts = _period_starts(result.day, by_quarter := "minutes" in run.bids)
         rows = run.bids.assign(time=starts.get_indexer(run.bids["time"])).to_numpy().tolist()
         runs[name] = vars(run) | {"bids": rows, "ledger": run.ledger.to_dict("list")}
         runs[name] |= {"by_quarter": True} if by_quarter else {}
-    write(json.dumps(vars(one) | {"runs": runs}, default=str), folder / "days" / f"{one.day}.json")
+    text = json.dumps(vars(result) | {"runs": runs}, default=str)
+    write(text, folder / "days" / f"{result.day}.json")
 
 
 def finished_days(folder: Path, days: list[date]) -> dict[date, DayResult]:
@@ -216,7 +217,7 @@ def finished_days(folder: Path, days: list[date]) -> dict[date, DayResult]:
             continue  # not run yet, or cut short by a power failure
         for name, run in stored["runs"].items():
             by_quarter = run.pop("by_quarter", False)
-            run["bids"] = bids_table(_starts(day, by_quarter), run["bids"])
+            run["bids"] = bids_table(_period_starts(day, by_quarter), run["bids"])
             if by_quarter and run["bids"].empty:
                 run["bids"]["minutes"] = 0
             run["ledger"] = pd.DataFrame(run["ledger"], index=hours_of(day))
@@ -225,7 +226,7 @@ def finished_days(folder: Path, days: list[date]) -> dict[date, DayResult]:
     return done
 
 
-def _starts(day: date, by_quarter: bool) -> pd.DatetimeIndex:
+def _period_starts(day: date, by_quarter: bool) -> pd.DatetimeIndex:
     """A stored bid's time is its position among these."""
     return quarters_of(hours_of(day)) if by_quarter else hours_of(day)
 

@@ -40,28 +40,29 @@ class Job:
 
 def run_day(data: MarketData, day: date, job: Job) -> DayResult:
     provenance.check_running(job.code)
-    settings, notices, changes = job.settings, Notices(), (job.extend, job.build)
+    settings, notices, model_changes = job.settings, Notices(), (job.extend, job.build)
 
     def request(strategy: Strategy, settings: Settings) -> Request:
         return make_request(data, day, strategy, settings, job.scenarios, job.forecast)
 
-    def run(strategy: Strategy, *changes: Any, notices: Notices = notices) -> Run:
-        own = request(strategy, settings)
-        if new := set(ideal.auctions) - set(own.auctions):  # hindsight alone would bid in it
+    def run(strategy: Strategy, *model_changes: Any, notices: Notices = notices) -> Run:
+        strategy_request = request(strategy, settings)
+        # Only hindsight could bid in an auction that has no history, which would distort capture.
+        if new := set(benchmark_request.auctions) - set(strategy_request.auctions):
             raise MissingData(f"Too little history for {day}: {min(new)} has its first price then.")
-        return _run(own, strategy, data, notices, *changes)
+        return _plan_and_settle(strategy_request, strategy, data, notices, *model_changes)
 
     runs, references, no_simple = {}, {}, ""
     try:
-        ideal = request("hindsight", benchmark_settings(settings))
+        benchmark_request = request("hindsight", benchmark_settings(settings))
         if job.with_benchmark:
-            references[BENCHMARK] = _run(ideal, "hindsight", data, notices)
+            references[BENCHMARK] = _plan_and_settle(benchmark_request, "hindsight", data, notices)
         else:  # the days that it cannot plan are left out all the same
-            ask_strategy(ideal, "hindsight", None, None)
-        is_twin = job.with_benchmark and settings == ideal.settings and not any(changes)
-        for name, one in job.strategies.items():
-            is_known = is_twin and one == "hindsight"
-            runs[name] = references[BENCHMARK] if is_known else run(one, *changes)
+            ask_strategy(benchmark_request, "hindsight", None, None)
+        is_same_problem = settings == benchmark_request.settings and not any(model_changes)
+        for name, strategy in job.strategies.items():
+            is_benchmark = job.with_benchmark and is_same_problem and strategy == "hindsight"
+            runs[name] = references[BENCHMARK] if is_benchmark else run(strategy, *model_changes)
     except MissingData as reason:
         return DayResult(day, {}, 0.0, skipped=str(reason))
     except Infeasible as error:
@@ -71,23 +72,23 @@ def run_day(data: MarketData, day: date, job: Job) -> DayResult:
             references[SIMPLE] = run("simple", notices=Notices())
         except BessmmError as reason:
             no_simple = str(reason)
-    distinct = list(dict.fromkeys(notices))
-    result = DayResult(day, runs | references, np.nan, notes=distinct, no_simple=no_simple)
+    distinct_notices = list(dict.fromkeys(notices))
+    result = DayResult(day, runs | references, np.nan, notes=distinct_notices, no_simple=no_simple)
     return result.with_benchmark()
 
 
-def _run(
-    request: Request, strategy: Strategy, data: MarketData, notices: Notices, *changes: Any
+def _plan_and_settle(
+    request: Request, strategy: Strategy, data: MarketData, notices: Notices, *model_changes: Any
 ) -> Run:
-    day, settings, of_settling = request.day, request.settings, Notices()
-    plan = plan_whole_day(request, strategy, data, *changes)
-    diagnostics.note_bid_caveats(plan.bids, data, day, settings, of_settling)
+    day, settings, settlement_notices = request.day, request.settings, Notices()
+    plan = plan_whole_day(request, strategy, data, *model_changes)
+    diagnostics.note_bid_caveats(plan.bids, data, day, settings, settlement_notices)
     if market_design(settings).carries_soc:  # its SOC depends on the days before, so only check
-        day_to_settle(plan.bids, data, day, settings, of_settling)
+        day_to_settle(plan.bids, data, day, settings, settlement_notices)
         ledger = pd.DataFrame({"profit_eur": np.nan}, hours_of(day))
     else:
-        ledger = settle_days({day: plan.bids}, data, settings, of_settling)[day]
-    notices.extend(request.notices + of_settling)
+        ledger = settle_days({day: plan.bids}, data, settings, settlement_notices)[day]
+    notices.extend(request.notices + settlement_notices)
     planned = plan.expected_profit_eur, plan.expected_wins
     return Run(plan.bids, ledger, *planned, plan.gap, plan.status)
 

@@ -23,10 +23,10 @@ from bessmm.notices import Kind, warn
 from bessmm.util import files
 
 # Code in these folders is not the user's own. On Windows, `site` also lists Python's top folder.
-LIBRARIES: list[str | Path] = [files.PACKAGE]
-LIBRARIES += [sysconfig.get_path("stdlib"), site.getusersitepackages()]
-LIBRARIES += [folder for folder in site.getsitepackages() if folder.endswith("-packages")]
-UNSEEN = (
+LIBRARY_FOLDERS: list[str | Path] = [files.PACKAGE]
+LIBRARY_FOLDERS += [sysconfig.get_path("stdlib"), site.getusersitepackages()]
+LIBRARY_FOLDERS += [folder for folder in site.getsitepackages() if folder.endswith("-packages")]
+UNSEEN_EDITS_NOTICE = (
     "No edit to your functions was found. A change in a file that they read, or in code that they "
     "find by its name as text, cannot be ruled out. If there was one, choose another folder."
 )
@@ -57,12 +57,10 @@ def data_digest(data: MarketData) -> str:
     absent = [
         name for name in OPTIONAL_SERIES if name in data.prices and data.prices[name].isna().all()
     ]
-    digest = _of_tables(data.prices.drop(columns=absent), data.frequency)
-    return (
-        _of_tables(data.within_hour, data.frequency[:0]) + digest
-        if len(data.within_hour)
-        else digest
-    )
+    digest = _tables_digest(data.prices.drop(columns=absent), data.frequency)
+    if len(data.within_hour):
+        return _tables_digest(data.within_hour, data.frequency[:0]) + digest
+    return digest
 
 
 def format_1_data_digests(data: MarketData) -> list[str]:
@@ -70,13 +68,13 @@ def format_1_data_digests(data: MarketData) -> list[str]:
     prices = data.prices.drop(columns=list(OPTIONAL_SERIES), errors="ignore")
     recorded = data.frequency[data.frequency.index < midnight(LAST_DAY, 1)]
     return [
-        _of_tables(table, frequency)
+        _tables_digest(table, frequency)
         for table in (prices, prices.loc[prices.first_valid_index() : prices.last_valid_index()])
         for frequency in (data.frequency, recorded)
     ]
 
 
-def _of_tables(prices: pd.DataFrame, frequency: pd.Series) -> str:
+def _tables_digest(prices: pd.DataFrame, frequency: pd.Series) -> str:
     prices = prices.select_dtypes("number")
     digest = hashlib.sha256(",".join(map(str, prices)).encode())
     for table in (prices, frequency):
@@ -99,14 +97,14 @@ def user_code_digest(*functions: Any) -> str:
             for name in set(sys.modules) - cloudpickle.list_registry_pickle_by_value():
                 members = getattr(module := sys.modules[name], "__dict__", {})
                 is_alias = members.get("__name__") != name
-                if members.get("__file__") and _is_own(members["__file__"]) and not is_alias:
+                if members.get("__file__") and _is_users(members["__file__"]) and not is_alias:
                     cloudpickle.register_pickle_by_value(module)
                     stack.callback(cloudpickle.unregister_pickle_by_value, module)
             _RepeatablePickler(pickled).dump(functions)
     except Exception as error:  # an object's own way of pickling may raise anything
         warn(f"Your code cannot be recorded, so this run cannot resume: {error}.", Kind.RESUMING)
         return uuid4().hex
-    return files.digest(LOADED + _with_own_sources(pickled.getvalue()).hex())
+    return files.digest(LOADED + _append_user_sources(pickled.getvalue()).hex())
 
 
 class _RepeatablePickler(cloudpickle.Pickler):
@@ -126,11 +124,11 @@ class _RepeatablePickler(cloudpickle.Pickler):
         return None
 
 
-def _with_own_sources(code: bytes) -> bytes:
+def _append_user_sources(code: bytes) -> bytes:
     """Add the source of each of the user's modules whose name occurs in `code`, or in another."""
-    places = [path for folder in filter(_is_own, sys.path) for path in Path(folder).glob("[!.]*")]
+    places = [path for folder in filter(_is_users, sys.path) for path in Path(folder).glob("[!.]*")]
     script = Path(sys.argv[0]).absolute()  # its functions are pickled, and the rest does not matter
-    unread = sorted(place for place in places if _is_own(place) and place.absolute() != script)
+    unread = sorted(place for place in places if _is_users(place) and place.absolute() != script)
     while named := [place for place in unread if place.stem.encode() in code]:
         for place in named:
             paths = [place] if place.suffix == ".py" else sorted(place.glob("**/[!.]*.py"))
@@ -139,6 +137,6 @@ def _with_own_sources(code: bytes) -> bytes:
     return code
 
 
-def _is_own(path: Path | str) -> bool:
+def _is_users(path: Path | str) -> bool:
     """Return whether a file or folder is the user's own, and no part of a library."""
-    return not any(map(Path(path).absolute().is_relative_to, LIBRARIES))
+    return not any(map(Path(path).absolute().is_relative_to, LIBRARY_FOLDERS))

@@ -41,18 +41,19 @@ def render_report(
     changed_model: bool = False,
     with_hindsight: bool = True,
 ) -> str:
-    ledgers = _side_by_side(result)
+    ledgers = _ledgers_to_compare(result)
     # The page is about the first strategy asked for, other than these two if there is one.
-    asked = min(result.ledgers, key=lambda name: (name == "hindsight", name == "simple"))
-    lead = ALTERED_HINDSIGHT if asked == "hindsight" and ALTERED_HINDSIGHT in ledgers else asked
+    first = min(result.ledgers, key=lambda name: (name == "hindsight", name == "simple"))
+    lead = ALTERED_HINDSIGHT if first == "hindsight" and ALTERED_HINDSIGHT in ledgers else first
     power_mw = settings.battery.power_mw
     days = {name: daily(ledger) for name, ledger in ledgers.items()}
-    months = {name: one.groupby(_months(one)).sum() / power_mw for name, one in days.items()}
-    totals = pd.DataFrame({name: one.sum() for name, one in days.items()}).T.fillna(0.0)
+    months = {name: df.groupby(_month_starts(df)).sum() / power_mw for name, df in days.items()}
+    totals = pd.DataFrame({name: df.sum() for name, df in days.items()}).T.fillna(0.0)
     by_market, by_month = profit_in_parts(totals / power_mw), profit_in_parts(months[lead])
     parts = list(dict.fromkeys([*by_market, *by_month]))
     markets = [k for k in settings.wanted_markets if _has_prices(k, data, result)]
-    return _template().render(
+    skipped = _skipped_periods(result, every)
+    return _load_template().render(
         signature=SIGNATURE,
         result=result,
         zone=data.zone,
@@ -67,35 +68,35 @@ def render_report(
         references=("simple", "hindsight") if with_hindsight else ("simple",),
         days=days[lead].index,
         unbacked_hours=(ledgers[lead].filter(["mfrr_unbacked_mw"]) > 0).to_numpy().sum(),
-        figures={name: _figures(one, days[lead], result) for name, one in days.items()},
-        interval=result.summary().loc[asked, ["capture_low", "capture_high"]].dropna().tolist(),
+        figures={name: _key_figures(df, days[lead], result) for name, df in days.items()},
+        interval=result.summary().loc[first, ["capture_low", "capture_high"]].dropna().tolist(),
         labels={part: part_label(part) for part in parts},
-        colours={part: _colour(part) for part in parts},
+        colours={part: _part_colour(part) for part in parts},
         by_market=by_market,
         by_month=by_month,
-        months=pd.DataFrame({name: one["profit_eur"] for name, one in months.items()}),
-        month_days=_months(days[lead]).value_counts(),
-        caveat=main_caveat(result, asked),
+        months=pd.DataFrame({name: df["profit_eur"] for name, df in months.items()}),
+        month_days=_month_starts(days[lead]).value_counts(),
+        caveat=main_caveat(result, first),
         assumptions=assumptions(result, data, settings, every),
-        notices=[_public(text, settings) for text in notices_for_a_reader(result)],
-        skipped=[(run, _cause(result.skipped[run[0]], settings)) for run in _gaps(result, every)],
+        notices=[_strip_folders(text, settings) for text in notices_for_a_reader(result)],
+        skipped=[(period, _error_cause(result.skipped[period[0]], settings)) for period in skipped],
         no_simple=_why_no_simple(result, markets, settings),
     )
 
 
-def _side_by_side(result: Backtest) -> dict[str, pd.DataFrame]:
+def _ledgers_to_compare(result: Backtest) -> dict[str, pd.DataFrame]:
     """The ledgers by column. `simple` and hindsight come last."""
     ledgers = dict(result.ledgers)
     if "hindsight" in ledgers:  # with slack or a changed model, it is not the yardstick
-        apart_eur = result.by_day()["hindsight"] - result.by_day("hindsight_eur")["hindsight"]
-        if apart_eur.fillna(0).round(2).any():
+        difference_eur = result.by_day()["hindsight"] - result.by_day("hindsight_eur")["hindsight"]
+        if difference_eur.fillna(0).round(2).any():
             ledgers[ALTERED_HINDSIGHT] = ledgers.pop("hindsight")
     ledgers = result.references | ledgers
     last = [name for name in ("simple", "hindsight") if name in ledgers]
     return {name: ledgers[name] for name in [*(k for k in ledgers if k not in last), *last]}
 
 
-def _months(by_day: pd.DataFrame) -> pd.Index:
+def _month_starts(by_day: pd.DataFrame) -> pd.Index:
     return pd.Index([date(day.year, day.month, 1) for day in by_day.index])
 
 
@@ -105,7 +106,7 @@ def _has_prices(market: str, data: MarketData, result: Backtest) -> bool:
     return data.zone not in row.closed_in and prices.notna().any(axis=None)
 
 
-def _figures(by_day: pd.DataFrame, lead: pd.DataFrame, result: Backtest) -> dict[str, Any]:
+def _key_figures(by_day: pd.DataFrame, lead: pd.DataFrame, result: Backtest) -> dict[str, Any]:
     """One column of the overview, from its ledger by day."""
     total, battery = by_day.sum(), result.battery
     hindsight_eur = result.by_day("hindsight_eur").iloc[:, 0][by_day.index].sum()
@@ -126,15 +127,15 @@ def _figures(by_day: pd.DataFrame, lead: pd.DataFrame, result: Backtest) -> dict
     }
 
 
-def _gaps(result: Backtest, every: int) -> list[list[date]]:
+def _skipped_periods(result: Backtest, every: int) -> list[list[date]]:
     """The days left out, in runs whose reasons differ only in their figures."""
-    runs: list[list[date]] = []
+    periods: list[list[date]] = []
     kinds = {day: re.sub(r"\d+", "", reason) for day, reason in result.skipped.items()}
     for day, kind in kinds.items():
         if kinds.get(day - timedelta(int(every))) != kind:
-            runs.append([])
-        runs[-1].append(day)
-    return runs
+            periods.append([])
+        periods[-1].append(day)
+    return periods
 
 
 def _why_no_simple(result: Backtest, markets: list[str], settings: Settings) -> str:
@@ -142,28 +143,30 @@ def _why_no_simple(result: Backtest, markets: list[str], settings: Settings) -> 
         return ""
     if not reserve_markets(markets):
         return "It sells only reserves, and none was on offer."
-    return f"The first reason: {_cause(next(iter(result.no_simple.values())), settings)}"
+    return f"The first reason: {_error_cause(next(iter(result.no_simple.values())), settings)}"
 
 
-def _cause(error: str, settings: Settings) -> str:
+def _error_cause(error: str, settings: Settings) -> str:
     """Return an error's first sentence, which names the cause. The rest tells what to type."""
-    return re.split(r"(?<=\.) (?=[A-Z])", _public(error, settings))[0]
+    return re.split(r"(?<=\.) (?=[A-Z])", _strip_folders(error, settings))[0]
 
 
-def _public(text: str, settings: Settings) -> str:
+def _strip_folders(text: str, settings: Settings) -> str:
     """The page may be sent on, so a file goes by its name alone."""
     if settings.forecast:
         text = text.replace(settings.forecast, Path(settings.forecast).name)
     return FOLDERS_OF_A_PATH.sub("", text)
 
 
-def _colour(part: str) -> str:
+def _part_colour(part: str) -> str:
     from matplotlib.colors import to_hex  # an added market may have a name such as "tab:blue"
 
     return to_hex(TABLE[part].colour if part in TABLE else COLOURS[part])
 
 
-def _stacked(table: pd.DataFrame) -> tuple[float, dict[Any, list[tuple[str, float, float]]]]:
+def _bar_layout(
+    table: pd.DataFrame,
+) -> tuple[float, dict[Any, list[tuple[str, float, float]]]]:
     """Where 0 lies, and each row's (part, left, width), in % of a chart. Costs go left of 0."""
     gains, losses = table.clip(lower=0), -table.clip(upper=0)
     zero = losses.sum(axis="columns").max()
@@ -175,11 +178,11 @@ def _stacked(table: pd.DataFrame) -> tuple[float, dict[Any, list[tuple[str, floa
     }
 
 
-def _number(value: float | None, decimals: int = 0) -> str:
+def _format_number(value: float | None, decimals: int = 0) -> str:
     return "–" if pd.isna(value) else f"{value:z,.{decimals}f}".replace("-", "−")
 
 
-def _template() -> Any:
+def _load_template() -> Any:
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -188,11 +191,11 @@ def _template() -> Any:
         lstrip_blocks=True,
     )
     environment.filters |= {
-        "number": _number,
+        "number": _format_number,
         "plain": "{:g}".format,
         "day": lambda day: f"{day.day} {day:%B %Y}",
         "month": "{:%b %Y}".format,
         "days": lambda count: "1 day" if count == 1 else f"{count:,} days",
-        "stacked": _stacked,
+        "stacked": _bar_layout,
     }
     return environment.get_template("report.jinja")

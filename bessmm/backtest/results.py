@@ -50,11 +50,11 @@ class DayResult:
 
     def with_benchmark(self) -> "DayResult":
         """With the figures of hindsight taken from the yardstick's run, if there is one."""
-        if not (ideal := self.runs.get(BENCHMARK)):
+        if not (benchmark := self.runs.get(BENCHMARK)):
             return self
-        eur = float(ideal.ledger["profit_eur"].sum())
+        eur = float(benchmark.ledger["profit_eur"].sum())
         return replace(
-            self, hindsight_eur=eur, hindsight_gap=ideal.gap, hindsight_status=ideal.status
+            self, hindsight_eur=eur, hindsight_gap=benchmark.gap, hindsight_status=benchmark.status
         )
 
 
@@ -84,9 +84,9 @@ class Backtest:
     def of(
         cls, days: list[DayResult], names: list[str], battery: Battery, synthetic: bool
     ) -> "Backtest":
-        skipped = {one.day: one.skipped for one in days if one.skipped}
-        ran = [one for one in days if not one.skipped]
-        if not ran:
+        skipped = {day.day: day.skipped for day in days if day.skipped}
+        done = [day for day in days if not day.skipped]
+        if not done:
             raise MissingData(f"No day could be run. {days[-1].skipped}")
         if skipped:
             warn(
@@ -97,18 +97,18 @@ class Backtest:
         daily = pd.DataFrame(
             {
                 "strategy": name,
-                "day": one.day,
+                "day": day.day,
                 "profit_eur": run.ledger["profit_eur"].sum(),
                 "planned_eur": run.planned_eur,
                 "planned_wins": run.planned_wins,
-                "hindsight_eur": one.hindsight_eur,
+                "hindsight_eur": day.hindsight_eur,
                 "gap": run.gap,
                 "status": run.status,
-                "hindsight_gap": one.hindsight_gap,
+                "hindsight_gap": day.hindsight_gap,
                 "cycles": full_cycles(battery, run.ledger["discharged_mwh"].sum()),
             }
-            for one in ran
-            for name, run in one.runs.items()
+            for day in done
+            for name, run in day.runs.items()
             if name in names
         )
         if len(early := daily[daily["status"] == "stopped early"]):
@@ -117,21 +117,21 @@ class Backtest:
                 f"{early['gap'].max():.1%}. To go on, ask for a --gap and allow it the time.",
                 Kind.STOPPED_EARLY,
             )
-        if gaps := [one.hindsight_gap for one in ran if one.hindsight_status == "stopped early"]:
+        if gaps := [day.hindsight_gap for day in done if day.hindsight_status == "stopped early"]:
             warn(
-                f"Capture's yardstick stopped early on {len(gaps)} of {len(ran)} days, at gaps up "
+                f"Capture's yardstick stopped early on {len(gaps)} of {len(done)} days, at gaps up "
                 f"to {max(gaps):.1%}. On those days capture may be too high by as much.",
                 Kind.STOPPED_EARLY,
             )
-        notices = Notices(Note(*note) for one in ran for note in one.notes)
+        notices = Notices(Note(*note) for day in done for note in day.notes)
         notices.announce()
-        bids = {n: pd.concat([one.runs[n].bids for one in ran], ignore_index=True) for n in names}
-        ledgers = {name: pd.concat([one.runs[name].ledger for one in ran]) for name in names}
+        bids = {n: pd.concat([day.runs[n].bids for day in done], ignore_index=True) for n in names}
+        ledgers = {name: pd.concat([day.runs[name].ledger for day in done]) for name in names}
         daily = daily.sort_values(["strategy", "day"], ignore_index=True)
         references = {
             name: pd.concat(parts)
             for key, name in REFERENCES.items()
-            if (parts := [one.runs[key].ledger for one in ran if key in one.runs])
+            if (parts := [day.runs[key].ledger for day in done if key in day.runs])
         }
         return cls(
             bids,
@@ -141,7 +141,7 @@ class Backtest:
             battery,
             synthetic,
             references=references,
-            no_simple={one.day: one.no_simple for one in ran if one.no_simple},
+            no_simple={day.day: day.no_simple for day in done if day.no_simple},
             notes=tuple(notices.sentences()),
         )
 
@@ -156,7 +156,7 @@ class Backtest:
         for name, ledger in self.ledgers.items():
             days = self.daily[self.daily["strategy"] == name]
             total, hindsight_eur = ledger.sum(), days["hindsight_eur"].sum()
-            low, high = self._interval(name)
+            low, high = self._capture_interval(name)
             rows[name] = {
                 "days": len(days),
                 "profit_eur": total["profit_eur"],
@@ -180,11 +180,11 @@ class Backtest:
         """The 95 % interval of a capture, or of its lead over another's. NaN for too few days."""
         for name in filter(None, [strategy, minus]):
             check_choice("strategy", name, self.ledgers)
-        if np.isnan((interval := self._interval(strategy, minus))[0]):
+        if np.isnan((interval := self._capture_interval(strategy, minus))[0]):
             warn(NO_INTERVAL, Kind.NO_INTERVAL)
         return interval
 
-    def _interval(self, strategy: str, minus: str | None = None) -> tuple[float, float]:
+    def _capture_interval(self, strategy: str, minus: str | None = None) -> tuple[float, float]:
         profit = self.by_day()
         profit_eur = profit[strategy] - (profit[minus] if minus else 0)
         return ratio_interval(profit_eur, self.by_day("hindsight_eur")[strategy])

@@ -62,7 +62,7 @@ def run_backtest(
     """
     check_type("The data", data, MarketData, "MarketData, as load() returns it")
     start, end, settings = as_day(start), as_day(end), settings_or_default(settings)
-    named = _by_name(strategies, scenarios)
+    named = _strategies_by_name(strategies, scenarios)
     if end < start:
         raise BessmmError(f"The end, {end}, is before the start, {start}. Swap them.")
     if not isinstance(every, Integral) or every < 1:
@@ -72,9 +72,8 @@ def run_backtest(
     forecast = read_forecast(settings.forecast if "best" in named.values() else None, data.zone)
     provenance.check_running(provenance.package_digest())
     design = market_design(settings)
-    if (
-        replaced := design.solver.MODEL_FINGERPRINT.replaced_parts()
-    ):  # workers would import it afresh
+    # A worker would import the model afresh, and so miss a part that was replaced in memory.
+    if replaced := design.solver.MODEL_FINGERPRINT.replaced_parts():
         warn(
             f"{min(replaced)} was replaced in this process, so it runs all the days.",
             Kind.MODEL_EDITED,
@@ -83,54 +82,48 @@ def run_backtest(
     days = days_from(start, end, every)
 
     back = history_days(scenarios or max(SCENARIO_COUNTS.values()))
-    needed = data_for_days(data, start, end, back)
+    period_data = data_for_days(data, start, end, back)
     forecast = forecast and data_for_days(forecast, start, end)
 
-    held: AbstractContextManager[Path | None] = nullcontext()
+    context: AbstractContextManager[Path | None] = nullcontext()
     if out:
-        asked = {"start": start, "end": end, "every": every, "strategies": sorted(named)}
-        asked |= {"scenarios": scenarios, **asdict(settings), "extended": bool(extend or build)}
-        asked |= {
-            "hindsight": bool(hindsight),
-            "zone": data.zone,
-            "data": provenance.data_digest(needed),
-        }
-        asked["forecast"] = forecast and provenance.data_digest(forecast)
+        record = {"start": start, "end": end, "every": every, "strategies": sorted(named)}
+        record |= {"scenarios": scenarios, **asdict(settings), "extended": bool(extend or build)}
+        record |= {"hindsight": bool(hindsight), "zone": data.zone}
+        record["data"] = provenance.data_digest(period_data)
+        record["forecast"] = forecast and provenance.data_digest(forecast)
         code = provenance.user_code_digest(named, extend, build, replaced, added_markets())
-        same_data = provenance.format_1_data_digests(needed)
+        digests = provenance.format_1_data_digests(period_data)
         lacking = data.lacking_for([*PRICE_COLUMNS, "frequency"], end, (end - start).days + back)
-        held = checkpoint.open_folder(Path(out), asked, code, same_data, origin_of(data), lacking)
-    with held as folder:
+        context = checkpoint.open_folder(Path(out), record, code, digests, origin_of(data), lacking)
+    with context as folder:
         done = checkpoint.finished_days(folder, days) if folder else {}
         if done:
             warn(f"Resuming: {len(done)} of {len(days)} days are done.", Kind.RESUMING)
         if done and any(map(callable, [*named.values(), extend, build])):
-            warn(provenance.UNSEEN, Kind.RESUMING)
+            warn(provenance.UNSEEN_EDITS_NOTICE, Kind.RESUMING)
         with_simple = bool(folder) and "simple" not in named  # for the report to compare with
         job = Job(named, settings, scenarios, extend, build, forecast, with_simple, hindsight)
-        to_do = [(needed, day, job) for day in days if day not in done]
-        where = 1 if len(to_do) <= 1 and workers is None else workers, dask_address
-        results = as_finished(with_added_markets(run_day), to_do, *where)
+        tasks = [(period_data, day, job) for day in days if day not in done]
+        parallelism = 1 if len(tasks) <= 1 and workers is None else workers, dask_address
+        results = as_finished(with_added_markets(run_day), tasks, *parallelism)
         with tqdm(total=len(days), initial=len(done), unit="day", disable=not progress) as bar:
-            for one in results:
-                done[one.day] = one
+            for day_result in results:
+                done[day_result.day] = day_result
                 if folder:
-                    checkpoint.save_day(folder, one)
+                    checkpoint.save_day(folder, day_result)
                 bar.update()
         ordered = [done[day] for day in days]
         if design.carries_soc:
-            ordered = settle_in_sequence(ordered, needed, settings, *where)
+            ordered = settle_in_sequence(ordered, period_data, settings, *parallelism)
         result = Backtest.of(ordered, list(named), settings.battery, data.synthetic)
-        used = REGULATING_DAYS if list(named.values()) == ["hindsight"] else back
-        data_requirements.warn_of_source_change(data, settings.wanted_markets, start, end, used)
+        history = REGULATING_DAYS if list(named.values()) == ["hindsight"] else back
+        data_requirements.warn_of_source_change(data, settings.wanted_markets, start, end, history)
         for name, ledger in result.ledgers.items():
             diagnostics.warn_of_excess_cycles(ledger, settings, f"The strategy {name}")
-        has_ended = bool(
-            diagnostics.describe_ended_rules(data, result.daily["day"].max(), settings)
-        )
-        result = replace(
-            result, case=diagnostics.describe_case(data.zone, settings), rules_had_ended=has_ended
-        )
+        ended_rules = diagnostics.describe_ended_rules(data, result.daily["day"].max(), settings)
+        case = diagnostics.describe_case(data.zone, settings)
+        result = replace(result, case=case, rules_had_ended=bool(ended_rules))
         if folder:
             checkpoint.save_tables(folder, result)
             page = report.render_report(
@@ -145,12 +138,12 @@ def data_for_days(data: MarketData, first: date, last: date, back: int = 0) -> M
     return data.between(midnight(first, -back), midnight(last, 1))
 
 
-def _by_name(strategies: Strategies, scenarios: int | None) -> dict[str, Strategy]:
+def _strategies_by_name(strategies: Strategies, scenarios: int | None) -> dict[str, Strategy]:
     if isinstance(strategies, Mapping):
         pairs = list(strategies.items())
     else:
         listed = [strategies] if isinstance(strategies, str) or callable(strategies) else strategies
-        pairs = [(s if isinstance(s, str) else _name_of(s), s) for s in listed]
+        pairs = [(s if isinstance(s, str) else _function_name(s), s) for s in listed]
     named: dict[str, Strategy] = {}
     for name, strategy in pairs or [("", "")]:
         check_strategy(strategy, scenarios)
@@ -166,5 +159,5 @@ def _by_name(strategies: Strategies, scenarios: int | None) -> dict[str, Strateg
     return named
 
 
-def _name_of(function: object) -> str:
+def _function_name(function: object) -> str:
     return getattr(function, "__name__", "<lambda>").replace("<lambda>", "own")

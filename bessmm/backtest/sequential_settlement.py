@@ -22,31 +22,33 @@ def settle_in_sequence(
     dask_address: str | None,
 ) -> list[DayResult]:
     """The same days with their ledgers. Each strategy is a task of its own."""
-    ran = {one.day: one for one in days if not one.skipped}
-    if not ran:
+    finished = {result.day: result for result in days if not result.skipped}
+    if not finished:
         return days
     bids: dict[str, dict[date, pd.DataFrame]] = {}
-    for day, one in ran.items():
-        for name, run in one.runs.items():  # a reference run may be absent on some days
+    for day, result in finished.items():
+        for name, run in result.runs.items():  # a reference run may be absent on some days
             bids.setdefault(name, {})[day] = run.bids
     # Hindsight is mostly the yardstick itself, and is then settled once.
-    ideal = bids.get(BENCHMARK)
-    twins = [
+    benchmark = bids.get(BENCHMARK)
+    duplicates = [
         name
         for name in bids
-        if ideal and name != BENCHMARK and all(ideal[d].equals(bids[name].get(d)) for d in ran)
+        if benchmark
+        and name != BENCHMARK
+        and all(benchmark[d].equals(bids[name].get(d)) for d in finished)
     ]
-    tasks = [(data, name, bids[name], settings) for name in bids if name not in twins]
-    ledgers = dict(as_finished(with_added_markets(_settle), tasks, workers, dask_address))
-    for name in twins:
+    tasks = [(data, name, bids[name], settings) for name in bids if name not in duplicates]
+    ledgers = dict(as_finished(with_added_markets(_settle_strategy), tasks, workers, dask_address))
+    for name in duplicates:
         ledgers[name] = ledgers[BENCHMARK]
-    for day, one in ran.items():
-        runs = {name: replace(run, ledger=ledgers[name][day]) for name, run in one.runs.items()}
-        ran[day] = replace(one, runs=runs).with_benchmark()
-    return [ran.get(one.day, one) for one in days]
+    for day, result in finished.items():
+        runs = {name: replace(run, ledger=ledgers[name][day]) for name, run in result.runs.items()}
+        finished[day] = replace(result, runs=runs).with_benchmark()
+    return [finished.get(result.day, result) for result in days]
 
 
-def _settle(
+def _settle_strategy(
     data: MarketData, name: str, bids: dict[date, pd.DataFrame], settings: Settings
 ) -> tuple[str, dict[date, pd.DataFrame]]:
     return name, settle_days(bids, data, settings, Notices())  # the days' notes are taken already

@@ -25,7 +25,7 @@ def checked_awards(won: pd.DataFrame | Path | str, request: Request) -> pd.DataF
     awards = read_awards(won) if isinstance(won, Path | str) else won
     check_type("won", awards, pd.DataFrame, "a table or a file with time, market and size_mw")
     if len(awards):
-        awards = _as_bids(awards, request)
+        awards = _awards_as_bids(awards, request)
     if awards.empty:
         inform("There are no awards, so the whole battery is free.", Kind.INPUT_READ)
         return bids_table(hours_of(request.day), [])
@@ -34,15 +34,15 @@ def checked_awards(won: pd.DataFrame | Path | str, request: Request) -> pd.DataF
             f"Identical awards were added up, as steps of an offer (rows: {repeats}).",
             Kind.INPUT_READ,
         )
-    if found := first_misfit(awards, request):
-        when, cause, _ = found
+    if misfit := first_misfit(awards, request):
+        when, cause, _ = misfit
         raise BessmmError(
             f"The awards for {when}: {cause}. Check them, and the site's limits and outages."
         )
     return awards
 
 
-def _as_bids(awards: pd.DataFrame, request: Request) -> pd.DataFrame:
+def _awards_as_bids(awards: pd.DataFrame, request: Request) -> pd.DataFrame:
     try:
         check_form(awards := awards.assign(price_eur=0.0))
     except BessmmError:
@@ -61,18 +61,18 @@ def _as_bids(awards: pd.DataFrame, request: Request) -> pd.DataFrame:
             fault = f"is {size_mw:g} MW. Give 0 or more, in steps of {TABLE[market].step_mw:g} MW"
         else:
             continue
-        raise BessmmError(f"The award for {_local(time)} {fault}.")
+        raise BessmmError(f"The award for {_format_local_time(time)} {fault}.")
     return awards.assign(time=awards["time"].dt.tz_convert("UTC"))[awards["size_mw"] > 0]
 
 
 def first_misfit(bids: pd.DataFrame, request: Request) -> tuple[str, str, str] | None:
     """Return the time, the cause and the cure, if awards or the bids beside them break a limit."""
     settings = replace(request.settings, markets=("all",), gates=True)
-    found = first_fault(bids, settings, request.known.zone, list(map(price_column, TABLE)))
-    return (_local(found[0]), *found[1]) if found else None
+    misfit = first_fault(bids, settings, request.known.zone, list(map(price_column, TABLE)))
+    return (_format_local_time(misfit[0]), *misfit[1]) if misfit else None
 
 
-def _local(time: pd.Timestamp) -> str:
+def _format_local_time(time: pd.Timestamp) -> str:
     return f"{time.tz_convert(MARKET_TIME):%Y-%m-%d %H:%M %Z}"
 
 
@@ -82,7 +82,8 @@ def explain_undeliverable(request: Request, model_is_changed: bool) -> str:
     hours = hours_of(request.day).tz_convert(MARKET_TIME)
     energy_mwh, room_mwh = reserved_mwh(battery, limits.won_mw or {})
     low_mwh, high_mwh = battery.min_soc_mwh + energy_mwh, battery.energy_mwh - room_mwh
-    for h in np.flatnonzero(low_mwh > high_mwh).tolist():
+    if (is_oversold := low_mwh > high_mwh).any():
+        h = int(is_oversold.argmax())
         return (
             f"The mFRR won for {hours[h]:%H:%M %Z} reserves {energy_mwh[h] + room_mwh[h]:.2f} MWh, "
             f"and the store has {battery.usable_mwh:g}. Check the awards, and --energy-mwh."
@@ -90,15 +91,15 @@ def explain_undeliverable(request: Request, model_is_changed: bool) -> str:
     for h, which, soc_mwh in [(0, "start", limits.start_mwh), (-1, "end", limits.end_mwh)]:
         if not low_mwh[h] <= soc_mwh <= high_mwh[h]:
             low, high = np.ceil(100 * low_mwh[h]) / 100, np.floor(100 * high_mwh[h]) / 100
-            first = "Trade the battery there before midnight, and give" if h == 0 else "Give"
+            cure = "Trade the battery there before midnight, and give" if h == 0 else "Give"
             return (
                 f"The mFRR won for {hours[h]:%H:%M %Z} needs an SOC from {low:g} to {high:g} MWh, "
-                f"and the day is to {which} at {soc_mwh:g}. {first} --{which}-soc-mwh to suit."
+                f"and the day is to {which} at {soc_mwh:g}. {cure} --{which}-soc-mwh to suit."
             )
     cures = ["give the --start-soc-mwh and --end-soc-mwh that the offers were made for"]
-    cures += ["add spot to the markets"] * (not set(TRADES) & set(request.markets))
-    cures += ["raise --cycles-per-day"] * bool(settings.cycles_per_day)
-    cures += ["loosen your own constraints"] * model_is_changed
+    cures += [] if set(TRADES) & set(request.markets) else ["add spot to the markets"]
+    cures += ["raise --cycles-per-day"] if settings.cycles_per_day else []
+    cures += ["loosen your own constraints"] if model_is_changed else []
     return (
         f"No trades from {battery.start_mwh:g} MWh keep an hour of energy behind all the mFRR that "
         f"was won. Check the awards, or {', or '.join(cures)}."

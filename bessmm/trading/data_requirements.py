@@ -12,7 +12,7 @@ from bessmm.markets import FCR, REGULATING, TABLE
 from bessmm.notices import Kind, Notices, warn
 from bessmm.scenarios.columns import needs_regulating
 
-MIMER_FROM = date(2022, 1, 14)  # DK2's FCR prices are Energinet's before this day
+FCR_SOURCE_CHANGE = date(2022, 1, 14)  # DK2's FCR prices are Energinet's before this day
 
 
 def series_needed(markets: Collection[str]) -> set[str]:
@@ -52,10 +52,10 @@ def warn_of_source_change(
         return
     prices = data.between(midnight(first, -back), midnight(last, 1)).prices
     hours = prices.filter([name for name in FCR if name in series]).dropna(how="all").index
-    if len(hours) and hours[0] < midnight(MIMER_FROM) <= hours[-1]:
+    if len(hours) and hours[0] < midnight(FCR_SOURCE_CHANGE) <= hours[-1]:
         warn(
-            f"This result or its history spans {MIMER_FROM}, where DK2's FCR prices change from "
-            "Energinet's series to Svenska kraftnät's. For FCR-D up, that was 11-13 % higher in "
-            "2019-2021.",
+            f"This result or its history spans {FCR_SOURCE_CHANGE}, where DK2's FCR prices change "
+            "from Energinet's series to Svenska kraftnät's. For FCR-D up, that was 11-13 % higher "
+            "in 2019-2021.",
             Kind.SOURCE_CHANGES,
         )

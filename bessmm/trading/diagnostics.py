@@ -50,7 +50,7 @@ def describe_case(zone: str, settings: Settings) -> str:
 
 def describe_site(settings: Settings) -> str:
     """A sentence on the site's settings, if any is given."""
-    words = {
+    templates = {
         "export_limit_mw": "export up to {:g} MW",
         "import_limit_mw": "import up to {:g} MW",
         "export_fee_eur_per_mwh": "{:g} EUR/MWh to export",
@@ -58,18 +58,18 @@ def describe_site(settings: Settings) -> str:
         "cycles_per_day": "cycles up to {:g} per day",
     }
     parts = [
-        text.format(value) for name, text in words.items() if (value := getattr(settings, name))
+        text.format(value) for name, text in templates.items() if (value := getattr(settings, name))
     ]
-    parts += [f"ending at {settings.end_mwh:g} MWh"] * settings.changes_soc
+    parts += [f"ending at {settings.end_mwh:g} MWh"] if settings.changes_soc else []
     parts += [f"unavailable {describe_outage(outage)}" for outage in settings.unavailable or ()]
-    parts += ["mFRR offered at its own gate"] * settings.has_two_gates
+    parts += ["mFRR offered at its own gate"] if settings.has_two_gates else []
     return f"Site: {', '.join(parts)}." if parts else ""
 
 
 def describe_ended_rules(data: MarketData, day: date, settings: Settings) -> str:
     """A sentence, if reserves are paid as bid on a day when they really were not."""
-    held = [k for k in reserve_markets(settings.wanted_markets) if k in columns_for(data, [k])]
-    if settings.rules.marginal_pricing or not held:
+    reserves = [k for k in reserve_markets(settings.wanted_markets) if k in columns_for(data, [k])]
+    if settings.rules.marginal_pricing or not reserves:
         return ""
     if data.zone == "FI":
         return (
@@ -86,14 +86,12 @@ def describe_ended_rules(data: MarketData, day: date, settings: Settings) -> str
 
 def note_unused_settings(settings: Settings, notices: Notices) -> None:
     """Tell of each setting that was changed, and that the others make void."""
-    managed, no_mfrr = (
-        settings.rules.energy_management,
-        not manual_reserves(settings.wanted_markets),
-    )
+    is_managed = settings.rules.energy_management
+    no_mfrr = not manual_reserves(settings.wanted_markets)
     reasons = {
         "menu": settings.rules.stacking and "stacking offers every step of 0.1 MW",
-        "delivery": managed and "under energy management the controller delivers",
-        "end_soc": managed and settings.end_soc == "fixed" and "every plan's end is set already",
+        "delivery": is_managed and "under energy management the controller delivers",
+        "end_soc": is_managed and settings.end_soc == "fixed" and "every plan's end is set already",
         "risk_tail": not settings.risk_weight and "there is no --risk-weight",
         **dict.fromkeys((*MFRR_SETTINGS, "gates"), no_mfrr and "mFRR is not among the markets"),
         **{
@@ -119,10 +117,10 @@ def warn_of_site_settings(
             Kind.LIMIT_NOT_APPLIED,
         )
     elif settings.changes_soc:
-        valued = " The expected profit counts the change at the day's mean spot price."
+        valuation = " The expected profit counts the change at the day's mean spot price."
         inform(
             f"The trades lead to {settings.end_mwh:g} MWh, but any reserve will move the real SOC "
-            f"off that.{valued * (settings.end_soc != 'free')}",
+            f"off that.{'' if settings.end_soc == 'free' else valuation}",
             Kind.END_SOC,
         )
     hours = hours_of(first, (last - first).days + 1)
@@ -165,42 +163,41 @@ def note_request_limits(request: Request) -> None:
         request.notices.add(
             "all bids", "placed at once, as mFRR has no prices", 1, "days", Kind.MARKET_NOT_BID
         )
-    _note_small_battery(request)
-    _note_step(request)
+    _note_markets_out_of_reach(request)
+    _note_time_step_mismatch(request)
 
 
-def _note_small_battery(request: Request) -> None:
+def _note_markets_out_of_reach(request: Request) -> None:
     settings, battery = request.settings, request.settings.battery
     for market in request.markets:
         local = request.limits.markets[market]
         if not local.lots:
             why = "no size of the menu fits the rules"
-            step_mw = TABLE[market].step_mw * settings.rules.stacking
+            step_mw = TABLE[market].step_mw if settings.rules.stacking else 0.0
             smallest_mw = max(local.minimum_bid_mw, step_mw)
             if local.largest_offer_mw < smallest_mw:
                 power_mw = min(settings.power_mw)
                 limit = "battery" if power_mw == battery.power_mw else "connection"
                 why = f"the {limit} is below the smallest bid of {smallest_mw:g} MW"
-                why += ", with its headroom" * (power_mw >= smallest_mw)
+                why += ", with its headroom" if power_mw >= smallest_mw else ""
             request.notices.add(market, f"not bid, as {why}", 1, "days", Kind.MARKET_NOT_BID)
         elif settings.rules.endurance:
-            lot_mw, fewest, _ = local.lots[0]
-            if sum(reserved_mwh(battery, {market: lot_mw * fewest})) > battery.usable_mwh:
+            lot_mw, fewest_lots, _ = local.lots[0]
+            if sum(reserved_mwh(battery, {market: lot_mw * fewest_lots})) > battery.usable_mwh:
                 minutes = MINUTES_PER_HOUR * max(TABLE[market].endurance_h)
-                why = f"the store cannot back {lot_mw * fewest:g} MW for {minutes:g} minutes"
+                why = f"the store cannot back {lot_mw * fewest_lots:g} MW for {minutes:g} minutes"
                 request.notices.add(market, f"not bid, as {why}", 1, "days", Kind.MARKET_NOT_BID)
 
 
-def _note_step(request: Request) -> None:
+def _note_time_step_mismatch(request: Request) -> None:
     settings, day = request.settings, request.day
     if not (set(TRADES) & set(settings.wanted_markets) and "spot" in request.columns):
         return
-    apart_eur, lately = (
-        request.known.within_hour,
-        hours_of(day - timedelta(STALEST_DAYS), STALEST_DAYS + 1),
-    )
+    deviation_eur = request.known.within_hour
+    hours = hours_of(day - timedelta(STALEST_DAYS), STALEST_DAYS + 1)
     has_quarters = (
-        "spot" in apart_eur and np.nansum(abs(values_on_grid(apart_eur["spot"], lately, 15))) > 0
+        "spot" in deviation_eur
+        and np.nansum(abs(values_on_grid(deviation_eur["spot"], hours, 15))) > 0
     )
     if has_quarters and not settings.by_quarter:
         rules = "" if settings.rules.energy_management else " and --rules current"
@@ -210,13 +207,8 @@ def _note_step(request: Request) -> None:
             Kind.HOURLY_BIDS,
         )
     elif settings.by_quarter and not has_quarters:
-        request.notices.add(
-            "spot",
-            "priced by the hour, so bid alike in all four quarters",
-            1,
-            "days",
-            Kind.HOURLY_PRICES,
-        )
+        action = "priced by the hour, so bid alike in all four quarters"
+        request.notices.add("spot", action, 1, "days", Kind.HOURLY_PRICES)
 
 
 def note_bid_caveats(
@@ -226,19 +218,15 @@ def note_bid_caveats(
         notices.add_sentence(sentence, Kind.RULES_ENDED)
     if bids.empty:
         return
-    _note_size(bids, data, day, notices)
+    _note_large_bids(bids, data, day, notices)
     if settings.rules.energy_management:
         why = "more energy is reserved than the battery has. That is replayed, but the operators "
         why += "would not let so much be sold"
-        at_once = [bids]
+        bids_by_round = [bids]
         if settings.gates:
-            at_once = [bids[is_early_bid(bids)], without_lost_offers(bids, data.prices)]
-        notices.add(
-            "reserves",
-            why,
-            max(oversold_hours(one, settings.battery) for one in at_once),
-            kind=Kind.RULE_BROKEN,
-        )
+            bids_by_round = [bids[is_early_bid(bids)], without_lost_offers(bids, data.prices)]
+        hours = max(oversold_hours(round_bids, settings.battery) for round_bids in bids_by_round)
+        notices.add("reserves", why, hours, kind=Kind.RULE_BROKEN)
 
 
 def note_broken_rules(bids: pd.DataFrame, request: Request) -> None:
@@ -250,14 +238,14 @@ def note_broken_rules(bids: pd.DataFrame, request: Request) -> None:
         request.notices.add("the changed model", why, 1, "days", Kind.RULE_BROKEN)
 
 
-def _note_size(bids: pd.DataFrame, data: MarketData, day: date, notices: Notices) -> None:
+def _note_large_bids(bids: pd.DataFrame, data: MarketData, day: date, notices: Notices) -> None:
     """Every result takes prices as given, which is doubtful for a bid that is large."""
     size_mw, names = bids["size_mw"].to_numpy(float, copy=True), bids["market"].to_numpy()
     for market in early_markets(set(names)):  # the steps of an offer count as one bid
-        own = names == market
-        hour = pd.factorize(bids["time"].array.asi8[own])[0]
-        size_mw[own] = np.bincount(hour, size_mw[own])[hour]
-    size = f"over {LARGE_MW:g} MW" if size_mw.max() > LARGE_MW else ""
+        in_market = names == market
+        hour = pd.factorize(bids["time"].array.asi8[in_market])[0]
+        size_mw[in_market] = np.bincount(hour, size_mw[in_market])[hour]
+    how_large = f"over {LARGE_MW:g} MW" if size_mw.max() > LARGE_MW else ""
     bought_mw = {
         k: row.bought_mw[data.zone] for k, row in TABLE.items() if data.zone in row.bought_mw
     }
@@ -266,10 +254,10 @@ def _note_size(bids: pd.DataFrame, data: MarketData, day: date, notices: Notices
         bought_mw |= {"fcr_n": np.nanmean(week_mw)} if np.isfinite(week_mw).any() else {}
     for market, mw in bought_mw.items():
         if (size_mw[names == market] > LARGE_SHARE * mw).any():
-            size = f"over {LARGE_SHARE:.0%} of all the {TABLE[market].label} that is bought"
-    if size:
+            how_large = f"over {LARGE_SHARE:.0%} of all the {TABLE[market].label} that is bought"
+    if how_large:
         notices.add_sentence(
-            f"A bid is {size}. We assume no effect on the price, so the profit is probably "
+            f"A bid is {how_large}. We assume no effect on the price, so the profit is probably "
             "overstated.",
             Kind.LARGE_BID,
         )

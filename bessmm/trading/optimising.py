@@ -18,7 +18,7 @@ from bessmm.settings import Settings, settings_or_default
 from bessmm.trading import diagnostics, user_strategy
 from bessmm.trading.market_designs import market_design
 
-THREADS = ThreadpoolController()
+THREAD_POOLS = ThreadpoolController()
 ARGUMENTS = {"extend": ["model"], "build": ["eur_per_mw", "scenarios", "settings"]}
 
 
@@ -66,15 +66,15 @@ def solve_problem(problem: Problem) -> Plan:
             user_strategy.check_signature(function, f"The function for {name}=", *ARGUMENTS[name])
     settings = problem.settings
     scenarios = problem.scenarios.in_quarters() if settings.by_quarter else problem.scenarios
-    bid_prices = _checked_bid_prices(problem.bid_prices, scenarios, settings)
+    bid_prices = _bid_prices_as_arrays(problem.bid_prices, scenarios, settings)
     # A model is many small objects, none of them garbage, and its matrices are too small to
     # share out among threads.
-    with PauseGC(), THREADS.limit(limits=1):
+    with PauseGC(), THREAD_POOLS.limit(limits=1):
         problem = replace(problem, scenarios=scenarios, bid_prices=bid_prices)
         return market_design(settings).solver.solve(problem)
 
 
-def _checked_bid_prices(given: Any, scenarios: Scenarios, settings: Settings) -> BidPrices:
+def _bid_prices_as_arrays(given: Any, scenarios: Scenarios, settings: Settings) -> BidPrices:
     """A user's prices to try, as arrays. One number, or one a candidate, serves for every hour."""
     check_type("bid_prices", given, Mapping, "a dict by market, such as {'fcr_n': [[10], [20]]}")
     result, hours = {}, len(scenarios.hours)

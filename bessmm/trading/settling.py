@@ -37,14 +37,15 @@ def settle_bids(
         no_hours = pd.DatetimeIndex([], tz="UTC", name="time")
         return pd.DataFrame(index=no_hours, columns=ledger_columns(), dtype=float)
     check_form(bids)
-    bids, settings = without_repeats(bids, settings, data.zone), _covering(bids, settings)
+    bids = without_repeats(bids, settings, data.zone)
+    settings = _widen_settings_for_bids(bids, settings)
     check_bids(bids, settings, data.zone, list(data.prices))
     if settings.gates:
         check_later_bids(bids, settings, data.zone, data.prices)
     diagnostics.note_unused_settings(settings, notices)
     days = by_day(bids)
-    for day, of_day in days.items():
-        diagnostics.note_bid_caveats(of_day, data, day, settings, notices)
+    for day, day_bids in days.items():
+        diagnostics.note_bid_caveats(day_bids, data, day, settings, notices)
     ledger = pd.concat(settle_days(days, data, settings, notices).values())
     notices.announce()
     diagnostics.warn_of_excess_cycles(ledger, settings)
@@ -57,13 +58,13 @@ def by_day(bids: pd.DataFrame) -> dict[date, pd.DataFrame]:
     return dict(list(bids.groupby(bids["time"].dt.tz_convert(MARKET_TIME).dt.date)))
 
 
-def _covering(bids: pd.DataFrame, settings: Settings) -> Settings:
+def _widen_settings_for_bids(bids: pd.DataFrame, settings: Settings) -> Settings:
     """Quarter-hours and mFRR must be asked for to be planned. To settle them, the bids suffice."""
     if not settings.rules.energy_management:
         return settings
-    on_request = [name for name, row in TABLE.items() if row.must_be_named]
-    if settings.markets is None and bids["market"].isin(on_request).any():
-        settings = replace(settings, markets=(*settings.rules.markets, *on_request))
+    opt_in_markets = [name for name, row in TABLE.items() if row.must_be_named]
+    if settings.markets is None and bids["market"].isin(opt_in_markets).any():
+        settings = replace(settings, markets=(*settings.rules.markets, *opt_in_markets))
     by_quarter = (bid_minutes(bids) < MINUTES_PER_HOUR).any()
     return replace(settings, step_minutes=QUARTER_MIN) if by_quarter else settings
 
@@ -73,41 +74,39 @@ def settle_days(
 ) -> dict[date, pd.DataFrame]:
     """The ledger of each of these days."""
     ledgers: dict[date, pd.DataFrame] = {}
-    run = {}  # of consecutive days
-    for day, of_day in sorted(bids.items()):
-        run[day] = of_day, day_to_settle(of_day, data, day, settings, notices)
+    consecutive = {}
+    for day, day_bids in sorted(bids.items()):
+        consecutive[day] = day_bids, day_to_settle(day_bids, data, day, settings, notices)
         if day + timedelta(1) not in bids:
-            replayed = market_design(settings).replay.replay(list(run.values()), settings)
-            ledgers |= dict(zip(run, replayed, strict=True))
-            run = {}
+            replayed = market_design(settings).replay.replay(list(consecutive.values()), settings)
+            ledgers |= dict(zip(consecutive, replayed, strict=True))
+            consecutive = {}
     return ledgers
 
 
 def replay(bids: pd.DataFrame, day: Scenarios, settings: Settings) -> pd.DataFrame:
     """The hourly ledger of these bids in the first scenario of `day`, from the start SOC."""
-    design, settings = market_design(settings), _covering(bids, settings)
+    design, settings = market_design(settings), _widen_settings_for_bids(bids, settings)
     for market in bids["market"].unique():
         check_choice("market", market, TABLE)
         if not day.offers(market):
             raise BessmmError(
                 f"The day has no {price_column(market)} price. Add it, or drop the bid."
             )
-    return design.replay.replay(
-        [(bids, design.replay.prepare_day(day, None, Notices()))], settings
-    )[0]
+    real_day = design.replay.prepare_day(day, None, Notices())
+    return design.replay.replay([(bids, real_day)], settings)[0]
 
 
 def day_to_settle(
     bids: pd.DataFrame, data: MarketData, day: date, settings: Settings, notices: Notices
 ) -> Any:
     """The day as the wing's replay takes it. A gap matters only where these bids need it."""
-    with data_requirements.requiring_data(
-        data, data_requirements.series_needed(set(bids["market"])), day, 0, notices
-    ):
-        return _checked_day(bids, data, day, settings, notices)
+    series = data_requirements.series_needed(set(bids["market"]))
+    with data_requirements.requiring_data(data, series, day, 0, notices):
+        return _prepare_real_day(bids, data, day, settings, notices)
 
 
-def _checked_day(
+def _prepare_real_day(
     bids: pd.DataFrame, data: MarketData, day: date, settings: Settings, notices: Notices
 ) -> Any:
     columns = priced_columns(
@@ -125,12 +124,8 @@ def _checked_day(
     if "spot" in columns and settings.end_soc != "free" and len(bids):
         if real.gaps["spot"].all():
             real.require(["spot"])
-        notices.add(
-            "spot",
-            "missing, so left out of the day's mean",
-            real.gaps["spot"].sum(),
-            kind=Kind.GAP_HANDLED,
-        )
+        action = "missing, so left out of the day's mean"
+        notices.add("spot", action, real.gaps["spot"].sum(), kind=Kind.GAP_HANDLED)
     return market_design(settings).replay.prepare_day(real.scenarios, data, notices)
 
 
@@ -142,10 +137,5 @@ def _check_energy_prices(market: str, columns: list[str], day: date, notices: No
             "day, or give --prices that have it."
         )
     if row.activation_price and row.activation_price not in columns:
-        notices.add(
-            market,
-            "never activated, for lack of its regulating price",
-            1,
-            "days",
-            Kind.NEVER_ACTIVATED,
-        )
+        action = "never activated, for lack of its regulating price"
+        notices.add(market, action, 1, "days", Kind.NEVER_ACTIVATED)

@@ -19,7 +19,7 @@ from bessmm.settings import Settings
 from bessmm.trading import data_requirements, user_strategy
 from bessmm.trading.market_designs import STRATEGIES, market_design
 
-Strategy = str | user_strategy.OwnStrategy
+Strategy = str | user_strategy.UserStrategy
 
 SCENARIO_COUNTS = {"ai": 5, "recent": 10, "best": 30}
 
@@ -39,7 +39,7 @@ def make_request(
     # No other strategy is handed anything from after the gate.
     known = data if strategy == "hindsight" else data.known_at_gate(day, history_days(count))
     request = Request(known, day, [], settings, count, notices, forecast)
-    with _needing(request, strategy):
+    with _requiring_history(request, strategy):
         return replace(request, columns=columns_on_offer(known, day, settings, notices))
 
 
@@ -51,10 +51,10 @@ def ask_strategy(
         if isinstance(strategy, str)
         else partial(user_strategy.ask_user_strategy, strategy)
     )
-    with _needing(request, strategy):
-        made = ask(request)
-    if isinstance(made, Problem):
-        problem = market_design(request.settings).strategies.prepare(made, request)
+    with _requiring_history(request, strategy):
+        answer = ask(request)
+    if isinstance(answer, Problem):
+        problem = market_design(request.settings).strategies.prepare(answer, request)
         return replace(problem, extend=extend, build=build, notices=request.notices)
     if extend or build:
         raise BessmmError(
@@ -62,7 +62,7 @@ def ask_strategy(
             f"there is no model to change. Run it without {'build' if build else 'extend'}=, or "
             "have it return Scenarios."
         )
-    return made
+    return answer
 
 
 def check_strategy(strategy: Strategy, scenarios: int | None) -> None:
@@ -85,7 +85,7 @@ def days_back(strategy: Strategy, count: int) -> int:
     return 0 if strategy == "hindsight" else history_days(count)
 
 
-def _needing(request: Request, strategy: Strategy) -> AbstractContextManager[None]:
+def _requiring_history(request: Request, strategy: Strategy) -> AbstractContextManager[None]:
     series = data_requirements.series_needed(request.settings.wanted_markets)
     back = days_back(strategy, request.count)
     return data_requirements.requiring_data(

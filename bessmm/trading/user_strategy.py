@@ -20,7 +20,7 @@ from bessmm.planning.request import Problem, Request
 from bessmm.scenarios import Scenarios
 from bessmm.settings import Settings
 
-OwnStrategy = Callable[[MarketData, date, Settings], Scenarios | Plan | pd.DataFrame]
+UserStrategy = Callable[[MarketData, date, Settings], Scenarios | Plan | pd.DataFrame]
 
 
 def check_signature(function: Callable, what: str, *arguments: str) -> None:
@@ -31,7 +31,7 @@ def check_signature(function: Callable, what: str, *arguments: str) -> None:
         raise BessmmError(f"{what} takes {count}: def mine({', '.join(arguments)}).") from None
 
 
-def ask_user_strategy(strategy: OwnStrategy, request: Request) -> Problem | Plan:
+def ask_user_strategy(strategy: UserStrategy, request: Request) -> Problem | Plan:
     known, day, settings = request.known, request.day, request.settings
     answer, hours = strategy(known, day, settings), hours_of(day)
     if isinstance(answer, Scenarios):
@@ -46,16 +46,11 @@ def ask_user_strategy(strategy: OwnStrategy, request: Request) -> Problem | Plan
         prices = {name: eur for name, eur in answer.prices.items() if name not in not_offered}
         for column in dict.fromkeys(map(price_column, request.markets)):
             if column not in prices:
-                request.notices.add(
-                    column,
-                    "not bid, as the strategy gives no price for it",
-                    1,
-                    "days",
-                    Kind.MARKET_NOT_BID,
-                )
+                action = "not bid, as the strategy gives no price for it"
+                request.notices.add(column, action, 1, "days", Kind.MARKET_NOT_BID)
         scenarios = replace(answer, hours=starts, prices=prices, zone=known.zone)
         if prices and scenarios.lacks_frequency:
-            scenarios = _with_recent_conditions(scenarios, request)
+            scenarios = _add_recent_grid_conditions(scenarios, request)
         return Problem(scenarios if settings.by_quarter else scenarios.in_hours(), settings)
 
     if isinstance(answer, pd.DataFrame):
@@ -86,24 +81,19 @@ def ask_user_strategy(strategy: OwnStrategy, request: Request) -> Problem | Plan
     return replace(answer, bids=bids if settings.by_quarter else bids[BID_COLUMNS])
 
 
-def _with_recent_conditions(forecast: Scenarios, request: Request) -> Scenarios:
+def _add_recent_grid_conditions(forecast: Scenarios, request: Request) -> Scenarios:
     """Give a forecast of prices alone the frequency and regulating prices of recent days."""
     hourly, has_quarters = forecast.in_hours(), forecast.period_h < 1
-    within_hour_eur = None
+    deviation_eur = None
     if has_quarters and "spot" in forecast.prices:
-        within_hour_eur = forecast.prices["spot"] - hourly.prices["spot"].repeat(QUARTERS, axis=1)
+        deviation_eur = forecast.prices["spot"] - hourly.prices["spot"].repeat(QUARTERS, axis=1)
     try:
-        whole = request.completed(hourly.prices, apart_eur=within_hour_eur)
+        completed = request.completed(hourly.prices, apart_eur=deviation_eur)
     except MissingData:
-        request.notices.add(
-            "frequency",
-            "no recent record, so planned on a flat 50 Hz",
-            1,
-            "days",
-            Kind.FREQUENCY_BORROWED,
-        )
+        action = "no recent record, so planned on a flat 50 Hz"
+        request.notices.add("frequency", action, 1, "days", Kind.FREQUENCY_BORROWED)
         return forecast
     if has_quarters:
-        whole = whole.in_quarters()
-        whole = replace(whole, prices=whole.prices | forecast.prices)
-    return replace(whole, probability=forecast.probability)
+        completed = completed.in_quarters()
+        completed = replace(completed, prices=completed.prices | forecast.prices)
+    return replace(completed, probability=forecast.probability)
