@@ -1,4 +1,14 @@
-"""What a backtest's result rests on, in words for someone who has not run it."""
+"""Word the caveats and assumptions of a backtest, for the reader of its HTML report.
+
+The report (`report.py`) may be sent to someone who has never used bessmm. This module writes its
+plain-language parts: the main caveat at the top, the list of assumptions, and the run's notices.
+Each sentence appears only if it bears on this result.
+
+FCR is the reserves that respond to the grid's frequency, and mFRR the reserve that the grid
+operator activates. "hindsight" is the benchmark strategy, which knows each day's prices in advance.
+In the functions below, `markets` are those in which some strategy had a bid accepted, and `every`
+is the step between the days that were run: 1 for every day, 7 for one day a week.
+"""
 
 from collections.abc import Iterator
 
@@ -18,14 +28,14 @@ from bessmm.settings import Settings
 from bessmm.trading.data_requirements import FCR_SOURCE_CHANGE
 
 FEWEST_DAYS_FOR_A_YEAR = 300  # fewer days than this leave out a season, or much of each
-# These notices are only advice on the command, or the assumptions say the same.
+# The report omits these notices, as they only advise on the command or repeat an assumption.
 KINDS_LEFT_OUT = (Kind.NO_EFFECT, Kind.RULES_ENDED)
-# The last sentence of these tells what to type, which is of no use to the report's reader.
+# These notices end with a sentence on what to type, which is of no use to the report's reader.
 KINDS_ENDING_IN_ADVICE = (Kind.HOURLY_BIDS, Kind.FILE_LACKING)
 
 
 def main_caveat(result: Backtest, strategy: str) -> str:
-    """The one thing that the reader of the first sentence most needs to know."""
+    """Return the one sentence of warning that matters most for this strategy's income."""
     if result.synthetic:
         return "The data is made up, so this says nothing about what a real battery would earn."
     if strategy == "hindsight":
@@ -51,7 +61,7 @@ def main_caveat(result: Backtest, strategy: str) -> str:
 def assumptions(
     result: Backtest, data: MarketData, settings: Settings, every: int
 ) -> list[tuple[str, str]]:
-    """A heading and its sentences, for each assumption that bears on this result."""
+    """Return (heading, explanation) for each assumption that bears on this backtest's result."""
     markets = [
         market
         for market in TABLE
@@ -67,6 +77,7 @@ def assumptions(
 def _data_assumptions(
     result: Backtest, data: MarketData, markets: list[str], every: int
 ) -> Iterator[tuple[str, str]]:
+    """Yield (heading, explanation) for each assumption about the data and the choice of days."""
     days = result.by_day().index
     if result.synthetic:
         yield (
@@ -106,6 +117,7 @@ def _data_assumptions(
 def _market_assumptions(
     result: Backtest, data: MarketData, settings: Settings, markets: list[str]
 ) -> Iterator[tuple[str, str]]:
+    """Yield (heading, explanation) for each assumption about the markets and the bidding."""
     if result.rules_had_ended:
         real = f"That ended after {LAST_PAY_AS_BID_DAY}, and all now get the market's price."
         yield (
@@ -180,6 +192,7 @@ def _market_assumptions(
 
 
 def _cost_assumptions(settings: Settings) -> Iterator[tuple[str, str]]:
+    """Yield (heading, explanation) for each kind of cost that the income leaves out."""
     if not settings.has_fees:
         yield "No grid fees are counted.", "Tariffs on the energy would lower the income."
     if not settings.battery.wear_eur_per_mwh:
@@ -191,7 +204,11 @@ def _cost_assumptions(settings: Settings) -> Iterator[tuple[str, str]]:
 
 
 def notices_for_a_reader(result: Backtest) -> list[str]:
-    """The run's notices that bear on its figures."""
+    """Return the texts of the run's notices that bear on its figures, without advice on commands.
+
+    A sentence is added if the solver stopped early on any day, and another if the benchmark may be
+    more than 1 % short of the best plan.
+    """
     texts = [
         text[: text.rindex(". ") + 1] if _notice_kind(text) in KINDS_ENDING_IN_ADVICE else text
         for text in result.notes

@@ -1,4 +1,22 @@
-"""A backtest's folder: its settings, one file for each finished day, and the final tables."""
+"""Keep a backtest's results in a folder, so that an interrupted run can resume.
+
+`run_backtest` uses this module when it is given a folder (`out`, or `--out` on the command line).
+The folder holds:
+
+- `settings.json`: the run's arguments, with digests (hashes) of its data and its code;
+- `days/YYYY-MM-DD.json`: the result of each finished day;
+- the final tables and the report, with a subfolder for each strategy's bids and hourly ledger;
+- `superseded/N/`: earlier results that a change of code or data has made out of date.
+
+Stored days must never be mixed with days that were computed differently. If the user has changed
+the settings or their own data, the folder is refused. If the code or the package's data has
+changed, the old results are moved to `superseded/`, and every day is run again. The package's data
+is either the
+*study data*, which `bessmm download` fetches, or the synthetic *sample*.
+
+*Format 1* is the layout that the first release wrote. It does not record the code, so its days are
+kept unless their settings are among those whose results have been corrected since.
+"""
 
 import json
 from collections.abc import Iterator, Sequence
@@ -23,10 +41,10 @@ from bessmm.planning.plan import bids_table
 from bessmm.settings import Settings
 from bessmm.util.files import write, write_csv
 
-FORMAT = 2  # format 1 does not record the code that made its days
+FORMAT = 2  # the version of the folder's layout
 SETTINGS, REPORT = "settings.json", "report.html"
 RESULT_FILES = ("summary.csv", "summary.png", "daily.csv", "skipped.csv", REPORT)
-FOLDERS = ("days", "superseded")
+FOLDERS = ("days", "superseded")  # no strategy may have these names, as each gets a subfolder
 
 
 @contextmanager
@@ -38,11 +56,16 @@ def open_folder(
     origin: str = "own",
     lacking: Sequence[Source] = (),
 ) -> Iterator[Path]:
-    """Hold the folder for one run, if it is new or was begun with the same settings and data.
+    """Lock and prepare a backtest's folder for the length of a `with` block, and yield its path.
 
-    `same_data` has the digests that format 1 may have given these data. The study data and the
-    sample may have changed since, as `origin` tells, but a user's own may not. `lacking` are the
-    absent study files that the period rests on.
+    `wanted` holds this run's settings and its data's digest, and `code` is the digest of its code.
+    `format_1_digests` are the digests that format 1 may have recorded for the same data. `origin`
+    is "study", "sample" or "own": the first two may have changed since the folder was begun, but a
+    user's own data may not. `lacking` lists the missing study files that the period depends on.
+
+    Raises `BessmmError` if the folder cannot be written, is in use, or holds another backtest. If
+    the block raises `BessmmError` without a single usable day, the folder's record is removed
+    again.
     """
     try:
         (folder / "days").mkdir(parents=True, exist_ok=True)
@@ -59,7 +82,7 @@ def open_folder(
         try:
             yield folder
         except BessmmError as error:
-            # A run that got nowhere must not stand in the way of the corrected one.
+            # If no day could be run, leave no settings behind that would refuse a corrected run.
             if isinstance(error, MissingData) or not _day_files(folder):
                 for path in [*_day_files(folder), folder / SETTINGS]:
                     path.unlink()
@@ -71,6 +94,7 @@ def open_folder(
 
 
 def _day_files(folder: Path) -> list[Path]:
+    """Return the paths of the folder's stored days, in order of date."""
     return sorted(folder.glob("days/????-??-??.json"))
 
 
@@ -82,7 +106,11 @@ def _reconcile_folder(
     origin: str,
     lacking: Sequence[Source],
 ) -> None:
-    # Earlier releases wrote no report, so even a backtest's folder may hold one of the user's.
+    """Keep, move aside or refuse the folder's results, and then write this run's `settings.json`.
+
+    The parameters are those of `open_folder`. A refusal raises `BessmmError` and changes nothing.
+    """
+    # Earlier releases wrote no report, so a report.html here may be the user's own file.
     if (page := folder / REPORT).exists() and not report.is_our_report(page):
         raise BessmmError(
             f"{page} is in the way and is no backtest's. Rename it, or choose another --out."
@@ -93,8 +121,9 @@ def _reconcile_folder(
         recorded = _read_settings(folder)
         if recorded["format"] == 1 and recorded["data"] in format_1_digests:
             recorded["data"] = wanted["data"]
-        # A folder that does not record its data's origin is taken to have today's.
+        # A folder that does not record its data's origin is taken to have this run's.
         is_package_data = origin != "own" and recorded.get("origin", origin) == origin
+        # The package's data may differ without a refusal. That case is handled below.
         comparable = recorded | {"data": wanted["data"]} if is_package_data else recorded
         _refuse_other_settings(folder, comparable, wanted)
         if is_package_data and recorded["data"] != wanted["data"]:
@@ -123,6 +152,7 @@ def _reconcile_folder(
 
 
 def _read_settings(folder: Path) -> dict[str, Any]:
+    """Return the content of `settings.json`, or raise if it is not ours or has a newer format."""
     try:
         recorded = json.loads((folder / SETTINGS).read_text())
         newer = recorded["format"] > FORMAT
@@ -134,13 +164,15 @@ def _read_settings(folder: Path) -> dict[str, Any]:
 
 
 def _refuse_other_settings(folder: Path, recorded: dict[str, Any], wanted: dict[str, Any]) -> None:
+    """Raise `BessmmError`, listing the differences, if the recorded settings are not `wanted`."""
     # A setting that the folder does not know is newer than it, and so was at its default.
     default = asdict(Settings()) | {"extended": False, "hindsight": True}
     defaults, old, new = (pd.json_normalize(r).iloc[0] for r in (default, recorded, wanted))
     old = pd.concat([old, defaults.drop(old.index, errors="ignore")])
     if recorded["format"] == 1 and _had_other_frequency(recorded):
         new = new.drop("data")
-    if recorded["format"] == 1 and all(recorded["rules"].values()):  # that was `current`
+    # In format 1, `current` meant all the rules of that time, which lacked energy management.
+    if recorded["format"] == 1 and all(recorded["rules"].values()):
         new = new.drop("rules.energy_management")
     digest_meanings = {"data": "other prices or frequency", "forecast": "another forecast"}
     changed = [
@@ -156,7 +188,11 @@ def _refuse_other_settings(folder: Path, recorded: dict[str, Any], wanted: dict[
 
 
 def _refuse_less_data(folder: Path, recorded: dict[str, Any], lacking: Sequence[Source]) -> None:
-    """A study file that has gone missing is no correction, and must not displace a result."""
+    """Raise `BessmmError` if a study file that the stored backtest had is missing now.
+
+    Such a loss changes the data without correcting it, so it must not displace the stored result.
+    """
+    # A folder that does not list its missing files is taken to have lacked the optional ones.
     lacked = recorded.get("lacking", [source.file for source in lacking if source.optional])
     if lost := [source for source in lacking if source.file not in lacked]:
         raise BessmmError(
@@ -166,7 +202,7 @@ def _refuse_less_data(folder: Path, recorded: dict[str, Any], lacking: Sequence[
 
 
 def _corrected_since_format_1(settings: dict[str, Any]) -> bool:
-    """Whether days of format 1 with these settings may hold a result now known to be wrong."""
+    """Return whether format 1's days with these settings may hold a result known to be wrong."""
     return bool(
         settings["battery"]["wear_eur_per_mwh"]
         or settings["rules"]["marginal_pricing"]
@@ -179,16 +215,24 @@ def _corrected_since_format_1(settings: dict[str, Any]) -> bool:
 
 
 def _had_other_frequency(settings: dict[str, Any]) -> bool:
-    """Format 1 loaded a frequency for DK1, and none after 2023 for Finland and Norway."""
+    """Return whether format 1 loaded other frequency data for this zone and period than we do.
+
+    It loaded a frequency for DK1, which lies outside the Nordic grid. It loaded none after 2023 for
+    Finland and Norway.
+    """
     lacked_frequency = settings["zone"].startswith(("FI", "NO")) and settings["end"] >= "2024"
     return lacked_frequency or settings["zone"] in CONTINENTAL
 
 
 def _move_to_superseded(folder: Path, results: list[Path], how_made: str) -> None:
-    """Move the results of other code or data, whole, out of the way of a new run."""
+    """Move the results and `settings.json` to the next free `superseded/N/`, and log a warning.
+
+    `how_made` gives the reason. It completes the sentence "The days were made ...".
+    """
     destination = next(p for n in count(1) if not (p := folder / "superseded" / str(n)).exists())
     (destination / "days").mkdir(parents=True)
-    for path in [*results, folder / SETTINGS]:  # last, so that an interrupted move is taken up
+    # The settings go last, so that the next run notices an interrupted move and moves the rest.
+    for path in [*results, folder / SETTINGS]:
         path.rename(destination / path.relative_to(folder))
     warn(
         f"The days in {folder} were made {how_made}, so all are run again. "
@@ -198,6 +242,7 @@ def _move_to_superseded(folder: Path, results: list[Path], how_made: str) -> Non
 
 
 def save_day(folder: Path, result: DayResult) -> None:
+    """Write one day's result, with every strategy's bids and ledger, to `days/YYYY-MM-DD.json`."""
     runs = {}
     for name, run in result.runs.items():
         starts = _period_starts(result.day, by_quarter := "minutes" in run.bids)
@@ -209,6 +254,7 @@ def save_day(folder: Path, result: DayResult) -> None:
 
 
 def finished_days(folder: Path, days: list[date]) -> dict[date, DayResult]:
+    """Return the stored result of each of these days that has a readable file, as a dict by day."""
     done = {}
     for day in days:
         try:
@@ -227,11 +273,15 @@ def finished_days(folder: Path, days: list[date]) -> dict[date, DayResult]:
 
 
 def _period_starts(day: date, by_quarter: bool) -> pd.DatetimeIndex:
-    """A stored bid's time is its position among these."""
+    """Return the UTC start of each hour of the day, or of each quarter-hour if `by_quarter`.
+
+    A day's file stores a bid's time as its position in this index.
+    """
     return quarters_of(hours_of(day)) if by_quarter else hours_of(day)
 
 
 def save_tables(folder: Path, result: Backtest) -> None:
+    """Write the CSV files: the summary, daily and skipped tables, and all bids and ledgers."""
     for name, ledger in result.ledgers.items():
         write_csv(result.bids[name], folder / name / "bids.csv")
         write_csv(ledger.round(6), folder / name / "ledger.csv")

@@ -1,4 +1,13 @@
-"""Digests of the code and data behind a result, so that a resumed backtest mixes neither."""
+"""Compute digests (hashes) of the code and the data that a backtest's result depends on.
+
+A backtest stores each finished day in a folder, so that it can resume. It may reuse those days only
+if the same code and data would make them again. `run_backtest` therefore records these digests in
+the folder, and `checkpoint.py` compares them on the next run. The code includes both bessmm and the
+user's own functions, such as a strategy.
+
+The package's digest also shows whether the source was edited after Python loaded it, and whether a
+worker process runs another version. *Format 1* is the folder layout of bessmm's first release.
+"""
 
 import hashlib
 import io
@@ -26,6 +35,7 @@ from bessmm.util import files
 LIBRARY_FOLDERS: list[str | Path] = [files.PACKAGE]
 LIBRARY_FOLDERS += [sysconfig.get_path("stdlib"), site.getusersitepackages()]
 LIBRARY_FOLDERS += [folder for folder in site.getsitepackages() if folder.endswith("-packages")]
+# Given when a backtest resumes with a user's functions, to say what their digest cannot see.
 UNSEEN_EDITS_NOTICE = (
     "No edit to your functions was found. A change in a file that they read, or in code that they "
     "find by its name as text, cannot be ruled out. If there was one, choose another folder."
@@ -40,10 +50,11 @@ def package_digest() -> str:
     return files.code_digest("**/*.py", without=["book/**/*.py", "cli/**/*.py", "plots/**/*.py"])
 
 
-LOADED = package_digest()
+LOADED = package_digest()  # the digest of the code that this process is running
 
 
 def check_running(code: str) -> None:
+    """Raise `BessmmError` unless `code` is the digest of the package as this process loaded it."""
     if code != LOADED:
         raise BessmmError(
             "The package's code is not the same everywhere: it was edited after Python loaded it, "
@@ -53,7 +64,11 @@ def check_running(code: str) -> None:
 
 
 def data_digest(data: MarketData) -> str:
-    """A series that only starts later is left out, so that a newer download changes nothing."""
+    """Return a hexadecimal digest of the prices, the frequency and any quarter-hour prices.
+
+    An optional series that is empty throughout is left out. A newer download, which adds a series
+    that starts after these days, thus leaves the digest as it was.
+    """
     absent = [
         name for name in OPTIONAL_SERIES if name in data.prices and data.prices[name].isna().all()
     ]
@@ -64,7 +79,12 @@ def data_digest(data: MarketData) -> str:
 
 
 def format_1_data_digests(data: MarketData) -> list[str]:
-    """Format 1 read fewer series, and its study data ended earlier."""
+    """Return the four digests that a folder of format 1 may have recorded for the same data.
+
+    That release read fewer price series, and its data ended earlier. So the optional series are
+    dropped, the prices are taken with and without their empty first and last rows, and the
+    frequency is taken with and without the days after its last recording.
+    """
     prices = data.prices.drop(columns=list(OPTIONAL_SERIES), errors="ignore")
     recorded = data.frequency[data.frequency.index < midnight(LAST_DAY, 1)]
     return [
@@ -75,6 +95,7 @@ def format_1_data_digests(data: MarketData) -> list[str]:
 
 
 def _tables_digest(prices: pd.DataFrame, frequency: pd.Series) -> str:
+    """Return a hexadecimal SHA-256 of the prices' column names and of all times and values."""
     prices = prices.select_dtypes("number")
     digest = hashlib.sha256(",".join(map(str, prices)).encode())
     for table in (prices, frequency):
@@ -89,6 +110,9 @@ def user_code_digest(*functions: Any) -> str:
     The functions are pickled with the helpers and values that they name. The source files of the
     user's own modules cover what is imported only later. The same code may sometimes get a new
     digest, as a class of the user's does in a new process. That only costs time.
+
+    If the functions cannot be pickled, this logs a warning and returns a random text, which matches
+    no stored digest.
     """
     pickled = io.BytesIO()
     try:
@@ -108,24 +132,27 @@ def user_code_digest(*functions: Any) -> str:
 
 
 class _RepeatablePickler(cloudpickle.Pickler):
-    """Pickles the same functions to the same bytes, in this process and in the next."""
+    """A pickler that gives the same bytes for the same functions, in this process and the next."""
 
     def persistent_id(self, part: Any) -> Any:
         """Return what to pickle in place of `part`, or None to pickle it as it is."""
         match part:
-            case str():  # or it would matter whether two equal texts are one object
+            case str():  # otherwise it would matter whether two equal texts are one object
                 return part.encode(errors="replace")
             case set() | frozenset() if all(isinstance(item, str) for item in part):
                 return sorted(part)
-            case CodeType():  # a cell's file name changes with the kernel
+            case CodeType():  # a notebook cell's file name changes with the kernel
                 return part.replace(co_filename="", co_firstlineno=1, co_linetable=b"")
-            case object(cache_info=_, __wrapped__=function):  # or only its name would be pickled
-                return [function]
+            case object(cache_info=_, __wrapped__=function):
+                return [function]  # a cached function would otherwise be pickled by name only
         return None
 
 
 def _append_user_sources(code: bytes) -> bytes:
-    """Add the source of each of the user's modules whose name occurs in `code`, or in another."""
+    """Return `code` followed by the source of each of the user's modules whose name occurs in it.
+
+    The added source is searched too, so a module that only another module names is also included.
+    """
     places = [path for folder in filter(_is_users, sys.path) for path in Path(folder).glob("[!.]*")]
     script = Path(sys.argv[0]).absolute()  # its functions are pickled, and the rest does not matter
     unread = sorted(place for place in places if _is_users(place) and place.absolute() != script)
@@ -138,5 +165,5 @@ def _append_user_sources(code: bytes) -> bytes:
 
 
 def _is_users(path: Path | str) -> bool:
-    """Return whether a file or folder is the user's own, and no part of a library."""
+    """Return whether a file or folder is the user's own, and no part of bessmm or a library."""
     return not any(map(Path(path).absolute().is_relative_to, LIBRARY_FOLDERS))

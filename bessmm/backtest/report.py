@@ -1,4 +1,15 @@
-"""A backtest as one web page, which needs no other file. `report.jinja` lays out these figures."""
+"""Render a backtest as one self-contained web page, `report.html`.
+
+`run_backtest` writes this page into its results folder, for the user to read or send on. This
+module computes the figures, `assumptions.py` words the caveats, and the template `report.jinja`
+lays them out.
+
+The page is about one strategy, the *lead*. Its tables have a column for each strategy, including
+two references: the fixed rule "simple", and the benchmark "hindsight", which knows each day in
+advance. A *ledger* is a strategy's table of energy and money, with a row for each hour. A *part* of
+the profit is a reserve market, "spot", "wear", "fees", or "other" for restoring the battery's
+charge.
+"""
 
 import re
 from datetime import date, timedelta
@@ -17,19 +28,22 @@ from bessmm.ledger import FEES_COLUMN, daily, part_label, profit_in_parts
 from bessmm.markets import TABLE, TRADES, reserve_markets
 from bessmm.settings import Settings
 
-SIGNATURE = '<meta name="generator" content="bessmm">'
+SIGNATURE = '<meta name="generator" content="bessmm">'  # marks a page as one that we wrote
 YEAR_DAYS = 365
 ALTERED_HINDSIGHT = "hindsight (as asked)"
+# The colours of the parts of the profit that are not reserve markets.
 COLOURS = {
     "spot": TABLE[TRADES[0]].colour,
     "other": "#7A5230",
     "wear": "#999999",
     "fees": "#444444",
 }
+# Matches an absolute path, on Unix or Windows, up to the start of its file name.
 FOLDERS_OF_A_PATH = re.compile(r"(?<![\w./\\])(?:~?/|[A-Za-z]:\\)(?:[\w.@+-]+[/\\])+")
 
 
 def is_our_report(path: Path) -> bool:
+    """Return whether `path` is a report that bessmm wrote, and so may be overwritten."""
     return path.is_file() and SIGNATURE.encode() in path.read_bytes()
 
 
@@ -41,8 +55,14 @@ def render_report(
     changed_model: bool = False,
     with_hindsight: bool = True,
 ) -> str:
+    """Return the HTML of a backtest's report.
+
+    `data` and `settings` are those that the backtest ran on, and `every` is the step between its
+    days. `changed_model` says that the user changed the optimisation model, and `with_hindsight`
+    that the benchmark was asked for.
+    """
     ledgers = _ledgers_to_compare(result)
-    # The page is about the first strategy asked for, other than these two if there is one.
+    # The lead is the first strategy that was named. "simple" and "hindsight" are last resorts.
     first = min(result.ledgers, key=lambda name: (name == "hindsight", name == "simple"))
     lead = ALTERED_HINDSIGHT if first == "hindsight" and ALTERED_HINDSIGHT in ledgers else first
     power_mw = settings.battery.power_mw
@@ -85,9 +105,13 @@ def render_report(
 
 
 def _ledgers_to_compare(result: Backtest) -> dict[str, pd.DataFrame]:
-    """The ledgers by column. `simple` and hindsight come last."""
+    """Return the hourly ledger for each column of the report, as a dict by the column's heading.
+
+    "simple" and "hindsight" come last. If the user ran "hindsight" and it earned something other
+    than the benchmark, it gets a column of its own, named `ALTERED_HINDSIGHT`.
+    """
     ledgers = dict(result.ledgers)
-    if "hindsight" in ledgers:  # with slack or a changed model, it is not the yardstick
+    if "hindsight" in ledgers:  # with slack delivery or a changed model, it is not the benchmark
         difference_eur = result.by_day()["hindsight"] - result.by_day("hindsight_eur")["hindsight"]
         if difference_eur.fillna(0).round(2).any():
             ledgers[ALTERED_HINDSIGHT] = ledgers.pop("hindsight")
@@ -97,17 +121,25 @@ def _ledgers_to_compare(result: Backtest) -> dict[str, pd.DataFrame]:
 
 
 def _month_starts(by_day: pd.DataFrame) -> pd.Index:
+    """Return the first day of the month, for each row of a table that is indexed by date."""
     return pd.Index([date(day.year, day.month, 1) for day in by_day.index])
 
 
 def _has_prices(market: str, data: MarketData, result: Backtest) -> bool:
+    """Return whether the market exists in the zone, and has a price in any hour of the backtest."""
     row, hours = TABLE[market], next(iter(result.ledgers.values())).index
     prices = data.prices.filter([row.column]).reindex(hours)
     return data.zone not in row.closed_in and prices.notna().any(axis=None)
 
 
 def _key_figures(by_day: pd.DataFrame, lead: pd.DataFrame, result: Backtest) -> dict[str, Any]:
-    """One column of the overview, from its ledger by day."""
+    """Return one strategy's figures for the report's main table, as a dict by name.
+
+    `by_day` is its ledger summed by day, and `lead` is the same for the lead strategy. The figures
+    are its days, profit, costs, full cycles and failed hours. Fees and wear are positive amounts.
+    `capture_pct` is the profit as a percentage of the benchmark's, or None unless that earned
+    something.
+    """
     total, battery = by_day.sum(), result.battery
     hindsight_eur = result.by_day("hindsight_eur").iloc[:, 0][by_day.index].sum()
     cycles = full_cycles(battery, by_day["discharged_mwh"])
@@ -123,12 +155,16 @@ def _key_figures(by_day: pd.DataFrame, lead: pd.DataFrame, result: Backtest) -> 
         "cycles_per_day": cycles.mean(),
         "daily_cycles": cycles.tolist(),
         "failed_hours": total["failed"],
-        "lead_eur": lead["profit_eur"][by_day.index].sum(),  # on the same days
+        "lead_eur": lead["profit_eur"][by_day.index].sum(),  # the lead's, on the same days
     }
 
 
 def _skipped_periods(result: Backtest, every: int) -> list[list[date]]:
-    """The days left out, in runs whose reasons differ only in their figures."""
+    """Return the skipped days, grouped into lists of successive days with the same reason.
+
+    Days are successive if they are `every` days apart. Reasons that differ only in their numbers,
+    such as the date, count as the same.
+    """
     periods: list[list[date]] = []
     kinds = {day: re.sub(r"\d+", "", reason) for day, reason in result.skipped.items()}
     for day, kind in kinds.items():
@@ -139,6 +175,7 @@ def _skipped_periods(result: Backtest, every: int) -> list[list[date]]:
 
 
 def _why_no_simple(result: Backtest, markets: list[str], settings: Settings) -> str:
+    """Return a sentence on why the reference "simple" lacks some days, or "" if it has all."""
     if not result.no_simple:
         return ""
     if not reserve_markets(markets):
@@ -152,14 +189,15 @@ def _error_cause(error: str, settings: Settings) -> str:
 
 
 def _strip_folders(text: str, settings: Settings) -> str:
-    """The page may be sent on, so a file goes by its name alone."""
+    """Return the text with each path cut to its file name, since the page may be sent to others."""
     if settings.forecast:
         text = text.replace(settings.forecast, Path(settings.forecast).name)
     return FOLDERS_OF_A_PATH.sub("", text)
 
 
 def _part_colour(part: str) -> str:
-    from matplotlib.colors import to_hex  # an added market may have a name such as "tab:blue"
+    """Return the colour of a part of the profit in the charts, as "#rrggbb"."""
+    from matplotlib.colors import to_hex  # a user's market may have a colour such as "tab:blue"
 
     return to_hex(TABLE[part].colour if part in TABLE else COLOURS[part])
 
@@ -167,7 +205,12 @@ def _part_colour(part: str) -> str:
 def _bar_layout(
     table: pd.DataFrame,
 ) -> tuple[float, dict[Any, list[tuple[str, float, float]]]]:
-    """Where 0 lies, and each row's (part, left, width), in % of a chart. Costs go left of 0."""
+    """Return the geometry of a chart of stacked horizontal bars, in % of the chart's width.
+
+    `table` has a row for each bar and a column for each part. The result is the position of zero,
+    and a dict that gives each row its list of (part, left edge, width). Negative parts go to the
+    left of zero.
+    """
     gains, losses = table.clip(lower=0), -table.clip(upper=0)
     zero = losses.sum(axis="columns").max()
     scale = 100 / (zero + gains.sum(axis="columns").max() or 1)
@@ -179,10 +222,12 @@ def _bar_layout(
 
 
 def _format_number(value: float | None, decimals: int = 0) -> str:
+    """Return a number as text with thousands separators and a true minus, or a dash for NaN."""
     return "–" if pd.isna(value) else f"{value:z,.{decimals}f}".replace("-", "−")
 
 
 def _load_template() -> Any:
+    """Return the Jinja template `report.jinja`, with the filters that it uses."""
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).parent),
         autoescape=True,

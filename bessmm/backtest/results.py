@@ -1,4 +1,14 @@
-"""What a backtest found, and its summary."""
+"""The result of a backtest, and its summary.
+
+A backtest makes and settles each strategy's bids for every day of a past period. `Run` is the
+result of one strategy on one day, and `DayResult` holds all the runs of a day. `run_backtest` joins
+the days into a `Backtest`, which is what the user gets.
+
+A *ledger* is a table of what the battery did and earned in each hour. The *benchmark* is the
+strategy "hindsight", which knows each day in advance. *Capture* is a strategy's profit as a share
+of the benchmark's. The solver's *gap* is the share by which the best possible plan might beat the
+one that it found. FCR and mFRR are the grid operator's automatic and manual reserves.
+"""
 
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -18,38 +28,44 @@ from bessmm.ledger import (
 )
 from bessmm.notices import Kind, Note, Notices, warn
 
-__all__ = ["Backtest", "DayResult", "Run", "block_resamples"]
+__all__ = ["Backtest", "DayResult", "Run", "block_resamples"]  # the last is for released chapters
 
-# Among a day's runs are those that the result is compared with. No strategy can be named so.
+# The keys of the two reference runs among a day's runs, as they are stored in a backtest's folder.
+# No strategy's name may have brackets, so they cannot clash.
 BENCHMARK, SIMPLE = "(yardstick)", "(simple)"
-REFERENCES = {SIMPLE: "simple", BENCHMARK: "hindsight"}
+REFERENCES = {SIMPLE: "simple", BENCHMARK: "hindsight"}  # their names in `Backtest.references`
 
 
 @dataclass(frozen=True)
 class Run:
-    """One strategy on one day."""
+    """One strategy's bids for one day, with their hourly ledger and what the plan expected."""
 
     bids: pd.DataFrame
     ledger: pd.DataFrame
-    planned_eur: float
-    planned_wins: float
+    planned_eur: float  # the expected profit
+    planned_wins: float  # the expected number of accepted bids
     gap: float
-    status: str
+    status: str  # how the solver ended, as in `Plan`
 
 
 @dataclass(frozen=True)
 class DayResult:
+    """All the runs of one day of a backtest, or the reason why the day was skipped."""
+
     day: date
-    runs: dict[str, Run]
-    hindsight_eur: float
-    skipped: str = ""  # the reason, if it was
+    runs: dict[str, Run]  # by the strategy's name, or under BENCHMARK or SIMPLE
+    hindsight_eur: float  # the benchmark's settled profit
+    skipped: str = ""  # why the day was left out, or "" if it was run
     hindsight_gap: float = np.nan
     hindsight_status: str = "unknown"
-    notes: list[Note] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)  # the day's notices for the user
     no_simple: str = ""  # why there is no reference run of `simple`, if one was tried
 
     def with_benchmark(self) -> "DayResult":
-        """With the figures of hindsight taken from the yardstick's run, if there is one."""
+        """Return a copy with the benchmark run's profit, gap and status in `hindsight_...`.
+
+        If the day has no such run, the result is returned unchanged.
+        """
         if not (benchmark := self.runs.get(BENCHMARK)):
             return self
         eur = float(benchmark.ledger["profit_eur"].sum())
@@ -60,12 +76,75 @@ class DayResult:
 
 @dataclass(frozen=True)
 class Backtest:
-    """A backtest's `bids` and `ledgers` by strategy, and `daily`, by strategy and day.
+    """The result of `run_backtest`: each strategy's bids, and what they earned.
 
-    `skipped` has the reason for each day left out, and `case` the zone, rules and battery in words.
-    `rules_had_ended` is true if the real market had left those rules on some of the days.
-    `references` has the ledgers that the report compares with, which may lack some days: capture's
-    yardstick as "hindsight", and with `out` also "simple", unless that is among the strategies.
+    Start with `summary`, which has a row for each strategy. The *benchmark* below is the strategy
+    `"hindsight"`, which knows each day in advance.
+
+    Attributes
+    ----------
+    bids : dict of str to pandas.DataFrame
+        For each strategy, all its bids, with the columns `time`, `market`, `size_mw` and
+        `price_eur`. With quarter-hour bids, there is also `minutes`.
+    ledgers : dict of str to pandas.DataFrame
+        For each strategy, its ledger: a row for each hour, with the columns that `settle_bids`
+        describes.
+    daily : pandas.DataFrame
+        A row for each strategy and day that was run, with these columns:
+
+        - `strategy`, `day`: the strategy's name, and the delivery day as a `datetime.date`.
+        - `profit_eur`: the settled profit.
+        - `planned_eur`, `planned_wins`: the profit and the number of accepted bids that the plan
+          expected. They are NaN if the strategy returned only a table of bids.
+        - `hindsight_eur`: the benchmark's settled profit, or NaN if it was not run.
+        - `gap`: the share by which the best possible plan might beat this one, or NaN if the bids
+          were not optimised.
+        - `status`: `"optimal"`, `"within gap"`, `"stopped early"` or `"not optimised"`.
+        - `hindsight_gap`: the gap of the benchmark's plan.
+        - `cycles`: how many times the battery's usable energy was discharged.
+    skipped : dict of datetime.date to str
+        The reason for each day that was left out.
+    battery : Battery
+        The battery that was simulated.
+    synthetic : bool
+        Whether the prices or the frequency came from the synthetic sample.
+    case : str, default ""
+        The zone, the rules and the battery, in words.
+    rules_had_ended : bool, default False
+        Whether the real market no longer followed the chosen rules on some of the days.
+    references : dict of str to pandas.DataFrame, default {}
+        The ledgers that the report compares the strategies with. `"hindsight"` is the benchmark's.
+        `"simple"` is there if the backtest had a folder, and did not have that among its
+        strategies. Either may lack some days.
+    no_simple : dict of datetime.date to str, default {}
+        The reason for each day on which the reference `"simple"` could not be run.
+    notes : tuple of str, default ()
+        The notices from all the days, each given once.
+
+    Examples
+    --------
+    Four days of steady prices, in which the reserve FCR-D up pays 20 EUR per MW and hour:
+
+    >>> import pandas as pd
+    >>> import bessmm
+    >>> minutes = pd.date_range("2021-03-01", periods=4 * 24 * 60, freq="min", tz="CET")
+    >>> prices = pd.DataFrame({"spot": 50.0, "fcr_d_up": 20.0}, index=minutes[::60])
+    >>> data = bessmm.MarketData(prices, frequency=pd.Series(50.0, index=minutes))
+    >>> result = bessmm.run_backtest(
+    ...     data, "2021-03-03", "2021-03-04", ["persistence", "yesterday"], workers=1
+    ... )
+    >>> result.summary()[["days", "profit_eur", "capture"]]
+                 days  profit_eur  capture
+    strategy
+    persistence     2       864.0      1.0
+    yesterday       2       777.6      0.9
+    >>> result.by_day()
+    strategy    persistence  yesterday
+    day
+    2021-03-03        432.0      388.8
+    2021-03-04        432.0      388.8
+    >>> len(result.ledgers["yesterday"])
+    48
     """
 
     bids: dict[str, pd.DataFrame]
@@ -77,13 +156,39 @@ class Backtest:
     case: str = ""
     rules_had_ended: bool = False
     references: dict[str, pd.DataFrame] = field(default_factory=dict)
-    no_simple: dict[date, str] = field(default_factory=dict)  # with the reason
-    notes: tuple[str, ...] = ()  # the days' notices
+    no_simple: dict[date, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def of(
         cls, days: list[DayResult], names: list[str], battery: Battery, synthetic: bool
     ) -> "Backtest":
+        """Return the `Backtest` that joins the results of single days.
+
+        This also logs the days' notices, and warns of skipped days and of solves that stopped
+        early.
+
+        Parameters
+        ----------
+        days : list of DayResult
+            The result of every day, skipped or not, in order of date.
+        names : list of str
+            The names of the strategies, in the order in which to show them.
+        battery : Battery
+            The battery that was simulated.
+        synthetic : bool
+            Whether the data came from the synthetic sample.
+
+        Returns
+        -------
+        Backtest
+            The result, with `case` and `rules_had_ended` still at their defaults.
+
+        Raises
+        ------
+        BessmmError
+            If every day was skipped. The error is of the subclass `MissingData`.
+        """
         skipped = {day.day: day.skipped for day in days if day.skipped}
         done = [day for day in days if not day.skipped]
         if not done:
@@ -146,12 +251,48 @@ class Backtest:
         )
 
     def by_day(self, column: str = "profit_eur") -> pd.DataFrame:
-        """One column of `daily`, with a row a day and a column a strategy."""
+        """Return one column of `daily` as a table of days by strategies.
+
+        Parameters
+        ----------
+        column : str, default "profit_eur"
+            The column of `daily` to show, such as `"planned_eur"` or `"cycles"`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each day that was run, indexed by `day`, and a column for each strategy.
+        """
         table = self.daily.pivot(index="day", columns="strategy", values=column)
         return table[list(self.ledgers)]
 
     def summary(self) -> pd.DataFrame:
-        """One row a strategy. Capture is NaN where hindsight earns nothing."""
+        """Return each strategy's totals over all the days that were run.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each strategy, indexed by `strategy`, with these columns:
+
+            - `days`: how many days were run.
+            - `profit_eur`: the settled profit.
+            - `planned_eur`: the profit that the plans expected, or NaN if they gave none.
+            - `capture`: the profit as a share of what the benchmark earned with hindsight, so that
+              0.9 is 90 %. It is NaN if the benchmark was not run, or earned nothing.
+            - `capture_low`, `capture_high`: the ends of its 95 % confidence interval, or NaN if
+              there are too few days. See `capture_interval`.
+            - `acceptance`: the share of the bids that won, or NaN if there were no bids.
+            - `accepted_hours`: the hours in which at least one bid won.
+            - `failed_hours`: the hours in which the reserves were not delivered in full.
+            - `cycles`: how many times the battery's usable energy was discharged.
+            - The parts of the profit, in which costs are negative: `fcr_n_eur`, `fcr_d_up_eur`,
+              `fcr_d_down_eur`, `spot_sell_eur`, `spot_buy_eur`, `fcr_n_energy_eur`,
+              `imbalance_eur`, `wear_eur` and `end_value_eur`. Each is the sum of that column of the
+              ledger, which `settle_bids` describes.
+            - The sums of the ledger's further columns, if it has any for grid fees, energy
+              management, mFRR or a market that you added. Those in MW are left out.
+            - `synthetic`, `rules_had_ended`: the attributes of those names, repeated in each row.
+        """
         rows = {}
         for name, ledger in self.ledgers.items():
             days = self.daily[self.daily["strategy"] == name]
@@ -177,7 +318,32 @@ class Backtest:
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("strategy")
 
     def capture_interval(self, strategy: str, minus: str | None = None) -> tuple[float, float]:
-        """The 95 % interval of a capture, or of its lead over another's. NaN for too few days."""
+        """Return the 95 % confidence interval of a strategy's capture, or of its lead over another.
+
+        Capture is the profit as a share of what the benchmark earned with hindsight. Prices stay
+        high or low for weeks, so the interval treats only blocks of four weeks or more as
+        independent.
+
+        Parameters
+        ----------
+        strategy : str
+            The name of one of the backtest's strategies.
+        minus : str, optional
+            The name of another, whose capture is subtracted. If the whole interval is then above 0,
+            `strategy` did significantly better.
+
+        Returns
+        -------
+        tuple of float
+            The lower and the upper end, as shares. Both are NaN, and a notice is logged, unless
+            there are at least 20 days that span at least 84, and the benchmark earned something on
+            them.
+
+        Raises
+        ------
+        BessmmError
+            If the backtest has no strategy of that name.
+        """
         for name in filter(None, [strategy, minus]):
             check_choice("strategy", name, self.ledgers)
         if np.isnan((interval := self._capture_interval(strategy, minus))[0]):
@@ -185,6 +351,7 @@ class Backtest:
         return interval
 
     def _capture_interval(self, strategy: str, minus: str | None = None) -> tuple[float, float]:
+        """Return (low, high) as `capture_interval` does, but with no checks and no notice."""
         profit = self.by_day()
         profit_eur = profit[strategy] - (profit[minus] if minus else 0)
         return ratio_interval(profit_eur, self.by_day("hindsight_eur")[strategy])

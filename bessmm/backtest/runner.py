@@ -1,4 +1,12 @@
-"""Run the days of a backtest."""
+"""Run a backtest over a period of days: the public function `run_backtest`.
+
+A backtest finds what a battery's bidding strategies would have earned in the past. It is what the
+command `bessmm backtest` runs, and the source of the book's results.
+
+This module checks the arguments, spreads the days over worker processes, and joins their results.
+`day.py` plans and settles a single day. If the user names a folder, `checkpoint.py` stores each
+finished day there so that the run can resume, and `report.py` adds a web page of the results.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -50,15 +58,96 @@ def run_backtest(
     dask_address: str | None = None,
     progress: bool = False,
 ) -> Backtest:
-    """Every `every`-th day from `start` to `end`, both included.
+    """Return what one or more strategies would have earned over a past period.
 
-    Strategies, `extend` and `build` are as in `bid`. A function goes by its name, or by its key.
-    A day that any strategy lacks data for is left out for all. With `out`, each finished day is
-    stored there, and a later call with the same arguments and code goes on from them. The folder
-    also gets the tables, and `report.html`.
+    For each day, every strategy bids on what was known at the auction's deadline, and its bids are
+    settled on what then happened. If any strategy lacks the data for a day, that day is left out
+    for all of them, so that they stay comparable.
 
-    Each day is also planned with hindsight, as the benchmark for capture. `hindsight=False` saves
-    that time. The bids and ledgers stay the same, and the capture is then NaN.
+    Parameters
+    ----------
+    data : MarketData
+        The zone's prices and the grid's frequency, as `load` returns them. They must include the
+        history that the strategies need before `start`.
+    start : datetime.date or str
+        The first delivery day, such as `"2021-03-01"`.
+    end : datetime.date or str
+        The last delivery day, which is included.
+    strategies : str, callable, sequence or dict, default ("best",)
+        One strategy or several, each a name or a function as in `bid`. In the result, a function
+        goes by its own name, and a lambda by `"own"`. To choose the names, pass a dict such as
+        `{"mine": function, "best": "best"}`.
+    settings : Settings, optional
+        The battery, the market's rules and the optimiser's options. The default is `Settings()`.
+    every : int, default 1
+        The step between the days that are run, so that 7 runs one day a week. With a step above 1,
+        each day begins at the battery's start state of charge.
+    scenarios : int, optional
+        How many scenarios `"best"`, `"recent"` and `"ai"` plan on, as in `bid`.
+    extend : callable, optional
+        A function that changes the Pyomo model before it is solved, as in `optimize_bids`. It
+        applies to every strategy, but not to the benchmark.
+    build : callable, optional
+        A function that builds a model in place of the package's, as in `optimize_bids`. It too
+        applies to every strategy, but not to the benchmark.
+    hindsight : bool, default True
+        Whether to plan each day with hindsight as well. That is the benchmark for *capture*, a
+        strategy's profit as a share of the benchmark's. `False` saves that time. The bids and
+        ledgers stay the same, and capture is NaN.
+    out : pathlib.Path or str, optional
+        A folder in which to store each finished day. A later call with the same arguments, data and
+        code resumes from those days. At the end, the folder also gets `report.html`, `summary.csv`,
+        `daily.csv`, `skipped.csv`, and each strategy's `bids.csv` and `ledger.csv`. By default
+        nothing is stored.
+    workers : int, optional
+        How many processes run the days. The default is one for each core, and 1 runs them all in
+        the calling process.
+    dask_address : str, optional
+        The address of a Dask scheduler, such as `"tcp://HOST:8786"`, whose cluster runs the days
+        instead.
+    progress : bool, default False
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    Backtest
+        Each strategy's bids, hourly ledger and daily results. Its method `summary` gives the
+        totals.
+
+    Raises
+    ------
+    BessmmError
+        If an argument is invalid, if no day has enough data, or if a day's model has no solution.
+        It is also raised if `out` is in use, or holds a backtest with other settings or other data
+        of your own.
+
+    See Also
+    --------
+    bid : Make one day's bids.
+    settle_bids : Settle bids, and read what a ledger's columns mean.
+
+    Examples
+    --------
+    Four days of steady prices, in which the reserve FCR-D up pays 20 EUR per MW and hour:
+
+    >>> import pandas as pd
+    >>> import bessmm
+    >>> minutes = pd.date_range("2021-03-01", periods=4 * 24 * 60, freq="min", tz="CET")
+    >>> prices = pd.DataFrame({"spot": 50.0, "fcr_d_up": 20.0}, index=minutes[::60])
+    >>> data = bessmm.MarketData(prices, frequency=pd.Series(50.0, index=minutes))
+
+    The strategy `"persistence"` expects yesterday's prices, which here is exactly right. The
+    strategy `"yesterday"` asks 90 % of yesterday's price, and so captures 90 % of the benchmark's
+    profit:
+
+    >>> result = bessmm.run_backtest(
+    ...     data, "2021-03-03", "2021-03-04", ["persistence", "yesterday"], workers=1
+    ... )
+    >>> result.summary()[["days", "profit_eur", "capture"]]
+                 days  profit_eur  capture
+    strategy
+    persistence     2       864.0      1.0
+    yesterday       2       777.6      0.9
     """
     check_type("The data", data, MarketData, "MarketData, as load() returns it")
     start, end, settings = as_day(start), as_day(end), settings_or_default(settings)
@@ -105,6 +194,7 @@ def run_backtest(
         with_simple = bool(folder) and "simple" not in named  # for the report to compare with
         job = Job(named, settings, scenarios, extend, build, forecast, with_simple, hindsight)
         tasks = [(period_data, day, job) for day in days if day not in done]
+        # A single day is not worth starting worker processes for.
         parallelism = 1 if len(tasks) <= 1 and workers is None else workers, dask_address
         results = as_finished(with_added_markets(run_day), tasks, *parallelism)
         with tqdm(total=len(days), initial=len(done), unit="day", disable=not progress) as bar:
@@ -114,7 +204,7 @@ def run_backtest(
                     checkpoint.save_day(folder, day_result)
                 bar.update()
         ordered = [done[day] for day in days]
-        if design.carries_soc:
+        if design.carries_soc:  # each day starts at the state of charge that the last one left
             ordered = settle_in_sequence(ordered, period_data, settings, *parallelism)
         result = Backtest.of(ordered, list(named), settings.battery, data.synthetic)
         history = REGULATING_DAYS if list(named.values()) == ["hindsight"] else back
@@ -134,20 +224,25 @@ def run_backtest(
 
 
 def data_for_days(data: MarketData, first: date, last: date, back: int = 0) -> MarketData:
-    """These days, and so many `back` before them."""
+    """Return the part of the data from `back` days before `first` to the end of the day `last`."""
     return data.between(midnight(first, -back), midnight(last, 1))
 
 
 def _strategies_by_name(strategies: Strategies, scenarios: int | None) -> dict[str, Strategy]:
+    """Return the strategies as a dict by the name that each has in the results.
+
+    Raises `BessmmError` if there is none, if one is invalid, or if a name is taken or would not do
+    as the name of a folder.
+    """
     if isinstance(strategies, Mapping):
         pairs = list(strategies.items())
     else:
         listed = [strategies] if isinstance(strategies, str) or callable(strategies) else strategies
         pairs = [(s if isinstance(s, str) else _function_name(s), s) for s in listed]
     named: dict[str, Strategy] = {}
-    for name, strategy in pairs or [("", "")]:
+    for name, strategy in pairs or [("", "")]:  # an empty list is refused as an unknown strategy
         check_strategy(strategy, scenarios)
-        # A name becomes a folder, and a cell in a spreadsheet.
+        # A name must be safe as a folder, on any file system, and as a cell in a spreadsheet.
         taken = {other.casefold() for other in (*named, *STRATEGIES, *checkpoint.FOLDERS)}
         clashes = name != strategy and str(name).casefold() in taken
         if clashes or not re.fullmatch(r"\w([\w -]*\w)?", str(name)):
@@ -160,4 +255,5 @@ def _strategies_by_name(strategies: Strategies, scenarios: int | None) -> dict[s
 
 
 def _function_name(function: object) -> str:
+    """Return a function's name, or "own" if it is a lambda or has no name."""
     return getattr(function, "__name__", "<lambda>").replace("<lambda>", "own")

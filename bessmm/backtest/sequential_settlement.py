@@ -1,4 +1,13 @@
-"""Under energy management days are planned apart, but settled in turn, with one SOC."""
+"""Settle a backtest's days in order, so that the state of charge carries over between them.
+
+Under today's market rules, the battery begins each day with the charge that the day before left.
+The days can still be planned in parallel, because every plan assumes the same start. But to
+*settle* them, which is to simulate what the bids really earned, they must be taken in order.
+
+`run_backtest` calls this module once all the days are planned. It fills in each run's *ledger*, the
+table of energy and money by the hour. The *benchmark* is the run of the strategy "hindsight" that
+the other strategies are compared with.
+"""
 
 from dataclasses import replace
 from datetime import date
@@ -21,7 +30,12 @@ def settle_in_sequence(
     workers: int | None,
     dask_address: str | None,
 ) -> list[DayResult]:
-    """The same days with their ledgers. Each strategy is a task of its own."""
+    """Return the same days in the same order, with every run's ledger and the benchmark's profit.
+
+    Skipped days are returned as they are, and the day after one begins at the start state of
+    charge. The strategies are settled in parallel, on `workers` processes or on the Dask cluster at
+    `dask_address`.
+    """
     finished = {result.day: result for result in days if not result.skipped}
     if not finished:
         return days
@@ -29,7 +43,7 @@ def settle_in_sequence(
     for day, result in finished.items():
         for name, run in result.runs.items():  # a reference run may be absent on some days
             bids.setdefault(name, {})[day] = run.bids
-    # Hindsight is mostly the yardstick itself, and is then settled once.
+    # A strategy with exactly the benchmark's bids, as hindsight usually has, shares its ledgers.
     benchmark = bids.get(BENCHMARK)
     duplicates = [
         name
@@ -51,4 +65,6 @@ def settle_in_sequence(
 def _settle_strategy(
     data: MarketData, name: str, bids: dict[date, pd.DataFrame], settings: Settings
 ) -> tuple[str, dict[date, pd.DataFrame]]:
-    return name, settle_days(bids, data, settings, Notices())  # the days' notes are taken already
+    """Return (`name`, its hourly ledgers as a dict by day), for one strategy's bids by day."""
+    # The notices are discarded, because the same ones were collected when the days were planned.
+    return name, settle_days(bids, data, settings, Notices())

@@ -1,4 +1,14 @@
-"""The mFRR that a user has won: its checks, and why a battery may be unable to back it."""
+"""Check the mFRR capacity that a user has won, and explain why a battery cannot deliver it.
+
+mFRR (manual frequency restoration reserve) is power that the battery keeps ready for the grid
+operator to activate. Its auction closes in the morning, before the other markets' auctions. The
+offers that won there are the *awards*. The user passes them to `bid(won=...)`, or to `--won` on the
+command line, so that the rest of the day's bids can be planned around them.
+
+`bid` uses this module to read the awards. `rounds.py` uses it to check the later bids against them,
+and to word the error when no plan can deliver them. A `Request` holds the delivery day, the
+settings and the data known so far. SOC is the state of charge: the stored energy, in MWh.
+"""
 
 from dataclasses import replace
 from pathlib import Path
@@ -19,7 +29,15 @@ from bessmm.planning.request import Request
 
 
 def checked_awards(won: pd.DataFrame | Path | str, request: Request) -> pd.DataFrame:
-    """The awards as bids at the price 0. Rows for the same hour and market add up."""
+    """Return the user's awards as a table of bids at the price 0, after checking them.
+
+    `won` is a table or a file with the columns time, market and size_mw. Rows for the same hour and
+    market are all kept, and count as their sum. Rows of 0 MW are dropped, so the result may be
+    empty.
+
+    Raises `BessmmError` if the rules have no energy management, if an award is malformed, or if the
+    awards exceed what the battery or its site allows.
+    """
     if not request.settings.rules.energy_management:
         raise BessmmError("Only today's market knows --won. Add --rules current.")
     awards = read_awards(won) if isinstance(won, Path | str) else won
@@ -43,6 +61,11 @@ def checked_awards(won: pd.DataFrame | Path | str, request: Request) -> pd.DataF
 
 
 def _awards_as_bids(awards: pd.DataFrame, request: Request) -> pd.DataFrame:
+    """Return the awards above 0 MW as bids, with UTC times, the price 0 and a column `minutes`.
+
+    Raises `BessmmError` unless each award is for mFRR, for a whole hour of the requested day, and
+    of a size that the market allows.
+    """
     try:
         check_form(awards := awards.assign(price_eur=0.0))
     except BessmmError:
@@ -66,30 +89,50 @@ def _awards_as_bids(awards: pd.DataFrame, request: Request) -> pd.DataFrame:
 
 
 def first_misfit(bids: pd.DataFrame, request: Request) -> tuple[str, str, str] | None:
-    """Return the time, the cause and the cure, if awards or the bids beside them break a limit."""
+    """Return (local time, cause, cure) as texts for the first bid that breaks a limit, or None.
+
+    `bids` holds the awards, and perhaps also the later bids that must fit beside them. They are
+    checked against the market's rules and the site's power. Every market counts as allowed and
+    priced, since an award stands even in a market that the settings leave out.
+    """
     settings = replace(request.settings, markets=("all",), gates=True)
     misfit = first_fault(bids, settings, request.known.zone, list(map(price_column, TABLE)))
     return (_format_local_time(misfit[0]), *misfit[1]) if misfit else None
 
 
 def _format_local_time(time: pd.Timestamp) -> str:
+    """Return a time as text by the market's clock, such as "2026-02-10 17:00 CET"."""
     return f"{time.tz_convert(MARKET_TIME):%Y-%m-%d %H:%M %Z}"
 
 
 def explain_undeliverable(request: Request, model_is_changed: bool) -> str:
-    """The message for awards that no plan can back."""
+    """Return the error message for awards that no plan can deliver, with the cause and the cure.
+
+    Upward mFRR needs stored energy, and downward mFRR needs room to charge. The message names the
+    first of these causes that applies:
+
+    1. One hour's awards need more energy and room than the battery has at any SOC.
+    2. The SOC at the start or the end of the day lies outside the range that this hour's awards
+       need.
+    3. No trades can keep the SOC in range all day.
+
+    `model_is_changed` says that the user has altered the optimisation model, which may be the
+    cause.
+    """
     settings, battery, limits = request.settings, request.settings.battery, request.limits
     hours = hours_of(request.day).tz_convert(MARKET_TIME)
     energy_mwh, room_mwh = reserved_mwh(battery, limits.won_mw or {})
+    # The range of SOC, by hour, in which the awards can be delivered.
     low_mwh, high_mwh = battery.min_soc_mwh + energy_mwh, battery.energy_mwh - room_mwh
     if (is_oversold := low_mwh > high_mwh).any():
         h = int(is_oversold.argmax())
         return (
             f"The mFRR won for {hours[h]:%H:%M %Z} reserves {energy_mwh[h] + room_mwh[h]:.2f} MWh, "
-            f"and the store has {battery.usable_mwh:g}. Check the awards, and --energy-mwh."
+            f"but the battery can use {battery.usable_mwh:g}. Check the awards, and --energy-mwh."
         )
     for h, which, soc_mwh in [(0, "start", limits.start_mwh), (-1, "end", limits.end_mwh)]:
         if not low_mwh[h] <= soc_mwh <= high_mwh[h]:
+            # Round inward, so that either end can be typed in as it is shown.
             low, high = np.ceil(100 * low_mwh[h]) / 100, np.floor(100 * high_mwh[h]) / 100
             cure = "Trade the battery there before midnight, and give" if h == 0 else "Give"
             return (

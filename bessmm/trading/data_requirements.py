@@ -1,4 +1,13 @@
-"""What a day needs of the study data: which files it lacks, and where a series changes."""
+"""Check that the study data covers a day, and warn where a price series changes its publisher.
+
+The *study data* is the set of public price and frequency files that `bessmm download` fetches. A
+user may have only some of them. Bidding, settlement and backtests use this module to find which
+series they need, and to name the missing file when a day cannot be run.
+
+A *series* is a price column, such as "spot" or "fcr_n", or the grid's "frequency". FCR stands for
+the frequency containment reserves, and DK2 is the price zone of East Denmark. `back` is always a
+number of days of history before the first day.
+"""
 
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -12,11 +21,16 @@ from bessmm.markets import FCR, REGULATING, TABLE
 from bessmm.notices import Kind, Notices, warn
 from bessmm.scenarios.columns import needs_regulating
 
-FCR_SOURCE_CHANGE = date(2022, 1, 14)  # DK2's FCR prices are Energinet's before this day
+# DK2's FCR prices come from Energinet before this day, and from Svenska kraftnät from then on.
+FCR_SOURCE_CHANGE = date(2022, 1, 14)
 
 
 def series_needed(markets: Collection[str]) -> set[str]:
-    """All that bidding in, or settling, these markets may read."""
+    """Return the names of all the series that bidding in these markets, or settling them, may read.
+
+    These are "spot" and each market's own price. The regulating prices (of balancing energy) and
+    "frequency" are added if any of the markets depends on them.
+    """
     series = {"spot", *(TABLE[name].column for name in markets)}
     if any(map(needs_regulating, markets)):
         series |= set(REGULATING)
@@ -29,7 +43,13 @@ def series_needed(markets: Collection[str]) -> set[str]:
 def requiring_data(
     data: MarketData, series: Collection[str], day: date, back: int, notices: Notices
 ) -> Iterator[None]:
-    """Refuse a day that lacks a file. If it may go without, name the file in a note or an error."""
+    """Guard a `with` block that needs these series on `day` and on the `back` days before it.
+
+    If a required study file is missing, this raises `MissingData` before the block runs. If only
+    optional files are missing, the block runs and `notices` gets a sentence that names them. Should
+    the block then raise `MissingData` itself, their names are added to its message as a likely
+    cause.
+    """
     data.check_downloaded(day, series, back)
     if lacking := data.lacking_for(series, day, back):
         notices.add_sentence(
@@ -47,7 +67,12 @@ def requiring_data(
 def warn_of_source_change(
     data: MarketData, series: Collection[str], first: date, last: date, back: int = 0
 ) -> None:
-    """Say so if these days, with `back` days of history, have FCR prices from both publishers."""
+    """Log a warning if a result mixes DK2's FCR prices from two publishers.
+
+    That happens if `series` includes an FCR price, and the days from `back` days before `first` up
+    to `last` have such prices on both sides of `FCR_SOURCE_CHANGE`. It concerns only the study
+    data.
+    """
     if (data.origin, data.zone) != ("study", "DK2"):
         return
     prices = data.between(midnight(first, -back), midnight(last, 1)).prices

@@ -1,4 +1,19 @@
-"""What the reader of a result should know, and may not expect."""
+"""Tell the user what they may not expect about a plan, a settlement or a backtest.
+
+Nothing here changes a bid or a profit. The functions find things such as a setting that has no
+effect, or a bid so large that it would move the price. There are three families:
+
+- `describe_...` returns a sentence, for the command line or a backtest's result.
+- `warn_...` logs a notice at once.
+- `note_...` adds to a `Notices` list. The caller announces that later, so that a backtest of many
+  days gives each notice only once, with a count.
+
+A `Request` holds one delivery day's settings, known data and `Notices`. The *site* is the battery's
+grid connection, fees, outages and cap on cycles. SOC is the state of charge, in MWh. FCR and mFRR
+are the automatic and the manual reserves. With *two gates*, mFRR is offered in the morning and the
+other markets are bid once its result is known. *Energy management* is today's rule under which a
+controller keeps the battery charged for its reserves. The variable `k` is a market's name.
+"""
 
 from collections.abc import Collection
 from datetime import date, timedelta
@@ -30,13 +45,14 @@ from bessmm.rules import LAST_PAY_AS_BID_DAY
 from bessmm.scenarios import columns_for
 from bessmm.settings import LIMITS, MFRR_SETTINGS, Settings, as_flag
 
+# A short form of `describe_ended_rules`, for the command line's summary and for figures.
 RULES_HAD_ENDED = "The real market had left these rules by then."
-LARGE_SHARE = 0.1  # of what the operator buys
-LARGE_MW = 10.0  # of any bid: over half of the FCR-N that DK2 bought in 2021
+LARGE_SHARE = 0.1  # a bid is large above this share of all that the operator buys
+LARGE_MW = 10.0  # or above this size, which is over half of the FCR-N that DK2 bought in 2021
 
 
 def describe_case(zone: str, settings: Settings) -> str:
-    """What a result is for."""
+    """Return one line of text that names the zone, the rules, and the battery's size and losses."""
     battery = settings.battery
     losses = f"{100 * battery.inverter_loss:g} % loss each way"
     if battery.round_trip_efficiency:
@@ -49,7 +65,7 @@ def describe_case(zone: str, settings: Settings) -> str:
 
 
 def describe_site(settings: Settings) -> str:
-    """A sentence on the site's settings, if any is given."""
+    """Return a sentence that lists the site's limits, fees and outages, or "" if none is set."""
     templates = {
         "export_limit_mw": "export up to {:g} MW",
         "import_limit_mw": "import up to {:g} MW",
@@ -67,7 +83,12 @@ def describe_site(settings: Settings) -> str:
 
 
 def describe_ended_rules(data: MarketData, day: date, settings: Settings) -> str:
-    """A sentence, if reserves are paid as bid on a day when they really were not."""
+    """Return a warning sentence if the real market did not pay as bid on `day`, or else "".
+
+    Under the paper's rules, a winning reserve bid is paid its own price. The real market has paid
+    all winners the marginal price since `LAST_PAY_AS_BID_DAY`, and Finland does so on all days. The
+    result is also "" if the settings use marginal pricing, or if no wanted reserve has prices.
+    """
     reserves = [k for k in reserve_markets(settings.wanted_markets) if k in columns_for(data, [k])]
     if settings.rules.marginal_pricing or not reserves:
         return ""
@@ -85,9 +106,10 @@ def describe_ended_rules(data: MarketData, day: date, settings: Settings) -> str
 
 
 def note_unused_settings(settings: Settings, notices: Notices) -> None:
-    """Tell of each setting that was changed, and that the others make void."""
+    """Add a notice for each setting that differs from its default, but that has no effect."""
     is_managed = settings.rules.energy_management
     no_mfrr = not manual_reserves(settings.wanted_markets)
+    # For each setting: why it has no effect, or False if it has one.
     reasons = {
         "menu": settings.rules.stacking and "stacking offers every step of 0.1 MW",
         "delivery": is_managed and "under energy management the controller delivers",
@@ -108,7 +130,12 @@ def note_unused_settings(settings: Settings, notices: Notices) -> None:
 def warn_of_site_settings(
     settings: Settings, strategies: Collection[object], first: date, last: date
 ) -> None:
-    """Tell of the site's settings that do not reach these strategies, or these days."""
+    """Log a notice for each site setting that these strategies or days will not honour.
+
+    That covers a forecast that no strategy reads, limits that the strategy `yesterday` ignores, and
+    an outage that lies outside the days from `first` to `last`. If the day is to end at another SOC
+    than it starts at, a notice says that the real SOC will differ from the plan.
+    """
     if settings.forecast and "best" not in strategies:
         warn("--forecast has no effect, as only the strategy best reads it.", Kind.NO_EFFECT)
     if (settings.cycles_per_day or settings.changes_soc) and "yesterday" in strategies:
@@ -135,7 +162,11 @@ def warn_of_site_settings(
 def warn_of_excess_cycles(
     ledger: pd.DataFrame, settings: Settings, whose: str = "The bids"
 ) -> None:
-    """A plan can only expect its cycles, so say when the settled ones came to more than the cap."""
+    """Log a warning if the hourly ledger's mean full cycles per day exceed the settings' cap.
+
+    This can happen because a plan can limit only the cycles that it expects. `whose` is the subject
+    of the warning's sentence.
+    """
     if not (cap := settings.cycles_per_day):
         return
     cycles = full_cycles(settings.battery, daily(ledger["discharged_mwh"])).round(9)
@@ -149,6 +180,7 @@ def warn_of_excess_cycles(
 
 
 def warn_of_early_stop(plan: Plan) -> None:
+    """Log a warning if the solver stopped before it had proved the plan good enough."""
     if plan.status == "stopped early":
         warn(
             f"The solver stopped early, so a better plan may earn up to {plan.gap:.2%} more. To go "
@@ -158,6 +190,11 @@ def warn_of_early_stop(plan: Plan) -> None:
 
 
 def note_request_limits(request: Request) -> None:
+    """Add notices to the request about what its settings cannot achieve on its day.
+
+    They cover settings without effect, two gates without mFRR prices, markets that the battery is
+    too small for, and bids whose length differs from that of the spot prices.
+    """
     note_unused_settings(request.settings, request.notices)
     if request.settings.has_two_gates and not early_markets(request.markets):
         request.notices.add(
@@ -168,10 +205,11 @@ def note_request_limits(request: Request) -> None:
 
 
 def _note_markets_out_of_reach(request: Request) -> None:
+    """Add a notice for each market whose smallest bid needs more power or energy than there is."""
     settings, battery = request.settings, request.settings.battery
     for market in request.markets:
         local = request.limits.markets[market]
-        if not local.lots:
+        if not local.lots:  # the market accepts no size that this battery can bid
             why = "no size of the menu fits the rules"
             step_mw = TABLE[market].step_mw if settings.rules.stacking else 0.0
             smallest_mw = max(local.minimum_bid_mw, step_mw)
@@ -182,17 +220,20 @@ def _note_markets_out_of_reach(request: Request) -> None:
                 why += ", with its headroom" if power_mw >= smallest_mw else ""
             request.notices.add(market, f"not bid, as {why}", 1, "days", Kind.MARKET_NOT_BID)
         elif settings.rules.endurance:
+            # A bid is a whole number of lots, so the smallest is the fewest lots allowed.
             lot_mw, fewest_lots, _ = local.lots[0]
             if sum(reserved_mwh(battery, {market: lot_mw * fewest_lots})) > battery.usable_mwh:
                 minutes = MINUTES_PER_HOUR * max(TABLE[market].endurance_h)
-                why = f"the store cannot back {lot_mw * fewest_lots:g} MW for {minutes:g} minutes"
+                why = f"the battery cannot back {lot_mw * fewest_lots:g} MW for {minutes:g} minutes"
                 request.notices.add(market, f"not bid, as {why}", 1, "days", Kind.MARKET_NOT_BID)
 
 
 def _note_time_step_mismatch(request: Request) -> None:
+    """Add a notice if spot is bid by the hour but priced by the quarter-hour, or the reverse."""
     settings, day = request.settings, request.day
     if not (set(TRADES) & set(settings.wanted_markets) and "spot" in request.columns):
         return
+    # Quarter-hour prices are kept as their deviations from the hour's mean.
     deviation_eur = request.known.within_hour
     hours = hours_of(day - timedelta(STALEST_DAYS), STALEST_DAYS + 1)
     has_quarters = (
@@ -214,6 +255,11 @@ def _note_time_step_mismatch(request: Request) -> None:
 def note_bid_caveats(
     bids: pd.DataFrame, data: MarketData, day: date, settings: Settings, notices: Notices
 ) -> None:
+    """Add notices about why the real market might have treated one day's bids differently.
+
+    Its rules may have changed by that day, a bid may be large enough to move the price, or the
+    reserves may need more energy than the battery has.
+    """
     if sentence := describe_ended_rules(data, day, settings):
         notices.add_sentence(sentence, Kind.RULES_ENDED)
     if bids.empty:
@@ -223,14 +269,17 @@ def note_bid_caveats(
         why = "more energy is reserved than the battery has. That is replayed, but the operators "
         why += "would not let so much be sold"
         bids_by_round = [bids]
-        if settings.gates:
+        if settings.gates:  # an offer that lost in the morning frees its energy for the later bids
             bids_by_round = [bids[is_early_bid(bids)], without_lost_offers(bids, data.prices)]
         hours = max(oversold_hours(round_bids, settings.battery) for round_bids in bids_by_round)
         notices.add("reserves", why, hours, kind=Kind.RULE_BROKEN)
 
 
 def note_broken_rules(bids: pd.DataFrame, request: Request) -> None:
-    """A user's model may have loosened a rule on purpose, so its bids are not refused."""
+    """Add a notice to the request if the bids from a model that the user changed break a rule.
+
+    The user may have loosened the rule on purpose, so the bids are not refused.
+    """
     try:
         check_bids(bids, request.settings, request.known.zone, request.columns)
     except BessmmError:
@@ -239,7 +288,12 @@ def note_broken_rules(bids: pd.DataFrame, request: Request) -> None:
 
 
 def _note_large_bids(bids: pd.DataFrame, data: MarketData, day: date, notices: Notices) -> None:
-    """Every result takes prices as given, which is doubtful for a bid that is large."""
+    """Add a notice if any bid is large enough to move the market's price.
+
+    Every result takes the prices as given, so it probably overstates the profit of such a bid. A
+    bid is large if it exceeds `LARGE_MW`, or `LARGE_SHARE` of what the operator buys in that
+    market.
+    """
     size_mw, names = bids["size_mw"].to_numpy(float, copy=True), bids["market"].to_numpy()
     for market in early_markets(set(names)):  # the steps of an offer count as one bid
         in_market = names == market
@@ -249,7 +303,7 @@ def _note_large_bids(bids: pd.DataFrame, data: MarketData, day: date, notices: N
     bought_mw = {
         k: row.bought_mw[data.zone] for k, row in TABLE.items() if data.zone in row.bought_mw
     }
-    if "fcr_n_volume" in data.prices:
+    if "fcr_n_volume" in data.prices:  # the past week's real volume is better than a typical one
         week_mw = values_on_grid(data.prices["fcr_n_volume"], hours_of(day - timedelta(7), 8), 60)
         bought_mw |= {"fcr_n": np.nanmean(week_mw)} if np.isfinite(week_mw).any() else {}
     for market, mw in bought_mw.items():

@@ -1,4 +1,15 @@
-"""The one place that chooses between the paper's market and today's."""
+"""Choose between the two market designs: the paper's market and today's.
+
+Each design has its own strategies, optimiser and settlement. `bessmm.paper` holds those for the
+market of the paper that bessmm reproduces, and `bessmm.current` those for today's Nordic market.
+Today's design applies when the rules include *energy management*, under which a controller restores
+the battery's state of charge (SOC). The rest of `bessmm.trading` and the backtest ask this module
+which design to use, so that the choice is made in one place.
+
+`STRATEGIES` lists the built-in strategies by name. A strategy is a function of a `Request`, which
+holds a delivery day, the settings and the data known by then. It returns either a `Problem` for the
+optimiser to solve, or a `Plan` with finished bids.
+"""
 
 from collections.abc import Callable, Mapping
 from importlib import import_module
@@ -13,12 +24,15 @@ from bessmm.settings import Settings
 
 
 class MarketDesign(NamedTuple):
-    """Each module has these names in both wings."""
+    """The three modules that implement one market design, and whether its days share an SOC.
+
+    The modules of both designs offer the same names, which the comments below list.
+    """
 
     strategies: ModuleType  # STRATEGIES, and prepare(problem, request)
-    solver: ModuleType  # solve(problem), and the FENCE around its model
-    replay: ModuleType  # as_it_was(day, data, notes), and replay(days, settings)
-    carries_soc: bool  # from one day to the next, so that the days are settled in turn
+    solver: ModuleType  # solve(problem), and MODEL_FINGERPRINT, which detects an edited model
+    replay: ModuleType  # prepare_day(day, data, notices), and replay(days, settings)
+    carries_soc: bool  # whether a day starts at the SOC that the day before ended with
 
 
 def current_market() -> ModuleType:
@@ -27,6 +41,7 @@ def current_market() -> ModuleType:
 
 
 def market_design(settings: Settings) -> MarketDesign:
+    """Return today's market design if the rules have energy management, and else the paper's."""
     if not settings.rules.energy_management:
         return MarketDesign(paper.strategies, paper.solver, paper.replay, carries_soc=False)
     current = current_market()
@@ -34,6 +49,7 @@ def market_design(settings: Settings) -> MarketDesign:
 
 
 def _design_strategy(name: str) -> Callable[[Request], Problem | Plan]:
+    """Return a strategy function that runs `name` as the request's market design defines it."""
     return lambda request: market_design(request.settings).strategies.STRATEGIES[name](request)
 
 

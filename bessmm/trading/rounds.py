@@ -1,4 +1,16 @@
-"""From a strategy's answer to its bids: all at once, or in the two rounds of two gates."""
+"""Turn a strategy's answer into a day's bids, either all at once or in two rounds.
+
+A *gate* is an auction's deadline. The gate of mFRR (the reserve that the grid operator activates
+manually) is in the morning of the day before delivery, and its result is known before the other
+markets close. With the setting `gates`, a day is therefore bid in two rounds. The *morning round*
+offers mFRR. The *later round* bids in the other markets around the *awards*, the offers that won.
+
+`bid` makes one round at a time, with `plan_due_bids`. A backtest makes both, with `plan_whole_day`.
+
+A `Request` holds the delivery day, the settings, the data known at the gate and any awards. A
+strategy's *answer* to it is either a `Problem`, which the optimiser still has to solve, or a `Plan`
+with finished bids. The variable `k` is a market's name.
+"""
 
 from dataclasses import replace
 
@@ -28,21 +40,30 @@ def plan_whole_day(
     extend: Extension | None = None,
     build: Build | None = None,
 ) -> Plan:
-    """All of a day's bids. With two gates, `data` gives the morning's result between the rounds."""
-    if request.is_morning and strategy == "hindsight":  # which has no result to wait for
+    """Return a plan with all of a strategy's bids for the day, from both rounds if there are two.
+
+    `data` holds the real prices, which decide between the rounds which of the morning's offers won.
+    `extend` and `build` are the user's changes to the model, as in `optimize_bids`.
+    """
+    if request.is_morning and strategy == "hindsight":  # it knows the morning's result already
         request = replace(request, settings=replace(request.settings, gates=False))
     answer = ask_strategy(request, strategy, extend, build)
     first = plan_due_bids(answer, request)
     if not request.is_morning:
         return first
     request = later_request(request, without_lost_offers(first.bids, data.prices), strategy, data)
-    if callable(strategy) or isinstance(answer, Plan):  # ours would only repeat their forecast
+    # A built-in strategy that gave a forecast would only give the same one again.
+    if callable(strategy) or isinstance(answer, Plan):
         answer = ask_strategy(request, strategy, extend, build)
     return _join_rounds(first, answer, request, data)
 
 
 def plan_due_bids(answer: Problem | Plan, request: Request) -> Plan:
-    """The bids that are due now: all of them, or those of one of two rounds."""
+    """Return a plan with the bids that are due at the request's gate.
+
+    These are the later round's bids if the request has awards, and the mFRR offers if it is for the
+    morning. Otherwise they are all of the day's bids. Any notices are added to the request.
+    """
     if request.limits.won_mw is not None:
         plan = _plan_later_round(answer, request)
     elif request.is_morning:
@@ -58,7 +79,11 @@ def plan_due_bids(answer: Problem | Plan, request: Request) -> Plan:
 def later_request(
     request: Request, won: pd.DataFrame, strategy: Strategy, data: MarketData
 ) -> Request:
-    """The later round's request. Ours need only the awards, but a user's may want the prices."""
+    """Return a copy of the request for the later round, with the awards `won` added.
+
+    A user's strategy function also gets to see the day's mFRR prices, which are public by then. The
+    built-in strategies need only the awards.
+    """
     known, columns = request.known, list(map(price_column, early_markets()))
     if callable(strategy):
         cleared_prices = data.prices.filter(columns).reindex(hours_of(request.day))
@@ -67,7 +92,12 @@ def later_request(
 
 
 def _plan_morning_round(answer: Problem | Plan, request: Request) -> Plan:
-    """Of bids that a strategy makes itself, those for mFRR are its offers."""
+    """Return a plan whose bids are only the morning's offers of mFRR.
+
+    The whole day is planned first. The result keeps that plan's expected profit, and holds its spot
+    trades in `counts_on`. If the day was optimised on a forecast, the offers are priced at their
+    opportunity cost. Otherwise they are simply that plan's mFRR bids.
+    """
     plan = solve_problem(answer) if isinstance(answer, Problem) else answer
     plan = replace(plan, counts_on=plan.bids[plan.bids["market"].isin(TRADES)])
     if isinstance(answer, Problem) and not answer.is_certain:
@@ -76,6 +106,11 @@ def _plan_morning_round(answer: Problem | Plan, request: Request) -> Plan:
 
 
 def _plan_later_round(answer: Problem | Plan, request: Request) -> Plan:
+    """Return a plan with the later round's bids, which fit beside the awards in its `counts_on`.
+
+    Raises `BessmmError` if a strategy's finished bids do not fit, and `Infeasible` if the optimiser
+    finds no way to deliver the awards.
+    """
     assert request.awards is not None and request.limits.won_mw is not None
     if isinstance(answer, Plan):
         bids = answer.bids[~is_early_bid(answer.bids)].reset_index(drop=True)
@@ -101,7 +136,12 @@ def _plan_later_round(answer: Problem | Plan, request: Request) -> Plan:
 
 
 def _join_rounds(morning: Plan, answer: Problem | Plan, request: Request, data: MarketData) -> Plan:
-    """Both rounds as one plan, which expects what the later round did, and the awards' pay."""
+    """Plan the later round, and return one plan with both its bids and the morning's offers.
+
+    The expected profit is that of the later bids plus that of the awards. An award earns the real
+    mFRR price and its *margin*, which is what a MW is expected to earn in an hour besides that
+    price. The solver's gap and status are the worse of the two rounds'.
+    """
     assert request.awards is not None and request.limits.won_mw is not None
     later, hours = plan_due_bids(answer, request), hours_of(request.day)
     won_mw = {k: mw for k, mw in request.limits.won_mw.items() if mw.any()}

@@ -1,4 +1,17 @@
-"""Check bids, and have a wing replay them against what happened."""
+"""Find what bids really earned: the public function `settle_bids`, and its parts.
+
+To *settle* bids is to clear them at the real prices, and then to simulate the battery minute by
+minute on the real grid frequency. The result is a *ledger*: a table with a row for each hour, which
+shows what was accepted, what the battery did and what it earned.
+
+This module checks the bids and the data. The simulation, or *replay*, belongs to the market design
+that the rules select: `bessmm.paper` or `bessmm.current`. The command `bessmm settle` calls
+`settle_bids`, and a backtest calls `settle_days`.
+
+SOC is the state of charge, in MWh. FCR is the reserves that respond to the frequency, and mFRR the
+reserve that the grid operator activates. *Energy management* is the rule of today's market under
+which a controller restores the SOC. A delivery day runs from midnight in Central European time.
+"""
 
 from dataclasses import replace
 from datetime import date, timedelta
@@ -25,10 +38,100 @@ from bessmm.trading.market_designs import market_design
 def settle_bids(
     bids: pd.DataFrame, data: MarketData, settings: Settings | None = None
 ) -> pd.DataFrame:
-    """The hourly ledger of every delivery day that has a bid.
+    """Return an hourly ledger of what the bids would really have earned.
 
-    Each day starts at the start SOC. But under energy management, a day that follows another
-    starts where that one ended.
+    The bids are cleared at the real prices, and the battery is simulated minute by minute on the
+    real frequency. Each day starts at the battery's start state of charge (SOC). Under energy
+    management, however, a day that directly follows another starts at the SOC that the other ended
+    with.
+
+    Parameters
+    ----------
+    bids : pandas.DataFrame
+        A row for each bid, with the columns `time` (the start, with a time zone), `market`,
+        `size_mw`, `price_eur` and optionally `minutes`. It may cover several days. `Plan.bids` and
+        `read_bids` give such a table.
+    data : MarketData
+        The zone's real prices and the grid's frequency, as `load` returns them.
+    settings : Settings, optional
+        The battery and the market's rules. The default is `Settings()`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The ledger, with a row for every hour of each delivery day that has a bid. Its index,
+        `time`, is the start of the hour in UTC. Without any bids, it has no rows.
+
+        Below, `MARKET` stands for each of `fcr_n`, `fcr_d_up`, `fcr_d_down`, `spot_sell` and
+        `spot_buy`. Costs are negative. Every ledger has these columns:
+
+        - `bids`, `accepted`: how many bids were made for the hour, and how many of them won.
+        - `failed`: 1 if the hour's reserves were not delivered in full and so went unpaid, else 0.
+        - `MARKET_mw`: the power that was accepted, as a mean over the hour.
+        - `discharged_mwh`, `charged_mwh`: the energy that went to the grid, and that came from it.
+        - `shortfall_mwh`: the energy that was asked for and not delivered.
+        - `soc_mwh`: the SOC at the end of the hour.
+        - `MARKET_eur`: a reserve's pay for standing ready, or the value of a spot trade.
+        - `fcr_n_energy_eur`: the pay for FCR-N's energy.
+        - `imbalance_eur`: the settlement of energy that was traded and not delivered. Under energy
+          management, it includes the energy that restored the SOC without a trade.
+        - `wear_eur`: the cost of wear.
+        - `end_value_eur`: the value of the energy gained or lost since the start SOC. It is booked
+          in the last hour of the day, or under energy management in that of the consecutive days.
+        - `profit_eur`: the sum of all the other columns in EUR.
+
+        Under energy management, there are also:
+
+        - `nem_discharged_mwh`, `nem_charged_mwh`: the energy that normal state energy management
+          moved to restore the SOC.
+        - `aem_minutes`: the minutes spent in alert state energy management, which fail the hour.
+        - `fees_eur`: the grid fees, if the settings have any.
+
+        With mFRR, `mfrr_up` and `mfrr_down` get their own `MARKET_mw` and `MARKET_eur`, and there
+        are:
+
+        - `mfrr_up_activated_mwh`, `mfrr_down_activated_mwh`: the energy that the operator
+          activated.
+        - `mfrr_up_energy_eur`, `mfrr_down_energy_eur`: the pay for that energy.
+        - `recovery_sold_mwh`, `recovery_bought_mwh`, `recovery_eur`: the energy and the value of
+          the trades that kept the battery ready for mFRR.
+        - `mfrr_unbacked_mw`: the mFRR that went unpaid, because the battery lacked the energy or
+          the room to deliver it.
+
+    Raises
+    ------
+    BessmmError
+        If a bid is malformed or breaks the market's rules, or if the data lacks a price or the
+        frequency where a bid needs it.
+
+    See Also
+    --------
+    bid : Make a day's bids.
+    run_backtest : Make and settle the bids of many days.
+
+    Examples
+    --------
+    Four days of steady prices, in which the reserve FCR-D up pays 20 EUR per MW and hour:
+
+    >>> import pandas as pd
+    >>> import bessmm
+    >>> minutes = pd.date_range("2021-03-01", periods=4 * 24 * 60, freq="min", tz="CET")
+    >>> prices = pd.DataFrame({"spot": 50.0, "fcr_d_up": 20.0}, index=minutes[::60])
+    >>> data = bessmm.MarketData(prices, frequency=pd.Series(50.0, index=minutes))
+
+    A bid that asks 15 EUR wins and is paid its own price. One that asks 25 EUR loses:
+
+    >>> bids = pd.DataFrame(
+    ...     {"time": prices.index[:2], "market": "fcr_d_up", "size_mw": 0.9, "price_eur": [15, 25]}
+    ... )
+    >>> ledger = bessmm.settle_bids(bids, data)
+    >>> len(ledger)
+    24
+    >>> ledger[["accepted", "fcr_d_up_mw", "profit_eur"]].head(2)
+                               accepted  fcr_d_up_mw  profit_eur
+    time
+    2021-02-28 23:00:00+00:00         1          0.9        13.5
+    2021-03-01 00:00:00+00:00         0          0.0         0.0
     """
     check_type("The bids", bids, pd.DataFrame, "a table: plan.bids, or read_bids(path)")
     check_type("The data", data, MarketData, "MarketData, as load() returns it")
@@ -54,12 +157,28 @@ def settle_bids(
 
 
 def by_day(bids: pd.DataFrame) -> dict[date, pd.DataFrame]:
-    """A table of bids, split by delivery day."""
+    """Split a table of bids by delivery day.
+
+    Parameters
+    ----------
+    bids : pandas.DataFrame
+        Bids with a column `time` that has a time zone.
+
+    Returns
+    -------
+    dict of datetime.date to pandas.DataFrame
+        The rows of each day that has any, in order of date. Days are in Central European time.
+    """
     return dict(list(bids.groupby(bids["time"].dt.tz_convert(MARKET_TIME).dt.date)))
 
 
 def _widen_settings_for_bids(bids: pd.DataFrame, settings: Settings) -> Settings:
-    """Quarter-hours and mFRR must be asked for to be planned. To settle them, the bids suffice."""
+    """Return the settings, with mFRR and quarter-hours switched on if the bids use them.
+
+    A user must ask for these two to have them planned, but need not ask again to settle the bids.
+    Both exist only under energy management, and a list of markets that the user gave is left as it
+    is.
+    """
     if not settings.rules.energy_management:
         return settings
     opt_in_markets = [name for name, row in TABLE.items() if row.must_be_named]
@@ -72,7 +191,11 @@ def _widen_settings_for_bids(bids: pd.DataFrame, settings: Settings) -> Settings
 def settle_days(
     bids: dict[date, pd.DataFrame], data: MarketData, settings: Settings, notices: Notices
 ) -> dict[date, pd.DataFrame]:
-    """The ledger of each of these days."""
+    """Return the hourly ledger of each day in `bids`, as a dict by day.
+
+    The bids must have been checked already. Consecutive days are replayed together, so that under
+    energy management the SOC carries over from one to the next.
+    """
     ledgers: dict[date, pd.DataFrame] = {}
     consecutive = {}
     for day, day_bids in sorted(bids.items()):
@@ -85,7 +208,33 @@ def settle_days(
 
 
 def replay(bids: pd.DataFrame, day: Scenarios, settings: Settings) -> pd.DataFrame:
-    """The hourly ledger of these bids in the first scenario of `day`, from the start SOC."""
+    """Return the hourly ledger of bids on a day that is given as scenarios, not as market data.
+
+    This settles a case written by hand, or a plan on one of its own scenarios. The battery begins
+    at its start state of charge. Unlike `settle_bids`, it does not check the bids against the
+    rules.
+
+    Parameters
+    ----------
+    bids : pandas.DataFrame
+        A row for each bid, with the columns `time`, `market`, `size_mw` and `price_eur`.
+    day : Scenarios
+        The prices and the frequency. Only the first scenario is used, so pass `scenarios.only(i)`
+        for another.
+    settings : Settings
+        The battery and the market's rules.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each hour of `day`, indexed by its start in UTC, with the columns that
+        `settle_bids` describes.
+
+    Raises
+    ------
+    BessmmError
+        If a bid is for an unknown market, or for one that `day` has no price for.
+    """
     design, settings = market_design(settings), _widen_settings_for_bids(bids, settings)
     for market in bids["market"].unique():
         check_choice("market", market, TABLE)
@@ -100,7 +249,12 @@ def replay(bids: pd.DataFrame, day: Scenarios, settings: Settings) -> pd.DataFra
 def day_to_settle(
     bids: pd.DataFrame, data: MarketData, day: date, settings: Settings, notices: Notices
 ) -> Any:
-    """The day as the wing's replay takes it. A gap matters only where these bids need it."""
+    """Return the day's real prices and frequency, in the form that the market design replays.
+
+    That form is a `Scenarios` with one scenario in the paper's design, and a `Day` in today's.
+    Raises `MissingData` if a data file is missing, or if there is a gap where these bids need a
+    value. Other gaps do no harm.
+    """
     series = data_requirements.series_needed(set(bids["market"]))
     with data_requirements.requiring_data(data, series, day, 0, notices):
         return _prepare_real_day(bids, data, day, settings, notices)
@@ -109,6 +263,11 @@ def day_to_settle(
 def _prepare_real_day(
     bids: pd.DataFrame, data: MarketData, day: date, settings: Settings, notices: Notices
 ) -> Any:
+    """Return the real day ready for replay, or raise `MissingData` if the bids need what it lacks.
+
+    Every bid needs its market's price in its hour. A bid that wins also needs whatever its delivery
+    is settled on, such as the frequency.
+    """
     columns = priced_columns(
         data, list(set(bids["market"])), recently_priced_columns(data, day), notices
     )
@@ -119,8 +278,9 @@ def _prepare_real_day(
         hours = real.scenarios.hours.searchsorted(bids["time"], "right") - 1
         for hour, market, bid_eur in zip(hours, bids["market"], bids["price_eur"], strict=True):
             won = wins(market, bid_eur, real.scenarios.prices[price_column(market)][0, hour])
-            if real.blocked(market)[hour]:
+            if real.blocked(market)[hour]:  # the hour has a gap in a series that this market reads
                 real.require(real.needs(market) if won else [price_column(market)], hour)
+    # The energy left at the end of the day is valued at the mean spot price.
     if "spot" in columns and settings.end_soc != "free" and len(bids):
         if real.gaps["spot"].all():
             real.require(["spot"])
@@ -130,6 +290,11 @@ def _prepare_real_day(
 
 
 def _check_energy_prices(market: str, columns: list[str], day: date, notices: Notices) -> None:
+    """Raise `MissingData` if none of the price `columns` can value this reserve's energy.
+
+    If only the price that triggers its activation is absent, add a notice that it is never
+    activated.
+    """
     row = TABLE[market]
     if lacking := row.lacking_price(columns):
         raise MissingData(

@@ -1,4 +1,16 @@
-"""Ask a strategy, on what is known at the gate, for its bids or for a problem to optimise."""
+"""Give a strategy the data that was known when the bids were due, and get its answer.
+
+A *strategy* decides a battery's bids for one delivery day. It is the name of a built-in one, or a
+user's function. `bid` and the backtest run it in two steps:
+
+1. `make_request` builds a `Request`, which holds the day, the settings and the data as it stood at
+   the *gate*, the auction's deadline on the day before. This keeps the future from the strategy.
+   Only the benchmark strategy "hindsight" gets all the data.
+2. `ask_strategy` runs the strategy on that request. The answer is either a `Problem`, whose price
+   scenarios the optimiser has yet to solve, or a `Plan` with finished bids.
+
+In this module, `scenarios` and `count` are both the number of scenarios to plan on.
+"""
 
 from contextlib import AbstractContextManager
 from dataclasses import replace
@@ -21,6 +33,7 @@ from bessmm.trading.market_designs import STRATEGIES, market_design
 
 Strategy = str | user_strategy.UserStrategy
 
+# How many scenarios each strategy plans on by default. The others use one.
 SCENARIO_COUNTS = {"ai": 5, "recent": 10, "best": 30}
 
 
@@ -32,11 +45,16 @@ def make_request(
     scenarios: int | None,
     forecast: MarketData | None = None,
 ) -> Request:
-    """`forecast` is the settings' file, if the caller has read it already."""
+    """Return the `Request` for one day: what the strategy may know, and which markets are open.
+
+    If `scenarios` is None, the strategy's default number is used. `forecast` is the content of the
+    settings' forecast file, if the caller has read it already. Raises `MissingData` if a data file
+    that the day needs is missing.
+    """
     if strategy == "best" and forecast is None:
         forecast = read_forecast(settings.forecast, data.zone)
     count, notices = scenarios or SCENARIO_COUNTS.get(str(strategy), 1), Notices()
-    # No other strategy is handed anything from after the gate.
+    # Only hindsight may see anything from after the gate.
     known = data if strategy == "hindsight" else data.known_at_gate(day, history_days(count))
     request = Request(known, day, [], settings, count, notices, forecast)
     with _requiring_history(request, strategy):
@@ -46,6 +64,12 @@ def make_request(
 def ask_strategy(
     request: Request, strategy: Strategy, extend: Extension | None, build: Build | None
 ) -> Problem | Plan:
+    """Run a strategy, and return either a `Problem` to optimise or a `Plan` with finished bids.
+
+    A `Problem` comes with what its market design adds to every forecast, and with the user's
+    `extend` and `build`, the functions that change or replace the model. If either is given and the
+    strategy makes finished bids, this raises `BessmmError`.
+    """
     ask = (
         STRATEGIES[strategy]
         if isinstance(strategy, str)
@@ -66,6 +90,11 @@ def ask_strategy(
 
 
 def check_strategy(strategy: Strategy, scenarios: int | None) -> None:
+    """Raise `BessmmError` if the strategy or the number of scenarios is invalid.
+
+    A strategy is a known name, or a function of three arguments. The number is None, or from 1 to
+    500.
+    """
     if callable(strategy):
         user_strategy.check_signature(
             strategy, "A strategy of your own", "known", "day", "settings"
@@ -77,15 +106,17 @@ def check_strategy(strategy: Strategy, scenarios: int | None) -> None:
 
 
 def history_days(scenarios: int) -> int:
-    """How far back any strategy looks."""
+    """Return the most days of history that any strategy reads, for this number of scenarios."""
     return max(HISTORY_DAYS, scenarios + LOOK_BACK_DAYS)
 
 
 def days_back(strategy: Strategy, count: int) -> int:
+    """Return how many days of history this strategy may read, which is 0 for hindsight."""
     return 0 if strategy == "hindsight" else history_days(count)
 
 
 def _requiring_history(request: Request, strategy: Strategy) -> AbstractContextManager[None]:
+    """Return a context manager that checks for the data files of the day and of its history."""
     series = data_requirements.series_needed(request.settings.wanted_markets)
     back = days_back(strategy, request.count)
     return data_requirements.requiring_data(

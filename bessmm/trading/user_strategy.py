@@ -1,4 +1,13 @@
-"""A user's own strategy: a function of (known, day, settings), whose answer is checked here."""
+"""Run a bidding strategy that the user wrote, and check what it returns.
+
+Such a strategy is a function of `(known, day, settings)`, passed to `bid` or `run_backtest`.
+`known` is the market data as it stood when the bids for the delivery day `day` were due. The
+function may return a price forecast as `Scenarios`, or its own bids as a `Plan` or a table.
+
+`strategy_dispatch.py` calls this module to bring that answer into the form that the built-in
+strategies give: a `Problem` for the optimiser, or a `Plan` with finished bids. A `Request` holds
+the function's three arguments, the markets on offer, and the day's notices for the user.
+"""
 
 import inspect
 from collections.abc import Callable
@@ -24,6 +33,11 @@ UserStrategy = Callable[[MarketData, date, Settings], Scenarios | Plan | pd.Data
 
 
 def check_signature(function: Callable, what: str, *arguments: str) -> None:
+    """Raise `BessmmError` unless `function` can be called with this many positional arguments.
+
+    `arguments` are their names, of which there are one or three. `what` is how the message refers
+    to the function.
+    """
     try:
         inspect.signature(function).bind(*arguments)
     except TypeError:
@@ -32,6 +46,13 @@ def check_signature(function: Callable, what: str, *arguments: str) -> None:
 
 
 def ask_user_strategy(strategy: UserStrategy, request: Request) -> Problem | Plan:
+    """Call a user's strategy, and return a `Problem` for its forecast or a `Plan` for its bids.
+
+    A forecast must cover the whole day, by the hour or by the quarter-hour. Its times and zone are
+    replaced by the request's, and its prices for auctions that are not on offer are dropped. Bids
+    must be for the requested day, and obey the market's rules. Any other answer raises
+    `BessmmError`.
+    """
     known, day, settings = request.known, request.day, request.settings
     answer, hours = strategy(known, day, settings), hours_of(day)
     if isinstance(answer, Scenarios):
@@ -69,6 +90,7 @@ def ask_user_strategy(strategy: UserStrategy, request: Request) -> Problem | Pla
         return replace(answer, bids=in_bid_periods(bids_table(hours, []), settings))
     check_bids(answer.bids, settings, known.zone, list(known.prices))
     starts = quarters_of(hours)
+    # Each time becomes the number of its quarter-hour in the day, or -1 if it is not in the day.
     rows = answer.bids[BID_COLUMNS].assign(time=starts.get_indexer(answer.bids["time"]))
     if (rows["time"] < 0).any():
         raise BessmmError(
@@ -82,9 +104,14 @@ def ask_user_strategy(strategy: UserStrategy, request: Request) -> Problem | Pla
 
 
 def _add_recent_grid_conditions(forecast: Scenarios, request: Request) -> Scenarios:
-    """Give a forecast of prices alone the frequency and regulating prices of recent days."""
+    """Return the forecast with recent days' grid frequency, and any regulating prices it lacks.
+
+    A forecast of prices alone has a flat 50 Hz, at which the frequency reserves would move no
+    energy. The regulating prices are those at which such energy is settled. If there is no recent
+    record of the frequency, the forecast is returned as it is, with a notice.
+    """
     hourly, has_quarters = forecast.in_hours(), forecast.period_h < 1
-    deviation_eur = None
+    deviation_eur = None  # of each quarter-hour's spot price from its hour's mean
     if has_quarters and "spot" in forecast.prices:
         deviation_eur = forecast.prices["spot"] - hourly.prices["spot"].repeat(QUARTERS, axis=1)
     try:
