@@ -77,10 +77,10 @@ def unpack(path: Path) -> Iterator[list[File]]:
             if start.startswith(ZIP) and zipfile.is_zipfile(file):
                 archive = zipfile.ZipFile(file)
                 if not WORKBOOK_PARTS & set(archive.namelist()):
-                    yield _members(path, archive)
+                    yield _zip_members(path, archive)
                     return
         module: Any = next((m for mark, m in COMPRESSED.items() if start.startswith(mark)), io)
-        yield [_measured(str(path), path, partial(module.open, path, "rb"))]
+        yield [_scan(str(path), path, partial(module.open, path, "rb"))]
     except (EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, OSError) as error:
         if isinstance(error, OSError) and error.strerror:
             raise BessmmError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
@@ -100,15 +100,15 @@ def check_kind(file: File) -> None:
         )
 
 
-def check_limit(name: str, size: float, limit: float, text: str) -> None:
+def check_limit(name: str, size: float, limit: float, template: str) -> None:
     """`text` tells the size, as in "has {} rows"."""
     if size > limit:
-        found, unit = text.format(f"{size:,.0f}"), " MB" * ("MB" in text)
+        size_text, unit = template.format(f"{size:,.0f}"), " MB" if "MB" in template else ""
         cure = "Export a shorter period or fewer columns, as CSV."
-        raise BessmmError(f"{name} {found}; the limit is {limit:,}{unit}. {cure}")
+        raise BessmmError(f"{name} {size_text}; the limit is {limit:,}{unit}. {cure}")
 
 
-def _members(path: Path, archive: zipfile.ZipFile) -> list[File]:
+def _zip_members(path: Path, archive: zipfile.ZipFile) -> list[File]:
     hidden = re.compile(r"(^|/)(\.(?!/)|__MACOSX)|/$")  # and folders
     names = [name for name in archive.namelist() if not hidden.search(name)]
     if not names:
@@ -117,13 +117,13 @@ def _members(path: Path, archive: zipfile.ZipFile) -> list[File]:
     size_mb = sum(archive.getinfo(n).file_size for n in names) / 1e6  # zipfile reads no more
     check_limit(str(path), size_mb, MAX_UNPACKED_MB, "holds {} MB, unpacked")
     try:
-        return [_measured(f"{path}, file {n!r}", path / n, partial(archive.open, n)) for n in names]
+        return [_scan(f"{path}, file {n!r}", path / n, partial(archive.open, n)) for n in names]
     except RuntimeError:
         cure = "Unpack it, and import the files in it."
         raise BessmmError(f"{path} has a password or an unknown compression. {cure}") from None
 
 
-def _measured(name: str, path: Path, opener: Callable[[], IO[bytes]]) -> File:
+def _scan(name: str, path: Path, opener: Callable[[], IO[bytes]]) -> File:
     """One pass that holds no more than a block, and stops at the limit."""
     start, size_bytes, lines, endless = b"", 0, 0, False
     with opener() as file:

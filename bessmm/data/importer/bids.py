@@ -54,16 +54,16 @@ def read_bids(path: Path | str) -> pd.DataFrame:
 
     If the file has the column `minutes`, so has the table, with 60 for an empty cell.
     """
-    return without_repeats(_read(path, BIDS), None, None).reset_index(drop=True)
+    return without_repeats(_read_file(path, BIDS), None, None).reset_index(drop=True)
 
 
 def read_awards(path: Path | str) -> pd.DataFrame:
     """As `read_bids`, but with no price. Identical rows are kept, since they may be two steps."""
-    return _read(path, AWARDS)
+    return _read_file(path, AWARDS)
 
 
-def _read(path: Path | str, form: Form) -> pd.DataFrame:
-    sheets = open_sheets(Path(path), lambda row: len(_positions(row)), form.cure)
+def _read_file(path: Path | str, form: Form) -> pd.DataFrame:
+    sheets = open_sheets(Path(path), lambda row: len(_column_positions(row)), form.cure)
     bids = pd.concat([_read_sheet(sheet, form) for sheet in sheets])
     if "minutes" in bids:
         minutes = bids["minutes"].fillna(MINUTES_PER_HOUR)
@@ -71,14 +71,14 @@ def _read(path: Path | str, form: Form) -> pd.DataFrame:
     return bids.sort_values("time", kind="stable", ignore_index=True)
 
 
-def _positions(header: list[str]) -> dict[str, list[int]]:
+def _column_positions(header: list[str]) -> dict[str, list[int]]:
     names = list(enumerate(map(units.without_units, header)))
     found = {c: [n for n, name in names if re.fullmatch(COLUMNS[c], name)] for c in COLUMNS}
     return {column: positions for column, positions in found.items() if positions}
 
 
 def _read_sheet(sheet: Sheet, form: Form) -> pd.DataFrame:
-    found = _positions(sheet.header)
+    found = _column_positions(sheet.header)
     for column in form.columns:
         if column not in found or (column != "time" and len(found[column]) > 1):
             problem = "more than one" if column in found else "no"
@@ -107,7 +107,7 @@ def _read_sheet(sheet: Sheet, form: Form) -> pd.DataFrame:
     if (blank := numbers[amounts].isna().any(axis="columns")).any():
         raise sheet.error(blank.idxmax(), form.if_blank)
     sheet.notices.announce()
-    times = _utc(sheet, cells[time].map(as_text), clock_of(sheet.header[time]))
+    times = _utc_times(sheet, cells[time].map(as_text), clock_of(sheet.header[time]))
     numbers.columns = [*form.columns[2:], "minutes"][: numbers.shape[1]]
     return pd.DataFrame({"time": times, "market": markets.astype(str)}).join(numbers)
 
@@ -121,10 +121,10 @@ def _check_units(sheet: Sheet, cells: pd.DataFrame, time: int, size: int, *price
     title = title_texts(sheet, time)
     try:
         in_mw = units.amount_conversion(sheet.label(size), "", "", units.MEGA).factor == 1
-        ours = in_mw and (not price or units.price_conversion(stated, "", title, {}).factor == 1)
+        usable = in_mw and (not price or units.price_conversion(stated, "", title, {}).factor == 1)
     except units.UnusableUnit:
-        ours = False
-    if not ours:
+        usable = False
+    if not usable:
         listing = ", ".join(units.units_mentioned(f"{sheet.label(size)} {stated} {title}")).upper()
         raise sheet.header_error(
             f"bids must be in MW and in EUR per MW or MWh, but the file speaks of {listing}. "
@@ -132,7 +132,7 @@ def _check_units(sheet: Sheet, cells: pd.DataFrame, time: int, size: int, *price
         )
 
 
-def _utc(sheet: Sheet, texts: pd.Series, timezone: str | None) -> pd.Series:
+def _utc_times(sheet: Sheet, texts: pd.Series, timezone: str | None) -> pd.Series:
     stamps = read_starts(sheet, texts)
     clock = stamps["clock"]
     time = (clock - pd.to_timedelta(stamps["offset_min"], unit="min")).dt.tz_localize("UTC")

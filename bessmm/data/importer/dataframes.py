@@ -17,7 +17,7 @@ def checked_prices(prices: Any, notices: Notices) -> tuple[pd.DataFrame, pd.Data
     """By the hour, and also by the quarter-hour if they were given finer."""
     if not isinstance(prices, pd.DataFrame) or not prices.columns.is_unique:
         raise BessmmError("The prices must be a DataFrame, with one column for each series.")
-    prices = _in_utc(prices, "prices")
+    prices = _with_utc_index(prices, "prices")
     known = [name for name in prices if name in price_columns()]
     if unknown := [str(name) for name in prices if name not in known]:
         warn(
@@ -25,7 +25,7 @@ def checked_prices(prices: Any, notices: Notices) -> tuple[pd.DataFrame, pd.Data
             f"The known ones are {', '.join(price_columns())}.",
             Kind.INPUT_IGNORED,
         )
-    prices = prices.assign(**{name: _numbers(prices[name], name) for name in known})
+    prices = prices.assign(**{name: _as_floats(prices[name], name) for name in known})
     if _on_grid(prices.index, HOUR):
         return prices, None
     rows = {
@@ -50,7 +50,7 @@ def checked_frequency(hz: Any, notices: Notices) -> pd.Series:
         return pd.Series([], pd.DatetimeIndex([], tz="UTC", name="time"), float, "frequency")
     if not isinstance(hz, pd.Series):
         raise BessmmError("The frequency must be a Series of Hz, or None if only spot is bid.")
-    hz = _numbers(_in_utc(hz, "frequency"), "frequency")
+    hz = _as_floats(_with_utc_index(hz, "frequency"), "frequency")
     low_hz, high_hz = resampling.PLAUSIBLE_HZ
     by_minute = len(hz) < 2 or (hz.index[1:] - hz.index[:-1] == MINUTE).mean() >= 0.5
     if by_minute and _on_grid(hz.index, MINUTE) and not (hz.min() < low_hz or hz.max() > high_hz):
@@ -63,7 +63,7 @@ def checked_frequency(hz: Any, notices: Notices) -> pd.Series:
     )
 
 
-def _in_utc(table: Any, what: str) -> Any:
+def _with_utc_index(table: Any, what: str) -> Any:
     index = table.index
     if not isinstance(index, pd.DatetimeIndex) or index.hasnans:
         raise BessmmError(
@@ -78,7 +78,7 @@ def _in_utc(table: Any, what: str) -> Any:
     return table.tz_convert("UTC").rename_axis("time")
 
 
-def _numbers(values: pd.Series, name: str) -> pd.Series:
+def _as_floats(values: pd.Series, name: str) -> pd.Series:
     numbers = pd.to_numeric(values, errors="coerce").astype(float)
     wrong = np.isinf(numbers) | (numbers.isna() & values.notna())
     if wrong.any():
@@ -90,8 +90,8 @@ def _numbers(values: pd.Series, name: str) -> pd.Series:
 
 
 def _on_grid(index: pd.DatetimeIndex, step: pd.Timedelta) -> bool:
-    ticks, ticks_a_step = index.asi8, step // pd.Timedelta(1, index.unit)
-    return bool((np.diff(ticks) > 0).all() and not (ticks % ticks_a_step).any())
+    ticks, ticks_per_step = index.asi8, step // pd.Timedelta(1, index.unit)
+    return bool((np.diff(ticks) > 0).all() and not (ticks % ticks_per_step).any())
 
 
 def _rows(values: pd.Series) -> pd.DataFrame:

@@ -22,24 +22,24 @@ NUMBER = {  # by its decimal mark. The other mark may set thousands apart, as in
 
 def read_numbers(sheet: Sheet, cells: pd.DataFrame, decimal: str | None = None) -> pd.DataFrame:
     """Convert the columns of `cells`, which are labelled by their position in the header."""
-    readings = {column: _both_ways(sheet, cells[column]) for column in cells}
+    readings = {column: _read_with_each_mark(sheet, cells[column]) for column in cells}
     # A cell such as 12,5 can be read in one way only, and so shows the habit of the whole file.
     readable = pd.concat(readings).notna()
-    shown = [mark for mark, other in (".,", ",.") if (readable[mark] & ~readable[other]).any()]
-    decimal = shown[0] if len(shown) == 1 else decimal
+    clear = [mark for mark, other in (".,", ",.") if (readable[mark] & ~readable[other]).any()]
+    decimal = clear[0] if len(clear) == 1 else decimal
     numbers = {}
-    for column, both in readings.items():
-        mark = decimal or _likely_mark(sheet, cells[column], both)
-        numbers[column] = both[mark].fillna(both["," if mark == "." else "."])
+    for column, pair in readings.items():
+        mark = decimal or _likely_mark(sheet, cells[column], pair)
+        numbers[column] = pair[mark].fillna(pair["," if mark == "." else "."])
     return pd.DataFrame(numbers, index=cells.index)
 
 
-def _both_ways(sheet: Sheet, cells: pd.Series) -> pd.DataFrame:
+def _read_with_each_mark(sheet: Sheet, cells: pd.Series) -> pd.DataFrame:
     """Each cell read with a decimal point and with a decimal comma; NaN where that cannot be."""
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
     values, column = np.empty((len(distinct), 2)), quote_cell(sheet.header[cells.name])
     for code, cell in enumerate(distinct):
-        if (both := _read_cell(cell)) is None:
+        if (pair := _read_cell(cell)) is None:
             cure = "Correct it, or leave the cell empty if the value is missing."
             if units.units_mentioned(str(cell)):  # to delete it would hide it
                 cure = "Move the unit to the column's header, and give each unit a file of its own."
@@ -48,7 +48,7 @@ def _both_ways(sheet: Sheet, cells: pd.Series) -> pd.DataFrame:
         if isinstance(cell, str) and ERROR.fullmatch(cell.strip()):
             action = "spreadsheet errors, such as #DIV/0!, left as gaps"
             sheet.notices.add(column, action, (codes == code).sum(), "cells")
-        values[code] = both
+        values[code] = pair
     return pd.DataFrame(values[codes], index=cells.index, columns=[".", ","])
 
 
@@ -61,18 +61,18 @@ def _read_cell(cell: Any) -> list[float] | None:
     text = DECORATION.sub("", text).strip()
     if negative := NEGATIVE.fullmatch(text):
         text = f"-{negative[1] or negative[2]}"
-    both = [
+    pair = [
         float(text.replace(other, "").replace(mark, "."))
         if re.fullmatch(NUMBER[mark], text)
         else np.nan
         for mark, other in (".,", ",.")
     ]
-    return both if any(abs(value) < 1e12 for value in both) else None
+    return pair if any(abs(value) < 1e12 for value in pair) else None
 
 
-def _likely_mark(sheet: Sheet, cells: pd.Series, both: pd.DataFrame) -> str:
+def _likely_mark(sheet: Sheet, cells: pd.Series, pair: pd.DataFrame) -> str:
     """Decide whether 1,234 is about one or about a thousand, where no other cell tells."""
-    unclear = both[(both["."] - both[","]).abs() > 0]
+    unclear = pair[(pair["."] - pair[","]).abs() > 0]
     if unclear.empty:
         return "."
     mark = "." if "." in cells[unclear.index[0]] else ","
@@ -80,12 +80,11 @@ def _likely_mark(sheet: Sheet, cells: pd.Series, both: pd.DataFrame) -> str:
         return mark
     # Prices and hertz are not in the thousands most of the time, but consumption can be.
     is_load = re.search("consum|load|kulutus", sheet.header[cells.name].lower())
-    if not is_load and len(unclear) > both["."].count() / 2:
+    if not is_load and len(unclear) > pair["."].count() / 2:
         return mark
     raise sheet.error(
         unclear.index[0],
         f"{quote_cell(cells[unclear.index[0]])} could have a decimal mark or a thousands mark. "
-        "Save "
-        "the numbers without thousands marks and with two decimals, or name the decimal mark: "
+        "Save the numbers without thousands marks and with two decimals, or name the decimal mark: "
         "bessmm import FILE --decimal , (or .).",
     )

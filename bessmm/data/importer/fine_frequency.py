@@ -18,7 +18,7 @@ from bessmm.data.importer.sheets import Sheet
 from bessmm.data.importer.timestamps import RESOLUTION, read_stamps
 
 SECONDS_BYTES = 9  # as in 59.999999
-MOST_IN_A_MINUTE = 100_000
+MAX_HELD_ROWS = 100_000
 
 
 def is_plain_frequency(layout: Layout) -> bool:
@@ -34,12 +34,12 @@ def read_plain(sheet: Sheet, layout: Layout, line: int, block: list[str]) -> pd.
     with suppress(ValueError):
         table = pd.read_csv(text, sep=sheet.separator, header=None, decimal=mark, dtype=types)
         if table.shape == (len(block), len(sheet.header)):
-            rows = _stamps(sheet, table[time].to_numpy().astype(bytes), line)
+            rows = _read_fine_stamps(sheet, table[time].to_numpy().astype(bytes), line)
             return rows.assign(frequency=table[hz].to_numpy(), numbered=False)
     return None
 
 
-def _stamps(sheet: Sheet, texts: np.ndarray, line: int) -> pd.DataFrame:
+def _read_fine_stamps(sheet: Sheet, texts: np.ndarray, line: int) -> pd.DataFrame:
     """Take the seconds out as digits. What is left changes once a minute, and is read as usual."""
     characters = texts.view(np.uint8).reshape(len(texts), -1)  # it shares their memory
     match = re.search(rb":\d\d:", texts[0])
@@ -73,32 +73,32 @@ def average_to_minutes(parts: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
         is_new = (minute[1:] != minute[:-1]) | (offset_min[1:] != offset_min[:-1])
         run = np.concatenate([[0], is_new.cumsum()])
         done = int(np.searchsorted(run, run[-1]))  # the next part may have more of the last minute
-        if len(rows) - done > MOST_IN_A_MINUTE:
+        if len(rows) - done > MAX_HELD_ROWS:
             done = len(rows)
         held = rows.iloc[done:].copy()
         if done:
-            yield _means(rows.iloc[:done], run[:done], at_start)
+            yield _collapse_minutes(rows.iloc[:done], run[:done], at_start)
             at_start = False
     if held is not None:
         yield held.assign(whole=False)
 
 
-def _means(rows: pd.DataFrame, run: np.ndarray, keep_first: bool) -> pd.DataFrame:
+def _collapse_minutes(rows: pd.DataFrame, run: np.ndarray, keep_first: bool) -> pd.DataFrame:
     hz, sizes = rows["frequency"].to_numpy(), np.bincount(run)
     is_first = np.diff(run, prepend=-1) > 0
     step = np.diff(rows["clock"].to_numpy().view(np.int64), prepend=0) * ~is_first
     forward, back = np.bincount(run, step > 0), np.bincount(run, step < 0)
     stamps = forward + back + 1
-    shared = sizes > 2 * stamps  # as 10 Hz stamped to the second
-    odd = np.bincount(run, (hz < PLAUSIBLE_HZ[0]) | (hz > PLAUSIBLE_HZ[1])) > 0
-    whole = (sizes > 1) & ~odd & (forward * back == 0) & ((stamps == sizes) | shared)
+    shares_stamps = sizes > 2 * stamps  # as 10 Hz stamped to the second
+    implausible = np.bincount(run, (hz < PLAUSIBLE_HZ[0]) | (hz > PLAUSIBLE_HZ[1])) > 0
+    whole = (sizes > 1) & ~implausible & (forward * back == 0) & ((stamps == sizes) | shares_stamps)
     whole[0] &= not keep_first
 
-    by_stamp, of_run = pd.Series(hz), run
-    if shared.any():
+    by_stamp, stamp_run = pd.Series(hz), run
+    if shares_stamps.any():
         is_stamp = is_first | (step != 0)
-        by_stamp, of_run = by_stamp.groupby(is_stamp.cumsum()).mean(), run[is_stamp]
-    means = by_stamp.groupby(of_run).mean().to_numpy()
+        by_stamp, stamp_run = by_stamp.groupby(is_stamp.cumsum()).mean(), run[is_stamp]
+    means = by_stamp.groupby(stamp_run).mean().to_numpy()
     kept = is_first | ~whole[run]
     run = run[kept]
     return rows[kept].assign(frequency=np.where(whole[run], means[run], hz[kept]), whole=whole[run])

@@ -44,11 +44,11 @@ codecs.register_error("bessmm_windows_1252", _as_windows_1252)
 
 def read_text(path: Path) -> str:
     """A small text file, in whichever encoding an editor saved it."""
-    with unpack(path) as (file, *_), _text_of(file) as text:
+    with unpack(path) as (file, *_), _open_text(file) as text:
         return text.read()
 
 
-def _text_of(file: File) -> TextIO:
+def _open_text(file: File) -> TextIO:
     return io.TextIOWrapper(file.open(), file.encoding, "bessmm_windows_1252")
 
 
@@ -60,7 +60,7 @@ def open_sheets(path: Path, score: HeaderScore, cure: str) -> Iterator[Sheet]:
         without_table = []
         for file in files:
             try:
-                yield from _sheets(file, lines, score, cure)
+                yield from _sheets_in_file(file, lines, score, cure)
             except NoTable as error:
                 without_table.append(error)
         if len(without_table) == len(files):
@@ -69,12 +69,12 @@ def open_sheets(path: Path, score: HeaderScore, cure: str) -> Iterator[Sheet]:
             warn(f"Left out: {reason}", Kind.INPUT_IGNORED)
 
 
-def _sheets(file: File, lines: int, score: HeaderScore, cure: str) -> Iterator[Sheet]:
+def _sheets_in_file(file: File, lines: int, score: HeaderScore, cure: str) -> Iterator[Sheet]:
     if file.is_workbook:
         yield from _worksheets(file, score, cure)
         return
     check_kind(file)
-    with _text_of(file) as text:
+    with _open_text(file) as text:
         if re.match(r'\{\s*["}]|\[\s*[\[{\]]', file.first_text):
             yield _json_sheet(file, text, score, cure)
         else:
@@ -86,7 +86,7 @@ def _csv_sheet(file: File, text: TextIO, lines: int, score: HeaderScore, cure: s
         raise NoTable(f"{file.name} has a line of several MB, so it is no table. {cure}")
     top, rest = list(islice(text, TITLE_ROWS)), iter(text)
     if any(map(WRAPPED.fullmatch, top)):
-        top, rest = list(map(_unwrapped, top)), map(_unwrapped, text)
+        top, rest = list(map(_unwrap_line, top)), map(_unwrap_line, text)
 
     def cells(number: int, separator: str) -> list[str]:
         reader = csv.reader([top[number][:100_000]], delimiter=separator, skipinitialspace=True)
@@ -108,7 +108,7 @@ def _csv_sheet(file: File, text: TextIO, lines: int, score: HeaderScore, cure: s
     return Sheet(file.name, file.path, separator, titles, header, number + 1, rows, lines, "line")
 
 
-def _unwrapped(line: str) -> str:
+def _unwrap_line(line: str) -> str:
     match = WRAPPED.fullmatch(line)
     return match[1].replace('""', '"') + "\n" if match else line
 
@@ -119,10 +119,10 @@ def _json_sheet(file: File, text: TextIO, score: HeaderScore, cure: str) -> Shee
     try:
         content = text.read().strip()
         by_line = re.match(r"\{.*\}\n\s*\{", content)
-        whole = json.loads("[" + re.sub(r"\n\s*", ",", content) + "]" if by_line else content)
+        document = json.loads("[" + re.sub(r"\n\s*", ",", content) + "]" if by_line else content)
     except (ValueError, RecursionError) as error:
         raise BessmmError(f"{file.name} is not valid JSON ({error}). Download it again.") from None
-    fields = whole if isinstance(whole, dict) else {"": whole}
+    fields = document if isinstance(document, dict) else {"": document}
     lists = [v for v in fields.values() if isinstance(v, list) and v and isinstance(v[0], dict)]
     records = max(lists, key=len, default=[])
     if not records or not all(isinstance(record, dict) for record in records):

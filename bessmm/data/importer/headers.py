@@ -108,8 +108,8 @@ def role_of(
     if re.fullmatch(TIME, header_key(name)):
         return "time"
     spellings = header_key(name), units.without_units(name), "".join(units.unit_words(name))
-    ours = [(series, header_key(series)) for series in series_names()]
-    for role, pattern in (*publisher.names.items(), *NAMES.items(), *ours):
+    standard_names = [(series, header_key(series)) for series in series_names()]
+    for role, pattern in (*publisher.names.items(), *NAMES.items(), *standard_names):
         fits = any(re.fullmatch(pattern, spelling) for spelling in spellings)
         if fits and not (role in price_series_names() and units.is_volume(name)):
             return role
@@ -130,9 +130,8 @@ def clock_of(text: str) -> str | None:
     """The one time zone that a header or a title states."""
     if FIXED_OFFSET.search(text):
         return None
-    if re.fullmatch(
-        TIME, name := header_key(text.partition("|")[0])
-    ):  # its words may be run together
+    if re.fullmatch(TIME, name := header_key(text.partition("|")[0])):
+        # The words may be run together, as in "HourUTC".
         text = re.sub(r"(utc\d*|gmt|dk|cet|cest|eet|eest)", r" \1 ", name)
     plain = " ".join(re.findall("[a-z0-9]+", text.lower()))
     found = [clock for clock, pattern in CLOCKS.items() if re.search(pattern, plain)]
@@ -150,21 +149,21 @@ def recognise(sheet: Sheet, named: Mapping[str, str], zone: str | None) -> Layou
         if (role := role_of(name, named, publisher, zone)) and role != "skip":
             candidates.setdefault(role, []).append(position)
     for role, found in candidates.items():  # the user's word first, then a name without a zone
-        told = [p for p in found if header_key(header[p]) in named]
-        candidates[role] = told or [p for p in found if not tags[p]] or found
+        user_named = [p for p in found if header_key(header[p]) in named]
+        candidates[role] = user_named or [p for p in found if not tags[p]] or found
 
-    of_series = [p for role in series_names() for p in candidates.get(role, [])]
-    labels = [p for p, name in enumerate(header) if ZONE_TAG.search(name)]
-    zones = sorted({str(tags[p]) for p in [p for p in of_series if tags[p]] or labels})
+    with_data = [p for role in series_names() for p in candidates.get(role, [])]
+    tagged = [p for p, name in enumerate(header) if ZONE_TAG.search(name)]
+    zones = sorted({str(tags[p]) for p in [p for p in with_data if tags[p]] or tagged})
     wanted = zone if zone in zones else next(iter(zones), None)
     positions = {}
     for role, found in candidates.items():
         if found := [p for p in found if role not in series_names() or tags[p] in (None, wanted)]:
-            positions[role] = _choose(sheet, role, found)
+            positions[role] = _choose_column(sheet, role, found)
 
     if "value" not in positions:
         positions.pop("product", None)
-    first_hour = _place_time(sheet, positions, named)
+    first_hour = _assign_time(sheet, positions, named)
     if not (positions.keys() & set(series_names()) or {"value", "product"} <= positions.keys()):
         raise unknown_series(sheet)
     clocks = {clock_of(header[positions[role]]) for role in ("time", "end") if role in positions}
@@ -181,12 +180,12 @@ def unknown_series(sheet: Sheet) -> Exception:
     cure = "It holds volumes, not prices: export the prices. Or say" if volumes else "Say"
     return sheet.header_error(
         f"no known series among {list_cells(sheet.header)}. {cure} what a column holds: "
-        "bessmm import "
-        f"FILE --column 'HEADER=SERIES', where SERIES is one of {', '.join(series_names())}."
+        "bessmm import FILE --column 'HEADER=SERIES', "
+        f"where SERIES is one of {', '.join(series_names())}."
     )
 
 
-def _place_time(sheet: Sheet, positions: dict[str, int], named: Mapping[str, str]) -> int | None:
+def _assign_time(sheet: Sheet, positions: dict[str, int], named: Mapping[str, str]) -> int | None:
     """Settle which columns tell the time. Returns the number of a day's first hour, if known."""
     header, first_hour = sheet.header, None
     if "time" in positions and header_key(header[positions["time"]]) in named:
@@ -212,7 +211,7 @@ def _place_time(sheet: Sheet, positions: dict[str, int], named: Mapping[str, str
     return first_hour
 
 
-def _choose(sheet: Sheet, role: str, found: list[int]) -> int:
+def _choose_column(sheet: Sheet, role: str, found: list[int]) -> int:
     """The one column to use, of those that could have a role."""
     names = sheet.header
     if role in ("time", "end"):  # UTC is best, then any stated clock, and last just "hour"
@@ -220,7 +219,7 @@ def _choose(sheet: Sheet, role: str, found: list[int]) -> int:
         return min(by_name, key=lambda p: {"UTC": 0, None: 2}.get(clock_of(names[p]), 1))
     if role not in (*series_names(), "value"):
         return found[0]
-    efforts = {position: _effort(role, sheet.label(position)) for position in found}
+    efforts = {position: _conversion_effort(role, sheet.label(position)) for position in found}
     best, *others = [p for p in found if efforts[p] == min(efforts.values())]
     if others:
         raise sheet.header_error(
@@ -230,7 +229,7 @@ def _choose(sheet: Sheet, role: str, found: list[int]) -> int:
     return best
 
 
-def _effort(role: str, label: str) -> int:
+def _conversion_effort(role: str, label: str) -> int:
     """0 for our unit, 1 for one that can be converted, and 2 for one that needs the user."""
     label = split_zone(label)[1]
     with suppress(units.UnusableUnit):

@@ -16,8 +16,8 @@ def shift_to_period_starts(sheet: Sheet, layout: Layout, rows: pd.DataFrame) -> 
 
     Adds `day`, the date as written.
     """
-    late = rows["past_midnight"]
-    clock = rows["clock"].mask(late, rows["clock"] + DAY)
+    past_midnight = rows["past_midnight"]
+    clock = rows["clock"].mask(past_midnight, rows["clock"] + DAY)
     if "frequency" in layout.positions:  # a reading is of an instant, and 24:00 is one
         return rows.assign(clock=clock)
     day = rows["clock"].dt.normalize()
@@ -29,10 +29,9 @@ def shift_to_period_starts(sheet: Sheet, layout: Layout, rows: pd.DataFrame) -> 
         raise sheet.error(
             (clock - day).idxmin(),
             f"{quote_cell(name)} has an hour 0, so it does not count from 1. "
-            "If it has the start of "
-            "each hour, say so: bessmm import FILE --column 'HEADER=time'.",
+            "If it has the start of each hour, say so: bessmm import FILE --column 'HEADER=time'.",
         )
-    if layout.first_hour == 1 or (late.any() and not has_start):
+    if layout.first_hour == 1 or (past_midnight.any() and not has_start):
         step = HOUR if numbered else min([HOUR, *clock.drop_duplicates().sort_values().diff()[1:]])
         clock -= step
         sheet.notices.add(

@@ -32,7 +32,7 @@ class Hints:
         self.day_first, self.decimal = day_first, decimal
         self.columns = {header_key(header): role for header, role in (columns or {}).items()}
         self.units = {header_key(header): str(unit) for header, unit in (units or {}).items()}
-        self.rates = dict(_checked_rate(*pair) for pair in (rates or {}).items())
+        self.rates = dict(_parse_rate(*pair) for pair in (rates or {}).items())
         self.auction = str(auction).strip().lower()
 
         for name, role in (columns or {}).items():
@@ -47,7 +47,7 @@ class Hints:
         check_choice("auction", self.auction, ("total", "early", "late"))
 
 
-def _checked_rate(currency: str, given: Any) -> tuple[str, float]:
+def _parse_rate(currency: str, given: Any) -> tuple[str, float]:
     currency = str(currency).strip().upper()
     try:
         rate = float(str(given).replace(",", "."))

@@ -45,9 +45,9 @@ def import_files(
     hints = Hints(zone, timezone, day_first, decimal, columns, units, rates, auction)
     notices, step = Notices(), resampling.checked_step(step_minutes)
     files = [Path(file) for file in ([paths] if isinstance(paths, Path | str) else paths)]
-    table, sources, named, _ = read_table(files, hints, notices, step=step)
+    table, sources, stated_zone, _ = read_table(files, hints, notices, step=step)
     announce_findings(table, notices)
-    return table, make_report(table, sources, step, zone=named or hints.zone)
+    return table, make_report(table, sources, step, zone=stated_zone or hints.zone)
 
 
 class Imported(NamedTuple):
@@ -65,9 +65,9 @@ def read_table(
     step: pd.Timedelta = HOUR,
 ) -> Imported:
     """The merged table of the `wanted` series."""
-    readings = _read(paths, hints)
+    readings = _read_files(paths, hints)
     files = ", ".join(map(str, paths))
-    found = [name for name in series_names() if _sheets_of(name, readings)]
+    found = [name for name in series_names() if _sheets_with_series(name, readings)]
     names = [name for name in found if wanted is None or name in wanted]
     if not found:
         raise NoValues(f"{files}: every value is missing. Export a period that has data.")
@@ -79,7 +79,7 @@ def read_table(
             f"{files}: prices and frequency make separate tables. Import them one at a time; "
             "leave out a column with --column 'HEADER=skip'."
         )
-    zone = _one_zone(readings, hints.zone)
+    zone = _common_zone(readings, hints.zone)
     _check_span(readings)
     notices.extend(note for reading in readings for note in reading.sheet.notices)
 
@@ -87,27 +87,27 @@ def read_table(
     if names == ["frequency"]:
         samples = {
             sheet.name: resampling.frequency_samples(sheet.error, rows, notices)
-            for sheet, rows in _sheets_of("frequency", readings)
+            for sheet, rows in _sheets_with_series("frequency", readings)
         }
         hz = resampling.frequency_by_minute(_merge("frequency", samples, 1e-6), files, notices)
-        return Imported(_in_utc(hz.to_frame()), sources, zone, None)
-    both = {name: _prices(readings, name, step, notices) for name in names}
-    table = pd.DataFrame({name: pair[0] for name, pair in both.items()})
+        return Imported(_with_utc_index(hz.to_frame()), sources, zone, None)
+    resampled = {name: _resample_prices(readings, name, step, notices) for name in names}
+    table = pd.DataFrame({name: pair[0] for name, pair in resampled.items()})
     if table.empty:
         raise NoValues(
             f"{files}: no period is covered in full. Export whole hours, or keep "
             "quarter-hours with bessmm import FILE --step-minutes 15."
         )
-    fine = {name: pair[1] for name, pair in both.items() if len(pair[1])}
-    quarters = _in_utc(pd.DataFrame(fine).sort_index()) if fine else None
-    return Imported(_in_utc(table.sort_index().asfreq(step)), sources, zone, quarters)
+    fine = {name: pair[1] for name, pair in resampled.items() if len(pair[1])}
+    quarters = _with_utc_index(pd.DataFrame(fine).sort_index()) if fine else None
+    return Imported(_with_utc_index(table.sort_index().asfreq(step)), sources, zone, quarters)
 
 
-def _in_utc(table: pd.DataFrame) -> pd.DataFrame:
+def _with_utc_index(table: pd.DataFrame) -> pd.DataFrame:
     return table.set_axis(pd.DatetimeIndex(table.index, tz="UTC", name="time").as_unit("us"))
 
 
-def _read(paths: list[Path], hints: Hints) -> list[Reading]:
+def _read_files(paths: list[Path], hints: Hints) -> list[Reading]:
     if not paths:
         raise BessmmError("There is nothing to import. Give at least one file.")
     readings = [reading for path in paths for reading in read_file(path, hints)]
@@ -115,21 +115,22 @@ def _read(paths: list[Path], hints: Hints) -> list[Reading]:
     if fine_frequency.minutes_overlap(frequency):  # then every reading has to be compared
         readings = [reading for path in paths for reading in read_file(path, hints, False)]
     headers = {header_key(name) for reading in readings for name in reading.sheet.header}
-    for name in hints.units.keys() - headers:
+    if unknown := hints.units.keys() - headers:
+        name = next(iter(unknown))
         raise BessmmError(f"--unit names '{name}', which is no header of these files. Correct it.")
     return readings
 
 
-def _sheets_of(name: str, readings: list[Reading]) -> list[tuple[Sheet, pd.DataFrame]]:
+def _sheets_with_series(name: str, readings: list[Reading]) -> list[tuple[Sheet, pd.DataFrame]]:
     return [(r.sheet, r.series[name]) for r in readings if len(r.series.get(name, ()))]
 
 
-def _prices(
+def _resample_prices(
     readings: list[Reading], name: str, step: pd.Timedelta, notices: Notices
 ) -> tuple[pd.Series, pd.Series]:
     """One series at the step asked for, and the quarter-hours that are given of it."""
     hours, quarters = {}, {}
-    for sheet, rows in _sheets_of(name, readings):
+    for sheet, rows in _sheets_with_series(name, readings):
         rows = resampling.distinct_periods(sheet.error, name, rows, notices)
         hours[sheet.name] = resampling.hourly_means(
             name, rows, notices if step == HOUR else Notices()
@@ -139,18 +140,18 @@ def _prices(
         )
     hourly = _merge(name, hours, PRICE_ROUNDING)
     fine = _merge(name, quarters, np.inf if step == HOUR else PRICE_ROUNDING)
-    return hourly if step == HOUR else fine.combine_first(
-        resampling.repeat_by_quarter(hourly)
-    ), fine
+    if step == HOUR:
+        return hourly, fine
+    return fine.combine_first(resampling.repeat_by_quarter(hourly)), fine
 
 
-def _one_zone(readings: list[Reading], wanted: str | None) -> str | None:
+def _common_zone(readings: list[Reading], wanted: str | None) -> str | None:
     zones = {reading.zone: reading.sheet.name for reading in readings if reading.zone}
     if len(zones) > 1:
         listing = ", ".join(f"{zone} in {file}" for zone, file in zones.items())
         raise BessmmError(f"The files are of several zones: {listing}. Import one zone at a time.")
-    hints = [reading.suggested_zone for reading in readings if reading.suggested_zone]
-    zone = next(iter(zones), wanted) or min(hints, key=len, default="")
+    suggestions = [reading.suggested_zone for reading in readings if reading.suggested_zone]
+    zone = next(iter(zones), wanted) or min(suggestions, key=len, default="")
     for sheet, _, _, hint, _ in readings:
         if hint and not zone.startswith((hint, *hint.split(" or "))):
             sheet.notices.add_sentence(

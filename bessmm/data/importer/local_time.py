@@ -64,10 +64,10 @@ def _local_to_utc(sheet: Sheet, clock: pd.Series, values: pd.Series, zone: tzinf
         local = times.dt.tz_localize(zone, np.full(len(times), summer), nonexistent="NaT")
         return local.dt.tz_convert(None)
 
-    early, late = utc(clock, summer=True), utc(clock, summer=False)
+    as_summer, as_winter = utc(clock, summer=True), utc(clock, summer=False)
 
     # Tables with 24 rows every day pad the hour that spring skips, with nothing or with a copy.
-    skipped = early.isna()
+    skipped = as_summer.isna()
     if skipped.any():
         real = values.mask(skipped)
         padding = values.isna() | (values == real.ffill()) | (values == real.bfill())
@@ -81,19 +81,19 @@ def _local_to_utc(sheet: Sheet, clock: pd.Series, values: pd.Series, zone: tzinf
             )
         sheet.notices.add(str(values.name), "spring's skipped hour dropped", skipped.sum(), "rows")
 
-    repeated = early < late
+    repeated = as_summer < as_winter
     if repeated.any():
         minute, day = clock[repeated].dt.minute, clock[repeated].dt.normalize()
         marked = (minute == 1) & (minute.groupby(day).transform("max") == 1)  # Mimer's second 02:00
-        winter = _second_pass(clock[repeated], values[repeated]) | marked
-        early.update(late[repeated].mask(marked, late - MINUTE)[winter])
+        winter = _is_winter_time(clock[repeated], values[repeated]) | marked
+        as_summer.update(as_winter[repeated].mask(marked, as_winter - MINUTE)[winter])
         lone_days = (~winter.groupby(day).any()).sum()
         action = "autumn's repeated hour given once, read as the first"
         sheet.notices.add(str(values.name), action, lone_days)
-    return early
+    return as_summer
 
 
-def _second_pass(clock: pd.Series, values: pd.Series) -> pd.Series:
+def _is_winter_time(clock: pd.Series, values: pd.Series) -> pd.Series:
     """Which rows of autumn's repeated hour, oldest first, are in winter time."""
     day = clock.dt.normalize()
     went_back = (clock < clock.groupby(day).cummax()).groupby(day).cummax()

@@ -25,12 +25,13 @@ def read_columns(
     if isinstance(table, pd.DataFrame):
         rows = table.astype(object).where(table.notna(), "").to_numpy().tolist()
         sheet = Sheet("The table", Path(), "", [], list(map(as_text, table)), 0, iter(rows), 0)
-        return _read(sheet, wanted, time_zone)
+        return _read_sheet(sheet, wanted, time_zone)
     cure = f"It needs the columns {list_cells([time, *names])}."
-    return pd.concat(_read(one, wanted, time_zone) for one in open_sheets(Path(table), score, cure))
+    sheets = open_sheets(Path(table), score, cure)
+    return pd.concat(_read_sheet(sheet, wanted, time_zone) for sheet in sheets)
 
 
-def _read(sheet: Sheet, wanted: list[str], time_zone: str | None) -> pd.DataFrame:
+def _read_sheet(sheet: Sheet, wanted: list[str], time_zone: str | None) -> pd.DataFrame:
     header = [cell.casefold() for cell in sheet.header]
     for name in wanted:
         if header.count(name) != 1:

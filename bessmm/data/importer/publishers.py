@@ -125,4 +125,4 @@ PUBLISHERS = (  # the first whose mark is found
 
 def publisher_of(title_keys: list[str], header_keys: list[str]) -> Publisher:
     text = " ".join([" ".join(title_keys)[:2000], "|", *header_keys]).strip()
-    return next((one for one in PUBLISHERS if re.search(one.mark, text)), PLAIN)
+    return next((publisher for publisher in PUBLISHERS if re.search(publisher.mark, text)), PLAIN)

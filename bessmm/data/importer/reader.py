@@ -64,26 +64,25 @@ def read_file(path: Path, hints: Hints, condense: bool = True) -> Iterator[Readi
 
 def _read_sheet(sheet: Sheet, hints: Hints, condense: bool) -> Reading:
     layout = headers.recognise(sheet, hints.columns, hints.zone)
-    rows, zone, series = _rows(sheet, layout, hints, condense), None, {}
-    rows = _of_our_kind(sheet, layout, rows) if "kind" in rows else rows
-    by_series = _by_series(sheet, _of_auction(sheet, rows, hints.auction))
+    rows, zone, series = _read_rows(sheet, layout, hints, condense), None, {}
+    rows = _drop_other_markets(sheet, layout, rows) if "kind" in rows else rows
+    by_series = _split_by_series(sheet, _select_auction(sheet, rows, hints.auction))
     if set(by_series) != {"frequency"}:  # the frequency is the same in every zone
         zone = _choose_zone(sheet, layout, rows, hints.zone)
     elif not _is_frequency(sheet, layout, by_series["frequency"]["value"], hints):
         raise headers.unknown_series(sheet)
 
-    timezone = _timezone(sheet, layout, hints)
+    timezone = _choose_timezone(sheet, layout, hints)
     for name, found in by_series.items():
         found = found[found["zone"] == zone] if zone and "zone" in found else found
         try:
             found = convert_units(sheet, layout, name, found, hints)
-            series[name] = _in_utc(sheet, layout, name, found, timezone)
+            series[name] = _clean_series(sheet, layout, name, found, timezone)
         except NotConverted as problem:
             if name not in OPTIONAL_SERIES or by_series.keys() <= set(OPTIONAL_SERIES):
                 raise
-            sheet.notices.add_sentence(
-                f"{name} is left out. {problem}", Kind.INPUT_IGNORED
-            )  # most bids do without
+            # Most bidding needs neither mFRR nor imbalance prices, so the rest is still of use.
+            sheet.notices.add_sentence(f"{name} is left out. {problem}", Kind.INPUT_IGNORED)
     clock = f"times in {timezone}" if rows["offset_min"].isna().any() else "times with an offset"
     lines = series_report.describe_series(sheet, layout, zone, series.keys(), hints)
     description = "\n  ".join([f"{layout.publisher.name}; {clock}", *lines])
@@ -91,7 +90,7 @@ def _read_sheet(sheet: Sheet, hints: Hints, condense: bool) -> Reading:
     return Reading(sheet, description, zone, suggested, series)
 
 
-def _in_utc(
+def _clean_series(
     sheet: Sheet, layout: Layout, name: str, rows: pd.DataFrame, timezone: tzinfo | None
 ) -> pd.DataFrame:
     publisher, zero = layout.publisher, rows["value"] == 0
@@ -112,7 +111,7 @@ def _in_utc(
     return table
 
 
-def _rows(sheet: Sheet, layout: Layout, hints: Hints, condense: bool) -> pd.DataFrame:
+def _read_rows(sheet: Sheet, layout: Layout, hints: Hints, condense: bool) -> pd.DataFrame:
     """All the sheet's rows, with `clock` at the start of each."""
     sheet.check_length(MAX_FREQUENCY_ROWS if "frequency" in layout.positions else MAX_PRICE_ROWS)
     fine = fine_frequency.is_plain_frequency(layout)
@@ -136,7 +135,7 @@ def _rows(sheet: Sheet, layout: Layout, hints: Hints, condense: bool) -> pd.Data
     return shift_to_period_starts(sheet, layout, rows)
 
 
-def _of_our_kind(sheet: Sheet, layout: Layout, rows: pd.DataFrame) -> pd.DataFrame:
+def _drop_other_markets(sheet: Sheet, layout: Layout, rows: pd.DataFrame) -> pd.DataFrame:
     others = [
         k for k in rows["kind"].unique() if not re.fullmatch(layout.publisher.kinds, header_key(k))
     ]
@@ -152,7 +151,7 @@ def _of_our_kind(sheet: Sheet, layout: Layout, rows: pd.DataFrame) -> pd.DataFra
     return rows[~other]
 
 
-def _of_auction(sheet: Sheet, rows: pd.DataFrame, auction: str) -> pd.DataFrame:
+def _select_auction(sheet: Sheet, rows: pd.DataFrame, auction: str) -> pd.DataFrame:
     if "auction" not in rows:
         if auction != "total" and set(FCR) & {*rows, *rows.get("product", ())}:
             raise BessmmError(
@@ -173,7 +172,7 @@ def _of_auction(sheet: Sheet, rows: pd.DataFrame, auction: str) -> pd.DataFrame:
     return rows[rows["auction"] == auction]
 
 
-def _by_series(sheet: Sheet, rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
+def _split_by_series(sheet: Sheet, rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """For each series, the rows that speak of it, with its values as `value`."""
     if "product" not in rows:
         return {name: rows.assign(value=rows[name]) for name in series_names() if name in rows}
@@ -209,7 +208,7 @@ def _choose_zone(
     return (wanted or zones[0]) if zones else None
 
 
-def _timezone(sheet: Sheet, layout: Layout, hints: Hints) -> tzinfo | None:
+def _choose_timezone(sheet: Sheet, layout: Layout, hints: Hints) -> tzinfo | None:
     """The header's or a cell's, or the user's, or a fixed offset in the header, or a title's."""
     time, clock_of = layout.positions["time"], headers.clock_of
     clocks = [clock_of(sheet.header[time]), clock_of(sheet.label(time))]

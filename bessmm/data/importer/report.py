@@ -94,7 +94,8 @@ def announce_findings(table: pd.DataFrame, notices: Notices) -> None:
         zero = in_a_day_of_zeros(table[name].abs().resample("h").max().tz_convert(MARKET_TIME))
         hours = zero.groupby(zero.index.normalize()).sum()
         if len(days := hours.index[hours >= 12]):
-            more = f" and on {len(days) - 1:,} more, {zero.sum():,} hours in all" * (len(days) > 1)
+            total = f" and on {len(days) - 1:,} more, {zero.sum():,} hours in all"
+            more = total if len(days) > 1 else ""
             warn(
                 f"{name} is 0 for the whole day on {days[0]:%Y-%m-%d}{more}. That often stands "
                 "for missing data, but is used as a price. If it is missing, empty those cells.",

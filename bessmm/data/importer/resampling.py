@@ -31,27 +31,27 @@ def distinct_periods(fault: Fault, name: str, rows: pd.DataFrame, notices: Notic
         cure = "Correct its end, or give each month a row, or skip the ends with --column."
         raise fault(stated.idxmax(), f"the row lasts {stated.max().days:,} days. {cure}")
     rows = rows.assign(time=rows["time"].dt.round("s"), length=stated, stated=stated)
-    rows = _one_value_each(fault, name, rows, ["time", "length"], notices).sort_values("time")
-    rows["length"] = rows["length"].fillna(_lengths(rows["time"]))
+    rows = _drop_repeats(fault, name, rows, ["time", "length"], notices).sort_values("time")
+    rows["length"] = rows["length"].fillna(_infer_lengths(rows["time"]))
     if "of_energy" in rows:
-        other = rows["of_energy"] & (rows["length"] != HOUR)
-        rows["value"] = rows["value"].mask(other, rows["value"] * (HOUR / rows["length"]))
-        notices.add(name, "MWh of a row turned into MW", other.sum(), "rows")
+        needs_scaling = rows["of_energy"] & (rows["length"] != HOUR)
+        rows["value"] = rows["value"].mask(needs_scaling, rows["value"] * (HOUR / rows["length"]))
+        notices.add(name, "MWh of a row turned into MW", needs_scaling.sum(), "rows")
     notices.add(name, "longer than an hour, so held to the end", stated.gt(HOUR).sum(), "rows")
-    rows = _one_value_each(fault, name, _in_pieces(rows), ["time", "length", "stated"], Notices())
+    rows = _drop_repeats(fault, name, _split_rows(rows), ["time", "length", "stated"], Notices())
     rows = rows.sort_values("stated", kind="stable").drop_duplicates(["time", "length"])
 
-    whole, parts = rows[rows["length"] == HOUR], rows[rows["length"] < HOUR]
-    whole = whole.assign(off=(whole["time"] - whole["time"].dt.round("h")).abs())
-    if (is_off := whole["off"] > pd.Timedelta(0)).mean() > 0.5:
+    hourly, parts = rows[rows["length"] == HOUR], rows[rows["length"] < HOUR]
+    hourly = hourly.assign(off=(hourly["time"] - hourly["time"].dt.round("h")).abs())
+    if (is_off := hourly["off"] > pd.Timedelta(0)).mean() > 0.5:
         problem = "the rows do not start on the hour. Check the times and their time zone."
         raise fault(is_off.idxmax(), problem)
     notices.add(name, "moved to the nearest hour", is_off.sum(), "rows")
-    whole = whole.assign(time=whole["time"].dt.round("h")).sort_values("off", kind="stable")
-    return pd.concat([whole.drop_duplicates("time"), parts], ignore_index=True)
+    hourly = hourly.assign(time=hourly["time"].dt.round("h")).sort_values("off", kind="stable")
+    return pd.concat([hourly.drop_duplicates("time"), parts], ignore_index=True)
 
 
-def _in_pieces(rows: pd.DataFrame) -> pd.DataFrame:
+def _split_rows(rows: pd.DataFrame) -> pd.DataFrame:
     """Cut each row into hours if it is made of them, and otherwise into quarter-hours."""
     time, length = rows["time"], rows["length"]
     # An hour's row that starts late is a late stamp, unless the row before it ends there.
@@ -65,12 +65,12 @@ def _in_pieces(rows: pd.DataFrame) -> pd.DataFrame:
 
 def hourly_means(name: str, rows: pd.DataFrame, notices: Notices) -> pd.Series:
     """Average the periods shorter than an hour. An hour that they cover in part is a gap."""
-    whole = rows[rows["length"] == HOUR].set_index("time")["value"].sort_index()
-    means, covered = _means(rows[rows["length"] < HOUR], HOUR)
-    if len(means) == 1 and whole.empty and not covered.all():  # a gap would leave nothing at all
+    hourly = rows[rows["length"] == HOUR].set_index("time")["value"].sort_index()
+    means, covered = _weighted_means(rows[rows["length"] < HOUR], HOUR)
+    if len(means) == 1 and hourly.empty and not covered.all():  # a gap would leave nothing at all
         notices.add(name, "only a part of one hour is given, and its mean stands for the hour", 1)
         return means.rename(name)
-    values = means[covered].combine_first(whole)
+    values = means[covered].combine_first(hourly)
     notices.add(
         name, "shorter rows averaged to the hour", covered.sum(), kind=Kind.QUARTERS_AVERAGED
     )
@@ -80,7 +80,7 @@ def hourly_means(name: str, rows: pd.DataFrame, notices: Notices) -> pd.Series:
 
 def quarter_means(name: str, rows: pd.DataFrame, notices: Notices) -> pd.Series:
     """The quarter-hours that the `distinct_periods` shorter than an hour cover."""
-    means, covered = _means(rows[rows["length"] < HOUR], QUARTER)
+    means, covered = _weighted_means(rows[rows["length"] < HOUR], QUARTER)
     notices.add(name, "partly covered, so left as a gap", (~covered).sum(), "quarter-hours")
     return means[covered].rename(name)
 
@@ -102,17 +102,17 @@ def repeat_by_quarter(hours: Table) -> Table:
     return pd.concat(hours.set_axis(hours.index + n * QUARTER) for n in range(4)).sort_index()
 
 
-def _means(parts: pd.DataFrame, step: pd.Timedelta) -> tuple[pd.Series, pd.Series]:
+def _weighted_means(parts: pd.DataFrame, step: pd.Timedelta) -> tuple[pd.Series, pd.Series]:
     """For each step that has parts: their mean, and whether they cover it."""
     share, start = parts["length"] / step, parts["time"].dt.floor(step)
     covered = share.groupby(start).sum()
     return ((parts["value"] * share).groupby(start).sum() / covered).round(9), covered > 0.999
 
 
-def _lengths(time: pd.Series) -> pd.Series:
+def _infer_lengths(time: pd.Series) -> pd.Series:
     """How long each row lasts, in a file that does not say."""
-    hour, ahead = time.dt.floor("h"), time.diff().shift(-1)
-    short = ahead[(ahead > pd.Timedelta(0)) & (ahead < HOUR)]
+    hour, to_next = time.dt.floor("h"), time.diff().shift(-1)
+    short = to_next[(to_next > pd.Timedelta(0)) & (to_next < HOUR)]
     split_hours = pd.DatetimeIndex(hour[time != hour].unique())
     if short.empty or split_hours.empty:
         return pd.Series(HOUR, time.index)
@@ -125,12 +125,13 @@ def _lengths(time: pd.Series) -> pd.Series:
 
 def frequency_samples(fault: Fault, rows: pd.DataFrame, notices: Notices) -> pd.Series:
     """The checked readings of one sheet, by time."""
-    odd = ~rows["value"].between(*PLAUSIBLE_HZ)
-    if odd.any():
+    implausible = ~rows["value"].between(*PLAUSIBLE_HZ)
+    if implausible.any():
         raise fault(
-            odd.idxmax(),
-            f"{rows['value'][odd.idxmax()]:g} is not a Nordic grid frequency, which stays near "
-            "50 Hz. Give the frequency in Hz, not its deviation; leave a faulty reading empty.",
+            implausible.idxmax(),
+            f"{rows['value'][implausible.idxmax()]:g} is not a Nordic grid frequency, which "
+            "stays near 50 Hz. Give the frequency in Hz, not its deviation; leave a faulty "
+            "reading empty.",
         )
     time = rows["time"].to_numpy()
     if not ((time[1:] > time[:-1]).all() or (time[1:] < time[:-1]).all()):
@@ -138,7 +139,7 @@ def frequency_samples(fault: Fault, rows: pd.DataFrame, notices: Notices) -> pd.
         if readings.groupby("time").size().median() > 2:  # as 10 Hz stamped to the second
             notices.add_sentence("Frequency readings that share a stamp are averaged.")
             return rows.groupby("time")["value"].mean()
-        rows = _one_value_each(fault, "frequency", rows, ["time"], notices)
+        rows = _drop_repeats(fault, "frequency", rows, ["time"], notices)
     return rows.set_index("time")["value"].sort_index()
 
 
@@ -147,14 +148,14 @@ def frequency_by_minute(samples: pd.Series, files: str, notices: Notices) -> pd.
     means = samples.resample("min").mean().dropna().round(9)
     if len(means) < len(samples):
         notices.add("frequency", "finer readings averaged to the minute", len(means), "minutes")
-    ahead = pd.Series(np.diff(means.index) / MINUTE)
-    if ahead.median() > LONGEST_HOLD_MIN:
+    to_next = pd.Series(np.diff(means.index) / MINUTE)
+    if to_next.median() > LONGEST_HOLD_MIN:
         raise BessmmError(
-            f"{files}: the frequency has a row every {ahead.median():g} minutes. "
+            f"{files}: the frequency has a row every {to_next.median():g} minutes. "
             f"Export it with a step of {LONGEST_HOLD_MIN} minutes or finer."
         )
     # The step is judged from the rows around, as it may change within a file.
-    regular = ahead.where(ahead <= LONGEST_HOLD_MIN).reindex(range(len(means)))
+    regular = to_next.where(to_next <= LONGEST_HOLD_MIN).reindex(range(len(means)))
     step = regular.rolling(21, center=True, min_periods=1).quantile(0.6, "nearest").fillna(1)
     pieces = [means]
     pieces += [means[step.to_numpy() > n].shift(n, "min") for n in range(1, LONGEST_HOLD_MIN)]
@@ -168,7 +169,7 @@ def frequency_by_minute(samples: pd.Series, files: str, notices: Notices) -> pd.
     return held.sort_index().rename("frequency")
 
 
-def _one_value_each(
+def _drop_repeats(
     fault: Fault, name: str, rows: pd.DataFrame, period: list[str], notices: Notices
 ) -> pd.DataFrame:
     distinct = rows.drop_duplicates([*period, "value"])

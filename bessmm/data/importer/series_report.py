@@ -23,11 +23,13 @@ def describe_series(
 ) -> list[str]:
     """A line for the zone, one for each series, and one for the columns that are not used."""
     at = layout.positions
-    lines = [f"zone: {_of_zone(sheet, layout, zone, hints.zone)}"] * (series != {"frequency"})
+    zone_line = f"zone: {_zone_evidence(sheet, layout, zone, hints.zone)}"
+    lines = [] if series == {"frequency"} else [zone_line]
     for name in series:
         taken_for = f"{MARKETS[name]}, " if name in MARKETS else ""
         header = quote_cell(sheet.header[layout.position_of(name)])
-        lines.append(f"{name} from {header}: {taken_for}{_of_market(sheet, layout, name, hints)}")
+        evidence = _market_evidence(sheet, layout, name, hints)
+        lines.append(f"{name} from {header}: {taken_for}{evidence}")
     if unused := [name for n, name in enumerate(sheet.header) if name and n not in at.values()]:
         lines.append(f"not used: {list_cells(unused, 6)}")
         if layout.publisher is PLAIN:  # a misspelt name would cost a market
@@ -38,8 +40,8 @@ def describe_series(
     hinted = {
         c for text in (*sheet.path.parts[-2:], *unused) for c, _ in units.read_unit(text).money
     }
-    is_silent = not units.read_unit(stated).money and not {"currency", "unit"} & at.keys()
-    if is_silent and hinted - {"EUR"} and series & set(price_series_names()):
+    no_currency = not units.read_unit(stated).money and not {"currency", "unit"} & at.keys()
+    if no_currency and hinted - {"EUR"} and series & set(price_series_names()):
         sheet.notices.add_sentence(
             f"{sheet.name}: the prices name no currency and are read as EUR, though the file "
             f"mentions {min(hinted - {'EUR'})}. If that is wrong, import it with --unit and "
@@ -49,27 +51,27 @@ def describe_series(
     return lines
 
 
-def _of_market(sheet: Sheet, layout: Layout, name: str, hints: Hints) -> str:
+def _market_evidence(sheet: Sheet, layout: Layout, name: str, hints: Hints) -> str:
     at, header = layout.positions, sheet.header[layout.position_of(name)]
     if header_key(header) in hints.columns or name not in at:
         return f"as {'--column' if name in at else quote_cell(sheet.header[at['product']])} says"
     unit, other = WRONG_UNITS.get(name, ("", ""))
-    is_odd = unit in units.read_unit(sheet.label(at[name])).per
+    has_wrong_unit = unit in units.read_unit(sheet.label(at[name])).per
     if role_of(header, {}, PLAIN, hints.zone) == name:
-        if is_odd:
+        if has_wrong_unit:
             sheet.notices.add_sentence(
                 f"{quote_cell(header)} is read as {name}, but has the unit of {other}.",
                 Kind.INPUT_DOUBTFUL,
             )
         return "as the header says"
-    if is_odd:
-        raise _refusal(sheet, layout, name, f"a price of {other}, as its unit says")
+    if has_wrong_unit:
+        raise _wrong_market_error(sheet, layout, name, f"a price of {other}, as its unit says")
     if not (twins := layout.publisher.twins):
         return f"as {layout.publisher.name} uses this header"
 
     *others, ours = twins
     found = []
-    for distance, place, text in [(0, "the header", header), *_places(sheet)]:
+    for distance, place, text in [(0, "the header", header), *_context_texts(sheet)]:
         if len(named := [one for one in twins if re.search(twins[one], text.lower())]) == 1:
             found.append((distance, named == [ours], f"{named[0]}, as {place} says"))
     if not found:
@@ -81,11 +83,11 @@ def _of_market(sheet: Sheet, layout: Layout, name: str, hints: Hints) -> str:
         return "assumed, as nothing says which market it is"
     _, is_ours, words = min(found)  # the nearest word counts, and of two the more wary
     if not is_ours:
-        raise _refusal(sheet, layout, name, words)
+        raise _wrong_market_error(sheet, layout, name, words)
     return words.partition(", ")[2]
 
 
-def _places(sheet: Sheet) -> list[tuple[int, str, str]]:
+def _context_texts(sheet: Sheet) -> list[tuple[int, str, str]]:
     """What may describe a table, with its distance from it."""
     up = [
         (n, f"its folder {quote_cell(f.name)}", f.name) for n, f in enumerate(sheet.path.parents, 2)
@@ -93,7 +95,7 @@ def _places(sheet: Sheet) -> list[tuple[int, str, str]]:
     return [(1, "its name", sheet.path.name), (1, "a title", " ".join(sheet.titles)), *up[:2]]
 
 
-def _refusal(sheet: Sheet, layout: Layout, name: str, market: str) -> BessmmError:
+def _wrong_market_error(sheet: Sheet, layout: Layout, name: str, market: str) -> BessmmError:
     at = {role: sheet.header[p] for role, p in layout.positions.items() if role in MARKETS}
     options = " ".join(f"--column {quote_cell(f'{header}={role}')}" for role, header in at.items())
     return BessmmError(
@@ -102,7 +104,7 @@ def _refusal(sheet: Sheet, layout: Layout, name: str, market: str) -> BessmmErro
     )
 
 
-def _of_zone(sheet: Sheet, layout: Layout, named: str | None, wanted: str | None) -> str:
+def _zone_evidence(sheet: Sheet, layout: Layout, named: str | None, wanted: str | None) -> str:
     """`named` is the zone that the table itself gives."""
     if named and "zone" in layout.positions:
         return f"{named}, as the column {quote_cell(sheet.header[layout.positions['zone']])} says"
@@ -115,5 +117,5 @@ def suggested_zone(sheet: Sheet, layout: Layout, series: Set[str]) -> str | None
     """For a table that names none: "" if nothing suggests one, and None if it needs none."""
     if not series & {*ENERGY_PRICES, *MFRR, "consumption"}:  # FCR is bought for several zones
         return layout.publisher.region
-    found = (split_zone(text) for _, _, text in _places(sheet))
+    found = (split_zone(text) for _, _, text in _context_texts(sheet))
     return next((zone for zone, rest in found if zone and split_zone(rest)[0] in (None, zone)), "")

@@ -70,7 +70,7 @@ class Sheet:
         """One column a header cell, indexed by line."""
         rows = self._split(block, line)
         if set(map(len, rows)) != {len(self.header)}:
-            rows = [self._fit(row, line + n) for n, row in enumerate(rows)]
+            rows = [self._fit_to_header(row, line + n) for n, row in enumerate(rows)]
         return pd.DataFrame(rows, index=range(line, line + len(rows)), dtype=object)
 
     def all_cells(self) -> pd.DataFrame:
@@ -90,7 +90,7 @@ class Sheet:
                 f"not valid CSV ({error}). Look for a stray quotation mark here or above.",
             ) from None
 
-    def _fit(self, row: Sequence[Any], line: int) -> list[Any]:
+    def _fit_to_header(self, row: Sequence[Any], line: int) -> list[Any]:
         width = len(self.header)
         is_data = len(row) > width and any(map(str.isdigit, as_text(row[0])))
         if is_data and any(map(as_text, row[width:])):

@@ -41,7 +41,7 @@ def read_stamps(sheet: Sheet, texts: pd.Series) -> pd.DataFrame:
 
     Hours 24 and 25 are given as 0 and 1 of the same date, and marked `past_midnight`.
     """
-    stamps = _read(_starts_of_spans(texts))
+    stamps = _parse_stamps(_starts_of_spans(texts))
     if (unread := ~stamps["clock"].between(str(FIRST_YEAR), str(LAST_YEAR))).any():
         raise sheet.error(
             unread.idxmax(),
@@ -68,7 +68,7 @@ def period_lengths(starts: pd.DataFrame, texts: pd.Series) -> pd.Series:
     if (bare := texts.str.fullmatch(r"\d\d?([:.]\d\d)*")).any():
         hours = texts.str.replace(r"^0+([:.]00)*$", "24", regex=True)
         texts = texts.mask(bare, starts["clock"].dt.strftime("%Y-%m-%d ") + hours)
-    ends = _read(texts)
+    ends = _parse_stamps(texts)
     minutes = (ends["clock"] - starts["clock"]).dt.total_seconds() / 60
     minutes += 1440 * ends["past_midnight"] - (ends["offset_min"] - starts["offset_min"]).fillna(0)
     minutes = minutes.round() + (minutes.round() % 15 == 14)  # an end such as 00:59
@@ -123,16 +123,16 @@ def _starts_of_spans(texts: pd.Series) -> pd.Series:
     return parts[0] if ((end - start) % 1440).isin([15, 30, 60]).mean() > 0.9 else texts
 
 
-def _read(texts: pd.Series) -> pd.DataFrame:
+def _parse_stamps(texts: pd.Series) -> pd.DataFrame:
     types = {"clock": "M8[us]", "offset_min": "float32", "order": "int8", "past_midnight": "bool"}
-    stamps = _read_iso(texts)
+    stamps = _parse_iso(texts)
     if stamps is None:
         codes, distinct = pd.factorize(texts)
-        stamps = pd.DataFrame(map(_read_any, distinct), columns=list(types)).iloc[codes]
+        stamps = pd.DataFrame(map(_parse_stamp, distinct), columns=list(types)).iloc[codes]
     return stamps.set_axis(texts.index).astype(types)
 
 
-def _read_iso(texts: pd.Series) -> pd.DataFrame | None:
+def _parse_iso(texts: pd.Series) -> pd.DataFrame | None:
     """The quick way, for stamps that are all ISO 8601, and all with or all without an offset."""
     shapes = "\n".join(texts).translate(str.maketrans("123456789", "0" * 9))
     matches = [ISO.fullmatch(shape) for shape in set(shapes.split("\n"))]
@@ -146,7 +146,7 @@ def _read_iso(texts: pd.Series) -> pd.DataFrame | None:
     return clock.to_frame("clock").assign(offset_min=offset_min, order=PLAIN, past_midnight=False)
 
 
-def _read_any(text: str) -> tuple[datetime | None, float, int, bool]:
+def _parse_stamp(text: str) -> tuple[datetime | None, float, int, bool]:
     if re.fullmatch(r"\d{10}(\.\d+)?|\d{13}", text):  # Unix time, in seconds or milliseconds
         since_epoch = timedelta(seconds=float(f"{text[:10]}.{text[10:].strip('.')}"))
         return UNIX_EPOCH + since_epoch, 0, PLAIN, False
@@ -154,7 +154,7 @@ def _read_any(text: str) -> tuple[datetime | None, float, int, bool]:
         seconds = round(float(text.replace(",", ".")) * 86400)
         return EXCEL_EPOCH + timedelta(seconds=seconds), np.nan, PLAIN, False
     match = STAMP.fullmatch(text.lower())
-    day, order = _read_date(match["date"]) if match else (None, PLAIN)
+    day, order = _parse_date(match["date"]) if match else (None, PLAIN)
     if not match or not day:
         return UNREAD
     hour, minute = int(match["hour"] or 0), int(match["minute"] or 0)
@@ -173,7 +173,7 @@ def _read_any(text: str) -> tuple[datetime | None, float, int, bool]:
 
 
 @lru_cache(maxsize=4096)
-def _read_date(text: str) -> tuple[datetime | None, int]:
+def _parse_date(text: str) -> tuple[datetime | None, int]:
     parts = re.findall(r"\d+|[a-z]+", text)
 
     def read(*formats: str) -> datetime | None:

@@ -18,37 +18,35 @@ def convert_units(
 ) -> pd.DataFrame:
     """The rows of one series with `value` converted. Those marked `of_energy` are MWh a row."""
     position = layout.position_of(name)
-    header, label = sheet.header[position], _plain(sheet.label(position))
-    told, title = (
-        hints.units.get(header_key(header), ""),
-        title_texts(sheet, layout.positions["time"]),
-    )
+    header, label = sheet.header[position], _no_zone(sheet.label(position))
+    option = hints.units.get(header_key(header), "")
+    title = title_texts(sheet, layout.positions["time"])
 
     stated = rows["unit"] if "unit" in rows else pd.Series("", rows.index[:1])
     for line, cell in stated.drop_duplicates().items():
         try:
             if name in price_series_names():
-                if not (told or units.read_unit(f"{label} {cell} {title}").money):
+                if not (option or units.read_unit(f"{label} {cell} {title}").money):
                     _check_neighbours(sheet, layout)
-                conversion = units.price_conversion(f"{label} {cell}", told, title, hints.rates)
+                conversion = units.price_conversion(f"{label} {cell}", option, title, hints.rates)
             else:
                 known = units.HERTZ if name == "frequency" else units.MEGA
-                conversion = units.amount_conversion(f"{label} {cell}", told, title, known)
+                conversion = units.amount_conversion(f"{label} {cell}", option, title, known)
         except units.UnusableUnit as problem:
             if cell and rows["value"][stated == cell].isna().all():
                 continue
             where = line if cell else sheet.header_line
             by_title = not units.read_unit(f"{label} {cell}").money and units.read_unit(title).money
-            subject = quote_cell(header) + ", by the text around the table," * bool(by_title)
+            subject = quote_cell(header) + (", by the text around the table," if by_title else "")
             raise NotConverted(str(sheet.error(where, f"{subject} {problem}"))) from None
-        these = (stated == cell) if "unit" in rows else pd.Series(True, rows.index)
+        in_this_unit = (stated == cell) if "unit" in rows else pd.Series(True, rows.index)
         if conversion.origin:
             values = (rows["value"] * conversion.factor).round(9)
-            rows = rows.assign(value=values.where(these, rows["value"]))
+            rows = rows.assign(value=values.where(in_this_unit, rows["value"]))
             action = f"converted from {conversion.origin}"
-            sheet.notices.add(name, action, values[these].count(), "rows")
+            sheet.notices.add(name, action, values[in_this_unit].count(), "rows")
         if conversion.of_energy and name == "consumption":
-            rows = rows.assign(of_energy=these | rows.get("of_energy", False))
+            rows = rows.assign(of_energy=in_this_unit | rows.get("of_energy", False))
     return rows
 
 
@@ -56,10 +54,10 @@ def title_texts(sheet: Sheet, time: int) -> str:
     """All that may speak of the whole table. So may a header that is nothing but a unit."""
     labels = [sheet.label(n) for n in range(len(sheet.header))]
     bare = [label for label in labels if units.is_unit(label)]
-    return " ; ".join(map(_plain, [*sheet.titles, labels[time], *bare]))
+    return " ; ".join(map(_no_zone, [*sheet.titles, labels[time], *bare]))
 
 
-def _plain(text: str) -> str:
+def _no_zone(text: str) -> str:
     return split_zone(text)[1]  # or Kr.sand would be in kroner
 
 
@@ -68,7 +66,7 @@ def _check_neighbours(sheet: Sheet, layout: Layout) -> None:
     labels = [
         sheet.label(p) for role, p in layout.positions.items() if role in price_series_names()
     ]
-    named = {currency for label in labels for currency, _ in units.read_unit(_plain(label)).money}
+    named = {currency for label in labels for currency, _ in units.read_unit(_no_zone(label)).money}
     if named - {"EUR"}:
         raise units.unclear_unit_error(
             f"names no currency, and stands beside {min(named - {'EUR'})}"

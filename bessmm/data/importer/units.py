@@ -103,7 +103,9 @@ def read_unit(text: str) -> Unit:
     currencies |= {code for code in codes if code.lower() not in UNIT_WORDS}
     if currencies & set(KRONER):
         currencies.discard(KRONE)
-    money = {(c, s) for c in currencies or ["EUR"] * bool(scales) for s in scales or [1.0]}
+    if scales and not currencies:
+        currencies.add("EUR")
+    money = {(c, s) for c in currencies for s in scales or [1.0]}
     if scales and len(per) > 1:  # as in "c/kWh or EUR/MWh"
         money.add(("EUR", 1.0))
 
@@ -115,14 +117,14 @@ def read_unit(text: str) -> Unit:
     return Unit(frozenset(money), frozenset(per - set(HERTZ)), frozenset(amount), flaw)
 
 
-def price_conversion(own: str, told: str, title: str, rates: Mapping[str, float]) -> Conversion:
+def price_conversion(label: str, option: str, title: str, rates: Mapping[str, float]) -> Conversion:
     """`own` is what the column says of itself, `told` the user's word, and `title` the rest."""
-    stated = read_unit(own)
+    stated = read_unit(label)
     layers = [(stated.money, _sizes(stated.per | stated.amount - set(HERTZ)))]
-    if told and max(map(len, layers[0])) > 1:
+    if option and max(map(len, layers[0])) > 1:
         layers.clear()
-    layers += [(read_unit(text).money, _sizes(read_unit(text).per)) for text in (told, title)]
-    if flaw := stated.flaw or (not told and not stated.money and read_unit(title).flaw):
+    layers += [(read_unit(text).money, _sizes(read_unit(text).per)) for text in (option, title)]
+    if flaw := stated.flaw or (not option and not stated.money and read_unit(title).flaw):
         raise UnusableUnit(f"{flaw}, so it is not the market's price. Export that price itself.")
 
     money: frozenset[tuple[str, float]] = frozenset()
@@ -140,7 +142,7 @@ def price_conversion(own: str, told: str, title: str, rates: Mapping[str, float]
         money, sizes = money or its_money, sizes or its_sizes
     if len(money) > 1:
         raise unclear_unit_error(
-            f"could be in {' or '.join(sorted({_name(*one) for one in money}))}"
+            f"could be in {' or '.join(sorted({_money_name(*one) for one in money}))}"
         )
     if len(sizes) > 1:
         raise unclear_unit_error("could be per kWh or per MWh")
@@ -149,28 +151,30 @@ def price_conversion(own: str, told: str, title: str, rates: Mapping[str, float]
         raise unclear_unit_error("is not per MWh, and could be in euros, cents or another currency")
     if not sizes and scale < 1:
         raise unclear_unit_error(
-            f"is in {_name(currency, scale)}, but not said to be per kWh or per MWh"
+            f"is in {_money_name(currency, scale)}, but not said to be per kWh or per MWh"
         )
 
-    rate = _rate(currency, rates)
+    rate = _exchange_rate(currency, rates)
     if (currency, scale, size) == ("EUR", 1, 1):
         return Conversion()
-    quantity = _spelt(max(name for name in MEGA if MEGA[name] == size))
+    quantity = _symbol(max(name for name in MEGA if MEGA[name] == size))
     at_rate = "" if currency == "EUR" else f", at {rate:g} to the euro throughout"
-    return Conversion(scale / size / rate, f"{_name(currency, scale)}/{quantity}{at_rate}")
+    return Conversion(scale / size / rate, f"{_money_name(currency, scale)}/{quantity}{at_rate}")
 
 
-def amount_conversion(own: str, told: str, title: str, known: Mapping[str, float]) -> Conversion:
+def amount_conversion(
+    label: str, option: str, title: str, known: Mapping[str, float]
+) -> Conversion:
     """The same for a power, with MEGA as the `known` units, or for a frequency, with HERTZ."""
-    own_found, told_found, title_found = (
-        read_unit(t).amount & set(known) for t in (own, told, title)
+    in_label, in_option, in_title = (
+        read_unit(t).amount & set(known) for t in (label, option, title)
     )
-    found = own_found if len(own_found) == 1 else told_found or own_found or title_found
+    found = in_label if len(in_label) == 1 else in_option or in_label or in_title
     if len({known[name] for name in found}) > 1:
-        raise unclear_unit_error(f"could be in {' or '.join(sorted(map(_spelt, found)))}", "MW")
+        raise unclear_unit_error(f"could be in {' or '.join(sorted(map(_symbol, found)))}", "MW")
     name = min(found, default="")
     factor = known.get(name, 1.0)
-    return Conversion(factor, _spelt(name) * (factor != 1), name.endswith("wh"))
+    return Conversion(factor, _symbol(name) if factor != 1 else "", name.endswith("wh"))
 
 
 def is_volume(label: str) -> bool:
@@ -183,21 +187,21 @@ def _sizes(quantities: frozenset[str]) -> frozenset[float]:
     return frozenset(MEGA[name] for name in quantities)
 
 
-def _spelt(quantity: str) -> str:
+def _symbol(quantity: str) -> str:
     return quantity.replace("hz", "Hz").replace("mw", "Mw").replace("g", "G").replace("w", "W")
 
 
-def _name(currency: str, scale: float) -> str:
+def _money_name(currency: str, scale: float) -> str:
     return {1.0: "", 0.01: "hundredths of ", 1000.0: "thousands of "}[scale] + currency
 
 
-def _rate(currency: str, rates: Mapping[str, float]) -> float:
+def _exchange_rate(currency: str, rates: Mapping[str, float]) -> float:
     if currency == "EUR":
         return 1.0
     given = [rates[code] for code in (KRONER if currency == KRONE else [currency]) if code in rates]
     if len(given) != 1:
         code = "CODE" if currency == KRONE else currency
-        which = f", where CODE is one of {', '.join(KRONER)}" * (currency == KRONE)
+        which = f", where CODE is one of {', '.join(KRONER)}" if currency == KRONE else ""
         raise UnusableUnit(
             f"is in another currency, {currency}. Export the prices in EUR, or say how many "
             f"{currency} one euro bought then: bessmm import FILE --rate {code}=NUMBER{which}."
