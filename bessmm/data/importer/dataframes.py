@@ -1,4 +1,11 @@
-"""Tables that were built in Python get the checks and the resampling that files get."""
+"""Check and resample prices and grid frequency that a user has built in pandas.
+
+`MarketData` passes its tables through `checked_prices` and `checked_frequency` when it is created.
+They then get the same checks and the same resampling as an imported file, and end up in UTC, with
+one price an hour and one frequency a minute. A table that is already at that step is not resampled.
+
+`notices` collects what was changed on the way, for the caller to tell the user.
+"""
 
 from functools import partial
 from typing import Any
@@ -14,7 +21,13 @@ from bessmm.notices import Kind, Notices, warn
 
 
 def checked_prices(prices: Any, notices: Notices) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-    """By the hour, and also by the quarter-hour if they were given finer."""
+    """Return a table of prices as (hourly prices, quarter-hour prices), both indexed in UTC.
+
+    If the rows already start on whole hours and are in order, the second part is None. Otherwise
+    rows shorter than an hour are averaged for the first part, and the second holds the
+    quarter-hours that those rows cover. An unknown column gets a notice. A BessmmError is raised if
+    the index is not of times with a time zone, or if a price is not a number.
+    """
     if not isinstance(prices, pd.DataFrame) or not prices.columns.is_unique:
         raise BessmmError("The prices must be a DataFrame, with one column for each series.")
     prices = _with_utc_index(prices, "prices")
@@ -44,6 +57,12 @@ def checked_prices(prices: Any, notices: Notices) -> tuple[pd.DataFrame, pd.Data
 
 
 def checked_frequency(hz: Any, notices: Notices) -> pd.Series:
+    """Return the grid frequency in Hz as a Series with one value a minute, indexed in UTC.
+
+    `hz` is a Series, a table with the one column `frequency`, or None, which gives an empty Series.
+    Finer readings are averaged, and readings up to three minutes apart are held until the next. A
+    BessmmError is raised if they are sparser than that, or if one is outside 47 to 53 Hz.
+    """
     if isinstance(hz, pd.DataFrame) and list(hz) == ["frequency"]:  # as `import_files` gives it
         hz = hz["frequency"]
     if hz is None or (isinstance(hz, pd.Series) and hz.empty):
@@ -64,6 +83,10 @@ def checked_frequency(hz: Any, notices: Notices) -> pd.Series:
 
 
 def _with_utc_index(table: Any, what: str) -> Any:
+    """Return a Series or DataFrame with its index converted to UTC and named "time".
+
+    The index must be of times with a time zone. `what` names the table in the error if it is not.
+    """
     index = table.index
     if not isinstance(index, pd.DatetimeIndex) or index.hasnans:
         raise BessmmError(
@@ -79,6 +102,7 @@ def _with_utc_index(table: Any, what: str) -> Any:
 
 
 def _as_floats(values: pd.Series, name: str) -> pd.Series:
+    """Return the values as floats, or raise a BessmmError if one is infinite or not a number."""
     numbers = pd.to_numeric(values, errors="coerce").astype(float)
     wrong = np.isinf(numbers) | (numbers.isna() & values.notna())
     if wrong.any():
@@ -90,14 +114,20 @@ def _as_floats(values: pd.Series, name: str) -> pd.Series:
 
 
 def _on_grid(index: pd.DatetimeIndex, step: pd.Timedelta) -> bool:
+    """Return whether the times strictly increase, and are all whole multiples of `step`."""
     ticks, ticks_per_step = index.asi8, step // pd.Timedelta(1, index.unit)
     return bool((np.diff(ticks) > 0).all() and not (ticks % ticks_per_step).any())
 
 
 def _rows(values: pd.Series) -> pd.DataFrame:
+    """Return a Series as the table that `resampling` takes, without its missing values.
+
+    The columns are `time` (in UTC, but with no time zone attached) and `value`.
+    """
     rows = {"time": values.index.tz_localize(None).as_unit("us"), "value": values.to_numpy()}
     return pd.DataFrame(rows).dropna()
 
 
 def _fault(what: str, row: int, problem: str) -> BessmmError:
+    """Return the error for a problem in a numbered row of the "prices" or the "frequency"."""
     return BessmmError(f"The {what}, row {row}: {problem}")

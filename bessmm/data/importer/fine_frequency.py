@@ -1,7 +1,20 @@
-"""Frequency at many readings a second: read quickly, and averaged to the minute on the way.
+"""Read large files of grid frequency quickly, and average them to the minute while reading.
 
-Both steps give way. A block that is not plain goes to the general reader, and a minute with
-anything odd keeps its readings for the general checks.
+Fingrid, the Finnish grid operator, publishes ten readings a second, or 27 million rows a month:
+
+    Time,Value
+    2024-03-01 00:00:00.100,49.987
+
+The importer's general parser, `rows.parse`, would be slow on these, and all the rows would take
+much memory. So `reader` tries two shortcuts from this module, and both fall back on the general
+way. `read_plain` parses a block of lines with pandas, and gives up if the block is unusual.
+`average_to_minutes` replaces each minute's readings by their mean, but leaves a minute with
+anything odd in it for the general checks.
+
+The tables here have a row for each reading, indexed by its line in the file. `clock` is the time
+before it is converted to UTC, `offset_min` its offset from UTC in minutes (NaN if none is written),
+and `frequency` the reading in Hz. `whole` marks a row that stands for a whole minute. A `Sheet` is
+one table in a file, and its `Layout` says which column holds what.
 """
 
 import io
@@ -17,16 +30,22 @@ from bessmm.data.importer.resampling import PLAUSIBLE_HZ
 from bessmm.data.importer.sheets import Sheet
 from bessmm.data.importer.timestamps import RESOLUTION, read_stamps
 
-SECONDS_BYTES = 9  # as in 59.999999
-MAX_HELD_ROWS = 100_000
+SECONDS_BYTES = 9  # the most characters that the seconds take, as in 59.999999
+MAX_HELD_ROWS = 100_000  # of an unfinished minute, carried over to the next block
 
 
 def is_plain_frequency(layout: Layout) -> bool:
+    """Return whether the only columns to read are a time and a frequency, a date or end aside."""
     return set(layout.positions) - {"date", "end"} == {"time", "frequency"}
 
 
 def read_plain(sheet: Sheet, layout: Layout, line: int, block: list[str]) -> pd.DataFrame | None:
-    """What `rows.parse` would give of a block of CSV, but much sooner; or None."""
+    """Return the readings in a block of CSV lines, or None if it needs the general parser.
+
+    The table is the one that `rows.parse` would return: the columns of `timestamps.read_stamps`,
+    `frequency` in Hz, and `numbered`, which is False. `line` is the number of the block's first
+    line.
+    """
     time, hz = layout.positions["time"], layout.positions["frequency"]
     mark = "," if sheet.separator != "," and "," in block[0] else "."
     text, types = io.StringIO("".join(block)), {time: object, hz: float}
@@ -40,8 +59,13 @@ def read_plain(sheet: Sheet, layout: Layout, line: int, block: list[str]) -> pd.
 
 
 def _read_fine_stamps(sheet: Sheet, texts: np.ndarray, line: int) -> pd.DataFrame:
-    """Take the seconds out as digits. What is left changes once a minute, and is read as usual."""
-    characters = texts.view(np.uint8).reshape(len(texts), -1)  # it shares their memory
+    """Return the table that `read_stamps` would, for an array of time stamps given as bytes.
+
+    The seconds are read as digits for all rows at once, and overwritten with zeros in `texts`. What
+    is left changes only once a minute, so few stamps need the slow parser. The rows are numbered
+    from `line`. A ValueError is raised if the stamps do not have valid seconds at one position.
+    """
+    characters = texts.view(np.uint8).reshape(len(texts), -1)  # a view: edits change texts
     match = re.search(rb":\d\d:", texts[0])
     if not match or (characters[:, [match.start(), match.end() - 1]] != ord(":")).any():
         raise ValueError("the seconds are not in one place")
@@ -61,9 +85,10 @@ def _read_fine_stamps(sheet: Sheet, texts: np.ndarray, line: int) -> pd.DataFram
 
 
 def average_to_minutes(parts: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
-    """The same rows, but with one for each ordinary minute: its mean, marked `whole`.
+    """Yield a file's blocks of readings, with each ordinary minute reduced to one row.
 
-    The first and the last minute stay as they are, since another file may have the rest of them.
+    That row has the minute's mean frequency, and True in the added column `whole`. The file's first
+    and last minutes keep all their readings, since another file may have the rest of them.
     """
     held, at_start = None, True
     for part in parts:
@@ -84,6 +109,13 @@ def average_to_minutes(parts: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
 
 
 def _collapse_minutes(rows: pd.DataFrame, run: np.ndarray, keep_first: bool) -> pd.DataFrame:
+    """Return the rows with each ordinary minute replaced by its mean, marked as `whole`.
+
+    `run` numbers each row's minute, from 0. A minute is ordinary if it has several readings, none
+    implausible, in order of time. Their stamps must all differ, or else be shared by more than two
+    readings on average, in which case each stamp's readings are averaged first. With `keep_first`,
+    the first minute is left as it is.
+    """
     hz, sizes = rows["frequency"].to_numpy(), np.bincount(run)
     is_first = np.diff(run, prepend=-1) > 0
     step = np.diff(rows["clock"].to_numpy().view(np.int64), prepend=0) * ~is_first
@@ -105,7 +137,11 @@ def _collapse_minutes(rows: pd.DataFrame, run: np.ndarray, keep_first: bool) -> 
 
 
 def minutes_overlap(tables: list[pd.DataFrame]) -> bool:
-    """Whether a minute that was averaged has readings elsewhere too, and so was not whole."""
+    """Return whether a minute that was averaged also has other rows in these tables.
+
+    Its mean then lacks some readings, so the files must be read again without averaging. The tables
+    have the column `time`, in UTC.
+    """
     if not any(table["whole"].any() for table in tables if "whole" in table):
         return False
     rows = pd.concat(tables)

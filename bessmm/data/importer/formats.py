@@ -1,4 +1,20 @@
-"""From CSV, JSON or a workbook, however it was saved, to its sheets."""
+"""Find the tables in a CSV, JSON or Excel file, and the header row of each.
+
+Every reader in the importer starts with `open_sheets`. It yields each table as a `Sheet`, which
+holds the header, the titles (any text around the table) and the rows below, still unparsed. The
+format, the encoding and the separator are all found from the content. A `File` is the file itself,
+or one of the files in an archive.
+
+An export often has titles above its header:
+
+    Elspot Prices in EUR/MWh
+    Date;Hours;DK1;DK2
+    01-03-2024;00 - 01;55,10;60,00
+
+So the caller passes two things, which most functions here take. `score` counts the column names
+that it knows in a row, and the row with the best score is taken as the header. `cure` is the
+sentence that tells the user what to do if no row scores at all.
+"""
 
 import codecs
 import csv
@@ -24,7 +40,8 @@ MAX_JSON_MB = 300
 MAX_WORKBOOK_MB = 300  # unpacked
 MAX_WORKBOOK_CELLS = 20_000_000
 MAX_COLUMNS = 1000
-WRAPPED = re.compile(r'"((?:[^"]|"")*)";*\s*')  # by a spreadsheet that expected another separator
+# A whole line in quotes, as saved by a spreadsheet that expected another separator.
+WRAPPED = re.compile(r'"((?:[^"]|"")*)";*\s*')
 TITLE_ROWS = 100  # the header is looked for among this many rows
 UNREADABLE = (
     "{} is not a readable workbook ({}). Unpack it if it is an archive; "
@@ -36,6 +53,10 @@ HeaderScore = Callable[[list[str]], float]
 
 
 def _as_windows_1252(error: Any) -> tuple[str, int]:
+    """Return (text, position to resume at) for bytes that failed to decode, read as Windows-1252.
+
+    This is a `codecs` error handler. It lets a file from Windows be read as if it were UTF-8.
+    """
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
 
 
@@ -43,17 +64,22 @@ codecs.register_error("bessmm_windows_1252", _as_windows_1252)
 
 
 def read_text(path: Path) -> str:
-    """A small text file, in whichever encoding an editor saved it."""
+    """Return the content of a small text file, in whichever encoding an editor saved it."""
     with unpack(path) as (file, *_), _open_text(file) as text:
         return text.read()
 
 
 def _open_text(file: File) -> TextIO:
+    """Return a file opened as text, with any invalid bytes read as Windows-1252."""
     return io.TextIOWrapper(file.open(), file.encoding, "bessmm_windows_1252")
 
 
 def open_sheets(path: Path, score: HeaderScore, cure: str) -> Iterator[Sheet]:
-    """Each table in a file. `cure` is what to tell the user if no header is recognised."""
+    """Yield a `Sheet` for each table in a file, or in the files of an archive.
+
+    Read a sheet's rows before asking for the next, as its file is then closed. A file in an archive
+    that has no table is skipped with a notice. If none has a table, `NoTable` is raised.
+    """
     with unpack(path) as files:
         _check_workbook_sizes(str(path), [file for file in files if file.is_workbook])
         lines = sum(file.lines for file in files if not file.is_workbook)
@@ -70,6 +96,10 @@ def open_sheets(path: Path, score: HeaderScore, cure: str) -> Iterator[Sheet]:
 
 
 def _sheets_in_file(file: File, lines: int, score: HeaderScore, cure: str) -> Iterator[Sheet]:
+    """Yield the sheets of one unpacked file: any number for a workbook, one for JSON or CSV.
+
+    `lines` is the number of lines in the whole archive, which the limits on rows apply to.
+    """
     if file.is_workbook:
         yield from _worksheets(file, score, cure)
         return
@@ -82,6 +112,10 @@ def _sheets_in_file(file: File, lines: int, score: HeaderScore, cure: str) -> It
 
 
 def _csv_sheet(file: File, text: TextIO, lines: int, score: HeaderScore, cure: str) -> Sheet:
+    """Return the `Sheet` of a CSV file, with its header row and separator found by trial.
+
+    Each of the first 100 lines is tried with a comma, a semicolon, a tab and a vertical bar.
+    """
     if file.has_endless_line:
         raise NoTable(f"{file.name} has a line of several MB, so it is no table. {cure}")
     top, rest = list(islice(text, TITLE_ROWS)), iter(text)
@@ -89,10 +123,12 @@ def _csv_sheet(file: File, text: TextIO, lines: int, score: HeaderScore, cure: s
         top, rest = list(map(_unwrap_line, top)), map(_unwrap_line, text)
 
     def cells(number: int, separator: str) -> list[str]:
+        """Return the cells of the line with this number, if it is split at `separator`."""
         reader = csv.reader([top[number][:100_000]], delimiter=separator, skipinitialspace=True)
         return [cell.strip() for cell in next(reader, [])]
 
     def rank(candidate: tuple[int, str]) -> tuple[float, bool]:
+        """Return a key that is largest for the best pair of line number and separator."""
         # A header may hold bars or commas of its own, but the rows under it then lack them.
         number, separator = candidate
         weight = 1 if any(separator in line for line in top[number + 1 :]) else 0.001
@@ -109,12 +145,17 @@ def _csv_sheet(file: File, text: TextIO, lines: int, score: HeaderScore, cure: s
 
 
 def _unwrap_line(line: str) -> str:
+    """Return a line without the quotes that wrap the whole of it, or unchanged if it has none."""
     match = WRAPPED.fullmatch(line)
     return match[1].replace('""', '"') + "\n" if match else line
 
 
 def _json_sheet(file: File, text: TextIO, score: HeaderScore, cure: str) -> Sheet:
-    """Records: one a line, or in a list, which may be in an object whose fields are titles."""
+    """Return the `Sheet` of a JSON file, with a row for each record and a column for each field.
+
+    The records may stand one on each line, or in a list. If the document is an object, its longest
+    list of records is used, and its other fields become the titles.
+    """
     check_limit(file.name, file.size_bytes / 1e6, MAX_JSON_MB, "is {} MB of JSON")
     try:
         content = text.read().strip()
@@ -138,6 +179,11 @@ def _json_sheet(file: File, text: TextIO, score: HeaderScore, cure: str) -> Shee
 
 
 def _json_cells(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield (column name, cell) for each field of a record, with nested objects flattened.
+
+    So {"price": {"DK2": 60.5}} gives ("price DK2", 60.5). A finite float stays a float, null
+    becomes "", and anything else becomes text.
+    """
     for name, value in record.items():
         if isinstance(value, dict):
             yield from _json_cells(value, f"{prefix}{name} ")
@@ -147,6 +193,11 @@ def _json_cells(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str,
 
 
 def _worksheets(file: File, score: HeaderScore, cure: str) -> Iterator[Sheet]:
+    """Yield a `Sheet` for each worksheet whose header has at least two known names.
+
+    If there is none, the first worksheet with one known name is used. The text of short cover
+    sheets is added to the titles, because it may state the unit or the time zone.
+    """
     found, covers = [], []
     try:
         book = CalamineWorkbook.from_filelike(file.in_memory())
@@ -172,7 +223,11 @@ def _worksheets(file: File, score: HeaderScore, cure: str) -> Iterator[Sheet]:
 
 
 def _check_workbook_sizes(name: str, workbooks: list[File]) -> None:
-    """A workbook is read whole, and a small file can unpack to any size."""
+    """Raise a BessmmError if the workbooks together unpack to too many MB, or span too many cells.
+
+    This is checked first because a workbook is read whole, and a small file can unpack to any size.
+    Cells with an error value, such as #DIV/0!, are counted on the way and get a notice.
+    """
     size_mb = cells = 0.0
     for file in workbooks:
         check_limit(name, size_mb + file.size_bytes / 1e6, MAX_WORKBOOK_MB, "unpacks to {} MB")
@@ -187,7 +242,7 @@ def _check_workbook_sizes(name: str, workbooks: list[File]) -> None:
         except (zipfile.BadZipFile, zlib.error, RuntimeError) as error:
             raise BessmmError(UNREADABLE.format(file.name, error)) from None
         cells += sum(map(_cells_spanned, parts))
-        if errors := sum(part.count(b' t="e"') for part in parts):  # calamine drops them unseen
+        if errors := sum(part.count(b' t="e"') for part in parts):  # calamine won't report them
             warn(
                 f"{file.name}: cells such as #DIV/0! are read as empty: {errors:,}.",
                 Kind.INPUT_READ,
@@ -196,7 +251,10 @@ def _check_workbook_sizes(name: str, workbooks: list[File]) -> None:
 
 
 def _cells_spanned(xml: bytes) -> int:
-    """Rows times columns up to the farthest cell: one stray cell makes a sheet that large."""
+    """Return the rows times the columns of a worksheet's XML, up to its farthest cell.
+
+    One stray cell is enough to make a worksheet that large in memory.
+    """
     columns = set(re.findall(rb' r="([A-Z]+)\d', xml))
     width = 0
     for letter in max(columns, key=lambda name: (len(name), name), default=b""):

@@ -1,4 +1,20 @@
-"""What columns are called, and so what each column of a sheet holds."""
+"""Decide from its header what each column of an imported table holds.
+
+`reader` calls `recognise` for each table in a file (a `Sheet`), and gets its `Layout`. For the
+header `HourUTC;PriceArea;SpotPriceEUR`, the layout says that the publisher is Energinet, and that
+the time is in column 0, the zone in column 1 and the series `spot` in column 2.
+
+These terms are used throughout:
+
+- A *series* is a column of the imported result, such as `spot` (the day-ahead price), `fcr_n` or
+  `mfrr_up` (prices of the reserves FCR-N and mFRR), `consumption` or `frequency`.
+- A *role* is what a column of the file holds: a series, or something like `time`, `zone` or `unit`.
+- A *key* is a header reduced to lower-case letters and digits, so "FCR-N (EUR)" is "fcrneur".
+- A *zone* is a bidding zone, such as DK2 or SE3. A time zone is called a *clock*.
+- `named` maps keys to the roles that the user has given them with `--column`.
+
+The patterns here are those that any file may use. Those of one publisher are in `publishers`.
+"""
 
 import re
 import unicodedata
@@ -16,7 +32,8 @@ from bessmm.markets import price_columns
 NOT_MONEY = ("consumption", "fcr_n_volume", "frequency")
 OTHER_ROLES = ("time", "date", "hour_ending", "minute", "zone", "skip")  # that a user may name
 
-# Each pattern is matched against a header's `header_key`, with and without its unit and its zone.
+# The pattern for each role. It must match the whole of a header's key, from which the zone has been
+# taken out, with or without the unit. Some of the words are Danish, Swedish or Finnish.
 NAMES = {
     "spot": "spot(price|pris)?|elspotprice|dayahead(price)?|price(da|dayahead)",
     "fcr_n": "fcrn(price|pris)?",
@@ -46,11 +63,11 @@ NAMES = {
     "auction": "auctiontype",
     "local_volume": "purchasedvolumelocal",
 }
-TIME = (
+TIME = (  # the pattern for the role `time`
     "(utc)?(time(stamp|start|interval)?|(delivery)?start(time)?|datetime|hours?|mtu|isp|period"
     r"|alkuaika|aika|tid|date(?=utc|cet|eet))(utc\d*|gmt|dk|local|cet(cest)?|eet(eest)?)?"
 )
-CLOCKS = {
+CLOCKS = {  # each time zone, and the words that name it
     "UTC": r"\b(utc|gmt)\b",
     MARKET_TIME: r"\b(ces?t|(time|hour) ?dk)\b",
     "Europe/Helsinki": r"\bees?t\b",
@@ -62,37 +79,53 @@ ZONE_CODES = ["(?:DK|SE)[ _-]?[1-4]", "NO[_-]?[1-5]", "FI", "EE", "LV", "LT", "S
 
 @dataclass
 class Layout:
+    """Who published a table, and which of its columns holds what."""
+
     publisher: Publisher
-    positions: dict[str, int]  # a series, or another role in NAMES, and the column that has it
-    zones: list[str]  # those that the header names or implies
+    positions: dict[str, int]  # for each role that was found, its column, counted from 0
+    zones: list[str]  # the bidding zones that the header names, or that the publisher implies
     first_hour: int | None  # the number of a day's first hour, if the header or the user tells
 
     def position_of(self, series: str) -> int:
+        """Return the position of the column that holds a series' values.
+
+        That is its own column, or in a long table the column that several series share.
+        """
         roles = (series, "local_volume" if series == "fcr_n_volume" else "value", "value")
         return next(self.positions[role] for role in roles if role in self.positions)
 
 
 def series_names() -> tuple[str, ...]:
+    """Return the names of all series that can be imported: the price columns, and frequency."""
     return (*price_columns(), "frequency")
 
 
 def price_series_names() -> tuple[str, ...]:
+    """Return the names of the series that are in money, unlike consumption or frequency."""
     return tuple(name for name in series_names() if name not in NOT_MONEY)
 
 
 def header_key(name: str) -> str:
+    """Return a header as lower-case ASCII letters and digits, for matching.
+
+    Currency signs are spelt out, so "Spot price (€/MWh)" gives "spotpriceeurmwh".
+    """
     name = name.replace("$", "usd").replace("£", "gbp").replace("€", "eur").replace("ø", "o")
     return re.sub("[^a-z0-9]", "", unicodedata.normalize("NFKD", name).lower())
 
 
 def zone_named(text: str) -> str:
+    """Return the standard code of a bidding zone, such as "SE3" for "SN3", "se_3" or "BZN|SE3"."""
     zone = text.upper().rpartition("|")[2].strip()
     return OTHER_ZONE_NAMES.get(zone) or re.sub(r"^(DK|SE|NO)[_ -](?=\d$)", r"\1", zone)
 
 
 @lru_cache(maxsize=4096)
 def split_zone(name: str, wanted: str | None = None) -> tuple[str | None, str]:
-    """The zone that a header names, and the rest of the header."""
+    """Return (the bidding zone that a text names, the text without it), or (None, the text).
+
+    `wanted` is the user's zone, which is recognised even if it is not among the known codes.
+    """
     codes = "|".join([*ZONE_CODES, *map(re.escape, [*OTHER_ZONE_NAMES, *filter(None, [wanted])])])
     match = ZONE_TAG.search(name) or re.search(rf"(?i)(?<![^\W_])({codes})(?![^\W_])", name)
     return (zone_named(match[1]), name.replace(match[0], " ")) if match else (None, name)
@@ -101,7 +134,11 @@ def split_zone(name: str, wanted: str | None = None) -> tuple[str | None, str]:
 def role_of(
     name: str, named: Mapping[str, str], publisher: Publisher, zone: str | None = None
 ) -> str | None:
-    """What a column holds. `named` maps keys to roles on the user's word."""
+    """Return the role of the column with the header `name`, such as "time" or "spot", or None.
+
+    The user's `named` roles come first, then the publisher's own names, and then the general ones.
+    A header with the unit of a volume, such as "FCR-N (MW)", is not taken for a price.
+    """
     if header_key(name) in named or not name or name[0].isdigit():
         return named.get(header_key(name))
     name = split_zone(name, zone)[1].partition("|")[0]  # as in "HourUTC | HourUTC | 101"
@@ -117,7 +154,11 @@ def role_of(
 
 
 def header_score(row: list[str], named: Mapping[str, str]) -> float:
-    """How many of its cells are known names. Zones only break a tie. A row with a stamp is data."""
+    """Return how much a row looks like a header: the number of its cells that are known names.
+
+    If there are any, half a point is added for naming a bidding zone, to break ties. A row that
+    starts with a time stamp is data, and scores 0.
+    """
     if row and re.match(r"\d+[-/.]\d+[-/.]\d+[ T]\d", row[0]) and header_key(row[0]) not in named:
         return 0
     texts = [name for name in row if named or not name[:1].isdigit()]
@@ -127,7 +168,11 @@ def header_score(row: list[str], named: Mapping[str, str]) -> float:
 
 
 def clock_of(text: str) -> str | None:
-    """The one time zone that a header or a title states."""
+    """Return the name of the time zone that a header or title states, such as "UTC" for "HourUTC".
+
+    CET gives the market's time zone, and EET gives Europe/Helsinki. The result is None if the text
+    states no time zone, several, or a fixed offset such as UTC+1.
+    """
     if FIXED_OFFSET.search(text):
         return None
     if re.fullmatch(TIME, name := header_key(text.partition("|")[0])):
@@ -139,6 +184,12 @@ def clock_of(text: str) -> str | None:
 
 
 def recognise(sheet: Sheet, named: Mapping[str, str], zone: str | None) -> Layout:
+    """Return the `Layout` of a table: its publisher, its zones, and the column for each role.
+
+    If there are columns for several bidding zones, those of `zone` are used, or else those of the
+    first zone in the alphabet. The caller checks that choice. A BessmmError is raised if there is
+    no time column or no known series, or if two columns are equally good for one series.
+    """
     header = sheet.header
     titles = [header_key(text) for text in (sheet.path.name, *sheet.titles)]
     publisher = publisher_of(titles, list(map(header_key, header)))
@@ -148,7 +199,8 @@ def recognise(sheet: Sheet, named: Mapping[str, str], zone: str | None) -> Layou
     for position, name in enumerate(header):
         if (role := role_of(name, named, publisher, zone)) and role != "skip":
             candidates.setdefault(role, []).append(position)
-    for role, found in candidates.items():  # the user's word first, then a name without a zone
+    # Prefer the columns that the user has named, and then those whose header has no zone.
+    for role, found in candidates.items():
         user_named = [p for p in found if header_key(header[p]) in named]
         candidates[role] = user_named or [p for p in found if not tags[p]] or found
 
@@ -173,6 +225,7 @@ def recognise(sheet: Sheet, named: Mapping[str, str], zone: str | None) -> Layou
 
 
 def unknown_series(sheet: Sheet) -> Exception:
+    """Return the error, for the caller to raise, that a table has no column of a known series."""
     volumes = any(map(units.is_volume, sheet.header))
     volumes &= not any(
         units.read_unit(name).money or "pri" in header_key(name) for name in sheet.header
@@ -186,7 +239,12 @@ def unknown_series(sheet: Sheet) -> Exception:
 
 
 def _assign_time(sheet: Sheet, positions: dict[str, int], named: Mapping[str, str]) -> int | None:
-    """Settle which columns tell the time. Returns the number of a day's first hour, if known."""
+    """Settle which columns are the `time` and the `date`, by changing `positions` in place.
+
+    Return the number of a day's first hour: 1 if the column counts hours by their end, 0 if the
+    user has named it as the time, and otherwise None. A BessmmError is raised if there is no time
+    column, or only one for the end of each period.
+    """
     header, first_hour = sheet.header, None
     if "time" in positions and header_key(header[positions["time"]]) in named:
         first_hour = 0
@@ -212,7 +270,11 @@ def _assign_time(sheet: Sheet, positions: dict[str, int], named: Mapping[str, st
 
 
 def _choose_column(sheet: Sheet, role: str, found: list[int]) -> int:
-    """The one column to use, of those that could have a role."""
+    """Return the position of the best column for a role, among the positions in `found`.
+
+    A time in UTC is preferred, and so is a value whose unit needs the least conversion. If two
+    columns of values tie, a BessmmError asks the user to choose.
+    """
     names = sheet.header
     if role in ("time", "end"):  # UTC is best, then any stated clock, and last just "hour"
         by_name = sorted(found, key=lambda p: header_key(names[p]) in ("hour", "hours"))
@@ -230,7 +292,10 @@ def _choose_column(sheet: Sheet, role: str, found: list[int]) -> int:
 
 
 def _conversion_effort(role: str, label: str) -> int:
-    """0 for our unit, 1 for one that can be converted, and 2 for one that needs the user."""
+    """Return how hard it is to convert the unit in a column's label, from 0 to 2.
+
+    It is 0 if no conversion is needed, 1 if it is automatic, and 2 if it needs the user's help.
+    """
     label = split_zone(label)[1]
     with suppress(units.UnusableUnit):
         if role in NOT_MONEY:

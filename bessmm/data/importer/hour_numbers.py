@@ -1,4 +1,15 @@
-"""Hours that are counted through the day, where a clock time would be expected."""
+"""Turn the hour numbers in an imported table into the times at which the hours start.
+
+Some tables have a date and an hour number in place of a time stamp, such as `2024-03-01;1`. Hour 1
+may then start at 00:00 or at 01:00. Others stamp each period with its end, up to 24:00. And on the
+day of a clock change, the hours may be counted straight through, as 23 or 25 hours. `reader` calls
+the two functions here to settle these cases, before it converts the times to UTC.
+
+`rows` is indexed by the line in the file. Its column `clock` is the time as it was read, and
+`offset_min` is the offset from UTC, or NaN if none is written. `past_midnight` marks an hour 24 or
+25, which was read as 0 or 1 of the same date. `numbered` says that the hour was a bare number. A
+`Sheet` is one table in a file, and its `Layout` says which column holds what.
+"""
 
 from datetime import tzinfo
 
@@ -12,9 +23,13 @@ DAY = pd.Timedelta(days=1)
 
 
 def shift_to_period_starts(sheet: Sheet, layout: Layout, rows: pd.DataFrame) -> pd.DataFrame:
-    """Move `clock` to the start of each row, if its day runs from 1 to 24 or up to 24:00.
+    """Return the rows with `clock` at the start of each period, and `day`, the date as written.
 
-    Adds `day`, the date as written.
+    The times are taken to be ends, and are moved back by one step, if the header or the user says
+    so (`layout.first_hour` is 1), or if they run up to 24:00 and none starts the day. A BessmmError
+    is raised if hour 1 is ambiguous, or if hours that should count from 1 include a 0.
+
+    Frequency readings are never moved back, and get no column `day`.
     """
     past_midnight = rows["past_midnight"]
     clock = rows["clock"].mask(past_midnight, rows["clock"] + DAY)
@@ -48,7 +63,12 @@ def shift_to_period_starts(sheet: Sheet, layout: Layout, rows: pd.DataFrame) -> 
 
 
 def hour_numbers_to_clock(sheet: Sheet, rows: pd.DataFrame, name: str, zone: tzinfo) -> pd.Series:
-    """Give clock times to a day of 23 or 25 hours whose rows are labelled 0 to 22, or 0 to 24."""
+    """Return the column `clock`, corrected on days that count straight through a clock change.
+
+    Such a day has rows for the hours 0 to 22 in spring, or 0 to 24 in autumn. Those are hours since
+    midnight, and are replaced by what a clock in the time zone `zone` showed. `name` is the series,
+    for the notice.
+    """
     clock, local = rows["clock"], rows["offset_min"].isna()
     days = pd.DatetimeIndex(rows["day"][local].unique())
     starts, ends = (t.tz_localize(zone, "NaT", "NaT") for t in (days, days + DAY))

@@ -1,4 +1,9 @@
-"""What the user knows and a file may not say."""
+"""The user's options for an import, which say what a file may leave unsaid.
+
+A file may not name its time zone or its currency, or may have headers that the importer does not
+know. `import_files` and `bessmm import` take options for such cases. `Hints` checks them once, and
+carries them to each step of the importer.
+"""
 
 import math
 from collections.abc import Mapping
@@ -11,7 +16,32 @@ from bessmm.errors import BessmmError, check_choice
 
 
 class Hints:
-    """The options of `import_files`, checked. What the file does say comes first."""
+    """The options of `import_files`, checked and put in a standard form.
+
+    Most apply only where a file does not give the answer itself. An invalid option raises a
+    BessmmError. Headers are stored in lower-case letters and digits only, which is how they are
+    matched.
+
+    Attributes
+    ----------
+    zone : str or None
+        The bidding zone to read, in capitals, such as "DK2".
+    timezone : tzinfo or None
+        The time zone of times that have no offset from UTC.
+    day_first : bool or None
+        Whether 01/02/2024 is 1 February (True) or 2 January (False).
+    decimal : str or None
+        The decimal mark, "." or ",".
+    columns : dict
+        For a header, what its column holds: a series such as "spot", or a role such as "time".
+    units : dict
+        For a header, its unit, such as "EUR/kWh".
+    rates : dict
+        For a currency's code, how much of it one euro buys.
+    auction : str
+        Which prices of the frequency reserves (FCR) to read: those of the "early" or the "late"
+        auction, or the "total", which is their mean weighted by volume.
+    """
 
     def __init__(
         self,
@@ -24,6 +54,7 @@ class Hints:
         rates: Mapping[str, Any] | None = None,
         auction: str = "total",
     ) -> None:
+        """Check and store the options, which `import_files` describes in full."""
         for name, given in {"columns": columns, "units": units, "rates": rates}.items():
             if not isinstance(given or {}, Mapping):
                 raise BessmmError(f"{name} must be a dict, as in rates={{'DKK': 7.46}}.")
@@ -48,6 +79,11 @@ class Hints:
 
 
 def _parse_rate(currency: str, given: Any) -> tuple[str, float]:
+    """Return an exchange rate as (currency code in capitals, amount that one euro buys).
+
+    So ("dkk", "7,46") gives ("DKK", 7.46). A BessmmError is raised if the rate is not a positive
+    number, is for EUR itself, or is implausible for Danish, Norwegian or Swedish kroner.
+    """
     currency = str(currency).strip().upper()
     try:
         rate = float(str(given).replace(",", "."))
@@ -58,7 +94,7 @@ def _parse_rate(currency: str, given: Any) -> tuple[str, float]:
             f"{currency}={given} is not a rate. Give the currency of the file, and how many of it "
             "one euro buys, as in --rate DKK=7.46."
         )
-    # A rate turned over, or quoted for 100 euros as the banks do, would go unnoticed.
+    # An inverted rate, or one quoted for 100 euros as banks do, would otherwise go unnoticed.
     if currency in KRONER and not 3 < rate < 30:
         raise BessmmError(
             f"One euro does not buy {rate:g} {currency}. Give the number of {currency} to one "

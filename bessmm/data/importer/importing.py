@@ -1,4 +1,14 @@
-"""Merge files, as they were downloaded, into one prices or frequency table."""
+"""Import downloaded files, and merge them into one table of prices or of grid frequency.
+
+This is the importer's entry point. `import_files` is public, and is what `bessmm import` runs.
+`read_table` does the same work without a report, for `load`, `fetch` and the study data.
+
+`reader` reads each table in each file (a `Sheet`) into a `Reading`, which holds the rows of each
+series in UTC and in standard units. A series is one column of the result, such as `spot`, `fcr_n`
+or `frequency`. This module checks that the readings are of one bidding zone, resamples them to a
+regular step, and merges them. `Hints` holds the user's options, and `Notices` collects what was
+changed on the way, to tell the user at the end.
+"""
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -34,13 +44,79 @@ def import_files(
     auction: str = "total",
     step_minutes: int = 60,
 ) -> tuple[pd.DataFrame, ImportReport]:
-    """Read operators' exports, or our own files, into a prices or a frequency table.
+    r"""Read exported files of prices or of grid frequency into one table.
 
-    `zone` picks from files with several, and `auction` among FCR's "early", "late" and "total".
-    `timezone`, `day_first` and `decimal` ("." or ",") apply where a file does not tell. So does
-    `units`, which maps a header to a unit such as "EUR/kWh". `columns` maps a header to what it
-    holds: a series such as "fcr_n", or "time", "date", "hour_ending", "minute", "zone" or "skip".
-    `rates` gives what one euro buys, as in {"DKK": 7.46}. Prices get a row every `step_minutes`.
+    The files may come from a grid operator, from a power exchange or from bessmm itself. Their
+    layout, time zone and units are found from their content. Where a wrong guess would spoil the
+    data, an error says which option is needed. `timezone`, `day_first`, `decimal` and `units` apply
+    only where a file does not give the answer itself, so files of different kinds can be merged in
+    one call. Prices and frequency must be imported separately.
+
+    Parameters
+    ----------
+    paths : Path or str, or an iterable of them
+        The CSV, Excel or JSON files, which may be packed with zip, gzip, bzip2 or xz.
+    zone : str, default None
+        The bidding zone to read, such as "DK2". It is needed if a file holds several.
+    timezone : str, default None
+        The time zone of times that have no offset from UTC. Give a name such as
+        "Europe/Copenhagen", or a fixed offset such as "UTC+01:00".
+    day_first : bool, default None
+        Whether 01/02/2024 is 1 February (True) or 2 January (False).
+    decimal : str, default None
+        The decimal mark, "." or ",", for files in which a number such as 1,234 is ambiguous.
+    columns : mapping of str to str, default None
+        What the column with each header holds, as in `{"Pris": "spot"}`. Give the name of a series,
+        or "time", "date", "hour_ending" (for hours numbered from 1), "minute", "zone" or "skip".
+    units : mapping of str to str, default None
+        The unit of the column with each header, as in `{"Pris": "EUR/kWh"}`.
+    rates : mapping of str to float, default None
+        How much of each currency one euro buys, as in `{"DKK": 7.46}`. One rate is used for the
+        whole period.
+    auction : str, default "total"
+        Which FCR prices to read: those of the "early" or the "late" auction, or the "total", which
+        is their mean weighted by volume.
+    step_minutes : int, default 60
+        The length of a row of prices in minutes, 60 or 15. Shorter periods are averaged, and longer
+        ones are repeated. The frequency always gets one row a minute.
+
+    Returns
+    -------
+    table : pandas.DataFrame
+        Indexed by `time`, the start of each period in UTC. A table of prices has a column for each
+        series that was found, with NaN in its gaps. Energy prices are in EUR/MWh, reserve prices in
+        EUR per MW and hour, and consumption and volumes in MW. A table of frequency has the one
+        column `frequency`, in Hz, and no row for a minute that is missing.
+    report : ImportReport
+        How each file was understood, the range of each series, and the gaps. Print it for a
+        summary.
+
+    Raises
+    ------
+    BessmmError
+        If a file cannot be read, holds no values or is ambiguous, if the files contradict each
+        other, or if an option is invalid. The message gives the remedy.
+
+    Examples
+    --------
+    An export from Energinet, with prices in Danish kroner and decimal commas:
+
+    >>> from pathlib import Path
+    >>> import bessmm
+    >>> lines = [
+    ...     "HourUTC;PriceArea;SpotPriceDKK",
+    ...     "2024-03-01 00:00;DK2;447,60",
+    ...     "2024-03-01 01:00;DK2;410,30",
+    ... ]
+    >>> _ = Path("Elspotprices.csv").write_text("\n".join(lines))
+    >>> prices, report = bessmm.import_files("Elspotprices.csv", rates={"DKK": 7.46})
+    >>> prices
+                               spot
+    time
+    2024-03-01 00:00:00+00:00  60.0
+    2024-03-01 01:00:00+00:00  55.0
+    >>> report.zone
+    'DK2'
     """
     hints = Hints(zone, timezone, day_first, decimal, columns, units, rates, auction)
     notices, step = Notices(), resampling.checked_step(step_minutes)
@@ -51,10 +127,12 @@ def import_files(
 
 
 class Imported(NamedTuple):
-    table: pd.DataFrame
-    sources: dict[str, str]  # a description of each file
-    zone: str | None
-    quarters: pd.DataFrame | None  # of the prices that are given by the quarter-hour, if any
+    """The result of `read_table`: the merged table, and what is known about its files."""
+
+    table: pd.DataFrame  # indexed by time in UTC, with a column for each series
+    sources: dict[str, str]  # for each file or worksheet, how it was understood
+    zone: str | None  # the bidding zone, if the files name one
+    quarters: pd.DataFrame | None  # the prices that the files give by the quarter-hour, if any
 
 
 def read_table(
@@ -64,7 +142,12 @@ def read_table(
     wanted: Iterable[str] | None = None,
     step: pd.Timedelta = HOUR,
 ) -> Imported:
-    """The merged table of the `wanted` series."""
+    """Return the files' merged prices or frequency, with their sources and zone, as `Imported`.
+
+    Only the series in `wanted` are kept, or all if it is None. Prices get a row every `step`, and
+    the frequency one a minute. `NoValues` is raised if the files hold no usable value, and a
+    BessmmError if they hold none of the wanted series, or both prices and frequency.
+    """
     readings = _read_files(paths, hints)
     files = ", ".join(map(str, paths))
     found = [name for name in series_names() if _sheets_with_series(name, readings)]
@@ -104,15 +187,20 @@ def read_table(
 
 
 def _with_utc_index(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the table with its index marked as UTC, and named "time". No time is shifted."""
     return table.set_axis(pd.DatetimeIndex(table.index, tz="UTC", name="time").as_unit("us"))
 
 
 def _read_files(paths: list[Path], hints: Hints) -> list[Reading]:
+    """Return a `Reading` for each table in the files.
+
+    A BessmmError is raised if there are no files, or if a unit is given for a header that none has.
+    """
     if not paths:
         raise BessmmError("There is nothing to import. Give at least one file.")
     readings = [reading for path in paths for reading in read_file(path, hints)]
     frequency = [r.series["frequency"] for r in readings if "frequency" in r.series]
-    if fine_frequency.minutes_overlap(frequency):  # then every reading has to be compared
+    if fine_frequency.minutes_overlap(frequency):  # then read again, without averaging
         readings = [reading for path in paths for reading in read_file(path, hints, False)]
     headers = {header_key(name) for reading in readings for name in reading.sheet.header}
     if unknown := hints.units.keys() - headers:
@@ -122,13 +210,18 @@ def _read_files(paths: list[Path], hints: Hints) -> list[Reading]:
 
 
 def _sheets_with_series(name: str, readings: list[Reading]) -> list[tuple[Sheet, pd.DataFrame]]:
+    """Return (sheet, its rows of the series `name`) for each table that has any such rows."""
     return [(r.sheet, r.series[name]) for r in readings if len(r.series.get(name, ()))]
 
 
 def _resample_prices(
     readings: list[Reading], name: str, step: pd.Timedelta, notices: Notices
 ) -> tuple[pd.Series, pd.Series]:
-    """One series at the step asked for, and the quarter-hours that are given of it."""
+    """Return one series, merged from all files, as (values at `step`, quarter-hour values).
+
+    The second part holds only the quarter-hours that the files give in rows shorter than an hour.
+    At a step of 15 minutes, the first part fills the others with their hour's value.
+    """
     hours, quarters = {}, {}
     for sheet, rows in _sheets_with_series(name, readings):
         rows = resampling.distinct_periods(sheet.error, name, rows, notices)
@@ -146,6 +239,12 @@ def _resample_prices(
 
 
 def _common_zone(readings: list[Reading], wanted: str | None) -> str | None:
+    """Return the one bidding zone that the tables name, or None if none of them names one.
+
+    A BessmmError is raised if they name several. A table that names none gets a notice if its name,
+    titles or publisher suggest another zone, or if it takes its zone from the other files alone.
+    `wanted` is the zone that the user asked for.
+    """
     zones = {reading.zone: reading.sheet.name for reading in readings if reading.zone}
     if len(zones) > 1:
         listing = ", ".join(f"{zone} in {file}" for zone, file in zones.items())
@@ -165,6 +264,7 @@ def _common_zone(readings: list[Reading], wanted: str | None) -> str | None:
 
 
 def _check_span(readings: list[Reading]) -> None:
+    """Raise a BessmmError if the data spans more than `MAX_YEARS`, as after a mistyped year."""
     times = [(r.sheet, rows["time"]) for r in readings for rows in r.series.values() if len(rows)]
     first = min(time.min() for _, time in times)
     sheet, time = max(times, key=lambda pair: pair[1].max())
@@ -177,7 +277,11 @@ def _check_span(readings: list[Reading]) -> None:
 
 
 def _merge(name: str, by_file: dict[str, pd.Series], tolerance: float) -> pd.Series:
-    """Join one series from several files, which must agree where they overlap."""
+    """Return one Series, indexed by time, that joins the series `name` from several files.
+
+    Where files overlap, the first one's value is used. A BessmmError is raised if they differ there
+    by more than `tolerance`.
+    """
     if len(by_file) == 1:
         return next(iter(by_file.values()))
     joined = pd.concat(by_file.values()).sort_index(kind="stable")

@@ -1,4 +1,9 @@
-"""Columns that the caller names, from a table of any layout. No unit is converted."""
+"""Read the columns that the caller names from a table of any layout, indexed by UTC time.
+
+The rest of the importer recognises columns by their headers and converts their units. This module
+does neither, and only borrows its handling of file formats, numbers and times.
+`experiments.supplied_revenue` uses it to read a user's own hourly prices, volumes or revenues.
+"""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -16,10 +21,17 @@ from bessmm.data.importer.timestamps import read_starts
 def read_columns(
     table: Path | str | pd.DataFrame, time: str, names: Sequence[str], time_zone: str | None
 ) -> pd.DataFrame:
-    """The numbers by UTC time. `time_zone` is that of times with no offset."""
+    """Return the columns `names` of a file or a DataFrame as floats, indexed by time in UTC.
+
+    `time` is the header of the column with the start of each period, and `time_zone` is the zone of
+    any times that have no offset. Headers are matched whatever their letter case. The result's
+    columns are in the order of `names`, but are labelled by their position in the source. An empty
+    cell or "-inf" becomes NaN.
+    """
     wanted = [name.strip().casefold() for name in (time, *names)]
 
     def score(header: list[str]) -> int:
+        """Return how many of the wanted headers a row has."""
         return len(set(wanted) & {cell.casefold() for cell in header})
 
     if isinstance(table, pd.DataFrame):
@@ -32,6 +44,12 @@ def read_columns(
 
 
 def _read_sheet(sheet: Sheet, wanted: list[str], time_zone: str | None) -> pd.DataFrame:
+    """Return the wanted columns of one table as floats, indexed by time in UTC.
+
+    `wanted` lists the headers in lower case, with the time's first. A BessmmError is raised if one
+    is missing or repeated, if there are no rows, or if a time has no offset and `time_zone` is
+    None.
+    """
     header = [cell.casefold() for cell in sheet.header]
     for name in wanted:
         if header.count(name) != 1:
@@ -41,7 +59,8 @@ def _read_sheet(sheet: Sheet, wanted: list[str], time_zone: str | None) -> pd.Da
     cells = data_rows(sheet, sheet.all_cells(), [time], columns)
     if cells.empty:
         raise sheet.header_error("no rows follow the header. Check the file.")
-    numbers = read_numbers(sheet, cells[columns].replace(["-inf", "-Inf"], ""))  # the log of 0
+    # A table of logarithms has -inf where the value was 0. That is read as missing.
+    numbers = read_numbers(sheet, cells[columns].replace(["-inf", "-Inf"], ""))
 
     stamps = read_starts(sheet, cells[time].map(as_text))
     if time_zone is None and (local := stamps["offset_min"].isna()).any():

@@ -1,6 +1,20 @@
-"""The publishers whose exports are recognised. A new form is a row of `PUBLISHERS`, and a test.
+"""The publishers whose exports the importer recognises, and what is peculiar to each.
 
-Every pattern is matched against keys: a header in lower-case letters and digits only.
+They are the Nordic grid operators (Energinet, Fingrid, Statnett, and Svenska kraftnät through its
+service Mimer), the exchange Nord Pool, and other sources such as ENTSO-E and eSett. `headers` calls
+`publisher_of` for each table. The answer tells how that publisher names its columns, and what it
+leaves unsaid, such as its time zone.
+
+The patterns are matched against *keys*, which are texts reduced to lower-case letters and digits. A
+publisher's `mark` is searched for in one line: the keys of the file's name and titles, then "|",
+then the keys of the header. For a file from Energinet that line could be:
+
+    elspotpricescsv | hourutc pricearea spotpriceeur
+
+A *role* is what a column holds: a series such as `spot` or `fcr_n`, or something like `time`. FCR
+and mFRR are reserves, and the regulating prices are those of balancing energy.
+
+To support another kind of export, add a row to `PUBLISHERS`, and a test.
 """
 
 import re
@@ -11,8 +25,9 @@ from bessmm.clock import MARKET_TIME
 from bessmm.data.importer import quirks
 from bessmm.markets import FCR
 
+# The end of a Fingrid title that speaks of prices, but not of the yearly market's.
 PRICE = "(?!.*(yearly|vuosi)).*(prices?|hinnat)"
-FINGRID = {  # each series' dataset, and its title in English or Finnish
+FINGRID = {  # for each series, its dataset's number and a pattern for its English or Finnish title
     "fcr_n": (317, f"(frequencycontainment.*normal|taajuusohjattukayttoreservi){PRICE}"),
     "fcr_n_volume": (316, "frequencycontainment.*normal.*volumes.*hourlymarket"),
     "fcr_d_up": (318, f"(frequencycontainment.*upward|taajuusohjattuhairio.*ylos){PRICE}"),
@@ -26,9 +41,11 @@ FINGRID = {  # each series' dataset, and its title in English or Finnish
 FINGRID_NAMES = {series: title for series, (_, title) in FINGRID.items()}
 FINGRID_IDS = {series: number for series, (number, _) in FINGRID.items()}
 FINGRID_IDS |= {"imbalance": 319, "frequency": 177}
+# In a long table, the series that each product name or Fingrid dataset number stands for.
 PRODUCTS = {"fcrn": "fcr_n", "fcrdupp": "fcr_d_up", "fcrdned": "fcr_d_down"}
 PRODUCTS |= {"fcrdup": "fcr_d_up", "fcrddown": "fcr_d_down"}
 PRODUCTS |= {str(number): series for series, number in FINGRID_IDS.items()}
+# FCR is bought in two auctions. D-1 is the day before delivery, and D-2 the day before that.
 AUCTIONS = {"total": "total", "d1early": "early", "d2": "early", "d1late": "late", "d1": "late"}
 UP_AND_DOWN = {"regulating_up": "upprice", "regulating_down": "downprice"}
 OTHER_ZONE_NAMES = {f"SN{n}": f"SE{n}" for n in range(1, 5)} | {"FIN": "FI", "OSLO": "NO1"}
@@ -37,29 +54,35 @@ OTHER_ZONE_NAMES |= {"KR.SAND": "NO2", "TR.HEIM": "NO3", "TROMSØ": "NO4", "BERG
 
 @dataclass(frozen=True)
 class Publisher:
+    """One kind of export: how to recognise it, and what is needed to read it correctly."""
+
     name: str
-    mark: str  # searched for in the keys of the file's name and titles, then "|", then the header's
-    names: Mapping[str, str] = field(default_factory=dict)  # by role: what only it calls a column
-    clocks: Mapping[str, str] = field(default_factory=dict)  # of time columns that name none
-    day_first: bool | None = None
-    zone: str | None = None
-    region: str | None = None  # where its FCR prices hold, as its tables name no zone
-    zero_is_missing: tuple[str, ...] = ("consumption",)
-    habits: Callable | None = None  # the function of `quirks` that its rows go through
-    # Markets that share `names`, by what a title or a file's name calls each. Ours is the last.
+    mark: str  # the pattern that identifies the export, as the module's docstring describes
+    # For each role, a pattern for the header that only this publisher gives it.
+    names: Mapping[str, str] = field(default_factory=dict)
+    # For the key of a time column that names no time zone, the time zone that it is in.
+    clocks: Mapping[str, str] = field(default_factory=dict)
+    day_first: bool | None = None  # True if its dates have the day before the month
+    zone: str | None = None  # the bidding zone, if all its data is of one
+    region: str | None = None  # the zones in which its FCR prices hold, if its tables name none
+    zero_is_missing: tuple[str, ...] = ("consumption",)  # the series in which 0 means no data
+    habits: Callable | None = None  # the function in `quirks` that mends its rows
+    # Markets whose exports have the same headers, each with a pattern for what a title or a file's
+    # name calls it. The last is the market that the importer reads.
     twins: Mapping[str, str] = field(default_factory=dict)
-    kinds: str = ""  # the rows to read, by their cell in the column that `names` calls `kind`
+    # If a table mixes markets, a row is read only if its cell in the column `kind` matches this.
+    kinds: str = ""
 
 
 PLAIN = Publisher("plain table", "", zero_is_missing=())
-PUBLISHERS = (  # the first whose mark is found
+PUBLISHERS = (  # the order matters, as the first that matches is used
     Publisher(
         "Fingrid",
         r"\|.*(" + "|".join(["datasetid", *FINGRID_NAMES.values()]).replace(".*", r"\w*") + ")",
         FINGRID_NAMES,
         zone="FI",
     ),
-    Publisher(  # SA is the scheduled activation
+    Publisher(  # the "sa" in mfrrsaup stands for scheduled activation
         "Energinet",
         r"\|.*(hourutc|hourdk|timedk|pricearea)",
         {"mfrr_up": "(mfrr)?upprice", "mfrr_down": "(mfrr)?downprice"}
@@ -108,7 +131,7 @@ PUBLISHERS = (  # the first whose mark is found
         twins={"an intraday auction": "intra.?day|sidc|(?<![a-z])ida.?[123]"}
         | {"the system price": "system.?pri", "day-ahead": "^(?!.*system).*(day.?ahead|elspot)"},
     ),
-    Publisher(  # a column a zone, whatever is reported: only the title tells that it is prices
+    Publisher(  # the headers are just zones, so only the title tells that these are prices
         "Nord Pool",
         r"elspotprices.*\|.*\bhours\b",
         {"spot": ""},
@@ -116,7 +139,7 @@ PUBLISHERS = (  # the first whose mark is found
         day_first=True,
     ),
     Publisher("Ember", r"\|.*iso3code .*priceeurmwhe", {"spot": "price", "zone": "iso3code"}),
-    # Its ends are an hour late when the clocks go back.
+    # Its end times are an hour late when the clocks go back, so that column is skipped.
     Publisher("elprisetjustnu.se", r"timestart .*eurperkwh .*exr\b", {"spot": "", "skip": ".*end"}),
     # These names say so little that the reader also checks that the values look like a frequency.
     Publisher("Fingrid, 10 Hz", r"\| (time value|value time)$", {"frequency": "value"}),
@@ -124,5 +147,9 @@ PUBLISHERS = (  # the first whose mark is found
 
 
 def publisher_of(title_keys: list[str], header_keys: list[str]) -> Publisher:
+    """Return the first of `PUBLISHERS` whose mark matches a table, or `PLAIN` if none does.
+
+    `title_keys` are the keys of the file's name and titles, and `header_keys` those of its header.
+    """
     text = " ".join([" ".join(title_keys)[:2000], "|", *header_keys]).strip()
     return next((publisher for publisher in PUBLISHERS if re.search(publisher.mark, text)), PLAIN)

@@ -1,6 +1,13 @@
-"""Habits of particular publishers that would otherwise be misread.
+"""Mend the known faults in particular publishers' exports, which would otherwise be misread.
 
-Each takes the rows of one series, with `clock` and `value`, and gives them back mended.
+Energinet is the Danish grid operator, and Mimer is the data service of the Swedish one. Their
+prices of FCR, the frequency containment reserves, have zeros for missing data and odd rows around
+the changes of the clocks. `reader` applies the publisher's function to each series, before it
+converts the times to UTC.
+
+`name` is the series, such as "fcr_n". `rows` is a table of its rows, with the columns `clock` (the
+time as it was read) and `value`. A value is dropped by setting it to NaN, and `notices` collects
+the counts to tell the user.
 """
 
 import pandas as pd
@@ -9,35 +16,47 @@ from bessmm.data.importer.local_time import HOUR, MINUTE
 from bessmm.markets import FCR
 from bessmm.notices import Notices
 
-SHORTEST_DAY_H = 23
+SHORTEST_DAY_H = 23  # the day on which summer time starts
 
 
 def drop_placeholder_zeros(
     zeros: pd.Series, name: str, rows: pd.DataFrame, notices: Notices
 ) -> pd.DataFrame:
+    """Return the rows with `value` set to NaN where the mask `zeros` is true, and count those."""
     notices.add(name, "zeros that mean no data dropped", zeros.sum(), "rows")
     return rows.assign(value=rows["value"].mask(zeros))
 
 
 def in_a_day_of_zeros(hourly: pd.Series) -> pd.Series:
+    """Return, for each hourly value, whether it is in an unbroken run of 23 or more zeros."""
     zero = hourly == 0
     return zero & (zero.groupby((~zero).cumsum()).transform("sum") >= SHORTEST_DAY_H)
 
 
 def clean_energinet(name: str, rows: pd.DataFrame, notices: Notices) -> pd.DataFrame:
+    """Return Energinet's rows of one series, with two faults mended.
+
+    FCR prices that stay at 0 for a whole day become NaN, and the two hours that one dataset stamps
+    wrongly at autumn's clock change get their right times.
+    """
     clock = rows["clock"]
-    if name in FCR:  # an hour at 0 is a price; a whole day is not
+    if name in FCR:  # one hour at 0 can be a real price, but a whole day is missing data
         rows = drop_placeholder_zeros(
             in_a_day_of_zeros(rows["value"][clock.sort_values().index]), name, rows, notices
         )
-    # FcrNdDK2 stamps autumn's clock-change hours 01:00 and 01:01 UTC, for 00:00 and 01:00.
+    # At autumn's clock change, the dataset FcrNdDK2 writes 00:00 and 01:00 UTC as 01:00 and 01:01.
     odd = clock[(clock.dt.month == 10) & (clock.dt.hour == 1) & (clock.dt.minute == 1)]
     clock = clock.mask(clock.isin(odd - MINUTE), clock - HOUR).mask(clock.isin(odd), clock - MINUTE)
     return rows.assign(clock=clock)
 
 
 def clean_mimer(name: str, rows: pd.DataFrame, notices: Notices) -> pd.DataFrame:
-    """Until 2019 Mimer priced the hour that spring skips; one report sums autumn's two hours."""
+    """Return Mimer's rows of one series, with false values at the clock changes set to NaN.
+
+    Until 2019, Mimer gave a price for the hour that is skipped in spring. And one of its reports
+    gives both of autumn's repeated hours the sum of their two FCR prices. That is recognised as two
+    equal values within 10 % of the sum of the hours before and after.
+    """
     clock, values = rows["clock"], rows["value"]
     local = clock.dt.tz_localize("Europe/Stockholm", ambiguous="NaT", nonexistent="NaT")
     spring, autumn = (local.isna() & (clock.dt.month == month) for month in (3, 10))

@@ -1,4 +1,18 @@
-"""From one sheet to its series: for each, the rows as UTC `time` and `value`, indexed by line."""
+"""Read one file of prices or grid frequency into its series, in UTC and in standard units.
+
+`importing` calls `read_file` for each file, and then resamples and merges the results. This module
+runs the steps in between. For each table in the file it recognises the columns, parses the rows,
+picks the wanted market, auction and bidding zone, and converts the units and times.
+
+A `Sheet` is one table in a file, and its `Layout` says who published it and which column holds
+what. `Hints` holds the user's options. A *series* is one quantity over time, such as `spot`,
+`fcr_n` or `frequency`. A wide table has a column for each series, while a long one has one `value`
+column and a `product` column that names the series.
+
+`rows` is always a DataFrame indexed by the line in the file, so that an error can name the line.
+Its column `clock` is the time before it is converted to UTC, and `offset_min` is the offset from
+UTC, or NaN if none is written. `rows.parse` describes the other columns.
+"""
 
 import re
 from collections.abc import Iterator
@@ -31,24 +45,36 @@ MAX_FREQUENCY_ROWS = 32_000_000
 
 
 class NoValues(BessmmError):
-    """A file of a known form that holds no value."""
+    """The error for a file whose layout is recognised, but which holds no usable value."""
 
 
 class SeveralZones(BessmmError):
-    """A file of several zones, none of which was chosen."""
+    """The error for a file with several bidding zones, when the user has chosen none."""
 
 
 class Reading(NamedTuple):
+    """The series that were read from one table, and how the table was understood."""
+
     sheet: Sheet
     description: str  # the publisher and the clock, then a line for the zone and for each series
-    zone: str | None
+    zone: str | None  # the bidding zone, if the table names it
+    # Otherwise the zone that its name, titles or publisher suggest. This is "" if the table needs
+    # a zone and nothing suggests one, and None if it needs no suggestion.
     suggested_zone: str | None
-    series: dict[str, pd.DataFrame]  # rows may also have `length`, `of_energy` and `whole`
+    # For each series, its rows: `time` (UTC, with no time zone attached) and `value`. They may also
+    # have `length` (how long the row lasts), `of_energy` (the value is in MWh and not yet in MW)
+    # and `whole` (the value is the mean frequency of a whole minute).
+    series: dict[str, pd.DataFrame]
 
 
 def read_file(path: Path, hints: Hints, condense: bool = True) -> Iterator[Reading]:
-    """With `condense`, fine frequency is averaged to the minute as it is read."""
-    if source := study_file_like(path):  # some study files have lost their labels
+    """Yield a `Reading` for each table in a file.
+
+    With `condense`, frequency readings that come more often than once a minute are averaged to the
+    minute as they are read, which saves memory.
+    """
+    # Some files of the study data lack a time zone or clear headers, so the package supplies them.
+    if source := study_file_like(path):
         hints = copy(hints)
         hints.timezone = ZoneInfo(source.timezone) if source.timezone else hints.timezone
         hints.columns = {
@@ -63,6 +89,11 @@ def read_file(path: Path, hints: Hints, condense: bool = True) -> Iterator[Readi
 
 
 def _read_sheet(sheet: Sheet, hints: Hints, condense: bool) -> Reading:
+    """Return the `Reading` of one table.
+
+    An mFRR or imbalance price whose unit cannot be converted is left out with a notice, provided
+    that the table has some other kind of series. For any other series that is an error.
+    """
     layout = headers.recognise(sheet, hints.columns, hints.zone)
     rows, zone, series = _read_rows(sheet, layout, hints, condense), None, {}
     rows = _drop_other_markets(sheet, layout, rows) if "kind" in rows else rows
@@ -93,6 +124,11 @@ def _read_sheet(sheet: Sheet, hints: Hints, condense: bool) -> Reading:
 def _clean_series(
     sheet: Sheet, layout: Layout, name: str, rows: pd.DataFrame, timezone: tzinfo | None
 ) -> pd.DataFrame:
+    """Return one series' rows with the columns `time` (UTC) and `value`, without missing values.
+
+    The publisher's known faults are mended first. The columns `length`, `of_energy` and `whole` are
+    kept if the rows have them.
+    """
     publisher, zero = layout.publisher, rows["value"] == 0
     if name != "frequency" and timezone:
         rows = rows.assign(clock=hour_numbers_to_clock(sheet, rows, name, timezone))
@@ -112,12 +148,16 @@ def _clean_series(
 
 
 def _read_rows(sheet: Sheet, layout: Layout, hints: Hints, condense: bool) -> pd.DataFrame:
-    """All the sheet's rows, with `clock` at the start of each."""
+    """Return all of a table's data rows, parsed, with `clock` at the start of each period.
+
+    `NoValues` is raised if there are none.
+    """
     sheet.check_length(MAX_FREQUENCY_ROWS if "frequency" in layout.positions else MAX_PRICE_ROWS)
     fine = fine_frequency.is_plain_frequency(layout)
     quick = fine and sheet.separator
 
     def read(line: int, block: list) -> pd.DataFrame:
+        """Return one block of rows, parsed by the fast reader of frequency if that works."""
         if quick and (rows := fine_frequency.read_plain(sheet, layout, line, block)) is not None:
             return rows
         return parse(sheet, layout, sheet.cells(line, block), hints.decimal)
@@ -136,6 +176,11 @@ def _read_rows(sheet: Sheet, layout: Layout, hints: Hints, condense: bool) -> pd
 
 
 def _drop_other_markets(sheet: Sheet, layout: Layout, rows: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows whose column `kind` names the market that is read from this publisher.
+
+    An export from ENTSO-E, for example, may mix mFRR with other reserves. The dropped rows get a
+    notice, and a BessmmError is raised if no row is left.
+    """
     others = [
         k for k in rows["kind"].unique() if not re.fullmatch(layout.publisher.kinds, header_key(k))
     ]
@@ -152,6 +197,11 @@ def _drop_other_markets(sheet: Sheet, layout: Layout, rows: pd.DataFrame) -> pd.
 
 
 def _select_auction(sheet: Sheet, rows: pd.DataFrame, auction: str) -> pd.DataFrame:
+    """Return the rows of the chosen FCR auction: "early", "late" or "total" (their mean).
+
+    A table that does not list the auctions is returned whole. If it has FCR prices, though, asking
+    for the early or the late auction raises a BessmmError, so that two kinds of price never mix.
+    """
     if "auction" not in rows:
         if auction != "total" and set(FCR) & {*rows, *rows.get("product", ())}:
             raise BessmmError(
@@ -173,7 +223,7 @@ def _select_auction(sheet: Sheet, rows: pd.DataFrame, auction: str) -> pd.DataFr
 
 
 def _split_by_series(sheet: Sheet, rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """For each series, the rows that speak of it, with its values as `value`."""
+    """Return a dict from each series' name to its rows, with its values in the column `value`."""
     if "product" not in rows:
         return {name: rows.assign(value=rows[name]) for name in series_names() if name in rows}
     found = {str(name): part for name, part in rows.groupby("product") if name in series_names()}
@@ -189,7 +239,11 @@ def _split_by_series(sheet: Sheet, rows: pd.DataFrame) -> dict[str, pd.DataFrame
 
 
 def _is_frequency(sheet: Sheet, layout: Layout, values: pd.Series, hints: Hints) -> bool:
-    """A column called just "value" is one only if it stays near 50."""
+    """Return whether the column that was taken for the frequency can be believed to be one.
+
+    A column headed just "value" is believed only if the user or a product column says what it is,
+    or if its median, zeros aside, is between 47 and 53 Hz.
+    """
     header = header_key(sheet.header[layout.position_of("frequency")])
     is_named = header != "value" or header in hints.columns or "product" in layout.positions
     return is_named or PLAUSIBLE_HZ[0] < values[values != 0].median() < PLAUSIBLE_HZ[1]
@@ -198,6 +252,11 @@ def _is_frequency(sheet: Sheet, layout: Layout, values: pd.Series, hints: Hints)
 def _choose_zone(
     sheet: Sheet, layout: Layout, rows: pd.DataFrame, wanted: str | None
 ) -> str | None:
+    """Return the bidding zone to read from a table, or None if the table names no zone.
+
+    That is `wanted`, or else the table's only zone. A BessmmError is raised if the table lacks the
+    wanted zone, and `SeveralZones` if it has several and none is wanted.
+    """
     zones = sorted(set(rows["zone"].unique()) - {""}) if "zone" in rows else layout.zones
     cure = "Choose one with --zone."
     found, wanted = list_cells(zones, 15), wanted and headers.zone_named(wanted)
@@ -209,17 +268,22 @@ def _choose_zone(
 
 
 def _choose_timezone(sheet: Sheet, layout: Layout, hints: Hints) -> tzinfo | None:
-    """The header's or a cell's, or the user's, or a fixed offset in the header, or a title's."""
+    """Return the time zone of a table's times that have no offset, or None if nothing tells it.
+
+    The first of these is used: a zone that the header names or the publisher is known to use, one
+    in the first time stamp, the user's, a fixed offset in the header, and a zone in a title.
+    """
     time, clock_of = layout.positions["time"], headers.clock_of
     clocks = [clock_of(sheet.header[time]), clock_of(sheet.label(time))]
     clocks += [layout.publisher.clocks.get(header_key(sheet.label(time)))]
     clocks += [clock_of(sheet.label(layout.positions.get("date", time)))]
-    if not hints.timezone or isinstance(hints.timezone, ZoneInfo):  # "CET" may mean all year
+    # A stamp's "CET" may mean winter time all year, so a fixed offset from the user overrides it.
+    if not hints.timezone or isinstance(hints.timezone, ZoneInfo):
         clocks += [clock_of(sheet.first_row.get(time, ""))]
     if (clock := next(filter(None, clocks), None)) or hints.timezone:
         return ZoneInfo(clock) if clock else hints.timezone
     if offset := headers.FIXED_OFFSET.search(sheet.label(time)):
         return local_time.find_timezone(offset[1])
-    # A title with a time of day tells when the file was made, and by which clock is another matter.
+    # A title with a time of day says when the file was made. Its time zone may not be the data's.
     stated = clock_of(" ".join(t for t in sheet.titles if not re.search(r"\d:\d\d", t)))
     return ZoneInfo(stated) if stated else None

@@ -1,4 +1,12 @@
-"""What an import tells the user: what it read, and what looks wrong but was left alone."""
+"""Tell the user what an import has read, and what looks wrong but was left as it is.
+
+`import_files` and `fetch` end here, once they have a finished table of prices or grid frequency.
+`make_report` builds the `ImportReport` that they return. `announce_findings` gives the notices,
+which are logged warnings, and `load` calls it too.
+
+The table is indexed by time in UTC, and has a column for each series, such as `spot` (the day-ahead
+price), `fcr_n` (the price of the reserve FCR-N) or `frequency`.
+"""
 
 from dataclasses import dataclass, field
 
@@ -12,26 +20,49 @@ from bessmm.markets import ENERGY_PRICES, FCR
 from bessmm.notices import Kind, Notices, warn
 
 SUSPECT_BIAS_HZ = 0.01
-PER_KWH_BELOW = 2.0  # all but a few spikes, in EUR/kWh. Few whole days are that cheap in EUR/MWh
+# In EUR/kWh, all prices but a few spikes are below this. In EUR/MWh, few whole days are.
+PER_KWH_BELOW = 2.0
 UNITS = dict.fromkeys(ENERGY_PRICES, "EUR/MWh")
 UNITS |= {"consumption": "MW", "fcr_n_volume": "MW", "frequency": "Hz"}
-ROW_NAMES = {1: "min", 15: "quarter-hours", 60: "h"}
+ROW_NAMES = {1: "min", 15: "quarter-hours", 60: "h"}  # by the step in minutes
 
 
 @dataclass(frozen=True)
 class ImportReport:
-    """What was read. `print` it for a summary."""
+    """A summary of what an import has read. Print it to see it as text.
 
-    sources: dict[str, str]  # for each file: its publisher, clock, zone and series
-    start: pd.Timestamp  # of the first row
-    end: pd.Timestamp  # of the last row
+    Attributes
+    ----------
+    sources : dict of str to str
+        For each file or worksheet, its publisher, time zone, bidding zone and series, in words.
+    start : pandas.Timestamp
+        The time of the table's first row, in UTC.
+    end : pandas.Timestamp
+        The time of its last row, in UTC.
+    columns : list of str
+        The series that were read.
+    gaps : pandas.DataFrame
+        A row for each gap, with its `column`, its `start` and `end` (the first and the last time
+        that is missing), and the number of missing `rows`.
+    ranges : pandas.DataFrame
+        A row for each series, with its `mean`, `min` and `max`.
+    step_minutes : int, default 60
+        The length of a row of the table: 60, 15 or 1.
+    zone : str or None, default None
+        The bidding zone, if a file or the user names it.
+    """
+
+    sources: dict[str, str]
+    start: pd.Timestamp
+    end: pd.Timestamp
     columns: list[str]
-    gaps: pd.DataFrame  # one row a gap: column, start, end (the last row missing), rows
-    ranges: pd.DataFrame = field(default_factory=pd.DataFrame)  # a row a column: mean, min, max
+    gaps: pd.DataFrame
+    ranges: pd.DataFrame = field(default_factory=pd.DataFrame)
     step_minutes: int = 60
-    zone: str | None = None  # if a file or the user names it
+    zone: str | None = None
 
     def __str__(self) -> str:
+        """Return the report as text: the sources, the period, each series' range, and the gaps."""
         lines = [f"{file}: {description}" for file, description in self.sources.items()]
         lines.append(f"Period: {self.start:%Y-%m-%d %H:%M} to {self.end:%Y-%m-%d %H:%M} UTC")
         lines.append(f"Columns: {', '.join(self.columns)}")
@@ -56,7 +87,12 @@ def make_report(
     asked_for: tuple[pd.Timestamp, pd.Timestamp] | None = None,
     zone: str | None = None,
 ) -> ImportReport:
-    """What is missing at either end of a period that was `asked_for` counts as a gap too."""
+    """Return the `ImportReport` of a table that should have a row every `step`.
+
+    A table of frequency is always judged by the minute. `asked_for` is the period that the user
+    requested, as (start, exclusive end). If it is given, what the table lacks at either end of that
+    period counts as a gap too.
+    """
     step = MINUTE if "frequency" in table else step
     start, end = table.index[0], table.index[-1]
     since, until = asked_for or (start, end + step)
@@ -72,7 +108,12 @@ def make_report(
 
 
 def announce_findings(table: pd.DataFrame, notices: Notices) -> None:
-    """Tell the user what was changed on the way, and what is suspect."""
+    """Give the notices that were collected during an import, and warn of suspect values.
+
+    Three things are suspect: a week or more of frequency whose mean is over 10 mHz from 50 Hz,
+    prices so low that they may be per kWh, and prices that are 0 for a whole day. The table is not
+    changed.
+    """
     notices.announce()
     if "frequency" in table and len(table) >= 7 * 24 * 60:
         bias_hz = table["frequency"].mean() - 50
@@ -90,7 +131,8 @@ def announce_findings(table: pd.DataFrame, notices: Notices) -> None:
                 "bessmm import FILE --unit 'HEADER=CURRENCY/kWh'.",
                 Kind.INPUT_DOUBTFUL,
             )
-    for name in table.columns.intersection([*ENERGY_PRICES, *FCR]):  # mFRR at 0 was not bought
+    # The reserve mFRR is left out, because its price is 0 whenever none was bought.
+    for name in table.columns.intersection([*ENERGY_PRICES, *FCR]):
         zero = in_a_day_of_zeros(table[name].abs().resample("h").max().tz_convert(MARKET_TIME))
         hours = zero.groupby(zero.index.normalize()).sum()
         if len(days := hours.index[hours >= 12]):

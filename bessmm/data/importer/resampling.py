@@ -1,4 +1,18 @@
-"""From rows at any step to one price an hour or a quarter-hour, or one frequency a minute."""
+"""Resample imported rows to one price an hour or a quarter-hour, or one frequency a minute.
+
+A file may give a price for five minutes or for a month, and may repeat a row or change its step
+halfway. `importing` (for files) and `dataframes` (for tables built in Python) therefore pass each
+series through this module. Prices go through `distinct_periods`, and then `hourly_means` or
+`quarter_means`. The grid frequency goes through `frequency_samples` and `frequency_by_minute`.
+
+`rows` holds one series, whose `name` is for example "spot". It is indexed by the line in the file,
+and has the columns `time` (the start, in UTC but with no time zone attached) and `value`. It may
+also have `length` (how long the row lasts, if the file says), `of_energy` (the value is MWh in that
+period, and not yet MW) and `whole` (the value is the mean frequency of a whole minute).
+
+`fault` makes the error for a problem on a given line. `notices` collects what was changed, to tell
+the user later, so passing a new `Notices()` keeps a step silent.
+"""
 
 from collections.abc import Callable
 from typing import TypeVar
@@ -15,17 +29,26 @@ Fault = Callable[[int, str], BessmmError]  # makes the error for a problem on a 
 Table = TypeVar("Table", pd.Series, pd.DataFrame)
 QUARTER = 15 * MINUTE
 LONGEST_ROW_DAYS = 32
-LONGEST_HOLD_MIN = 3
+LONGEST_HOLD_MIN = 3  # the most minutes that one frequency reading may stand for
 PLAUSIBLE_HZ = (47.0, 53.0)  # the grid would have collapsed outside this range
 
 
 def checked_step(step_minutes: int) -> pd.Timedelta:
+    """Return a step of 15 or 60 minutes as a Timedelta, and raise a BessmmError for any other."""
     check_step(step_minutes)
     return step_minutes * MINUTE
 
 
 def distinct_periods(fault: Fault, name: str, rows: pd.DataFrame, notices: Notices) -> pd.DataFrame:
-    """The rows without repeats, each with a `length` of an hour, or a quarter-hour at most."""
+    """Return a series' rows as periods that last either an hour, or a quarter-hour at most.
+
+    The result has `time`, `value` and `length`, and a new index. Repeats are dropped, long rows are
+    cut up, MWh are turned into MW, and an hourly row that is stamped a little off is moved to the
+    nearest hour. If two rows cover the same period, the one that was stated to be shorter is kept.
+
+    An error is raised if one period has two values, if a row lasts over 32 days, or if most hourly
+    rows do not start on the hour.
+    """
     stated = rows.get("length", pd.Series(pd.NaT, rows.index, "timedelta64[us]"))
     if stated.max() > 24 * HOUR * LONGEST_ROW_DAYS:
         cure = "Correct its end, or give each month a row, or skip the ends with --column."
@@ -52,9 +75,12 @@ def distinct_periods(fault: Fault, name: str, rows: pd.DataFrame, notices: Notic
 
 
 def _split_rows(rows: pd.DataFrame) -> pd.DataFrame:
-    """Cut each row into hours if it is made of them, and otherwise into quarter-hours."""
+    """Return the rows cut into hours if they are made of whole hours, and else into quarter-hours.
+
+    Each piece keeps its row's value and index. A row of a quarter-hour or less is not cut.
+    """
     time, length = rows["time"], rows["length"]
-    # An hour's row that starts late is a late stamp, unless the row before it ends there.
+    # An hour's row at :15, :30 or :45 is taken as stamped late, unless the row before ends there.
     follows = time == (time + rows["stated"]).shift()
     in_quarters = time.dt.minute.isin([15, 30, 45]) & (follows | (length > HOUR))
     in_quarters |= length / HOUR % 1 > 0
@@ -64,7 +90,12 @@ def _split_rows(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def hourly_means(name: str, rows: pd.DataFrame, notices: Notices) -> pd.Series:
-    """Average the periods shorter than an hour. An hour that they cover in part is a gap."""
+    """Return a series' value for each hour, indexed by time, from the rows of `distinct_periods`.
+
+    Periods shorter than an hour are averaged, weighted by their length, and take priority over an
+    hourly row. An hour that they cover only in part is left out, unless it has an hourly row too or
+    is all that there is of the series.
+    """
     hourly = rows[rows["length"] == HOUR].set_index("time")["value"].sort_index()
     means, covered = _weighted_means(rows[rows["length"] < HOUR], HOUR)
     if len(means) == 1 and hourly.empty and not covered.all():  # a gap would leave nothing at all
@@ -79,14 +110,21 @@ def hourly_means(name: str, rows: pd.DataFrame, notices: Notices) -> pd.Series:
 
 
 def quarter_means(name: str, rows: pd.DataFrame, notices: Notices) -> pd.Series:
-    """The quarter-hours that the `distinct_periods` shorter than an hour cover."""
+    """Return the mean of each quarter-hour that rows shorter than an hour cover in full.
+
+    The result is indexed by time. `rows` comes from `distinct_periods`, and its hourly rows are not
+    used.
+    """
     means, covered = _weighted_means(rows[rows["length"] < HOUR], QUARTER)
     notices.add(name, "partly covered, so left as a gap", (~covered).sum(), "quarter-hours")
     return means[covered].rename(name)
 
 
 def with_quarters_kept(notices: Notices) -> Notices:
-    """The notes of a reading whose quarter-hours are kept beside its hours."""
+    """Return a copy of the notices, for a caller that keeps the quarter-hour prices as well.
+
+    Any notice that says they were averaged to the hour is replaced by one that says they are kept.
+    """
     kept = Notices(note for note in notices if note.kind != Kind.QUARTERS_AVERAGED)
     if len(kept) < len(notices):
         kept.add_sentence(
@@ -98,25 +136,33 @@ def with_quarters_kept(notices: Notices) -> Notices:
 
 
 def repeat_by_quarter(hours: Table) -> Table:
-    """Each hour's row, in all four of its quarters."""
+    """Return an hourly Series or DataFrame with each row repeated for its four quarter-hours."""
     return pd.concat(hours.set_axis(hours.index + n * QUARTER) for n in range(4)).sort_index()
 
 
 def _weighted_means(parts: pd.DataFrame, step: pd.Timedelta) -> tuple[pd.Series, pd.Series]:
-    """For each step that has parts: their mean, and whether they cover it."""
+    """Return (mean value, whether it is fully covered) for each `step` in which some rows start.
+
+    Both are Series indexed by the start of the step. The mean is weighted by the rows' lengths.
+    """
     share, start = parts["length"] / step, parts["time"].dt.floor(step)
     covered = share.groupby(start).sum()
     return ((parts["value"] * share).groupby(start).sum() / covered).round(9), covered > 0.999
 
 
 def _infer_lengths(time: pd.Series) -> pd.Series:
-    """How long each row lasts, in a file that does not say."""
+    """Return how long each row lasts, judged from the sorted start times alone.
+
+    A row lasts an hour, unless its hour is split into several rows. It then lasts the commonest of
+    the steps that are shorter than an hour.
+    """
     hour, to_next = time.dt.floor("h"), time.diff().shift(-1)
     short = to_next[(to_next > pd.Timedelta(0)) & (to_next < HOUR)]
     split_hours = pd.DatetimeIndex(hour[time != hour].unique())
     if short.empty or split_hours.empty:
         return pd.Series(HOUR, time.index)
-    # A lone row at :00 is an hourly row, unless it is the remnant of an hour among split ones.
+    # A lone row at :00 lasts an hour, unless the hours around it are split. It is then more likely
+    # to be all that remains of a split hour.
     before, after = hour - HOUR, hour + HOUR
     remnant = before.isin(split_hours) & after.isin(split_hours)
     remnant |= before.isin(split_hours) & (hour == hour.max())
@@ -124,7 +170,11 @@ def _infer_lengths(time: pd.Series) -> pd.Series:
 
 
 def frequency_samples(fault: Fault, rows: pd.DataFrame, notices: Notices) -> pd.Series:
-    """The checked readings of one sheet, by time."""
+    """Return one table's frequency readings in Hz, as a Series sorted by time without repeats.
+
+    If most time stamps have more than two readings, each stamp's readings are averaged. Otherwise
+    two different readings for one time raise an error. So does a reading outside 47 to 53 Hz.
+    """
     implausible = ~rows["value"].between(*PLAUSIBLE_HZ)
     if implausible.any():
         raise fault(
@@ -144,7 +194,12 @@ def frequency_samples(fault: Fault, rows: pd.DataFrame, notices: Notices) -> pd.
 
 
 def frequency_by_minute(samples: pd.Series, files: str, notices: Notices) -> pd.Series:
-    """Average finer readings, and hold coarser ones for their own step but never across a gap."""
+    """Return the frequency in Hz for each minute, from readings indexed by time.
+
+    Finer readings are averaged. A coarser one is held for the step between the readings around it,
+    but never across a gap, and a minute in a gap has no row. If the usual step is over three
+    minutes, a BessmmError is raised, in which `files` names the source.
+    """
     means = samples.resample("min").mean().dropna().round(9)
     if len(means) < len(samples):
         notices.add("frequency", "finer readings averaged to the minute", len(means), "minutes")
@@ -172,6 +227,10 @@ def frequency_by_minute(samples: pd.Series, files: str, notices: Notices) -> pd.
 def _drop_repeats(
     fault: Fault, name: str, rows: pd.DataFrame, period: list[str], notices: Notices
 ) -> pd.DataFrame:
+    """Return the rows without those that repeat both an earlier row's period and its value.
+
+    `period` lists the columns that identify a period. Two different values for one raise an error.
+    """
     distinct = rows.drop_duplicates([*period, "value"])
     notices.add(name, "identical repeats dropped", len(rows) - len(distinct), "rows")
     if (clash := distinct.duplicated(period)).any():

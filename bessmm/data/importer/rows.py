@@ -1,4 +1,14 @@
-"""From cells to rows of compact columns, named by role."""
+"""Parse the raw cells of an imported table into rows of times, numbers and labels.
+
+`reader` calls `parse` for each block of a table, once it knows what the columns hold. The result
+takes much less memory than the text, and its columns have standard names, whatever the file called
+them. `data_rows`, which weeds out the rows that are not data, also serves the readers of bids and
+of named columns.
+
+A `Sheet` is one table in a file. Its `Layout` gives the position of the column for each *role*,
+which is a series such as `spot`, or something like `time` or `zone`. `cells` is a DataFrame of raw
+cells, indexed by the line in the file, whose columns are positions in the header.
+"""
 
 import re
 from collections.abc import Callable
@@ -15,7 +25,8 @@ from bessmm.data.importer.timestamps import as_date, period_lengths, read_stamps
 
 SUM_LABEL = re.compile(r"(grand)?(sum|summa|summe|total|totalt|ialt|yhteensa|average|mean)s?")
 MAX_TITLES = 1000
-LABELS: dict[str, Callable[[str], str]] = {  # columns that tell rows apart, and our word for a cell
+# The columns that tell rows apart, each with the function that gives a cell its standard name.
+LABELS: dict[str, Callable[[str], str]] = {
     "zone": zone_named,
     "auction": lambda name: AUCTIONS.get(header_key(name), ""),
     "product": lambda name: PRODUCTS.get(header_key(name), ""),
@@ -26,7 +37,12 @@ LABELS: dict[str, Callable[[str], str]] = {  # columns that tell rows apart, and
 def data_rows(
     sheet: Sheet, cells: pd.DataFrame, times: list[int], values: list[int]
 ) -> pd.DataFrame:
-    """Leave out empty rows, sum rows, repeats of the header, and remarks, which join the titles."""
+    """Return `cells` without empty rows, sums, repeats of the header, and remarks.
+
+    `times` and `values` are the positions of the time columns and the value columns. A row whose
+    time cells all start with a digit is always kept. A remark is any other row without values. Its
+    text is added to the sheet's titles, because it may state a unit.
+    """
     skipped, headings = [], [list(map(header_key, row)) for row in (sheet.header, sheet.unit_row)]
     dated = [[str(cell)[:1].isdigit() for cell in cells[time].tolist()] for time in times]
     for line in cells.index[~np.all(dated, axis=0)]:
@@ -43,6 +59,19 @@ def data_rows(
 
 
 def parse(sheet: Sheet, layout: Layout, cells: pd.DataFrame, decimal: str | None) -> pd.DataFrame:
+    """Return a block of cells as a table of parsed rows, indexed by the line in the file.
+
+    The table is empty if the block has no data. Otherwise it has these columns:
+
+    - `clock`, `offset_min`, `order` and `past_midnight`: the time, from `timestamps.read_stamps`.
+    - `numbered`: whether the hours are bare numbers beside a date, as in `2024-03-01;14`.
+    - A column of floats for each series, not yet converted to standard units. A long table, which
+      has its series in separate rows, has `value` instead, and perhaps `local_volume`.
+    - `unit`, `zone`, `auction`, `product` and `kind`, as text, if the file has such columns.
+    - `length`: how long the row lasts by the clock, if the file gives its end.
+
+    `decimal` is the user's decimal mark, for numbers that are ambiguous.
+    """
     at = layout.positions
     roles = (*series_names(), "value", "local_volume", "minute")
     numeric = {at[role]: role for role in roles if role in at}
@@ -50,10 +79,12 @@ def parse(sheet: Sheet, layout: Layout, cells: pd.DataFrame, decimal: str | None
     cells = data_rows(sheet, cells, [at["time"], *dated], list(numeric))
 
     def text(role: str) -> pd.Series:
+        """Return the column that has this role, as text."""
         convert = str.strip if sheet.separator else as_text
         return pd.Series(map(convert, cells[at[role]].tolist()), cells.index, dtype=object)
 
     def labels(role: str, tidy: Callable[[str], str]) -> pd.Series:
+        """Return the column that has this role, with `tidy` applied to each cell."""
         return text(role).map(cache(tidy))
 
     stamps, numbered = text("time"), False
@@ -81,7 +112,7 @@ def parse(sheet: Sheet, layout: Layout, cells: pd.DataFrame, decimal: str | None
             rows["unit"] += labels("currency", " currency={}".format)
     for role in LABELS.keys() & at.keys():
         rows[role] = labels(role, LABELS[role])
-    if "frequency" not in at:  # a reading is of an instant
+    if "frequency" not in at:  # a frequency reading is of an instant, so it has no length
         ends = text("end") if "end" in at else text("time").str.extract(r"\s[-–]\s+(\d.*)")[0]
         if ends.notna().any():
             rows["length"] = period_lengths(rows, ends.fillna(""))

@@ -1,4 +1,16 @@
-"""Which market and zone each series of a sheet is taken for, and on what evidence."""
+"""Say which market and bidding zone each imported series is taken for, and on what evidence.
+
+Exports of different markets can look alike. Energinet's prices of mFRR, the manually activated
+reserve, have the same headers as those of aFRR, the automatic one. Nord Pool's day-ahead prices
+look like its intraday prices. So `reader` calls `describe_series` for each table, which refuses one
+that is of the wrong market, and otherwise returns lines for the import report:
+
+    zone: DK2, as the column 'PriceArea' says
+    spot from 'SpotPriceDKK': a zone's day-ahead price, as the header says
+
+A `Sheet` is one table in a file, with the titles around it. Its `Layout` says who published it, and
+which column holds which series. `Hints` holds the user's options.
+"""
 
 import re
 from collections.abc import Set
@@ -12,16 +24,24 @@ from bessmm.errors import BessmmError
 from bessmm.markets import ENERGY_PRICES, MFRR, REGULATING, TABLE
 from bessmm.notices import Kind
 
+# What the report calls the market of each price series.
 MARKETS = {market.column: f"{market.label} capacity" for market in TABLE.values()}
 MARKETS |= {name: f"{name.partition('_')[2]}ward balancing energy" for name in REGULATING}
 MARKETS |= {"spot": "a zone's day-ahead price", "imbalance": "imbalance settlement"}
+# mFRR has a price per MW of capacity, and a regulating price per MWh of energy. For each series,
+# this gives the unit that would mean the other one, and the word for that other one.
 WRONG_UNITS = dict.fromkeys(MFRR, ("mwh", "energy")) | dict.fromkeys(REGULATING, ("mw", "capacity"))
 
 
 def describe_series(
     sheet: Sheet, layout: Layout, zone: str | None, series: Set[str], hints: Hints
 ) -> list[str]:
-    """A line for the zone, one for each series, and one for the columns that are not used."""
+    """Return a table's lines in the report: its zone, each series, and any unused columns.
+
+    `zone` is the bidding zone that the table itself names. A table of frequency gets no line for
+    it. Notices are added to the sheet if a table of no known publisher has unused columns, or if
+    prices are read as EUR although the file mentions another currency.
+    """
     at = layout.positions
     zone_line = f"zone: {_zone_evidence(sheet, layout, zone, hints.zone)}"
     lines = [] if series == {"frequency"} else [zone_line]
@@ -32,10 +52,10 @@ def describe_series(
         lines.append(f"{name} from {header}: {taken_for}{evidence}")
     if unused := [name for n, name in enumerate(sheet.header) if name and n not in at.values()]:
         lines.append(f"not used: {list_cells(unused, 6)}")
-        if layout.publisher is PLAIN:  # a misspelt name would cost a market
+        if layout.publisher is PLAIN:  # a misspelt header would silently lose a market
             sheet.notices.add_sentence(f"{sheet.name}: columns {lines[-1]}.")
 
-    # The file's name and its other columns prove nothing, but they are a reason to look.
+    # A currency in the file's path or in an unused column proves nothing, but is worth a notice.
     stated = " ".join([*sheet.titles, *map(sheet.label, at.values()), *hints.units.values()])
     hinted = {
         c for text in (*sheet.path.parts[-2:], *unused) for c, _ in units.read_unit(text).money
@@ -52,6 +72,12 @@ def describe_series(
 
 
 def _market_evidence(sheet: Sheet, layout: Layout, name: str, hints: Hints) -> str:
+    """Return a phrase such as "as the header says", for why a column is read as the series `name`.
+
+    If the publisher uses the same headers for several markets, the nearest text that names one of
+    them decides. A BessmmError is raised if that text, or the column's unit, shows that it is of
+    another market. Where there is only doubt, a notice is added to the sheet.
+    """
     at, header = layout.positions, sheet.header[layout.position_of(name)]
     if header_key(header) in hints.columns or name not in at:
         return f"as {'--column' if name in at else quote_cell(sheet.header[at['product']])} says"
@@ -81,14 +107,18 @@ def _market_evidence(sheet: Sheet, layout: Layout, name: str, hints: Hints) -> s
             Kind.INPUT_DOUBTFUL,
         )
         return "assumed, as nothing says which market it is"
-    _, is_ours, words = min(found)  # the nearest word counts, and of two the more wary
+    # The nearest text decides. Of two that are equally near, one that names another market wins.
+    _, is_ours, words = min(found)
     if not is_ours:
         raise _wrong_market_error(sheet, layout, name, words)
     return words.partition(", ")[2]
 
 
 def _context_texts(sheet: Sheet) -> list[tuple[int, str, str]]:
-    """What may describe a table, with its distance from it."""
+    """Return the texts that may describe a table, each as (distance, what to call it, text).
+
+    The file's name and the titles are at distance 1, and the two folders above the file at 2 and 3.
+    """
     up = [
         (n, f"its folder {quote_cell(f.name)}", f.name) for n, f in enumerate(sheet.path.parents, 2)
     ]
@@ -96,6 +126,10 @@ def _context_texts(sheet: Sheet) -> list[tuple[int, str, str]]:
 
 
 def _wrong_market_error(sheet: Sheet, layout: Layout, name: str, market: str) -> BessmmError:
+    """Return the error for a table that looks like the series `name`, but is of another market.
+
+    `market` says which and why, as in "aFRR, as its name says".
+    """
     at = {role: sheet.header[p] for role, p in layout.positions.items() if role in MARKETS}
     options = " ".join(f"--column {quote_cell(f'{header}={role}')}" for role, header in at.items())
     return BessmmError(
@@ -105,7 +139,11 @@ def _wrong_market_error(sheet: Sheet, layout: Layout, name: str, market: str) ->
 
 
 def _zone_evidence(sheet: Sheet, layout: Layout, named: str | None, wanted: str | None) -> str:
-    """`named` is the zone that the table itself gives."""
+    """Return a table's bidding zone and its source in words, as in "DK2, as the header says".
+
+    `named` is the zone that the table itself gives, and `wanted` is the one that the user asked
+    for.
+    """
     if named and "zone" in layout.positions:
         return f"{named}, as the column {quote_cell(sheet.header[layout.positions['zone']])} says"
     if named:
@@ -114,7 +152,11 @@ def _zone_evidence(sheet: Sheet, layout: Layout, named: str | None, wanted: str 
 
 
 def suggested_zone(sheet: Sheet, layout: Layout, series: Set[str]) -> str | None:
-    """For a table that names none: "" if nothing suggests one, and None if it needs none."""
+    """Return the bidding zone that the name, titles or folders of a table without one suggest.
+
+    The result is "" if they suggest none. A table with only frequency or FCR, the frequency
+    reserves, is not tied to one zone. It gets its publisher's region, such as "SE or DK2", or None.
+    """
     if not series & {*ENERGY_PRICES, *MFRR, "consumption"}:  # FCR is bought for several zones
         return layout.publisher.region
     found = (split_zone(text) for _, _, text in _context_texts(sheet))

@@ -1,4 +1,23 @@
-"""From time stamps as they are written to the clock times they mean."""
+"""Read the time stamps of an imported table, in the many ways that they are written.
+
+The importer's readers call `read_stamps` or `read_starts` for their time column. These are all
+understood:
+
+    2024-03-01T13:00:00+01:00               ISO 8601, with or without an offset
+    01.03.2024 13:00                        the day first
+    3/1/2024 1:00 PM                        the day or the month first
+    1 Mar 2024 13:00                        a month's name in English
+    01/03/2024 13:00 - 01/03/2024 14:00     a period, of which the start is read
+    1709294400                              Unix time, in seconds or milliseconds
+    45352.5                                 a spreadsheet's count of days
+
+A stamp is read into a *clock time*, which has no time zone attached, and an offset from UTC if one
+is written. `local_time` converts them to UTC later. A date such as 01/02/2024 is read with the day
+first until `resolve_date_order` has seen the whole file.
+
+`texts` is a Series of stamps, indexed by the line in the file. A `Sheet` is the table that they
+come from, and serves here to name the file and the line in an error.
+"""
 
 import re
 from contextlib import suppress
@@ -14,7 +33,8 @@ FIRST_YEAR, LAST_YEAR = 1990, 2100
 # A spreadsheet stores time as a fraction of a day, so 01:00 may come back as 00:59:59.999.
 RESOLUTION = "10ms"
 
-# What a date shows about the order of day and month. EITHER is read day first until settled.
+# What a date shows about the order of day and month. A PLAIN date, such as 2024-03-01, is clear
+# but says nothing of other dates. 13/02/2024 is DAY_FIRST, and 01/02/2024 could be EITHER.
 PLAIN, DAY_FIRST, MONTH_FIRST, EITHER = range(4)
 
 ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?(?P<offset>Z|[+-]\d\d:?\d\d)?")
@@ -31,15 +51,21 @@ STAMP = re.compile(
 )
 # "13-14" or "13:00-14:00" after a date, which could also be a time with an offset west of UTC.
 SPAN = re.compile(r"(.*[T\s](\d\d?)(?::(\d\d))?)[-–](\d\d?)(?::(\d\d))?")
-UNREAD = None, np.nan, PLAIN, False
+UNREAD = None, np.nan, PLAIN, False  # the result for a stamp that cannot be read
 NAMED_MONTH_FORMATS = ("%d %b %Y", "%d %B %Y", "%d %b %y", "%b %d %Y", "%B %d %Y")
 UNIX_EPOCH, EXCEL_EPOCH = datetime(1970, 1, 1), datetime(1899, 12, 30)
 
 
 def read_stamps(sheet: Sheet, texts: pd.Series) -> pd.DataFrame:
-    """Columns: `clock`, `offset_min` from UTC (NaN if not written), and the date's `order`.
+    """Return the time stamps as a table with the same index, and four columns.
 
-    Hours 24 and 25 are given as 0 and 1 of the same date, and marked `past_midnight`.
+    - `clock` is the time, rounded to 10 ms.
+    - `offset_min` is the minutes by which `clock` is ahead of UTC, or NaN if the stamp does not
+      say. ISO stamps with an offset may come back already in UTC, with an offset of 0.
+    - `order` is what the date shows about the order of day and month, such as `DAY_FIRST`.
+    - `past_midnight` marks the hours 24 and 25, which are given as 0 and 1 of the same date.
+
+    A BessmmError is raised for a stamp that cannot be read, or is not between 1990 and 2100.
     """
     stamps = _parse_stamps(_starts_of_spans(texts))
     if (unread := ~stamps["clock"].between(str(FIRST_YEAR), str(LAST_YEAR))).any():
@@ -53,7 +79,11 @@ def read_stamps(sheet: Sheet, texts: pd.Series) -> pd.DataFrame:
 
 
 def read_starts(sheet: Sheet, texts: pd.Series) -> pd.DataFrame:
-    """As `read_stamps`, for a file that the user writes: nothing in it may be open to doubt."""
+    """Return the table of `read_stamps`, for a file that must leave no time open to doubt.
+
+    This is for files that users write themselves, such as bids. An hour 24 raises a BessmmError,
+    and so do dates whose order of day and month the file does not settle.
+    """
     stamps = read_stamps(sheet, texts)
     if stamps["past_midnight"].any():
         cure = "Give the start of each period. If the times are ends, move all an hour back."
@@ -64,7 +94,13 @@ def read_starts(sheet: Sheet, texts: pd.Series) -> pd.DataFrame:
 
 
 def period_lengths(starts: pd.DataFrame, texts: pd.Series) -> pd.Series:
-    """How long by the clock from each start to its stated end, which may be a time of day alone."""
+    """Return the time from each start to its end, as Timedeltas in whole minutes.
+
+    `starts` is a table from `read_stamps`. `texts` holds the ends, as full stamps or as times of
+    day alone. Without offsets the length is by the clock, and so ignores a clock change. It is NaT
+    if the end is unreadable or not after the start, if only one of the two has an offset, or if it
+    is over a week and day and month may have been swapped.
+    """
     if (bare := texts.str.fullmatch(r"\d\d?([:.]\d\d)*")).any():
         hours = texts.str.replace(r"^0+([:.]00)*$", "24", regex=True)
         texts = texts.mask(bare, starts["clock"].dt.strftime("%Y-%m-%d ") + hours)
@@ -80,7 +116,12 @@ def period_lengths(starts: pd.DataFrame, texts: pd.Series) -> pd.Series:
 def resolve_date_order(
     sheet: Sheet, stamps: pd.DataFrame, day_first: bool | None, cure: str
 ) -> pd.Series:
-    """The clock times, once the whole file has had its say on the order of day and month."""
+    """Return the `clock` column of `stamps`, with dates such as 01/02/2024 read in the right order.
+
+    An unambiguous date elsewhere in the file, such as 13/02/2024, decides. If there is none,
+    `day_first` does, and if that is None, a BessmmError is raised that ends with the advice `cure`.
+    A file that uses both orders is an error too.
+    """
     clock, order = stamps["clock"], stamps["order"]
     lines = {kind: (order == kind).idxmax() for kind in order.unique()}
     if DAY_FIRST in lines and MONTH_FIRST in lines:
@@ -108,14 +149,23 @@ def resolve_date_order(
 
 
 def as_date(text: str) -> str:
-    """A date cell without what a spreadsheet does to it, so that an hour can be put after it."""
+    """Return the text of a date cell in a form that an hour can be appended to.
+
+    A spreadsheet may have turned 2024-03-01 into "45352" or "2024-03-01 00:00:00". Both give
+    "2024-03-01", and other texts are returned unchanged.
+    """
     if re.fullmatch(r"\d{5}", text):
         return f"{EXCEL_EPOCH + timedelta(int(text)):%Y-%m-%d}"
     return re.sub(r"[ T]00:00(:00)?$", "", text)
 
 
 def _starts_of_spans(texts: pd.Series) -> pd.Series:
-    """An offset would be the same in every row; an end follows its start, but for clock changes."""
+    """Return the stamps without their ends if they are periods, such as "2024-03-01 13:00-14:00".
+
+    Otherwise they are returned unchanged. The "-14:00" could also be an offset west of UTC, but an
+    offset would be the same in every row. So they are taken as periods if over 90 % end 15, 30 or
+    60 minutes after they start, which leaves room for clock changes.
+    """
     if texts.empty or not all(map(SPAN.fullmatch, texts)):
         return texts
     parts = texts.str.extract(SPAN)
@@ -124,6 +174,7 @@ def _starts_of_spans(texts: pd.Series) -> pd.Series:
 
 
 def _parse_stamps(texts: pd.Series) -> pd.DataFrame:
+    """Return the four columns of `read_stamps` unchecked, with NaT for an unreadable stamp."""
     types = {"clock": "M8[us]", "offset_min": "float32", "order": "int8", "past_midnight": "bool"}
     stamps = _parse_iso(texts)
     if stamps is None:
@@ -133,7 +184,10 @@ def _parse_stamps(texts: pd.Series) -> pd.DataFrame:
 
 
 def _parse_iso(texts: pd.Series) -> pd.DataFrame | None:
-    """The quick way, for stamps that are all ISO 8601, and all with or all without an offset."""
+    """Return the four columns of `read_stamps` by pandas' fast ISO 8601 parser, or None.
+
+    It is None unless all the stamps are valid ISO 8601, and either all or none have an offset.
+    """
     shapes = "\n".join(texts).translate(str.maketrans("123456789", "0" * 9))
     matches = [ISO.fullmatch(shape) for shape in set(shapes.split("\n"))]
     has_offset = {bool(match["offset"]) if match else None for match in matches}
@@ -147,6 +201,10 @@ def _parse_iso(texts: pd.Series) -> pd.DataFrame | None:
 
 
 def _parse_stamp(text: str) -> tuple[datetime | None, float, int, bool]:
+    """Return one stamp as (clock time, offset from UTC in minutes, date order, is hour 24 or 25).
+
+    The time is None if the stamp cannot be read, and the offset is NaN if it has none.
+    """
     if re.fullmatch(r"\d{10}(\.\d+)?|\d{13}", text):  # Unix time, in seconds or milliseconds
         since_epoch = timedelta(seconds=float(f"{text[:10]}.{text[10:].strip('.')}"))
         return UNIX_EPOCH + since_epoch, 0, PLAIN, False
@@ -174,9 +232,14 @@ def _parse_stamp(text: str) -> tuple[datetime | None, float, int, bool]:
 
 @lru_cache(maxsize=4096)
 def _parse_date(text: str) -> tuple[datetime | None, int]:
+    """Return (the date at midnight, what it shows about the order of day and month).
+
+    The date is None if it cannot be read. If both orders are possible, it is read day first.
+    """
     parts = re.findall(r"\d+|[a-z]+", text)
 
     def read(*formats: str) -> datetime | None:
+        """Return the date by the first of these formats that fits, or None."""
         for form in formats:
             with suppress(ValueError):
                 return datetime.strptime(" ".join(parts), form)

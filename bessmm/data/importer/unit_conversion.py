@@ -1,4 +1,13 @@
-"""Bring a sheet's values to our units, from all that its titles, headers and rows state."""
+"""Convert an imported series to the standard units, from all that its table says about them.
+
+The standard units are EUR/MWh for energy, EUR per MW and hour for reserves, MW, and Hz. A file may
+state its unit in the column's header, in a row of units, in a column of its own, or in a title, and
+the user may give it with `--unit`. This module gathers those texts, and `units` works out the
+factor from them. `reader` calls `convert_units` for each series.
+
+A `Sheet` is one table in a file, and its `Layout` says which column holds which series. A column's
+*label* is its header together with its cell in the row of units. `Hints` holds the user's options.
+"""
 
 import pandas as pd
 
@@ -10,13 +19,19 @@ from bessmm.errors import BessmmError
 
 
 class NotConverted(BessmmError):
-    """A series in a unit that cannot be made ours without the user's help."""
+    """The error for a series whose unit cannot be converted without the user's help."""
 
 
 def convert_units(
     sheet: Sheet, layout: Layout, name: str, rows: pd.DataFrame, hints: Hints
 ) -> pd.DataFrame:
-    """The rows of one series with `value` converted. Those marked `of_energy` are MWh a row."""
+    """Return the rows of the series `name`, with the column `value` in the standard unit.
+
+    If the rows have a column `unit`, each is converted by its own. Consumption that is given as
+    energy comes back in MWh, marked in the added column `of_energy`, and becomes MW later, when the
+    length of each row is known. `NotConverted` is raised if a unit is unclear or lacks an exchange
+    rate.
+    """
     position = layout.position_of(name)
     header, label = sheet.header[position], _no_zone(sheet.label(position))
     option = hints.units.get(header_key(header), "")
@@ -51,18 +66,30 @@ def convert_units(
 
 
 def title_texts(sheet: Sheet, time: int) -> str:
-    """All that may speak of the whole table. So may a header that is nothing but a unit."""
+    """Return, as one string, all the texts that may state a unit for the whole table.
+
+    They are the titles, the label of the time column (at position `time`), and any label that is
+    nothing but a unit.
+    """
     labels = [sheet.label(n) for n in range(len(sheet.header))]
     bare = [label for label in labels if units.is_unit(label)]
     return " ; ".join(map(_no_zone, [*sheet.titles, labels[time], *bare]))
 
 
 def _no_zone(text: str) -> str:
+    """Return a text without the name of a bidding zone.
+
+    The Norwegian zone "Kr.sand" would otherwise be read as a price in kroner.
+    """
     return split_zone(text)[1]  # or Kr.sand would be in kroner
 
 
 def _check_neighbours(sheet: Sheet, layout: Layout) -> None:
-    """A price without a currency is in euros, unless it stands among prices that are not."""
+    """Raise `UnusableUnit` if any of the table's price columns names a currency other than EUR.
+
+    This is called for a price that names no currency. It would be read as EUR, which is unsafe
+    then.
+    """
     labels = [
         sheet.label(p) for role, p in layout.positions.items() if role in price_series_names()
     ]
