@@ -25,17 +25,17 @@ def choose_days(recorded: Recorded, first: date, last: date) -> dict[date, date]
     """
     pool = [day for day in sorted(recorded) if len(recorded[day]) == DAY_MINUTES]
     by_weekday = [[day for day in pool if day.weekday() == weekday] for weekday in range(7)]
-    shown_on = defaultdict(list, {day: [day] for day in recorded})
+    used_on = defaultdict(list, {day: [day] for day in recorded})
     chosen = {day: day for day in recorded}
     for day in [*days_from(FIRST_DAY, max(last, LAST_DAY)), *days_from(first, FIRST_DAY)[::-1]]:
         if day not in chosen:
-            ranked = sorted(by_weekday[day.weekday()], key=lambda other: _weeks_apart(day, other))
+            ranked = sorted(by_weekday[day.weekday()], key=lambda other: _season_gap(day, other))
             chosen[day] = next(
                 other
                 for other in ranked
-                if all(abs((day - shown).days) > REPEAT_AFTER_DAYS for shown in shown_on[other])
+                if all(abs((day - used).days) > REPEAT_AFTER_DAYS for used in used_on[other])
             )
-            shown_on[chosen[day]].append(day)
+            used_on[chosen[day]].append(day)
     return {day: chosen[day] for day in days_from(first, last)}
 
 
@@ -46,19 +46,19 @@ def complete_frequency(
     chosen = choose_days(recorded, first, last)
     starts = pd.date_range(first, last + timedelta(1), tz=MARKET_TIME)
     lengths = (starts[1:] - starts[:-1]) // pd.Timedelta(minutes=1)
-    days = [_fit(recorded[day], n) for day, n in zip(chosen.values(), lengths, strict=True)]
+    days = [_resize_day(recorded[day], n) for day, n in zip(chosen.values(), lengths, strict=True)]
     minutes = pd.date_range(midnight(first), periods=sum(lengths), freq="min", name="time")
     return pd.Series(np.concatenate(days), minutes.as_unit("us"), name="frequency")
 
 
-def _fit(hz: np.ndarray, minutes: int) -> np.ndarray:
+def _resize_day(hz: np.ndarray, minutes: int) -> np.ndarray:
     """Skip or repeat the hour from 02:00, as the clocks do, to fit a day of 23 or 25 hours."""
     if minutes == len(hz):
         return hz
     return np.concatenate([hz[:120], hz[180:]] if minutes < len(hz) else [hz[:180], hz[120:]])
 
 
-def _weeks_apart(day: date, other: date) -> int:
+def _season_gap(day: date, other: date) -> int:
     """The distance in season, whatever the years."""
     days = (day - other).days % 365.25
     return round(min(days, 365.25 - days) / 7)

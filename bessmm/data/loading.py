@@ -23,7 +23,7 @@ from bessmm.notices import Kind, Notices, inform, warn
 
 DEFAULT_ZONE = "DK2"
 PAPER_ZONES = ("DK2", "FI", "NO1")  # each of its countries is represented by its capital's zone
-STAND_IN_MARGIN = timedelta(days=8)  # so that the days just after the last price can be bid for
+PROXY_MARGIN = timedelta(days=8)  # so that the days just after the last price can be bid for
 
 
 def load(
@@ -36,14 +36,14 @@ def load(
     zone = None if zone is None else str(zone).strip().upper()
     lacking: list[Source] = []
     if prices is not None:
-        price_table, zone, within_hour = _read_own(prices, zone, tuple(price_columns()))
+        price_table, zone, within_hour = _read_user_file(prices, zone, tuple(price_columns()))
         synthetic = False
     else:
         zone = zone or _assumed_zone()
-        (price_table, within_hour), synthetic = _our_prices(zone), not has_study_data()
+        (price_table, within_hour), synthetic = _default_prices(zone), not has_study_data()
         if not synthetic:
             lacking += sources.missing(sources.files_with(PRICE_COLUMNS, zone))
-    not_downloaded_from = _first_day_after(price_table, lacking)
+    not_downloaded_from = _first_day_not_downloaded(price_table, lacking)
 
     if zone in CONTINENTAL:
         hz = None
@@ -53,13 +53,13 @@ def load(
                 Kind.INPUT_IGNORED,
             )
     elif frequency is not None:
-        hz = _read_own(frequency, zone, ("frequency",))[0]["frequency"]
+        hz = _read_user_file(frequency, zone, ("frequency",))[0]["frequency"]
     elif has_study_data() and (no_frequency := sources.missing(_frequency_files())):
         hz = None
         lacking += no_frequency
     else:
         synthetic = not has_study_data()
-        hz = (_our_frequency if prices is None else _stand_in)(price_table, synthetic)
+        hz = (_default_frequency if prices is None else _proxy_frequency)(price_table, synthetic)
 
     if synthetic and prices is None:
         warn(
@@ -86,7 +86,7 @@ def read_forecast(path: str | None, zone: str) -> MarketData | None:
     """A user's own forecast, which has the form of a prices file."""
     if path is None:
         return None
-    prices, _, within_hour = _read_own(path, zone, tuple(price_columns()))
+    prices, _, within_hour = _read_user_file(path, zone, tuple(price_columns()))
     # Only its mean can show a column that was mistaken, or a currency that the file does not name.
     means = ", ".join(f"{column} {eur:,.2f}" for column, eur in prices.mean().items())
     inform(f"The forecast {path} has these mean prices in EUR: {means}.", Kind.INPUT_READ)
@@ -97,8 +97,8 @@ def origin_of(data: MarketData) -> str:
     """`data.origin`, unless the prices were edited in place after loading."""
     if data.origin == "own":
         return "own"
-    ours = _our_prices(data.zone)[0].reindex(data.prices.index)
-    return data.origin if data.prices.equals(ours) else "own"
+    original = _default_prices(data.zone)[0].reindex(data.prices.index)
+    return data.origin if data.prices.equals(original) else "own"
 
 
 def lacking_files() -> list[Source]:
@@ -118,13 +118,13 @@ def cleaning_report(paper: bool = False) -> pd.DataFrame:
         row = ["all", "frequency", "synthetic: not generated, borrowed", days, "days"]
         return pd.DataFrame([row], columns=columns)
     rows = [
-        ("NO1-NO5" if zone.startswith("NO") and not paper else zone, *note[:4])
+        ("NO1-NO5" if zone.startswith("NO") and not paper else zone, *notice[:4])
         for zone in (PAPER_ZONES if paper else tables.ZONES)
         if _price_files(zone, paper)
-        for note in _study_prices(zone, paper)[1]
+        for notice in _study_prices(zone, paper)[1]
     ]
     if not sources.missing(_frequency_files()):
-        rows += [("all", *note[:4]) for note in _study_recording()[1]]
+        rows += [("all", *notice[:4]) for notice in _study_recording()[1]]
     if lacking := [source for source in lacking_files() if source.paper or not paper]:
         warn(
             f"The report is incomplete. {sources.describe_missing_files(lacking)}",
@@ -135,14 +135,14 @@ def cleaning_report(paper: bool = False) -> pd.DataFrame:
     return summed[columns]
 
 
-def _read_own(
+def _read_user_file(
     path: Path | str, zone: str | None, wanted: tuple[str, ...]
 ) -> tuple[pd.DataFrame, str, pd.DataFrame]:
     notices = Notices()
     try:
         read = read_table([Path(path)], Hints(zone), notices, wanted)
     except SeveralZones:
-        return _read_own(path, _assumed_zone(), wanted)
+        return _read_user_file(path, _assumed_zone(), wanted)
     table, named, quarters = read.table, read.zone, read.quarters
     announce_findings(table, with_quarters_kept(notices))
     if named and not zone:
@@ -157,7 +157,7 @@ def _assumed_zone() -> str:
     return DEFAULT_ZONE
 
 
-def _our_prices(zone: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _default_prices(zone: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     if zone not in tables.ZONES:
         raise BessmmError(
             f"There is no study data for zone {zone!r}. Choose from {', '.join(tables.ZONES)}, "
@@ -166,19 +166,19 @@ def _our_prices(zone: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     if not has_study_data():
         return sample.zone_prices(zone).copy(), hour_differences(None)
     if not _price_files(zone):
-        lack = sources.describe_missing_files(sources.files_with(PRICE_COLUMNS, zone))
-        raise MissingData(f"There are no prices for {zone}. {lack}")
+        problem = sources.describe_missing_files(sources.files_with(PRICE_COLUMNS, zone))
+        raise MissingData(f"There are no prices for {zone}. {problem}")
     prices, _, within_hour = _study_prices(zone)
     return prices.copy(), within_hour.copy()
 
 
-def _first_day_after(prices: pd.DataFrame, lacking: list[Source]) -> date | None:
+def _first_day_not_downloaded(prices: pd.DataFrame, lacking: list[Source]) -> date | None:
     """Where the lacking files would take up, if the prices end before them."""
     later = [s for s in lacking if not s.optional and s.first_day > prices.index[-1].date()]
     return min((source.first_day for source in later), default=None)
 
 
-def _our_frequency(prices: pd.DataFrame, synthetic: bool) -> pd.Series:
+def _default_frequency(prices: pd.DataFrame, synthetic: bool) -> pd.Series:
     """The study years, and on to the zone's last FCR price."""
     priced = prices.filter(FCR).dropna(how="all").index
     last = max([LAST_DAY, *priced[-1:].date])
@@ -192,7 +192,7 @@ def _our_frequency(prices: pd.DataFrame, synthetic: bool) -> pd.Series:
     )
 
 
-def _stand_in(prices: pd.DataFrame, synthetic: bool) -> pd.Series:
+def _proxy_frequency(prices: pd.DataFrame, synthetic: bool) -> pd.Series:
     origin = (
         "synthetic (`bessmm download` gets recorded days)"
         if synthetic
@@ -204,7 +204,7 @@ def _stand_in(prices: pd.DataFrame, synthetic: bool) -> pd.Series:
     )
     first, last = prices.index[0].date(), prices.index[-1].date()
     recorded = sample.recorded_frequency() if synthetic else _study_recording()[0]
-    return complete_frequency(recorded, first - STAND_IN_MARGIN, last + STAND_IN_MARGIN)
+    return complete_frequency(recorded, first - PROXY_MARGIN, last + PROXY_MARGIN)
 
 
 def _price_files(zone: str, paper: bool = False) -> list[Source]:

@@ -22,20 +22,22 @@ def hour_differences(quarters: pd.DataFrame | None) -> pd.DataFrame:
     if quarters is None:
         return pd.DataFrame(index=pd.DatetimeIndex([], tz="UTC", name="time").as_unit("us"))
     prices = quarters.filter(ENERGY_PRICES)
-    apart = (prices - prices.groupby(prices.index.floor("h")).transform("mean")).round(9).fillna(0)
-    return apart[apart.any(axis="columns")]
+    hourly_mean_eur = prices.groupby(prices.index.floor("h")).transform("mean")
+    deviation_eur = (prices - hourly_mean_eur).round(9).fillna(0)
+    return deviation_eur[deviation_eur.any(axis="columns")]
 
 
-def _rows(index: pd.DatetimeIndex, start: pd.Timestamp, end: pd.Timestamp) -> slice:
+def _row_range(index: pd.DatetimeIndex, start: pd.Timestamp, end: pd.Timestamp) -> slice:
     return slice(index.searchsorted(start), index.searchsorted(end))
 
 
-def _without_late(table: pd.DataFrame, since: pd.Timestamp, unknown: float) -> pd.DataFrame:
+def _hide_unpublished(table: pd.DataFrame, since: pd.Timestamp, unknown: float) -> pd.DataFrame:
     """A copy in which only the auctions' results are known from this time on."""
     is_known = np.arange(len(table)) < table.index.searchsorted(since)
-    early = (*auction_columns(), "fcr_n_volume")
+    published_early = (*auction_columns(), "fcr_n_volume")
     columns = {
-        k: v.array if k in early else np.where(is_known, v.array, unknown) for k, v in table.items()
+        name: values.array if name in published_early else np.where(is_known, values.array, unknown)
+        for name, values in table.items()
     }
     return pd.DataFrame(columns, table.index, table.columns)
 
@@ -97,24 +99,22 @@ class MarketData:
     def between(self, start: pd.Timestamp, end: pd.Timestamp) -> "MarketData":
         """The rows from `start` up to, but without, `end`."""
         tables = self.prices, self.frequency, self.within_hour
-        return self._part(*(table.iloc[_rows(table.index, start, end)] for table in tables))
+        return self._copy_with(*(t.iloc[_row_range(t.index, start, end)] for t in tables))
 
     def known_at_gate(self, day: date, history_days: int) -> "MarketData":
         """Auction results through the day before `day`; everything else through two days before."""
         day = as_day(day)
-        past, yesterday = (
-            self.between(midnight(day, -history_days), midnight(day)),
-            midnight(day, -1),
-        )
-        prices = _without_late(past.prices, yesterday, np.nan)
-        within_hour = _without_late(past.within_hour, yesterday, 0.0)
+        past = self.between(midnight(day, -history_days), midnight(day))
+        yesterday = midnight(day, -1)
+        prices = _hide_unpublished(past.prices, yesterday, np.nan)
+        within_hour = _hide_unpublished(past.within_hour, yesterday, 0.0)
         hz = past.frequency.iloc[: past.frequency.index.searchsorted(yesterday)]
         # Even an empty row would tell that something happened in that quarter-hour.
-        return self._part(prices, hz, within_hour[within_hour.to_numpy().any(axis=1)])
+        return self._copy_with(prices, hz, within_hour[within_hour.to_numpy().any(axis=1)])
 
     def with_prices(self, later: pd.DataFrame) -> "MarketData":
         """With these hourly rows added at the end."""
-        return self._part(pd.concat([self.prices, later]), self.frequency, self.within_hour)
+        return self._copy_with(pd.concat([self.prices, later]), self.frequency, self.within_hour)
 
     def quarter_hour_prices(self) -> pd.DataFrame:
         """One row a quarter-hour. A price that is known only by the hour is repeated."""
@@ -123,11 +123,11 @@ class MarketData:
         hourly = self.prices.asfreq("h")
         prices = hourly.loc[hourly.index.repeat(QUARTERS)].set_axis(quarters_of(hourly.index))
         for column in self.within_hour.columns.intersection(prices.columns):
-            apart = self.within_hour[column].reindex(prices.index, fill_value=0.0)
-            prices[column] = (prices[column] + apart).round(7)
+            deviation_eur = self.within_hour[column].reindex(prices.index, fill_value=0.0)
+            prices[column] = (prices[column] + deviation_eur).round(7)
         return prices
 
-    def _part(self, prices: pd.DataFrame, hz: pd.Series, quarters: pd.DataFrame) -> "MarketData":
+    def _copy_with(self, prices: pd.DataFrame, hz: pd.Series, within: pd.DataFrame) -> "MarketData":
         part = copy(self)  # a part of checked tables needs no second check
-        vars(part).update(prices=prices, frequency=hz, within_hour=quarters)
+        vars(part).update(prices=prices, frequency=hz, within_hour=within)
         return part

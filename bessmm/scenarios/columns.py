@@ -37,8 +37,8 @@ def recently_priced_columns(data: MarketData, day: date) -> set[str]:
     Any other series has not begun or has ended, and counts as absent.
     """
     priced, end = set(), midnight(day, 1)
-    for names, back in ((auction_columns(), STALEST_DAYS), (REGULATING, REGULATING_DAYS)):
-        first, last = map(data.prices.index.searchsorted, (midnight(day, -back), end))
+    for names, days_back in ((auction_columns(), STALEST_DAYS), (REGULATING, REGULATING_DAYS)):
+        first, last = map(data.prices.index.searchsorted, (midnight(day, -days_back), end))
         is_known = pd.notna(data.prices.iloc[first:last].to_numpy()).any(axis=0)
         priced |= set(names) & set(compress(data.prices, is_known))
     return priced
@@ -110,8 +110,8 @@ def priced_columns(
     data: MarketData, markets: Sequence[str], priced: set[str], notices: Notices
 ) -> list[str]:
     """`columns_for`, without the spot and regulating prices if they are absent just then."""
-    own, columns = {TABLE[name].column for name in markets}, columns_for(data, markets)
-    absent = [column for column in columns if column not in own | priced]
+    bid_columns, columns = {TABLE[name].column for name in markets}, columns_for(data, markets)
+    absent = [column for column in columns if column not in bid_columns | priced]
     for column in absent:
         if column == "spot":
             what, kind = "the energy left over is not valued", Kind.PRICE_ABSENT

@@ -67,8 +67,8 @@ class Scenarios:
                     f"{self.zone} lies outside the Nordic grid and has no {row.label}. "
                     f"Leave out {row.column}, or choose another zone."
                 )
-            at_rest = row.droop_hz and self.lacks_frequency  # and so it has no energy to price
-            if not at_rest and (lacking := row.lacking_price(self.prices)):
+            is_idle = row.droop_hz and self.lacks_frequency  # and so it has no energy to price
+            if not is_idle and (lacking := row.lacking_price(self.prices)):
                 raise BessmmError(f"The energy of {row.label} has no {lacking}. Add that column.")
 
     @classmethod
@@ -107,9 +107,9 @@ class Scenarios:
             times = times.tz_convert("UTC")
         except (ValueError, TypeError):
             raise BessmmError(f"Write the start '{start}' like 2021-01-04T00:00+01:00.") from None
-        odds = equally_likely(count) if probability is None else np.asarray(probability, float)
+        weights = equally_likely(count) if probability is None else np.asarray(probability, float)
         by_column = dict(zip(prices, rows, strict=True))
-        return cls(times, by_column, hz, odds, zone, not isinstance(frequency_hz, NotGiven))
+        return cls(times, by_column, hz, weights, zone, not isinstance(frequency_hz, NotGiven))
 
     def __len__(self) -> int:
         return len(self.probability)
@@ -130,9 +130,9 @@ class Scenarios:
             self._check_whole_hours()
             return self
         prices = {column: eur.repeat(QUARTERS, axis=1) for column, eur in self.prices.items()}
-        for column, apart_eur in (within_hour or {}).items():
-            if column in prices and apart_eur.any():
-                prices[column] = (prices[column] + apart_eur).round(7)
+        for column, deviation_eur in (within_hour or {}).items():
+            if column in prices and deviation_eur.any():
+                prices[column] = (prices[column] + deviation_eur).round(7)
         hz = self.frequency_hz.reshape(len(self), -1, QUARTER_MIN)
         return replace(self, hours=quarters_of(self.hours), prices=prices, frequency_hz=hz)
 

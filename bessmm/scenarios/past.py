@@ -31,7 +31,7 @@ def recent_days(
     With `fewest`, that many will do.
     """
     found, per_hour = [], MINUTES_PER_HOUR // step_minutes
-    for past in _days_back(day, count):
+    for past in _candidate_days(day, count):
         with suppress(MissingData):
             periods = per_hour * _same_clock_hours(past, day)[:, None] + np.arange(per_hour)
             found.append((real_day(data, past, columns, step_minutes), periods.ravel()))
@@ -43,8 +43,8 @@ def recent_days(
             f"are needed up to {day - timedelta(2)}, and there are {len(found)}. Give more history"
             + ("." if fewest else " or fewer --scenarios.")
         )
-    prices = {c: np.array([seen.prices[c][0, at] for seen, at in found]) for c in columns}
-    hz = np.array([seen.frequency_hz[0, at] for seen, at in found])
+    prices = {c: np.array([real.prices[c][0, rows] for real, rows in found]) for c in columns}
+    hz = np.array([real.frequency_hz[0, rows] for real, rows in found])
     starts = hours_of(day) if per_hour == 1 else quarters_of(hours_of(day))
     return Scenarios(starts, prices, hz, equally_likely(len(found)), data.zone)
 
@@ -53,10 +53,10 @@ def with_recent_frequency(data: MarketData, day: date, prices: dict[str, np.ndar
     """Equally likely price scenarios, each with the frequency of another recent whole day."""
     count = len(next(iter(prices.values())))
     hz = []
-    for past in _days_back(day, count):
-        seen = frequency_hz(data, past, list(prices), Notices())
-        if np.isfinite(seen).all():
-            hz.append(seen[_same_clock_hours(past, day)])
+    for past in _candidate_days(day, count):
+        past_hz = frequency_hz(data, past, list(prices), Notices())
+        if np.isfinite(past_hz).all():
+            hz.append(past_hz[_same_clock_hours(past, day)])
         if len(hz) == count:
             break
     if not hz:
@@ -70,7 +70,7 @@ def with_recent_frequency(data: MarketData, day: date, prices: dict[str, np.ndar
     return Scenarios(hours_of(day), in_cents, repeated, equally_likely(count), data.zone)
 
 
-def _days_back(day: date, count: int) -> list[date]:
+def _candidate_days(day: date, count: int) -> list[date]:
     return [day - timedelta(back) for back in range(2, count + LOOK_BACK_DAYS)]
 
 

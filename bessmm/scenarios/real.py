@@ -33,12 +33,10 @@ class RealDay:
     def needs(self, market: str) -> list[str]:
         """The series that an accepted bid is settled on."""
         row = TABLE[market]
-        needed = (
-            [row.column]
-            + ["frequency"] * bool(row.droop_hz)
-            + ["spot"] * bool(row.activation_price)
-        )
-        return needed + [name for name in REGULATING if needs_regulating(market)]
+        frequency = ["frequency"] if row.droop_hz else []
+        spot = ["spot"] if row.activation_price else []
+        regulating = REGULATING if needs_regulating(market) else ()
+        return [row.column, *frequency, *spot, *regulating]
 
     def blocked(self, market: str) -> np.ndarray:
         """The hours in which an accepted bid could not be settled."""
@@ -46,14 +44,14 @@ class RealDay:
 
     def require(self, names: Sequence[str], hours: int | slice = slice(None)) -> None:
         """Refuse a gap in these series, in one hour or in any."""
-        asked = np.zeros(len(self.scenarios.hours), bool)
-        asked[hours] = True
+        is_needed = np.zeros(len(self.scenarios.hours), bool)
+        is_needed[hours] = True
         for name in names:
-            if name in self.gaps and (lacking := self.gaps[name] & asked).any():
+            if name in self.gaps and (lacking := self.gaps[name] & is_needed).any():
                 what, option = (name, name) if name == "frequency" else (f"{name} price", "prices")
                 raise MissingData(
                     f"The {what} for {self.scenarios.zone} has a gap on {self.day}: "
-                    f"{self.gaps[name].sum()} of {len(asked)} hours lack it, and "
+                    f"{self.gaps[name].sum()} of {len(is_needed)} hours lack it, and "
                     f"{self.scenarios.hours[lacking][0]:%Y-%m-%d %H:%M} UTC is needed. Choose "
                     f"another day, or give a --{option} file that covers it."
                 )

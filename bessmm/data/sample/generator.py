@@ -16,13 +16,14 @@ from bessmm.markets import PRICE_COLUMNS
 Random = np.random.RandomState  # unlike Generator, its numbers are the same in every NumPy version
 SLOW_MEMORY = 0.97  # the share of a drift that is left the next day
 REGULATING_PERCENTILES = (38, 76)  # of the system's need: down below the first, up above the last
-REACH, RECENT_REACH = (1.0, 0.55), (2.7, 1.25)  # how far the up and the down price stray from spot
+# How far the up and the down regulating price stray from spot, as multiples of spot's level.
+SPREAD, RECENT_SPREAD = (1.0, 0.55), (2.7, 1.25)
 
 
 @cache
 def zone_prices(zone: str) -> pd.DataFrame:
     parts = [_earlier_prices(zone)] if zone in calibration.LEVELS else []
-    parts += [_recent_prices(zone)] if zone in recent_calibration.OWN else []
+    parts += [_recent_prices(zone)] if zone in recent_calibration.BY_ZONE else []
     prices = pd.concat(parts)
     if zone in calibration.FIRST_IMBALANCE_DAY:
         first = midnight(date.fromisoformat(calibration.FIRST_IMBALANCE_DAY[zone]))
@@ -36,21 +37,23 @@ def _earlier_prices(zone: str) -> pd.DataFrame:
     country = zone[:2]
     columns = {}
     for name, stretches in calibration.LEVELS[zone].items():
-        columns[name] = _drawn(f"{zone} {name}", calibration.SHAPES[country, name], *stretches)
+        columns[name] = _draw(f"{zone} {name}", calibration.SHAPES[country, name], *stretches)
     prices = pd.DataFrame(columns).asfreq("h")
     if share := calibration.ZERO_FCR_N_SHARE.get(country):
-        prices["fcr_n"] = _cheapest_free(prices["fcr_n"], share)
+        prices["fcr_n"] = _zero_lowest_prices(prices["fcr_n"], share)
     periods = calibration.REGULATING_PERIODS.get(zone, [])
     return _with_energy_prices(
-        prices, calibration.NEGATIVE_SPOT_SHARE[country], periods, zone, REACH
+        prices, calibration.NEGATIVE_SPOT_SHARE[country], periods, zone, SPREAD
     )
 
 
 def _recent_prices(zone: str) -> pd.DataFrame:
-    own = {k: _drawn(f"recent {zone} {k}", *v) for k, v in recent_calibration.OWN[zone].items()}
-    joint = {k: _drawn(f"recent {k}", *v) for k, v in recent_calibration.JOINT.items()}
-    prices = pd.DataFrame(own | joint).asfreq("h")[own["spot"].index[0] :]
-    prices["mfrr_down"] = _cheapest_free(
+    zonal = {
+        k: _draw(f"recent {zone} {k}", *v) for k, v in recent_calibration.BY_ZONE[zone].items()
+    }
+    joint = {k: _draw(f"recent {k}", *v) for k, v in recent_calibration.JOINT.items()}
+    prices = pd.DataFrame(zonal | joint).asfreq("h")[zonal["spot"].index[0] :]
+    prices["mfrr_down"] = _zero_lowest_prices(
         prices["mfrr_down"], recent_calibration.UNBOUGHT_MFRR_DOWN_SHARE[zone]
     )
     periods = [recent_calibration.REGULATING_PERIOD[zone]]
@@ -59,11 +62,11 @@ def _recent_prices(zone: str) -> pd.DataFrame:
         recent_calibration.NEGATIVE_SPOT_SHARE[zone],
         periods,
         f"recent {zone}",
-        RECENT_REACH,
+        RECENT_SPREAD,
     )
 
 
-def _cheapest_free(price_eur: pd.Series, share: float) -> pd.Series:
+def _zero_lowest_prices(price_eur: pd.Series, share: float) -> pd.Series:
     return price_eur.mask(price_eur < price_eur.quantile(share), 0.0)
 
 
@@ -72,7 +75,7 @@ def _with_energy_prices(
     negative_share: float,
     periods: list[tuple[str, str]],
     seed: str,
-    reach: tuple[float, float],
+    spread: tuple[float, float],
 ) -> pd.DataFrame:
     """Turn the cheapest spot hours of their time negative, and regulate in these periods."""
     level = prices["spot"].rolling(28 * 24, min_periods=1).mean()
@@ -81,9 +84,10 @@ def _with_energy_prices(
     prices["spot"] = prices["spot"].mask(relative < floor, 3 * level * (relative - floor))
     if not periods:
         return prices
-    random = _seeded(f"{seed} regulating")
+    random = _seeded_random(f"{seed} regulating")
     parts = [
-        _regulating(random, prices["spot"], level, _hours(*period), reach) for period in periods
+        _draw_regulating(random, prices["spot"], level, _hours(*period), spread)
+        for period in periods
     ]
     return prices.join(pd.concat(parts), how="outer")
 
@@ -91,15 +95,15 @@ def _with_energy_prices(
 @cache
 def recorded_frequency() -> Recorded:
     """Two years with a reading every three minutes, as in the study data."""
-    random = _seeded("frequency")
+    random = _seeded_random("frequency")
     recorded: Recorded = {}
     for year in (2021, 2023):
         hours = _hours(f"{year}-01-01", f"{year}-12-31").tz_convert(MARKET_TIME)
         steps = 20 * len(hours)
-        swing = _wander(random, steps, 0.89)
-        swing *= np.exp(0.15 * _wander(random, steps, 0.99))  # calm spells and rough ones
+        swing = _ar1(random, steps, 0.89)
+        swing *= np.exp(0.15 * _ar1(random, steps, 0.99))  # calm spells and rough ones
         hz = 50 + 0.033 * swing + 0.012 * random.standard_normal(steps)
-        hz += 0.005 * _wander(random, steps, 0.995)
+        hz += 0.005 * _ar1(random, steps, 0.995)
         day_starts = np.flatnonzero(hours.hour == 0)
         by_day = np.split(hz.round(3).repeat(3), 60 * day_starts[1:])
         recorded |= dict(zip(hours[day_starts].date, by_day, strict=True))
@@ -111,26 +115,26 @@ def frequency(last: date = LAST_DAY) -> pd.Series:
     return complete_frequency(recorded_frequency(), last=last)
 
 
-def _drawn(seed: str, shape: Shape, *stretches: Stretch) -> pd.Series:
-    random = _seeded(seed)
-    return pd.concat(_series(random, shape, stretch) for stretch in stretches).sort_index()
+def _draw(seed: str, shape: Shape, *stretches: Stretch) -> pd.Series:
+    random = _seeded_random(seed)
+    return pd.concat(_draw_stretch(random, shape, stretch) for stretch in stretches).sort_index()
 
 
-def _series(random: Random, shape: Shape, stretch: Stretch) -> pd.Series:
+def _draw_stretch(random: Random, shape: Shape, stretch: Stretch) -> pd.Series:
     hours = _hours(stretch.first_day, stretch.last_day)
     local = hours.tz_convert(MARKET_TIME)
     hour, year = local.hour.to_numpy(), local.year.to_numpy() - local.year[0]
     day = np.cumsum(hour == 0) - 1
     days = day[-1] + 1
-    habits = np.array([_wander(random, days, SLOW_MEMORY) for _ in range(6)])  # four hours each
+    habits = np.array([_ar1(random, days, SLOW_MEMORY) for _ in range(6)])  # four hours each
     values = np.exp(
         np.interp(hour, range(0, 24, 2), shape.daily_percent, period=24) / 100
         + shape.weekend * (local.day_of_week.to_numpy() >= 5)
         + shape.winter * np.cos(2 * np.pi * (local.day_of_year.to_numpy() - 15) / 365)
-        + shape.slow_sd * _wander(random, days, SLOW_MEMORY)[day]
-        + shape.day_sd * _wander(random, days, 0.4)[day]
+        + shape.slow_sd * _ar1(random, days, SLOW_MEMORY)[day]
+        + shape.day_sd * _ar1(random, days, 0.4)[day]
         + shape.habit_sd * habits[hour // 4, day]
-        + shape.hour_sd * _wander(random, len(hours), 0.75)
+        + shape.hour_sd * _ar1(random, len(hours), 0.75)
     )
     # Bend the level until each year has its mean, without a jump at New Year.
     sizes = np.bincount(year)
@@ -141,33 +145,33 @@ def _series(random: Random, shape: Shape, stretch: Stretch) -> pd.Series:
     return pd.Series(values, hours)
 
 
-def _regulating(
+def _draw_regulating(
     random: Random,
     spot: pd.Series,
     level: pd.Series,
     hours: pd.DatetimeIndex,
-    reach: tuple[float, float],
+    spread: tuple[float, float],
 ) -> pd.DataFrame:
     """Each hour is regulated up, down or not at all; the other price stays at spot."""
     level = level.dropna().reindex(hours, method="ffill")
     spot = spot.reindex(hours).fillna(level)
-    need = _wander(random, len(hours), 0.83)
+    need = _ar1(random, len(hours), 0.83)
     low, high = np.percentile(need, REGULATING_PERCENTILES)
-    up = spot + reach[0] * level * (need - high).clip(min=0)
-    down = spot - reach[1] * level * (low - need).clip(min=0)
+    up = spot + spread[0] * level * (need - high).clip(min=0)
+    down = spot - spread[1] * level * (low - need).clip(min=0)
     return pd.DataFrame(
         {"regulating_up": up, "regulating_down": down, "imbalance": up.where(need > high, down)}
     )
 
 
-def _wander(random: Random, length: int, memory: float) -> np.ndarray:
+def _ar1(random: Random, length: int, memory: float) -> np.ndarray:
     """An AR(1) process with variance 1, whose neighbouring values correlate by `memory`."""
     shocks = random.standard_normal(length)
     shocks[1:] *= np.sqrt((1 + memory) / (1 - memory))
     return pd.Series(shocks).ewm(alpha=1 - memory, adjust=False).mean().to_numpy(copy=True)
 
 
-def _seeded(name: str) -> Random:
+def _seeded_random(name: str) -> Random:
     return Random(zlib.crc32(name.encode()))
 
 

@@ -13,7 +13,7 @@ from bessmm.util.files import TIME_FORMAT
 ENERGINET_URL = "https://api.energidataservice.dk"
 FINGRID_URL = "https://data.fingrid.fi"
 KEY_VARIABLE = "FINGRID_API_KEY"
-KEY_CURE = f"Get a free key at data.fingrid.fi and put it in the variable {KEY_VARIABLE}."
+KEY_HINT = f"Get a free key at data.fingrid.fi and put it in the variable {KEY_VARIABLE}."
 RESUME = "Run the same command again later; it keeps what it has."
 TIMEOUT_S = 120
 FINGRID_PAUSE_S = 2  # it allows one call every two seconds
@@ -44,8 +44,8 @@ def energinet(dataset: str, start: pd.Timestamp, end: pd.Timestamp) -> Reply:
     }
     if dataset != "FcrReservesDK2":  # it has no area to filter on
         query["filter"] = json.dumps({"PriceArea": ["DK2"]})
-    url = f"{_host('BESSMM_ENERGINET_URL', ENERGINET_URL)}/dataset/{dataset}"
-    return _get(f"Energinet's {dataset}", url, query, {}, "records")
+    url = f"{_base_url('BESSMM_ENERGINET_URL', ENERGINET_URL)}/dataset/{dataset}"
+    return _get_json(f"Energinet's {dataset}", url, query, {}, "records")
 
 
 def fingrid(dataset: str, start: pd.Timestamp, end: pd.Timestamp, page: int) -> Reply:
@@ -56,25 +56,25 @@ def fingrid(dataset: str, start: pd.Timestamp, end: pd.Timestamp, page: int) -> 
         "page": str(page),
         "pageSize": str(FINGRID_PAGE_ROWS),
     }
-    url = f"{_host('BESSMM_FINGRID_URL', FINGRID_URL)}/api/datasets/{dataset}/data"
+    url = f"{_base_url('BESSMM_FINGRID_URL', FINGRID_URL)}/api/datasets/{dataset}/data"
     headers = {"x-api-key": fingrid_key()}
     time.sleep(FINGRID_PAUSE_S)
-    return _get(f"Fingrid's dataset {dataset}", url, query, headers, "data")
+    return _get_json(f"Fingrid's dataset {dataset}", url, query, headers, "data")
 
 
 def fingrid_key() -> str:
     """The user's key, or an empty string."""
     key = os.environ.get(KEY_VARIABLE, "").strip()
     if not (key.isascii() and key.isprintable()):  # the HTTP library would quote it in its error
-        raise BessmmError(f"{KEY_VARIABLE} has characters that no key has. {KEY_CURE}")
+        raise BessmmError(f"{KEY_VARIABLE} has characters that no key has. {KEY_HINT}")
     return key
 
 
-def _host(variable: str, default: str) -> str:
+def _base_url(variable: str, default: str) -> str:
     return (os.environ.get(variable) or default).rstrip("/")
 
 
-def _get(
+def _get_json(
     what: str, url: str, query: dict[str, str], headers: dict[str, str], rows_field: str
 ) -> Reply:
     """Return a service's JSON reply, which must have a list of records in `rows_field`."""
@@ -86,7 +86,7 @@ def _get(
         reply = get(url, lambda reply: reply.json(), params=query, **options)
     except RequestFailed as error:
         if error.refusal in (401, 403) and headers:
-            raise BessmmError(f"Fingrid refused the key ({error}). {KEY_CURE}") from None
+            raise BessmmError(f"Fingrid refused the key ({error}). {KEY_HINT}") from None
         if error.refusal:
             raise Refused(what, url, error.refusal) from None
         raise BessmmError(f"Cannot get {what}: {error}. {RESUME}") from None

@@ -19,7 +19,7 @@ from bessmm.data.importer.report import ImportReport, announce_findings, make_re
 from bessmm.data.importer.resampling import checked_step
 from bessmm.data.importer.timestamps import FIRST_YEAR, LAST_YEAR
 from bessmm.data.services import clients, paging
-from bessmm.data.services.replies import KeptReplies
+from bessmm.data.services.replies import SavedReplies
 from bessmm.errors import BessmmError
 from bessmm.markets import PRICE_COLUMNS
 from bessmm.notices import Kind, Notices, warn
@@ -114,7 +114,7 @@ def fetch(
         )
     has_key = bool(clients.fingrid_key())
     if zone == "FI" and not has_key:
-        raise BessmmError(f"Finnish data comes from Fingrid, which needs a key. {clients.KEY_CURE}")
+        raise BessmmError(f"Finnish data comes from Fingrid, which needs a key. {clients.KEY_HINT}")
 
     replies = out / f".fetch-{zone}-{first}-{last}"
     tables = {"prices.csv": PRICES[zone]} | ({"frequency.csv": FREQUENCY} if has_key else {})
@@ -122,11 +122,11 @@ def fetch(
     for file, subjects in tables.items():
         notices, sources, table = Notices(), dict[str, str](), None
         for subject in tqdm(subjects, desc=file, unit="series", disable=not progress):
-            read = partial(_table, hints=hints, step=step, replies=replies, notices=notices)
+            read = partial(_fetch_dataset, hints=hints, step=step, replies=replies, notices=notices)
             datasets = [d for d in subject if d != FCR_TOTAL_ONLY or hints.auction == "total"]
-            found = _subject(datasets, midnight(first), midnight(last, 1), read)
+            found = _fetch_subject(datasets, midnight(first), midnight(last, 1), read)
             for dataset, part in found.items():
-                sources[str(dataset)] = _taken_for(dataset, part, zone)
+                sources[str(dataset)] = _describe_dataset(dataset, part, zone)
                 table = part if table is None else table.combine_first(part)
         assert table is not None  # spot or FCR cannot be absent without an error
         table = table[[name for name in (*PRICE_COLUMNS, "frequency") if name in table]]
@@ -139,7 +139,7 @@ def fetch(
 
     if not has_key:
         warn(
-            f"The frequency was not fetched: it comes from Fingrid. {clients.KEY_CURE}",
+            f"The frequency was not fetched: it comes from Fingrid. {clients.KEY_HINT}",
             Kind.INPUT_IGNORED,
         )
     if zone == "FI":
@@ -152,13 +152,13 @@ def fetch(
     return reports
 
 
-def _taken_for(dataset: Dataset, table: pd.DataFrame, zone: str) -> str:
+def _describe_dataset(dataset: Dataset, table: pd.DataFrame, zone: str) -> str:
     area = f"the Nordic grid, which {zone} is part of" if "frequency" in table else zone
     evidence = "number" if dataset.name.isdigit() else "name and its fields"
     return f"{', '.join(table.columns)} for {area}, by the dataset's {evidence}"
 
 
-def _subject(
+def _fetch_subject(
     datasets: list[Dataset],
     start: pd.Timestamp,
     end: pd.Timestamp,
@@ -194,7 +194,7 @@ def _subject(
     return found
 
 
-def _table(
+def _fetch_dataset(
     dataset: Dataset,
     start: pd.Timestamp,
     end: pd.Timestamp,
@@ -204,24 +204,24 @@ def _table(
     notices: Notices,
 ) -> pd.DataFrame:
     """The rows go through a CSV file, so that they meet the usual readers."""
-    kept = KeptReplies(replies, dataset.name)
+    saved = SavedReplies(replies, dataset.name)
     if dataset.name.isdigit():
-        ask = partial(clients.fingrid, dataset.name, start, end)
-        rows = paging.all_rows(str(dataset), ask, kept, start, end)
+        request_page = partial(clients.fingrid, dataset.name, start, end)
+        rows = paging.all_rows(str(dataset), request_page, saved, start, end)
     else:
-        reply = kept.get(1) or clients.energinet(dataset.name, start, end)
+        reply = saved.get(1) or clients.energinet(dataset.name, start, end)
         if rows := reply["records"]:
-            kept.put(1, reply)
+            saved.put(1, reply)
     table = pd.DataFrame()
     if not rows:
         return table
-    whole = replies / f"{dataset.name}.csv"  # a page may end in the middle of an hour
-    write_csv(pd.DataFrame(rows), whole)
+    csv_path = replies / f"{dataset.name}.csv"  # a page may end in the middle of an hour
+    write_csv(pd.DataFrame(rows), csv_path)
     try:
         with suppress(NoValues):
-            table = read_table([whole], hints, notices, step=step)[0]
+            table = read_table([csv_path], hints, notices, step=step)[0]
             table = table[(table.index >= start) & (table.index < end)].dropna(how="all")
     finally:
         if table.empty:  # ask again next time, since these replies were of no use
-            kept.clear()
+            saved.clear()
     return table

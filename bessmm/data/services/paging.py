@@ -7,17 +7,17 @@ import pandas as pd
 
 from bessmm.data.services import clients
 from bessmm.data.services.clients import Records, Reply
-from bessmm.data.services.replies import KeptReplies
+from bessmm.data.services.replies import SavedReplies
 from bessmm.errors import BessmmError
 from bessmm.notices import Kind, warn
 
-SLACK = pd.Timedelta(minutes=3)  # the frequency's stamps need not fall on the hour
+TIME_TOLERANCE = pd.Timedelta(minutes=3)  # the frequency's stamps need not fall on the hour
 
 
 def all_rows(
     what: str,
-    ask: Callable[[int], Reply],
-    kept: KeptReplies,
+    request_page: Callable[[int], Reply],
+    saved: SavedReplies,
     start: pd.Timestamp,
     end: pd.Timestamp,
 ) -> Records:
@@ -28,42 +28,44 @@ def all_rows(
     """
     rows: Records = []
     seen: set[str] = set()
-    has_start = has_end = short = promised = empty = False
-    full = 0
+    has_start = has_end = is_short = more_promised = is_empty = False
+    page_size = 0
     for page in count(1):
         try:
-            reply = kept.get(page) or ask(page)
+            reply = saved.get(page) or request_page(page)
         except clients.Refused as refusal:
             if page == 1:
                 raise
             fault = f"was refused (status {refusal.status})"
             break
         data = reply["data"]
-        if empty := not data:
-            fault, promised = "came back empty", promised or _count(reply, "total") > len(rows)
+        if is_empty := not data:
+            fault = "came back empty"
+            more_promised |= _paging_count(reply, "total") > len(rows)
             break
         if (stamps := {f"{row.get('startTime')} {row.get('endTime')}" for row in data}) <= seen:
             fault = "repeats an earlier one"
             break
-        kept.put(page, reply)  # only now, so that a faulty page is asked for again
+        saved.put(page, reply)  # only now, so that a faulty page is asked for again
         rows += data
         seen |= stamps
-        has_start |= _times(data, "startTime").min() < start + SLACK
-        has_end |= _times(data, "endTime").max() > end - SLACK
+        has_start |= _parse_times(data, "startTime").min() < start + TIME_TOLERANCE
+        has_end |= _parse_times(data, "endTime").max() > end - TIME_TOLERANCE
         # The service may cap a page below the size asked for. Then the first page tells the cap.
-        short = len(data) < (full or _count(reply, "perPage") or clients.FINGRID_PAGE_ROWS)
-        full = full or len(data)
-        if short and has_start and has_end:
+        expected_rows = page_size or _paging_count(reply, "perPage") or clients.FINGRID_PAGE_ROWS
+        is_short = len(data) < expected_rows
+        page_size = page_size or len(data)
+        if is_short and has_start and has_end:
             return rows
-        last_page = max(_count(reply, "lastPage"), _count(reply, "nextPage"))
-        promised = last_page > page or _count(reply, "total") > len(rows)
+        last_page = max(_paging_count(reply, "lastPage"), _paging_count(reply, "nextPage"))
+        more_promised = last_page > page or _paging_count(reply, "total") > len(rows)
 
     if has_start and has_end:
         return rows
     problem = f"Page {page} of {what} {fault}, with part of the period still missing."
-    if promised or not (short or empty):
+    if more_promised or not (is_short or is_empty):
         raise BessmmError(f"{problem} {clients.RESUME} If it persists, fetch a month at a time.")
-    if rows and not (short and empty):  # a short page and then an empty one is a plain end
+    if rows and not (is_short and is_empty):  # a short page and then an empty one is a plain end
         warn(
             f"{problem} That is taken as the end of its data: see the report's gaps.",
             Kind.INPUT_READ,
@@ -71,7 +73,7 @@ def all_rows(
     return rows
 
 
-def _count(reply: Reply, name: str) -> int:
+def _paging_count(reply: Reply, name: str) -> int:
     """A number from the pagination, or 0 if it is not given."""
     try:
         return int(reply["pagination"][name])
@@ -79,6 +81,6 @@ def _count(reply: Reply, name: str) -> int:
         return 0
 
 
-def _times(rows: Records, name: str) -> pd.DatetimeIndex:
+def _parse_times(rows: Records, name: str) -> pd.DatetimeIndex:
     stamps = [str(row.get(name)) for row in rows]
     return pd.to_datetime(stamps, utc=True, format="ISO8601", errors="coerce")

@@ -9,7 +9,7 @@ from bessmm.util.files import write
 
 
 @dataclass(frozen=True)
-class KeptReplies:
+class SavedReplies:
     """Earlier releases kept CSV files in the same folder. Those are never read."""
 
     folder: Path

@@ -53,11 +53,11 @@ def download(progress: bool = False, paper: bool = False) -> Path:
         for host in hosts():
             if causes and missing:
                 warn(
-                    f"Trying {host.root} for what is missing: {_share(missing, wanted)}.",
+                    f"Trying {host.root} for what is missing: {_count_text(missing, wanted)}.",
                     Kind.NETWORK,
                 )
             for source in tqdm(list(missing), unit="file", disable=not (progress and missing)):
-                if cause := _get(source, host, folder):
+                if cause := _download_file(source, host, folder):
                     causes.setdefault(source.file, []).append(f"{host.root}: {cause}")
                 else:
                     missing.remove(source)
@@ -67,11 +67,11 @@ def download(progress: bool = False, paper: bool = False) -> Path:
             "Set BESSMM_DATA to a folder that you can read and write, and that has room."
         ) from None
     if missing:
-        raise BessmmError(_listing(missing, wanted, causes, folder))
+        raise BessmmError(_failure_message(missing, wanted, causes, folder))
     return folder
 
 
-def _get(source: Source, host: Host, folder: Path) -> str | None:
+def _download_file(source: Source, host: Host, folder: Path) -> str | None:
     """Put the file in the folder, whole and checked, or return why the host did not give it."""
     import pooch  # slow to import, and seldom needed
 
@@ -98,19 +98,18 @@ def _get(source: Source, host: Host, folder: Path) -> str | None:
     return None
 
 
-def _share(missing: list[Source], wanted: list[Source]) -> str:
+def _count_text(missing: list[Source], wanted: list[Source]) -> str:
     return f"{len(missing)} of {len(wanted)} files"
 
 
-def _listing(
+def _failure_message(
     missing: list[Source], wanted: list[Source], causes: dict[str, list[str]], folder: Path
 ) -> str:
-    lines = [f"The study data in {folder} lacks {_share(missing, wanted)}:"]
+    lines = [f"The study data in {folder} lacks {_count_text(missing, wanted)}:"]
     for source in missing:
-        damaged = (
-            " (the copy in the folder is damaged: move it out)" * (folder / source.file).exists()
-        )
-        lines.append(f"  {source.file}{damaged}")
+        is_damaged = (folder / source.file).exists()
+        advice = " (the copy in the folder is damaged: move it out)" if is_damaged else ""
+        lines.append(f"  {source.file}{advice}")
         lines.append(indent("\n".join(causes[source.file]), "    "))
         lines.append(
             f"    Its publisher, {source.publisher}, offers the data at {source.offered_at}"

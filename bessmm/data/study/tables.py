@@ -27,10 +27,10 @@ def zone_prices(
     """The hourly prices, their cleaning, and how the quarter-hours differ from their hours."""
     notices, parts, quarters = Notices(), [], None
     if hourly := [source for source in files if source.step_minutes == 60]:
-        parts.append(_joined(folder, zone, hourly, notices))
+        parts.append(_join_files(folder, zone, hourly, notices))
     if finer := [source for source in files if source not in hourly]:
-        quarters = _joined(folder, zone, finer, notices)
-        parts.append(_by_hour(quarters, notices))
+        quarters = _join_files(folder, zone, finer, notices)
+        parts.append(_hourly_means(quarters, notices))
     prices = pd.concat(parts).asfreq("h")
     prices = prices[[name for name in PRICE_COLUMNS if name in prices]]
 
@@ -42,7 +42,7 @@ def zone_prices(
     return prices, notices, hour_differences(quarters)
 
 
-def _by_hour(quarters: pd.DataFrame, notices: Notices) -> pd.DataFrame:
+def _hourly_means(quarters: pd.DataFrame, notices: Notices) -> pd.DataFrame:
     """Where a quarter-hour is missing, the other three make the mean."""
     by_hour = quarters.resample("h")
     prices, counts = by_hour.mean().round(9), by_hour.count()
@@ -53,7 +53,7 @@ def _by_hour(quarters: pd.DataFrame, notices: Notices) -> pd.DataFrame:
     return prices
 
 
-def _joined(folder: Path, zone: str, files: list[Source], notices: Notices) -> pd.DataFrame:
+def _join_files(folder: Path, zone: str, files: list[Source], notices: Notices) -> pd.DataFrame:
     prices = pd.DataFrame()
     for source in files:
         step = pd.Timedelta(minutes=source.step_minutes)

@@ -11,7 +11,7 @@ from bessmm.errors import MissingData, check_choice
 from bessmm.markets import FCR, MFRR
 from bessmm.notices import Kind, warn
 
-HEADERS = {
+VOLUME_HEADERS = {
     **{f"{market}_volume_mw": market for market in FCR},
     "mfrr_cm_up_volume_mw": "mfrr_up",
     "mfrr_cm_down_volume_mw": "mfrr_down",
@@ -63,7 +63,7 @@ def _volumes_by_day(path: Path, zone: str) -> pd.DataFrame:
     if "zone" in rows:
         rows = rows[rows["zone"] == zone.replace("SE", "SN")]
     day = rows["TimeDK" if "TimeDK" in rows else "time_start"].str[:10]  # both are local time
-    return rows.filter(HEADERS).rename(columns=HEADERS).set_axis(day)
+    return rows.filter(VOLUME_HEADERS).rename(columns=VOLUME_HEADERS).set_axis(day)
 
 
 def activated_mfrr(start: date | str, end: date | str) -> pd.DataFrame:
