@@ -1,4 +1,18 @@
-"""Put a zone's prices and the frequency together, from the study data, the sample or own files."""
+"""Load a bidding zone's prices and the grid frequency into a `MarketData`.
+
+`load` is where the commands, the chapters and a user's scripts get their data. Each of its two
+tables, the prices and the frequency, comes from one of three places:
+
+- a file that the user names;
+- the study data, which is the real data behind the book, and which `bessmm download` gets;
+- the synthetic sample, which is used when the study data is absent.
+
+The frequency matters only for frequency containment reserve (FCR). The study data has it for 2021
+and 2023, and other days borrow it from those years (see `frequency_proxy`).
+
+The module also reads a user's own price forecast, and reports how the study data was cleaned. A
+notice is a message to the user, through the logger "bessmm", about something short of an error.
+"""
 
 from datetime import date, timedelta
 from functools import partial
@@ -22,16 +36,59 @@ from bessmm.markets import CONTINENTAL, FCR, PRICE_COLUMNS, price_columns
 from bessmm.notices import Kind, Notices, inform, warn
 
 DEFAULT_ZONE = "DK2"
-PAPER_ZONES = ("DK2", "FI", "NO1")  # each of its countries is represented by its capital's zone
+PAPER_ZONES = ("DK2", "FI", "NO1")  # the capital's zone in each of the paper's countries
 PROXY_MARGIN = timedelta(days=8)  # so that the days just after the last price can be bid for
 
 
 def load(
     zone: str | None = None, prices: Path | str | None = None, frequency: Path | str | None = None
 ) -> MarketData:
-    """A zone's market data. A table without a path is the study data's, or else the sample's.
+    """Load a bidding zone's prices and the grid frequency.
 
-    Without a zone, it is the one zone that the prices file names, or else DK2.
+    A table for which you give no file comes from the study data. If that has not been downloaded,
+    it comes from the synthetic sample, and a notice says so.
+
+    Parameters
+    ----------
+    zone : str, optional
+        The bidding zone, in any case. The study data has DK1, DK2, SE3, FI and NO1 to NO5. By
+        default it is the one zone that the prices file names, or else DK2, with a notice.
+    prices : Path or str, optional
+        A file of your own prices, which replaces all of the zone's study prices. It may be any file
+        that `import_files` can read without options.
+    frequency : Path or str, optional
+        A file of your own frequency readings, in Hz. Without one, a day that the study data has not
+        recorded borrows the frequency of a recorded day of the same weekday and season. DK1 lies
+        outside the Nordic grid, so it gets no frequency, even if you give a file.
+
+    Returns
+    -------
+    MarketData
+        The prices by the hour and the frequency by the minute, both indexed by UTC time.
+
+    Raises
+    ------
+    BessmmError
+        If a file cannot be read or understood, or if a study file is damaged. Also if you give no
+        `prices`, and the study data has none for the zone.
+
+    Examples
+    --------
+    >>> import bessmm
+    >>> data = bessmm.load("DK2")
+    >>> data.prices.loc["2021-03-01", ["spot", "fcr_n"]].shape
+    (24, 2)
+    >>> len(data.frequency.loc["2021-03-01"])
+    1440
+
+    With prices of your own:
+
+    >>> with open("prices.csv", "w") as file:
+    ...     print("time,spot", file=file)
+    ...     print("2024-03-01T00:00:00Z,60", file=file)
+    ...     print("2024-03-01T01:00:00Z,55", file=file)
+    >>> bessmm.load("SE3", prices="prices.csv").prices["spot"].tolist()
+    [60.0, 55.0]
     """
     zone = None if zone is None else str(zone).strip().upper()
     lacking: list[Source] = []
@@ -74,6 +131,7 @@ def load(
             Kind.STUDY_INCOMPLETE,
         )
     data = MarketData(price_table, hz, zone, synthetic, not_downloaded_from, within_hour)
+    # The dataclass is frozen, and these three fields are not arguments of its constructor.
     vars(data)["lacking"] = tuple(lacking)
     if frequency is None and hz is not None and not synthetic:
         vars(data)["recorded_days"] = tuple(sorted(_study_recording()[0]))
@@ -83,18 +141,24 @@ def load(
 
 
 def read_forecast(path: str | None, zone: str) -> MarketData | None:
-    """A user's own forecast, which has the form of a prices file."""
+    """Read a user's price forecast into a `MarketData` that has no frequency.
+
+    The file has the form of a prices file. The result is None if `path` is None.
+    """
     if path is None:
         return None
     prices, _, within_hour = _read_user_file(path, zone, tuple(price_columns()))
-    # Only its mean can show a column that was mistaken, or a currency that the file does not name.
+    # The means let the user notice a mistaken column, or a currency that the file does not name.
     means = ", ".join(f"{column} {eur:,.2f}" for column, eur in prices.mean().items())
     inform(f"The forecast {path} has these mean prices in EUR: {means}.", Kind.INPUT_READ)
     return MarketData(prices, None, zone, within_hour=within_hour)
 
 
 def origin_of(data: MarketData) -> str:
-    """`data.origin`, unless the prices were edited in place after loading."""
+    """Return where the data came from: "study", "sample", or "own" for the user's own.
+
+    This is `data.origin`, except that prices edited in place after loading count as "own".
+    """
     if data.origin == "own":
         return "own"
     original = _default_prices(data.zone)[0].reindex(data.prices.index)
@@ -102,15 +166,37 @@ def origin_of(data: MarketData) -> str:
 
 
 def lacking_files() -> list[Source]:
-    """The files that some zone's tables lack. The sample lacks none."""
+    """Return the study files of prices or frequency that are missing, for any zone.
+
+    The list is empty if there is no study data at all, since the synthetic sample is then used.
+    """
     needed = sources.files_with([*PRICE_COLUMNS, "frequency"])
     return sources.missing(needed) if has_study_data() else []
 
 
 def cleaning_report(paper: bool = False) -> pd.DataFrame:
-    """What was dropped or filled in the study data: zone, series, action, count, unit.
+    """Return a table that counts what was dropped, filled or corrected in the study data.
 
-    With `paper`, it covers only the files and zones of the paper's replication.
+    Files that are missing from the study folder are left out, with a notice.
+
+    Parameters
+    ----------
+    paper : bool, default False
+        If true, cover only the files that the replication of the paper needs, and its zones DK2, FI
+        and NO1. Otherwise cover everything, with Norway's five zones added up as "NO1-NO5".
+
+    Returns
+    -------
+    pandas.DataFrame
+        One numbered row for each zone, series and cleaning step. The columns are `zone` ("all" for
+        the frequency), `series`, `action` (what was done, in words), `count`, and `unit` (hours,
+        minutes or days). Without the study data there is a single row, which counts the days on
+        which the synthetic sample borrows its frequency.
+
+    Raises
+    ------
+    BessmmError
+        If a study file is damaged.
     """
     columns = ["zone", "series", "action", "count", "unit"]
     if not has_study_data():
@@ -138,6 +224,12 @@ def cleaning_report(paper: bool = False) -> pd.DataFrame:
 def _read_user_file(
     path: Path | str, zone: str | None, wanted: tuple[str, ...]
 ) -> tuple[pd.DataFrame, str, pd.DataFrame]:
+    """Read the `wanted` series from a user's file, and return (table, zone, deviations).
+
+    The table has prices by the hour, or the frequency by the minute. The zone is the one given, or
+    else the one that the file names, or else the default. The deviations say how far each
+    quarter-hour's energy price is from its hour's mean, as in `MarketData.within_hour`.
+    """
     notices = Notices()
     try:
         read = read_table([Path(path)], Hints(zone), notices, wanted)
@@ -151,6 +243,7 @@ def _read_user_file(
 
 
 def _assumed_zone() -> str:
+    """Return the default zone, and tell the user that it is being assumed."""
     warn(
         f"No zone was given, so {DEFAULT_ZONE} is assumed. Name yours with --zone.", Kind.INPUT_READ
     )
@@ -158,6 +251,11 @@ def _assumed_zone() -> str:
 
 
 def _default_prices(zone: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return a zone's (hourly prices, quarter-hour deviations), from the study data or sample.
+
+    The deviations are as in `MarketData.within_hour`. Both tables are copies, so they may be
+    edited.
+    """
     if zone not in tables.ZONES:
         raise BessmmError(
             f"There is no study data for zone {zone!r}. Choose from {', '.join(tables.ZONES)}, "
@@ -173,13 +271,19 @@ def _default_prices(zone: str) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 
 def _first_day_not_downloaded(prices: pd.DataFrame, lacking: list[Source]) -> date | None:
-    """Where the lacking files would take up, if the prices end before them."""
+    """Return the first day of the earliest missing file that starts after the last price.
+
+    Optional files do not count. The result is None if there is no such file.
+    """
     later = [s for s in lacking if not s.optional and s.first_day > prices.index[-1].date()]
     return min((source.first_day for source in later), default=None)
 
 
 def _default_frequency(prices: pd.DataFrame, synthetic: bool) -> pd.Series:
-    """The study years, and on to the zone's last FCR price."""
+    """Return the frequency to go with the study's or the sample's prices, in Hz by the minute.
+
+    It runs from 2018 to the end of 2023, or to the day of the last FCR price if that is later.
+    """
     priced = prices.filter(FCR).dropna(how="all").index
     last = max([LAST_DAY, *priced[-1:].date])
     if synthetic:
@@ -193,6 +297,11 @@ def _default_frequency(prices: pd.DataFrame, synthetic: bool) -> pd.Series:
 
 
 def _proxy_frequency(prices: pd.DataFrame, synthetic: bool) -> pd.Series:
+    """Return a frequency to go with a user's own prices, in Hz by the minute, and give a notice.
+
+    It is made of the recorded days of the study data, or of the sample if `synthetic` is true. It
+    covers the period of the prices, and `PROXY_MARGIN` on either side.
+    """
     origin = (
         "synthetic (`bessmm download` gets recorded days)"
         if synthetic
@@ -208,21 +317,29 @@ def _proxy_frequency(prices: pd.DataFrame, synthetic: bool) -> pd.Series:
 
 
 def _price_files(zone: str, paper: bool = False) -> list[Source]:
+    """Return the zone's study price files that are present; with `paper`, the paper's only."""
     files = sources.present(sources.files_with(PRICE_COLUMNS, zone))
     return [source for source in files if source.paper or not paper]
 
 
 def _frequency_files() -> list[Source]:
+    """Return the study files that hold the frequency, whether they are present or not."""
     return sources.files_with(["frequency"])
 
 
 def _study_prices(zone: str, paper: bool = False) -> tuple[pd.DataFrame, Notices, pd.DataFrame]:
+    """Return a zone's (hourly prices, record of cleaning, quarter-hour deviations), cached.
+
+    They are built from the study files that are present. With `paper`, only the files that the
+    replication of the paper needs are used.
+    """
     folder, files = study_folder(), _price_files(zone, paper)
     name = zone if files == _price_files(zone) else f"{zone}-paper"
     return cached(name, folder, partial(tables.zone_prices, folder, zone, files), files)
 
 
 def _study_recording() -> tuple[Recorded, Notices]:
+    """Return the study's (Hz by minute for each clean day, record of cleaning), cached."""
     folder = study_folder()
     build = partial(tables.recorded_frequency, folder)
     return cached("recorded", folder, build, _frequency_files())

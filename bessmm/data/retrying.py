@@ -18,17 +18,21 @@ from urllib3.exceptions import InvalidHeader
 from bessmm.notices import Kind, warn
 
 ATTEMPTS = 5
-THROTTLED_WAIT_S = 20  # after a 429 that names no time
+THROTTLED_WAIT_S = 20  # after status 429 (too many requests) with no Retry-After header
 LONGEST_WAIT_S = 600
 TEMPORARY_STATUSES = (429, *range(500, 600))
 
 
 class RequestFailed(Exception):
-    """A request that gave no usable reply. Its text is the cause, as a clause for a message."""
+    """A request that gave no usable reply.
+
+    Its text is the cause, worded as a clause to put in a message. Its attribute `refusal` is the
+    HTTP status if the server refused for good, as with 404. It is None if trying later might help.
+    """
 
     def __init__(self, cause: str, status: int | None = None) -> None:
         super().__init__(cause)
-        self.refusal = None if status in TEMPORARY_STATUSES else status  # one that will not pass
+        self.refusal = None if status in TEMPORARY_STATUSES else status
 
 
 class AnnouncedRetry(Retry):
@@ -55,9 +59,12 @@ RETRIES = AnnouncedRetry(ATTEMPTS - 1, status_forcelist=TEMPORARY_STATUSES, rais
 def get(
     url: str, read: Callable[[requests.Response], Any], retries: Retry = RETRIES, **options: Any
 ) -> Any:
-    """Request `url`, and return what `read` makes of the reply, or raise `RequestFailed`.
+    """Send a GET request to `url`, with retries, and return the result of `read(response)`.
 
-    The `options` are those of `requests.get`.
+    `read` takes the body from the response, for example as JSON. If the body breaks off or is
+    garbled, the request is repeated, and that counts against the same `retries` as any other
+    failure. The `options` are those of `requests.get`. Raises `RequestFailed` if no attempt
+    succeeds.
     """
     with requests.Session() as session:
         for scheme in ("http://", "https://"):
@@ -68,10 +75,10 @@ def get(
             raise RequestFailed(f"the connection failed ({type(error).__name__})") from None
         if reply.status_code != 200:
             raise RequestFailed(f"the server answered {reply.status_code}", reply.status_code)
-        # urllib3 is done once the headers are in, so a broken body has to be counted here.
+        # urllib3 stops retrying once the headers are in, so a broken body is retried below.
         with suppress(requests.RequestException):
             return read(reply)
-    retries = reply.raw.retries or retries  # what urllib3 has left of them
+    retries = reply.raw.retries or retries  # the attempts that urllib3 has not used
     if not retries.total:
         raise RequestFailed("the reply broke off or was garbled")
     retries = retries.increment(url=reply.request.path_url)

@@ -1,4 +1,15 @@
-"""Which markets can be bid in on a day, and which price columns that takes."""
+"""Decide which markets can be bid in on a day, and which price columns that needs.
+
+A zone's data does not have every price for every year, and the rules or the user may exclude a
+market. Before a day is bid or settled, these functions work out which columns of
+`MarketData.prices` its scenarios must hold. They tell the user about any market that is left out.
+
+A market is a row of `markets.TABLE`, such as "fcr_n" or "spot_sell", and has one price column.
+Those columns are the auction prices. The regulating prices, `regulating_up` and `regulating_down`,
+are not bid against. They are the prices of balancing energy, at which some markets' energy is
+settled. Spot is the day-ahead energy market, and FCR and mFRR are reserves. A `Notices` list
+collects messages to the user, so that a run over many days gives each only once.
+"""
 
 from collections.abc import Sequence
 from datetime import date, timedelta
@@ -14,11 +25,29 @@ from bessmm.markets import MFRR, REGULATING, TABLE, TRADES, auction_columns, def
 from bessmm.notices import Kind, Notices
 from bessmm.settings import Settings
 
-REGULATING_DAYS = 29  # these prices are published late, and forecast from four weeks
+# Regulating prices are forecast from four weeks of history, and are known a day later than spot.
+REGULATING_DAYS = 29
 
 
 def columns_for(data: MarketData, markets: Sequence[str]) -> list[str]:
-    """The price columns that bidding in, or settling, these markets reads."""
+    """Return the price columns that are needed to bid in these markets, or to settle them.
+
+    These are each market's own price, the spot price, and the regulating prices if any of the
+    markets has energy that is settled at them.
+
+    Parameters
+    ----------
+    data : MarketData
+        The zone's data. A column that it does not have is left out, and so is a market that does
+        not exist in the zone.
+    markets : sequence of str
+        The names of the markets, such as "fcr_n" or "spot_sell".
+
+    Returns
+    -------
+    list of str
+        The names of the columns, in the order of `data.prices`.
+    """
     markets = [name for name in markets if data.zone not in TABLE[name].closed_in]
     wanted = {TABLE[name].column for name in markets} | {"spot"}
     if any(map(needs_regulating, markets)):
@@ -27,14 +56,16 @@ def columns_for(data: MarketData, markets: Sequence[str]) -> list[str]:
 
 
 def needs_regulating(market: str) -> bool:
-    """Whether its energy, or a shortfall in it, is settled at the regulating prices."""
+    """Return whether a market's energy, or a shortfall in it, is settled at regulating prices."""
     return TABLE[market].settles_energy or market in TRADES
 
 
 def recently_priced_columns(data: MarketData, day: date) -> set[str]:
-    """The columns with a price on `day` or just before it. In these, a hole is a gap.
+    """Return the set of auction and regulating columns with a price on `day` or shortly before.
 
-    Any other series has not begun or has ended, and counts as absent.
+    That means within `STALEST_DAYS` for an auction, and `REGULATING_DAYS` for a regulating price.
+    In these columns, a missing value is a gap. Any other series has not begun or has ended, and
+    counts as absent.
     """
     priced, end = set(), midnight(day, 1)
     for names, days_back in ((auction_columns(), STALEST_DAYS), (REGULATING, REGULATING_DAYS)):
@@ -47,9 +78,34 @@ def recently_priced_columns(data: MarketData, day: date) -> set[str]:
 def columns_on_offer(
     data: MarketData, day: date, settings: Settings, notices: Notices | None = None
 ) -> list[str]:
-    """Return the price columns of the wanted markets that have prices around `day`.
+    """Return the price columns that are needed to bid in every market that is open on a day.
 
-    Each market that is left out gets a line in `notes`, or without them a notice at once.
+    A market that the settings ask for is left out if it does not exist in the zone, if it has no
+    recent price, or if its energy has none.
+
+    Parameters
+    ----------
+    data : MarketData
+        The zone's data. It need not include `day` itself.
+    day : date
+        The delivery day.
+    settings : Settings
+        Its `markets` and `rules` say which markets are wanted.
+    notices : Notices, optional
+        A list in which to record what was left out, and why. By default the user is told at once.
+
+    Returns
+    -------
+    list of str
+        The columns of the markets that can be bid in, and the spot and regulating columns that they
+        need and that have recent prices. They are in the order of `data.prices`.
+
+    Raises
+    ------
+    MissingData
+        If no market can be bid in on that day, or one that the settings name explicitly cannot.
+    BessmmError
+        If the prices have no column for a market that is named explicitly, or none for any market.
     """
     if notices is None:
         columns = columns_on_offer(data, day, settings, notices := Notices())
@@ -95,7 +151,7 @@ def columns_on_offer(
 
 
 def _note_closed_markets(priced: set[str], zone: str, settings: Settings, notices: Notices) -> None:
-    """Note each reserve that has prices, but is no market under the chosen rules."""
+    """Add a notice for each reserve that has prices, but that the chosen rules do not include."""
     for row in (TABLE[name] for name in default_markets() if not settings.rules.opens(name)):
         if row.column in priced and zone not in row.closed_in:
             rule = str(row.rule).replace("_", "-")
@@ -109,7 +165,12 @@ def _note_closed_markets(priced: set[str], zone: str, settings: Settings, notice
 def priced_columns(
     data: MarketData, markets: Sequence[str], priced: set[str], notices: Notices
 ) -> list[str]:
-    """`columns_for`, without the spot and regulating prices if they are absent just then."""
+    """Return the price columns that these markets need, less supporting ones that are absent.
+
+    `priced` is the set of columns that have recent prices. A market's own column is kept even if it
+    is not in that set. A spot or regulating column that only serves to value energy is then
+    dropped, and `notices` records the consequence.
+    """
     bid_columns, columns = {TABLE[name].column for name in markets}, columns_for(data, markets)
     absent = [column for column in columns if column not in bid_columns | priced]
     for column in absent:
@@ -122,6 +183,28 @@ def priced_columns(
 
 
 def auctions_on_offer(known: MarketData, day: date, settings: Settings) -> list[str]:
-    """Return the price columns that a strategy must forecast to bid in every market on `day`."""
+    """Return the price columns that a strategy must forecast to bid in every market on a day.
+
+    Parameters
+    ----------
+    known : MarketData
+        The data that the strategy is given, which is what was known when the bids were due.
+    day : date
+        The delivery day.
+    settings : Settings
+        Its `markets` and `rules` say which markets are wanted.
+
+    Returns
+    -------
+    list of str
+        The auction prices of the wanted markets that have recent prices, such as
+        `["spot", "fcr_n", "fcr_d_up"]`. Spot is included whenever it has recent prices, because it
+        values the battery's energy. The regulating prices are not included.
+
+    Raises
+    ------
+    BessmmError
+        If no market can be bid in on that day, or one that the settings name explicitly cannot.
+    """
     columns = columns_on_offer(known, day, settings, Notices())
     return [column for column in columns if column not in REGULATING]

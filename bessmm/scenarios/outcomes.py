@@ -1,4 +1,16 @@
-"""The ways one delivery day may turn out, each with its probability."""
+"""`Scenarios`, the form in which prices and grid frequency reach the optimiser and the settlement.
+
+A scenario is one way in which a delivery day may turn out: a price for each market in each period,
+and a frequency for each minute. A bidding strategy makes several, each with a probability, and the
+optimiser finds the bids that do best over them. The real day is a set with just one scenario.
+
+A period is an hour or a quarter-hour. Price arrays have the axes [scenario, period], and the
+frequency has [scenario, period, minute].
+
+Spot is the day-ahead energy market. FCR (frequency containment reserve) is a reserve that charges
+or discharges the battery as the frequency departs from 50 Hz. The regulating prices are those at
+which the grid operator buys (up) and sells (down) balancing energy.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -19,25 +31,64 @@ from bessmm.markets import (
     price_columns,
 )
 
-NOMINAL_HZ = NotGiven(50.0)
+NOMINAL_HZ = NotGiven(50.0)  # a float that can be told apart from a 50.0 that the user gives
 
 
 @dataclass(frozen=True)
 class Scenarios:
-    """A day's possible outcomes, over a row of periods named `hours` after their usual length.
+    """The possible outcomes of a day's prices and frequency, each with its probability.
 
-    `prices[column]` is by scenario and period, and `frequency_hz` by minute too.
-    `frequency_is_given` is false if `from_prices` was called without a frequency.
+    `Scenarios.from_prices` is the easiest way to build one by hand. `len()` gives the number of
+    scenarios.
+
+    Parameters
+    ----------
+    hours : pandas.DatetimeIndex
+        The UTC start of each period. Despite the name, the periods may be quarter-hours.
+    prices : dict of str to numpy.ndarray
+        An array [scenario, period] for each price column, such as "spot" or "fcr_n". Energy prices
+        are in EUR/MWh, and reserve prices in EUR/MW for an hour.
+    frequency_hz : numpy.ndarray
+        The grid frequency in Hz, with the axes [scenario, period, minute].
+    probability : numpy.ndarray
+        The probability of each scenario. All must be above 0, and they must sum to 1.
+    zone : str, default "DK2"
+        The bidding zone.
+    frequency_is_given : bool, default True
+        False if `from_prices` was called without a frequency, and filled in a flat 50 Hz.
+
+    Raises
+    ------
+    BessmmError
+        If the probabilities are not valid, or an array has the wrong shape or a missing value. Also
+        if a price column is unknown, if its market does not exist in the zone, or if there is no
+        price at which to settle a reserve's energy.
+
+    Examples
+    --------
+    Two scenarios of three hours, which differ only in their spot prices:
+
+    >>> from bessmm import Scenarios
+    >>> scenarios = Scenarios.from_prices(
+    ...     spot=[[20, 60, 40], [40, 100, 80]], fcr_n=[30, 30, 30], probability=[0.75, 0.25]
+    ... )
+    >>> len(scenarios)
+    2
+    >>> scenarios.frequency_hz.shape
+    (2, 3, 60)
+    >>> scenarios.mean().prices["spot"].tolist()
+    [[25.0, 70.0, 50.0]]
     """
 
-    hours: pd.DatetimeIndex  # the start of each period
-    prices: dict[str, np.ndarray]  # by price column: EUR, [scenario, period]
-    frequency_hz: np.ndarray  # [scenario, period, minute]
-    probability: np.ndarray  # [scenario]
+    hours: pd.DatetimeIndex
+    prices: dict[str, np.ndarray]
+    frequency_hz: np.ndarray
+    probability: np.ndarray
     zone: str = "DK2"
     frequency_is_given: bool = field(default=True, repr=False)
 
     def __post_init__(self) -> None:
+        """Convert the values to arrays of floats, and check that they fit together."""
         vars(self).update(
             prices={name: np.asarray(values, float) for name, values in self.prices.items()},
             frequency_hz=np.asarray(self.frequency_hz, float),
@@ -67,7 +118,8 @@ class Scenarios:
                     f"{self.zone} lies outside the Nordic grid and has no {row.label}. "
                     f"Leave out {row.column}, or choose another zone."
                 )
-            is_idle = row.droop_hz and self.lacks_frequency  # and so it has no energy to price
+            # At a flat 50 Hz, FCR moves no energy, and so needs no price for it.
+            is_idle = row.droop_hz and self.lacks_frequency
             if not is_idle and (lacking := row.lacking_price(self.prices)):
                 raise BessmmError(f"The energy of {row.label} has no {lacking}. Add that column.")
 
@@ -81,14 +133,41 @@ class Scenarios:
         step_minutes: int = MINUTES_PER_HOUR,
         **prices: Sequence | np.ndarray,
     ) -> "Scenarios":
-        """A case written by hand. Each price is a row of hours, or one such row a scenario.
+        """Build scenarios from lists or arrays of prices.
 
-        The frequency is one value, one an hour, one a scenario and hour, or one a minute too.
-        With `step_minutes=15`, quarter-hours take the place of the hours.
+        Without a frequency, the scenarios have a flat 50 Hz, at which FCR moves no energy. If a
+        strategy function returns such scenarios, `bid` and `run_backtest` give them the frequency
+        of recent days instead, and any regulating prices that they lack, as they do for the
+        strategy `gam`.
 
-        Without a frequency, the case has a flat 50 Hz, at which FCR moves no energy. If a strategy
-        function returns such a case, `bid` and `run_backtest` give it the frequency of recent
-        days instead, and any regulating prices that it lacks, as they do for the strategy `gam`.
+        Parameters
+        ----------
+        frequency_hz : float or array_like, default 50.0
+            The grid frequency in Hz. Give one value, or an array with the axes [period],
+            [scenario, period] or [scenario, period, minute].
+        probability : sequence of float, optional
+            The probability of each scenario. By default they are equally likely.
+        start : str, default "2021-01-04T00:00+01:00"
+            The start of the first period, with its offset from UTC.
+        zone : str, default "DK2"
+            The bidding zone.
+        step_minutes : {60, 15}, default 60
+            The length of a period, in minutes.
+        **prices : array_like
+            The prices, each under the name of its column, as in `spot=[10, 50]`. Give an array
+            [scenario, period], or a single row that holds in every scenario. Energy prices are in
+            EUR/MWh, and reserve prices in EUR/MW for an hour.
+
+        Returns
+        -------
+        Scenarios
+            One scenario for each row of prices.
+
+        Raises
+        ------
+        BessmmError
+            If the values are not numbers or their shapes do not agree, if `start` or `step_minutes`
+            is not valid, or if the result fails the checks of `Scenarios`.
         """
         check_step(step_minutes)
         try:
@@ -116,16 +195,35 @@ class Scenarios:
 
     @property
     def lacks_frequency(self) -> bool:
-        """Whether the frequency is still the flat 50 Hz that `from_prices` filled in."""
+        """Whether no frequency was given, so that it is still the default of a flat 50 Hz."""
         return not self.frequency_is_given and bool((self.frequency_hz == NOMINAL_HZ).all())
 
     @property
     def period_h(self) -> float:
-        """How long a period lasts. Prices are for an hour, so payments scale with this."""
+        """The length of a period in hours, by which a price per hour is multiplied: 1 or 0.25."""
         return self.frequency_hz.shape[2] / MINUTES_PER_HOUR
 
     def in_quarters(self, within_hour: Mapping[str, np.ndarray] | None = None) -> "Scenarios":
-        """By quarter-hour. `within_hour` says how far a price then is from its hour's mean."""
+        """Return the same scenarios with quarter-hours as their periods.
+
+        Parameters
+        ----------
+        within_hour : mapping of str to numpy.ndarray, optional
+            By price column, how far each quarter-hour's price is from its hour's mean, in EUR/MWh.
+            The axes are [quarter-hour] or [scenario, quarter-hour]. Any other price is repeated
+            four times.
+
+        Returns
+        -------
+        Scenarios
+            Four periods for each hour. Scenarios that already have quarter-hours are returned as
+            they are, and `within_hour` is then ignored.
+
+        Raises
+        ------
+        BessmmError
+            If the periods are already quarter-hours, but do not make up whole hours.
+        """
         if self.period_h < 1:
             self._check_whole_hours()
             return self
@@ -137,7 +235,19 @@ class Scenarios:
         return replace(self, hours=quarters_of(self.hours), prices=prices, frequency_hz=hz)
 
     def in_hours(self) -> "Scenarios":
-        """By the hour, each with the mean of its quarters' prices."""
+        """Return the same scenarios with hours as their periods.
+
+        Returns
+        -------
+        Scenarios
+            Each hour has the mean of its quarters' prices. Hourly scenarios are returned as they
+            are.
+
+        Raises
+        ------
+        BessmmError
+            If the periods are quarter-hours that do not make up whole hours.
+        """
         if self.period_h == 1:
             return self
         self._check_whole_hours()
@@ -146,36 +256,96 @@ class Scenarios:
         return replace(self, hours=self.hours[::QUARTERS], prices=prices, frequency_hz=hz)
 
     def _check_whole_hours(self) -> None:
+        """Raise `BessmmError` unless the periods are quarter-hours that make up whole hours."""
         if self.period_h * QUARTERS != 1 or len(self.hours) % QUARTERS or self.hours[0].minute:
             raise BessmmError("Reserves are held by the hour. Give all four quarters of each hour.")
 
     def varies_within_hour(self, column: str) -> bool:
+        """Return whether a price differs between the quarters of any hour, in any scenario.
+
+        Parameters
+        ----------
+        column : str
+            The price column, such as "spot".
+
+        Returns
+        -------
+        bool
+            Always false if the periods are hours, or if the scenarios do not have that column.
+        """
         if self.period_h == 1 or column not in self.prices:
             return False
         return bool(np.ptp(self.prices[column].reshape(-1, QUARTERS), axis=1).any())
 
     def offers(self, market: str) -> bool:
+        """Return whether the scenarios have prices for a market, so that it can be bid in.
+
+        Parameters
+        ----------
+        market : str
+            The name of the market, such as "fcr_n" or "spot_sell".
+
+        Returns
+        -------
+        bool
+            True if `prices` has the market's column.
+        """
         return price_column(market) in self.prices
 
     def regulating_eur(self, direction: str) -> np.ndarray:
-        """The `up` or `down` price. Spot stands in for an absent column."""
+        """Return the price at which balancing energy in one direction is settled.
+
+        Parameters
+        ----------
+        direction : {"up", "down"}
+            Up is for energy that the battery delivers, and down for energy that it absorbs.
+
+        Returns
+        -------
+        numpy.ndarray
+            EUR/MWh, with the axes [scenario, period]. If the scenarios lack that regulating price,
+            this is the spot price, or else the other regulating price, or else 0.
+        """
         for column in (f"regulating_{direction}", "spot", *REGULATING):
             if column in self.prices:
                 return self.prices[column]
-        return np.zeros(self.frequency_hz.shape[:2])  # FCR-D only, whose energy is not settled
+        return np.zeros(self.frequency_hz.shape[:2])  # only FCR-D is bid, and its energy is unpaid
 
     def mean_spot_eur(self) -> np.ndarray:
-        """What the end-of-day rule values energy at; nothing where there is no spot market."""
+        """Return each scenario's mean spot price, at which the day's change in energy is valued.
+
+        Returns
+        -------
+        numpy.ndarray
+            EUR/MWh, with one value for each scenario. All are 0 if there are no spot prices.
+        """
         return self.prices["spot"].mean(axis=1) if "spot" in self.prices else np.zeros(len(self))
 
     def only(self, index: int) -> "Scenarios":
-        """One scenario, as a certainty."""
+        """Return one of the scenarios, as if it were certain.
+
+        Parameters
+        ----------
+        index : int
+            The position of the scenario, counted from 0.
+
+        Returns
+        -------
+        Scenarios
+            That scenario alone, with a probability of 1.
+        """
         prices = {column: values[[index]] for column, values in self.prices.items()}
         hz = self.frequency_hz[[index]]
         return replace(self, prices=prices, frequency_hz=hz, probability=np.ones(1))
 
     def mean(self) -> "Scenarios":
-        """The mean prices and the mean frequency, as a certainty."""
+        """Return the average of the scenarios, as if it were certain.
+
+        Returns
+        -------
+        Scenarios
+            A single scenario, whose prices and frequency are the means weighted by probability.
+        """
 
         def average(values: np.ndarray) -> np.ndarray:
             return np.average(values, axis=0, weights=self.probability, keepdims=True)
@@ -186,4 +356,5 @@ class Scenarios:
 
 
 def equally_likely(count: int) -> np.ndarray:
+    """Return an array of `count` equal probabilities that sum to 1."""
     return np.full(count, 1 / count)

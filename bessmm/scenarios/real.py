@@ -1,4 +1,13 @@
-"""A day as it happened. Short gaps are bridged, and the others stop only what needs them."""
+"""Take one delivery day's real prices and grid frequency out of the market data, as a scenario.
+
+Settlement pays bids on this scenario, the strategy `hindsight` optimises on it, and other
+strategies use past days as their scenarios for a coming day.
+
+Real data has gaps. A short gap in the frequency is bridged by the last reading. A gap in a
+regulating price, which is the price of balancing energy, is filled with the day-ahead price, spot.
+For any gap that remains, `real_day` refuses the whole day. `observe_day` instead records where the
+gaps are, so that its caller can refuse only the bids that depend on them.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -26,12 +35,19 @@ from bessmm.scenarios.outcomes import Scenarios
 
 @dataclass(frozen=True)
 class RealDay:
+    """A day as it happened, with a record of the hours in which each series is missing.
+
+    `scenarios` holds the day as a single hourly scenario. Its gaps are filled with placeholders, on
+    which no bid may be settled. `gaps` has a boolean array by hour for each price column and for
+    "frequency", which is true where the value is missing.
+    """
+
     day: date
-    scenarios: Scenarios  # one. Its gaps hold placeholders, which nothing may be settled on
-    gaps: dict[str, np.ndarray]  # by price column, and for "frequency": the hours that lack it
+    scenarios: Scenarios
+    gaps: dict[str, np.ndarray]
 
     def needs(self, market: str) -> list[str]:
-        """The series that an accepted bid is settled on."""
+        """Return the series needed to settle a bid in `market`: price columns or "frequency"."""
         row = TABLE[market]
         frequency = ["frequency"] if row.droop_hz else []
         spot = ["spot"] if row.activation_price else []
@@ -39,11 +55,14 @@ class RealDay:
         return [row.column, *frequency, *spot, *regulating]
 
     def blocked(self, market: str) -> np.ndarray:
-        """The hours in which an accepted bid could not be settled."""
+        """Return a boolean array by hour: true where a gap prevents settling a bid in `market`."""
         return np.any([self.gaps[name] for name in self.needs(market) if name in self.gaps], axis=0)
 
     def require(self, names: Sequence[str], hours: int | slice = slice(None)) -> None:
-        """Refuse a gap in these series, in one hour or in any."""
+        """Raise `MissingData` if any of the named series has a gap in `hours`.
+
+        `hours` is the position of one hour in the day, or a slice. By default it is the whole day.
+        """
         is_needed = np.zeros(len(self.scenarios.hours), bool)
         is_needed[hours] = True
         for name in names:
@@ -60,7 +79,33 @@ class RealDay:
 def real_day(
     data: MarketData, day: date, columns: Sequence[str], step_minutes: int = MINUTES_PER_HOUR
 ) -> Scenarios:
-    """The whole day as the only scenario, by the hour or by the quarter-hour."""
+    """Return a day's real prices and frequency as a single, certain scenario.
+
+    Gaps of up to 10 minutes in the frequency are bridged. A gap in a regulating price is filled
+    with the spot price, if `columns` includes that.
+
+    Parameters
+    ----------
+    data : MarketData
+        The zone's prices and frequency.
+    day : date
+        The delivery day, which is a calendar day in Central European time.
+    columns : sequence of str
+        The price columns to include, such as those from `columns_for`. If none belongs to a reserve
+        that follows the frequency, the scenario has a flat 50 Hz.
+    step_minutes : {60, 15}, default 60
+        The length of a period in the scenario, in minutes.
+
+    Returns
+    -------
+    Scenarios
+        One scenario, with a probability of 1.
+
+    Raises
+    ------
+    MissingData
+        If a price or the frequency has a gap on that day that cannot be filled.
+    """
     real = observe_day(data, day, columns, Notices())
     real.require(list(real.gaps))
     if step_minutes == QUARTER_MIN:
@@ -69,7 +114,12 @@ def real_day(
 
 
 def quarter_deviations_eur(data: MarketData, hours: pd.DatetimeIndex) -> dict[str, np.ndarray]:
-    """By column and quarter of these hours: how far the price was from its hour's mean."""
+    """Return how far each quarter-hour's price was from its hour's mean, in EUR/MWh.
+
+    The dict has a key for each energy price that the data has by the quarter-hour. Each value is a
+    flat array of four numbers for each of the consecutive `hours`, with 0 where no deviation is
+    known.
+    """
     return {
         k: np.nan_to_num(values_on_grid(eur, hours, QUARTER_MIN))
         for k, eur in data.within_hour.items()
@@ -77,6 +127,11 @@ def quarter_deviations_eur(data: MarketData, hours: pd.DatetimeIndex) -> dict[st
 
 
 def observe_day(data: MarketData, day: date, columns: Sequence[str], notices: Notices) -> RealDay:
+    """Return a day's real prices in `columns` and its frequency as a `RealDay`, gaps and all.
+
+    A gap is no error here. Those that can be filled are counted in `notices`, and the others are
+    marked in the result's `gaps`.
+    """
     hours = hours_of(day)
     prices = {
         column: values_on_grid(data.prices[column], hours, MINUTES_PER_HOUR)
@@ -92,7 +147,8 @@ def observe_day(data: MarketData, day: date, columns: Sequence[str], notices: No
     gaps = {column: np.isnan(values) for column, values in prices.items()}
     gaps["frequency"] = np.isnan(hz).any(axis=1)
 
-    # The mean of the known hours leaves the day's mean as it is, and with it the end value.
+    # The placeholder is the mean of the known hours. That leaves the day's mean price unchanged,
+    # which matters because the energy left in the battery is valued at the mean spot price.
     for column, values in prices.items():
         if gaps[column].any():
             values[gaps[column]] = 0.0 if gaps[column].all() else np.nanmean(values)
@@ -104,10 +160,14 @@ def observe_day(data: MarketData, day: date, columns: Sequence[str], notices: No
 def frequency_hz(
     data: MarketData, day: date, columns: Sequence[str], notices: Notices
 ) -> np.ndarray:
-    """By [hour, minute], with NaN for a gap that is too long to bridge."""
+    """Return a day's frequency in Hz as an array [hour, minute], with its short gaps bridged.
+
+    A longer gap stays NaN. If none of the price `columns` belongs to a reserve that follows the
+    frequency, the data is not read, and the result is a flat 50 Hz.
+    """
     hours = hours_of(day)
     if not any(price_column(market) in columns for market in frequency_reserves()):
-        return np.full((len(hours), MINUTES_PER_HOUR), 50.0)  # nothing else responds to it
+        return np.full((len(hours), MINUTES_PER_HOUR), 50.0)  # the frequency has no effect
     hz = values_on_grid(data.frequency, hours, 1)
     if np.isnan(hz).any():
         series, missing = pd.Series(hz), pd.Series(np.isnan(hz))

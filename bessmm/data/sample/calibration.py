@@ -1,30 +1,47 @@
-"""The rounded statistics of the study data that the synthetic sample imitates."""
+"""The statistics of the real market data that the synthetic sample imitates.
+
+The sample is the made-up data that bessmm uses when the real study data has not been downloaded.
+`generator.py` draws each of its hourly series from a `Shape`, which says how the series varies, and
+from one or more `Stretch` objects, which give its periods and its yearly means. The numbers here
+are rounded statistics of the study data for Denmark, Finland and Norway. Those for Sweden, and for
+East Denmark (DK2) from 2025, are in `recent_calibration.py`.
+
+The series are the day-ahead price `spot` in EUR/MWh, the prices of the frequency containment
+reserves (`fcr_n`, `fcr_d_up`, `fcr_d_down`) in EUR/MW for an hour, and `consumption` and
+`fcr_n_volume` in MW. The regulating and imbalance prices, which are those of balancing energy, are
+derived from spot, so only their periods are given.
+"""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
 class Shape:
-    """How the logarithm of a series moves about its level."""
+    """How an hourly series varies about its level, as terms that are added to its logarithm.
 
-    daily_percent: tuple[int, ...]  # at 00:00, 02:00, ... 22:00
-    weekend: float
-    winter: float  # in mid-January; the opposite in mid-July
-    slow_sd: float  # drift over weeks
-    day_sd: float  # weather of a day or two
-    habit_sd: float  # each hour's own drift over weeks
-    hour_sd: float
+    The first three fields are fixed patterns. The four that end in `_sd` are the standard
+    deviations of random terms.
+    """
+
+    daily_percent: tuple[int, ...]  # in hundredths, at 00:00, 02:00, ... 22:00 market time
+    weekend: float  # added on Saturdays and Sundays
+    winter: float  # added in mid-January, and subtracted in mid-July
+    slow_sd: float  # a drift that lasts for weeks
+    day_sd: float  # a swing that lasts a day or two, as weather does
+    habit_sd: float  # a drift over weeks that is separate for each four-hour block of the day
+    hour_sd: float  # noise that lasts a few hours
 
 
 @dataclass(frozen=True)
 class Stretch:
-    """A period in which the study data has a series."""
+    """A period in which the study data has a series, with the series' mean in each year of it."""
 
     first_day: str
     last_day: str
     means: tuple[float, ...]  # one for each calendar year
 
 
+# By country and series.
 SHAPES = {
     ("DK", "spot"): Shape(
         (-20, -30, -30, -2, 20, 12, 5, -2, 5, 23, 16, 1), -0.22, 0, 0.2, 0.22, 0.06, 0.16
@@ -69,12 +86,18 @@ SHAPES = {
 
 
 def _entsoe(*means: float) -> list[Stretch]:
+    """Return the period of the files from ENTSO-E, 2018 to June 2023, with these yearly means."""
     return [Stretch("2018-01-01", "2023-06-30", means)]
 
 
 def _norway(
     spot: list[Stretch], load: list[Stretch], volume_mw: tuple[float, float]
 ) -> dict[str, list[Stretch]]:
+    """Return the stretches of each series of one Norwegian zone, keyed by the series' name.
+
+    The FCR prices have the same means in all five zones. `load` is the consumption, and `volume_mw`
+    is the mean volume of FCR-N in 2024 and in 2025.
+    """
     return {
         "spot": spot,
         "fcr_n": [Stretch("2024-01-01", "2025-12-31", (20, 19))],
@@ -87,7 +110,8 @@ def _norway(
     }
 
 
-# Stretches are drawn in the order given. Add one last, and the others keep their values.
+# By zone and series. The stretches of a series draw their random numbers in the order given, so
+# put a new one last, and the others will keep their values.
 LEVELS = {
     "DK1": {
         "spot": [Stretch("2018-01-01", "2024-03-31", (44, 38, 25, 88, 219, 87, 65))],
@@ -133,11 +157,13 @@ LEVELS = {
     ),
 }
 
+# By zone: the first and the last day of each period that has regulating prices.
 REGULATING_PERIODS = {
     "DK1": [("2022-12-08", "2024-10-28")],
     "DK2": [("2019-01-01", "2021-12-31"), ("2022-12-08", "2024-10-28")],
     "FI": [("2020-01-01", "2024-05-16")],
 }
 FIRST_IMBALANCE_DAY = {"DK1": "2022-12-08", "DK2": "2022-12-08", "SE3": "2024-01-01"}
+# By country: the shares of hours with a negative spot price, and with an FCR-N price of 0.
 NEGATIVE_SPOT_SHARE = {"DK": 0.007, "FI": 0.0004, "NO": 0.0003}
 ZERO_FCR_N_SHARE = {"FI": 0.015}

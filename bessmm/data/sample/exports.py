@@ -1,4 +1,10 @@
-"""Synthetic files in the forms in which Energinet publishes its prices today."""
+"""Write synthetic price files that look like the exports of Energinet, the Danish grid operator.
+
+`example_exports` hands these to a reader who wants to practise importing files, but has not
+downloaded the real data. The prices are those of the synthetic sample for the zone DK2 (East
+Denmark). There is one file for each of four Energinet datasets: the day-ahead prices, the imbalance
+prices, and the prices of the reserves mFRR and FCR.
+"""
 
 from datetime import date
 from pathlib import Path
@@ -7,6 +13,7 @@ from bessmm.clock import hours_of, quarters_of
 from bessmm.data.sample.generator import zone_prices
 
 FIRST_DAY, DAYS = date(2025, 11, 1), 61
+# Energinet's names for our FCR columns and, by dataset, for our other columns.
 PRODUCTS = {"fcr_n": "FCR-N", "fcr_d_up": "FCR-D upp", "fcr_d_down": "FCR-D ned"}
 HEADERS = {
     "DayAheadPrices": {"spot": "DayAheadPriceEUR"},
@@ -20,7 +27,11 @@ HEADERS = {
 
 
 def write_exports(folder: Path) -> list[Path]:
-    """For DK2, with semicolons, decimal commas and the newest row first."""
+    """Write the four CSV files, for November and December 2025, and return their paths.
+
+    Like Energinet's own, they have semicolons, decimal commas and the newest row first. The reserve
+    prices are by the hour, and the energy prices are interpolated to quarter-hours.
+    """
     hourly = zone_prices("DK2").loc[hours_of(FIRST_DAY, DAYS)]
     quarters = hourly.reindex(quarters_of(hourly.index)).interpolate().round(2)
     tables = {}

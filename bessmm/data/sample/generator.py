@@ -1,4 +1,17 @@
-"""The synthetic sample: seeded random tables with the study data's form and statistics."""
+"""Generate the synthetic sample: made-up prices and grid frequency that resemble the real ones.
+
+`bessmm.load` uses the sample when the study data, which is the real data behind the book, has not
+been downloaded. The sample has the same zones, columns and periods, and imitates the statistics in
+`calibration` and `recent_calibration`. Every series has a fixed seed, so it is the same on each
+run.
+
+A price is drawn as the exponential of a sum of daily, weekly and seasonal patterns and of random
+terms, and is then scaled to its yearly means. The regulating prices, at which the grid operator
+buys (up) and sells (down) balancing energy, are derived from the day-ahead price, spot. FCR and
+mFRR are reserves, priced in EUR/MW for an hour. Energy prices are in EUR/MWh, and times in UTC.
+
+The public functions cache their results, so copy a result before you change it.
+"""
 
 import zlib
 from datetime import date
@@ -15,13 +28,15 @@ from bessmm.markets import PRICE_COLUMNS
 
 Random = np.random.RandomState  # unlike Generator, its numbers are the same in every NumPy version
 SLOW_MEMORY = 0.97  # the share of a drift that is left the next day
-REGULATING_PERCENTILES = (38, 76)  # of the system's need: down below the first, up above the last
+# An hour is regulated down if the need for power is below the first, and up if above the second.
+REGULATING_PERCENTILES = (38, 76)
 # How far the up and the down regulating price stray from spot, as multiples of spot's level.
 SPREAD, RECENT_SPREAD = (1.0, 0.55), (2.7, 1.25)
 
 
 @cache
 def zone_prices(zone: str) -> pd.DataFrame:
+    """Return all of a zone's synthetic series, with a row for each hour and NaN between periods."""
     parts = [_earlier_prices(zone)] if zone in calibration.LEVELS else []
     parts += [_recent_prices(zone)] if zone in recent_calibration.BY_ZONE else []
     prices = pd.concat(parts)
@@ -34,6 +49,7 @@ def zone_prices(zone: str) -> pd.DataFrame:
 
 
 def _earlier_prices(zone: str) -> pd.DataFrame:
+    """Return the hourly table of the series that `calibration` describes for a zone."""
     country = zone[:2]
     columns = {}
     for name, stretches in calibration.LEVELS[zone].items():
@@ -48,6 +64,7 @@ def _earlier_prices(zone: str) -> pd.DataFrame:
 
 
 def _recent_prices(zone: str) -> pd.DataFrame:
+    """Return the hourly table of the series that `recent_calibration` describes for SE3 or DK2."""
     zonal = {
         k: _draw(f"recent {zone} {k}", *v) for k, v in recent_calibration.BY_ZONE[zone].items()
     }
@@ -67,6 +84,7 @@ def _recent_prices(zone: str) -> pd.DataFrame:
 
 
 def _zero_lowest_prices(price_eur: pd.Series, share: float) -> pd.Series:
+    """Return the prices with the lowest `share` of them set to 0."""
     return price_eur.mask(price_eur < price_eur.quantile(share), 0.0)
 
 
@@ -77,7 +95,12 @@ def _with_energy_prices(
     seed: str,
     spread: tuple[float, float],
 ) -> pd.DataFrame:
-    """Turn the cheapest spot hours of their time negative, and regulate in these periods."""
+    """Return the table with some negative spot prices, and with regulating and imbalance prices.
+
+    Spot turns negative in the `negative_share` of hours in which it is lowest relative to its mean
+    over the last four weeks. The other prices are added only for `periods`, each of which is a
+    first and a last day. `prices` itself is changed too.
+    """
     level = prices["spot"].rolling(28 * 24, min_periods=1).mean()
     relative = prices["spot"] / level
     floor = relative.quantile(negative_share)
@@ -94,7 +117,10 @@ def _with_energy_prices(
 
 @cache
 def recorded_frequency() -> Recorded:
-    """Two years with a reading every three minutes, as in the study data."""
+    """Return a synthetic frequency for each day of 2021 and 2023, as a dict of Hz by the minute.
+
+    As in the study data, a new reading comes every three minutes, and is held until the next.
+    """
     random = _seeded_random("frequency")
     recorded: Recorded = {}
     for year in (2021, 2023):
@@ -112,21 +138,27 @@ def recorded_frequency() -> Recorded:
 
 @cache
 def frequency(last: date = LAST_DAY) -> pd.Series:
+    """Return the synthetic frequency in Hz for every minute from 2018 to the end of the day `last`.
+
+    Days outside 2021 and 2023 borrow a day from those years, as they do in the study data.
+    """
     return complete_frequency(recorded_frequency(), last=last)
 
 
 def _draw(seed: str, shape: Shape, *stretches: Stretch) -> pd.Series:
+    """Return one random hourly series over all the `stretches`, seeded by the text `seed`."""
     random = _seeded_random(seed)
     return pd.concat(_draw_stretch(random, shape, stretch) for stretch in stretches).sort_index()
 
 
 def _draw_stretch(random: Random, shape: Shape, stretch: Stretch) -> pd.Series:
+    """Return a random, positive hourly series for one stretch, with that stretch's yearly means."""
     hours = _hours(stretch.first_day, stretch.last_day)
     local = hours.tz_convert(MARKET_TIME)
     hour, year = local.hour.to_numpy(), local.year.to_numpy() - local.year[0]
     day = np.cumsum(hour == 0) - 1
     days = day[-1] + 1
-    habits = np.array([_ar1(random, days, SLOW_MEMORY) for _ in range(6)])  # four hours each
+    habits = np.array([_ar1(random, days, SLOW_MEMORY) for _ in range(6)])  # by 4-hour block, day
     values = np.exp(
         np.interp(hour, range(0, 24, 2), shape.daily_percent, period=24) / 100
         + shape.weekend * (local.day_of_week.to_numpy() >= 5)
@@ -136,7 +168,7 @@ def _draw_stretch(random: Random, shape: Shape, stretch: Stretch) -> pd.Series:
         + shape.habit_sd * habits[hour // 4, day]
         + shape.hour_sd * _ar1(random, len(hours), 0.75)
     )
-    # Bend the level until each year has its mean, without a jump at New Year.
+    # Rescale smoothly until each year has its mean, so that there is no jump at New Year.
     sizes = np.bincount(year)
     middles = np.bincount(year, day) / sizes
     for _ in range(10):
@@ -152,7 +184,13 @@ def _draw_regulating(
     hours: pd.DatetimeIndex,
     spread: tuple[float, float],
 ) -> pd.DataFrame:
-    """Each hour is regulated up, down or not at all; the other price stays at spot."""
+    """Return a table of `regulating_up`, `regulating_down` and `imbalance` for these hours.
+
+    A random need for power decides whether each hour is regulated up, down or not at all. The price
+    for that direction moves away from spot, in proportion to `spread` (up, down) and to `level`,
+    which is spot's recent mean. The other price stays at spot. The imbalance price follows the one
+    that moved.
+    """
     level = level.dropna().reindex(hours, method="ffill")
     spot = spot.reindex(hours).fillna(level)
     need = _ar1(random, len(hours), 0.83)
@@ -165,16 +203,21 @@ def _draw_regulating(
 
 
 def _ar1(random: Random, length: int, memory: float) -> np.ndarray:
-    """An AR(1) process with variance 1, whose neighbouring values correlate by `memory`."""
+    """Return `length` values of a first-order autoregressive process, with mean 0 and variance 1.
+
+    `memory` is the correlation between one value and the next.
+    """
     shocks = random.standard_normal(length)
     shocks[1:] *= np.sqrt((1 + memory) / (1 - memory))
     return pd.Series(shocks).ewm(alpha=1 - memory, adjust=False).mean().to_numpy(copy=True)
 
 
 def _seeded_random(name: str) -> Random:
+    """Return a random generator whose seed depends only on `name`."""
     return Random(zlib.crc32(name.encode()))
 
 
 def _hours(first_day: str, last_day: str) -> pd.DatetimeIndex:
+    """Return the UTC start of each hour of the days from `first_day` to `last_day`, inclusive."""
     first, last = date.fromisoformat(first_day), date.fromisoformat(last_day)
     return hours_of(first, (last - first).days + 1).as_unit("us")

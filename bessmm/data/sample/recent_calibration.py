@@ -1,4 +1,17 @@
-"""The rounded statistics of the study data's recent files, for SE3 and DK2."""
+"""The statistics of the recent market data that the synthetic sample imitates.
+
+The sample is the made-up data that bessmm uses when the real study data has not been downloaded.
+This file holds only constants, which `generator.py` reads. They are rounded statistics of the study
+data for the bidding zones SE3 (Stockholm) from 2024 and DK2 (East Denmark) from 2025. Earlier years
+and other zones are in `calibration.py`.
+
+Each series is a tuple. First comes a `Shape`, which says how its logarithm varies: a pattern over
+the day, a weekend and a winter effect, and the standard deviations of four random terms. Then comes
+a `Stretch` for each period, with its first day, its last day and the mean in each calendar year.
+
+`spot` is the day-ahead price in EUR/MWh. The prices of frequency containment reserve (FCR) and of
+manual frequency restoration reserve (mFRR) are in EUR/MW for an hour, and `fcr_n_volume` is in MW.
+"""
 
 from bessmm.data.sample.calibration import Shape, Stretch
 
@@ -20,6 +33,7 @@ JOINT = {
         Stretch("2026-04-15", "2026-08-03", (3.7,)),
     ),
 }
+# The series that each zone has for itself.
 BY_ZONE = {
     "SE3": {
         "spot": (
@@ -60,6 +74,8 @@ BY_ZONE = {
         ),
     },
 }
+# The first and the last day that have regulating prices, which are those of balancing energy.
 REGULATING_PERIOD = {"SE3": ("2024-01-01", "2026-04-14"), "DK2": ("2025-03-04", "2026-06-27")}
+# The shares of hours with a negative spot price, and with no mFRR down bought (a price of 0).
 NEGATIVE_SPOT_SHARE = {"SE3": 0.05, "DK2": 0.026}
 UNBOUGHT_MFRR_DOWN_SHARE = {"SE3": 0.026, "DK2": 0.46}

@@ -1,4 +1,16 @@
-"""Get a period's prices and frequency from Energinet and Fingrid, resuming where a run stopped."""
+"""Get a period's prices and frequency from the web services of Energinet and Fingrid.
+
+This is the code of `bessmm.fetch` and of the command `bessmm fetch`. Energinet, the Danish grid
+operator, supplies the prices for the zone DK2 (East Denmark). Fingrid, the Finnish one, supplies
+those for FI, and the Nordic grid's frequency for both. The replies are parsed by the same importer
+as a user's own exports, and written as CSV files that `bessmm.load` can read.
+
+A subject is one kind of data, such as the spot price, or the prices of the reserves FCR (frequency
+containment reserve) or mFRR (manual frequency restoration reserve). Energinet has replaced some
+datasets over the years, so one subject may need an old and a new dataset to cover a period.
+
+Replies are saved in a hidden folder until all files are written, so a run that stops can resume.
+"""
 
 import shutil
 from collections.abc import Callable
@@ -28,13 +40,19 @@ from bessmm.util.files import write_csv
 
 @dataclass(frozen=True)
 class Dataset:
+    """One dataset of Energinet or Fingrid, and the period for which it is published."""
+
     name: str  # Energinet's name, or Fingrid's number
-    starts: str = f"{FIRST_YEAR}-01-01"  # UTC
+    starts: str = f"{FIRST_YEAR}-01-01"  # in UTC, as is `ends`
     ends: str = f"{LAST_YEAR}-01-01"
-    late_days: int = 0  # how long it may take to be published
-    optional: bool = False  # few bids need it, so the others are written without it
+    late_days: int = 0  # how many days after delivery it may be published
+    optional: bool = False  # few bids need it, so the prices are written even if it is absent
 
     def window(self, start: pd.Timestamp, end: pd.Timestamp) -> tuple[pd.Timestamp, pd.Timestamp]:
+        """Return the (start, end) of the part of a period that this dataset covers.
+
+        If it covers none of the period, the start that is returned is not before the end.
+        """
         starts, ends = pd.Timestamp(self.starts, tz="UTC"), pd.Timestamp(self.ends, tz="UTC")
         return max(start, starts), min(end, ends)
 
@@ -46,7 +64,7 @@ class Dataset:
 
 FCR_BY_AUCTION = Dataset("FcrNdDK2", starts="2021-11-10")
 FCR_TOTAL_ONLY = Dataset("FcrReservesDK2", ends="2023-07-01")
-# Each list is one subject. A successor comes before the dataset it retired, and wins overlaps.
+# By zone. Each inner list is one subject, with the newer dataset first, as it wins any overlap.
 PRICES = {
     "DK2": [
         [
@@ -63,13 +81,13 @@ PRICES = {
     ],
     "FI": [
         [Dataset("317")],  # FCR-N
-        [Dataset("316")],  # its volume
+        [Dataset("316")],  # FCR-N volume
         [Dataset("318")],  # FCR-D up
         [Dataset("283", starts="2022-01-01")],  # FCR-D down
         [Dataset("329", optional=True)],  # mFRR capacity up
-        [Dataset("330", optional=True)],  # and down
+        [Dataset("330", optional=True)],  # mFRR capacity down
         [Dataset("244")],  # regulating up
-        [Dataset("106")],  # and down
+        [Dataset("106")],  # regulating down
         [Dataset("319", optional=True)],  # imbalance
         [Dataset("124")],  # consumption
     ],
@@ -87,11 +105,53 @@ def fetch(
     auction: str = "total",
     step_minutes: int = 60,
 ) -> dict[Path, ImportReport]:
-    """Write prices.csv and frequency.csv for the delivery days `start` to `end`, both included.
+    """Get prices and frequency from Energinet and Fingrid, and write them as CSV files.
 
-    Fingrid needs a key in the environment variable FINGRID_API_KEY. Without one, DK2 gets
-    prices only. `auction` and `step_minutes` are as in `import_files`. Returns each file written,
-    with a report on it.
+    Fingrid needs a free key in the environment variable FINGRID_API_KEY. It supplies the frequency
+    for both zones, so without a key DK2 gets prices only. Fingrid has no spot prices, so for FI you
+    must add those with `import_files`. If a run is interrupted, the same call carries on where it
+    stopped.
+
+    Parameters
+    ----------
+    zone : {"DK2", "FI"}
+        The bidding zone: East Denmark or Finland.
+    start, end : date or str
+        The first and the last delivery day, both included, as dates or as YYYY-MM-DD.
+    out : Path or str
+        The folder in which to write `prices.csv` and `frequency.csv`. It is made if necessary.
+    progress : bool, default False
+        Whether to show a progress bar.
+    auction : {"total", "early", "late"}, default "total"
+        Which FCR price to take. DK2 buys each day's FCR in an early and a late auction, and "total"
+        is their mean, weighted by volume. The other two exist only for DK2, from 10 November 2021.
+    step_minutes : {60, 15}, default 60
+        The length of a row of prices, in minutes. The frequency always has a row for each minute.
+
+    Returns
+    -------
+    dict of Path to ImportReport
+        Each file that was written, with a report on its sources, period, columns and gaps.
+
+    Raises
+    ------
+    BessmmError
+        If an argument is not valid, if FI is asked for without a key, or if a service fails,
+        refuses, or has no data for a series that is needed.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import bessmm
+    >>> reports = bessmm.fetch("DK2", "2025-09-01", "2025-09-07", out="week")
+    >>> report = reports[Path("week/prices.csv")]
+    >>> "spot" in report.columns
+    True
+
+    A delivery day starts at midnight in Central European time, and the files are in UTC:
+
+    >>> print(report.start)
+    2025-08-31 22:00:00+00:00
     """
     zone, first, last, out = zone.strip().upper(), as_day(start), as_day(end), Path(out)
     if zone not in PRICES:
@@ -128,7 +188,7 @@ def fetch(
             for dataset, part in found.items():
                 sources[str(dataset)] = _describe_dataset(dataset, part, zone)
                 table = part if table is None else table.combine_first(part)
-        assert table is not None  # spot or FCR cannot be absent without an error
+        assert table is not None  # a required dataset that is empty has raised an error by now
         table = table[[name for name in (*PRICE_COLUMNS, "frequency") if name in table]]
         announce_findings(table, notices)
         write_csv(table, out / file)
@@ -153,6 +213,7 @@ def fetch(
 
 
 def _describe_dataset(dataset: Dataset, table: pd.DataFrame, zone: str) -> str:
+    """Return the report's line on a dataset: its series, their area, and how we know them."""
     area = f"the Nordic grid, which {zone} is part of" if "frequency" in table else zone
     evidence = "number" if dataset.name.isdigit() else "name and its fields"
     return f"{', '.join(table.columns)} for {area}, by the dataset's {evidence}"
@@ -164,7 +225,12 @@ def _fetch_subject(
     end: pd.Timestamp,
     read: Callable[..., pd.DataFrame],
 ) -> dict[Dataset, pd.DataFrame]:
-    """The table of each dataset. One may be empty only if another has its period, or it is late."""
+    """Fetch the datasets of one subject, and return a dict of the table of each that has rows.
+
+    `read(dataset, start, end)` fetches one table. An empty dataset is an error, unless another one
+    covers its period, or it is optional, or it may not have been published yet. A refusal by the
+    service is an error unless the subject is optional.
+    """
     windows = {dataset: dataset.window(start, end) for dataset in datasets}
     windows = {dataset: window for dataset, window in windows.items() if window[0] < window[1]}
     try:
@@ -203,7 +269,12 @@ def _fetch_dataset(
     replies: Path,
     notices: Notices,
 ) -> pd.DataFrame:
-    """The rows go through a CSV file, so that they meet the usual readers."""
+    """Fetch one dataset, and return its series from `start` up to `end`, indexed by UTC time.
+
+    The table is empty if the service has no values. Replies that an earlier run saved in the folder
+    `replies` are used again. The rows go through a CSV file there, so that the importer can parse
+    and check them as it would any export.
+    """
     saved = SavedReplies(replies, dataset.name)
     if dataset.name.isdigit():
         request_page = partial(clients.fingrid, dataset.name, start, end)
@@ -215,7 +286,7 @@ def _fetch_dataset(
     table = pd.DataFrame()
     if not rows:
         return table
-    csv_path = replies / f"{dataset.name}.csv"  # a page may end in the middle of an hour
+    csv_path = replies / f"{dataset.name}.csv"  # all pages together, as one may end in mid-hour
     write_csv(pd.DataFrame(rows), csv_path)
     try:
         with suppress(NoValues):

@@ -1,4 +1,10 @@
-"""Walk through a Fingrid dataset's pages to their true end, which its replies need not tell."""
+"""Read all the pages of a dataset from the web service of Fingrid, the Finnish grid operator.
+
+`bessmm.fetch` calls `all_rows` for each Fingrid dataset. The difficulty is to know when to stop.
+The counts of pages and rows in a reply are optional and may be too low, so they can show that there
+is more, but never that there is no more. And the newest rows come first, so stopping a page early
+would silently lose the oldest part of the period. We therefore judge by the rows themselves.
+"""
 
 from collections.abc import Callable
 from itertools import count
@@ -11,7 +17,7 @@ from bessmm.data.services.replies import SavedReplies
 from bessmm.errors import BessmmError
 from bessmm.notices import Kind, warn
 
-TIME_TOLERANCE = pd.Timedelta(minutes=3)  # the frequency's stamps need not fall on the hour
+TIME_TOLERANCE = pd.Timedelta(minutes=3)  # frequency readings need not fall on the hour
 
 
 def all_rows(
@@ -21,15 +27,20 @@ def all_rows(
     start: pd.Timestamp,
     end: pd.Timestamp,
 ) -> Records:
-    """The newest rows come first, so stopping a page early would lose the older part.
+    """Return the rows of all of a dataset's pages for a period, as Fingrid's JSON records.
 
-    The counts in `pagination` are optional and may be too low. So they can tell that there is
-    more, but never that there is no more.
+    `what` names the dataset in messages. `request_page(n)` gets page n from the service. Each good
+    page is put in `saved`, and is not requested again by a later run.
+
+    We read on until a short page completes the period from `start` to `end`, or until a page is
+    empty, refused or a repeat. Part of the period may then be missing. That raises `BessmmError` if
+    the counts promised more rows, or if a refusal or a repeat follows a full page. Otherwise we
+    take it that Fingrid has no more data, and return the rows that we have, which may be none.
     """
     rows: Records = []
     seen: set[str] = set()
     has_start = has_end = is_short = more_promised = is_empty = False
-    page_size = 0
+    page_size = 0  # the rows on the first page
     for page in count(1):
         try:
             reply = saved.get(page) or request_page(page)
@@ -51,7 +62,7 @@ def all_rows(
         seen |= stamps
         has_start |= _parse_times(data, "startTime").min() < start + TIME_TOLERANCE
         has_end |= _parse_times(data, "endTime").max() > end - TIME_TOLERANCE
-        # The service may cap a page below the size asked for. Then the first page tells the cap.
+        # The service may send smaller pages than we ask for. The first page then shows their size.
         expected_rows = page_size or _paging_count(reply, "perPage") or clients.FINGRID_PAGE_ROWS
         is_short = len(data) < expected_rows
         page_size = page_size or len(data)
@@ -65,7 +76,7 @@ def all_rows(
     problem = f"Page {page} of {what} {fault}, with part of the period still missing."
     if more_promised or not (is_short or is_empty):
         raise BessmmError(f"{problem} {clients.RESUME} If it persists, fetch a month at a time.")
-    if rows and not (is_short and is_empty):  # a short page and then an empty one is a plain end
+    if rows and not (is_short and is_empty):  # a short page, then an empty one, is a normal end
         warn(
             f"{problem} That is taken as the end of its data: see the report's gaps.",
             Kind.INPUT_READ,
@@ -74,7 +85,7 @@ def all_rows(
 
 
 def _paging_count(reply: Reply, name: str) -> int:
-    """A number from the pagination, or 0 if it is not given."""
+    """Return the number called `name` in a reply's `pagination`, or 0 if it is not given."""
     try:
         return int(reply["pagination"][name])
     except (KeyError, TypeError, ValueError):
@@ -82,5 +93,6 @@ def _paging_count(reply: Reply, name: str) -> int:
 
 
 def _parse_times(rows: Records, name: str) -> pd.DatetimeIndex:
+    """Return the field `name` of each row as a UTC time, with NaT where it cannot be read."""
     stamps = [str(row.get(name)) for row in rows]
     return pd.to_datetime(stamps, utc=True, format="ISO8601", errors="coerce")

@@ -1,4 +1,9 @@
-"""Keep parsed study tables, on disk and in memory, until the files or the readers change."""
+"""Cache the tables that are parsed from the study data, on disk and in memory.
+
+The study data is the set of real market files behind the book. Parsing them is slow, so
+`bessmm.load` builds each table through `cached`. A table is built again whenever one of its files
+changes, or the code that reads them, or the version of pandas or NumPy.
+"""
 
 from collections.abc import Callable
 from functools import cache
@@ -13,16 +18,22 @@ from bessmm.util import files
 from bessmm.util.cache import load_or_build
 
 Table = TypeVar("Table")
-_in_memory: dict[str, tuple[str, Any]] = {}
+_in_memory: dict[str, tuple[str, Any]] = {}  # by name: the version and the table
 
 
 def cached(
     name: str, folder: Path, build: Callable[[], Table], used: list[sources.Source] | None = None
 ) -> Table:
-    """What `build` makes of the `used` files, or of all in `folder`. They are checked first."""
+    """Return the result of `build()`, from the cache if it is still up to date there.
+
+    `name` identifies the result in the cache. `used` lists the study files in `folder` that `build`
+    reads, and by default is all that are present. Their checksums are verified before each new
+    build. Callers share the object that is returned, so they must copy it before they change it.
+    """
     used = sources.present(sources.study_files()) if used is None else used
 
     def checked_build() -> Table:
+        """Verify the files' checksums, and then return the newly built table."""
         sources.check_intact(folder, used)
         return build()
 
@@ -37,5 +48,6 @@ def cached(
 
 @cache
 def _code_version() -> str:
+    """Return a text that changes with the reading code, the list of files, pandas or NumPy."""
     code = files.code_digest("data/**/*.py", "clock.py", "markets.py", "notices.py")
     return f"{code} {sources.study_files()} pandas {pd.__version__} numpy {np.__version__}"

@@ -1,4 +1,10 @@
-"""Get the study files from their pinned addresses, or else from an archive, checked by SHA-256."""
+"""Download the study data, which is the set of real market files behind the book.
+
+This is the code of `bessmm.download` and of the command `bessmm download`. The files lie in other
+people's GitHub repositories, and `data/sources.csv` pins each to a commit and a SHA-256 checksum.
+A file that GitHub does not deliver is sought by its checksum in the Software Heritage archive. A
+copy with the wrong checksum is never kept.
+"""
 
 import os
 from dataclasses import dataclass
@@ -15,21 +21,30 @@ from bessmm.notices import Kind, warn
 HOST = "https://raw.githubusercontent.com"
 ARCHIVE = "https://archive.softwareheritage.org"
 TIMEOUT_S = 30
-MAX_FAILURES = 3  # in a row; a host that is gone or busy would otherwise cost a wait for every file
+# A host is given up after this many failed files in a row, or we would wait for it on every file.
+MAX_FAILURES = 3
 
 
 @dataclass
 class Host:
-    root: str
-    route: str  # to a file, with the fields of its `source`
-    failures: int = 0  # how many files in a row it failed to give, other than by a refusal
+    """A server that may have the study files, with a count of its latest failures."""
+
+    root: str  # the scheme and the host's name
+    route: str  # the path to a file, as a format string that is filled in from its `source`
+    failures: int = 0  # files in a row for which it was silent or busy; a refusal resets this
 
     def url(self, source: Source) -> str:
+        """Return the address of a study file on this host."""
         return f"{self.root.rstrip('/')}/{self.route.format(source=source)}"
 
 
 def hosts() -> list[Host]:
-    """In the order they are tried. Whoever names a host is never sent to a default one."""
+    """Return the hosts to download from, in the order in which to try them.
+
+    These are GitHub and then the archive. If the user sets BESSMM_DOWNLOAD_URL or
+    BESSMM_ARCHIVE_URL, only the hosts that they name are returned, so that no request goes to a
+    default one.
+    """
     roots = os.environ.get("BESSMM_DOWNLOAD_URL", ""), os.environ.get("BESSMM_ARCHIVE_URL", "")
     pinned, archive = roots if any(roots) else (HOST, ARCHIVE)
     both = [
@@ -40,10 +55,43 @@ def hosts() -> list[Host]:
 
 
 def download(progress: bool = False, paper: bool = False) -> Path:
-    """Fetch each study file that is missing or damaged, and return the study folder.
+    """Download the study data, which is the real market data behind the book.
 
-    A file that cannot be had does not stop the others. The error at the end lists all such files.
-    With `paper`, only the files that the replication of the paper needs are fetched.
+    Only the files that are missing or damaged are downloaded, and each is checked against its
+    SHA-256 checksum. A file that cannot be had does not stop the others.
+
+    The files go to the folder that the environment variable BESSMM_DATA names. Without that, they
+    go to `data/raw` in a clone of the repository, or else to `raw` in bessmm's cache folder.
+
+    Parameters
+    ----------
+    progress : bool, default False
+        Whether to show a progress bar.
+    paper : bool, default False
+        If true, get only the files that the replication of the paper needs.
+
+    Returns
+    -------
+    Path
+        The folder that holds the files.
+
+    Raises
+    ------
+    BessmmError
+        If the folder cannot be written, or if any file is still missing at the end. The message
+        then lists each such file, with the reason and with where its publisher offers the data.
+
+    Examples
+    --------
+    >>> import bessmm
+    >>> folder = bessmm.download()
+    >>> folder.is_dir()
+    True
+
+    A second call only checks the files, and needs no network if they are intact:
+
+    >>> bessmm.download() == folder
+    True
     """
     folder = sources.study_folder()
     wanted = sources.paper_files() if paper else sources.study_files()
@@ -72,12 +120,17 @@ def download(progress: bool = False, paper: bool = False) -> Path:
 
 
 def _download_file(source: Source, host: Host, folder: Path) -> str | None:
-    """Put the file in the folder, whole and checked, or return why the host did not give it."""
+    """Download one file into `folder`, and return None, or else the reason why that failed.
+
+    The file is kept only if it is whole and has the right checksum. The host's count of failures is
+    updated, and a host that has failed too often in a row is not asked.
+    """
     import pooch  # slow to import, and seldom needed
 
     from bessmm.data.retrying import RETRIES, RequestFailed, get
 
     def save(url: str, scratch: str, _: object) -> None:
+        """Write the file at `url` to the path `scratch`. pooch calls this to download."""
         # A host that does not answer is not asked again, or being offline would take an hour.
         retries = RETRIES.new(connect=0, read=False, other=0)
         Path(scratch).write_bytes(get(url, lambda reply: reply.content, retries, timeout=TIMEOUT_S))
@@ -99,12 +152,17 @@ def _download_file(source: Source, host: Host, folder: Path) -> str | None:
 
 
 def _count_text(missing: list[Source], wanted: list[Source]) -> str:
+    """Return how many of the wanted files are missing, as a text such as "2 of 44 files"."""
     return f"{len(missing)} of {len(wanted)} files"
 
 
 def _failure_message(
     missing: list[Source], wanted: list[Source], causes: dict[str, list[str]], folder: Path
 ) -> str:
+    """Return the error message that lists the missing files, and says what the user can do.
+
+    `causes` holds, by file name, one line for each host on why it did not deliver that file.
+    """
     lines = [f"The study data in {folder} lacks {_count_text(missing, wanted)}:"]
     for source in missing:
         is_damaged = (folder / source.file).exists()

@@ -1,4 +1,15 @@
-"""The study tables: how a zone's files are joined and cleaned."""
+"""Join and clean the study files, to give a bidding zone's prices and the recorded frequency.
+
+The study data is the set of real market files behind the book. `bessmm.load` calls `zone_prices`
+and `recorded_frequency`, and caches what they return. The files are parsed by the same importer as
+a user's own, and this module then mends their known faults. Each repair is counted in a `Notices`
+list, from which `cleaning_report` makes its table.
+
+All tables are indexed by UTC time. A delivery day is a calendar day in Central European time.
+Spot is the day-ahead energy price, FCR is frequency containment reserve, and the regulating prices
+are those of balancing energy. Load means a zone's consumption. ENTSO-E, the association of Europe's
+grid operators, and Statnett, the Norwegian operator, are two of the publishers.
+"""
 
 from datetime import date
 from pathlib import Path
@@ -15,16 +26,22 @@ from bessmm.markets import FCR, PRICE_COLUMNS
 from bessmm.notices import Notices
 
 ZONES = tuple(sorted({zone for source in study_files() for zone in source.zones}))
-SPIKE_RATIO = 1.3  # of an hour's load to the median of the five hours around it
-SHORT_LOAD_GAP_H = 6
-SHORT_REGULATING_GAP_H = 48
-FROZEN_AFTER_MIN = 15
+# A load is a spike if it differs by more than this factor from the median of five hours around it.
+SPIKE_RATIO = 1.3
+SHORT_LOAD_GAP_H = 6  # a gap up to this long is interpolated
+SHORT_REGULATING_GAP_H = 48  # a gap up to this long is filled with the spot price
+FROZEN_AFTER_MIN = 15  # a frequency that stays the same for longer comes from a frozen meter
 
 
 def zone_prices(
     folder: Path, zone: str, files: list[Source]
 ) -> tuple[pd.DataFrame, Notices, pd.DataFrame]:
-    """The hourly prices, their cleaning, and how the quarter-hours differ from their hours."""
+    """Return a zone's (hourly prices, record of cleaning, quarter-hour deviations) from `files`.
+
+    The prices have a row for every hour, with NaN in the gaps. A short gap in a regulating price is
+    filled with spot, as in an hour without regulation. The deviations say how far each
+    quarter-hour's energy price is from its hour's mean, as in `MarketData.within_hour`.
+    """
     notices, parts, quarters = Notices(), [], None
     if hourly := [source for source in files if source.step_minutes == 60]:
         parts.append(_join_files(folder, zone, hourly, notices))
@@ -34,7 +51,7 @@ def zone_prices(
     prices = pd.concat(parts).asfreq("h")
     prices = prices[[name for name in PRICE_COLUMNS if name in prices]]
 
-    spot = prices.reindex(columns=["spot"])["spot"]  # its files may be lacking
+    spot = prices.reindex(columns=["spot"])["spot"]  # all NaN if the spot files are missing
     for name in prices.columns.intersection(["regulating_up", "regulating_down"]):
         fill = _short_gaps(prices[name], SHORT_REGULATING_GAP_H) & spot.notna()
         prices[name] = prices[name].mask(fill, spot)
@@ -43,7 +60,10 @@ def zone_prices(
 
 
 def _hourly_means(quarters: pd.DataFrame, notices: Notices) -> pd.DataFrame:
-    """Where a quarter-hour is missing, the other three make the mean."""
+    """Return the hourly means of a quarter-hourly table, and count its gaps in `notices`.
+
+    An hour that lacks some of its quarters gets the mean of the others.
+    """
     by_hour = quarters.resample("h")
     prices, counts = by_hour.mean().round(9), by_hour.count()
     for name in quarters:
@@ -54,6 +74,11 @@ def _hourly_means(quarters: pd.DataFrame, notices: Notices) -> pd.DataFrame:
 
 
 def _join_files(folder: Path, zone: str, files: list[Source], notices: Notices) -> pd.DataFrame:
+    """Return one table of the zone's series from these files, which all have the same time step.
+
+    Each file gives only the series and days that are listed for it, and the earlier file wins where
+    two overlap. What was dropped or is missing is counted in `notices`.
+    """
     prices = pd.DataFrame()
     for source in files:
         step = pd.Timedelta(minutes=source.step_minutes)
@@ -76,6 +101,12 @@ def _join_files(folder: Path, zone: str, files: list[Source], notices: Notices) 
 
 
 def _clean_entsoe(table: pd.DataFrame, better: pd.DataFrame, notices: Notices) -> pd.DataFrame:
+    """Return an hourly ENTSO-E table with autumn's repeated hour and its consumption mended.
+
+    Spikes in the consumption are removed, and its short gaps are interpolated. `better` holds the
+    prices from files that take precedence. It serves only to avoid counting a repair to a spot
+    price that will not be used.
+    """
     # These files give the two hours of autumn's clock change as one row, their mean.
     repeated = table.index.tz_convert(MARKET_TIME).tz_localize(None).duplicated()
     table = table.copy()
@@ -96,7 +127,12 @@ def _clean_entsoe(table: pd.DataFrame, better: pd.DataFrame, notices: Notices) -
 
 
 def recorded_frequency(folder: Path) -> tuple[Recorded, Notices]:
-    """The delivery days of 2021 and 2023 that have neither a long gap nor a frozen meter."""
+    """Return (the frequency of each clean day of 2021 and 2023, record of cleaning).
+
+    The first is a dict from the delivery day to an array of Hz by the minute. Short gaps are
+    bridged by the last reading. A day is clean unless it has a longer gap, or its meter froze on
+    one value. The readings of 2021 are too low, so they are shifted to a mean of 50 Hz.
+    """
     notices = Notices()
     recorded: Recorded = {}
     for year in (2021, 2023):
@@ -126,10 +162,14 @@ def recorded_frequency(folder: Path) -> tuple[Recorded, Notices]:
 
 
 def _run_lengths(values: pd.Series) -> pd.Series:
-    """For each row, how many rows in a row have its value."""
+    """Return, for each row, the length of the run of equal values that the row belongs to."""
     return values.groupby((values != values.shift()).cumsum()).transform("size")
 
 
 def _short_gaps(values: pd.Series, longest: int) -> pd.Series:
+    """Return a boolean series that is true in each gap of at most `longest` rows.
+
+    Missing values before the first known value, or after the last, do not count as a gap.
+    """
     inside = values.ffill().notna() & values.bfill().notna()
     return values.isna() & inside & (_run_lengths(values.isna()) <= longest)
