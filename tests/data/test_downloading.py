@@ -1,5 +1,6 @@
 """`download` against a loopback server, on small made-up study files."""
 
+import doctest
 import hashlib
 import time
 from dataclasses import replace
@@ -83,6 +84,12 @@ def test_a_failure_stops_no_other_file_and_leaves_no_part(folder, server, capsys
     assert download(progress=True) == folder and held(folder) == CONTENT
     assert server.asked == ["pinned b", "pinned d"]
     assert "2/2" in capsys.readouterr().err
+
+
+def test_the_example_in_the_docstring_runs(folder, server):
+    (example,) = doctest.DocTestFinder().find(download, globs={})
+    assert not doctest.DocTestRunner().run(example).failed
+    assert held(folder) == CONTENT and len(server.asked) == len(CONTENT)
 
 
 def test_the_archive_is_asked_last_and_only_for_what_is_missing(folder, server):

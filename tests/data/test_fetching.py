@@ -1,5 +1,6 @@
 """`fetch` against a loopback server that behaves as Energinet and Fingrid document, or worse."""
 
+import doctest
 import json
 from datetime import date, timedelta
 from types import SimpleNamespace
@@ -190,6 +191,13 @@ def test_retired_datasets_join_their_successors(
     assert "frequency was not fetched" in said[-1]
     prices, _ = import_files(tmp_path / "prices.csv")
     assert prices[name].value_counts().to_dict() == hours_by_value
+
+
+def test_the_example_in_the_docstring_runs(service, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (example,) = doctest.DocTestFinder().find(fetch, globs={})
+    assert not doctest.DocTestRunner().run(example).failed
+    assert (tmp_path / "week" / "prices.csv").exists()
 
 
 def test_balancing_prices_and_quarter_hours(service, tmp_path):
