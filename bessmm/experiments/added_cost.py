@@ -27,15 +27,15 @@ ROUNDING_EUR = 1e-6
 UNKNOWN = "What extend= costs on the settled days is unknown, so it is left blank."
 
 
-class _Touched(BaseException):
+class _ModelAccessed(BaseException):
     """Raised by `_Tripwire`. It is no `Exception`, so that a reader's `try` does not catch it."""
 
 
-class _Tripwire:
+class _ModelProbe:
     """Stands in for the model, and stops a function as soon as it reads or changes anything."""
 
     def __getattribute__(self, *arguments: Any) -> Any:
-        raise _Touched
+        raise _ModelAccessed
 
     __setattr__ = __getattribute__
 
@@ -44,8 +44,8 @@ def changes_model(extend: Extension | None) -> bool:
     """Whether `extend` does anything with the model. If not, the fast search can still be used."""
     try:
         if extend is not None:
-            extend(_Tripwire())
-    except (_Touched, TypeError):  # the optimiser explains what is wrong with such a function
+            extend(_ModelProbe())
+    except (_ModelAccessed, TypeError):  # the optimiser explains what is wrong with such a function
         return True
     return False
 

@@ -36,29 +36,29 @@ def once_per_build(function: Callable) -> Callable:
     """
 
     @cache
-    def kept(markets: str, *arguments: Any, **named: Any) -> tuple[Any, list[LogRecord]]:
-        compute = partial(_with_notices_held, partial(function, *arguments, **named))
+    def cached_call(markets: str, *arguments: Any, **keywords: Any) -> tuple[Any, list[LogRecord]]:
+        compute = partial(_run_capturing_notices, partial(function, *arguments, **keywords))
         if not (folder := os.environ.get(BUILD_FOLDER)):
             return compute()
-        call = f"{function.__name__}{arguments}{named}{markets}"
+        call = f"{function.__name__}{arguments}{keywords}{markets}"
         return load_or_build(Path(folder, files.digest(call)), call, compute)
 
     @wraps(function)
-    def shared(*arguments: Any, **named: Any) -> Any:
-        result, held = kept(repr(added_markets()), *arguments, **named)
-        for record in held:
+    def wrapper(*arguments: Any, **keywords: Any) -> Any:
+        result, records = cached_call(repr(added_markets()), *arguments, **keywords)
+        for record in records:
             logger.handle(record)
         return result
 
-    return shared
+    return wrapper
 
 
-def _with_notices_held(compute: Callable[[], Result]) -> tuple[Result, list[LogRecord]]:
+def _run_capturing_notices(compute: Callable[[], Result]) -> tuple[Result, list[LogRecord]]:
     """Return the result of `compute`, and the notices that it would have given."""
-    held: list[LogRecord] = []
-    hold: Any = held.append  # a filter that returns None keeps a notice from being shown
-    logger.addFilter(hold)
+    records: list[LogRecord] = []
+    capture: Any = records.append  # a filter that returns None keeps a notice from being shown
+    logger.addFilter(capture)
     try:
-        return compute(), held
+        return compute(), records
     finally:
-        logger.removeFilter(hold)
+        logger.removeFilter(capture)

@@ -30,9 +30,9 @@ STRATEGIES = ("hindsight", "best", "simple", "persistence")
 LATEST_DAYS = 90
 PARTS = [*FCR, *MFRR, "spot", "other"]
 
-STACKED = ("fcr_d_down", "stacking")
+STACKING_RULES = ("fcr_d_down", "stacking")
 # These came five months before marginal pricing, and the controller needs both.
-RESERVED = (*STACKED, "headroom", "endurance")
+HEADROOM_RULES = (*STACKING_RULES, "headroom", "endurance")
 
 
 class Period(NamedTuple):
@@ -49,13 +49,13 @@ class Period(NamedTuple):
 # The first three days of a price series serve as history.
 PERIODS = [
     Period("DK2", date(2019, 1, 1), date(2021, 12, 31), ("paper",)),
-    Period("DK2", date(2022, 1, 17), date(2022, 12, 31), STACKED, every=3),
-    Period("DK2", date(2023, 1, 1), date(2023, 8, 31), STACKED),
-    Period("DK2", date(2023, 9, 1), date(2023, 12, 31), RESERVED),
+    Period("DK2", date(2022, 1, 17), date(2022, 12, 31), STACKING_RULES, every=3),
+    Period("DK2", date(2023, 1, 1), date(2023, 8, 31), STACKING_RULES),
+    Period("DK2", date(2023, 9, 1), date(2023, 12, 31), HEADROOM_RULES),
     Period("DK2", date(2025, 1, 4), date(2025, 4, 14)),
     Period("DK2", *TEST_YEAR),
     Period("DK2", *AFTERWARDS),
-    Period("SE3", date(2024, 1, 4), date(2024, 1, 31), RESERVED),
+    Period("SE3", date(2024, 1, 4), date(2024, 1, 31), HEADROOM_RULES),
     Period("SE3", date(2024, 2, 1), date(2024, 5, 31), has_mfrr=False),
     Period("SE3", date(2024, 6, 4), date(2025, 4, 14)),
     Period("SE3", *TEST_YEAR),
@@ -94,12 +94,12 @@ def history(today: Settings = TODAY, quick: bool = False) -> dict[str, pd.DataFr
     """
     tables: dict[str, list[pd.DataFrame]] = {zone: [] for zone in ZONES}
     for period, result in backtests(today, quick).items():
-        ours = "best" if "best" in result.ledgers else "simple"
-        ledger = daily(result.ledgers[ours])
+        strategy = "best" if "best" in result.ledgers else "simple"
+        ledger = daily(result.ledgers[strategy])
         parts_eur = profit_by_market(ledger).reindex(columns=PARTS, fill_value=0.0)
         parts_eur["capacity"] = ledger.filter([f"{k}_eur" for k in (*FCR, *MFRR)]).sum(axis=1)
         profit_eur = result.by_day()
-        tables[period.zone].append(parts_eur.join(profit_eur.assign(income=profit_eur[ours])))
+        tables[period.zone].append(parts_eur.join(profit_eur.assign(income=profit_eur[strategy])))
     scale = 365 / today.battery.power_mw / 1000
     return {zone: scale * pd.concat(parts).rename(pd.Timestamp) for zone, parts in tables.items()}
 

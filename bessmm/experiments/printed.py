@@ -12,10 +12,10 @@ from bessmm.experiments import revenue_study
 from bessmm.experiments.trading_weeks import Experiments
 from bessmm.plots import LABELS
 
-USUAL = (0.05, 0.95)  # the quantiles between which a week is not rare
+USUAL_QUANTILES = (0.05, 0.95)  # the quantiles between which a week is not rare
 ANSWERS = ("yes", "rarely", "no", "not testable")
 FIT, ERROR, SHARE = "Adjusted R²", "MAPE on logs (%)", "Weeks with a MAPE up to 5 % (%)"
-PROFIT, HOURS, OURS = "Change in profit (%)", "Share of hours (%)", "Other changes (%)"
+PROFIT, HOURS, OTHER = "Change in profit (%)", "Share of hours (%)", "Other changes (%)"
 # The percentages in the paper's text on its figures 5 and 6, by year. The forecasts' are changes
 # from the original, and those of "multi" are changes from a single bid size.
 CHANGES_PCT: dict[tuple[str, str], dict[int, float]] = {
@@ -53,14 +53,14 @@ class Number:
             return "not testable"
         if self.group == SHARE:  # a figure for all weeks together, so it has an interval instead
             return "yes" if within(*mean_interval(pd.concat(self.weeks.values()))) else "no"
-        if any(within(*values.quantile(USUAL)) for values in self.weeks.values()):
+        if any(within(*values.quantile(USUAL_QUANTILES)) for values in self.weeks.values()):
             return "yes"
         return "rarely" if any(within(v.min(), v.max()) for v in self.weeks.values()) else "no"
 
 
 def numbers(trials: Experiments) -> list[Number]:
     """Every printed number with our weeks, in groups such as `FIT`, `PROFIT` and `HOURS`."""
-    return [*_on_forecasts(), *_on_bids(trials)]
+    return [*_forecast_numbers(), *_bidding_numbers(trials)]
 
 
 def matching_weeks(found: list[Number], tolerance: float) -> pd.DataFrame:
@@ -71,13 +71,13 @@ def matching_weeks(found: list[Number], tolerance: float) -> pd.DataFrame:
     near: dict[str, dict[str, pd.Series]] = {FIT: {}, ERROR: {}}
     for number in found:
         if number.group in near and not number.why_not:
-            off = pd.concat(number.weeks.values()) / number.paper[0] - 1
-            near[number.group][number.label] = off.abs() <= tolerance
+            relative_difference = pd.concat(number.weeks.values()) / number.paper[0] - 1
+            near[number.group][number.label] = relative_difference.abs() <= tolerance
     both = {label: near[FIT][label] & close for label, close in near[ERROR].items()}
     return pd.DataFrame(both).eq(True)  # a week that a series lacks is no match
 
 
-def _on_forecasts() -> list[Number]:
+def _forecast_numbers() -> list[Number]:
     found = []
     for group, column in {FIT: "adjusted_r2", ERROR: "log_mape_pct", SHARE: "0-5 %"}.items():
         for market, zone in revenue_study.SERIES:
@@ -93,19 +93,19 @@ def _on_forecasts() -> list[Number]:
     return found
 
 
-def _on_bids(trials: Experiments) -> list[Number]:
+def _bidding_numbers(trials: Experiments) -> list[Number]:
     first, second = trials.years
     real, gam = trials.run(), trials.run("gam")
     flexible, fixed = trials.run(end_soc="free"), trials.run(end_soc="fixed")
     change_pct = 100 * (gam / real - 1)
 
-    def printed(case: str, quantity: str) -> dict[int, tuple[float, ...]]:
+    def paper_changes(case: str, quantity: str) -> dict[int, tuple[float, ...]]:
         years = dict(zip(Experiments.years, trials.years, strict=True))
         return {years[year]: (pct,) for year, pct in CHANGES_PCT[case, quantity].items()}
 
     rows: list[tuple[str, str, pd.Series, dict[int, tuple[float, ...]]]] = [
-        (PROFIT, "GAM's estimate", change_pct["planned_eur"], printed("gam", "profit")),
-        (PROFIT, "Multi-bid", trials.menu_gain_pct(), printed("multi", "profit")),
+        (PROFIT, "GAM's estimate", change_pct["planned_eur"], paper_changes("gam", "profit")),
+        (PROFIT, "Multi-bid", trials.menu_gain_pct(), paper_changes("multi", "profit")),
         (PROFIT, f"Gain over {first}", trials.year_gain_pct(), {second: (49,)}),
         (HOURS, "FCR-N (flexible)", flexible["fcr_n"], {first: (71,), second: (4,)}),
         (HOURS, "FCR-N (fixed)", fixed["fcr_n"], {first: (83,), second: (17,)}),
@@ -116,8 +116,8 @@ def _on_bids(trials: Experiments) -> list[Number]:
         (HOURS, "Spot", real["spot_sell"] + real["spot_buy"], {second: (0,)}),
         (HOURS, "Idle", real["idle"], {first: (0,), second: (0, 1)}),
         (HOURS, "Idle (second figure)", real["idle"], {first: (10, 19)}),
-        (OURS, "GAM's planned wins", change_pct["planned_wins"], printed("gam", "accepted")),
-        (OURS, "GAM's real wins", change_pct["accepted"], printed("gam", "accepted")),
+        (OTHER, "GAM's planned wins", change_pct["planned_wins"], paper_changes("gam", "accepted")),
+        (OTHER, "GAM's real wins", change_pct["accepted"], paper_changes("gam", "accepted")),
     ]
     found = [
         Number(group, f"{label} in {year}", paper, {year: values[year].dropna()})
@@ -125,12 +125,12 @@ def _on_bids(trials: Experiments) -> list[Number]:
         for year, paper in by_year.items()
     ]
     untestable = [
-        ("AI's estimate of profit", printed("ai", "profit"), "The AI model is ours"),
-        ("AI's accepted hours", printed("ai", "accepted"), "The AI model is ours"),
-        ("Multi-bid cost", printed("multi", "cost"), "The paper does not define its cost"),
+        ("AI's estimate of profit", paper_changes("ai", "profit"), "The AI model is ours"),
+        ("AI's accepted hours", paper_changes("ai", "accepted"), "The AI model is ours"),
+        ("Multi-bid cost", paper_changes("multi", "cost"), "The paper does not define its cost"),
     ]
     return found + [
-        Number(OURS, f"{label} in {year}", paper, why_not=why)
+        Number(OTHER, f"{label} in {year}", paper, why_not=why)
         for label, by_year, why in untestable
         for year, paper in by_year.items()
     ]

@@ -50,7 +50,7 @@ PAPER = pd.DataFrame(
 
 
 @dataclass(frozen=True)
-class Rolled:
+class SeriesResult:
     """The weeks of one series that could be fitted and scored."""
 
     weekly: pd.DataFrame  # the scores, by Monday
@@ -61,7 +61,7 @@ class Rolled:
         return smoothers(self.profiles)
 
 
-Study = dict[tuple[str, str], Rolled]  # by market and zone. Left out, it is the paper's model
+Study = dict[tuple[str, str], SeriesResult]  # by market and zone. Left out, it is the paper's model
 Supplied = dict[tuple[str, str], pd.Series]  # hourly revenue in EUR that replaces ours
 
 
@@ -200,26 +200,26 @@ def score(
     supplied: Supplied | None = None,
     years: Collection[int] = YEARS,
     features: pd.DataFrame | None = None,
-) -> Rolled:
+) -> SeriesResult:
     """Score each week's forecast against what happened, and against repeating the week before.
 
     `fits` gives, for each Monday, either a fit from `gam.fit` or any model's forecast of that
     week's log revenue, as a Series by hour. One long Series may stand for all weeks. `features`
     is the table that the fits were made with, if any. A Series has no R², so that is NaN.
     """
-    y, scores, hours, profiles = log_revenue(market, zone, supplied, years), {}, [], []
-    for monday, fit in (_by_monday(fits) if isinstance(fits, pd.Series) else fits).items():
+    y, r2_by_monday, hours, profiles = log_revenue(market, zone, supplied, years), {}, [], []
+    for monday, fit in (_split_into_weeks(fits) if isinstance(fits, pd.Series) else fits).items():
         week, is_series = hours_of(monday, 7), isinstance(fit, pd.Series)
-        forecast = _checked(fit).reindex(week) if is_series else fit.predict(week, features)
+        forecast = _valid_hours(fit).reindex(week) if is_series else fit.predict(week, features)
         logs = pd.DataFrame({"actual": y.reindex(week), "forecast": forecast}).dropna()
         if logs.empty:
             raise BessmmError(
                 f"No hour of the week from {monday} has both a forecast and a real value. Index "
                 "the forecast, and any features, by the hours that are to be forecast."
             )
-        profiles.append(_profile_of(forecast) if is_series else fit.profile)
+        profiles.append(_weekly_profile(forecast) if is_series else fit.profile)
         hours.append(logs.assign(last_week=a_week_earlier(y, logs.index)))
-        scores[monday] = np.nan if is_series else fit.adjusted_r2
+        r2_by_monday[monday] = np.nan if is_series else fit.adjusted_r2
     if not hours:
         raise BessmmError(f"There is no week to score. One needs {FEWEST_SCORED_HOURS} forecasts.")
     if pd.concat(hours).eval("forecast - actual").abs().median() > LARGEST_LOG_ERROR:
@@ -228,13 +228,14 @@ def score(
             "series that log_revenue() returns, which is a logarithm, and pass the same years."
         )
     rows = [
-        {"adjusted_r2": r2} | _errors(one) for r2, one in zip(scores.values(), hours, strict=True)
+        {"adjusted_r2": r2} | _weekly_errors(logs)
+        for r2, logs in zip(r2_by_monday.values(), hours, strict=True)
     ]
-    weekly = pd.DataFrame(rows, pd.Index(list(scores), name="monday"))
-    return Rolled(weekly, np.exp(pd.concat(hours)), np.array(profiles))
+    weekly = pd.DataFrame(rows, pd.Index(list(r2_by_monday), name="monday"))
+    return SeriesResult(weekly, np.exp(pd.concat(hours)), np.array(profiles))
 
 
-def _errors(logs: pd.DataFrame) -> dict[str, float]:
+def _weekly_errors(logs: pd.DataFrame) -> dict[str, float]:
     """Return one week's errors, from its `actual`, `forecast` and `last_week` as logarithms."""
     euros = np.exp(logs)
     errors_eur = euros.dropna().sub(euros["actual"], axis=0).abs().mean()
@@ -246,19 +247,20 @@ def _errors(logs: pd.DataFrame) -> dict[str, float]:
     }
 
 
-def _checked(forecast: pd.Series) -> pd.Series:
+def _valid_hours(forecast: pd.Series) -> pd.Series:
     if getattr(forecast.index, "tz", None) is None or forecast.index.has_duplicates:
         raise BessmmError("Index a forecast by its hours, once each and with a time zone.")
     return forecast.dropna()
 
 
-def _by_monday(forecast: pd.Series) -> dict[date, pd.Series]:
+def _split_into_weeks(forecast: pd.Series) -> dict[date, pd.Series]:
     """Split a long forecast into its weeks, leaving out those with too few hours."""
-    weeks = _checked(forecast).tz_convert(MARKET_TIME).groupby(lambda time: monday_of(time.date()))
+    local = _valid_hours(forecast).tz_convert(MARKET_TIME)
+    weeks = local.groupby(lambda time: monday_of(time.date()))
     return {monday: week for monday, week in weeks if len(week) >= FEWEST_SCORED_HOURS}
 
 
-def _profile_of(forecast: pd.Series) -> np.ndarray:
+def _weekly_profile(forecast: pd.Series) -> np.ndarray:
     """Arrange a week's forecast by [hour, weekday], as a fit's profile is."""
     table = forecast.groupby(list(gam.hour_and_weekday(forecast.index).T)).mean().unstack()
     return table.reindex(range(24), columns=range(7)).fillna(forecast.mean()).to_numpy()
@@ -267,14 +269,14 @@ def _profile_of(forecast: pd.Series) -> np.ndarray:
 @once_per_build
 def roll(
     market: str, zone: str, years: tuple[int, ...] = YEARS, window_days: int = gam.WINDOW_DAYS
-) -> Rolled:
+) -> SeriesResult:
     """Run the study with the paper's model: fit on a window, forecast a week, and move on."""
     weeks = windows(market, zone, None, years, window_days)
     fits = {monday: gam.fit(window) for monday, window in weeks.items()}
     return score(market, zone, fits, None, years)
 
 
-def _or_the_papers(rolled: Study | None) -> Study:
+def _study_or_default(rolled: Study | None) -> Study:
     return rolled or {key: roll(*key) for key in SERIES}
 
 
@@ -283,7 +285,7 @@ def coverage(
 ) -> pd.DataFrame:
     """For each series: the weeks scored, and the hours of its period dropped for having no log."""
     rows = {}
-    for (market, zone), result in _or_the_papers(rolled).items():
+    for (market, zone), result in _study_or_default(rolled).items():
         period, scored = mondays(market, zone, supplied, years), result.weekly.index
         revenue = revenue_eur(market, zone, supplied, years).reindex(_hours_of_weeks(period))
         rows[market, zone] = {
@@ -306,11 +308,11 @@ def a_week_earlier(series: pd.Series, times: pd.DatetimeIndex) -> pd.Series:
 
 def weekly(rolled: Study | None = None) -> pd.DataFrame:
     """The scores of every week, by market, zone and Monday."""
-    tables = {key: result.weekly for key, result in _or_the_papers(rolled).items()}
-    return pd.concat(tables, names=PAPER.index.names)
+    scores = {key: result.weekly for key, result in _study_or_default(rolled).items()}
+    return pd.concat(scores, names=PAPER.index.names)
 
 
-def _summarise(result: Rolled) -> dict[str, float]:
+def _summarise(result: SeriesResult) -> dict[str, float]:
     """R² and the MAPEs are medians over weeks, since a few weeks would dominate a mean."""
     weeks, hours = result.weekly, result.hourly
     ranges = pd.cut(
@@ -331,7 +333,7 @@ def _summarise(result: Rolled) -> dict[str, float]:
 
 def summary(rolled: Study | None = None) -> pd.DataFrame:
     """One row for each series, by market and zone."""
-    rows = {key: _summarise(result) for key, result in _or_the_papers(rolled).items()}
+    rows = {key: _summarise(result) for key, result in _study_or_default(rolled).items()}
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis(PAPER.index.names)
 
 
@@ -348,16 +350,17 @@ def mean_and_margin(
 
 def likeness(market: str, rolled: Study | None = None) -> pd.Series:
     """For each term in the model, the lowest correlation between two zones' mean smoothers."""
-    by_zone = [one.smoothers() for key, one in _or_the_papers(rolled).items() if key[0] == market]
-    means = {term: [one[term].mean(axis=0).ravel() for one in by_zone] for term in by_zone[0]}
+    study = _study_or_default(rolled)
+    by_zone = [result.smoothers() for key, result in study.items() if key[0] == market]
+    means = {term: [terms[term].mean(axis=0).ravel() for terms in by_zone] for term in by_zone[0]}
     return pd.Series({term: np.corrcoef(m).min() for term, m in means.items() if np.any(m)})
 
 
 def dips(rolled: Study | None = None, window_days: int = gam.WINDOW_DAYS) -> pd.DataFrame:
     """FCR-N's mean smoother at midday and midweek. A dip has its whole interval below zero."""
     rows = {}
-    for zone in [zone for market, zone in _or_the_papers(rolled) if market == "fcr_n"]:
-        terms = _or_the_papers(rolled)["fcr_n", zone].smoothers()
+    for zone in [zone for market, zone in _study_or_default(rolled) if market == "fcr_n"]:
+        terms = _study_or_default(rolled)["fcr_n", zone].smoothers()
         parts = {"midday": terms["hour"][:, MIDDAY], "midweek": terms["weekday"][:, MIDWEEK]}
         for when, values in parts.items():
             effect, margin = mean_and_margin(values.mean(axis=1), window_days)

@@ -25,7 +25,7 @@ from bessmm.trading.strategy_dispatch import history_days, make_request
 from bessmm.util.parallel import as_finished
 
 START, END = "2020-01-01", "2021-12-31"  # of the headline. Every choice was made on 2019
-HEADLINE = ("hindsight", "best", "simple", "yesterday", "persistence", "gam")
+HEADLINE_STRATEGIES = ("hindsight", "best", "simple", "yesterday", "persistence", "gam")
 SAMPLE_EVERY = 73  # synthetic days say nothing about real markets, so a few will do
 QUICK_EVERY = 36  # leaves two years just enough days for an interval
 
@@ -56,15 +56,9 @@ def profits(
     every: int = 1,
 ) -> Backtest:
     """As `backtest`, but without capture, which saves planning hindsight beside the strategies."""
+    data = load(zone)
     return run_backtest(
-        load(zone),
-        start,
-        end,
-        strategies,
-        settings,
-        every=every,
-        hindsight=False,
-        progress=watched(),
+        data, start, end, strategies, settings, every=every, hindsight=False, progress=watched()
     )
 
 
@@ -85,13 +79,12 @@ def bids(
     data = replace(load(zone), zone=rules_of) if rules_of else load(zone)
     data, days = data_for_days(data, start, end, history_days(1)), days_from(start, end, every)
     tasks = ((data, day, strategy, settings) for day in progress(days, "Planning"))
-    return dict(sorted(as_finished(with_added_markets(_bids), tasks)))
+    return dict(sorted(as_finished(with_added_markets(_plan_day), tasks)))
 
 
-def _bids(data: MarketData, day: date, strategy: str, settings: Settings) -> tuple:
-    return day, plan_whole_day(
-        make_request(data, day, strategy, settings, None), strategy, data
-    ).bids
+def _plan_day(data: MarketData, day: date, strategy: str, settings: Settings) -> tuple:
+    request = make_request(data, day, strategy, settings, None)
+    return day, plan_whole_day(request, strategy, data).bids
 
 
 @once_per_build
@@ -103,10 +96,10 @@ def foreseeing_bids(zone: str, days: tuple[date, ...], settings: Settings) -> Bi
         (real_day(data, day, columns, settings.step_minutes), day, settings)
         for day in progress(days, "Planning")
     )
-    return dict(sorted(as_finished(with_added_markets(_foreseeing), tasks)))
+    return dict(sorted(as_finished(with_added_markets(_plan_known_day), tasks)))
 
 
-def _foreseeing(real: Scenarios, day: date, settings: Settings) -> tuple:
+def _plan_known_day(real: Scenarios, day: date, settings: Settings) -> tuple:
     return day, optimize_bids(real, settings).bids
 
 
@@ -116,11 +109,11 @@ def ledgers(cases: dict[Key, tuple[BidsByDay, MarketData, Settings]]) -> dict[Ke
         (key, days, data_for_days(data, min(days), max(days), REGULATING_DAYS), settings)
         for key, (days, data, settings) in progress(cases.items(), "Settling")
     )
-    settled = dict(as_finished(with_added_markets(_ledger), tasks))
+    settled = dict(as_finished(with_added_markets(_settle_case), tasks))
     return {key: settled[key] for key in cases}
 
 
-def _ledger(key: Key, bids: BidsByDay, data: MarketData, settings: Settings) -> tuple:
+def _settle_case(key: Key, bids: BidsByDay, data: MarketData, settings: Settings) -> tuple:
     return key, pd.concat(settle_days(bids, data, settings, Notices()).values())
 
 
@@ -131,13 +124,13 @@ def step(every: int, quick: bool = False) -> int:
 
 def headline(quick: bool = False) -> Backtest:
     """The default battery in DK2, on every day."""
-    return backtest("DK2", START, END, HEADLINE, Settings(), step(1, quick))
+    return backtest("DK2", START, END, HEADLINE_STRATEGIES, Settings(), step(1, quick))
 
 
 def finland(quick: bool = False) -> Backtest:
     """The same battery under Finland's marginal pricing, on every thirteenth day."""
     marginal = Settings(rules=Rules(marginal_pricing=True))
-    return backtest("FI", START, END, HEADLINE, marginal, step(13, quick))
+    return backtest("FI", START, END, HEADLINE_STRATEGIES, marginal, step(13, quick))
 
 
 def resettle(
@@ -147,14 +140,14 @@ def resettle(
     split = {key: by_day(table) for key, table in bids.items()}
     data = data_for_days(data, min(days), max(days))
     tasks = (
-        (data, day, [one.get(day, bids[key][:0]) for key, one in split.items()], settings, column)
+        (data, day, [split[key].get(day, bids[key][:0]) for key in bids], settings, column)
         for day in progress(days, "Settling")
     )
-    totals = dict(as_finished(with_added_markets(_totals), tasks))
+    totals = dict(as_finished(with_added_markets(_replay_totals), tasks))
     return pd.DataFrame([totals[day] for day in days], days, pd.Index(list(bids)))
 
 
-def _totals(
+def _replay_totals(
     data: MarketData, day: date, tables: list[pd.DataFrame], settings: Settings, column: str
 ) -> tuple[date, list[float]]:
     real = real_day(data, day, columns_for(data, settings.rules.markets))

@@ -33,7 +33,7 @@ def read_revenues(
         if key not in SERIES:
             raise BessmmError(f"The study has no series {key!r}. Choose from {SERIES}.")
         try:
-            supplied[key] = _revenue(source, time_zone, logged)
+            supplied[key] = _read_revenue_eur(source, time_zone, logged)
             if (weeks := len(windows(*key, supplied))) < FEWEST_WEEKS:
                 raise BessmmError(
                     f"Only {weeks} of the weeks of 2019-2021 can be fitted and scored. "
@@ -44,7 +44,7 @@ def read_revenues(
     return supplied
 
 
-def _revenue(source: Source, time_zone: str | None, logged: bool) -> pd.Series:
+def _read_revenue_eur(source: Source, time_zone: str | None, logged: bool) -> pd.Series:
     check_type("logged", logged, bool, "True or False")
     if not isinstance(source, tuple | list) or len(source) != 3:
         raise BessmmError('Give a file and its columns, as ("a.csv", "Time", ["Price", "Volume"]).')
@@ -61,12 +61,12 @@ def _revenue(source: Source, time_zone: str | None, logged: bool) -> pd.Series:
             f"{hours[hours.duplicated()][0]} appears twice. Give one row per hour, for one "
             "country, with the date and the hour in one column, and check the time zone."
         )
-    if len(between := hours[hours != hours.floor("h")]):
-        raise BessmmError(f"{between[0]} is not the start of an hour. Give hourly values.")
-    return _in_euros(values.replace(-np.inf, np.nan), logged).dropna().sort_index()
+    if len(off_the_hour := hours[hours != hours.floor("h")]):
+        raise BessmmError(f"{off_the_hour[0]} is not the start of an hour. Give hourly values.")
+    return _multiply_to_eur(values.replace(-np.inf, np.nan), logged).dropna().sort_index()
 
 
-def _in_euros(values: pd.DataFrame, logged: bool) -> pd.Series:
+def _multiply_to_eur(values: pd.DataFrame, logged: bool) -> pd.Series:
     if not logged:
         if values.max().max() < USUAL_LOG:
             raise BessmmError(

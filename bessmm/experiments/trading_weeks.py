@@ -28,7 +28,7 @@ from bessmm.util.parallel import as_finished
 WEEKS = (2, 51)  # the first and last ISO week that lie wholly inside any year
 QUICK_WEEK = 20  # the first of the two weeks that make a quick run, and a run on the sample
 SEASONS, ONE_SEASON = (2, 5, 8, 11), (5,)  # months, of which the printed model plans the 15th
-PAPER_MODE = Settings(delivery="slack", end_soc="free")  # the paper's "flexible SOC"
+PAPER_SETTINGS = Settings(delivery="slack", end_soc="free")  # the paper's "flexible SOC"
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class Experiments:
 
     @property
     def _settings(self) -> Settings:
-        return settings_or_default(self.settings or replace(PAPER_MODE, battery=self.battery))
+        return settings_or_default(self.settings or replace(PAPER_SETTINGS, battery=self.battery))
 
     def check_all_apply(self) -> None:
         """Refuse settings under which one of the paper's experiments would have no meaning."""
@@ -122,7 +122,7 @@ class Experiments:
         tables = {}
         for year in self.years:
             result = self._backtest(year, strategy, settings, extend, every)
-            tables[year] = _by_week(result, self.zone, settings, cost_of or extend)
+            tables[year] = _weekly_totals(result, self.zone, settings, cost_of or extend)
             if tables[year].empty:
                 raise MissingData(
                     f"No week of {year} is complete in {self.zone}. {min(result.skipped.values())}"
@@ -148,7 +148,7 @@ class Experiments:
         """
         months = SEASONS if has_study_data() and not self.quick else ONE_SEASON
         days = tuple(date(year, month, 15) for year in self.years for month in months)
-        return _printed_days(self.zone, days, self._settings)
+        return _plan_printed_days(self.zone, days, self._settings)
 
     def _backtest(
         self,
@@ -166,29 +166,29 @@ class Experiments:
         if isinstance(strategy, str) and extend is None:
             return runs.profits(self.zone, *days, (strategy,), settings, every)
         # A reader's function may do something else tomorrow, so its results are never kept.
-        named = [strategy] if isinstance(strategy, str) else {"own": strategy}
+        strategies = [strategy] if isinstance(strategy, str) else {"own": strategy}
         options: dict[str, Any] = {"every": every, "hindsight": False, "progress": watched()}
-        return run_backtest(load(self.zone), *days, named, settings, extend=extend, **options)
+        return run_backtest(load(self.zone), *days, strategies, settings, extend=extend, **options)
 
 
-def _by_week(
+def _weekly_totals(
     result: Backtest, zone: str, settings: Settings, cost_of: Extension | None
 ) -> pd.DataFrame:
     """Add up a backtest of one strategy by ISO week, as `Experiments.run` describes."""
     (ledger,), (bids,) = result.ledgers.values(), result.bids.values()
     local = ledger.index.tz_convert(MARKET_TIME)
     week = local.isocalendar()["week"].to_numpy(int)
-    bid_in = pd.crosstab(bids["time"].dt.floor("h"), bids["market"]) > 0
-    bid_in = bid_in.reindex(index=ledger.index, columns=default_markets(), fill_value=False)
-    shares = 100 * bid_in.assign(idle=ledger["bids"] == 0).groupby(week).mean()
+    has_bid = pd.crosstab(bids["time"].dt.floor("h"), bids["market"]) > 0
+    has_bid = has_bid.reindex(index=ledger.index, columns=default_markets(), fill_value=False)
+    shares = 100 * has_bid.assign(idle=ledger["bids"] == 0).groupby(week).mean()
     settled = ledger.assign(cost_eur=-ledger["spot_buy_eur"]).groupby(week).sum()
 
     daily = result.daily.assign(added_cost_eur=0.0)
     if changes_model(cost_of):
-        data, bids_of = load(zone), by_day(bids)
+        data, bids_by_day = load(zone), by_day(bids)
         daily["added_cost_eur"] = [
-            added_cost_eur(cost_of, bids_of.get(day, bids[:0]), of_day, data, settings)
-            for day, of_day in ledger.groupby(local.date)
+            added_cost_eur(cost_of, bids_by_day.get(day, bids[:0]), day_ledger, data, settings)
+            for day, day_ledger in ledger.groupby(local.date)
         ]
     days = daily.groupby([day.isocalendar().week for day in daily["day"]])
     table = shares.join(settled[["profit_eur", "cost_eur", "bids", "accepted", "failed"]])
@@ -199,7 +199,7 @@ def _by_week(
 
 
 @once_per_build
-def _printed_days(zone: str, days: tuple[date, ...], settings: Settings) -> pd.DataFrame:
+def _plan_printed_days(zone: str, days: tuple[date, ...], settings: Settings) -> pd.DataFrame:
     data = load(zone)
     columns = columns_for(data, settings.rules.markets)
     tasks = (
@@ -207,12 +207,12 @@ def _printed_days(zone: str, days: tuple[date, ...], settings: Settings) -> pd.D
         for day in progress(days, "Planning")
         for end in ("free", "fixed")
     )
-    return pd.DataFrame(as_finished(with_added_markets(_printed_day), tasks)).pivot(
+    return pd.DataFrame(as_finished(with_added_markets(_plan_printed_day), tasks)).pivot(
         index="day", columns="end_soc"
     )
 
 
-def _printed_day(day: date, real: Scenarios, settings: Settings) -> dict:
+def _plan_printed_day(day: date, real: Scenarios, settings: Settings) -> dict:
     plan = printed_model.solve(printed_model.build(real, settings, ("rejection",)))
     hours = (plan.bids["market"] == "fcr_n").sum()
     return {"day": day, "end_soc": settings.end_soc, "fcr_n_hours": hours, "gap": plan.gap}

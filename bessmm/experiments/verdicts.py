@@ -16,7 +16,7 @@ from bessmm.clock import MARKET_TIME
 from bessmm.data import load
 from bessmm.errors import BessmmError
 from bessmm.experiments import revenue_study
-from bessmm.experiments.printed import USUAL
+from bessmm.experiments.printed import USUAL_QUANTILES
 from bessmm.experiments.trading_weeks import Experiments
 from bessmm.markets import MARKETS
 from bessmm.notices import Kind, warn
@@ -68,7 +68,7 @@ class Part:
         """What we found, for a reader who does not see the evidence."""
         return self.wording or self.finding
 
-    def worded(self, outcome: str, wording: str) -> "Part":
+    def reword_if(self, outcome: str, wording: str) -> "Part":
         """Return this part with a wording for its summary, if it has the given outcome."""
         return replace(self, wording=wording) if self.outcome == outcome else self
 
@@ -140,7 +140,7 @@ def tested(
     return Part(claim, outcome, words, topic)
 
 
-def in_our_model(part: Part) -> Part:
+def _soften_failure(part: Part) -> Part:
     """For a claim about plans, which the paper made with another model than ours."""
     return replace(part, outcome=NOT_SEEN) if part.outcome == FAILS else part
 
@@ -153,17 +153,17 @@ def gain_between_years(earlier_eur: pd.Series, later_eur: pd.Series, rule: Rule)
     gain_eur = later_eur - earlier_eur
     low, high = (100 * end for end in ratio_interval(gain_eur, earlier_eur))
     gain_pct = 100 * gain_eur.sum() / earlier_eur.sum()
-    in_all = f"{abs(gain_pct):.0f} % {'less' if gain_pct < 0 else 'more'}"
+    total_change = f"{abs(gain_pct):.0f} % {'less' if gain_pct < 0 else 'more'}"
     direction = Part(
         "The later year earns more",
         judge((low, high), above=rule.slight),
-        f"Over the same {len(gain_eur)} weeks, it earned {in_all} ({as_text((low, high))}).",
+        f"Over the same {len(gain_eur)} weeks, it earned {total_change} ({as_text((low, high))}).",
         "the gain",
-    ).worded(
+    ).reword_if(
         HOLDS,
-        f"Over {len(gain_eur)} pairs of weeks, perfect bids earn {in_all} in the later year.",
+        f"Over {len(gain_eur)} pairs of weeks, perfect bids earn {total_change} in the later year.",
     )
-    lowest, median, highest = (100 * gain_eur / earlier_eur).quantile([USUAL[0], 0.5, USUAL[1]])
+    lowest, highest, median = (100 * gain_eur / earlier_eur).quantile([*USUAL_QUANTILES, 0.5])
     is_ordinary = lowest <= PAPER_GAIN_PCT <= highest
     size = Part(
         f"A gain of {PAPER_GAIN_PCT} % is ordinary for a single week",
@@ -171,8 +171,8 @@ def gain_between_years(earlier_eur: pd.Series, later_eur: pd.Series, rule: Rule)
         f"Our median week gained {median:z.0f} %, and the middle 90 % of our weeks gained between "
         f"{lowest:z.0f} and {highest:z.0f} %.",
         "the size of the gain",
-    ).worded(HOLDS, "Single weeks vary widely, and the paper's figure lies within our range.")
-    return [in_our_model(direction), in_our_model(size)]
+    ).reword_if(HOLDS, "Single weeks vary widely, and the paper's figure lies within our range.")
+    return [_soften_failure(direction), _soften_failure(size)]
 
 
 def conclusions(trials: Experiments, rule: Rule) -> list[Sentence]:
@@ -208,7 +208,7 @@ def _on_forecasts(rule: Rule) -> list[Sentence]:
     in_norway, over_norway = (
         Part(
             claim, NOT_TESTABLE, "Our Norwegian FCR-N prices are from 2024-2025.", "Norway"
-        ).worded(
+        ).reword_if(
             NOT_TESTABLE, "We cannot test Norway, as we lack its FCR-N prices for these years."
         )
         for claim in ("Spot leads in Norway", "Danish FCR-N leads Norwegian FCR-N")
@@ -217,7 +217,7 @@ def _on_forecasts(rule: Rule) -> list[Sentence]:
         Sentence(
             1,
             "In Finland and Norway, spot revenue is easier to predict than FCR-N revenue",
-            [in_finland.worded(HOLDS, "We confirm this for Finland."), in_norway],
+            [in_finland.reword_if(HOLDS, "We confirm this for Finland."), in_norway],
         ),
         Sentence(
             2,
@@ -228,13 +228,13 @@ def _on_forecasts(rule: Rule) -> list[Sentence]:
 
 
 def _easier_to_predict(
-    claim: str, topic: str, one: pd.DataFrame, other: pd.DataFrame, rule: Rule
+    claim: str, topic: str, scores: pd.DataFrame, rival_scores: pd.DataFrame, rule: Rule
 ) -> Part:
     """Judge whether one series has the better weekly scores in most weeks."""
     # The error in euros, unlike that on logs, does not depend on the volumes that we lack.
-    lead = (one - other).dropna()
-    by = {"by R²": lead["adjusted_r2"] > 0, "by the error in euros": lead["euro_mape_pct"] < 0}
-    samples = {name: 100.0 * wins for name, wins in by.items()}
+    lead = (scores - rival_scores).dropna()
+    leads = {"by R²": lead["adjusted_r2"] > 0, "by the error in euros": lead["euro_mape_pct"] < 0}
+    samples = {name: 100.0 * wins for name, wins in leads.items()}
     return tested(claim, topic, "it leads {}", samples, rule.most, unit=HOW_OFTEN)
 
 
@@ -247,10 +247,12 @@ def lead_over_spot(fcr_n: pd.DataFrame, spot: pd.DataFrame, rule: Rule) -> Part:
     outcomes, evidence, fits_better = set(), [], {}
     for year, weeks in fcr_n.groupby(lambda monday: monday.year):
         part = _easier_to_predict(claim, topic, weeks, spot, rule)
-        ours, theirs = (one["adjusted_r2"].reindex(weeks.index).median() for one in (weeks, spot))
+        fcr_n_r2, spot_r2 = (
+            scores["adjusted_r2"].reindex(weeks.index).median() for scores in (weeks, spot)
+        )
         outcomes.add(part.outcome)
-        evidence.append(f"In {year}, its median R² is {ours:.2f} against spot's {theirs:.2f}.")
-        fits_better[year] = ours > theirs
+        evidence.append(f"In {year}, its median R² is {fcr_n_r2:.2f} against spot's {spot_r2:.2f}.")
+        fits_better[year] = fcr_n_r2 > spot_r2
     evidence.append(_easier_to_predict(claim, topic, fcr_n, spot, rule).evidence)
     part = Part(claim, outcomes.pop() if len(outcomes) == 1 else UNCLEAR, " ".join(evidence), topic)
     better, worse = (
@@ -263,7 +265,7 @@ def lead_over_spot(fcr_n: pd.DataFrame, spot: pd.DataFrame, rule: Rule) -> Part:
         f"but worse in {worse}. Its forecast of FCR-N has the smaller error in {closer_pct:.0f} % "
         "of all weeks."
     )
-    return part.worded(UNCLEAR, reversal if better and worse else "")
+    return part.reword_if(UNCLEAR, reversal if better and worse else "")
 
 
 def acceptance(real: pd.DataFrame, gam: pd.DataFrame, rule: Rule) -> list[Part]:
@@ -281,11 +283,11 @@ def acceptance(real: pd.DataFrame, gam: pd.DataFrame, rule: Rule) -> list[Part]:
         for column, where in readings.items()
     )
     won_pct = 100 * gam["accepted"].sum() / gam["bids"].sum()
-    by_design = "Judged against the forecast prices, nearly all bids do win."
-    really = f"At the real prices, however, only {won_pct:.0f} % of them would have won."
+    planned_wording = "Judged against the forecast prices, nearly all bids do win."
+    real_wording = f"At the real prices, however, only {won_pct:.0f} % of them would have won."
     return [
-        in_our_model(planned).worded(HOLDS, by_design),
-        in_our_model(settled).worded(NOT_SEEN, really),
+        _soften_failure(planned).reword_if(HOLDS, planned_wording),
+        _soften_failure(settled).reword_if(NOT_SEEN, real_wording),
     ]
 
 
@@ -330,17 +332,17 @@ def _on_bids(trials: Experiments, rule: Rule) -> list[Sentence]:
         Sentence(
             3,
             "Despite forecast errors, nearly as many bids are accepted, in the same markets",
-            [*acceptance(real, gam, rule), in_our_model(choice)],
+            [*acceptance(real, gam, rule), _soften_failure(choice)],
         ),
         Sentence(
             4,
             "Offering several bid sizes hardly changes profit or cost",
-            [in_our_model(profit), cost],
+            [_soften_failure(profit), cost],
         ),
         Sentence(
             5,
             "Having to end each day half full moves the battery into FCR-N",
-            [in_our_model(shift)],
+            [_soften_failure(shift)],
         ),
     ]
 
@@ -353,32 +355,32 @@ def _on_years(trials: Experiments, rule: Rule) -> list[Sentence]:
     means = price.to_frame("all").assign(middle=price.where(middle)).groupby(week).mean()
     level_pct = 100 * (means["middle"] / means["all"]).reindex(real.index)
 
-    def of(values: pd.Series, year: int) -> dict[str, pd.Series]:
+    def sample_of_year(values: pd.Series, year: int) -> dict[str, pd.Series]:
         return {"": by_year(values)[f"in {year}"]}
 
     fcr_n = tested(
         f"FCR-N takes most hours in {first}",
         "FCR-N's share",
         "it takes {}",
-        of(real["fcr_n"], first),
+        sample_of_year(real["fcr_n"], first),
         above=rule.most,
     )
     peak = tested(
         f"FCR-N is expensive at midday and midweek in {first}",
         "the midday peak",
         "its price at 10:00-14:00, Tuesday to Thursday, is {}",
-        of(level_pct, first),
+        sample_of_year(level_pct, first),
         above=100 + rule.slight,
         unit="% of the week's mean",
-    ).worded(FAILS, "But our FCR-N prices show no peak at midday and midweek.")
+    ).reword_if(FAILS, "But our FCR-N prices show no peak at midday and midweek.")
     fcr_d_pct = real["fcr_d_up"][second].mean()
     fcr_d = tested(
         f"FCR-D takes nearly all hours in {second}",
         "FCR-D's share",
         "it takes {}",
-        of(real["fcr_d_up"], second),
+        sample_of_year(real["fcr_d_up"], second),
         above=rule.nearly_all,
-    ).worded(
+    ).reword_if(
         UNCLEAR,
         f"In {second} FCR-D takes {fcr_d_pct:.0f} % of the hours, too few to confirm the claim.",
     )
@@ -397,7 +399,7 @@ def _on_years(trials: Experiments, rule: Rule) -> list[Sentence]:
             6,
             f"High prices at midday and midweek keep the battery in FCR-N in {first}, while in "
             f"{second} it is nearly always in FCR-D, and less often idle",
-            [in_our_model(fcr_n), peak, in_our_model(fcr_d), idle],
+            [_soften_failure(fcr_n), peak, _soften_failure(fcr_d), idle],
         ),
         Sentence(
             7,

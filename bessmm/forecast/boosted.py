@@ -31,20 +31,20 @@ def forecast_week_quantiles(series: pd.Series, monday: date, levels: list[float]
             f"Too little history to forecast {series.name} for the week of {monday}: the boosted "
             "model needs the three weeks before it. Give more history."
         )
-    by_clock = keep_sign(_quantiles(history.tobytes(), tuple(levels)), history)
+    by_clock = keep_sign(_fit_quantiles(history.tobytes(), tuple(levels)), history)
     hours = hours_of(monday, 7)
     local = hours.tz_convert(MARKET_TIME)
     return pd.DataFrame(by_clock[local.day_of_week * 24 + local.hour], index=hours, columns=levels)
 
 
 @lru_cache(maxsize=16)  # the seven days of a week share one fit
-def _quantiles(history: bytes, levels: tuple[float, ...]) -> np.ndarray:
+def _fit_quantiles(history: bytes, levels: tuple[float, ...]) -> np.ndarray:
     from sklearn.ensemble import HistGradientBoostingRegressor  # slow to import, and rarely needed
 
     weeks = compress(np.frombuffer(history)).reshape(HISTORY_WEEKS, 168)
     weekday, hour = np.divmod(np.arange(168), 24)
     rows, targets = [], []
-    for week, after in zip(weeks, [*weeks[1:], np.full(168, np.nan)], strict=True):
+    for week, next_week in zip(weeks, [*weeks[1:], np.full(168, np.nan)], strict=True):
         if np.isnan(week).all():
             continue
         # Trees cannot extrapolate, so everything is relative to last week's level.
@@ -53,9 +53,9 @@ def _quantiles(history: bytes, levels: tuple[float, ...]) -> np.ndarray:
         profile, daily = days.mean().to_numpy(), days.mean(axis=1).to_numpy()
         columns = [hour, weekday, week - level, profile[hour], daily[weekday], daily[-1]]
         rows.append(np.column_stack(np.broadcast_arrays(*columns)))
-        targets.append(after - level)
+        targets.append(next_week - level)
     features, target = np.vstack(rows).round(9), np.concatenate(targets).round(9)
-    seen = np.isfinite(target)
+    usable = np.isfinite(target)
 
     forecasts = []
     with threadpool_limits(1):
@@ -63,6 +63,6 @@ def _quantiles(history: bytes, levels: tuple[float, ...]) -> np.ndarray:
             model = HistGradientBoostingRegressor(
                 loss="quantile", quantile=quantile, max_iter=30, max_depth=3, random_state=0
             )
-            forecasts.append(model.fit(features[seen], target[seen]).predict(features[-168:]))
+            forecasts.append(model.fit(features[usable], target[usable]).predict(features[-168:]))
     # Quantiles fitted one by one can cross; sorting mends that.
     return expand(level + np.sort(np.column_stack(forecasts), axis=1))

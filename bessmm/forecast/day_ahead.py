@@ -35,8 +35,8 @@ class PriceDistribution:
 
     def quantiles(self, levels: np.ndarray | list[float]) -> np.ndarray:
         """EUR, by [level, hour]."""
-        steps = np.quantile(self.errors[np.isfinite(self.errors)], levels)[:, None]
-        return keep_sign(expand(self.centre + self.spread * steps), self.history)
+        error_quantiles = np.quantile(self.errors[np.isfinite(self.errors)], levels)[:, None]
+        return keep_sign(expand(self.centre + self.spread * error_quantiles), self.history)
 
     def scenarios(self, count: int) -> np.ndarray:
         """EUR, by [scenario, hour]. Each hour holds `count` evenly spaced quantiles.
@@ -57,26 +57,28 @@ def forecast_day(
 ) -> PriceDistribution:
     """Reads `series` up to the end of the day before `day`."""
     prices = day_by_hour_array(series, day, history_days)
-    whole = np.flatnonzero(np.isfinite(prices).sum(axis=1) >= 23)
-    if len(whole) < FEWEST_DAYS or whole[-1] < history_days - STALEST_DAYS:
-        latest = [f", the latest on {day - timedelta(history_days - int(i))}" for i in whole[-1:]]
+    complete = np.flatnonzero(np.isfinite(prices).sum(axis=1) >= 23)
+    if len(complete) < FEWEST_DAYS or complete[-1] < history_days - STALEST_DAYS:
+        latest = [
+            f", the latest on {day - timedelta(history_days - int(i))}" for i in complete[-1:]
+        ]
         raise MissingData(
             f"Too little history to forecast {series.name} for {day}: it needs {FEWEST_DAYS} whole "
-            f"days, the latest on or after {day - timedelta(STALEST_DAYS)}, and has {len(whole)}"
+            f"days, the latest on or after {day - timedelta(STALEST_DAYS)}, and has {len(complete)}"
             f"{''.join(latest)}. Give prices for every hour up to the day before, with 0 where "
             "nothing was bought."
         )
     # A last, empty row stands for the day to forecast.
-    actual = compress(np.vstack([prices[whole[0] :], np.full(24, np.nan)]))
+    actual = compress(np.vstack([prices[complete[0] :], np.full(24, np.nan)]))
     yesterday, features = _features(actual)
     change = actual - yesterday
-    seen = np.isfinite(change)
-    predicted = features @ _median_regression(features[seen], change[seen])
+    is_known = np.isfinite(change)
+    predicted = features @ _median_regression(features[is_known], change[is_known])
     error = change - predicted
 
     # Half from this hour's own errors and half from all hours', known by the evening before.
-    size = _earlier(_fading_mean(np.abs(error), memory_days), 1)
-    spread = np.maximum((size + _mean(size, axis=1)[:, None]) / 2, SMALLEST_SPREAD)
+    mean_error = _shift_days(_exponential_mean(np.abs(error), memory_days), 1)
+    spread = np.maximum((mean_error + _nanmean(mean_error, axis=1)[:, None]) / 2, SMALLEST_SPREAD)
     scaled = (error / spread)[np.isfinite(error / spread).any(axis=1)]
 
     clock = clock_hours(day)
@@ -109,34 +111,34 @@ def _clock_positions(day: date, days: int) -> np.ndarray:
 
 def _features(actual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Yesterday's prices, and the predictors of the change from them by [day, hour, predictor]."""
-    yesterday = _earlier(pd.DataFrame(actual).ffill().to_numpy(), 1)
-    weekly_step = _earlier(yesterday, 6) - _earlier(yesterday, 7)
+    yesterday = _shift_days(pd.DataFrame(actual).ffill().to_numpy(), 1)
+    weekly_step = _shift_days(yesterday, 6) - _shift_days(yesterday, 7)
     by_hour = [
-        _earlier(yesterday, 1) - yesterday,
-        _earlier(yesterday, 6) - yesterday,
-        _mean([_earlier(yesterday, back) for back in range(7)], axis=0) - yesterday,
-        _mean([_earlier(weekly_step, 7 * back) for back in range(4)], axis=0),
+        _shift_days(yesterday, 1) - yesterday,
+        _shift_days(yesterday, 6) - yesterday,
+        _nanmean([_shift_days(yesterday, back) for back in range(7)], axis=0) - yesterday,
+        _nanmean([_shift_days(weekly_step, 7 * back) for back in range(4)], axis=0),
     ]
     # Each counts twice: as it is in that hour, and as its mean over the day.
-    columns = by_hour + [_mean(table, axis=1)[:, None] for table in by_hour]
+    columns = by_hour + [_nanmean(table, axis=1)[:, None] for table in by_hour]
     # Where last evening stood against the usual says most about the hours just after it.
     evening = -columns[2][:, -1:]
     columns += [evening, evening * np.exp(-np.arange(24) / 4)]
     return yesterday, np.nan_to_num(np.stack(np.broadcast_arrays(*columns), axis=2))
 
 
-def _earlier(table: np.ndarray, days: int) -> np.ndarray:
+def _shift_days(table: np.ndarray, days: int) -> np.ndarray:
     """Each row replaced by the one `days` above it."""
     return np.vstack([np.full((days, 24), np.nan), table])[: len(table)]
 
 
-def _mean(values: ArrayLike, axis: int) -> np.ndarray:
+def _nanmean(values: ArrayLike, axis: int) -> np.ndarray:
     """Of the known values, or NaN. Unlike np.nanmean, it does not warn where there are none."""
     with np.errstate(invalid="ignore"):
         return np.nansum(values, axis) / np.isfinite(values).sum(axis)
 
 
-def _fading_mean(table: np.ndarray, memory_days: float) -> np.ndarray:
+def _exponential_mean(table: np.ndarray, memory_days: float) -> np.ndarray:
     """For each row, the mean of the known values up to it, whose weight halves so often."""
     weight = np.tril(toeplitz(0.5 ** (np.arange(len(table)) / memory_days)))
     is_known = np.isfinite(table)

@@ -38,21 +38,21 @@ def baseline_quarter_deviation_eur(
         return np.zeros(len(wanted))
     hours = hours_of(day - timedelta(PROFILE_DAYS), PROFILE_DAYS)
     past = quarters_of(hours)
-    apart_eur = np.nan_to_num(values_on_grid(data.within_hour[column], hours, QUARTER_MIN))
+    deviation_eur = np.nan_to_num(values_on_grid(data.within_hour[column], hours, QUARTER_MIN))
     is_known = np.isfinite(values_on_grid(data.prices[column], hours, 60)).repeat(QUARTERS)
     clock = _clock_quarter(past)
     age_days = PROFILE_DAYS - np.cumsum(clock == 0)
     weight = is_known * 0.5 ** (age_days / max(memory_days, 0.02))
     total = np.maximum(np.bincount(clock, weight), np.finfo(float).tiny)
-    return (np.bincount(clock, weight * apart_eur) / total)[wanted].round(6)
+    return (np.bincount(clock, weight * deviation_eur) / total)[wanted].round(6)
 
 
 def in_quarters(forecast: pd.DataFrame, data: MarketData, column: str) -> pd.DataFrame:
     """Forecasts of whole days of hours, with a row for each quarter-hour instead."""
     days = forecast.index.tz_convert(MARKET_TIME).date
-    apart_eur = baseline_quarter_deviation_eur(data, column, days[0], len(set(days)))
+    deviation_eur = baseline_quarter_deviation_eur(data, column, days[0], len(set(days)))
     repeated = forecast.loc[forecast.index.repeat(QUARTERS)].set_axis(quarters_of(forecast.index))
-    return repeated.add(apart_eur, axis="index")
+    return repeated.add(deviation_eur, axis="index")
 
 
 def _clock_quarter(starts: pd.DatetimeIndex) -> np.ndarray:

@@ -23,11 +23,11 @@ from bessmm.forecast.gam.design import (
     PAPER_TERMS,
     WEEKDAYS,
     Terms,
-    design_of,
+    build_design,
     hour_and_weekday,
     is_paper_term,
-    listed_terms,
-    plain_terms,
+    list_terms,
+    parse_terms,
 )
 from bessmm.forecast.gam.gcv import Problem
 from bessmm.forecast.gam.pygam_fit import FitWithFeatures, check_features, fit_with_pygam
@@ -62,7 +62,7 @@ def forecast_week(series: pd.Series, monday: date | str) -> pd.Series:
         return np.exp(fit(np.log(window)).predict(week))
 
     inform(
-        f"{_name(series)} is zero or negative in {(window <= 0).sum()} of the {len(window)} "
+        f"{_series_name(series)} is zero or negative in {(window <= 0).sum()} of the {len(window)} "
         f"hours before {monday}, so the GAM fits its level instead of its log.",
         Kind.LEVEL_FITTED,
     )
@@ -104,7 +104,7 @@ def training_window(series: pd.Series, monday: date, window_days: int = WINDOW_D
     else:
         return window
     raise MissingData(
-        f"{_name(series)} has {has} in the {window_days} days before {monday}, and the GAM "
+        f"{_series_name(series)} has {has} in the {window_days} days before {monday}, and the GAM "
         f"needs {needs}. Supply more history, or choose another week."
     )
 
@@ -138,38 +138,38 @@ def fit(
         If no term uses one of the columns, or if a term uses a feature that does not exist.
     """
     if features is None:
-        return _fit_paper_terms(y, PAPER_TERMS if terms is None else plain_terms(terms))
+        return _fit_paper_terms(y, PAPER_TERMS if terms is None else parse_terms(terms))
     if terms is None:
         raise BessmmError("The paper's terms use no further features. Give terms= that do.")
-    listed = listed_terms(terms)
-    of_paper = [term for term in listed if is_paper_term(term)]
-    check_features(features, listed)
-    if len(of_paper) == len(listed):
+    term_list = list_terms(terms)
+    paper_terms = [term for term in term_list if is_paper_term(term)]
+    check_features(features, term_list)
+    if len(paper_terms) == len(term_list):
         return fit(y, terms)
     return fit_with_pygam(
-        y, listed, features, fit(y, of_paper).lambdas if of_paper else np.empty(0)
+        y, term_list, features, fit(y, paper_terms).lambdas if paper_terms else np.empty(0)
     )
 
 
 def _fit_paper_terms(y: pd.Series, terms: Terms) -> WeeklyFit:
     # The model sees only which of the week's 168 hours a value falls in.
-    cell = hour_and_weekday(y.index) @ [WEEKDAYS, 1]
-    fitted = _fit(tuple(y.tolist()), tuple(cell.tolist()), terms)
+    hour_of_week = hour_and_weekday(y.index) @ [WEEKDAYS, 1]
+    fitted = _fit_cached(tuple(y.tolist()), tuple(hour_of_week.tolist()), terms)
     return replace(fitted, profile=fitted.profile.copy(), lambdas=fitted.lambdas.copy())
 
 
 @lru_cache(maxsize=16)  # the seven days of a week share one fit
-def _fit(y: tuple[float, ...], cell: tuple[int, ...], terms: Terms) -> WeeklyFit:
+def _fit_cached(y: tuple[float, ...], hour_of_week: tuple[int, ...], terms: Terms) -> WeeklyFit:
     values = np.array(y)
     if np.ptp(values) == 0:
         lambdas = np.ones(sum(map(len, terms)))
         return WeeklyFit(np.full((HOURS, WEEKDAYS), values[0]), lambdas, 1.0, 0.0, np.nan)
 
     centred = values - values.mean()
-    counts = np.bincount(cell, minlength=HOURS * WEEKDAYS)
-    sums = np.bincount(cell, centred, minlength=HOURS * WEEKDAYS)
+    counts = np.bincount(hour_of_week, minlength=HOURS * WEEKDAYS)
+    sums = np.bincount(hour_of_week, centred, minlength=HOURS * WEEKDAYS)
 
-    design = design_of(terms, tuple(counts.tolist()))
+    design = build_design(terms, tuple(counts.tolist()))
     problem = Problem(design.xtx, design.x.T @ sums, centred @ centred, len(y), design.roughness)
     best = problem.solve_by_gcv(design.first_log_lambdas)
     return WeeklyFit(
@@ -181,5 +181,5 @@ def _fit(y: tuple[float, ...], cell: tuple[int, ...], terms: Terms) -> WeeklyFit
     )
 
 
-def _name(series: pd.Series) -> str:
+def _series_name(series: pd.Series) -> str:
     return "The series" if series.name is None else f"'{series.name}'"

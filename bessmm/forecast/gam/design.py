@@ -45,10 +45,10 @@ def hour_and_weekday(times: pd.DatetimeIndex) -> np.ndarray:
     return np.column_stack([local.hour, local.day_of_week])
 
 
-def listed_terms(written: Any) -> list:
+def list_terms(pygam_terms: Any) -> list:
     """Return one pygam term, or a sum of them, as a list that leaves out the intercept."""
     try:
-        terms = [written] if hasattr(written, "istensor") else list(written)
+        terms = [pygam_terms] if hasattr(pygam_terms, "istensor") else list(pygam_terms)
         return [term for term in terms if not term.isintercept]
     except (AttributeError, TypeError):
         raise BessmmError(
@@ -60,22 +60,22 @@ def listed_terms(written: Any) -> list:
 def is_paper_term(term: Any) -> bool:
     """Whether a pygam term is a `cr`, `ps` or `ti` of only the hour and the weekday."""
     margins = term if term.istensor else [term]
-    is_ours = all(hasattr(m, "make_spline") and m.feature in (HOUR, WEEKDAY) for m in margins)
-    return is_ours and term.by is None
+    is_paper = all(hasattr(m, "make_spline") and m.feature in (HOUR, WEEKDAY) for m in margins)
+    return is_paper and term.by is None
 
 
-def plain_terms(written: Any) -> Terms:
+def parse_terms(pygam_terms: Any) -> Terms:
     """The margins of a sum of `pygam_terms`, checked."""
-    listed = listed_terms(written)
+    term_list = list_terms(pygam_terms)
     terms: Terms = ()
-    if all(map(is_paper_term, listed)):
+    if all(map(is_paper_term, term_list)):
         terms = tuple(
             tuple(Margin(m.make_spline, m.feature, m.n_splines) for m in (t if t.istensor else [t]))
-            for t in listed
+            for t in term_list
         )
     features = [sorted(margin.feature for margin in term) for term in terms]
     allowed = [HOUR], [WEEKDAY], [HOUR, WEEKDAY]
-    if not terms or any(one not in allowed or features.count(one) > 1 for one in features):
+    if not terms or any(used not in allowed or features.count(used) > 1 for used in features):
         raise BessmmError(
             "The terms must be a sum of cr, ps and ti from bessmm.forecast.gam.pygam_terms, with "
             "at most one for the hour, one for the weekday, and one for their interaction. "
@@ -91,22 +91,22 @@ def plain_terms(written: Any) -> Terms:
 
 
 @lru_cache(maxsize=16)
-def design_of(terms: Terms, counts: tuple[int, ...]) -> Design:
+def build_design(terms: Terms, counts: tuple[int, ...]) -> Design:
     """`counts` are the values in each hour of the week, so all complete windows share a design."""
-    seen = np.divmod(np.repeat(np.arange(len(counts)), counts), WEEKDAYS)
-    week = np.divmod(np.arange(len(counts)), WEEKDAYS)
+    data_features = np.divmod(np.repeat(np.arange(len(counts)), counts), WEEKDAYS)
+    week_features = np.divmod(np.arange(len(counts)), WEEKDAYS)
     margins = [(i, margin) for i, term in enumerate(terms) for margin in term]
-    splines = [margin.make_spline(seen[margin.feature], margin.k) for _, margin in margins]
+    splines = [margin.make_spline(data_features[margin.feature], margin.k) for _, margin in margins]
 
     # A column is the product of one column of each of its term's splines. Its key says which, by
     # feature, with 0 for none: so (0, 0) is the intercept.
     columns = {(0, 0): (np.ones(len(counts)), np.zeros(len(margins)))}
     for i, term in enumerate(terms):
-        own = [n for n, (of_term, _) in enumerate(margins) if of_term == i]
-        values = [splines[n].columns(week[margins[n][1].feature]) for n in own]
+        term_margins = [n for n, (term_index, _) in enumerate(margins) if term_index == i]
+        values = [splines[n].columns(week_features[margins[n][1].feature]) for n in term_margins]
         for picks in np.ndindex(*(margin.k - 1 for margin in term)):
             key, column, penalty = [0, 0], np.ones(len(counts)), np.zeros(len(margins))
-            for n, margin, table, pick in zip(own, term, values, picks, strict=True):
+            for n, margin, table, pick in zip(term_margins, term, values, picks, strict=True):
                 key[margin.feature], penalty[n] = pick + 1, splines[n].roughness[pick]
                 column = column * table[:, pick]
             columns[key[0], key[1]] = column, penalty

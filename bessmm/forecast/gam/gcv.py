@@ -36,22 +36,22 @@ class Problem:
     def solve(self, log_lambdas: np.ndarray) -> Solution:
         blocks, size, _ = self.xtx.shape
 
-        def times(stack: np.ndarray, vector: np.ndarray) -> np.ndarray:
+        def multiply(stack: np.ndarray, vector: np.ndarray) -> np.ndarray:
             return (stack @ vector.reshape(blocks, size, 1)).ravel()
 
         lambdas = np.exp(log_lambdas)
         penalty = lambdas @ self.roughness
         inverse = np.linalg.inv(self.xtx + penalty.reshape(blocks, size, 1) * np.eye(size))
         diagonal = inverse.diagonal(axis1=1, axis2=2).ravel()
-        coefs = times(inverse, self.xty)
+        coefs = multiply(inverse, self.xty)
 
         rss = self.yty * (1 + SMALLEST_RSS) - coefs @ self.xty - penalty @ coefs**2
         edf = len(coefs) - penalty @ diagonal
         log_gcv = np.log(self.n * rss / (self.n - edf) ** 2)
 
         # How rss and edf move with the penalty on each coefficient; then the chain rule.
-        rss_slope = 2 * coefs * times(inverse, penalty * coefs)
-        edf_slope = times(inverse**2, penalty) - diagonal
+        rss_slope = 2 * coefs * multiply(inverse, penalty * coefs)
+        edf_slope = multiply(inverse**2, penalty) - diagonal
         slope = rss_slope / rss + 2 * edf_slope / (self.n - edf)
         return Solution(lambdas, coefs, rss, edf, log_gcv, lambdas * (self.roughness @ slope))
 

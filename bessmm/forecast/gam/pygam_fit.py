@@ -51,8 +51,8 @@ def check_features(features: Any, terms: list) -> None:
         raise BessmmError("The features must be a DataFrame, indexed by times with a time zone.")
     if features.index.has_duplicates:
         raise BessmmError("The features have a time twice. Give one row for each hour.")
-    if text := list(features.select_dtypes(exclude=["number", "bool"])):
-        raise BessmmError(f"The feature '{text[0]}' is not numeric. Code it as numbers.")
+    if non_numeric := list(features.select_dtypes(exclude=["number", "bool"])):
+        raise BessmmError(f"The feature '{non_numeric[0]}' is not numeric. Code it as numbers.")
     used = {int(n) for term in terms for n in np.ravel(term.feature)}
     used |= {term.by for term in terms if getattr(term, "by", None) is not None}
     if max(used) >= 2 + len(features.columns):
@@ -93,15 +93,15 @@ def fit_with_pygam(
     matrix, values = matrix[complete], y.to_numpy()[complete]
     is_paper = np.array([is_paper_term(t) for t in terms for _ in np.ravel(t.feature)])
 
-    def fitted(lambdas: np.ndarray) -> FitWithFeatures:
+    def fit_with(lambdas: np.ndarray) -> FitWithFeatures:
         return _fit_once(matrix, values, terms, lambdas, list(features))
 
     start = np.zeros(len(is_paper))
     start[is_paper] = paper_lambdas
-    tried = [fitted(np.where(is_paper, start, lam)) for lam in NEW_TERM_LAMBDAS]
-    best = min(tried, key=lambda one: one.gcv)
-    tried = [fitted(best.lambdas * np.where(is_paper, k, 1)) for k in PAPER_TERM_FACTORS]
-    return min([best, *tried], key=lambda one: one.gcv)
+    tried = [fit_with(np.where(is_paper, start, lam)) for lam in NEW_TERM_LAMBDAS]
+    best = min(tried, key=lambda fit: fit.gcv)
+    tried = [fit_with(best.lambdas * np.where(is_paper, k, 1)) for k in PAPER_TERM_FACTORS]
+    return min([best, *tried], key=lambda fit: fit.gcv)
 
 
 def _fit_once(
@@ -117,8 +117,6 @@ def _fit_once(
     week = pd.MultiIndex.from_product([range(HOURS), range(WEEKDAYS)], names=[0, 1])
     last_seen = pd.DataFrame(matrix).groupby([0, 1]).last().reindex(week).ffill().bfill()
     profile = model.predict(last_seen.reset_index().to_numpy(float)).reshape(HOURS, WEEKDAYS)
-    gcv, adjusted_r2 = (
-        count * rss / (count - edf) ** 2,
-        1 - rss / (count - edf) / values.var(ddof=1),
-    )
+    gcv = count * rss / (count - edf) ** 2
+    adjusted_r2 = 1 - rss / (count - edf) / values.var(ddof=1)
     return FitWithFeatures(model, columns, profile, lambdas, edf, gcv, adjusted_r2)

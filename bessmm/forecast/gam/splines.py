@@ -36,7 +36,7 @@ def cubic_regression_spline(x: np.ndarray, k: int) -> Spline:
     half_width = np.diff(knots)[:, None] / 2
     points = knots[:-1, None] + half_width * (1 + nodes)
     curvature = basis(points.ravel(), 2) * np.sqrt(half_width.repeat(2, axis=0))
-    return _ordered_by_roughness(basis, _centring(basis, x), curvature)
+    return _diagonalise_penalty(basis, _centring_matrix(basis, x), curvature)
 
 
 def p_spline(x: np.ndarray, k: int) -> Spline:
@@ -48,19 +48,19 @@ def p_spline(x: np.ndarray, k: int) -> Spline:
 
     # An interaction's penalty depends on what the coefficients of its margins mean. Make them
     # the curve's heights at evenly spaced points, as those of a "cr" spline already are.
-    centring = _centring(basis, x)
+    centring = _centring_matrix(basis, x)
     heights = basis(np.linspace(low, high, k - 1)) @ centring
     # With an even k on symmetric data the heights do not fix the curve. mgcv then skips this too.
     mixing = centring @ np.linalg.inv(heights) if np.linalg.cond(heights) < 1e10 else centring
-    return _ordered_by_roughness(basis, mixing, np.diff(np.eye(k), 2, axis=0))
+    return _diagonalise_penalty(basis, mixing, np.diff(np.eye(k), 2, axis=0))
 
 
-def _centring(basis: Basis, x: np.ndarray) -> np.ndarray:
+def _centring_matrix(basis: Basis, x: np.ndarray) -> np.ndarray:
     """The combinations of the basis functions that sum to zero over `x`."""
     return null_space(basis(x).sum(axis=0, keepdims=True))
 
 
-def _ordered_by_roughness(basis: Basis, mixing: np.ndarray, bends: np.ndarray) -> Spline:
+def _diagonalise_penalty(basis: Basis, mixing: np.ndarray, bends: np.ndarray) -> Spline:
     """Rotate the columns so that the penalty, the sum of `(bends @ weights)**2`, is diagonal."""
     root = bends @ mixing
     roughness, rotation = np.linalg.eigh(root.T @ root)
