@@ -1,8 +1,15 @@
-"""What a reader's own cost, added to the model with `extend=`, comes to on the day as settled.
+"""Work out what a cost that a user added to the optimiser comes to on a day as it really went.
 
-The replay knows nothing of such a cost, so a plan that avoids it would seem to earn less than one
-that ignores it. To compare them fairly, we hand the reader's function a small model whose state of
-charge and bids are fixed at what really happened, and read off what it takes from the profit.
+A reader of the book can pass a function as `extend=`, which changes the Pyomo model before it is
+solved, for example to charge for time spent at a high state of charge (SOC). The bids are then
+settled by a replay of the real day, whose result is a *ledger*: a table of energy and money by
+hour. The replay knows nothing of the added cost, so a plan that avoids the cost would seem to earn
+less than one that ignores it.
+
+To compare the two fairly, we hand the reader's function a small model in which the SOC and the bids
+are fixed at what really happened, and read off how much it takes from the profit. The optimisation
+chapters and `trading_weeks` use this. In the model, `s` is the scenario, `h` the hour and `k` the
+market.
 """
 
 from typing import Any
@@ -23,25 +30,45 @@ from bessmm.scenarios.columns import columns_on_offer
 from bessmm.scenarios.real import observe_day
 from bessmm.settings import Settings
 
-ROUNDING_EUR = 1e-6
+ROUNDING_EUR = 1e-6  # a smaller amount is only a rounding error
 UNKNOWN = "What extend= costs on the settled days is unknown, so it is left blank."
 
 
 class _ModelAccessed(BaseException):
-    """Raised by `_Tripwire`. It is no `Exception`, so that a reader's `try` does not catch it."""
+    """Raised when a function first uses the dummy model, `_ModelProbe`.
+
+    It is not an `Exception`, so that an `except Exception` in the reader's function cannot catch
+    it.
+    """
 
 
 class _ModelProbe:
-    """Stands in for the model, and stops a function as soon as it reads or changes anything."""
+    """A dummy model that stops a function as soon as it reads or sets any attribute."""
 
     def __getattribute__(self, *arguments: Any) -> Any:
+        """Raise `_ModelAccessed`, whichever attribute was asked for."""
         raise _ModelAccessed
 
     __setattr__ = __getattribute__
 
 
 def changes_model(extend: Extension | None) -> bool:
-    """Whether `extend` does anything with the model. If not, the fast search can still be used."""
+    """Return whether an `extend=` function reads or changes the model that it is given.
+
+    The chapters define such a function with an empty body, for the reader to fill in. While it does
+    nothing it can be left out, which lets the optimiser use its fast search.
+
+    Parameters
+    ----------
+    extend : function or None
+        A function of the Pyomo model. It is called once, on a dummy.
+
+    Returns
+    -------
+    bool
+        False for None, and for a function that never uses its argument. True otherwise, and also if
+        the call raises a `TypeError`.
+    """
     try:
         if extend is not None:
             extend(_ModelProbe())
@@ -57,11 +84,32 @@ def added_cost_eur(
     data: MarketData | Scenarios,
     settings: Settings,
 ) -> float:
-    """Return what `extend` takes from one day's profit, given that day's bids and ledger.
+    """Return how much the cost that `extend` adds takes from one settled day's profit.
 
-    `data` is the market data that the bids were settled on, or the one scenario that they were
-    replayed in. A constraint costs nothing here, even if the day broke it. The result is NaN, with
-    a notice, if `extend` reads parts of the model that a ledger has no values for.
+    A constraint that `extend` adds costs nothing here, even if the day broke it. Any variables that
+    it adds take their most profitable values.
+
+    Parameters
+    ----------
+    extend : function or None
+        The function that changes the Pyomo model, as passed to `bid`.
+    bids : DataFrame
+        The day's bids, with the columns `time`, `market` and `size_mw`.
+    ledger : DataFrame
+        The hourly result of settling those bids.
+    data : MarketData or Scenarios
+        The market data that the bids were settled on, or the one scenario that they were replayed
+        in.
+    settings : Settings
+        The battery and the market rules that the bids were settled with.
+
+    Returns
+    -------
+    float
+        The cost in EUR, which is 0 if `extend` does nothing. It is NaN, with a notice, if the cost
+        cannot be worked out. That happens under rules with energy management, if `extend` reads a
+        part of the model that a ledger has no values for, or if the variables that it adds cannot
+        meet its constraints on this day.
     """
     if extend is None or not changes_model(extend):
         return 0.0
@@ -79,7 +127,7 @@ def added_cost_eur(
     settled = [(variable, variable.value) for variable in model.component_data_objects(pyo.Var)]
     try:
         extend(model)
-        for variable, value in settled:  # whatever the function has done to them
+        for variable, value in settled:  # undo any change that the function made to these values
             variable.fix(value, skip_validation=True)
         cost_eur = float(ledger["profit_eur"].sum() - _best_objective_eur(model))
         _warn_of_pitfalls(model, cost_eur)
@@ -94,6 +142,11 @@ def added_cost_eur(
 
 
 def _warn_of_pitfalls(model: Model, cost_eur: float) -> None:
+    """Give a notice for each way in which the planned and the settled cost may not be comparable.
+
+    One is a cost that was taken from the objective but not from the profit. The other is slack
+    delivery, under which a plan may leave energy undelivered.
+    """
     if abs(pyo.value(model.objective - model.profit[0])) > ROUNDING_EUR:
         warn(
             "extend= changes the objective and not the profit, so every planned profit is before "
@@ -112,7 +165,11 @@ def _warn_of_pitfalls(model: Model, cost_eur: float) -> None:
 def _settled_model(
     bids: pd.DataFrame, ledger: pd.DataFrame, real: Scenarios, settings: Settings
 ) -> Model:
-    """Build a model with the optimiser's documented parts, whose only scenario is the real day."""
+    """Return a Pyomo model of the settled day, with the parts that an `extend=` function may use.
+
+    Its only scenario is the real day. The state of charge, the bid sizes, the failed hours and the
+    profit have the values in `bids` and `ledger`.
+    """
     size_mw = bids.groupby(["time", "market"])["size_mw"].sum().to_dict()
     soc_mwh = [settings.battery.start_mwh, *ledger["soc_mwh"]]
 
@@ -130,7 +187,7 @@ def _settled_model(
 
 
 def _best_objective_eur(model: Model) -> float:
-    """Return the objective, with any variables that the reader added at their best values."""
+    """Return the model's objective in EUR, with any variables that are not fixed at their best."""
     for objective in model.component_data_objects(pyo.Objective):
         objective.deactivate()
     model.objective.activate()
@@ -144,4 +201,5 @@ def _best_objective_eur(model: Model) -> float:
 
 
 def _has_free_variables(expression: Any) -> bool:
+    """Return whether a Pyomo expression contains a variable that is not fixed."""
     return bool(list(identify_variables(expression, include_fixed=False)))

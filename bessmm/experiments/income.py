@@ -1,4 +1,16 @@
-"""What one battery would have earned from 2019 on, each day under the rules of its time."""
+"""Backtest what one battery would have earned from 2019 on, each day under the rules of its time.
+
+The book's first page and its chapter on what a battery is worth draw their income figures from
+here. The battery has 10 MW and 18 MWh, and stands in East Denmark (DK2) or Stockholm (SE3). The
+history is split into periods with the same market rules, and each period is one backtest. Incomes
+are given in thousands of euros (kEUR) per MW of the battery's power per year.
+
+The battery trades energy on the day-ahead (spot) market. It also sells frequency containment
+reserves (FCR) and the manual frequency restoration reserve (mFRR). Four bidding strategies appear:
+`best` optimises against a forecast, `simple` holds a fixed mix of reserves, `persistence` plans on
+yesterday's prices, and `hindsight` knows the real prices. A strategy's *capture* is its profit as a
+share of that of `hindsight`.
+"""
 
 from dataclasses import replace
 from datetime import date
@@ -16,7 +28,9 @@ from bessmm.markets import FCR, MFRR
 from bessmm.rules import Rules
 from bessmm.settings import Settings
 
-ZONES = {"DK2": "East Denmark", "SE3": "Stockholm"}
+ZONES = {"DK2": "East Denmark", "SE3": "Stockholm"}  # the bidding zones, with their names
+# The battery under today's rules. It trades by the quarter-hour, and `gates` makes it bid in two
+# rounds: mFRR in the morning, and the rest once it knows what it has won.
 TODAY = Settings(
     battery=Battery(power_mw=10, energy_mwh=18, inverter_loss=0.05),
     rules=Rules.named("current"),
@@ -24,29 +38,46 @@ TODAY = Settings(
     step_minutes=15,
     gates=True,
 )
-TEST_YEAR = date(2025, 4, 15), date(2026, 4, 14)  # `best` was frozen on the days before it
-AFTERWARDS = date(2026, 4, 15), date(2026, 6, 26)  # only DK2 has prices for these
-STRATEGIES = ("hindsight", "best", "simple", "persistence")
-LATEST_DAYS = 90
-PARTS = [*FCR, *MFRR, "spot", "other"]
+# The first and last day of the out-of-sample test. `best` was tuned only on earlier days.
+TEST_YEAR = date(2025, 4, 15), date(2026, 4, 14)
+AFTERWARDS = date(2026, 4, 15), date(2026, 6, 26)  # after the test year. Only DK2 has these prices
+STRATEGIES = ("hindsight", "best", "simple", "persistence")  # compared from the test year on
+LATEST_DAYS = 90  # the number of days that `latest` returns
+PARTS = [*FCR, *MFRR, "spot", "other"]  # the sources of income, which add up to the whole
 
+# From 2022, a battery may sell downward FCR-D, and several products in the same hour.
 STACKING_RULES = ("fcr_d_down", "stacking")
-# These came five months before marginal pricing, and the controller needs both.
+# From September 2023, it must also keep spare power and energy behind its FCR. Marginal pricing
+# came five months later. Our controller of the state of charge needs that too, so it is off here.
 HEADROOM_RULES = (*STACKING_RULES, "headroom", "endurance")
 
 
 class Period(NamedTuple):
-    """Days of one zone under the same rules."""
+    """A span of days in one bidding zone, during which the market rules stayed the same.
+
+    Parameters
+    ----------
+    zone : str
+        The bidding zone, such as "DK2".
+    first, last : date
+        The first and the last delivery day, both included.
+    rules : tuple of str, default ("current",)
+        The rules in force, as `Rules.named` takes them. The default is today's rules.
+    every : int, default 1
+        The step between the days that are run, in days.
+    has_mfrr : bool, default True
+        Whether the data has mFRR prices for these days. It matters only under today's rules.
+    """
 
     zone: str
     first: date
     last: date
     rules: tuple[str, ...] = ("current",)
-    every: int = 1  # days
-    has_mfrr: bool = True  # prices, under today's rules
+    every: int = 1
+    has_mfrr: bool = True
 
 
-# The first three days of a price series serve as history.
+# Where a price series begins, its period starts three days later, so the strategies have history.
 PERIODS = [
     Period("DK2", date(2019, 1, 1), date(2021, 12, 31), ("paper",)),
     Period("DK2", date(2022, 1, 17), date(2022, 12, 31), STACKING_RULES, every=3),
@@ -63,7 +94,31 @@ PERIODS = [
 
 
 def backtest(period: Period, today: Settings = TODAY, quick: bool = False) -> Backtest:
-    """Before the test year no capture is reported, and before today's rules `best` is too slow."""
+    """Backtest the battery over one period, with the strategies that the book reports for it.
+
+    Under earlier rules only `simple` is run, because `best` would be too slow there. Under today's
+    rules, a period that ends before the test year gets `best` and `simple`. Later periods get all
+    four `STRATEGIES`, and only they have a capture.
+
+    Parameters
+    ----------
+    period : Period
+        The zone, the days and their rules.
+    today : Settings, default `TODAY`
+        The settings for the periods under today's rules. Earlier periods use only its battery.
+    quick : bool, default False
+        Run only every 36th day.
+
+    Returns
+    -------
+    Backtest
+        The bids, ledgers and daily profits of each strategy.
+
+    Raises
+    ------
+    MissingData
+        If no day of the period has the data that it needs.
+    """
     days, every = (period.zone, period.first, period.last), runs.step(period.every, quick)
     if period.rules != ("current",):
         earlier = Settings(battery=today.battery, rules=Rules.named(*period.rules))
@@ -75,7 +130,11 @@ def backtest(period: Period, today: Settings = TODAY, quick: bool = False) -> Ba
 
 
 def backtests(today: Settings = TODAY, quick: bool = False) -> dict[Period, Backtest]:
-    """Of every period, but for those that an earlier release's study folder has no prices for."""
+    """Return the backtest of each of the `PERIODS`, as a dict by period.
+
+    A data folder that an earlier release of bessmm downloaded lacks some files. With such a folder,
+    the periods that have no prices are left out instead of raising `MissingData`.
+    """
     results = {}
     for period in PERIODS:
         try:
@@ -87,10 +146,23 @@ def backtests(today: Settings = TODAY, quick: bool = False) -> dict[Period, Back
 
 
 def history(today: Settings = TODAY, quick: bool = False) -> dict[str, pd.DataFrame]:
-    """For each zone, a table by day, in kEUR per MW per year.
+    """Return the battery's income on each backtested day, for each bidding zone.
 
-    It has a column for each strategy. `income` is `best` under today's rules and `simple` before
-    them, and the columns of `PARTS` add up to it. `capacity` is its pay for standing ready.
+    Parameters
+    ----------
+    today : Settings, default `TODAY`
+        The settings for the periods under today's rules. Earlier periods use only its battery.
+    quick : bool, default False
+        Run only every 36th day.
+
+    Returns
+    -------
+    dict of str to DataFrame
+        A table for each zone, indexed by day. Each day's profit is scaled to kEUR per MW per year,
+        so a mean over days is a yearly income. There is a column for each strategy, which is NaN
+        where it was not run. `income` is the profit of `best` under today's rules, and of `simple`
+        before them. The columns in `PARTS` split `income` by market. `capacity` is the part of it
+        that pays for holding reserves ready, as opposed to delivering energy.
     """
     tables: dict[str, list[pd.DataFrame]] = {zone: [] for zone in ZONES}
     for period, result in backtests(today, quick).items():
@@ -105,11 +177,37 @@ def history(today: Settings = TODAY, quick: bool = False) -> dict[str, pd.DataFr
 
 
 def keur_per_mw(hourly_eur: Any, battery: Battery) -> Any:
-    """From one or more columns of a ledger, to kEUR per MW per year."""
+    """Convert hourly amounts in EUR to a yearly rate, in thousands of EUR per MW of power.
+
+    Parameters
+    ----------
+    hourly_eur : Series or DataFrame
+        Amounts in EUR with a row for each hour, such as one or more columns of a ledger.
+    battery : Battery
+        The battery that earned them.
+
+    Returns
+    -------
+    float or Series
+        The rate in kEUR per MW per year. A DataFrame gives one for each column.
+    """
     return 8760 * hourly_eur.mean() / battery.power_mw / 1000
 
 
 def latest(days: pd.DataFrame, years_before: int = 0) -> pd.DataFrame:
-    """The last 90 days of a zone's history, or the same dates of an earlier year."""
+    """Return the last 90 days of a table by day, or the same dates in an earlier year.
+
+    Parameters
+    ----------
+    days : DataFrame
+        A table with a sorted index of days, such as one zone's table from `history`.
+    years_before : int, default 0
+        How many years to go back.
+
+    Returns
+    -------
+    DataFrame
+        The rows of `days` that fall within those 90 calendar days.
+    """
     last = days.index[-1] - pd.DateOffset(years=years_before)
     return days.loc[last - pd.Timedelta(days=LATEST_DAYS - 1) : last]

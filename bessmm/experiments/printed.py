@@ -1,6 +1,14 @@
-"""Each number that the paper prints, placed among our own weeks.
+"""Compare each number that the paper prints with the same quantity in each of our weeks.
 
-The paper does not name its weeks, so we ask whether its number is one that we could have drawn.
+The paper that bessmm replicates (Hameed and Træholt) reports results for "representative" weeks,
+which it does not name. We cannot repeat those weeks exactly. So we compute each quantity for every
+week, and ask whether the paper's number could have come from one of ours. The book's conclusions
+chapter and its appendix of tables show the answers.
+
+The numbers come from the paper's two studies. The first forecasts market revenue with a generalised
+additive model (GAM), and reports adjusted R² and the mean absolute percentage error (MAPE). The
+second optimises a battery's bids, and reports profits and the share of hours in each market: spot
+energy, and the frequency containment reserves FCR-N and FCR-D.
 """
 
 from dataclasses import dataclass, field
@@ -13,11 +21,13 @@ from bessmm.experiments.trading_weeks import Experiments
 from bessmm.plots import LABELS
 
 USUAL_QUANTILES = (0.05, 0.95)  # the quantiles between which a week is not rare
-ANSWERS = ("yes", "rarely", "no", "not testable")
+ANSWERS = ("yes", "rarely", "no", "not testable")  # from best to worst
+# The groups of numbers, named by their headings in the book: three on forecasts, three on bidding.
 FIT, ERROR, SHARE = "Adjusted R²", "MAPE on logs (%)", "Weeks with a MAPE up to 5 % (%)"
 PROFIT, HOURS, OTHER = "Change in profit (%)", "Share of hours (%)", "Other changes (%)"
-# The percentages in the paper's text on its figures 5 and 6, by year. The forecasts' are changes
-# from the original, and those of "multi" are changes from a single bid size.
+# The changes in percent that the paper's text gives for its figures 5 and 6, by (case, quantity)
+# and year. "gam" and "ai" compare bidding on that forecast with bidding on the real prices. "multi"
+# compares a menu of several bid sizes with a single size.
 CHANGES_PCT: dict[tuple[str, str], dict[int, float]] = {
     ("gam", "profit"): {2019: 30, 2021: -25},
     ("ai", "profit"): {2019: 17, 2021: -27},
@@ -30,7 +40,7 @@ CHANGES_PCT: dict[tuple[str, str], dict[int, float]] = {
 
 @dataclass(frozen=True)
 class Number:
-    """A figure or range that the paper prints, and the same quantity in each of our weeks."""
+    """A figure or range that the paper prints, with the same quantity in each of our weeks."""
 
     group: str
     label: str
@@ -40,18 +50,26 @@ class Number:
 
     @property
     def drawn(self) -> str:
-        """Whether we could have drawn it. A range is only as good as its worse end."""
+        """Return whether our weeks could have given the paper's number, as one of `ANSWERS`.
+
+        For a range, this is the worse of the answers that `could_draw` gives for its two ends.
+        """
         return max(map(self.could_draw, self.paper), key=ANSWERS.index)
 
     def could_draw(self, figure: float) -> str:
-        """For one figure: yes, rarely, no, or not testable."""
+        """Return "yes", "rarely", "no" or "not testable": could one of our weeks give `figure`?
+
+        The answer is "yes" if the figure lies within the middle 90 % of the weeks of some year. It
+        is "rarely" if it lies only between the lowest and the highest week of some year. A share of
+        all weeks is instead compared with the 95 % confidence interval of our own share.
+        """
 
         def within(low: float, high: float) -> bool:
             return low - 1e-9 <= figure <= high + 1e-9
 
         if self.why_not:
             return "not testable"
-        if self.group == SHARE:  # a figure for all weeks together, so it has an interval instead
+        if self.group == SHARE:  # one figure for all weeks, so use our confidence interval
             return "yes" if within(*mean_interval(pd.concat(self.weeks.values()))) else "no"
         if any(within(*values.quantile(USUAL_QUANTILES)) for values in self.weeks.values()):
             return "yes"
@@ -59,14 +77,39 @@ class Number:
 
 
 def numbers(trials: Experiments) -> list[Number]:
-    """Every printed number with our weeks, in groups such as `FIT`, `PROFIT` and `HOURS`."""
+    """Return the numbers that the paper prints, each with our weekly values of the same quantity.
+
+    Parameters
+    ----------
+    trials : Experiments
+        The bidding experiments to compare with. They must cover two years, which take the place of
+        the paper's 2019 and 2021. The forecasting numbers do not depend on them.
+
+    Returns
+    -------
+    list of Number
+        The forecasting numbers, and then the bidding numbers. Each has a `group` such as `FIT`,
+        `PROFIT` or `HOURS`, a `label`, the `paper`'s figure or range, and our `weeks` by year. Its
+        `drawn` says whether our weeks could have given the paper's number.
+    """
     return [*_forecast_numbers(), *_bidding_numbers(trials)]
 
 
 def matching_weeks(found: list[Number], tolerance: float) -> pd.DataFrame:
-    """By Monday and testable series: whether R² and the MAPE are both near the paper's.
+    """Find the weeks in which our forecast's R² and MAPE are both close to the paper's.
 
-    `tolerance` is a share of the paper's figure.
+    Parameters
+    ----------
+    found : list of Number
+        The paper's numbers with our weeks, as `numbers` returns them.
+    tolerance : float
+        The largest difference that counts as close, as a share of the paper's figure.
+
+    Returns
+    -------
+    DataFrame
+        True for a match. It is indexed by each week's Monday, and has a column for each revenue
+        series in which both scores can be tested.
     """
     near: dict[str, dict[str, pd.Series]] = {FIT: {}, ERROR: {}}
     for number in found:
@@ -78,6 +121,7 @@ def matching_weeks(found: list[Number], tolerance: float) -> pd.DataFrame:
 
 
 def _forecast_numbers() -> list[Number]:
+    """Return a `Number` for each of the paper's three forecast scores in each of its six series."""
     found = []
     for group, column in {FIT: "adjusted_r2", ERROR: "log_mape_pct", SHARE: "0-5 %"}.items():
         for market, zone in revenue_study.SERIES:
@@ -94,12 +138,14 @@ def _forecast_numbers() -> list[Number]:
 
 
 def _bidding_numbers(trials: Experiments) -> list[Number]:
+    """Return a `Number` for each bidding result that the paper prints, such as a profit."""
     first, second = trials.years
     real, gam = trials.run(), trials.run("gam")
     flexible, fixed = trials.run(end_soc="free"), trials.run(end_soc="fixed")
     change_pct = 100 * (gam / real - 1)
 
     def paper_changes(case: str, quantity: str) -> dict[int, tuple[float, ...]]:
+        """Return the paper's change in percent, keyed by the year of ours that stands for it."""
         years = dict(zip(Experiments.years, trials.years, strict=True))
         return {years[year]: (pct,) for year, pct in CHANGES_PCT[case, quantity].items()}
 

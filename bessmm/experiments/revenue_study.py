@@ -1,7 +1,19 @@
-"""The paper's forecasting study: each revenue series is forecast a week ahead, week after week.
+"""Repeat the paper's forecasting study: forecast market revenue a week ahead, week after week.
 
-By default the study is the paper's: spot and FCR-N in three zones, for 2019 to 2021, with a window
-of two weeks. A series is named by its market and its zone.
+The paper is the one that bessmm replicates (Hameed and Træholt). It forecasts two markets:
+day-ahead energy (spot), and the frequency containment reserve for normal operation (FCR-N). A
+market's revenue in an hour is its price times its volume. For each week, a generalised additive
+model (GAM) is fitted to the log revenue of the two weeks before, and its forecast is scored against
+what happened. The book's chapters on forecasting and on the paper's conclusions show the results.
+
+A *series* is the revenue of one market in one bidding zone, and is keyed by (market, zone). By
+default the study has the paper's six series, in Denmark, Finland and Norway, for 2019 to 2021. A
+week is named by its Monday.
+
+The GAM is a sum of three smooth terms, or *smoothers*: one for the hour, one for the weekday and
+one for their interaction (the paper's eq. 7). Its fitted week is called a *profile*. The scores are
+the fit's adjusted R², and the forecast's mean absolute percentage error (MAPE) and mean absolute
+error (MAE).
 """
 
 from collections.abc import Collection, Iterable, Mapping
@@ -23,22 +35,25 @@ from bessmm.forecast import gam
 from bessmm.forecast.scores import diebold_mariano, mape_percent, relative_mae
 from bessmm.notices import Kind, warn
 
-ZONES, YEARS = PAPER_ZONES, (2019, 2020, 2021)
+ZONES, YEARS = PAPER_ZONES, (2019, 2020, 2021)  # the paper's bidding zones and years
 NORWEGIAN_YEARS = (2024, 2025)  # the only ones for which we have Norwegian FCR-N
 MARKETS = ("spot", "fcr_n")
-SERIES = [(market, zone) for market in MARKETS for zone in ZONES]
+SERIES = [(market, zone) for market in MARKETS for zone in ZONES]  # the paper's six series
 
-# The data has no volume for these. DK2's is its share in 2021; Finland's is assumed, a fifth of
-# the Nordic 600 MW.
+# The data has no FCR-N volume for these zones, so we use constants. DK2's is its share of the
+# reserve in 2021. Finland's is an assumption: a fifth of the Nordic 600 MW.
 FCR_N_VOLUME_MW = {"DK2": 18.0, "FI": 120.0}
-FEWEST_SCORED_HOURS = 126  # three quarters of a week, as for the training window
-FEWEST_WEEKS = 10  # every fifth week must still leave two, for an interval
+FEWEST_SCORED_HOURS = 126  # to score a week: three quarters of it, as for a training window
+FEWEST_WEEKS = 10  # so that a run on every fifth week still has the two that an interval needs
 LARGEST_LOG_ERROR = 3  # a forecast that is usually off by a factor of e³ = 20 is in another unit
-MAPE_RANGES = {"0-5 %": 5, "5-10 %": 10, "10-15 %": 15, "over 15 %": np.inf}  # upper ends
+# The bands in which weeks are counted by their MAPE, each with its upper end in percent.
+MAPE_RANGES = {"0-5 %": 5, "5-10 %": 10, "10-15 %": 15, "over 15 %": np.inf}
 
-ALIKE = 0.9  # two smoothers are alike from this correlation on
+ALIKE = 0.9  # two smoothers count as alike if their correlation is at least this
 MIDDAY, MIDWEEK = slice(10, 14), slice(1, 4)  # 10:00 to 14:00; Tuesday to Thursday
 
+# The paper's results for each series: adjusted R², the MAPE of the logs in percent, and the
+# percentage of weeks with a MAPE of up to 5 %.
 PAPER = pd.DataFrame(
     {
         "adjusted_r2": [0.77, 0.67, 0.79, 0.92, 0.46, 0.06],
@@ -51,35 +66,74 @@ PAPER = pd.DataFrame(
 
 @dataclass(frozen=True)
 class SeriesResult:
-    """The weeks of one series that could be fitted and scored."""
+    """The forecasts and scores of one revenue series, in all weeks that could be scored."""
 
     weekly: pd.DataFrame  # the scores, by Monday
     hourly: pd.DataFrame  # actual, forecast and last_week, in EUR
     profiles: np.ndarray  # fitted log revenue by [week, hour, weekday]
 
     def smoothers(self) -> dict[str, np.ndarray]:
+        """Return every week's "hour", "weekday" and "interaction" terms, as `smoothers` does."""
         return smoothers(self.profiles)
 
 
-Study = dict[tuple[str, str], SeriesResult]  # by market and zone. Left out, it is the paper's model
-Supplied = dict[tuple[str, str], pd.Series]  # hourly revenue in EUR that replaces ours
+Study = dict[tuple[str, str], SeriesResult]  # the results by (market, zone)
+Supplied = dict[tuple[str, str], pd.Series]  # a user's hourly revenue in EUR, by (market, zone)
 
 
 def smoothers(profiles: np.ndarray) -> dict[str, np.ndarray]:
-    """Profiles by [week, hour, weekday], split into the three terms of eq. 7."""
+    """Split fitted weekly profiles into the three terms of the paper's eq. 7.
+
+    Parameters
+    ----------
+    profiles : ndarray
+        Fitted log revenue, by [week, hour, weekday].
+
+    Returns
+    -------
+    dict of str to ndarray
+        "hour" by [week, hour], "weekday" by [week, weekday], and "interaction" by [week, hour,
+        weekday]. Each has a mean of zero, and together they add up to the profile less its mean.
+    """
     centred = profiles - profiles.mean(axis=(1, 2), keepdims=True)
     hour, weekday = centred.mean(axis=2), centred.mean(axis=1)
     interaction = centred - hour[:, :, None] - weekday[:, None, :]
     terms = {"hour": hour, "weekday": weekday, "interaction": interaction}
-    return {name: values.round(9) for name, values in terms.items()}  # a term left out is 0
+    return {name: values.round(9) for name, values in terms.items()}  # makes an absent term 0
 
 
 def revenue_eur(
     market: str, zone: str, supplied: Supplied | None = None, years: Collection[int] = YEARS
 ) -> pd.Series:
-    """Return price times volume in each hour, which is what eqs. 4 and 5 take the log of.
+    """Return a market's hourly revenue: price times volume, as inside the logs of eqs. 4 and 5.
 
-    If the data has no volume for these years, this is the price alone: see `is_price_only`.
+    The volume of spot is the zone's consumption, and that of FCR-N is the capacity bought. For
+    FCR-N in DK2 and Finland, we use the constants in `FCR_N_VOLUME_MW` instead. If there is no
+    volume for these years, the result is the price alone: see `is_price_only`.
+
+    Parameters
+    ----------
+    market : {"spot", "fcr_n"}
+        The market.
+    zone : str
+        The bidding zone, such as "DK2".
+    supplied : dict, optional
+        Your own hourly revenue in EUR by (market, zone), as `read_revenues` returns it. Each series
+        in it replaces ours.
+    years : collection of int, default (2019, 2020, 2021)
+        The years of the study.
+
+    Returns
+    -------
+    Series
+        The revenue in EUR, by UTC hour. It covers all the data, and not only `years`.
+
+    Raises
+    ------
+    BessmmError
+        If the study has no such market.
+    MissingData
+        If the zone has no price for the market, or its files have not been downloaded.
     """
     if supplied and (market, zone) in supplied:
         return supplied[market, zone]
@@ -90,7 +144,26 @@ def revenue_eur(
 def is_price_only(
     market: str, zone: str, supplied: Supplied | None = None, years: Collection[int] = YEARS
 ) -> bool:
-    """Whether a series is forecast by its price, because we have no volume for these years."""
+    """Return whether the study uses a series' price in place of its revenue, for lack of a volume.
+
+    Parameters
+    ----------
+    market : {"spot", "fcr_n"}
+        The market.
+    zone : str
+        The bidding zone, such as "DK2".
+    supplied : dict, optional
+        Your own hourly revenue in EUR by (market, zone), as `read_revenues` returns it. Each series
+        in it replaces ours.
+    years : collection of int, default (2019, 2020, 2021)
+        The years of the study.
+
+    Returns
+    -------
+    bool
+        True if the data has no volume and we assume none, or if the volume is missing in over a
+        tenth of the hours that have a price. It is always False for a supplied series.
+    """
     is_ours = (market, zone) not in (supplied or {})
     return is_ours and _price_and_volume(market, zone, years)[1] is None
 
@@ -98,6 +171,11 @@ def is_price_only(
 def _price_and_volume(
     market: str, zone: str, years: Collection[int]
 ) -> tuple[pd.Series, pd.Series | float | None]:
+    """Return a market's hourly price in EUR, and its volume in MWh or MW.
+
+    The volume is an hourly series, or an assumed constant, or None if the data has too little of it
+    for these years.
+    """
     check_choice("market in the study", market, MARKETS)
     data, volume_name = load(zone), "consumption" if market == "spot" else "fcr_n_volume"
     weeks = mondays(market, zone, None, years)
@@ -113,13 +191,39 @@ def _price_and_volume(
 
 
 def _hours_of_weeks(weeks: list[date]) -> pd.DatetimeIndex:
+    """Return the UTC start of every hour in the weeks that begin on these Mondays."""
     return hours_of(weeks[0], 7).append([hours_of(monday, 7) for monday in weeks[1:]])
 
 
 def log_revenue(
     market: str, zone: str, supplied: Supplied | None = None, years: Collection[int] = YEARS
 ) -> pd.Series:
-    """Eqs. 4 and 5, without the hours that have no log."""
+    """Return the natural logarithm of a market's hourly revenue, as in the paper's eqs. 4 and 5.
+
+    Parameters
+    ----------
+    market : {"spot", "fcr_n"}
+        The market.
+    zone : str
+        The bidding zone, such as "DK2".
+    supplied : dict, optional
+        Your own hourly revenue in EUR by (market, zone), as `read_revenues` returns it. Each series
+        in it replaces ours.
+    years : collection of int, default (2019, 2020, 2021)
+        The years of the study.
+
+    Returns
+    -------
+    Series
+        The log of `revenue_eur`, by UTC hour. Hours with zero or negative revenue are left out.
+
+    Raises
+    ------
+    BessmmError
+        If the study has no such market.
+    MissingData
+        If the zone has no price for the market, or its files have not been downloaded.
+    """
     revenue = revenue_eur(market, zone, supplied, years)
     return np.log(revenue[revenue > 0])
 
@@ -127,7 +231,27 @@ def log_revenue(
 def is_another_period(
     market: str, zone: str, supplied: Supplied | None = None, years: Collection[int] = YEARS
 ) -> bool:
-    """Whether this is our Norwegian FCR-N, standing in for years that we have no prices for."""
+    """Return whether a series is studied in other years than those that were asked for.
+
+    We have Norwegian FCR-N prices only for 2024 and 2025, so the study uses those years instead.
+
+    Parameters
+    ----------
+    market : {"spot", "fcr_n"}
+        The market.
+    zone : str
+        The bidding zone, such as "DK2".
+    supplied : dict, optional
+        Your own hourly revenue in EUR by (market, zone), as `read_revenues` returns it. Each series
+        in it replaces ours.
+    years : collection of int, default (2019, 2020, 2021)
+        The years of the study.
+
+    Returns
+    -------
+    bool
+        True for Norwegian FCR-N, unless you supplied it or `years` includes 2024 or 2025.
+    """
     is_ours = market == "fcr_n" and zone.startswith("NO") and (market, zone) not in (supplied or {})
     return is_ours and set(as_years(years)).isdisjoint(NORWEGIAN_YEARS)
 
@@ -135,7 +259,25 @@ def is_another_period(
 def mondays(
     market: str, zone: str, supplied: Supplied | None = None, years: Collection[int] = YEARS
 ) -> list[date]:
-    """Return the Monday of every week that lies wholly in the series' years."""
+    """Return the Monday of every week that lies wholly within the years of a series' study.
+
+    Parameters
+    ----------
+    market : {"spot", "fcr_n"}
+        The market.
+    zone : str
+        The bidding zone, such as "DK2".
+    supplied : dict, optional
+        Your own hourly revenue in EUR by (market, zone), as `read_revenues` returns it. Each series
+        in it replaces ours.
+    years : collection of int, default (2019, 2020, 2021)
+        The years of the study.
+
+    Returns
+    -------
+    list of date
+        The Mondays in order. They are from 2024 and 2025 if `is_another_period` is true.
+    """
     years = NORWEGIAN_YEARS if is_another_period(market, zone, supplied, years) else as_years(years)
     days = pd.date_range(date(min(years), 1, 1), date(max(years), 12, 31), freq="W-MON").date
     return [day for day in days if day.year in years and (day + timedelta(6)).year in years]
@@ -148,7 +290,11 @@ def windows(
     years: Collection[int] = YEARS,
     window_days: int = gam.WINDOW_DAYS,
 ) -> dict[date, pd.Series]:
-    """The training window of every week that has enough hours to be fitted and scored."""
+    """Return the log revenue that each week's model is fitted to, as a dict by the week's Monday.
+
+    Each window is an hourly Series over the `window_days` days before that Monday. A week is left
+    out if it has too few values to be scored, or its window has too few to be fitted.
+    """
     y, found = log_revenue(market, zone, supplied, years), {}
     for monday in mondays(market, zone, supplied, years):
         if y.reindex(hours_of(monday, 7)).count() >= FEWEST_SCORED_HOURS:
@@ -160,9 +306,34 @@ def windows(
 def windows_by_series(
     zones: Iterable[str], supplied: Supplied, years: Collection[int], window_days: int
 ) -> dict[tuple[str, str], dict[date, pd.Series]]:
-    """Return the `windows` of spot and FCR-N in each zone, by market and zone.
+    """Return the training data for every week, for spot and FCR-N in each of these zones.
 
-    A series with too few weeks is left out with a notice. A zone that has neither is refused.
+    A series with fewer than 10 usable weeks is left out, with a notice.
+
+    Parameters
+    ----------
+    zones : list of str
+        The bidding zones, such as `["DK2", "FI"]`.
+    supplied : dict
+        Your own hourly revenue in EUR by (market, zone), as `read_revenues` returns it. Each series
+        in it replaces ours. It may be empty.
+    years : collection of int
+        The years of the study.
+    window_days : int
+        The length in days of the window that each week's model is fitted to.
+
+    Returns
+    -------
+    dict
+        For each (market, zone), a dict from a week's Monday to the hourly log revenue in the window
+        before that Monday.
+
+    Raises
+    ------
+    BessmmError
+        If `zones` is not a list of known zones, or the years or the window are out of range.
+    MissingData
+        If both markets of a zone are left out.
     """
     if isinstance(zones, str) or not (zones := list(zones)):
         raise BessmmError('Give the zones as a list, such as ["DK2"] or ["DK2", "FI"].')
@@ -201,11 +372,40 @@ def score(
     years: Collection[int] = YEARS,
     features: pd.DataFrame | None = None,
 ) -> SeriesResult:
-    """Score each week's forecast against what happened, and against repeating the week before.
+    """Score each week's forecast against the real revenue, and against repeating the week before.
 
-    `fits` gives, for each Monday, either a fit from `gam.fit` or any model's forecast of that
-    week's log revenue, as a Series by hour. One long Series may stand for all weeks. `features`
-    is the table that the fits were made with, if any. A Series has no R², so that is NaN.
+    Parameters
+    ----------
+    market : {"spot", "fcr_n"}
+        The market.
+    zone : str
+        The bidding zone, such as "DK2".
+    fits : dict or Series
+        For each Monday, either a fit from `gam.fit`, or any model's forecast of that week's log
+        revenue as a Series by hour. One long Series may hold the forecasts of all weeks, and its
+        weeks with fewer than 126 hours are then left out.
+    supplied : dict, optional
+        Your own hourly revenue in EUR by (market, zone), as `read_revenues` returns it. Each series
+        in it replaces ours.
+    years : collection of int, default (2019, 2020, 2021)
+        The years of the study.
+    features : DataFrame, optional
+        The further regressors that the fits were made with, if any.
+
+    Returns
+    -------
+    SeriesResult
+        Its table `weekly` is indexed by Monday. The columns are `adjusted_r2` (NaN for a forecast
+        given as a Series), the MAPE of the logs and of the revenue itself (`log_mape_pct`,
+        `euro_mape_pct`), and the MAE of the forecast and of repeating the week before (`mae_eur`,
+        `last_week_mae_eur`). It also has the `hourly` values and the weekly `profiles`.
+
+    Raises
+    ------
+    BessmmError
+        If there is no week to score, if a week has no hour with both a forecast and a real value,
+        if a forecast's index repeats a time or has no time zone, or if the forecasts are so far off
+        that they cannot be of this log revenue.
     """
     y, r2_by_monday, hours, profiles = log_revenue(market, zone, supplied, years), {}, [], []
     for monday, fit in (_split_into_weeks(fits) if isinstance(fits, pd.Series) else fits).items():
@@ -236,7 +436,11 @@ def score(
 
 
 def _weekly_errors(logs: pd.DataFrame) -> dict[str, float]:
-    """Return one week's errors, from its `actual`, `forecast` and `last_week` as logarithms."""
+    """Return one week's two MAPEs in percent and two MAEs in EUR, as a dict by column name.
+
+    `logs` has the columns `actual`, `forecast` and `last_week`, all as log revenue. Both MAEs count
+    only the hours that have all three.
+    """
     euros = np.exp(logs)
     errors_eur = euros.dropna().sub(euros["actual"], axis=0).abs().mean()
     return {
@@ -248,20 +452,21 @@ def _weekly_errors(logs: pd.DataFrame) -> dict[str, float]:
 
 
 def _valid_hours(forecast: pd.Series) -> pd.Series:
+    """Return a forecast without its missing values. Refuse repeated times, or no time zone."""
     if getattr(forecast.index, "tz", None) is None or forecast.index.has_duplicates:
         raise BessmmError("Index a forecast by its hours, once each and with a time zone.")
     return forecast.dropna()
 
 
 def _split_into_weeks(forecast: pd.Series) -> dict[date, pd.Series]:
-    """Split a long forecast into its weeks, leaving out those with too few hours."""
+    """Return a long forecast as a dict of weeks by Monday, without those with too few hours."""
     local = _valid_hours(forecast).tz_convert(MARKET_TIME)
     weeks = local.groupby(lambda time: monday_of(time.date()))
     return {monday: week for monday, week in weeks if len(week) >= FEWEST_SCORED_HOURS}
 
 
 def _weekly_profile(forecast: pd.Series) -> np.ndarray:
-    """Arrange a week's forecast by [hour, weekday], as a fit's profile is."""
+    """Return a week's forecast as an array by [hour, weekday], with its mean in any gaps."""
     table = forecast.groupby(list(gam.hour_and_weekday(forecast.index).T)).mean().unstack()
     return table.reindex(range(24), columns=range(7)).fillna(forecast.mean()).to_numpy()
 
@@ -270,20 +475,60 @@ def _weekly_profile(forecast: pd.Series) -> np.ndarray:
 def roll(
     market: str, zone: str, years: tuple[int, ...] = YEARS, window_days: int = gam.WINDOW_DAYS
 ) -> SeriesResult:
-    """Run the study with the paper's model: fit on a window, forecast a week, and move on."""
+    """Run the rolling study on one series: fit the paper's GAM, forecast a week, and move on.
+
+    The result is cached, so the chapters of one build of the book share it.
+
+    Parameters
+    ----------
+    market : {"spot", "fcr_n"}
+        The market.
+    zone : str
+        The bidding zone, such as "DK2".
+    years : tuple of int, default (2019, 2020, 2021)
+        The years of the study.
+    window_days : int, default 14
+        The length in days of the window that each week's model is fitted to.
+
+    Returns
+    -------
+    SeriesResult
+        The `weekly` scores, `hourly` values and fitted `profiles`, as `score` describes them.
+    """
     weeks = windows(market, zone, None, years, window_days)
     fits = {monday: gam.fit(window) for monday, window in weeks.items()}
     return score(market, zone, fits, None, years)
 
 
 def _study_or_default(rolled: Study | None) -> Study:
+    """Return the given results, or else those of the paper's model on the paper's six series."""
     return rolled or {key: roll(*key) for key in SERIES}
 
 
 def coverage(
     rolled: Study | None = None, supplied: Supplied | None = None, years: Collection[int] = YEARS
 ) -> pd.DataFrame:
-    """For each series: the weeks scored, and the hours of its period dropped for having no log."""
+    """Count how many of each series' weeks and hours the study could use.
+
+    Parameters
+    ----------
+    rolled : dict, optional
+        The results of `score` or `roll`, by (market, zone). By default, the paper's model is run on
+        the paper's six series.
+    supplied : dict, optional
+        Your own hourly revenue in EUR by (market, zone), as `read_revenues` returns it. Each series
+        in it replaces ours.
+    years : collection of int, default (2019, 2020, 2021)
+        The years of the study.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by market and zone. `first_week` and `last_week` are the first and last Monday
+        scored. `weeks` counts the weeks scored, and `weeks_skipped` the others. `hours` counts the
+        hours of all weeks that have a revenue, and `hours_not_positive` those among them that were
+        dropped because they have no logarithm.
+    """
     rows = {}
     for (market, zone), result in _study_or_default(rolled).items():
         period, scored = mondays(market, zone, supplied, years), result.weekly.index
@@ -300,20 +545,27 @@ def coverage(
 
 
 def a_week_earlier(series: pd.Series, times: pd.DatetimeIndex) -> pd.Series:
-    """The naive forecast: the value at the same local clock time seven days before."""
+    """Return the naive forecast for `times`: the value at the same clock time seven days before.
+
+    It is NaN where that value is missing, or where a change of the clocks skipped or repeated the
+    hour.
+    """
     then = times.tz_convert(MARKET_TIME).tz_localize(None) - pd.Timedelta(days=7)
     then = then.tz_localize(MARKET_TIME, ambiguous="NaT", nonexistent="NaT").tz_convert("UTC")
     return series.reindex(then).set_axis(times)
 
 
 def weekly(rolled: Study | None = None) -> pd.DataFrame:
-    """The scores of every week, by market, zone and Monday."""
+    """Return the scores of every week in one table, indexed by market, zone and Monday."""
     scores = {key: result.weekly for key, result in _study_or_default(rolled).items()}
     return pd.concat(scores, names=PAPER.index.names)
 
 
 def _summarise(result: SeriesResult) -> dict[str, float]:
-    """R² and the MAPEs are medians over weeks, since a few weeks would dominate a mean."""
+    """Return one series' scores over all its weeks, as a dict of the columns of `summary`.
+
+    R² and the MAPEs are medians over the weeks, because a few weeks would dominate a mean.
+    """
     weeks, hours = result.weekly, result.hourly
     ranges = pd.cut(
         weeks["log_mape_pct"], [-np.inf, *MAPE_RANGES.values()], labels=list(MAPE_RANGES)
@@ -332,7 +584,28 @@ def _summarise(result: SeriesResult) -> dict[str, float]:
 
 
 def summary(rolled: Study | None = None) -> pd.DataFrame:
-    """One row for each series, by market and zone."""
+    """Summarise the forecast scores of each series over all its weeks.
+
+    Parameters
+    ----------
+    rolled : dict, optional
+        The results of `score` or `roll`, by (market, zone). By default, the paper's model is run on
+        the paper's six series.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by market and zone, with these columns:
+
+        - `adjusted_r2`, `log_mape_pct`, `euro_mape_pct`: the medians of the weekly scores.
+        - `mean_log_mape_pct`, `best_log_mape_pct`: the mean and the lowest weekly MAPE of the logs.
+        - One for each key of `MAPE_RANGES`: the percentage of weeks with that MAPE of the logs.
+        - `mae_eur`, `last_week_mae_eur`: the mean weekly MAE of the forecast, and of repeating the
+          week before.
+        - `relative_mae`: the first MAE divided by the second, over all hours.
+        - `dm_statistic`, `dm_p_value`: the Diebold-Mariano test of those two weekly MAEs. A
+          negative statistic favours the forecast.
+    """
     rows = {key: _summarise(result) for key, result in _study_or_default(rolled).items()}
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis(PAPER.index.names)
 
@@ -340,16 +613,44 @@ def summary(rolled: Study | None = None) -> pd.DataFrame:
 def mean_and_margin(
     by_week: np.ndarray, window_days: int = gam.WINDOW_DAYS
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the mean over weeks, and half its 95 % interval.
+    """Return the mean of weekly estimates, and half the width of its 95 % confidence interval.
 
-    Neighbouring windows overlap, so we count only as many as would fit side by side.
+    The training windows of neighbouring weeks overlap, so the estimates are not independent. We
+    count only as many of them as there are windows that would fit side by side.
+
+    Parameters
+    ----------
+    by_week : ndarray
+        The estimates, with the weeks along the first axis.
+    window_days : int, default 14
+        The length in days of the window that each week's model is fitted to.
+
+    Returns
+    -------
+    mean, margin : ndarray
+        Both have the unit and shape of one week's estimate. The interval is `mean ± margin`.
     """
     independent = len(by_week) * 7 / window_days
     return by_week.mean(axis=0), 1.96 * by_week.std(axis=0, ddof=1) / np.sqrt(independent)
 
 
 def likeness(market: str, rolled: Study | None = None) -> pd.Series:
-    """For each term in the model, the lowest correlation between two zones' mean smoothers."""
+    """Measure how alike the zones' fitted smoothers are in one market.
+
+    Parameters
+    ----------
+    market : {"spot", "fcr_n"}
+        The market.
+    rolled : dict, optional
+        The results of `score` or `roll`, by (market, zone). By default, the paper's model is run on
+        the paper's six series.
+
+    Returns
+    -------
+    Series
+        For each of "hour", "weekday" and "interaction", the lowest correlation between any two
+        zones' smoothers, each averaged over the weeks. A term that the model lacks is left out.
+    """
     study = _study_or_default(rolled)
     by_zone = [result.smoothers() for key, result in study.items() if key[0] == market]
     means = {term: [terms[term].mean(axis=0).ravel() for terms in by_zone] for term in by_zone[0]}
@@ -357,7 +658,25 @@ def likeness(market: str, rolled: Study | None = None) -> pd.Series:
 
 
 def dips(rolled: Study | None = None, window_days: int = gam.WINDOW_DAYS) -> pd.DataFrame:
-    """FCR-N's mean smoother at midday and midweek. A dip has its whole interval below zero."""
+    """Test whether FCR-N revenue dips at midday and midweek, as the paper finds for Denmark.
+
+    Midday is 10:00 to 14:00, and midweek is Tuesday to Thursday.
+
+    Parameters
+    ----------
+    rolled : dict, optional
+        The results of `score` or `roll`, by (market, zone). By default, the paper's model is run on
+        the paper's six series.
+    window_days : int, default 14
+        The length in days of the window that each week's model is fitted to.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by `zone` and `when` ("midday" or "midweek"). `effect` is the mean of the smoother
+        at those times, in log revenue, and `margin` is half the width of its 95 % confidence
+        interval. `dip` is True if the whole interval lies below zero.
+    """
     rows = {}
     for zone in [zone for market, zone in _study_or_default(rolled) if market == "fcr_n"]:
         terms = _study_or_default(rolled)["fcr_n", zone].smoothers()

@@ -1,4 +1,13 @@
-"""A reader's own hourly revenue, such as the authors' data set, for the forecasting study."""
+"""Read a user's own hourly revenue data, to use in the forecasting study in place of ours.
+
+The study, in `revenue_study`, repeats that of the paper that bessmm replicates. It forecasts the
+revenue, which is price times volume, of day-ahead energy ("spot") and of the frequency reserve
+FCR-N ("fcr_n"), in three bidding zones. A reader who has other data, such as the authors' own, can
+load it in the forecasting chapter with `read_revenues`.
+
+The paper works with the logarithm of revenue, so a file may hold either euros or logarithms. The
+user says which, and we refuse values whose size contradicts that.
+"""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -14,19 +23,40 @@ from bessmm.experiments.revenue_study import FEWEST_WEEKS, SERIES, Supplied, win
 Table: TypeAlias = str | Path | pd.DataFrame
 Source = tuple[Table, str, str | Sequence[str]]  # the table, its times, and the revenue's factors
 
-# No Nordic market turns over e^18 EUR (66 million) in a usual hour, or e^25 in any. And over many
-# weeks, some real price or volume passes 18.
+# These limits tell logarithms from plain values. No Nordic market turns over e^18 EUR (66 million)
+# in a usual hour, or e^25 EUR in any hour. A plain price or volume, on the other hand, will exceed
+# 18 at some time over many weeks.
 USUAL_LOG, LARGEST_LOG = 18, 25
 
 
 def read_revenues(
     sources: Mapping[tuple[str, str], Source], *, time_zone: str | None, logged: bool
 ) -> Supplied:
-    """Hourly revenue in EUR by (market, zone), which the study's functions take as `supplied`.
+    """Read and check hourly revenue series, which the study's functions take as `supplied`.
 
-    A source is a file or a DataFrame, the column of each hour's start, and the columns whose
-    product is the revenue: a price and a volume, or the revenue alone. `time_zone` is that of
-    times with no offset. `logged` says that the values are natural logarithms.
+    Parameters
+    ----------
+    sources : dict
+        For each (market, zone) of the paper's study, a tuple of three parts: a file or a DataFrame,
+        the name of the column with each hour's start, and the columns whose product is the revenue.
+        These are a price and a volume, or the revenue alone. An example is `{("spot", "DK2"):
+        ("a.csv", "Time", ["Price", "Volume"])}`.
+    time_zone : str or None
+        The time zone of any times that have no UTC offset.
+    logged : bool
+        Whether the values are natural logarithms.
+
+    Returns
+    -------
+    dict of Series
+        For each (market, zone), the revenue in EUR by UTC hour.
+
+    Raises
+    ------
+    BessmmError
+        If the study has no such series, if a table cannot be read or is not hourly, if the size of
+        the values contradicts `logged`, or if fewer than 10 weeks of 2019 to 2021 can be fitted and
+        scored.
     """
     supplied: Supplied = {}
     for key, source in sources.items():
@@ -45,6 +75,7 @@ def read_revenues(
 
 
 def _read_revenue_eur(source: Source, time_zone: str | None, logged: bool) -> pd.Series:
+    """Return one source's revenue in EUR by UTC hour, sorted and without missing values."""
     check_type("logged", logged, bool, "True or False")
     if not isinstance(source, tuple | list) or len(source) != 3:
         raise BessmmError('Give a file and its columns, as ("a.csv", "Time", ["Price", "Volume"]).')
@@ -67,6 +98,11 @@ def _read_revenue_eur(source: Source, time_zone: str | None, logged: bool) -> pd
 
 
 def _multiply_to_eur(values: pd.DataFrame, logged: bool) -> pd.Series:
+    """Return the revenue in EUR for each row, as the product of the columns.
+
+    If `logged`, the columns are the logarithms of the factors. Raises `BessmmError` if the values
+    are too small to be plain amounts, or too large to be logarithms.
+    """
     if not logged:
         if values.max().max() < USUAL_LOG:
             raise BessmmError(

@@ -1,4 +1,17 @@
-"""The paper's optimisation experiments, repeated for every week of some years."""
+"""Repeat the paper's bidding experiments for every week of some years.
+
+The paper that bessmm replicates (Hameed and Træholt) optimises a battery's bids in one unnamed week
+of 2019 and one of 2021. It varies the price forecast, the menu of bid sizes, and whether the day
+must end at a fixed state of charge (SOC). `Experiments` backtests such a variant on every day, and
+adds up the results by ISO week. The book's chapter on the paper's results, and the modules
+`printed` and `verdicts`, compare those weeks with the paper's.
+
+Each day is first *planned* by the optimiser, and then *settled* by replaying its bids against the
+real prices and grid frequency. The strategy `hindsight` plans on the real day. Under "slack"
+delivery, as in the paper, a plan may leave energy undelivered, and under "firm" delivery it may
+not. The solver's *gap* is the share by which the best possible plan might beat the one that it
+found.
+"""
 
 from dataclasses import dataclass, replace
 from datetime import date
@@ -27,29 +40,36 @@ from bessmm.util.parallel import as_finished
 
 WEEKS = (2, 51)  # the first and last ISO week that lie wholly inside any year
 QUICK_WEEK = 20  # the first of the two weeks that make a quick run, and a run on the sample
-SEASONS, ONE_SEASON = (2, 5, 8, 11), (5,)  # months, of which the printed model plans the 15th
+SEASONS, ONE_SEASON = (2, 5, 8, 11), (5,)  # months. The printed model plans the 15th of each
 PAPER_SETTINGS = Settings(delivery="slack", end_soc="free")  # the paper's "flexible SOC"
 
 
 @dataclass(frozen=True)
 class Experiments:
-    """Plans and settles every day of some years, and adds up the results by week.
+    """The paper's bidding experiments for one zone and battery, with the results added up by week.
+
+    Nothing is computed until a method such as `run` is called.
 
     Parameters
     ----------
     zone : str, default "DK2"
         The bidding zone.
-    years : int or several, default (2019, 2021)
+    years : int or collection of int, default (2019, 2021)
         The years to run.
     battery : Battery, default `Battery()`
-        A short way to ask for the paper's own settings with this battery.
+        The battery to use with the paper's own settings. It is a shortcut for giving `settings`.
     weeks : (int, int), default (2, 51)
         The first and the last ISO week of each year.
     quick : bool, default False
-        Run only two weeks of each year, as is also done on the synthetic sample.
+        Run only two weeks of each year, as is also done on the synthetic sample data.
     settings : Settings, optional
-        The battery, the rules and the method for every run. By default they are the paper's:
-        energy may go undelivered, and the day may end at any state of charge.
+        The battery, the rules and the method for every run. By default they are the paper's: energy
+        may go undelivered, and the day may end at any state of charge.
+
+    Raises
+    ------
+    BessmmError
+        If the years are not valid, or if `battery` and `settings` give different batteries.
     """
 
     zone: str = "DK2"
@@ -60,16 +80,22 @@ class Experiments:
     settings: Settings | None = None
 
     def __post_init__(self) -> None:
+        """Store the years as a sorted tuple, and refuse two different batteries."""
         vars(self)["years"] = as_years(self.years)
         if self.battery is not Experiments.battery and self.battery != self._settings.battery:
             raise BessmmError("The settings have another battery than battery=. Give only one.")
 
     @property
     def _settings(self) -> Settings:
+        """Return the settings that were given, or else the paper's settings with `battery`."""
         return settings_or_default(self.settings or replace(PAPER_SETTINGS, battery=self.battery))
 
     def check_all_apply(self) -> None:
-        """Refuse settings under which one of the paper's experiments would have no meaning."""
+        """Raise `BessmmError` if the settings would make the comparison of bid menus meaningless.
+
+        That is so under rules that allow stacking several products in an hour, which have no menu
+        of bid sizes, and with bid sizes of your own, which would replace both menus.
+        """
         if self._settings.rules.stacking:
             raise BessmmError(
                 "The paper's experiments choose one bid an hour from a menu of sizes, and these "
@@ -91,31 +117,43 @@ class Experiments:
         every: int = 1,
         **changes: Any,
     ) -> pd.DataFrame:
-        """Plan and settle the days with one strategy, and return a row for each week.
+        """Plan and settle the days with one strategy, and return a row of results for each week.
 
         Parameters
         ----------
         strategy : str or function, default "hindsight"
-            A name or a function of (known, day, settings), as in `bid`.
+            A strategy's name, or a function of (known, day, settings), as in `bid`.
         extend : function, optional
             Changes the Pyomo model before each day is solved, as in `bid`.
         cost_of : function, optional
             Charges the settled days for the cost that this function adds to the model, without
-            planning for it. By default, they are charged for that of `extend`.
+            planning for it. By default, they are charged for the cost that `extend` adds.
         every : int, default 1
-            Run only every so many days.
+            The step between the days that are run, in days.
         **changes
             Fields of the settings to change for this run, such as `menu="multi"`.
 
         Returns
         -------
         DataFrame
-            Indexed by year and week, without the weeks that have a gap in the data. The optimiser
-            expected `planned_eur` and `planned_wins`. The replay paid `profit_eur`, and counted
-            the `bids`, those `accepted`, and the `failed` hours. `cost_eur` is what the spot
-            purchases cost, which the profit already includes. `added_cost_eur` is your own cost,
-            and `after_cost_eur` the profit less that. Each market's column, and `idle`, is its
-            share of the hours in percent. `gap` is the solver's mean gap over the `days`.
+            Indexed by year and ISO week, without the weeks that have a gap in the data. Its
+            columns:
+
+            - `planned_eur`, `planned_wins`: the profit and accepted bids that the optimiser
+            expected.
+            - `profit_eur`: the settled profit.
+            - `bids`, `accepted`: the number of bids placed, and of those that really won.
+            - `failed`: the number of hours in which the battery did not deliver in full.
+            - `cost_eur`: the cost of spot purchases, which the profit already includes.
+            - `added_cost_eur`, `after_cost_eur`: your own cost, and the profit less that cost.
+            - One for each market: the percentage of hours with a bid in that market.
+            - `idle`: the percentage of hours with no bid.
+            - `days`, `gap`: the number of days run, and the solver's mean gap on them.
+
+        Raises
+        ------
+        MissingData
+            If a year has no complete week.
         """
         settings = replace(self._settings, **changes)
         extend = extend if changes_model(extend) else None
@@ -130,21 +168,34 @@ class Experiments:
         return pd.concat(tables, names=["year", "week"])
 
     def menu_gain_pct(self) -> pd.Series:
-        """Of `multi` over `single`. Both are `firm`: with slack, the solver's gap would hide it."""
+        """Return how much more profit several bid sizes earn than one, in percent by year and week.
+
+        Both runs use hindsight and firm delivery. With slack delivery, the solver's gap would be
+        large enough to hide the difference.
+        """
         single, multi = (self.run(delivery="firm", menu=menu) for menu in ("single", "multi"))
         return 100 * (multi["profit_eur"] / single["profit_eur"] - 1)
 
     def year_gain_pct(self) -> pd.Series:
-        """Of each week of the last year over the same week of the first."""
+        """Return how much more each week of the last year earns than the same week of the first.
+
+        The gain is in percent of hindsight's planned profit. It is indexed by the last year and the
+        week.
+        """
         first, last, profit_eur = self.years[0], self.years[-1], self.run()["planned_eur"]
         gain_pct = 100 * (profit_eur[last] / profit_eur[first] - 1).dropna()
         return pd.concat({last: gain_pct}, names=["year"])
 
     def with_printed_model(self) -> pd.DataFrame:
-        """Hindsight's `fcr_n_hours` and `gap` by day, with a `free` and with a `fixed` end.
+        """Return how many hours the paper's printed model bids in the reserve FCR-N, by day.
 
-        The minute model is slow, so it plans one day a season. It has only the correction that
-        lets a bid lose: without it, every market pays the day's highest price.
+        The table has a row a day. Its columns are `fcr_n_hours` and the solver's `gap`, each for
+        a `free` and for a `fixed` state of charge at the end of the day. The model is given the
+        real day. It works minute by minute and is slow, so it plans only one day in each season, or
+        one in each year in a quick run or on the sample data.
+
+        Of our corrections to the printed equations, it has only the one that lets a bid lose.
+        Without that one, every market would pay the day's highest price.
         """
         months = SEASONS if has_study_data() and not self.quick else ONE_SEASON
         days = tuple(date(year, month, 15) for year in self.years for month in months)
@@ -158,6 +209,7 @@ class Experiments:
         extend: Extension | None,
         every: int,
     ) -> Backtest:
+        """Return one strategy's backtest over the chosen weeks of a year, with no benchmark."""
         first, last = self.weeks
         if self.quick or not has_study_data():
             first = max(first, min(QUICK_WEEK, last - 1))
@@ -165,7 +217,7 @@ class Experiments:
         days = date.fromisocalendar(year, first, 1), date.fromisocalendar(year, last, 7)
         if isinstance(strategy, str) and extend is None:
             return runs.profits(self.zone, *days, (strategy,), settings, every)
-        # A reader's function may do something else tomorrow, so its results are never kept.
+        # A reader may edit their function between calls, so its results are never cached.
         strategies = [strategy] if isinstance(strategy, str) else {"own": strategy}
         options: dict[str, Any] = {"every": every, "hindsight": False, "progress": watched()}
         return run_backtest(load(self.zone), *days, strategies, settings, extend=extend, **options)
@@ -174,7 +226,10 @@ class Experiments:
 def _weekly_totals(
     result: Backtest, zone: str, settings: Settings, cost_of: Extension | None
 ) -> pd.DataFrame:
-    """Add up a backtest of one strategy by ISO week, as `Experiments.run` describes."""
+    """Return a one-strategy backtest added up by ISO week, with the columns of `Experiments.run`.
+
+    A week in which the backtest skipped a day is left out.
+    """
     (ledger,), (bids,) = result.ledgers.values(), result.bids.values()
     local = ledger.index.tz_convert(MARKET_TIME)
     week = local.isocalendar()["week"].to_numpy(int)
@@ -200,6 +255,10 @@ def _weekly_totals(
 
 @once_per_build
 def _plan_printed_days(zone: str, days: tuple[date, ...], settings: Settings) -> pd.DataFrame:
+    """Plan these days with the paper's printed model, and return a table with a row for each.
+
+    Its columns are `fcr_n_hours` and `gap`, each for a `free` and a `fixed` final state of charge.
+    """
     data = load(zone)
     columns = columns_for(data, settings.rules.markets)
     tasks = (
@@ -213,6 +272,7 @@ def _plan_printed_days(zone: str, days: tuple[date, ...], settings: Settings) ->
 
 
 def _plan_printed_day(day: date, real: Scenarios, settings: Settings) -> dict:
+    """Solve the printed model, and return a dict of `day`, `end_soc`, `fcr_n_hours` and `gap`."""
     plan = printed_model.solve(printed_model.build(real, settings, ("rejection",)))
     hours = (plan.bids["market"] == "fcr_n").sum()
     return {"day": day, "end_soc": settings.end_soc, "fcr_n_hours": hours, "gap": plan.gap}

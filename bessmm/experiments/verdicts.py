@@ -1,8 +1,18 @@
-"""A verdict on each sentence of the paper's Conclusions, from all weeks of its years.
+"""Judge each sentence of the paper's Conclusions against our results for all weeks of its years.
 
-A claim becomes a range for a figure over all weeks. It holds if our 95 % interval lies inside that
-range, fails if the interval lies outside it, and is otherwise unclear. Our plans come from a
-corrected model, which cannot refute the paper's: a claim that they miss is only "not seen".
+The paper is the one that bessmm replicates (Hameed and Træholt). Its Conclusions have seven
+sentences: two on forecasting market revenue, and five on how a battery bids. `conclusions` returns
+a verdict on each, with the evidence in words, for the book's first page and conclusions chapter.
+
+A `Sentence` makes one or more claims, each of which is a `Part`. We turn a claim into a range for
+some figure over all weeks. The claim holds if our 95 % confidence interval lies inside that range,
+fails if the interval lies outside it, and is otherwise unclear. Our bids come from a corrected
+version of the paper's optimisation model, which cannot refute the original. So a claim about bids
+that fails is reported only as "not seen".
+
+The markets are day-ahead energy (spot), and the frequency containment reserves for normal operation
+(FCR-N) and for disturbances (FCR-D). The GAM is the paper's forecast, a generalised additive model.
+*Hindsight* is bidding with the real prices known in advance.
 """
 
 from dataclasses import dataclass, replace
@@ -21,13 +31,14 @@ from bessmm.experiments.trading_weeks import Experiments
 from bessmm.markets import MARKETS
 from bessmm.notices import Kind, warn
 
+# The outcomes of a claim or a sentence, as the phrases that the book prints.
 HOLDS, IN_PART, UNCLEAR = "holds", "holds in part", "is unclear"
 NOT_SEEN, FAILS = "is not seen in our corrected model", "does not hold"
 NOT_TESTABLE = "is not testable"
-CONFIRMED, PARTLY_CONFIRMED = "Confirmed", "Partly confirmed"
-ORDER = (HOLDS, IN_PART, UNCLEAR, NOT_SEEN, FAILS, NOT_TESTABLE)
+CONFIRMED, PARTLY_CONFIRMED = "Confirmed", "Partly confirmed"  # values of `Sentence.label`
+ORDER = (HOLDS, IN_PART, UNCLEAR, NOT_SEEN, FAILS, NOT_TESTABLE)  # from best to worst
 HOW_OFTEN = "% of the time"
-PAPER_GAIN_PCT = 49  # of a week of 2021 over the same week of 2019
+PAPER_GAIN_PCT = 49  # the paper's gain in profit from a week of 2019 to the same week of 2021
 FINDINGS = {
     HOLDS: "We confirm that {}.",
     UNCLEAR: "Our data does not settle whether {}.",
@@ -39,37 +50,49 @@ FINDINGS = {
 
 @dataclass(frozen=True)
 class Rule:
-    """What the paper's words mean in numbers: "slight", "most" and "nearly all", in percent."""
+    """The thresholds that turn the paper's words "slight", "most" and "nearly all" into numbers.
 
-    slight: float = 5  # percent or points. The paper calls 3.5 negligible and 4 slight
-    most: float = 50  # percent of weeks or hours
-    nearly_all: float = 80  # the paper's "nearly exclusive" starts at 83
+    Parameters
+    ----------
+    slight : float, default 5
+        The largest change that counts as slight, in percent or percentage points. The paper calls a
+        change of 3.5 % negligible, and one of 4 % slight.
+    most : float, default 50
+        The percentage of weeks or hours that "most" must exceed.
+    nearly_all : float, default 80
+        The percentage of hours that "nearly all" must exceed. What the paper calls nearly exclusive
+        starts at 83 %.
+    """
+
+    slight: float = 5
+    most: float = 50
+    nearly_all: float = 80
 
 
 @dataclass(frozen=True)
 class Part:
-    """One claim of a sentence, with its outcome and the evidence in words."""
+    """One claim within a sentence of the paper's Conclusions, with its outcome and our evidence."""
 
     claim: str
     outcome: str
     evidence: str
-    topic: str = ""  # names the claim where it qualifies its sentence's verdict
-    wording: str = ""  # for the `summary`
+    topic: str = ""  # a short name for the claim, for use within its sentence's verdict
+    wording: str = ""  # if given, it replaces the standard `finding` as the `summary`
 
     @property
     def finding(self) -> str:
-        """The claim and its outcome as a sentence, for the evidence to follow."""
+        """Return a sentence that states the claim and whether we confirm it."""
         is_name = self.claim.startswith(("FCR", "Danish"))
         clause = self.claim if is_name else self.claim[:1].lower() + self.claim[1:]
         return FINDINGS[self.outcome].format(clause)
 
     @property
     def summary(self) -> str:
-        """What we found, for a reader who does not see the evidence."""
+        """Return what we found, in words for a reader who does not see the evidence."""
         return self.wording or self.finding
 
     def reword_if(self, outcome: str, wording: str) -> "Part":
-        """Return this part with a wording for its summary, if it has the given outcome."""
+        """Return this part, with `wording` as its summary if its outcome is `outcome`."""
         return replace(self, wording=wording) if self.outcome == outcome else self
 
 
@@ -78,12 +101,16 @@ class Sentence:
     """A sentence of the paper's Conclusions, in our words, and the claims that it makes."""
 
     number: int  # its place in the Conclusions
-    gist: str
+    gist: str  # what the sentence says
     parts: list[Part]
 
     @property
     def verdict(self) -> str:
-        """One of `ORDER`. What is not testable counts neither way."""
+        """Return the sentence's overall outcome, which is one of the phrases in `ORDER`.
+
+        It holds if all its testable claims hold, and holds in part if only some do. If none does,
+        the verdict is the worst outcome among them. With no testable claim, it is not testable.
+        """
         outcomes = {part.outcome for part in self.parts} - {NOT_TESTABLE}
         if HOLDS in outcomes:
             return HOLDS if len(outcomes) == 1 else IN_PART
@@ -91,7 +118,11 @@ class Sentence:
 
     @property
     def label(self) -> str:
-        """The verdict in a few words. Only a sentence whose every claim holds is "Confirmed"."""
+        """Return "Confirmed", "Partly confirmed", "Not confirmed" or "Undecided".
+
+        A sentence is confirmed only if every claim holds, so a claim that cannot be tested makes it
+        partly confirmed at best.
+        """
         outcomes = {part.outcome for part in self.parts}
         if HOLDS in outcomes:
             return CONFIRMED if len(outcomes) == 1 else PARTLY_CONFIRMED
@@ -99,7 +130,7 @@ class Sentence:
 
     @property
     def in_words(self) -> str:
-        """The verdict, followed by the claims that keep it from being a plain "holds"."""
+        """Return the verdict as a phrase, naming any claims that keep it from holding in full."""
         untested = [part.topic for part in self.parts if part.outcome == NOT_TESTABLE]
         if self.verdict == HOLDS and untested:
             return f"holds where we can test it, which leaves out {' and '.join(untested)}"
@@ -109,7 +140,11 @@ class Sentence:
 
 
 def judge(interval: tuple[float, float], above: float, below: float = np.inf) -> str:
-    """Whether an interval lies in a range. With too few weeks it is NaN, which is unclear."""
+    """Return the outcome of the claim that a figure lies above `above` and below `below`.
+
+    It is `HOLDS` if the figure's confidence interval lies inside that range, `FAILS` if it lies
+    wholly outside, and otherwise `UNCLEAR`. An interval of NaN, from too few weeks, is unclear.
+    """
     low, high = interval
     if above < low and high < below:
         return HOLDS
@@ -126,7 +161,12 @@ def tested(
     unit: str = "%",
     decimals: int = 0,
 ) -> Part:
-    """A claim about the mean of each sample. `evidence` has a {} where their figures go."""
+    """Return the `Part` for a claim that each sample's mean lies between `above` and `below`.
+
+    `samples` holds weekly values indexed by Monday, under labels such as "in 2019". If the samples
+    give different outcomes, the claim is unclear. `evidence` is a phrase with a `{}`, which is
+    filled with each sample's mean, `unit`, label and 95 % confidence interval.
+    """
     intervals = {name: mean_interval(values) for name, values in samples.items()}
     outcomes = {judge(interval, above, below) for interval in intervals.values()}
     figures = [
@@ -141,14 +181,19 @@ def tested(
 
 
 def _soften_failure(part: Part) -> Part:
-    """For a claim about plans, which the paper made with another model than ours."""
+    """Return the part with an outcome of `FAILS` changed to `NOT_SEEN`, and otherwise unchanged.
+
+    This is for claims about bids, which the paper made with a different model from ours.
+    """
     return replace(part, outcome=NOT_SEEN) if part.outcome == FAILS else part
 
 
 def gain_between_years(earlier_eur: pd.Series, later_eur: pd.Series, rule: Rule) -> list[Part]:
-    """Judge sentence 7's direction and size, from the profits of the same weeks, by Monday.
+    """Return two parts for sentence 7: that the later year earns more, and by the paper's 49 %.
 
-    The paper gives the size for one week, so it holds if it would be an ordinary one of our weeks.
+    The two series hold the profits of the same weeks in the two years, and share an index of
+    Mondays. The paper gives its gain for a single week, so that claim holds if the gain lies within
+    the middle 90 % of our weeks.
     """
     gain_eur = later_eur - earlier_eur
     low, high = (100 * end for end in ratio_interval(gain_eur, earlier_eur))
@@ -176,7 +221,28 @@ def gain_between_years(earlier_eur: pd.Series, later_eur: pd.Series, rule: Rule)
 
 
 def conclusions(trials: Experiments, rule: Rule) -> list[Sentence]:
-    """The seven sentences in the paper's order, each with its `verdict` and its `parts`."""
+    """Judge the seven sentences of the paper's Conclusions against our results.
+
+    Parameters
+    ----------
+    trials : Experiments
+        The bidding experiments, which must cover two years. Sentences 3 to 7 follow their zone and
+        years, with a notice if those are not the paper's. Sentences 1 and 2 are about forecasts,
+        and always use the paper's zones and years.
+    rule : Rule
+        The thresholds for words such as "slight" and "most".
+
+    Returns
+    -------
+    list of Sentence
+        The sentences in the paper's order. Each has its `gist`, its `verdict`, a short `label`, and
+        its claims with their evidence as `parts`.
+
+    Raises
+    ------
+    BessmmError
+        If `trials` does not have exactly two years.
+    """
     if len(trials.years) != 2:
         raise BessmmError(
             "The paper's conclusions compare two years. Give two, as in (2019, 2021)."
@@ -191,6 +257,7 @@ def conclusions(trials: Experiments, rule: Rule) -> list[Sentence]:
 
 
 def _on_forecasts(rule: Rule) -> list[Sentence]:
+    """Return sentences 1 and 2, judged. They say which revenues are the easier to predict."""
     spot, fcr_n = (
         {zone: revenue_study.roll(market, zone).weekly for zone in ("DK2", "FI")}
         for market in ("spot", "fcr_n")
@@ -230,7 +297,11 @@ def _on_forecasts(rule: Rule) -> list[Sentence]:
 def _easier_to_predict(
     claim: str, topic: str, scores: pd.DataFrame, rival_scores: pd.DataFrame, rule: Rule
 ) -> Part:
-    """Judge whether one series has the better weekly scores in most weeks."""
+    """Return the `Part` for a claim that one series is forecast better than another in most weeks.
+
+    Both tables hold weekly forecast scores by Monday. The claim holds only if `scores` beats
+    `rival_scores` both by adjusted R² and by the percentage error of the revenue in euros.
+    """
     # The error in euros, unlike that on logs, does not depend on the volumes that we lack.
     lead = (scores - rival_scores).dropna()
     leads = {"by R²": lead["adjusted_r2"] > 0, "by the error in euros": lead["euro_mape_pct"] < 0}
@@ -239,9 +310,11 @@ def _easier_to_predict(
 
 
 def lead_over_spot(fcr_n: pd.DataFrame, spot: pd.DataFrame, rule: Rule) -> Part:
-    """Judge sentence 2's lead over spot from the weekly scores, one year at a time.
+    """Return the `Part` for the claim that Danish FCR-N is easier to predict than Danish spot.
 
-    Pooling the years would hide a lead that turns into a lag.
+    Both tables hold weekly forecast scores by Monday. Each year is judged on its own, and the claim
+    is unclear if the years disagree. Pooling them would hide a lead in one year that is reversed in
+    another.
     """
     claim, topic = "Danish FCR-N is easier to predict than Danish spot", "the lead over spot"
     outcomes, evidence, fits_better = set(), [], {}
@@ -269,7 +342,12 @@ def lead_over_spot(fcr_n: pd.DataFrame, spot: pd.DataFrame, rule: Rule) -> Part:
 
 
 def acceptance(real: pd.DataFrame, gam: pd.DataFrame, rule: Rule) -> list[Part]:
-    """Judge sentence 3's accepted hours in both ways that the paper may have counted them."""
+    """Return two parts for sentence 3's claim that forecast errors lose few accepted hours.
+
+    `real` and `gam` are the weekly results of bidding with hindsight and on the GAM's forecast. The
+    paper may have counted accepted bids at the forecast prices or at the real prices, so there is a
+    part for each reading, in that order.
+    """
     readings = {"planned_wins": "in the plan's own forecast", "accepted": "at the real prices"}
     changes_pct = {column: 100 * (gam[column] / real[column] - 1) for column in readings}
     planned, settled = (
@@ -292,6 +370,7 @@ def acceptance(real: pd.DataFrame, gam: pd.DataFrame, rule: Rule) -> list[Part]:
 
 
 def _on_bids(trials: Experiments, rule: Rule) -> list[Sentence]:
+    """Return sentences 3 to 5, judged: on forecast errors, bid sizes and a fixed final charge."""
     real, gam = trials.run(), trials.run("gam")
     flexible, fixed = trials.run(end_soc="free"), trials.run(end_soc="fixed")
     leads = [table[list(MARKETS)].idxmax(axis=1) for table in (real, gam.reindex(real.index))]
@@ -348,6 +427,7 @@ def _on_bids(trials: Experiments, rule: Rule) -> list[Sentence]:
 
 
 def _on_years(trials: Experiments, rule: Rule) -> list[Sentence]:
+    """Return sentences 6 and 7, judged: on how markets and profit differ between the two years."""
     real, (first, second) = trials.run(), trials.years
     price = load(trials.zone).prices["fcr_n"].tz_convert(MARKET_TIME)
     week = pd.MultiIndex.from_frame(price.index.isocalendar()[["year", "week"]].astype(int))
@@ -356,6 +436,7 @@ def _on_years(trials: Experiments, rule: Rule) -> list[Sentence]:
     level_pct = 100 * (means["middle"] / means["all"]).reindex(real.index)
 
     def sample_of_year(values: pd.Series, year: int) -> dict[str, pd.Series]:
+        """Return one year's values by Monday, as the only sample for `tested`, with no label."""
         return {"": by_year(values)[f"in {year}"]}
 
     fcr_n = tested(
@@ -410,7 +491,18 @@ def _on_years(trials: Experiments, rule: Rule) -> list[Sentence]:
 
 
 def by_year(values: pd.Series) -> dict[str, pd.Series]:
-    """From a series by year and week to one by Monday for each year."""
+    """Split weekly values into one series for each year, indexed by each week's Monday.
+
+    Parameters
+    ----------
+    values : Series
+        Indexed by year and ISO week, as a column from `Experiments.run` is.
+
+    Returns
+    -------
+    dict of str to Series
+        Each year's values under a label such as "in 2019". Missing values are left out.
+    """
     return {
         f"in {year}": part.set_axis([date.fromisocalendar(y, week, 1) for y, week in part.index])
         for year, part in values.dropna().groupby(level=0)

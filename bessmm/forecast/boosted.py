@@ -1,6 +1,11 @@
-"""Gradient-boosted quantile forecasts, a week ahead like the GAM's.
+"""Forecast quantiles of a week's hourly prices with gradient-boosted trees.
 
-The paper does not name its "AI" model; this one is our choice.
+The paper that bessmm replicates compares its generalised additive model with an "AI" forecast that
+it does not describe. This model is our choice in its place. The strategy `ai` uses each quantile as
+one price scenario, and the command `bessmm forecast` can show them.
+
+The model learns from the last 13 weeks how each week followed from the one before it. Weeks run
+from Monday to Sunday in market time (CET/CEST).
 """
 
 from datetime import date, timedelta
@@ -16,11 +21,19 @@ from bessmm.forecast.day_ahead import by_day_and_hour
 from bessmm.forecast.scale import compress, expand, keep_sign
 
 HISTORY_WEEKS = 13
-FEWEST_HOURS = 250  # to train on, each with the week before it known
+FEWEST_HOURS = 250  # to train on. An hour counts only if its price a week earlier is known too
 
 
 def forecast_week_quantiles(series: pd.Series, monday: date, levels: list[float]) -> pd.DataFrame:
-    """One column a quantile, for the week from `monday`. Reads nothing from `monday` on."""
+    """Return price quantiles for every hour of the week that starts on `monday`.
+
+    `series` holds hourly prices in EUR, indexed by UTC time. Nothing from `monday` on is read.
+    `levels` are probabilities between 0 and 1, in rising order. The result is in the unit of
+    `series`, with a row for each UTC hour and a column for each level.
+
+    Raises `BessmmError` if the day is not a Monday, and `MissingData` if the history is too short
+    or its last week is empty.
+    """
     if monday.weekday():
         raise BessmmError(f"{monday} is not a Monday. Use {monday - timedelta(monday.weekday())}.")
     history = by_day_and_hour(series, monday, 7 * HISTORY_WEEKS).to_numpy()
@@ -39,6 +52,13 @@ def forecast_week_quantiles(series: pd.Series, monday: date, levels: list[float]
 
 @lru_cache(maxsize=16)  # the seven days of a week share one fit
 def _fit_quantiles(history: bytes, levels: tuple[float, ...]) -> np.ndarray:
+    """Fit a model for each level, and return next week's prices in EUR, by [hour of week, level].
+
+    `history` is the prices by [day, clock hour], passed as bytes so that the result can be cached.
+    A training row predicts one hour of a week from the week before it. The predictors are the hour,
+    the weekday, and that earlier week's price in the same hour, its mean at that hour of the day,
+    its mean on that weekday and its mean on Sunday.
+    """
     from sklearn.ensemble import HistGradientBoostingRegressor  # slow to import, and rarely needed
 
     weeks = compress(np.frombuffer(history)).reshape(HISTORY_WEEKS, 168)
@@ -47,7 +67,7 @@ def _fit_quantiles(history: bytes, levels: tuple[float, ...]) -> np.ndarray:
     for week, next_week in zip(weeks, [*weeks[1:], np.full(168, np.nan)], strict=True):
         if np.isnan(week).all():
             continue
-        # Trees cannot extrapolate, so everything is relative to last week's level.
+        # Trees cannot extrapolate, so prices are taken relative to the earlier week's mean.
         level = np.nanmean(week)
         days = pd.DataFrame(week.reshape(7, 24) - level)
         profile, daily = days.mean().to_numpy(), days.mean(axis=1).to_numpy()

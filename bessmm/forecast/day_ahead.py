@@ -1,8 +1,14 @@
-"""Tomorrow's prices as a distribution, from the latest known prices.
+"""Forecast a probability distribution of tomorrow's hourly prices, from the latest known ones.
 
-The median is yesterday's price plus a change, which a median regression learns from the past
-half year. The spread is that of the past errors, scaled by how large errors have lately been.
-Nothing is stored: each day is fitted afresh from what was known at its gate.
+The default bidding strategy, `best`, draws its price scenarios from this forecast. Each market's
+price is forecast separately. The median is yesterday's price plus a change, which a median
+regression learns from the past half year. The spread around it follows the model's past errors,
+scaled by how large they have been lately. No model is stored: each day is fitted afresh, from the
+prices of the days before it.
+
+The model works on the log-like "compressed" scale of `bessmm.forecast.scale`. A delivery day is a
+calendar day in market time (CET/CEST), and has 23 to 25 hours. History is arranged by [day, clock
+hour], always with 24 columns, and with NaN where a price is missing.
 """
 
 from dataclasses import dataclass
@@ -18,31 +24,39 @@ from bessmm.clock import MARKET_TIME, clock_hours, hours_of, values_on_grid
 from bessmm.errors import MissingData
 from bessmm.forecast.scale import compress, expand, keep_sign
 
-# Chosen on DK2 2019 alone (benchmarks/choose_best.py), then frozen.
+# These were tuned only on East Denmark's prices of 2019 (benchmarks/choose_best.py), so that later
+# years are a fair test.
 HISTORY_DAYS = 180
 MEMORY_DAYS = 7.0  # half-life of the errors that set the spread
-FEWEST_DAYS = 7
-STALEST_DAYS = 3  # a missing day is bridged by the latest known one, for this long
-SMALLEST_SPREAD = 0.002
+FEWEST_DAYS = 7  # complete days of history that a forecast needs
+STALEST_DAYS = 3  # the latest complete day may be at most this many days before the forecast day
+SMALLEST_SPREAD = 0.002  # on the compressed scale. It prevents a division by zero
 
 
 @dataclass(frozen=True)
 class PriceDistribution:
-    history: np.ndarray  # EUR
-    centre: np.ndarray  # [hour], on the compressed scale
-    spread: np.ndarray  # [hour]
+    """The forecast distribution of one market's price in each hour of a delivery day.
+
+    A possible price is `centre + spread * error` on the compressed scale, where the error is drawn
+    from the model's past `errors`. The axis `hour` has the 23 to 25 hours of the delivery day.
+    """
+
+    history: np.ndarray  # the prices that were fitted, in EUR, by [past day, clock hour]
+    centre: np.ndarray  # the predicted price by [hour], on the compressed scale
+    spread: np.ndarray  # the size of recent errors by [hour], on the same scale
     errors: np.ndarray  # [past day, hour], each divided by that day's spread; NaN for gaps
 
     def quantiles(self, levels: np.ndarray | list[float]) -> np.ndarray:
-        """EUR, by [level, hour]."""
+        """Return the price quantiles in EUR, by [level, hour], for `levels` between 0 and 1."""
         error_quantiles = np.quantile(self.errors[np.isfinite(self.errors)], levels)[:, None]
         return keep_sign(expand(self.centre + self.spread * error_quantiles), self.history)
 
     def scenarios(self, count: int) -> np.ndarray:
-        """EUR, by [scenario, hour]. Each hour holds `count` evenly spaced quantiles.
+        """Return `count` equally likely price scenarios in EUR, by [scenario, hour].
 
-        They are dealt out in the order of the last `count` days' errors (a Schaake shuffle), so
-        that hours, and markets, move together as much as they really have.
+        Each hour gets `count` evenly spaced quantiles. They are assigned to the scenarios in the
+        rank order of the errors on the last `count` days, which is called a Schaake shuffle. Prices
+        in different hours and markets therefore move together as much as they really have.
         """
         past = np.nan_to_num(self.errors[::-1][np.arange(count) % len(self.errors)])
         rank = past.round(6).argsort(axis=0, kind="stable").argsort(axis=0)
@@ -55,7 +69,30 @@ def forecast_day(
     history_days: int = HISTORY_DAYS,
     memory_days: float = MEMORY_DAYS,
 ) -> PriceDistribution:
-    """Reads `series` up to the end of the day before `day`."""
+    """Forecast the distribution of one market's hourly prices on a delivery day.
+
+    Parameters
+    ----------
+    series : Series
+        Hourly prices in EUR, indexed by UTC time. Nothing from `day` on is read.
+    day : date
+        The delivery day to forecast.
+    history_days : int, default 180
+        How many days before `day` the model is fitted to.
+    memory_days : float, default 7.0
+        The half-life, in days, of the weight that a past error has in the spread.
+
+    Returns
+    -------
+    PriceDistribution
+        Its `quantiles(levels)` and `scenarios(count)` give prices in the unit of `series`.
+
+    Raises
+    ------
+    MissingData
+        If the history has fewer than 7 complete days, or none among its last 3. A day is complete
+        if it has at least 23 prices.
+    """
     prices = day_by_hour_array(series, day, history_days)
     complete = np.flatnonzero(np.isfinite(prices).sum(axis=1) >= 23)
     if len(complete) < FEWEST_DAYS or complete[-1] < history_days - STALEST_DAYS:
@@ -76,7 +113,7 @@ def forecast_day(
     predicted = features @ _median_regression(features[is_known], change[is_known])
     error = change - predicted
 
-    # Half from this hour's own errors and half from all hours', known by the evening before.
+    # An hour's spread averages its own recent error and that of all hours, from earlier days only.
     mean_error = _shift_days(_exponential_mean(np.abs(error), memory_days), 1)
     spread = np.maximum((mean_error + _nanmean(mean_error, axis=1)[:, None]) / 2, SMALLEST_SPREAD)
     scaled = (error / spread)[np.isfinite(error / spread).any(axis=1)]
@@ -87,13 +124,33 @@ def forecast_day(
 
 
 def by_day_and_hour(series: pd.Series, day: date, days: int) -> pd.DataFrame:
-    """The `days` days before `day`, one row each, by CET/CEST clock hour."""
+    """Arrange the recent values of an hourly series as a table of days by clock hours.
+
+    Parameters
+    ----------
+    series : Series
+        Hourly values, indexed by UTC time.
+    day : date
+        The table ends on the day before this one.
+    days : int
+        The number of days in the table.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by date, oldest first, with columns 0 to 23 for the hour in CET/CEST. A missing
+        value is NaN, as is the hour that the clock skips in spring. The hour that it repeats in
+        autumn has the later of its two values.
+    """
     dates = [day - timedelta(back) for back in range(days, 0, -1)]
     return pd.DataFrame(day_by_hour_array(series, day, days), index=dates)
 
 
 def day_by_hour_array(series: pd.Series, day: date, days: int) -> np.ndarray:
-    """As `by_day_and_hour`, without the labels."""
+    """Return an hourly series' values on the `days` days before `day`, by [day, clock hour].
+
+    This is the table of `by_day_and_hour` as a plain array, with NaN for missing values.
+    """
     table = np.full(days * 24, np.nan)
     table[_clock_positions(day, days)] = values_on_grid(
         series, hours_of(day - timedelta(days), days), 60
@@ -101,8 +158,12 @@ def day_by_hour_array(series: pd.Series, day: date, days: int) -> np.ndarray:
     return table.reshape(days, 24)
 
 
-@lru_cache(maxsize=8)  # a day's forecasts all ask for the same
+@lru_cache(maxsize=8)  # every market's forecast for a day needs the same positions
 def _clock_positions(day: date, days: int) -> np.ndarray:
+    """Return each hour's position in a flattened [day, clock hour] table of `days` days.
+
+    The table ends on the day before `day`. A change of the clocks skips or repeats a position.
+    """
     local = (
         hours_of(day - timedelta(days), days).tz_convert(MARKET_TIME).tz_localize(None).to_numpy()
     )
@@ -110,36 +171,47 @@ def _clock_positions(day: date, days: int) -> np.ndarray:
 
 
 def _features(actual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Yesterday's prices, and the predictors of the change from them by [day, hour, predictor]."""
+    """Return each day's previous prices, and the predictors of the change from those prices.
+
+    `actual` and the first result are compressed prices by [day, hour]. A missing previous price is
+    replaced by the latest known one for that hour. The second result is by [day, hour, predictor],
+    and is 0 where a predictor is unknown.
+    """
     yesterday = _shift_days(pd.DataFrame(actual).ffill().to_numpy(), 1)
     weekly_step = _shift_days(yesterday, 6) - _shift_days(yesterday, 7)
+    # How the day before yesterday, the day a week ago and the last week's mean differ from
+    # yesterday, and the mean change into this weekday over the last four weeks.
     by_hour = [
         _shift_days(yesterday, 1) - yesterday,
         _shift_days(yesterday, 6) - yesterday,
         _nanmean([_shift_days(yesterday, back) for back in range(7)], axis=0) - yesterday,
         _nanmean([_shift_days(weekly_step, 7 * back) for back in range(4)], axis=0),
     ]
-    # Each counts twice: as it is in that hour, and as its mean over the day.
+    # Each of these gives two predictors: its value in the hour, and its mean over the day.
     columns = by_hour + [_nanmean(table, axis=1)[:, None] for table in by_hour]
-    # Where last evening stood against the usual says most about the hours just after it.
+    # How far yesterday's last hour was above its weekly mean says most about the early hours, so
+    # it also enters with a weight that fades through the day.
     evening = -columns[2][:, -1:]
     columns += [evening, evening * np.exp(-np.arange(24) / 4)]
     return yesterday, np.nan_to_num(np.stack(np.broadcast_arrays(*columns), axis=2))
 
 
 def _shift_days(table: np.ndarray, days: int) -> np.ndarray:
-    """Each row replaced by the one `days` above it."""
+    """Return a [day, hour] table with each row replaced by the one `days` earlier, or by NaN."""
     return np.vstack([np.full((days, 24), np.nan), table])[: len(table)]
 
 
 def _nanmean(values: ArrayLike, axis: int) -> np.ndarray:
-    """Of the known values, or NaN. Unlike np.nanmean, it does not warn where there are none."""
+    """Return the mean of the known values along `axis`. With none, it is NaN, without a warning."""
     with np.errstate(invalid="ignore"):
         return np.nansum(values, axis) / np.isfinite(values).sum(axis)
 
 
 def _exponential_mean(table: np.ndarray, memory_days: float) -> np.ndarray:
-    """For each row, the mean of the known values up to it, whose weight halves so often."""
+    """Return, for each row of a [day, hour] table, the weighted mean of the rows up to and with it.
+
+    A row's weight halves for every `memory_days` of its age. Missing values are left out.
+    """
     weight = np.tril(toeplitz(0.5 ** (np.arange(len(table)) / memory_days)))
     is_known = np.isfinite(table)
     with np.errstate(invalid="ignore"):
@@ -147,7 +219,11 @@ def _exponential_mean(table: np.ndarray, memory_days: float) -> np.ndarray:
 
 
 def _median_regression(features: np.ndarray, target: np.ndarray) -> np.ndarray:
-    """Least absolute errors by reweighted least squares, a hundred times quicker than by an LP."""
+    """Return the linear coefficients that about minimise the absolute errors in `target`.
+
+    `features` is by [observation, predictor]. We use iteratively reweighted least squares with a
+    small ridge penalty, which is a hundred times quicker than solving a linear programme.
+    """
     weight, ridge = np.ones(len(target)), np.eye(features.shape[1])
     rows = np.ascontiguousarray(features.T)
     for _ in range(15):

@@ -1,4 +1,8 @@
-"""How good a forecast is, alone and against another. Hours that lack a value are left out."""
+"""Measure how accurate a forecast is, and test whether one forecast is better than another.
+
+The forecasting study in `bessmm.experiments.revenue_study` and the book's forecasting chapter use
+these scores. All of them leave out the periods in which a value is missing.
+"""
 
 from typing import NamedTuple
 
@@ -11,30 +15,68 @@ from bessmm.errors import BessmmError
 
 
 class Comparison(NamedTuple):
+    """The result of a Diebold-Mariano test of two forecasts: its statistic and its p-value."""
+
     statistic: float  # below zero if the first forecast has the smaller loss
     p_value: float  # two-sided
 
 
 def mape_percent(actual: pd.Series, forecast: pd.Series) -> float:
-    """The mean absolute percentage error (eq. 8). An actual value of zero has none."""
+    """Return a forecast's mean absolute percentage error (MAPE), which is the paper's eq. 8.
+
+    Parameters
+    ----------
+    actual : Series
+        The real values. Periods in which they are zero are left out, as they have no percentage
+        error.
+    forecast : Series
+        The forecast, with the same index and unit.
+
+    Returns
+    -------
+    float
+        The MAPE in percent, or NaN if no period can be scored.
+    """
     return float(100 * ((actual - forecast) / actual.where(actual != 0)).abs().mean())
 
 
 def relative_mae(actual: pd.Series, forecast: pd.Series, naive: pd.Series) -> float:
-    """The forecast's mean absolute error over the naive one's, on the same hours. Under 1 wins."""
+    """Return the forecast's mean absolute error (MAE), divided by that of a naive forecast.
+
+    Only the periods that all three series have are counted. Below 1, the forecast is the better
+    one.
+    """
     errors = pd.DataFrame({"ours": actual - forecast, "naive": actual - naive}).dropna().abs()
     with np.errstate(divide="ignore", invalid="ignore"):  # the naive forecast may be perfect
         return float(np.divide(errors["ours"].sum(), errors["naive"].sum()))
 
 
 def diebold_mariano(loss_a: ArrayLike, loss_b: ArrayLike, lags: int | None = None) -> Comparison:
-    """Test whether two forecasts have the same mean loss.
+    """Test whether two forecasts have the same mean loss, by the Diebold-Mariano test.
 
-    Two Series are paired by their index, and only the periods that both have count. Other losses
-    are paired by position, and must be equally many and in time order.
+    Losses in neighbouring periods are correlated, so the variance of their mean difference is
+    estimated by the method of Newey and West.
 
-    Neighbouring losses are correlated, so the variance is Newey and West's, over `lags` periods
-    (by default the cube root of their number). Under two pairs give NaN.
+    Parameters
+    ----------
+    loss_a, loss_b : Series or array-like
+        Each forecast's loss in each period, such as its absolute error, in time order. Two Series
+        are paired by their index, and only the periods that both have count. Anything else is
+        paired by position.
+    lags : int, optional
+        The number of periods over which losses may be correlated. By default it is the cube root of
+        the number of pairs.
+
+    Returns
+    -------
+    Comparison
+        The `statistic`, which is negative if the first forecast has the smaller loss, and the
+        two-sided `p_value`. Both are NaN if there are fewer than two pairs.
+
+    Raises
+    ------
+    BessmmError
+        If the losses are paired by position and are not equally many.
     """
     if isinstance(loss_a, pd.Series) and isinstance(loss_b, pd.Series):
         loss_a, loss_b = loss_a.align(loss_b, join="inner")

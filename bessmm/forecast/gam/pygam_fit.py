@@ -1,4 +1,14 @@
-"""Fit a GAM that has further regressors, or other terms than the paper's, with pygam."""
+"""Fit a generalised additive model (GAM) that has further regressors, with the library pygam.
+
+The GAM of the paper that bessmm replicates knows only the hour and the weekday, and has a quicker
+solver of its own. `bessmm.forecast.gam.fit` calls this module when a user adds regressors, such as
+yesterday's price, or uses other kinds of term than the paper's.
+
+Terms refer to regressors, or *features*, by number: 0 is the hour, 1 is the weekday, and the
+columns of the user's table follow from 2. Each smooth curve has a smoothing parameter, lambda. The
+lambdas are chosen for the lowest generalised cross-validation (GCV) score, which estimates the
+error on new data.
+"""
 
 from copy import deepcopy
 from dataclasses import dataclass
@@ -10,16 +20,19 @@ import pandas as pd
 from bessmm.errors import BessmmError, MissingData
 from bessmm.forecast.gam.design import HOURS, WEEKDAYS, hour_and_weekday, is_paper_term
 
-NEW_TERM_LAMBDAS = (0.01, 1.0, 100.0, 10_000.0)
-PAPER_TERM_FACTORS = (0.1, 10.0)  # a new regressor can call for more or less smoothing elsewhere
+NEW_TERM_LAMBDAS = (0.01, 1.0, 100.0, 10_000.0)  # tried for the terms that are not the paper's
+# A new regressor can change how much smoothing the paper's terms need, so we try these multiples.
+PAPER_TERM_FACTORS = (0.1, 10.0)
 
 
 @dataclass(frozen=True)
 class FitWithFeatures:
-    """A fitted pygam `model`, with the same attributes as the paper's `WeeklyFit`.
+    """A GAM with further regressors, fitted by pygam, with the statistics of its fit.
 
-    `columns` names the further regressors. `profile` is the fitted value by [hour, weekday], with
-    each further regressor at the value that it last had in that hour of the week.
+    `model` is the pygam model, and `columns` names the further regressors. `profile` is the fitted
+    value by [hour, weekday], with each further regressor at the value that it last had in that hour
+    of the week. `edf` is the effective degrees of freedom. Apart from `model` and `columns`, the
+    attributes are those of `WeeklyFit`, the fit of the paper's own model.
     """
 
     model: Any
@@ -46,7 +59,10 @@ class FitWithFeatures:
 
 
 def check_features(features: Any, terms: list) -> None:
-    """Refuse a table that is not indexed by time, or whose columns do not match the terms."""
+    """Raise `BessmmError` unless `features` is a numeric table by time that matches the terms.
+
+    Every column must be used by a term, and every feature that a term uses must exist.
+    """
     if not isinstance(features, pd.DataFrame) or getattr(features.index, "tz", None) is None:
         raise BessmmError("The features must be a DataFrame, indexed by times with a time zone.")
     if features.index.has_duplicates:
@@ -77,11 +93,14 @@ def feature_matrix(times: pd.DatetimeIndex, features: pd.DataFrame) -> np.ndarra
 def fit_with_pygam(
     y: pd.Series, terms: list, features: pd.DataFrame, paper_lambdas: np.ndarray
 ) -> FitWithFeatures:
-    """Fit `terms` to the hours of `y` that have every feature, choosing the smoothing by GCV.
+    """Return the GAM with these `terms`, fitted to the hours of `y` that have every feature.
 
-    The paper's kind of terms start from `paper_lambdas`, which were best for them alone. We first
-    choose one lambda for all other terms, and then try scaling the paper's. So a comparison with
-    the paper's model shows the effect of the new terms, and not that of another search.
+    The terms of the paper's kind start from `paper_lambdas`, which were best for those terms alone.
+    We first choose one lambda for all other terms by GCV, and then try scaling the paper's lambdas.
+    A comparison with the paper's model therefore shows the effect of the new terms, and not that of
+    a different search.
+
+    Raises `MissingData` if the features cover less than half of the hours.
     """
     matrix = feature_matrix(y.index, features)
     complete = np.isfinite(matrix).all(axis=1)
@@ -107,6 +126,7 @@ def fit_with_pygam(
 def _fit_once(
     matrix: np.ndarray, values: np.ndarray, terms: list, lambdas: np.ndarray, columns: list[str]
 ) -> FitWithFeatures:
+    """Return the pygam fit of `values` to the feature `matrix`, with the lambdas held fixed."""
     from pygam import LinearGAM  # slow to import, and the paper's own model does not need it
     from pygam.terms import TermList
 
