@@ -26,12 +26,12 @@ def build(folder: Path | None, execute: bool, only: list[str], save: bool) -> Pa
         warn("With --no-execute no chapter runs, so --chapter has no effect.", Kind.BOOK)
     if execute:  # before anything is written
         runner.check_data(whole_book=not only, save=save)
-    root = _book_folder(folder)
+    root = _prepare_book_folder(folder)
     book = {chapter.name: chapter for chapter in chapters.of_book(root)}
     for name in only:
         check_choice("chapter", name, book)
 
-    settings = {"latex_individualpages": False, "bessmm_save": save, **_for_older_book(root)}
+    settings = {"latex_individualpages": False, "bessmm_save": save, **_legacy_config(root)}
     if not execute:
         settings["nb_execution_mode"] = "off"
     elif only:
@@ -47,7 +47,7 @@ def build(folder: Path | None, execute: bool, only: list[str], save: bool) -> Pa
     return html / "index.html"
 
 
-def _for_older_book(root: Path) -> dict:
+def _legacy_config(root: Path) -> dict:
     """If the folder has the `_config.yml` of bessmm 0.1, return the settings that it lacks."""
     config, _ = get_final_config(
         user_yaml=root / "_config.yml", cli_config={"latex_individualpages": False}
@@ -58,7 +58,7 @@ def _for_older_book(root: Path) -> dict:
     return {"extensions": extensions, "nb_execution_mode": "force", "nb_execution_timeout": -1}
 
 
-def _book_folder(folder: Path | None) -> Path:
+def _prepare_book_folder(folder: Path | None) -> Path:
     if folder is None:
         if Path("_toc.yml").exists() and Path("chapters").is_dir():
             return Path.cwd()

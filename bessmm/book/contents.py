@@ -25,20 +25,20 @@ def parts(root: Path) -> tuple[str, list[dict]]:
 
 def as_notebook(root: Path) -> nbformat.NotebookNode:
     first_page, book = parts(root)
-    lines, number = ["# Contents", "", f"Start with {_link(root, first_page)}", "", ADVICE], 0
+    lines, number = ["# Contents", "", f"Start with {_page_link(root, first_page)}", "", ADVICE], 0
     for part in book:
         lines += ["", f"**{part['caption']}**", ""]
         for chapter in part["chapters"]:
             number += bool(part.get("numbered"))
             mark = f"{number}." if part.get("numbered") else "-"
-            lines.append(f"{mark} {_link(root, chapter['file'])}")
+            lines.append(f"{mark} {_page_link(root, chapter['file'])}")
     return nbformat.v4.new_notebook(
         cells=[nbformat.v4.new_markdown_cell("\n".join(lines), id="contents")],
         metadata={"kernelspec": notebooks.KERNEL},
     )
 
 
-def _link(root: Path, page: str) -> str:
+def _page_link(root: Path, page: str) -> str:
     if (script := root / f"{page}.py").exists():
         file, text = f"{page}.ipynb", notebooks.read(script).cells[0].source
     else:

@@ -18,7 +18,7 @@ from sphinx.application import Sphinx
 from sphinx.config import Config
 
 from bessmm.book import notebooks, page, page_links, repository
-from bessmm.book.report import PLACE
+from bessmm.book.report import REPORT_PLACEHOLDER
 from bessmm.book.runner import SYNTHETIC, run_book
 from bessmm.errors import BessmmError
 from bessmm.notices import logger
@@ -41,28 +41,28 @@ class Build:
             config.html_theme_options["announcement"] = SYNTHETIC.replace("`", "")
         self.results = {result.chapter.page: result for result in self.report.results}
         self.repository = repository.find(root) or repository.find(files.PROJECT)
-        self.works = page.literature(root / config.bibtex_bibfiles[0])
+        self.citation_keys = page.literature(root / config.bibtex_bibfiles[0])
         self.commit = repository.describe_commit(root)
 
         if any(result.has_run for result in self.report.results):
-            listed = f" {self.csv} lists each difference." if self.report.total.differences else ""
-            atexit.register(print, self.report.line() + listed)  # after Jupyter Book's last words
+            hint = f" {self.csv} lists each difference." if self.report.total.differences else ""
+            atexit.register(print, self.report.line() + hint)  # after Jupyter Book's last words
 
     def read_page(self, app: Sphinx, name: str, source: list[str]) -> None:
         def link(text: str, path: Path) -> str:
             return f"{{download}}`{text} </{Path(os.path.relpath(path, app.srcdir)).as_posix()}>`"
 
         if name not in self.results:
-            if PLACE in source[0]:
+            if REPORT_PLACEHOLDER in source[0]:
                 report = self.report.as_markdown(link("as a CSV file", self.csv))
-                source[0] = source[0].replace(PLACE, report)
+                source[0] = source[0].replace(REPORT_PLACEHOLDER, report)
             return
         notebook, links = self.results[name].notebook, {}
         for item, csv in page.numbers(notebook).items():
             path = self.csv.parent / "numbers" / name / f"{item}.csv"
             files.write(csv, path)
             links[item] = link("CSV", path)
-        source[0] = nbformat.writes(page.as_page(notebook, self.works, links))
+        source[0] = nbformat.writes(page.as_page(notebook, self.citation_keys, links))
 
     def finish_page(
         self, app: Sphinx, name: str, template: str, context: dict, tree: object
@@ -76,11 +76,11 @@ class Build:
         origin = result.provenance() if result else "This page has no computed outputs."
         how_to_cite = context["pathto"](app.config.root_doc).rstrip("#") + "#how-to-cite"
         source = context["pathto"](f"_sources/{file}", resource=True)
-        feet = {
+        footers = {
             "to-code": page_links.page_footer(self.repository, file, how_to_cite, source),
             "provenance": f"**Provenance.** {origin} {self.commit}",
         }
-        for kind, text in feet.items():
+        for kind, text in footers.items():
             context["body"] += f'<aside class="{kind}">{MarkdownIt().render(text)}</aside>'
         if self.repository:
             context["header_buttons"][:0] = page_links.buttons(self.repository, file)

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 SYNTHETIC = "Computed on synthetic data."
 # A spreadsheet takes text that starts like this for a formula, unless it is just a number.
 FORMULA = re.compile(r"(?![-+]?[\d,.]+$)[-+=@\t\r]")
-LATEX = {character: f"\\{character}" for character in "#$%&_{}"} | {
+LATEX_ESCAPES = {character: f"\\{character}" for character in "#$%&_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
@@ -102,5 +102,5 @@ def _latex(markdown: object) -> str:
     if len(lines := str(markdown).split("<br>")) > 1:
         return r"\begin{tabular}[t]{@{}l@{}}" + r" \\ ".join(map(_latex, lines)) + r"\end{tabular}"
     (line,) = MarkdownIt("js-default").parseInline(lines[0])
-    bold, escapes = {"strong_open": r"\textbf{", "strong_close": "}"}, str.maketrans(LATEX)
+    bold, escapes = {"strong_open": r"\textbf{", "strong_close": "}"}, str.maketrans(LATEX_ESCAPES)
     return "".join(bold.get(t.type, t.content.translate(escapes)) for t in line.children or [])

@@ -14,7 +14,7 @@ from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.util.nodes import make_refnode
 
-STRESS = (nodes.strong, nodes.emphasis)
+EMPHASIS = (nodes.strong, nodes.emphasis)
 NOT_PROSE = (nodes.table, nodes.figure, nodes.citation)
 
 
@@ -39,14 +39,14 @@ def first_uses(tree: nodes.Element, terms: list[Term]) -> Iterator[tuple[nodes.E
     terms = sorted(terms, key=lambda term: -len(term.pattern))
     names = "|".join(f"({term.pattern})" for term in terms)
     any_term, seen = re.compile(rf"(?<![\w-])(?:{names})(?![\w-])"), set()
-    for text in list(_prose(tree)):
+    for text in list(_prose_nodes(tree)):
         parent, start = text.parent, 0
         pieces: list[nodes.Node] = []
         uses = []
         for match in any_term.finditer(text):
             found = terms[(match.lastindex or 0) - 1]
-            stressed = isinstance(parent, STRESS) and match[0] == parent.astext()
-            if found.entry not in seen and (stressed or not found.everyday):
+            is_emphasised = isinstance(parent, EMPHASIS) and match[0] == parent.astext()
+            if found.entry not in seen and (is_emphasised or not found.everyday):
                 seen.add(found.entry)
                 use = nodes.inline("", match[0])
                 uses.append((use, found.entry))
@@ -58,14 +58,14 @@ def first_uses(tree: nodes.Element, terms: list[Term]) -> Iterator[tuple[nodes.E
             yield from uses
 
 
-def _prose(node: nodes.Element) -> Iterator[nodes.Text]:
+def _prose_nodes(node: nodes.Element) -> Iterator[nodes.Text]:
     """The running text in reading order, without that of folded solutions."""
     if isinstance(node, NOT_PROSE) or "tag_hide-cell" in node["classes"]:
         return
-    running = isinstance(node, (nodes.paragraph, *STRESS))
-    if isinstance(node, nodes.TextElement) and not running:  # headings, code, maths and links
+    is_prose = isinstance(node, (nodes.paragraph, *EMPHASIS))
+    if isinstance(node, nodes.TextElement) and not is_prose:  # headings, code, maths and links
         return
-    if running:  # each line of the source is a node, and a term may span two
+    if is_prose:  # each line of the source is a node, and a term may span two
         runs = groupby(list(node.children), lambda child: isinstance(child, nodes.Text))
         node[:] = [
             child
@@ -74,12 +74,12 @@ def _prose(node: nodes.Element) -> Iterator[nodes.Text]:
         ]
     for child in node.children:
         if isinstance(child, nodes.Element):
-            yield from _prose(child)
-        elif running and isinstance(child, nodes.Text):
+            yield from _prose_nodes(child)
+        elif is_prose and isinstance(child, nodes.Text):
             yield child
 
 
-def _link(app: Sphinx, tree: nodes.document, name: str) -> None:
+def _link_terms(app: Sphinx, tree: nodes.document, name: str) -> None:
     objects = app.env.domaindata["std"]["objects"]
     glossaries = {page for (kind, _), (page, _) in objects.items() if kind == "term"}
     if not name.startswith("chapters/") or not glossaries or name in glossaries:
@@ -97,5 +97,5 @@ def _link(app: Sphinx, tree: nodes.document, name: str) -> None:
 
 
 def setup(app: Sphinx) -> dict:
-    app.connect("doctree-resolved", _link)  # by then, computed sentences are part of the page
+    app.connect("doctree-resolved", _link_terms)  # by then, computed sentences are part of the page
     return {"parallel_read_safe": True}

@@ -27,13 +27,13 @@ def literature(bibliography: Path) -> dict[str, str]:
 
 def renumber_links(text: str, notebook: NotebookNode) -> str:
     """The text, with each link to a figure or table named as the executed notebook names it."""
-    labels = dict(about["label"] for about in _tables_and_figures(notebook))
+    labels = dict(meta["label"] for meta in _tables_and_figures(notebook))
     return REFERENCE.sub(lambda m: f"[{labels[m[1]]}](#{m[1]})" if m[1] in labels else m[0], text)
 
 
 def numbers(notebook: NotebookNode) -> dict[str, str]:
     """Return the numbers of each table and figure as CSV, by its name."""
-    return {one["label"][0]: one["csv"] for one in _tables_and_figures(notebook) if "csv" in one}
+    return {m["label"][0]: m["csv"] for m in _tables_and_figures(notebook) if "csv" in m}
 
 
 def _tables_and_figures(notebook: NotebookNode) -> list[NotebookNode]:
@@ -48,22 +48,22 @@ def as_page(notebook: NotebookNode, keys: dict[str, str], links: dict[str, str])
     `keys` come from `literature`. `links` has a link to add to each table's or figure's caption.
     """
 
-    def cited(link: re.Match) -> str:
+    def as_citation(link: re.Match) -> str:
         key = keys.get(unquote(link[1]))
         return f"{{cite:t}}`{key}`" if key else link[0]
 
     page = copy.deepcopy(notebook)
-    page.cells = [part for cell in page.cells for part in _figures_apart(cell)]
+    page.cells = [part for cell in page.cells for part in _split_figure_cell(cell)]
     for cell in page.cells:
         if cell.cell_type == "markdown":
-            cell.source = WEB_LINK.sub(cited, REFERENCE.sub(r"{numref}`\1`", cell.source))
+            cell.source = WEB_LINK.sub(as_citation, REFERENCE.sub(r"{numref}`\1`", cell.source))
             # Sphinx wraps an equation that has a \\ in an environment that allows no \tag.
             cell.source = cell.source.replace("\\\\\n", "\\cr\n")
         elif cell.cell_type == "code":
             for output in cell.outputs:
                 if link := links.get(output.get("metadata", {}).get("label", [""])[0]):
                     _add_to_caption(output, link)
-            cell.metadata.setdefault("mystnb", {}).update(_options(cell))
+            cell.metadata.setdefault("mystnb", {}).update(_render_options(cell))
     return page
 
 
@@ -74,7 +74,7 @@ def _add_to_caption(output: NotebookNode, text: str) -> None:
         output.data["text/markdown"] = output.data["text/markdown"].replace("\n", f" {text}\n", 1)
 
 
-def _figures_apart(cell: NotebookNode) -> list[NotebookNode]:
+def _split_figure_cell(cell: NotebookNode) -> list[NotebookNode]:
     """The book puts a figure's caption on all outputs of its cell, so each gets a cell alone."""
     outputs = [o for o in cell.get("outputs", []) if "caption_of" not in o.get("metadata", {})]
     if not any("figure" in output.get("metadata", {}) for output in outputs):
@@ -82,20 +82,20 @@ def _figures_apart(cell: NotebookNode) -> list[NotebookNode]:
     cell.outputs = outputs[:1]
     # The book skips a cell with no source.
     later = (
-        new_code_cell("pass", outputs=[one], metadata={"tags": ["remove-input"]})
-        for one in outputs[1:]
+        new_code_cell("pass", outputs=[output], metadata={"tags": ["remove-input"]})
+        for output in outputs[1:]
     )
     return [cell, *later]
 
 
-def _options(cell: NotebookNode) -> dict:
+def _render_options(cell: NotebookNode) -> dict:
     options: dict = {}
     # A folded cell opens with a comment that says what it is. JupyterLab shows that line too.
-    what = re.match(r"# (.*?)\.?$", cell.source, re.MULTILINE)
+    comment = re.match(r"# (.*?)\.?$", cell.source, re.MULTILINE)
     if "hide-cell" in cell.metadata.get("tags", []):
         options = {"code_prompt_show": "Show solution", "code_prompt_hide": "Hide solution"}
-    elif what:
-        options = dict.fromkeys(("code_prompt_show", "code_prompt_hide"), f"Code: {what[1]}")
+    elif comment:
+        options = dict.fromkeys(("code_prompt_show", "code_prompt_hide"), f"Code: {comment[1]}")
     for output in cell.outputs:
         # The book looks for a figure's caption on the cell, not on the output.
         if figure := output.get("metadata", {}).get("figure"):

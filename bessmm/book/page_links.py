@@ -25,7 +25,7 @@ def page_footer(repository: Repository | None, file: str, how_to_cite: str, down
     else:
         start += " In a copy of the bessmm project, with Python and make, run `make lab`. "
     then += " The code runs on a synthetic sample until `.venv/bin/bessmm download` gets the data."
-    if repository and (binder := repository.binder(_notebook(file))):
+    if repository and (binder := repository.binder(_notebook_to_open(file))):
         then += f" You can also [run it on Binder]({binder}), on the sample until you run "
         then += "`bessmm download` there."
     if file.endswith(".ipynb"):
@@ -38,7 +38,7 @@ def buttons(repository: Repository, file: str) -> list[dict]:
     links = [
         ("repository", "Source repository", "fas fa-code-branch", repository.website),
         ("issue", "Open an issue", "fas fa-lightbulb", repository.new_issue),
-        ("binder", "Run on Binder", "fas fa-rocket", repository.binder(_notebook(file))),
+        ("binder", "Run on Binder", "fas fa-rocket", repository.binder(_notebook_to_open(file))),
     ]
     return [
         {"type": "link", "label": label, "tooltip": tooltip, "icon": icon, "url": url}
@@ -67,5 +67,5 @@ def for_download(notebook: NotebookNode, repository: Repository | None) -> Noteb
     return notebook
 
 
-def _notebook(file: str) -> str:
+def _notebook_to_open(file: str) -> str:
     return file if file.endswith(".ipynb") else contents.FILE

@@ -25,7 +25,7 @@ NOTE = (
     "folded code and the exercises' solutions."
 )
 WIDTH_PX = 642  # A4 less the margins in print.css
-FIT = """async () => {
+FIT_TO_PAGE = """async () => {
     await window.MathJax?.startup?.promise;
     await document.fonts.ready;
     for (const box of document.querySelectorAll("div.math, table")) {
@@ -60,7 +60,7 @@ def write(html: Path, browser: str) -> Path:
             chromium = playwright.chromium.launch(executable_path=browser)
             tab = chromium.new_page(viewport={"width": WIDTH_PX, "height": 900}, offline=True)
             tab.goto(joined.as_uri(), timeout=300_000)
-            if not tab.evaluate(FIT):
+            if not tab.evaluate(FIT_TO_PAGE):
                 raise BessmmError(f"A formula did not render. Look for it in the pages of {html}.")
             document = tab.pdf(prefer_css_page_size=True, outline=True, tagged=True)
         except Error as error:
@@ -79,11 +79,11 @@ def printed_pages(html: Path) -> list[str]:
 def join_pages(html: Path) -> str:
     """The pages' articles in one HTML document, without the theme."""
     pages = printed_pages(html)
-    articles = [_article(html, page, pages) for page in pages]
+    articles = [_printable_article(html, page, pages) for page in pages]
     (title,) = articles[0].select("h1", limit=1)
     titles = (article.select("h1")[0].get_text() for article in articles[1:])
-    listed = " · ".join(f'<a href="#{n}-">{escape(text)}</a>' for n, text in enumerate(titles, 1))
-    title.insert_after(BeautifulSoup(f'<p class="about">{NOTE}<br>{listed}</p>', "html.parser"))
+    links = " · ".join(f'<a href="#{n}-">{escape(text)}</a>' for n, text in enumerate(titles, 1))
+    title.insert_after(BeautifulSoup(f'<p class="about">{NOTE}<br>{links}</p>', "html.parser"))
     static, style = (html / "_static").as_uri(), Path(__file__).with_name("print.css").as_uri()
     return f"""<!doctype html><html lang="en" data-theme="light"><meta charset="utf-8">
         <title>{title.get_text()}</title>
@@ -93,7 +93,7 @@ def join_pages(html: Path) -> str:
         {"".join(map(str, articles))}</html>"""
 
 
-def _article(html: Path, page: str, pages: list[str]) -> Tag:
+def _printable_article(html: Path, page: str, pages: list[str]) -> Tag:
     path = html / f"{page}.html"
     (article,) = BeautifulSoup(path.read_text("utf-8"), "html.parser").select("article.bd-article")
     for node in article.select(ONLY_ON_SCREEN):

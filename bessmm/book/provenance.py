@@ -34,7 +34,7 @@ def record(notebook: NotebookNode) -> None:
 
 def describe_outputs(notebook: NotebookNode) -> str:
     """Return a sentence on the data and the versions behind a notebook's outputs."""
-    if not (noted := notebook.metadata.get("provenance")):
+    if not (recorded := notebook.metadata.get("provenance")):
         return "Their data and versions were not recorded."
-    *first, last = noted["versions"]
-    return f"They were computed on {noted['data']}, with {', '.join(first)} and {last}."
+    *first, last = recorded["versions"]
+    return f"They were computed on {recorded['data']}, with {', '.join(first)} and {last}."

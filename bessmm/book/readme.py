@@ -22,12 +22,12 @@ def findings(first_page: NotebookNode) -> tuple[str, bytes]:
             image = base64.b64decode(output.data["image/png"])
             paragraphs.append(f"![{output.metadata['figure']['caption']}]({FIGURE})")
         elif "text/markdown" in output.data:
-            paragraphs.append("\n".join(map(_wrapped, output.data["text/markdown"].split("\n"))))
+            paragraphs.append("\n".join(map(_wrap_line, output.data["text/markdown"].split("\n"))))
     return "\n" + "\n\n".join(paragraphs) + "\n\n", image
 
 
-def _wrapped(line: str) -> str:
-    indent = "  " * line.startswith("- ")
+def _wrap_line(line: str) -> str:
+    indent = "  " if line.startswith("- ") else ""
     return textwrap.fill(line, 100, subsequent_indent=indent, break_on_hyphens=False)
 
 

@@ -13,7 +13,7 @@ from bessmm.book.chapters import Chapter
 from bessmm.book.reproduction import LONGEST_LIST, NOT_CHECKED, Comparison, Difference
 from bessmm.util import files
 
-PLACE = "<!-- The build writes its report here. -->"
+REPORT_PLACEHOLDER = "<!-- The build writes its report here. -->"
 
 
 @dataclass
@@ -77,18 +77,20 @@ class Report:
         text = f"**{self.line()}**\n\n| Chapter | In this build |\n|:--|:--|\n" + "\n".join(rows)
         if self.total.differences:
             text += f"\n\n## What differs\n\nYou can also download this list {csv_link}.\n"
-        for (chapter, item), found in groupby(self.total.differences, lambda one: one[:2]):
+        for (chapter, item), found in groupby(self.total.differences, lambda row: row[:2]):
             # As HTML, so that nothing in a reader's own text is taken for Markdown.
-            text += f"\n```{{raw}} html\n{_as_html(f'{chapter}: {item}', list(found))}\n```\n"
+            text += (
+                f"\n```{{raw}} html\n{_differences_html(f'{chapter}: {item}', list(found))}\n```\n"
+            )
         return text
 
 
-def _as_html(title: str, differences: list[Difference]) -> str:
+def _differences_html(title: str, differences: list[Difference]) -> str:
     """Return the differences of one table, figure or sentence. A long list starts folded."""
     first = differences[0]
     if first.is_sentence:
-        body = f"<p>Published: {_marked(first.published, first.rerun)}</p>"
-        body += f"<p>Rerun: {_marked(first.rerun, first.published)}</p>"
+        body = f"<p>Published: {_mark_changes(first.published, first.rerun)}</p>"
+        body += f"<p>Rerun: {_mark_changes(first.rerun, first.published)}</p>"
     else:
         table = pd.DataFrame(differences).drop(columns=["chapter", "item"])
         body = table.to_html(index=False, border=0, classes="table", justify="left")
@@ -97,7 +99,7 @@ def _as_html(title: str, differences: list[Difference]) -> str:
     return f'<details class="differences"{state}><summary>{escape(title)}</summary>{body}</details>'
 
 
-def _marked(text: str, other: str) -> str:
+def _mark_changes(text: str, other: str) -> str:
     """Return the text as HTML, with a mark on each word that the other text lacks."""
-    kept = other.split()
-    return " ".join(escape(w) if w in kept else f"<mark>{escape(w)}</mark>" for w in text.split())
+    words = other.split()
+    return " ".join(escape(w) if w in words else f"<mark>{escape(w)}</mark>" for w in text.split())

@@ -41,10 +41,10 @@ def find(folder: Path) -> Repository | None:
     """None unless the folder is the top of the project's own repository, not of another."""
     if not (folder / "bessmm" / "book").is_dir():
         return None
-    return _of_workflow(folder) or _of_remote(folder)
+    return _from_github_actions(folder) or _from_git_remote(folder)
 
 
-def _of_workflow(folder: Path) -> Repository | None:
+def _from_github_actions(folder: Path) -> Repository | None:
     server, name = os.environ.get("GITHUB_SERVER_URL"), os.environ.get("GITHUB_REPOSITORY")
     workspace = Path(os.environ.get("GITHUB_WORKSPACE") or folder)
     if not (server and name and workspace.resolve() == folder.resolve()):
@@ -75,7 +75,7 @@ def _git(folder: Path, *arguments: str) -> str:
     return run.stdout.decode(errors="replace").strip()
 
 
-def _of_remote(folder: Path) -> Repository | None:
+def _from_git_remote(folder: Path) -> Repository | None:
     git = partial(_git, folder)
     local, remotes = git("branch", "--show-current"), git("remote").split()
     remote, branch = git("config", f"branch.{local}.remote"), git("config", f"branch.{local}.merge")

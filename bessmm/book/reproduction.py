@@ -53,7 +53,7 @@ class Comparison:
     differences: list[Difference] = field(default_factory=list)
 
     def __add__(self, other: "Comparison") -> "Comparison":
-        return Comparison(**{name: own + getattr(other, name) for name, own in vars(self).items()})
+        return Comparison(**{name: n + getattr(other, name) for name, n in vars(self).items()})
 
     def __str__(self) -> str:
         if self.differences:
@@ -74,11 +74,11 @@ class Comparison:
 def compare(chapter: str, published: list[NotebookNode], rerun: list[NotebookNode]) -> Comparison:
     """Compare two lists of a chapter's outputs, or of the outputs of one of its cells."""
     result = Comparison()
-    old_items, new_items = _items(published), _items(rerun)
+    old_items, new_items = _tables_and_figures(published), _tables_and_figures(rerun)
     for name, output in (new_items | old_items).items():
         found = _changed_values(old_items.get(name), new_items.get(name))
         label = output.metadata["label"][1] if name in old_items else f"{name} (new)"
-        differences = [Difference(chapter, label, *one) for one in found]
+        differences = [Difference(chapter, label, *change) for change in found]
         result += Comparison(items=1, differing_items=bool(differences), differences=differences)
 
     old, new = _sentences(published), _sentences(rerun)
@@ -96,7 +96,7 @@ def compare(chapter: str, published: list[NotebookNode], rerun: list[NotebookNod
     return result
 
 
-def _items(outputs: list[NotebookNode]) -> dict[str, NotebookNode]:
+def _tables_and_figures(outputs: list[NotebookNode]) -> dict[str, NotebookNode]:
     """Return the tables and figures among the outputs, by name."""
     return {o.metadata["label"][0]: o for o in outputs if "label" in o.get("metadata", {})}
 
@@ -119,25 +119,25 @@ def _changed_values(
     if old is None or new is None:
         yield "", "", *(ABSENT if output is None else "(present)" for output in (old, new))
         return
-    before, after = _values(old), _values(new)
+    before, after = _printed_values(old), _printed_values(new)
     for place in before | after:
         if before.get(place) != after.get(place):
             yield *place, before.get(place, ABSENT), after.get(place, ABSENT)
 
 
-def _values(output: NotebookNode) -> dict[tuple[str, str], str]:
+def _printed_values(output: NotebookNode) -> dict[tuple[str, str], str]:
     """Return a table's or figure's printed values by row and column, with its caption."""
     _, header, *rows = csv.reader(io.StringIO(output.data["text/plain"].replace("<br>", " ")))
     width = output.metadata.get("label_columns", 1)  # the columns that say which row it is
     labels = [", ".join(row[:width]) or f"number {n}" for n, row in enumerate(rows, start=1)]
     values = {("caption", ""): output.metadata.get("caption", "")}
-    for label, row in zip(_told_apart(labels), rows, strict=True):
-        for column, value in zip(_told_apart(header[width:]), row[width:], strict=True):
+    for label, row in zip(_unique_labels(labels), rows, strict=True):
+        for column, value in zip(_unique_labels(header[width:]), row[width:], strict=True):
             values[label, column] = value
     return values
 
 
-def _told_apart(labels: list[str]) -> Iterable[str]:
+def _unique_labels(labels: list[str]) -> Iterable[str]:
     """Yield the labels, with a count after each one that is repeated."""
     seen: Counter[str] = Counter()
     for label in labels:

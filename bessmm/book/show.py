@@ -43,7 +43,7 @@ DIFFERS = "The result of these cells differs from the package's."
 
 _prefix = ""  # the chapter's number
 _synthetic = False
-_explained: list[str] = []  # the kinds of notice that this chapter's own text explains
+_explained_kinds: list[str] = []  # the kinds of notice that this chapter's own text explains
 _shown: dict[str, list[str]] = {"Figure": [], "Table": []}  # names, in the order of first showing
 _exports: dict[str, dict[str, Callable[[], str | bytes]]] = {}  # by name, what makes each file
 
@@ -57,7 +57,7 @@ class _NoticesInPage(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         cell_and_text = getattr(get_ipython(), "execution_count", 0), record.getMessage()
-        is_explained = getattr(record, "kind", None) in {*ROUTINE, *_explained}
+        is_explained = getattr(record, "kind", None) in {*ROUTINE, *_explained_kinds}
         if not (is_explained or cell_and_text in self.shown):
             self.shown.add(cell_and_text)
             say(f"{NOTICE} {record.getMessage()}")
@@ -82,8 +82,8 @@ def begin(
     """
     global _prefix, _synthetic
     _synthetic = data.synthetic
-    _explained[:] = explains
-    for kind in _explained:
+    _explained_kinds[:] = explains
+    for kind in _explained_kinds:
         check_choice("kind of notice", kind, list(Kind))
     _prefix = f"{chapter}." if chapter else ""
     plt.rcParams.update(plots.STYLE)
@@ -103,12 +103,12 @@ def begin(
 
 def say(text: str) -> None:
     """A paragraph of Markdown whose numbers were computed, not typed."""
-    display(_paragraph(text), raw=True)
+    display(_text_bundle(text), raw=True)
 
 
 def answer(text: str) -> None:
     """As `say`, for a solution. JupyterLab opens each output that it runs, so it folds itself."""
-    bundle = _paragraph(text)
+    bundle = _text_bundle(text)
     inside = MARKDOWN.render(bundle["text/markdown"])
     display(bundle | {"text/html": ANSWER.format(inside)}, raw=True)
 
@@ -127,7 +127,7 @@ def unless_edited() -> Iterator[None]:
 
 def count(number: int, noun: str) -> str:
     """Such as "no hours", "1 hour" or "1,200 hours"."""
-    return f"{number:,.0f} {noun}{'s' * int(number != 1)}" if number else f"no {noun}s"
+    return f"{number:,.0f} {noun}{'' if number == 1 else 's'}" if number else f"no {noun}s"
 
 
 def more_or_less(change: float, form: str) -> str:
@@ -158,12 +158,12 @@ def bullets(items: list[str]) -> None:
 def ratio(top: pd.Series, bottom: pd.Series, decimals: int = 0) -> str:
     """For two series by day: one total as a percentage of the other, with its 95 % interval."""
     low, high = ratio_interval(top, bottom)
-    return _with_interval(100 * top.sum() / bottom.sum(), (100 * low, 100 * high), decimals)
+    return _format_estimate(100 * top.sum() / bottom.sum(), (100 * low, 100 * high), decimals)
 
 
 def mean(values: pd.Series, decimals: int = 0) -> str:
     """For a series by day: its mean, with its 95 % interval."""
-    return _with_interval(values.mean(), mean_interval(values), decimals)
+    return _format_estimate(values.mean(), mean_interval(values), decimals)
 
 
 def source(function: Callable) -> None:
@@ -182,7 +182,7 @@ def table(frame: pd.DataFrame, name: str, caption: str, decimals: int | dict[str
 
     `decimals` is one count for all columns, or a count by column (1 for those not named).
     """
-    cells, caption = _as_text(frame, decimals), _paragraph(caption)["text/plain"]
+    cells, caption = _format_cells(frame, decimals), _text_bundle(caption)["text/plain"]
     numeric = [pd.api.types.is_numeric_dtype(kind) for kind in frame.dtypes]
     label_columns = 0 if isinstance(frame.index, pd.RangeIndex) else frame.index.nlevels
     if label_columns:
@@ -191,7 +191,7 @@ def table(frame: pd.DataFrame, name: str, caption: str, decimals: int | dict[str
         cells = cells.reset_index(names=names, allow_duplicates=True)
     rows = [cells.columns, ["--:" if right else ":--" for right in numeric], *cells.to_numpy()]
     grid = "\n".join("| " + " | ".join(map(str, row)) + " |" for row in rows)
-    label = _label("Table", name)
+    label = _assign_label("Table", name)
     page = _caption(name, label, caption) + MARKDOWN.render(grid).replace("&lt;br&gt;", "<br>")
     bundle = {
         "text/markdown": f"~~~{{table}} {caption}\n:name: {name}\n\n{grid}\n~~~",  # the book
@@ -199,7 +199,7 @@ def table(frame: pd.DataFrame, name: str, caption: str, decimals: int | dict[str
         "text/plain": f"{name}\n{cells.to_csv(index=False, lineterminator=chr(10))}",  # nbval
     }
     numbers = formats.as_numbers(frame, _synthetic)
-    display(bundle, raw=True, metadata=_about(name, label, caption, label_columns, numbers))
+    display(bundle, raw=True, metadata=_metadata(name, label, caption, label_columns, numbers))
     caption = f"{caption} {formats.SYNTHETIC}" if _synthetic else caption
     _exports[name] = {
         "tex": partial(formats.as_latex, cells, numeric, name, caption),
@@ -224,17 +224,17 @@ def figure(
     fig.savefig(image, format="png", dpi=160, facecolor="white", metadata={"Software": None})
     plt.close(fig)
     frame = pd.DataFrame(numbers)
-    listing = _as_text(_shortened(frame), decimals)
+    listing = _format_cells(_shorten_table(frame), decimals)
     bundle = {
         "image/png": base64.b64encode(image.getvalue()).decode(),
         "text/plain": f"{name}\n{listing.to_csv(lineterminator=chr(10))}",
     }
-    label, caption = _label("Figure", name), _paragraph(caption)["text/plain"]
+    label, caption = _assign_label("Figure", name), _text_bundle(caption)["text/plain"]
     every_number = formats.as_numbers(frame, _synthetic)
-    ours = every_number.drop(columns=list(market_data))
-    about = _about(name, label, caption, listing.index.nlevels, ours)
-    about |= {"figure": {"name": name, "caption": caption}, "image/png": {"width": 600}}
-    display(bundle, raw=True, metadata=about)
+    shareable = every_number.drop(columns=list(market_data))
+    metadata = _metadata(name, label, caption, listing.index.nlevels, shareable)
+    metadata |= {"figure": {"name": name, "caption": caption}, "image/png": {"width": 600}}
+    display(bundle, raw=True, metadata=metadata)
     display({"text/html": _caption(name, label, caption)}, raw=True, metadata={"caption_of": name})
     _exports[name] = {
         "pdf": partial(formats.as_pdf, fig, _synthetic),
@@ -275,13 +275,15 @@ def export(name: str, folder: Path | str) -> list[Path]:
     return list(contents)
 
 
-def _about(name: str, label: str, caption: str, label_columns: int, numbers: pd.DataFrame) -> dict:
+def _metadata(
+    name: str, label: str, caption: str, label_columns: int, numbers: pd.DataFrame
+) -> dict:
     """Return what the book and its reproduction report need to know about a table or figure."""
     csv = formats.as_csv(numbers, CSV_DECIMALS)
     return {"label": [name, label], "caption": caption, "label_columns": label_columns, "csv": csv}
 
 
-def _shortened(frame: pd.DataFrame) -> pd.DataFrame:
+def _shorten_table(frame: pd.DataFrame) -> pd.DataFrame:
     """Return a long table as the means of its slices, each named after its first row."""
     if len(frame) <= LONGEST_LISTING:
         return frame
@@ -291,18 +293,18 @@ def _shortened(frame: pd.DataFrame) -> pd.DataFrame:
     return means.set_axis([f"mean of the rows from {', '.join(labels)}" for labels in first_rows])
 
 
-def _with_interval(value: float, interval: tuple[float, float], decimals: int) -> str:
+def _format_estimate(value: float, interval: tuple[float, float], decimals: int) -> str:
     text = formats.Estimate(f"{value:z,.{decimals}f} ({as_text(interval, decimals)})")
     text.numbers = value, *interval
     return text
 
 
-def _paragraph(text: str) -> dict[str, str]:
+def _text_bundle(text: str) -> dict[str, str]:
     text = re.sub(r"[ \n]+", " ", text).strip().replace(" %", "\u00a0%")
     return {"text/markdown": text, "text/plain": text}
 
 
-def _label(kind: str, name: str) -> str:
+def _assign_label(kind: str, name: str) -> str:
     if name not in _shown[kind]:  # a cell that is run again keeps its number
         _shown[kind].append(name)
     return f"{kind} {_prefix}{_shown[kind].index(name) + 1}"
@@ -312,7 +314,7 @@ def _caption(name: str, label: str, caption: str) -> str:
     return f'<p id="{name}"><b>{label}</b> {MARKDOWN.renderInline(caption)}</p>'
 
 
-def _as_text(frame: pd.DataFrame, decimals: int | dict[str, int]) -> pd.DataFrame:
+def _format_cells(frame: pd.DataFrame, decimals: int | dict[str, int]) -> pd.DataFrame:
     def text(value: object, places: int) -> str:
         if pd.isna(value):
             return "–"

@@ -29,8 +29,8 @@ app.command("settle")(trading.settle)
 app.command("backtest")(trading.backtest)
 
 
-def print_version(asked: bool) -> None:
-    if asked:
+def print_version(requested: bool) -> None:
+    if requested:
         from importlib.metadata import version
 
         print(f"bessmm {version('bessmm')}")

@@ -82,7 +82,7 @@ def import_files(
     from bessmm import data
     from bessmm.util.files import write_csv
 
-    columns = {k: v.lower() for k, v in _pairs(column, "--column", "HEADER=NAME").items()}
+    columns = {k: v.lower() for k, v in _parse_pairs(column, "--column", "HEADER=NAME").items()}
     if out.resolve() in [file.resolve() for file in files]:
         raise BessmmError(f"--out {out} would overwrite a file being imported. Give another name.")
     table, report = data.import_files(
@@ -92,8 +92,8 @@ def import_files(
         day_first=day_first,
         decimal=decimal,
         columns=columns,
-        units=_pairs(unit, "--unit", "HEADER=UNIT"),
-        rates=_pairs(rate, "--rate", "CURRENCY=NUMBER"),
+        units=_parse_pairs(unit, "--unit", "HEADER=UNIT"),
+        rates=_parse_pairs(rate, "--rate", "CURRENCY=NUMBER"),
         auction=auction,
         step_minutes=step_minutes,
     )
@@ -126,7 +126,7 @@ def fetch(
     print(ZONE_REMINDER.format(zone.strip().upper()))
 
 
-def _pairs(given: list[str] | None, option: str, form: str) -> dict[str, Any]:
+def _parse_pairs(given: list[str] | None, option: str, form: str) -> dict[str, Any]:
     pairs = {}
     for pair in given or []:
         name, equals, value = pair.rpartition("=")

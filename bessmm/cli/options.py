@@ -21,7 +21,7 @@ SOURCES = ("COMMANDLINE", "DEFAULT_MAP", "DEFAULT")  # of an option's value, as 
 STRATEGY_HELP = "best, simple, persistence, gam, ai, recent, yesterday or hindsight."
 
 
-def _read_site(context: Context, path: Path | None) -> Path | None:
+def _load_site_defaults(context: Context, path: Path | None) -> Path | None:
     """Its values become the options' defaults, so that a flag overrides them."""
     if path:
         from bessmm import site_file
@@ -37,7 +37,7 @@ def market_data(
         Path | None,
         Option(
             help="A TOML file of these options, named with underscores. A flag overrides it.",
-            callback=_read_site,
+            callback=_load_site_defaults,
             is_eager=True,
         ),
     ] = None,
@@ -133,8 +133,8 @@ def settings(
     options = dict(locals())
     from bessmm.site_file import settings_from_options
 
-    of_site = (context.default_map or {}).get("unavailable", [])
-    if dropped := [outage for outage in of_site if outage not in (unavailable or [])]:
+    site_outages = (context.default_map or {}).get("unavailable", [])
+    if dropped := [outage for outage in site_outages if outage not in (unavailable or [])]:
         warn(
             f"--unavailable replaces the site file's {' and '.join(dropped)}. To keep both, give "
             "both as flags, or both in the file.",
@@ -162,11 +162,11 @@ def with_options(**groups: Callable) -> Callable[[Callable], Callable]:
                 given[name] = group(**{option: given.pop(option) for option in options[name]})
             command(**given)
 
-        own = [p for p in inspect.signature(command).parameters.values() if p.name not in groups]
-        every = own + [p for group in options.values() for p in group.values()]
-        every = [p.replace(kind=p.KEYWORD_ONLY) for p in every]
-        run.__signature__ = inspect.Signature(every)  # type: ignore[attr-defined]
-        run.__annotations__ = {p.name: p.annotation for p in every}
+        direct = [p for p in inspect.signature(command).parameters.values() if p.name not in groups]
+        parameters = direct + [p for group in options.values() for p in group.values()]
+        parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in parameters]
+        run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        run.__annotations__ = {p.name: p.annotation for p in parameters}
         return run
 
     return decorate

@@ -56,7 +56,7 @@ def elapsed_clock(what: str) -> Iterator[None]:
 
 def print_result(text: str, fields: dict[str, Any], synthetic: bool, as_json: bool) -> None:
     if as_json:
-        print(json.dumps(_finite(fields) | {"synthetic": synthetic}))
+        print(json.dumps(_replace_non_finite(fields) | {"synthetic": synthetic}))
     else:
         print(f"{text} {SYNTHETIC}" if synthetic else text)
 
@@ -72,7 +72,7 @@ def print_backtest(summary: "pd.DataFrame", folder: Path, as_json: bool) -> None
 
     if as_json:
         rows = summary.to_dict("index")
-        print(json.dumps({name: _finite(row) for name, row in rows.items()}))
+        print(json.dumps({name: _replace_non_finite(row) for name, row in rows.items()}))
         return
     shares = dict.fromkeys(
         ["capture", "capture_low", "capture_high", "acceptance"], "{:.1%}".format
@@ -118,10 +118,11 @@ def plan_table(
     mw = pd.DataFrame(by_quarter_mw(bids, quarters), quarters).round(6)
     table = mw.loc[:, mw.any()].map(lambda size: f"{size:g}" if size else "-")
     for market, offers in bids.groupby("market") if with_prices else ():
-        asked = offers.groupby("time")["price_eur"].agg(_price_range)
-        table[market] += asked.reindex(quarters.floor("h"), fill_value="").to_numpy()
+        prices = offers.groupby("time")["price_eur"].agg(_price_range)
+        table[market] += prices.reindex(quarters.floor("h"), fill_value="").to_numpy()
+    won_markets = [] if won is None else early_markets()
     table = table[table.ne(table.shift()).any(axis="columns")].rename(
-        columns=lambda k: TABLE[k].label + " (won)" * (won is not None and k in early_markets())
+        columns=lambda k: TABLE[k].label + (" (won)" if k in won_markets else "")
     )
     edges = pd.DatetimeIndex([*table.index, midnight(day, 1)])
     # Finland's delivery day starts at 01:00 by its own clock, so there both clocks are shown.
@@ -131,9 +132,9 @@ def plan_table(
     for place, (name, clock) in enumerate(clocks.items()):
         local = edges.tz_convert(clock)
         table.insert(
-            place, f"{name} time ({'/'.join(local.strftime('%Z').unique())})", _spans(local)
+            place, f"{name} time ({'/'.join(local.strftime('%Z').unique())})", _time_spans(local)
         )
-    title = f"MW bid for {day}" + ", and their prices in EUR per MW" * with_prices
+    title = f"MW bid for {day}" + (", and their prices in EUR per MW" if with_prices else "")
     return f"{title}:\n{table.to_string(index=False, col_space=6)}"
 
 
@@ -141,7 +142,7 @@ def next_round_advice(offers: "Plan") -> str:
     if offers.bids.empty:
         return "\nThere is no mFRR to offer. For the other bids, run this again with --no-gates."
     has_trades = offers.counts_on is not None and not offers.counts_on.empty
-    trades = " That also plans any spot trades that the awards need." * has_trades
+    trades = " That also plans any spot trades that the awards need." if has_trades else ""
     return f"\nWhen the result has come, run this again with --won FILE.{trades}"
 
 
@@ -149,13 +150,13 @@ def _price_range(eur: "pd.Series") -> str:
     return " at " + " to ".join(f"{end:.2f}" for end in sorted({eur.min(), eur.max()}))
 
 
-def _spans(edges: "pd.DatetimeIndex") -> list[str]:
+def _time_spans(edges: "pd.DatetimeIndex") -> list[str]:
     """From each edge to the next. When the clocks change, a time says which clock it is on."""
     times = edges.strftime("%H:%M %Z" if edges[0].utcoffset() != edges[-1].utcoffset() else "%H:%M")
     return [f"{start}-{end.replace('00:00', '24:00')}" for start, end in pairwise(times)]
 
 
-def _finite(fields: dict[str, Any]) -> dict[str, Any]:
+def _replace_non_finite(fields: dict[str, Any]) -> dict[str, Any]:
     """JSON has null, but no NaN and no infinity."""
     return {
         k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in fields.items()

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from bessmm.settings import Settings
 
 QUANTILES = [0.1, 0.3, 0.5, 0.7, 0.9]
-PICTURES = (".png", ".svg", ".pdf")
+PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
 
 @with_options(data=options.market_data)
@@ -51,8 +51,8 @@ def forecast(
     check_step(step_minutes)
     check_choice("model", model, ("gam", "ai"))
     monday, notices = as_day(week), Notices()
-    back = 7 * (2 if model == "gam" else HISTORY_WEEKS)
-    with data_requirements.requiring_data(data, [series], monday, back, notices):
+    history_days = 7 * (2 if model == "gam" else HISTORY_WEEKS)
+    with data_requirements.requiring_data(data, [series], monday, history_days, notices):
         check_choice("series", series, list(data.prices))
         if model == "gam":
             table = forecast_week(data.prices[series], monday).to_frame("forecast")
@@ -61,7 +61,7 @@ def forecast(
             table = table.rename(columns=lambda level: f"q{100 * level:.0f}")
             table.insert(0, "forecast", table["q50"])
     notices.announce()
-    data_requirements.warn_of_source_change(data, [series], monday, monday, back)
+    data_requirements.warn_of_source_change(data, [series], monday, monday, history_days)
     hours, periods = len(table), "hours"
     if step_minutes == 15:
         table, periods = in_quarters(table, data, series), "quarter-hours"
@@ -93,8 +93,8 @@ def bid(
     from bessmm.clock import as_day
     from bessmm.util.files import atomic_path, write_csv
 
-    if plot and plot.suffix.lower() not in PICTURES:
-        raise BessmmError(f"Cannot draw to {plot}. End its name in {', '.join(PICTURES)}.")
+    if plot and plot.suffix.lower() not in PLOT_SUFFIXES:
+        raise BessmmError(f"Cannot draw to {plot}. End its name in {', '.join(PLOT_SUFFIXES)}.")
     with elapsed_clock("Planning"):
         plan = trading.bid(data, day, strategy, settings, scenarios=scenarios, won=won)
     with ExitStack() as stack:  # both files are written, or neither
@@ -104,20 +104,21 @@ def bid(
             fig = plan_figure(plan, day, settings, synthetic=data.synthetic)
             fig.savefig(stack.enter_context(atomic_path(plot)), format=plot.suffix[1:], dpi=160)
         write_csv(plan.bids, out)
-    case = _introduce(data, settings, as_day(day), as_json)
+    case = _report_case(data, settings, as_day(day), as_json)
     is_morning = plan.counts_on is not None and not won
-    scope = " of these bids, without the mFRR" if won else " of the whole day" * is_morning
+    scope = " of these bids, without the mFRR" if won else " of the whole day" if is_morning else ""
     if not as_json:
         awards = plan.counts_on if won else None
         print(f"\n{plan_table(plan.bids, as_day(day), data.zone, is_morning, awards)}\n")
     solver = plan.status if math.isnan(plan.gap) else f"{plan.status}, gap {plan.gap:.2%}"
-    cycles = f" Expected full cycles: {plan.expected_cycles:.2f}." * (plan.expected_cycles >= 0)
+    cycles = plan.expected_cycles  # NaN without energy management
+    cycles_text = f" Expected full cycles: {cycles:.2f}." if cycles >= 0 else ""
     profit_eur, capacity_eur = plan.expected_profit_eur, plan.expected_capacity_eur
     print_result(
         f"Wrote {len(plan.bids)} bids to {out}. "
         f"Expected profit{scope}: {profit_eur:,.2f} EUR ({solver}).\n"
         f"Of that, {capacity_eur:,.2f} EUR is pay for capacity, and "
-        f"{profit_eur - capacity_eur:z,.2f} EUR is energy less its costs.{cycles}"
+        f"{profit_eur - capacity_eur:z,.2f} EUR is energy less its costs.{cycles_text}"
         + (next_round_advice(plan) if is_morning else ""),
         {"expected_profit_eur": profit_eur, "expected_capacity_eur": capacity_eur}
         | {"gap": plan.gap, "status": plan.status, **case},
@@ -148,7 +149,7 @@ def settle(
     if len(ledger):
         end_soc_mwh = float(ledger["soc_mwh"].iloc[-1])
         last_day = ledger.index[-1].tz_convert(MARKET_TIME).date()
-    case = _introduce(data, settings, last_day, as_json)
+    case = _report_case(data, settings, last_day, as_json)
     if not as_json:
         print(f"\n{split_by_market(ledger.sum().to_frame('settled').T)}\n")
     cycles = full_cycles(settings.battery, ledger["discharged_mwh"].sum())
@@ -206,11 +207,11 @@ def backtest(
         raise
     with atomic_path(out / "summary.png") as scratch:
         backtest_summary(result).savefig(scratch, format="png", dpi=130)
-    _introduce(data, settings, result.daily["day"].max(), as_json)
+    _report_case(data, settings, result.daily["day"].max(), as_json)
     print_backtest(result.summary(), out, as_json)
 
 
-def _introduce(data: "MarketData", settings: "Settings", last_day: date, as_json: bool) -> dict:
+def _report_case(data: "MarketData", settings: "Settings", last_day: date, as_json: bool) -> dict:
     """Say what the result is for, and what it rests on. Returns the same as fields for JSON."""
     from bessmm.markets import REGULATING
     from bessmm.trading.diagnostics import (
@@ -220,7 +221,7 @@ def _introduce(data: "MarketData", settings: "Settings", last_day: date, as_json
         describe_site,
     )
 
-    columns, has_ended = set(data.prices), bool(describe_ended_rules(data, last_day, settings))
+    columns, ended = set(data.prices), bool(describe_ended_rules(data, last_day, settings))
     if "spot" not in columns and settings.end_soc != "free":
         warn(
             "The prices have no spot column, so the energy left over is not valued.",
@@ -231,8 +232,9 @@ def _introduce(data: "MarketData", settings: "Settings", last_day: date, as_json
             f"The prices lack {' and '.join(absent)}. Spot stands in where needed.",
             Kind.PRICE_ABSENT,
         )
-    print_case(describe_case(data.zone, settings) + f" {RULES_HAD_ENDED}" * has_ended, as_json)
+    caveat = f" {RULES_HAD_ENDED}" if ended else ""
+    print_case(describe_case(data.zone, settings) + caveat, as_json)
     if site := describe_site(settings):
         print_case(site, as_json)
-    case = {"zone": data.zone, "rules": settings.rules.name, "rules_had_ended": has_ended}
+    case = {"zone": data.zone, "rules": settings.rules.name, "rules_had_ended": ended}
     return case | {"lacking": [source.file for source in data.lacking]}

@@ -121,7 +121,7 @@ class Study:
         for column, (what, figures) in paper.items():
             for (year, name), paper_pct in zip(keys, figures, strict=True):
                 ours = table[column][year]
-                yield _change(
+                yield _change_claim(
                     f"{name} against original, {year}: {what}",
                     paper_pct,
                     ours[name],
@@ -144,7 +144,7 @@ class Study:
             (second, "profit", -0.8),
         ]:
             ours = menus[f"{what}_eur"][year]
-            yield _change(
+            yield _change_claim(
                 f"Multi-bid against single-bid, {year}: {what}",
                 paper_pct,
                 ours["multi"],
@@ -179,10 +179,10 @@ class Study:
                 claims.within(low, high, ours.mean()),
             )
         before, after = (self.week(year)["profit_eur"] for year in self.years)
-        yield _change(f"{second} against the same week of {first}: profit", 49, after, before)
+        yield _change_claim(f"{second} against the same week of {first}: profit", 49, after, before)
 
 
-def _change(claim: str, paper_pct: float, new: float, base: float) -> Claim:
+def _change_claim(claim: str, paper_pct: float, new: float, base: float) -> Claim:
     if base <= 0:
         return Claim(claim, f"{paper_pct:+g} %", "–", claims.not_testable("our baseline is zero"))
     ours_pct = round(100 * (new / base - 1), 6)

@@ -23,12 +23,12 @@ from bessmm.trading.market_designs import current_market, market_design
 def plan_figure(plan: Plan, day: date | str, settings: Settings, synthetic: bool = False) -> Figure:
     """A plan that was made without the optimiser has no expected prices to draw."""
     hours = hours_of(as_day(day))
-    beside = plan.bids[:0] if plan.counts_on is None else plan.counts_on
-    bid_mw = by_quarter_mw(pd.concat([plan.bids, beside]), quarters_of(hours))
-    prices, soc_mwh = _expected_eur(plan, settings), _soc_mwh(plan, bid_mw, hours, settings)
+    other_bids = plan.bids[:0] if plan.counts_on is None else plan.counts_on
+    bid_mw = by_quarter_mw(pd.concat([plan.bids, other_bids]), quarters_of(hours))
+    prices, soc_mwh = _expected_prices(plan, settings), _soc_paths(plan, bid_mw, hours, settings)
 
     with mpl.rc_context(STYLE):
-        heights = [1.2] * len(prices) + [2] + [1.2] * bool(soc_mwh)
+        heights = [1.2] * len(prices) + [2] + ([1.2] if soc_mwh else [])
         fig = Figure(figsize=(5.6, 1.4 + sum(heights)))
         axes = fig.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
         for ax, (label, by_market) in zip(axes, prices.items(), strict=False):
@@ -37,26 +37,27 @@ def plan_figure(plan: Plan, day: date | str, settings: Settings, synthetic: bool
                 name = {} if market == "spot" else {"label": LABELS[market]}
                 ax.stairs(eur, edges, baseline=None, color=COLOURS[market], linewidth=1.5, **name)
             ax.set_ylabel(label)
-        _draw_bids(axes[len(prices)], bid_mw, set(beside["market"]), settings.battery.power_mw)
+        _draw_bids(axes[len(prices)], bid_mw, set(other_bids["market"]), settings.battery.power_mw)
         if soc_mwh:
-            _draw_store(axes[-1], soc_mwh, len(hours), settings)
-        _label_hours(axes[-1], hours, f"{as_day(day)} (CET/CEST)" + ", synthetic data" * synthetic)
+            _draw_soc(axes[-1], soc_mwh, len(hours), settings)
+        source = ", synthetic data" if synthetic else ""
+        _label_hours(axes[-1], hours, f"{as_day(day)} (CET/CEST){source}")
         if any(ax.get_legend_handles_labels()[0] for ax in axes):
             legend_above(fig)
     return fig
 
 
-def _expected_eur(plan: Plan, settings: Settings) -> dict[str, dict[str, np.ndarray]]:
+def _expected_prices(plan: Plan, settings: Settings) -> dict[str, dict[str, np.ndarray]]:
     """By panel and market."""
     if plan.scenarios is None:
         return {}
     mean_eur = {column: eur[0] for column, eur in plan.scenarios.mean().prices.items()}
-    held = [k for k in reserve_markets(settings.wanted_markets) if k in mean_eur]
-    panels = {"Spot\n(EUR/MWh)": {"spot"} & set(mean_eur), "Reserves\n(EUR/MW)": held}
+    reserves = [k for k in reserve_markets(settings.wanted_markets) if k in mean_eur]
+    panels = {"Spot\n(EUR/MWh)": {"spot"} & set(mean_eur), "Reserves\n(EUR/MW)": reserves}
     return {label: {k: mean_eur[k] for k in names} for label, names in panels.items() if names}
 
 
-def _soc_mwh(
+def _soc_paths(
     plan: Plan, bid_mw: dict[str, np.ndarray], hours: pd.DatetimeIndex, settings: Settings
 ) -> list[np.ndarray]:
     """The planned path or, without energy management, that of each scenario."""
@@ -71,7 +72,7 @@ def _soc_mwh(
     return [np.append(battery.start_mwh, ledger["soc_mwh"]) for ledger in ledgers]
 
 
-def _draw_bids(ax: Axes, bid_mw: dict[str, np.ndarray], beside: set[str], power_mw: float) -> None:
+def _draw_bids(ax: Axes, bid_mw: dict[str, np.ndarray], hatched: set[str], power_mw: float) -> None:
     """The markets `beside` belong to the other of two gates, and are hatched."""
     for direction, sign in enumerate((1, -1)):
         below_mw = np.zeros(len(bid_mw["spot_sell"]))
@@ -79,19 +80,19 @@ def _draw_bids(ax: Axes, bid_mw: dict[str, np.ndarray], beside: set[str], power_
         for market in sorted(TABLE, key=lambda k: not TABLE[k].is_reserve):
             if TABLE[market].power_mw[direction] and bid_mw[market].any():
                 top_mw = below_mw + sign * bid_mw[market]
-                look: dict[str, Any] = {"fc": COLOURS[market], "label": LABELS[market]}
-                if market in beside:
+                style: dict[str, Any] = {"fc": COLOURS[market], "label": LABELS[market]}
+                if market in hatched:
                     when = "won" if TABLE[market].is_reserve else "later"
-                    look |= {"hatch": "////", "ec": "white", "label": f"{LABELS[market]} ({when})"}
-                ax.stairs(top_mw, edges, baseline=below_mw, fill=True, **look)
+                    style |= {"hatch": "////", "ec": "white", "label": f"{LABELS[market]} ({when})"}
+                ax.stairs(top_mw, edges, baseline=below_mw, fill=True, **style)
                 below_mw = top_mw
     ax.set(ylabel="Bid (MW)\ndown | up", ylim=(-1.05 * power_mw, 1.05 * power_mw))
 
 
-def _draw_store(ax: Axes, paths_mwh: list[np.ndarray], hours: int, settings: Settings) -> None:
-    look = {"color": COLOURS["soc"], "alpha": max(len(paths_mwh) ** -0.5, 0.25)}
+def _draw_soc(ax: Axes, paths_mwh: list[np.ndarray], hours: int, settings: Settings) -> None:
+    style = {"color": COLOURS["soc"], "alpha": max(len(paths_mwh) ** -0.5, 0.25)}
     for soc_mwh in paths_mwh:
-        ax.plot(np.linspace(0, hours, len(soc_mwh)), soc_mwh, **look)
+        ax.plot(np.linspace(0, hours, len(soc_mwh)), soc_mwh, **style)
     full_mwh = settings.battery.energy_mwh
     ax.set(ylabel="Planned SOC\n(MWh)", ylim=(-0.05 * full_mwh, 1.05 * full_mwh))
 

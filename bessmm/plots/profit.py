@@ -41,8 +41,8 @@ def backtest_summary(result: Backtest) -> Figure:
         "Failed hours": summary["failed_hours"],
         "Full cycles": summary["cycles"],
     }
-    spare = cycle(OWN_COLOURS)
-    colours = {name: COLOURS.get(name) or next(spare) for name in summary.index}
+    unused_colours = cycle(OWN_COLOURS)
+    colours = {name: COLOURS.get(name) or next(unused_colours) for name in summary.index}
     with mpl.rc_context(STYLE):
         fig = Figure(figsize=(10, 6 + 0.6 * len(summary)))
         (markets, growth), *rows = fig.subplots(3, 2, height_ratios=[5, len(summary), len(summary)])
@@ -62,6 +62,6 @@ def backtest_summary(result: Backtest) -> Figure:
             ax.grid(axis="y", visible=False)
         days = result.by_day().index
         source = " (synthetic data)" if result.synthetic else ""
-        case = result.case + f"\n{RULES_HAD_ENDED}" * result.rules_had_ended
+        case = f"{result.case}\n{RULES_HAD_ENDED}" if result.rules_had_ended else result.case
         fig.suptitle(f"Backtest of {len(days)} days, {days[0]} to {days[-1]}{source}\n{case}")
     return fig

@@ -13,7 +13,7 @@ PINK, SKY, GREY, BLACK = "#CC79A7", "#56B4E9", "#999999", "#222222"
 BROWN = "#7A5230"
 
 
-class ByName(dict[str, str]):
+class MarketLookup(dict[str, str]):
     """One field of every market's row, those added later included, and some other names."""
 
     def __init__(self, field: str, others: dict[str, str]) -> None:
@@ -25,7 +25,7 @@ class ByName(dict[str, str]):
 
 
 # A colour has one meaning. Black is what really happened, and grey is background.
-COLOURS = ByName(
+COLOURS = MarketLookup(
     "colour",
     {
         "spot": TABLE["spot_sell"].colour,
@@ -45,7 +45,7 @@ COLOURS = ByName(
     },
 )
 OWN_COLOURS = ("#AA4499", "#117733", "#CC6677", "#6699CC")  # for users' own strategies
-LABELS = ByName("label", {"spot": "Spot", "idle": "Idle", "other": "Other"})
+LABELS = MarketLookup("label", {"spot": "Spot", "idle": "Idle", "other": "Other"})
 STYLE = {
     **sns.axes_style("whitegrid"),
     "axes.spines.top": False,
