@@ -1,4 +1,10 @@
-"""The break-even calculator: sliders that work in the page, with no Python and no network."""
+"""Show the interactive break-even calculator in the book's chapter on what a battery is worth.
+
+The break-even cost is the most that a battery may cost to build and still pay for itself: its
+discounted net income over its lifetime. The sliders and the formula are JavaScript in
+`calculator.html`, so they work in the page with no Python and no network. This module only fills in
+the starting numbers.
+"""
 
 import html
 import json
@@ -11,7 +17,22 @@ TEMPLATE = Path(__file__).with_suffix(".html")
 
 
 def break_even(batteries: pd.DataFrame, assumptions: dict[str, float], first: str) -> None:
-    """Show it. `batteries` has a row for each choice: `hours`, `income_keur` and `spot_keur`."""
+    """Display the break-even calculator as the output of the current notebook cell.
+
+    Parameters
+    ----------
+    batteries : pandas.DataFrame
+        One row for each battery that the reader can choose, indexed by the name to show. The
+        columns are `hours` (its energy divided by its power), `income_keur` (its income from all
+        markets) and `spot_keur` (its income from the day-ahead energy market alone). Both incomes
+        are in kEUR per MW per year.
+    assumptions : dict of str to float
+        The starting values of the other sliders. `reserve_decline`, `spot_decline`, `ageing` and
+        `discount_rate` are shares per year, and `trader_share` is a share of the income.
+        `fixed_keur` is in kEUR per MW per year, and `lifetime_years` is in years.
+    first : str
+        The name of the battery that is selected at the start.
+    """
     rows = batteries.to_dict("index")
     numbers = json.dumps({"batteries": rows, "assumptions": assumptions, "first": first})
     page = TEMPLATE.read_text(encoding="utf-8").replace("NUMBERS", html.escape(numbers))

@@ -1,4 +1,9 @@
-"""The book's reading order, and the notebook that shows it in JupyterLab."""
+"""Read the book's table of contents, and make `contents.ipynb` from it.
+
+That notebook is the page on which JupyterLab opens after `make lab`. It links to every page of the
+book in reading order. `make contents` runs this module as a script to write it again, after a
+change to `_toc.yml` or to a page's title.
+"""
 
 import re
 from pathlib import Path
@@ -18,12 +23,17 @@ ADVICE = (
 
 
 def parts(root: Path) -> tuple[str, list[dict]]:
-    """The first page, and the parts as _toc.yml gives them."""
+    """Return the name of the book's first page and the list of its parts, from `root/_toc.yml`.
+
+    Each part is a dict as in that file, with its pages under "chapters". A table of contents
+    without parts counts as one part.
+    """
     toc = yaml.safe_load((root / "_toc.yml").read_text(encoding="utf-8"))
     return toc["root"], toc.get("parts", [toc])
 
 
 def as_notebook(root: Path) -> nbformat.NotebookNode:
+    """Return a notebook whose one Markdown cell lists and links the pages of the book at `root`."""
     first_page, book = parts(root)
     lines, number = ["# Contents", "", f"Start with {_page_link(root, first_page)}", "", ADVICE], 0
     for part in book:
@@ -39,6 +49,7 @@ def as_notebook(root: Path) -> nbformat.NotebookNode:
 
 
 def _page_link(root: Path, page: str) -> str:
+    """Return a Markdown link to a page's notebook or Markdown file, with its title as the text."""
     if (script := root / f"{page}.py").exists():
         file, text = f"{page}.ipynb", notebooks.read(script).cells[0].source
     else:

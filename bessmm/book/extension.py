@@ -1,7 +1,12 @@
-"""The Sphinx extension that `_config.yml` names, through which Jupyter Book builds this book.
+"""The Sphinx extension through which Jupyter Book builds this book. `_config.yml` names it.
 
-It has the chapters run, hands each to Jupyter Book as a page, and adds what only a build knows: the
-reproduction report, each page's provenance, and the files to download.
+It runs the chapters, which are notebooks, and hands each to Jupyter Book as a page. It also adds
+what is known only during a build:
+
+- the reproduction report, which says whether the numbers of this run match the published ones;
+- a footer on each page, with how to run it and its provenance (data, versions and commit);
+- the files to download, which are each chapter's notebook and the numbers of its tables and figures
+as CSV.
 """
 
 import atexit
@@ -26,9 +31,17 @@ from bessmm.util import files
 
 
 class Build:
-    """One build of the book. Sphinx calls these methods in the order in which they stand."""
+    """The handlers of Sphinx's events, and the state that they share during one build.
+
+    Sphinx calls the methods in the order in which they are written here.
+    """
 
     def start(self, app: Sphinx, config: Config) -> None:
+        """Run the chapters before Sphinx reads any page, and keep the results for later.
+
+        Jupyter Book's own execution is then switched off. If a chapter fails, the process exits
+        with the error's message.
+        """
         root = Path(app.srcdir)
         self.csv = Path(app.outdir).parent / "reproduction.csv"
         try:
@@ -36,7 +49,7 @@ class Build:
         except BessmmError as error:
             sys.exit(f"Error: {error}")  # Sphinx would bury the message in a traceback
         config.nb_execution_mode = "off"
-        shutil.rmtree(Path(app.outdir, "_downloads"), ignore_errors=True)  # of an earlier build
+        shutil.rmtree(Path(app.outdir, "_downloads"), ignore_errors=True)  # from an earlier build
         if self.report.synthetic:
             config.html_theme_options["announcement"] = SYNTHETIC.replace("`", "")
         self.results = {result.chapter.page: result for result in self.report.results}
@@ -46,10 +59,18 @@ class Build:
 
         if any(result.has_run for result in self.report.results):
             hint = f" {self.csv} lists each difference." if self.report.total.differences else ""
-            atexit.register(print, self.report.line() + hint)  # after Jupyter Book's last words
+            atexit.register(print, self.report.line() + hint)  # so that this is printed last
 
     def read_page(self, app: Sphinx, name: str, source: list[str]) -> None:
+        """Replace `source[0]`, the text of the page `name`, before Sphinx parses it.
+
+        A chapter becomes the notebook that `start` prepared, and the numbers of its tables and
+        figures are written as CSV files and linked. On any other page, the placeholder for the
+        reproduction report is filled in, if there is one.
+        """
+
         def link(text: str, path: Path) -> str:
+            """Return MyST Markdown for a link that downloads the file at `path`."""
             return f"{{download}}`{text} </{Path(os.path.relpath(path, app.srcdir)).as_posix()}>`"
 
         if name not in self.results:
@@ -67,7 +88,8 @@ class Build:
     def finish_page(
         self, app: Sphinx, name: str, template: str, context: dict, tree: object
     ) -> None:
-        # The book has no live code, and Thebe's script for that throws an error on every page.
+        """Add the footers and the repository's buttons to one page's template `context`."""
+        # Thebe runs code in the browser. We do not use it, and its script fails on every page.
         scripts = context["script_files"]
         scripts[:] = [s for s in scripts if "thebe" not in f"{s.filename}{s.attributes}"]
         if tree is None:  # the search page and the index
@@ -86,9 +108,11 @@ class Build:
             context["header_buttons"][:0] = page_links.buttons(self.repository, file)
 
     def finish(self, app: Sphinx, error: Exception | None) -> None:
+        """After a successful HTML build, write each chapter's notebook for readers to download."""
         if error or app.builder.format != "html":
             return
-        for name, result in self.results.items():  # a reader downloads the notebook, not its page
+        # Sphinx has copied each page's source here. Replace it with the notebook that was run.
+        for name, result in self.results.items():
             path = Path(app.outdir, "_sources", f"{name}.ipynb")
             notebooks.write(page_links.for_download(result.notebook, self.repository), path)
             arguments = json.dumps([path.name, path.read_text(encoding="utf-8")])
@@ -96,7 +120,8 @@ class Build:
 
 
 def setup(app: Sphinx) -> dict:
-    if not logger.hasHandlers():  # `bessmm book` has its own
+    """Register the extension's handlers with Sphinx, and return the extension's metadata."""
+    if not logger.hasHandlers():  # `bessmm book` adds its own handler, but `jupyter-book` does not
         logger.addHandler(logging.StreamHandler(sys.stdout))
         logger.setLevel(logging.INFO)
     build = Build()

@@ -1,4 +1,9 @@
-"""A table or figure in the forms that a reader takes away: CSV, LaTeX and PDF."""
+"""Convert the book's tables and figures to files that a reader can reuse: CSV, LaTeX and PDF.
+
+`bessmm.book.show` calls these functions for the CSV link beside each caption, and for
+`show.export`. They return the content, and write no files. Where `synthetic` is true, the result
+was computed on the synthetic sample and not on real market data, and is marked as such.
+"""
 
 import io
 import re
@@ -26,13 +31,21 @@ LATEX_ESCAPES = {character: f"\\{character}" for character in "#$%&_{}"} | {
 
 
 class Estimate(str):
-    """Text such as "46 (39 to 52)", which remembers its three numbers unrounded."""
+    """A string such as "46 (39 to 52)" that also keeps its three numbers unrounded.
+
+    `numbers` holds the value, and the lower and upper ends of its 95 % interval.
+    """
 
     numbers: tuple[float, float, float]
 
 
 def as_numbers(frame: pd.DataFrame, synthetic: bool) -> pd.DataFrame:
-    """Return a table with its index as columns, and each interval in two columns of its own."""
+    """Return a copy of a displayed table as plain data, ready to be written as CSV.
+
+    The index becomes columns, unless it only counts the rows. A column of `Estimate` strings
+    becomes three columns of numbers: the value and both ends of its interval. Markdown is removed
+    from text. If `synthetic` is true, a column `synthetic` is added.
+    """
     columns = []
     for name, values in frame.items():
         if any(isinstance(value, Estimate) for value in values):
@@ -50,20 +63,27 @@ def as_numbers(frame: pd.DataFrame, synthetic: bool) -> pd.DataFrame:
 
 
 def as_csv(table: pd.DataFrame, decimals: int | None = None) -> str:
-    """Return a table as CSV, at full precision unless `decimals` is given."""
+    """Return a table as CSV text without its index, rounded only if `decimals` is given.
+
+    Text that a spreadsheet would run as a formula gets an apostrophe in front.
+    """
 
     def cell(value: object) -> object:
         if isinstance(value, str) and FORMULA.match(value):
             return f"'{value}"
         if isinstance(value, float) and decimals is not None:
-            return round(value, decimals) + 0.0  # which drops the sign of -0
+            return round(value, decimals) + 0.0  # adding 0.0 turns -0.0 into 0.0
         return value
 
     return table.map(cell).rename(columns=cell).to_csv(index=False, lineterminator="\n")
 
 
 def as_latex(cells: pd.DataFrame, right: list[bool], name: str, caption: str) -> str:
-    """Return a table of Markdown texts as LaTeX. `right` says which columns hold numbers."""
+    """Return the LaTeX source of a table whose `cells` are Markdown strings.
+
+    `right` says for each column whether to align it to the right, as for numbers. `name` becomes
+    the table's LaTeX label.
+    """
     header, *rows = (" & ".join(map(_latex, row)) + r" \\" for row in [cells, *cells.to_numpy()])
     alignment = "".join("r" if is_number else "l" for is_number in right)
     lines = [
@@ -84,7 +104,7 @@ def as_latex(cells: pd.DataFrame, right: list[bool], name: str, caption: str) ->
 
 
 def as_pdf(fig: Figure, synthetic: bool) -> bytes:
-    """Return a figure as a PDF with embedded TrueType fonts, since journals refuse Type 3."""
+    """Return the bytes of a figure as a PDF. Its fonts are TrueType, as journals refuse Type 3."""
     pdf = io.BytesIO()
     label = fig.text(0.5, 0, SYNTHETIC, ha="center", va="top", visible=synthetic)
     with matplotlib.rc_context({"pdf.fonttype": 42}):
@@ -94,11 +114,12 @@ def as_pdf(fig: Figure, synthetic: bool) -> bytes:
 
 
 def _without_markup(value: object) -> object:
+    """Return a string without bold marks, backticks and `<br>`. Any other value is unchanged."""
     return re.sub(r"\*\*|`", "", value.replace("<br>", " ")) if isinstance(value, str) else value
 
 
 def _latex(markdown: object) -> str:
-    """Return a cell or caption as LaTeX. Of its Markdown, bold type and line breaks are kept."""
+    """Return a Markdown cell or caption as LaTeX, keeping only its bold type and line breaks."""
     if len(lines := str(markdown).split("<br>")) > 1:
         return r"\begin{tabular}[t]{@{}l@{}}" + r" \\ ".join(map(_latex, lines)) + r"\end{tabular}"
     (line,) = MarkdownIt("js-default").parseInline(lines[0])

@@ -1,8 +1,11 @@
-"""A Sphinx extension that links each chapter's first use of a term to the glossary.
+"""A Sphinx extension that links each chapter's first use of a term to the book's glossary.
 
-An entry may have several names, one on each line, and is linked once. A name that is an everyday
-word too has its field in brackets, as in "Gap (of a solver)", and is linked only where a chapter
-sets it in bold or italics.
+`bessmm.book.extension` loads it. It works on the docutils tree of a page, and looks only at running
+text, so headings, tables, code and formulas get no links.
+
+A glossary entry may have several names, one on each line, and is linked once in each chapter. A
+name that is also an everyday word has its field in brackets, as in "Gap (of a solver)". Such a name
+is linked only where a chapter sets it in bold or italics.
 """
 
 import re
@@ -19,12 +22,18 @@ NOT_PROSE = (nodes.table, nodes.figure, nodes.citation)
 
 
 class Term(NamedTuple):
-    pattern: str
-    everyday: bool
+    """One name of a glossary entry, in the form that is needed to find it in a text."""
+
+    pattern: str  # a regular expression
+    everyday: bool  # also an everyday word, so it is linked only in bold or italics
     entry: str  # the anchor of the entry's first name
 
 
 def term(name: str, entry: str) -> Term:
+    """Return the `Term` for a name in the glossary, whose entry has the anchor `entry`.
+
+    Its pattern also matches the plural. It ignores case, unless the name is an abbreviation.
+    """
     word, bracket, _ = name.partition(" (")
     pattern = r"\s+".join(map(re.escape, word.split()))
     pattern = re.sub(r"(?<=[^aeiou])y$", "(?:y|ies)", pattern) + "(?:e?s)?"
@@ -34,7 +43,11 @@ def term(name: str, entry: str) -> Term:
 
 
 def first_uses(tree: nodes.Element, terms: list[Term]) -> Iterator[tuple[nodes.Element, str]]:
-    """Wrap the first use of each entry in a node of its own, and give that node and the entry."""
+    """Yield `(node, anchor of the entry)` for the first use of each glossary entry in a page.
+
+    This changes `tree`: the words of each first use are wrapped in an inline node of their own, so
+    that the caller can replace that node with a link.
+    """
     # The longest name comes first, so that no term is found inside another.
     terms = sorted(terms, key=lambda term: -len(term.pattern))
     names = "|".join(f"({term.pattern})" for term in terms)
@@ -59,7 +72,10 @@ def first_uses(tree: nodes.Element, terms: list[Term]) -> Iterator[tuple[nodes.E
 
 
 def _prose_nodes(node: nodes.Element) -> Iterator[nodes.Text]:
-    """The running text in reading order, without that of folded solutions."""
+    """Yield the nodes of running text under `node` in reading order, skipping folded solutions.
+
+    Neighbouring text nodes are merged in the tree on the way.
+    """
     if isinstance(node, NOT_PROSE) or "tag_hide-cell" in node["classes"]:
         return
     is_prose = isinstance(node, (nodes.paragraph, *EMPHASIS))
@@ -80,6 +96,7 @@ def _prose_nodes(node: nodes.Element) -> Iterator[nodes.Text]:
 
 
 def _link_terms(app: Sphinx, tree: nodes.document, name: str) -> None:
+    """Link the first uses of glossary terms in the `tree` of the page `name`, if a chapter."""
     objects = app.env.domaindata["std"]["objects"]
     glossaries = {page for (kind, _), (page, _) in objects.items() if kind == "term"}
     if not name.startswith("chapters/") or not glossaries or name in glossaries:
@@ -97,5 +114,6 @@ def _link_terms(app: Sphinx, tree: nodes.document, name: str) -> None:
 
 
 def setup(app: Sphinx) -> dict:
+    """Register the extension with Sphinx, and return the extension's metadata."""
     app.connect("doctree-resolved", _link_terms)  # by then, computed sentences are part of the page
     return {"parallel_read_safe": True}

@@ -1,4 +1,9 @@
-"""What `make lab` adds to JupyterLab: it prepares the chapters, and lists each only once."""
+"""Prepare JupyterLab for reading the book's chapters. `make lab` uses both parts of this module.
+
+It calls `prepare` before JupyterLab starts, and gives JupyterLab `Files` as its contents manager.
+Each chapter exists both as a notebook and as a `.py` script with the same cells, and `Files` hides
+the script so that the chapter is listed only once.
+"""
 
 from pathlib import Path
 from typing import Any
@@ -11,7 +16,10 @@ from bessmm.notices import Kind, warn
 
 
 def prepare() -> None:
-    """Restore any deleted chapter, and parse the data files so that no chapter waits for that."""
+    """Restore deleted chapter files, and cache the parsed market data so that no chapter waits.
+
+    It also gives a notice for each script with edits that the chapter's notebook does not have.
+    """
     for chapter in chapters.of_book(Path.cwd()):
         chapter.restore_files()
         if chapter.script_file in chapter.edited_files():
@@ -23,9 +31,14 @@ def prepare() -> None:
 
 
 class Files(AsyncLargeFileManager):
-    """Jupyter's `hide_globs` goes by name alone, so it would hide the package's markets.py too."""
+    """A Jupyter contents manager that hides `NAME.py` wherever `NAME.ipynb` is in the same folder.
+
+    Jupyter's own `hide_globs` goes by the file's name alone. In hiding the chapter `markets.py`, it
+    would also hide the package's module of that name.
+    """
 
     async def get(self, *arguments: Any, **options: Any) -> dict:
+        """Return Jupyter's dict for a file or folder, without the paired scripts in a listing."""
         model = await super().get(*arguments, **options)
         if model["type"] == "directory" and model["content"]:
             names = [file["name"] for file in model["content"]]

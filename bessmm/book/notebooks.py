@@ -1,4 +1,10 @@
-"""Read, write and execute a notebook, and take it apart into its inputs and outputs."""
+"""Read, write, run and take apart Jupyter notebooks, for the build of the book.
+
+Each chapter of the book is kept both as a notebook and as a Python script whose cells are marked
+with `# %%` (Jupytext's percent format). `read` and `write` handle both. A notebook's *inputs* are
+what its author writes, and its *outputs* are what running it produces. The build compares inputs to
+detect a reader's edits, and outputs to check that the results are reproduced.
+"""
 
 import copy
 import difflib
@@ -19,12 +25,16 @@ from bessmm.notices import Kind, warn
 from bessmm.util import files
 
 KERNEL = {"name": "python3", "display_name": "Python 3", "language": "python"}
+# The tags of cells whose code the book folds away or leaves out.
 FOLDED = {"hide-input", "remove-input", "hide-cell"}
 SCRIPT_OPTIONS = {"notebook_metadata_filter": "-all", "cell_metadata_filter": "tags,-all"}
 
 
 def read(path: Path) -> NotebookNode:
-    """Read a notebook, or a script whose cells are marked with `# %%`."""
+    """Return the notebook at `path`, which may also be a `.py` script with `# %%` cells.
+
+    Raises `BessmmError` if the file cannot be read or parsed.
+    """
     try:
         text = path.read_text(encoding="utf-8-sig")
         if path.suffix == ".py":
@@ -37,7 +47,7 @@ def read(path: Path) -> NotebookNode:
 
 
 def write(notebook: NotebookNode, path: Path) -> None:
-    """Write a notebook, or only its inputs if `path` names a script."""
+    """Write a notebook to `path`. If that ends in `.py`, write it as a script, without outputs."""
     if path.suffix == ".py":
         bare = nbformat.v4.new_notebook(cells=notebook.cells, metadata={"jupytext": SCRIPT_OPTIONS})
         text = jupytext.writes(bare, "py:percent")
@@ -47,7 +57,7 @@ def write(notebook: NotebookNode, path: Path) -> None:
 
 
 def inputs(notebook: NotebookNode) -> list[tuple]:
-    """Return what an author writes: each cell's type, text and tags. Empty cells do not count."""
+    """Return a tuple `(cell type, text, tags)` for each cell of a notebook that is not empty."""
     return [
         (cell.cell_type, cell.source.strip(), cell.metadata.get("tags", []))
         for cell in notebook.cells
@@ -56,6 +66,7 @@ def inputs(notebook: NotebookNode) -> list[tuple]:
 
 
 def code_cells(notebook: NotebookNode) -> list[NotebookNode]:
+    """Return the notebook's code cells, in order."""
     return [cell for cell in notebook.cells if cell.cell_type == "code"]
 
 
@@ -70,7 +81,7 @@ def outputs(notebook: NotebookNode) -> list[NotebookNode]:
 
 
 def without_outputs(notebook: NotebookNode) -> NotebookNode:
-    """Return a copy with only the inputs, free of whatever an editor has noted in the file."""
+    """Return a copy of a notebook without outputs, empty cells or the metadata of editors."""
     cells = [copy.deepcopy(cell) for cell in notebook.cells if cell.source.strip()]
     for position, cell in enumerate(cells):
         # Ids by position keep the stored notebooks' diffs small.
@@ -81,10 +92,11 @@ def without_outputs(notebook: NotebookNode) -> NotebookNode:
 
 
 def with_outputs_of(notebook: NotebookNode, executed: NotebookNode) -> NotebookNode:
-    """Return a copy of `notebook` with the outputs that its cells had in an earlier version.
+    """Return a copy of `notebook` with the outputs that its cells had in `executed`.
 
-    A cell that was added since has none. The outputs of a cell that was removed go to the cell
-    before it, so that a comparison still misses them.
+    `executed` is an earlier version of the same notebook. A cell that has been added since gets no
+    outputs. The outputs of a cell that has been removed go to the cell before it, so that a
+    comparison with a new run still reports them as missing.
     """
     result = without_outputs(notebook)
     result.metadata = executed.metadata
@@ -99,7 +111,12 @@ def with_outputs_of(notebook: NotebookNode, executed: NotebookNode) -> NotebookN
 
 
 def execute(notebook: NotebookNode, path: Path, **options: object) -> NotebookNode:
-    """Run a copy of the notebook that is kept at `path`. The `options` go to nbclient."""
+    """Run a copy of a notebook in a new kernel, and return that copy with its outputs.
+
+    `path` is the notebook's file, whose folder becomes the working directory. The `options` go to
+    nbclient. Links to tables and figures get the numbers of this run, and anything written to
+    standard error becomes a notice. Raises `BessmmError` if a cell fails or times out.
+    """
     import_module("matplotlib.font_manager")  # so that no kernel has to build the font cache
     notebook = without_outputs(notebook)
     # With no folder to search, Jupyter starts this Python, and not a user's own "python3" kernel.
@@ -127,7 +144,7 @@ def execute(notebook: NotebookNode, path: Path, **options: object) -> NotebookNo
     for cell in notebook.cells:
         cell.source = page.renumber_links(cell.source, notebook)
     for cell in code_cells(notebook):
-        # What a library writes to standard error is about the machine, and is no result.
+        # What a library writes to standard error depends on the machine, so it is not stored.
         for message in [output for output in cell.outputs if output.get("name") == "stderr"]:
             warn(f"While {path.name} ran, it wrote: {message.text.strip()}", Kind.BOOK)
             cell.outputs.remove(message)
@@ -135,6 +152,7 @@ def execute(notebook: NotebookNode, path: Path, **options: object) -> NotebookNo
 
 
 def _metadata(cell: NotebookNode) -> dict:
+    """Return the metadata to keep for a cell: its tags, spacing and whether it starts folded."""
     kept = {k: cell.metadata[k] for k in ("tags", "lines_to_next_cell") if k in cell.metadata}
     if FOLDED & set(kept.get("tags", [])):  # what the book folds starts folded in JupyterLab too
         kept["jupyter"] = {"source_hidden": True}

@@ -1,7 +1,12 @@
-"""From a notebook to its page in the book.
+"""Turn an executed chapter notebook into the page that Jupyter Book renders.
 
-Chapters are plain Markdown, which any notebook viewer renders. Here their links to figures, tables
-and literature become the book's own references.
+Chapters are written in plain Markdown, so that any notebook viewer can show them. They refer to a
+figure or table as `[Figure 1.2](#fig-name)`, and to the literature by ordinary web links. During a
+build, this module turns those links into the book's own numbered references and citations, and
+moves captions to where Jupyter Book expects them.
+
+`bessmm.book.show` attaches metadata to each table and figure that a chapter displays. Its "label"
+is a pair such as `["fig-name", "Figure 1.2"]`, and its "csv" holds the numbers.
 """
 
 import copy
@@ -18,7 +23,7 @@ WEB_LINK = re.compile(r"\[[^\[\]]+\]\((https://[^\s()]+)\)")
 
 
 def literature(bibliography: Path) -> dict[str, str]:
-    """Each work's key, by its address."""
+    """Return the citation key of each work in a BibTeX file, in a dict by its URL or DOI link."""
     return {
         entry.fields.get("url") or f"https://doi.org/{entry.fields.get('doi')}": key
         for key, entry in parse_file(bibliography, encoding="utf-8").entries.items()
@@ -26,13 +31,13 @@ def literature(bibliography: Path) -> dict[str, str]:
 
 
 def renumber_links(text: str, notebook: NotebookNode) -> str:
-    """The text, with each link to a figure or table named as the executed notebook names it."""
+    """Return Markdown `text` with each link to a figure or table numbered as in `notebook`."""
     labels = dict(meta["label"] for meta in _tables_and_figures(notebook))
     return REFERENCE.sub(lambda m: f"[{labels[m[1]]}](#{m[1]})" if m[1] in labels else m[0], text)
 
 
 def numbers(notebook: NotebookNode) -> dict[str, str]:
-    """Return the numbers of each table and figure as CSV, by its name."""
+    """Return the CSV text of each table and figure, in a dict by its name, such as "fig-prices"."""
     return {m["label"][0]: m["csv"] for m in _tables_and_figures(notebook) if "csv" in m}
 
 
@@ -43,12 +48,14 @@ def _tables_and_figures(notebook: NotebookNode) -> list[NotebookNode]:
 
 
 def as_page(notebook: NotebookNode, keys: dict[str, str], links: dict[str, str]) -> NotebookNode:
-    """Return the notebook in the form that Jupyter Book renders.
+    """Return a copy of an executed notebook in the form that Jupyter Book renders.
 
-    `keys` come from `literature`. `links` has a link to add to each table's or figure's caption.
+    `keys` maps web addresses to citation keys, as `literature` returns them. `links` maps the name
+    of a table or figure to a Markdown link, which is added to its caption.
     """
 
     def as_citation(link: re.Match) -> str:
+        """Return a citation in place of a web link, or the link itself if its work is unknown."""
         key = keys.get(unquote(link[1]))
         return f"{{cite:t}}`{key}`" if key else link[0]
 
@@ -68,6 +75,7 @@ def as_page(notebook: NotebookNode, keys: dict[str, str], links: dict[str, str])
 
 
 def _add_to_caption(output: NotebookNode, text: str) -> None:
+    """Append `text` to the caption of a table's or figure's output, in place."""
     if figure := output.metadata.get("figure"):
         figure["caption"] += f" {text}"
     else:  # a table's caption is the first line of its Markdown
@@ -75,7 +83,11 @@ def _add_to_caption(output: NotebookNode, text: str) -> None:
 
 
 def _split_figure_cell(cell: NotebookNode) -> list[NotebookNode]:
-    """The book puts a figure's caption on all outputs of its cell, so each gets a cell alone."""
+    """Return a cell that shows a figure as one cell for each output, and any other as `[cell]`.
+
+    Jupyter Book would otherwise put the figure's caption on every output of the cell. The separate
+    caption that is meant for JupyterLab is dropped.
+    """
     outputs = [o for o in cell.get("outputs", []) if "caption_of" not in o.get("metadata", {})]
     if not any("figure" in output.get("metadata", {}) for output in outputs):
         return [cell]
@@ -89,6 +101,7 @@ def _split_figure_cell(cell: NotebookNode) -> list[NotebookNode]:
 
 
 def _render_options(cell: NotebookNode) -> dict:
+    """Return the MyST-NB options for a code cell: its fold's label, and any figure's caption."""
     options: dict = {}
     # A folded cell opens with a comment that says what it is. JupyterLab shows that line too.
     comment = re.match(r"# (.*?)\.?$", cell.source, re.MULTILINE)

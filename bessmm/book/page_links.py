@@ -1,4 +1,13 @@
-"""From a page to its code: each page's foot and buttons, and the notebook that it offers."""
+"""Make the links that lead from a page of the built book to its code.
+
+They are the footer that says how to run the page, the buttons in the page's header, and the
+installation note at the top of a downloaded notebook. The book's Sphinx extension adds them during
+a build.
+
+`file` is always the page's source file, such as "chapters/markets.ipynb". `repository` is the
+project's public git repository, or None if the build could not find one. Binder is a public service
+that runs a repository's notebooks in the browser.
+"""
 
 import copy
 import shlex
@@ -11,7 +20,10 @@ from bessmm.book.repository import Repository
 
 
 def page_footer(repository: Repository | None, file: str, how_to_cite: str, download: str) -> str:
-    """Return how to run a page, as Markdown. The last two arguments are addresses to link to."""
+    """Return the Markdown of a page's footer, which says how to run the page and to cite the book.
+
+    `how_to_cite` is the URL of the advice on citing, and `download` is that of the page's notebook.
+    """
     if file.endswith(".ipynb"):
         start, then = "**Run this page.**", f"Then open `{file}`."
     else:
@@ -34,7 +46,11 @@ def page_footer(repository: Repository | None, file: str, how_to_cite: str, down
 
 
 def buttons(repository: Repository, file: str) -> list[dict]:
-    """The theme's own buttons fail on a host that it does not know, so these take their place."""
+    """Return the header buttons for the repository, a new issue and Binder, as dicts for the theme.
+
+    A button is left out if the repository's host has no address for it. The theme's own buttons
+    fail on a host that it does not know, so these take their place.
+    """
     links = [
         ("repository", "Source repository", "fas fa-code-branch", repository.website),
         ("issue", "Open an issue", "fas fa-lightbulb", repository.new_issue),
@@ -48,10 +64,10 @@ def buttons(repository: Repository, file: str) -> list[dict]:
 
 
 def for_download(notebook: NotebookNode, repository: Repository | None) -> NotebookNode:
-    """The notebook, opening with how to install what it needs."""
+    """Return a copy of a notebook with a new first cell that says how to install what it needs."""
     if repository:
         address = repository.address
-        if "://" not in address:  # pip does not take the scp form
+        if "://" not in address:  # pip does not accept the form git@host:path
             address = "ssh://" + address.replace(":", "/", 1)
         branch = f"@{repository.branch}" if repository.branch else ""
         where, package = "", f"bessmm[book] @ git+{address}{branch}"
@@ -68,4 +84,5 @@ def for_download(notebook: NotebookNode, repository: Repository | None) -> Noteb
 
 
 def _notebook_to_open(file: str) -> str:
+    """Return the file that Binder should open: the page's own notebook, or else the contents."""
     return file if file.endswith(".ipynb") else contents.FILE

@@ -1,4 +1,10 @@
-"""Print the first page, the paper's part and the appendix of a built book as one PDF."""
+"""Print a part of the built HTML book as one PDF, for `bessmm book --pdf`.
+
+The PDF holds the book's first page, its first part (which replicates the research paper that the
+project is based on) and its appendix. These pages are joined into one HTML document, which Chromium
+then prints under the control of Playwright. Throughout, `html` is the folder of the built pages,
+`_build/html`.
+"""
 
 import posixpath
 import shutil
@@ -25,6 +31,7 @@ NOTE = (
     "folded code and the exercises' solutions."
 )
 WIDTH_PX = 642  # A4 less the margins in print.css
+# JavaScript that shrinks wide formulas and tables. It returns whether every formula rendered.
 FIT_TO_PAGE = """async () => {
     await window.MathJax?.startup?.promise;
     await document.fonts.ready;
@@ -37,6 +44,10 @@ FIT_TO_PAGE = """async () => {
 
 
 def find_browser() -> str:
+    """Return the path of a Chromium or Chrome program, preferring the system's to Playwright's.
+
+    Raises `BessmmError` if there is none, or if Playwright is not installed.
+    """
     if not find_spec("playwright"):
         raise BessmmError("A PDF needs Playwright. Install it with `pip install playwright`.")
     if installed := next(filter(None, map(shutil.which, BROWSERS)), None):
@@ -50,7 +61,10 @@ def find_browser() -> str:
 
 
 def write(html: Path, browser: str) -> Path:
-    """`html` is the folder of the built pages, `_build/html`. The PDF is written beside it."""
+    """Print the PDF with the program `browser`, and return its path, `_build/paper.pdf`.
+
+    Raises `BessmmError` if the browser fails, or if a formula does not render.
+    """
     from playwright.sync_api import Error, sync_playwright
 
     target = html.parent / "paper.pdf"
@@ -71,13 +85,14 @@ def write(html: Path, browser: str) -> Path:
 
 
 def printed_pages(html: Path) -> list[str]:
+    """Return the names of the pages to print, such as "chapters/markets", in reading order."""
     first_page, parts = contents.parts(html.parents[1])
     printed = [parts[0], *(part for part in parts[1:] if part.get("caption") == "Appendix")]
     return [first_page, *(chapter["file"] for part in printed for chapter in part["chapters"])]
 
 
 def join_pages(html: Path) -> str:
-    """The pages' articles in one HTML document, without the theme."""
+    """Return one HTML document with the content of all pages to print, without the site's theme."""
     pages = printed_pages(html)
     articles = [_printable_article(html, page, pages) for page in pages]
     (title,) = articles[0].select("h1", limit=1)
@@ -94,11 +109,16 @@ def join_pages(html: Path) -> str:
 
 
 def _printable_article(html: Path, page: str, pages: list[str]) -> Tag:
+    """Return the `<article>` element of one built page, adapted for the joined document.
+
+    Parts that are useful only on a screen are removed. A link to any of the printed `pages` becomes
+    a link within the document, and a link to another page of the book becomes plain text.
+    """
     path = html / f"{page}.html"
     (article,) = BeautifulSoup(path.read_text("utf-8"), "html.parser").select("article.bd-article")
     for node in article.select(ONLY_ON_SCREEN):
         node.extract()
-    for fold in article.select("details.printed"):  # paper cannot be unfolded
+    for fold in article.select("details.printed"):  # a reader cannot open a fold in print
         fold["open"] = ""
     for image in article.select("img[src]"):
         if not urlsplit(source := str(image["src"])).scheme:

@@ -1,4 +1,9 @@
-"""What a page's outputs were computed on and with, and which commit was built."""
+"""Record and describe which data and library versions produced a chapter's outputs.
+
+The book's build calls `record` after it runs a chapter's notebook, and puts the sentence from
+`describe_outputs` in the footer of that page. The data is either the study data, which is the real
+market data, or the synthetic sample that is used when that has not been downloaded.
+"""
 
 import sys
 from importlib.metadata import version
@@ -7,7 +12,7 @@ from nbformat import NotebookNode
 
 from bessmm.data import has_study_data
 
-# The libraries that can change a number, by the name that a reader knows and the one to install.
+# The libraries that can change a number, as the name to show and the name of the package.
 LIBRARIES = {
     "HiGHS": "highspy",
     "Pyomo": "pyomo",
@@ -20,9 +25,10 @@ LIBRARIES = {
 
 
 def record(notebook: NotebookNode) -> None:
-    """Note in a notebook that has just run which data and versions it ran with.
+    """Store the data source and the versions in the metadata of a notebook that has just run.
 
-    The note has no time and no commit, so two builds of the same sources store the same file.
+    The record has no time and no commit, so that two builds of the same sources store the same
+    file.
     """
     python = f"Python {sys.version_info.major}.{sys.version_info.minor}"
     libraries = [f"{name} {version(package)}" for name, package in LIBRARIES.items()]

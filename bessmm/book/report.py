@@ -1,4 +1,10 @@
-"""What a build has run, as one line, as a CSV file and as a page of the book."""
+"""The reproduction report: which chapters a build ran, and whether their numbers still match.
+
+A build of the book runs the chapters' notebooks, and compares their outputs with the published ones
+(see `bessmm.book.reproduction`). This module holds the results and presents them in three forms:
+one line for the terminal, a CSV file of the differences, and a section for a page of the book.
+Nothing is compared when the build runs on the synthetic sample in place of the real market data.
+"""
 
 from dataclasses import dataclass
 from html import escape
@@ -18,7 +24,7 @@ REPORT_PLACEHOLDER = "<!-- The build writes its report here. -->"
 
 @dataclass
 class Result:
-    """A chapter as a build shows it."""
+    """The notebook that a build shows for one chapter, and whether it was run and compared."""
 
     chapter: Chapter
     notebook: NotebookNode
@@ -26,7 +32,7 @@ class Result:
     comparison: Comparison | None = None  # with the published outputs, if that was possible
 
     def outcome(self) -> str:
-        """Return a few words on whether the chapter was reproduced."""
+        """Return "matches", "differs", "run, but not compared" or "not run"."""
         if not self.has_run:
             return "not run"
         if not self.comparison:
@@ -48,15 +54,21 @@ class Result:
 
 @dataclass
 class Report:
+    """The results of all chapters in one build, in reading order.
+
+    `synthetic` is true if chapters were run on the synthetic sample.
+    """
+
     results: list[Result]
     synthetic: bool
 
     @property
     def total(self) -> Comparison:
+        """Return the comparisons of all chapters, added up into one."""
         return sum((result.comparison or Comparison() for result in self.results), Comparison())
 
     def line(self) -> str:
-        """Return the verdict on the whole build."""
+        """Return a sentence or two on whether this build reproduced the published numbers."""
         run = [result.chapter.name for result in self.results if result.has_run]
         if not run:
             return "This build ran no chapter, so no published number was checked."
@@ -66,13 +78,18 @@ class Report:
         return f"{self.total}{only}"
 
     def differences(self) -> pd.DataFrame:
+        """Return a table of the differences: chapter, item, row, column, published and rerun."""
         return pd.DataFrame(self.total.differences, columns=Difference._fields)
 
     def write_csv(self, path: Path) -> None:
+        """Write the table of differences to `path` as CSV."""
         files.write(formats.as_csv(self.differences()), path)
 
     def as_markdown(self, csv_link: str) -> str:
-        """Return the report's part of its page. `csv_link` leads to the file of differences."""
+        """Return the report as Markdown: the verdict, each chapter's outcome, and any differences.
+
+        `csv_link` is a Markdown link to the CSV file of the differences.
+        """
         rows = [f"| {{doc}}`/{r.chapter.page}` | {r.outcome()} |" for r in self.results]
         text = f"**{self.line()}**\n\n| Chapter | In this build |\n|:--|:--|\n" + "\n".join(rows)
         if self.total.differences:
@@ -86,7 +103,7 @@ class Report:
 
 
 def _differences_html(title: str, differences: list[Difference]) -> str:
-    """Return the differences of one table, figure or sentence. A long list starts folded."""
+    """Return HTML that lists the differences of one table, figure or sentence, folded if many."""
     first = differences[0]
     if first.is_sentence:
         body = f"<p>Published: {_mark_changes(first.published, first.rerun)}</p>"
@@ -100,6 +117,6 @@ def _differences_html(title: str, differences: list[Difference]) -> str:
 
 
 def _mark_changes(text: str, other: str) -> str:
-    """Return the text as HTML, with a mark on each word that the other text lacks."""
+    """Return `text` as HTML, with each word highlighted that `other` does not contain."""
     words = other.split()
     return " ".join(escape(w) if w in words else f"<mark>{escape(w)}</mark>" for w in text.split())

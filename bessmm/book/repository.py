@@ -1,4 +1,10 @@
-"""The commit that is built, and the repository's address, from the workflow or the git remote."""
+"""Find the public address of the project's git repository, and the commit that is being built.
+
+The book's build uses them for the links and the footer of each page. No address is written in the
+sources, so that the book of a fork links to that fork. The address comes from the environment of
+GitHub Actions, or else from the git remote. Because it is published, any credentials are removed
+from it.
+"""
 
 import os
 import re
@@ -11,24 +17,32 @@ from urllib.parse import quote, urlsplit
 # Hosts that are known to serve each repository at the same path by https as by ssh.
 FORGES = {"github.com", "gitlab.com", "bitbucket.org", "codeberg.org"}
 NEW_ISSUE = {"github.com": "/issues/new", "gitlab.com": "/-/issues/new"}
-BINDER = {"github.com": "gh", "gitlab.com": "gl"}
+BINDER = {"github.com": "gh", "gitlab.com": "gl"}  # the code for each host in a Binder URL
 
 
 @dataclass(frozen=True)
 class Repository:
+    """A git repository that readers can clone, with the web addresses that follow from it."""
+
     address: str  # what `git clone` takes
     branch: str = ""  # empty for the repository's default
 
     @property
     def website(self) -> str | None:
+        """Return the URL of the repository's web page, or None if it has only an ssh address."""
         return self.address.removesuffix(".git") if self.address.startswith("http") else None
 
     @property
     def new_issue(self) -> str | None:
+        """Return the URL for opening an issue, or None unless the host is GitHub or GitLab."""
         path = NEW_ISSUE.get(urlsplit(self.website or "").netloc)
         return path and f"{self.website}{path}"
 
     def binder(self, notebook: str) -> str | None:
+        """Return the URL that runs `notebook` on mybinder.org, or None if Binder lacks this host.
+
+        `notebook` is a path within the repository.
+        """
         url = urlsplit(self.website or "")
         if url.netloc not in BINDER:
             return None
@@ -38,25 +52,30 @@ class Repository:
 
 
 def find(folder: Path) -> Repository | None:
-    """None unless the folder is the top of the project's own repository, not of another."""
+    """Return the public repository that `folder` is a checkout of, or None if there is none.
+
+    The folder must be the top of bessmm's own repository. A book that was written into some other
+    repository gives None.
+    """
     if not (folder / "bessmm" / "book").is_dir():
         return None
     return _from_github_actions(folder) or _from_git_remote(folder)
 
 
 def _from_github_actions(folder: Path) -> Repository | None:
+    """Return the repository that GitHub Actions has checked out in `folder`, or else None."""
     server, name = os.environ.get("GITHUB_SERVER_URL"), os.environ.get("GITHUB_REPOSITORY")
     workspace = Path(os.environ.get("GITHUB_WORKSPACE") or folder)
     if not (server and name and workspace.resolve() == folder.resolve()):
         return None
-    # A pull request's own ref is no branch, and its head may be in a fork.
+    # A pull request's own ref is not a branch, and its head may be in a fork.
     branch = os.environ.get("GITHUB_BASE_REF") or os.environ.get("GITHUB_REF_NAME", "")
     address = public_address(f"{server.rstrip('/')}/{name}")
     return Repository(address, branch) if address else None
 
 
 def describe_commit(folder: Path) -> str:
-    """Return a sentence that names the commit that is checked out in the folder."""
+    """Return a sentence that names the commit in `folder`, and mentions any uncommitted changes."""
     if not (commit := _git(folder, "log", "-1", "--format=%h of %cs", "--abbrev=10")):
         return "The commit that was built is not known."
     is_changed = _git(folder, "status", "--porcelain", "--untracked-files=no")
@@ -65,8 +84,11 @@ def describe_commit(folder: Path) -> str:
 
 
 def _git(folder: Path, *arguments: str) -> str:
-    """Return what git prints, or nothing if the folder is not the top of a repository."""
-    if not (folder / ".git").exists():  # git would go on to the folders above
+    """Run git with these arguments in `folder`, and return its standard output as text.
+
+    The text is empty if git is not installed, or if the folder is not the top of a repository.
+    """
+    if not (folder / ".git").exists():  # git would otherwise search the parent folders
         return ""
     try:
         run = subprocess.run(["git", "-C", str(folder), *arguments], capture_output=True)
@@ -76,6 +98,10 @@ def _git(folder: Path, *arguments: str) -> str:
 
 
 def _from_git_remote(folder: Path) -> Repository | None:
+    """Return the repository and branch that the current branch tracks, or None if not public.
+
+    A branch that tracks nothing gives the default branch of the only remote, or else of "origin".
+    """
     git = partial(_git, folder)
     local, remotes = git("branch", "--show-current"), git("remote").split()
     remote, branch = git("config", f"branch.{local}.remote"), git("config", f"branch.{local}.merge")
@@ -86,7 +112,11 @@ def _from_git_remote(folder: Path) -> Repository | None:
 
 
 def public_address(remote: str) -> str | None:
-    """The remote without credentials. None for a local path, an ssh alias or a personal login."""
+    """Return a git remote's address in a form that can be published, without any credentials.
+
+    An ssh address on a well-known host becomes https. The result is None for an address that
+    readers could not use, such as a local path, an ssh alias or a personal ssh login.
+    """
     scp = re.fullmatch(r"([^/:]+):(?!//)(.+)", remote)
     try:
         url = urlsplit(f"ssh://{scp[1]}/{scp[2]}" if scp else remote)

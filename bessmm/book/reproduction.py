@@ -1,7 +1,12 @@
-"""Compare the outputs of a run with the published ones, and say which numbers differ.
+"""Compare the outputs of a chapter's run with the published ones, and say which numbers differ.
 
-nbval decides whether a chapter passes. This is the explanation that a reviewer can read. Both look
-at the numbers as they are printed, so a difference that rounding hides is not one.
+In the tests, the pytest plugin nbval decides whether a chapter's notebook passes. This module gives
+the explanation that a person can read, both there and in the book's reproduction report. Both look
+at the numbers as they are printed, so a difference that rounding hides does not count.
+
+An *item* is a table or figure that `bessmm.book.show` has displayed. Its output carries a label in
+its metadata, and its rounded numbers as CSV text. Any other output, such as a paragraph with
+computed numbers, counts as a *sentence*.
 """
 
 import csv
@@ -17,11 +22,16 @@ from typing import NamedTuple
 from nbformat import NotebookNode
 
 ABSENT = "(absent)"
-LONGEST_LIST = 10  # of the differences in one table or figure, before the rest are put aside
+LONGEST_LIST = 10  # differences in one table or figure; a longer list is folded or cut short
 NOT_CHECKED = "This ran on the synthetic sample, so no published number was checked."
 
 
 class Difference(NamedTuple):
+    """One value or sentence that differs between the published chapter and a new run.
+
+    `published` and `rerun` are the two texts. For a sentence, `row` and `column` are empty.
+    """
+
     chapter: str
     item: str  # such as "Table 1.2", or the first words of a sentence
     row: str
@@ -31,9 +41,11 @@ class Difference(NamedTuple):
 
     @property
     def is_sentence(self) -> bool:
+        """Return whether the difference is in a sentence, and not in a table or figure."""
         return self.item.startswith("Sentence")
 
     def __str__(self) -> str:
+        """Return a description of where the difference is, with both versions."""
         if self.is_sentence:
             return f"{self.item}\n  published: {self.published}\n  rerun:     {self.rerun}"
         place = [
@@ -53,9 +65,11 @@ class Comparison:
     differences: list[Difference] = field(default_factory=list)
 
     def __add__(self, other: "Comparison") -> "Comparison":
+        """Return a comparison with the counts of both added, and their differences joined."""
         return Comparison(**{name: n + getattr(other, name) for name, n in vars(self).items()})
 
     def __str__(self) -> str:
+        """Return a sentence that says how many outputs match or differ."""
         if self.differences:
             return (
                 f"{self.differing_items} of {self.items} tables and figures, and "
@@ -72,7 +86,11 @@ class Comparison:
 
 
 def compare(chapter: str, published: list[NotebookNode], rerun: list[NotebookNode]) -> Comparison:
-    """Compare two lists of a chapter's outputs, or of the outputs of one of its cells."""
+    """Return the `Comparison` of a chapter's published outputs with those of a new run.
+
+    The lists hold the outputs of the whole chapter, or of one cell. Tables and figures are paired
+    by name, and sentences by aligning the two lists as a diff does.
+    """
     result = Comparison()
     old_items, new_items = _tables_and_figures(published), _tables_and_figures(rerun)
     for name, output in (new_items | old_items).items():
@@ -97,12 +115,12 @@ def compare(chapter: str, published: list[NotebookNode], rerun: list[NotebookNod
 
 
 def _tables_and_figures(outputs: list[NotebookNode]) -> dict[str, NotebookNode]:
-    """Return the tables and figures among the outputs, by name."""
+    """Return the outputs that are tables or figures, in a dict by name, such as "tab-prices"."""
     return {o.metadata["label"][0]: o for o in outputs if "label" in o.get("metadata", {})}
 
 
 def _sentences(outputs: list[NotebookNode]) -> list[str]:
-    """Return the text of every other output. What a cell prints counts line by line."""
+    """Return the text of each output that is not a table or figure, then each printed line."""
     texts, printed = [], ""
     for output in outputs:
         if output.output_type == "stream":  # it arrives in pieces of any length
@@ -115,7 +133,10 @@ def _sentences(outputs: list[NotebookNode]) -> list[str]:
 def _changed_values(
     old: NotebookNode | None, new: NotebookNode | None
 ) -> Iterable[tuple[str, ...]]:
-    """Yield the row, the column and both values, wherever two tables or figures differ."""
+    """Yield `(row, column, old value, new value)` wherever two versions of an item differ.
+
+    If one version is None, a single tuple says which one is absent.
+    """
     if old is None or new is None:
         yield "", "", *(ABSENT if output is None else "(present)" for output in (old, new))
         return
@@ -126,7 +147,10 @@ def _changed_values(
 
 
 def _printed_values(output: NotebookNode) -> dict[tuple[str, str], str]:
-    """Return a table's or figure's printed values by row and column, with its caption."""
+    """Return the printed values of a table or figure, in a dict by `(row label, column label)`.
+
+    The caption is included under the key `("caption", "")`.
+    """
     _, header, *rows = csv.reader(io.StringIO(output.data["text/plain"].replace("<br>", " ")))
     width = output.metadata.get("label_columns", 1)  # the columns that say which row it is
     labels = [", ".join(row[:width]) or f"number {n}" for n, row in enumerate(rows, start=1)]
@@ -138,7 +162,7 @@ def _printed_values(output: NotebookNode) -> dict[tuple[str, str], str]:
 
 
 def _unique_labels(labels: list[str]) -> Iterable[str]:
-    """Yield the labels, with a count after each one that is repeated."""
+    """Yield the labels, with a count added to each repeat: "a", "a (2)", "a (3)"."""
     seen: Counter[str] = Counter()
     for label in labels:
         seen[label] += 1

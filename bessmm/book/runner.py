@@ -1,7 +1,11 @@
-"""Run the chapters of a build, as the `execute` section of `_config.yml` says.
+"""Run the book's chapters during a build, as the `execute` section of `_config.yml` says.
 
-Jupyter Book's own runner would take one chapter at a time, on whichever kernel is called "python3",
-and would render the outputs before their captions could be attached. So this one takes its place.
+The book's Sphinx extension calls `run_book` before any page is read. Each chapter is a notebook. If
+it runs on the study data (the real market data) and not on the synthetic sample, its outputs are
+compared with the published ones.
+
+This replaces Jupyter Book's own runner, which would take one chapter at a time, use whichever
+kernel is called "python3", and render the outputs before their captions could be attached.
 """
 
 from concurrent.futures import ThreadPoolExecutor
@@ -28,13 +32,18 @@ SYNTHETIC = (
 
 
 def check_data(whole_book: bool, save: bool) -> None:
-    """Refuse to run the chapters if the data at hand would not do."""
+    """Raise `BessmmError` if the downloaded data is not enough for the run that is asked for.
+
+    To `save` the outputs as the published ones takes all of the study data. The `whole_book` runs
+    on the synthetic sample, or on the study data if no required file is missing. Single chapters
+    may run on any data.
+    """
     if save and not has_study_data():
         raise BessmmError(
             "Only outputs from the study data are stored, never synthetic ones. Run `bessmm "
             "download` first."
         )
-    # An optional file is one that a released book was built without.
+    # A file is optional if an earlier release of the book was built without it.
     if lacking := [file for file in lacking_files() if save or (whole_book and not file.optional)]:
         raise BessmmError(
             f"The whole book, and any output to be stored, needs all its data. "
@@ -44,7 +53,12 @@ def check_data(whole_book: bool, save: bool) -> None:
 
 
 def run(chapter: Chapter, config: Config) -> Result:
-    """Run a chapter, compare it with the published one, and publish it if that was asked for."""
+    """Run one chapter with the reader's edits, and return its `Result`.
+
+    The result holds the executed notebook and, on the study data, its comparison with the published
+    one. Under `bessmm book --save`, the chapter's published files are then replaced, and for the
+    introduction the README's findings too.
+    """
     source, published = chapter.as_edited(), chapter.published()
     options = {
         "timeout": config.nb_execution_timeout,
@@ -64,7 +78,10 @@ def run(chapter: Chapter, config: Config) -> Result:
 
 
 def check_names(results: list[Result]) -> None:
-    """Refuse two tables or figures of one name, since a reference could then lead to either."""
+    """Raise `BessmmError` if two chapters show a table or figure under the same name.
+
+    A reference to that name could lead to either of them.
+    """
     owners: dict[str, str] = {}
     for result in results:
         for name in page.numbers(result.notebook):
@@ -77,9 +94,10 @@ def check_names(results: list[Result]) -> None:
 
 
 def run_book(root: Path, config: Config, csv: Path) -> Report:
-    """Run the chapters that the configuration asks for, and take the others as they are stored.
+    """Run the chapters that Sphinx's `config` selects, and return a `Report` on all chapters.
 
-    If any chapter runs, the differences from the published outputs are written to `csv`.
+    `root` is the book's folder. A chapter that is not run keeps its stored outputs. If any chapter
+    runs, the differences from the published outputs are written to the file `csv`.
     """
     book = chapters.of_book(root, config.external_toc_path)
     excluded = config.nb_execution_excludepatterns if config.nb_execution_mode != "off" else ["*"]
@@ -87,9 +105,9 @@ def run_book(root: Path, config: Config, csv: Path) -> Report:
     synthetic = bool(to_run) and not has_study_data()
     if to_run:
         check_data(whole_book=to_run == book, save=config.bessmm_save)
-        csv.unlink(missing_ok=True)  # if a cell fails, no earlier report may pass for this one
+        csv.unlink(missing_ok=True)  # a failed build must not leave an earlier report behind
     if to_run and config.nb_execution_mode != "force":
-        warn("This book knows only `force` and `off` for execute_notebooks, so all run.", Kind.BOOK)
+        warn("Chapters run on every build. Set execute_notebooks to `force` or `off`.", Kind.BOOK)
     if synthetic:
         warn(SYNTHETIC, Kind.BOOK)
     for chapter in book:

@@ -1,4 +1,9 @@
-"""The command line. Commands import what they need when they run, so --help answers at once."""
+"""The `bessmm` command line: a Typer application with one subcommand for each task.
+
+This file registers the subcommands, which are defined in `book`, `data` and `trading`, and has the
+entry point `main`. Each command imports the heavy libraries only when it runs, so that `--help`
+answers at once.
+"""
 
 import io
 import logging
@@ -13,7 +18,7 @@ from bessmm.errors import BessmmError
 from bessmm.notices import logger
 
 app = typer.Typer(
-    help="Forecast, bid and settle a battery in the Nordic FCR and spot markets.",
+    help="Forecast prices, and make and settle a battery's bids in the Nordic power markets.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -30,6 +35,7 @@ app.command("backtest")(trading.backtest)
 
 
 def print_version(requested: bool) -> None:
+    """Print the package's version and exit, if `--version` was given."""
     if requested:
         from importlib.metadata import version
 
@@ -44,12 +50,16 @@ def options(
         typer.Option("--version", callback=print_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """The options that come before a command."""
+    """Declare `--version`, the one option that comes before a subcommand."""
 
 
 def main() -> None:
+    """Run the command line, with the package's notices printed to standard error.
+
+    A `BessmmError` ends the program with its message and a non-zero status, and no traceback.
+    """
     if isinstance(sys.stdout, io.TextIOWrapper):
-        # Reports quote users' files, whose letters a terminal's encoding may lack.
+        # Reports quote users' files, which may have characters that the terminal cannot encode.
         sys.stdout.reconfigure(errors="backslashreplace")
     logger.addHandler(NoticePrinter())
     logger.setLevel(logging.INFO)

@@ -1,4 +1,13 @@
-"""The commands that bring data in: download, import and fetch."""
+"""The commands that get market data: `bessmm download`, `bessmm import` and `bessmm fetch`.
+
+`download` gets the study data, which is the fixed set of real prices and grid frequency that the
+book uses. `import` converts files that the user has exported, and `fetch` calls the web services of
+two grid operators. The work is done in `bessmm.data`. The commands write files, print a report and
+return nothing, and Typer shows their docstrings as `--help`.
+
+A *zone* is a bidding zone, an area with one electricity price, such as DK2 (East Denmark). FCR is
+the frequency containment reserve, which Sweden and DK2 buy in an early and a late auction.
+"""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,9 +18,9 @@ from bessmm.errors import BessmmError
 
 Auction = Annotated[
     str,
-    typer.Option(help="FCR's auction: early, late, or total, which is their mean by volume."),
+    typer.Option(help="The FCR auction to use: early, late, or total (their mean by volume)."),
 ]
-StepMinutes = Annotated[int, typer.Option(help="60, or 15 to keep quarter-hours.")]
+StepMinutes = Annotated[int, typer.Option(help="The time step of the prices: 60 or 15 minutes.")]
 ZONE_REMINDER = "The written prices name no zone, so give later commands --zone {}."
 
 
@@ -20,10 +29,14 @@ def download(
         bool, typer.Option("--paper", help="Get only the files that chapters 1 to 5 need.")
     ] = False,
 ) -> None:
-    """Get the study data, checked by SHA-256, into $BESSMM_DATA or the default folder.
+    """Download the real market data that the book uses (the study data).
 
-    A file that is not at its pinned address is sought in the Software Heritage archive. What is
-    still missing is listed at the end. A complete folder is checked without using the network.
+    The files go to the folder that the environment variable BESSMM_DATA names. Without it, they go
+    to data/raw in a clone of the project, or else to your cache folder.
+
+    Each file is checked against its SHA-256 checksum. If it is not at its usual address, it is
+    looked for in the Software Heritage archive. Any file that is still missing is listed at the
+    end. A complete folder is checked without using the network.
     """
     from bessmm import data
     from bessmm.data.study.sources import paper_files, study_files
@@ -36,22 +49,22 @@ def download(
 
 def import_files(
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE", help="CSV, Excel or JSON, also in zip or gzip.")
+        list[Path], typer.Argument(metavar="FILE", help="CSV, Excel or JSON files, or zip or gzip.")
     ],
-    out: Annotated[Path, typer.Option(metavar="FILE", help="The table to write.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The CSV file to write.")],
     zone: Annotated[
-        str | None, typer.Option(help="The zone to take from files with several, such as DK2.")
+        str | None, typer.Option(help="The bidding zone, such as DK2, if files have several.")
     ] = None,
     timezone: Annotated[
         str | None,
-        typer.Option(help="For files that name none: UTC, Europe/Helsinki, UTC+01:00, ..."),
+        typer.Option(help="The time zone of files that name none, such as UTC or Europe/Helsinki."),
     ] = None,
     day_first: Annotated[
         bool | None,
-        typer.Option("--day-first/--month-first", help="How to read 01/02/2024, if in doubt."),
+        typer.Option("--day-first/--month-first", help="How to read a date such as 01/02/2024."),
     ] = None,
     decimal: Annotated[
-        str | None, typer.Option(help="The decimal mark, . or , if 1,234 is in doubt.")
+        str | None, typer.Option(help="The decimal mark (. or ,) if 1,234 is ambiguous.")
     ] = None,
     column: Annotated[
         list[str] | None,
@@ -72,13 +85,17 @@ def import_files(
         list[str] | None,
         typer.Option(
             metavar="CURRENCY=NUMBER",
-            help="What one euro buys of the file's currency, as in DKK=7.46. May be repeated.",
+            help="The exchange rate, in currency per euro, as in DKK=7.46. May be repeated.",
         ),
     ] = None,
     auction: Auction = "total",
     step_minutes: StepMinutes = 60,
 ) -> None:
-    """Merge operators' exports into one prices table, or one frequency table."""
+    """Merge files from grid operators or exchanges into one table.
+
+    The result is a CSV file of either prices or grid frequency, which other commands take as
+    --prices or --frequency. A report of what was read is printed.
+    """
     from bessmm import data
     from bessmm.util.files import write_csv
 
@@ -104,19 +121,20 @@ def import_files(
 
 
 def fetch(
-    start: Annotated[str, typer.Option(metavar="DATE", help="The first delivery day.")],
-    end: Annotated[str, typer.Option(metavar="DATE", help="The last delivery day, included.")],
+    start: Annotated[str, typer.Option(metavar="DATE", help="The first day, as YYYY-MM-DD.")],
+    end: Annotated[str, typer.Option(metavar="DATE", help="The last day, which is included.")],
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="The folder for prices.csv and frequency.csv.")
     ],
-    zone: Annotated[str, typer.Option(help="DK2 or FI.")] = "DK2",
+    zone: Annotated[str, typer.Option(help="The bidding zone: DK2 or FI.")] = "DK2",
     auction: Auction = "total",
     step_minutes: StepMinutes = 60,
 ) -> None:
-    """Get prices and frequency from Energinet and Fingrid.
+    """Get prices and grid frequency from Energinet and Fingrid.
 
-    Fingrid (Finnish prices, and the frequency for both zones) needs a free key in the
-    environment variable FINGRID_API_KEY. After an interruption, run the same command again.
+    These are the Danish and Finnish grid operators. Fingrid supplies the Finnish prices, and the
+    frequency for both zones. It needs a free key in the environment variable FINGRID_API_KEY. After
+    an interruption, run the same command again to continue.
     """
     from bessmm import data
 
@@ -127,6 +145,11 @@ def fetch(
 
 
 def _parse_pairs(given: list[str] | None, option: str, form: str) -> dict[str, Any]:
+    """Return the values of a repeated option, each written as KEY=VALUE, as a dict of strings.
+
+    If one lacks the equals sign, raise `BessmmError` with the `option`'s name and its proper
+    `form`.
+    """
     pairs = {}
     for pair in given or []:
         name, equals, value = pair.rpartition("=")

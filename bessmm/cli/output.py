@@ -1,4 +1,12 @@
-"""Standard output carries the result; notices and progress go to standard error."""
+"""Format and print the results of the commands `forecast`, `bid`, `settle` and `backtest`.
+
+The result goes to standard output, as text or, with `--json`, as one JSON object. Notices (the
+package's warnings) and progress go to standard error, so that a script can parse the result. A
+result is marked as `synthetic` if it was computed on the sample data and not on real data.
+
+With `--gates`, a day is bid in two rounds. The manual reserve, mFRR, is offered in the morning, and
+the other markets are bid once it is known which of those offers won.
+"""
 
 import json
 import logging
@@ -23,9 +31,10 @@ PATIENCE_S = 2.0  # work that takes longer shows a clock
 
 
 class NoticePrinter(logging.Handler):
-    """Prints each notice on a line of its own, above any progress bar."""
+    """A logging handler that prints each notice to standard error, above any progress bar."""
 
     def emit(self, record: logging.LogRecord) -> None:
+        """Print one notice on a line of its own."""
         from tqdm import tqdm
 
         tqdm.write(f"Notice: {record.getMessage()}", file=sys.stderr)
@@ -33,7 +42,11 @@ class NoticePrinter(logging.Handler):
 
 @contextmanager
 def elapsed_clock(what: str) -> Iterator[None]:
-    """Show the time that passes, for work that cannot tell how far it has come."""
+    """Return a context manager that shows the elapsed seconds, labelled `what`, on standard error.
+
+    It is for work that cannot report its progress. The clock appears only after `PATIENCE_S`
+    seconds.
+    """
     from tqdm import tqdm
 
     done = threading.Event()
@@ -55,6 +68,7 @@ def elapsed_clock(what: str) -> Iterator[None]:
 
 
 def print_result(text: str, fields: dict[str, Any], synthetic: bool, as_json: bool) -> None:
+    """Print `text`, or with `as_json` the `fields` as JSON, and say if the data was synthetic."""
     if as_json:
         print(json.dumps(_replace_non_finite(fields) | {"synthetic": synthetic}))
     else:
@@ -62,11 +76,18 @@ def print_result(text: str, fields: dict[str, Any], synthetic: bool, as_json: bo
 
 
 def print_case(case: str, as_json: bool) -> None:
-    """What the result is for: its first line, or beside JSON a line on standard error."""
+    """Print a line on what the result is for, such as its zone, rules and battery.
+
+    With `as_json` it goes to standard error, so that standard output holds only the JSON.
+    """
     print(case, file=sys.stderr if as_json else sys.stdout)
 
 
 def print_backtest(summary: "pd.DataFrame", folder: Path, as_json: bool) -> None:
+    """Print a backtest's `summary`, which has one row for each strategy, as tables or as JSON.
+
+    The text form also gives the profit by market, and names the `folder` that holds the results.
+    """
     from bessmm.backtest.checkpoint import REPORT
     from bessmm.backtest.intervals import NO_INTERVAL
 
@@ -88,7 +109,11 @@ def print_backtest(summary: "pd.DataFrame", folder: Path, as_json: bool) -> None
 
 
 def split_by_market(money: "pd.DataFrame") -> str:
-    """The parts of the profit, with a column for each row of `money`."""
+    """Return a text table of the profit in EUR, with a row for each market or cost and the total.
+
+    `money` has a ledger's columns in EUR, such as `fcr_n_eur` and `profit_eur`. Each of its rows,
+    such as a strategy's totals, becomes a column of the table.
+    """
     from bessmm.ledger import part_label, profit_in_parts
 
     parts = profit_in_parts(money).rename(columns=part_label)
@@ -104,7 +129,11 @@ def plan_table(
     with_prices: bool = False,
     won: "pd.DataFrame | None" = None,
 ) -> str:
-    """The MW bid in each market, with one row for as long as nothing changes."""
+    """Return a text table of the MW bid in each market on `day`, or a sentence if none is bid.
+
+    Each row covers a span of time in which nothing changes. `with_prices` adds the prices of the
+    bids. `won` holds the mFRR that was won in the morning, which is shown beside the bids.
+    """
     import pandas as pd
 
     from bessmm.bids.table import by_quarter_mw
@@ -139,6 +168,7 @@ def plan_table(
 
 
 def next_round_advice(offers: "Plan") -> str:
+    """Return text that tells the user what to run next, after the morning's `offers` of mFRR."""
     if offers.bids.empty:
         return "\nThere is no mFRR to offer. For the other bids, run this again with --no-gates."
     has_trades = offers.counts_on is not None and not offers.counts_on.empty
@@ -147,17 +177,21 @@ def next_round_advice(offers: "Plan") -> str:
 
 
 def _price_range(eur: "pd.Series") -> str:
+    """Return the range of some prices as text, such as " at 5.00" or " at 5.00 to 8.00"."""
     return " at " + " to ".join(f"{end:.2f}" for end in sorted({eur.min(), eur.max()}))
 
 
 def _time_spans(edges: "pd.DatetimeIndex") -> list[str]:
-    """From each edge to the next. When the clocks change, a time says which clock it is on."""
+    """Return a label such as "08:00-12:00" for the span from each of these times to the next.
+
+    On a day when the clocks change, each time also names its time zone, such as CET or CEST.
+    """
     times = edges.strftime("%H:%M %Z" if edges[0].utcoffset() != edges[-1].utcoffset() else "%H:%M")
     return [f"{start}-{end.replace('00:00', '24:00')}" for start, end in pairwise(times)]
 
 
 def _replace_non_finite(fields: dict[str, Any]) -> dict[str, Any]:
-    """JSON has null, but no NaN and no infinity."""
+    """Return a copy of a dict with None in place of NaN and infinity, which JSON does not allow."""
     return {
         k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in fields.items()
     }

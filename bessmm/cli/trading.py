@@ -1,4 +1,14 @@
-"""The commands that forecast, bid, settle and backtest."""
+"""The commands `bessmm forecast`, `bessmm bid`, `bessmm settle` and `bessmm backtest`.
+
+Each is a thin layer over the Python API, which writes files, prints a summary and returns nothing.
+Typer shows its docstring as `--help`. The parameters `data` (prices and grid frequency) and
+`settings` (the battery and the market rules) are built by `with_options` from the shared options in
+`bessmm.cli.options`.
+
+A battery bids on the day before delivery, in the spot market for energy and in reserve markets that
+pay it to stand ready. To *settle* bids is to replay them against what really happened, which gives
+a *ledger* with one row for each hour. SOC is the battery's state of charge.
+"""
 
 import math
 from contextlib import ExitStack
@@ -32,14 +42,17 @@ PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 @with_options(data=options.market_data)
 def forecast(
     data: "MarketData",
-    series: Annotated[str, Option(help="A column of the prices, such as spot or fcr_n.")],
-    week: Annotated[str, Option(metavar="MONDAY", help="The first day of the week.")],
-    out: Annotated[Path, Option(help="The forecast file to write.")],
-    model: Annotated[str, Option(help="gam, or ai for boosted quantiles.")] = "gam",
-    step_minutes: Annotated[int, Option(help="15 gives a row for each quarter-hour.")] = 60,
+    series: Annotated[str, Option(help="The series to forecast, such as spot or fcr_n.")],
+    week: Annotated[str, Option(metavar="MONDAY", help="The week's Monday, as YYYY-MM-DD.")],
+    out: Annotated[Path, Option(help="The CSV file to write the forecast to.")],
+    model: Annotated[str, Option(help="gam (additive model) or ai (gradient boosting).")] = "gam",
+    step_minutes: Annotated[int, Option(help="The forecast's time step: 60 or 15 minutes.")] = 60,
     as_json: AsJson = False,
 ) -> None:
-    """Forecast one series for a week, from the weeks before it."""
+    """Forecast one price series for a week, from the weeks before it.
+
+    The forecast is written as a CSV file. With --model ai, it also has quantiles from 10 % to 90 %.
+    """
     from bessmm.clock import as_day, check_step
     from bessmm.forecast.boosted import HISTORY_WEEKS, forecast_week_quantiles
     from bessmm.forecast.gam import forecast_week
@@ -78,17 +91,25 @@ def forecast(
 def bid(
     data: "MarketData",
     settings: "Settings",
-    day: Annotated[str, Option(metavar="DATE", help="The delivery day, or tomorrow.")],
-    out: Annotated[Path, Option(help="The bids file to write.")],
+    day: Annotated[str, Option(metavar="DATE", help="The delivery day: YYYY-MM-DD or tomorrow.")],
+    out: Annotated[Path, Option(help="The CSV file to write the bids to.")],
     strategy: Annotated[str, Option(help=STRATEGY_HELP)] = "best",
     scenarios: ScenarioCount = None,
     won: Annotated[
-        Path | None, Option(help="The mFRR that you won: time, market, size_mw. Bids the rest.")
+        Path | None, Option(help="A file of the mFRR that you won: time, market and size_mw.")
     ] = None,
-    plot: Annotated[Path | None, Option(help="Also draw the plan, as .png, .svg or .pdf.")] = None,
+    plot: Annotated[Path | None, Option(help="Draw the plan to a .png, .svg or .pdf file.")] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Make one delivery day's bids, or with --gates or --won those of one round."""
+    """Make a battery's bids for one day, and write them to a CSV file.
+
+    The plan and its expected profit are printed. The battery can bid in the spot market (day-ahead
+    energy), in FCR (the reserves that follow the grid's frequency) and in mFRR (the reserve that
+    the grid operator activates).
+
+    With --gates, this makes only the morning's offers of mFRR. Once you know their result, run it
+    again with --won to bid in the other markets.
+    """
     from bessmm import trading
     from bessmm.clock import as_day
     from bessmm.util.files import atomic_path, write_csv
@@ -131,11 +152,14 @@ def bid(
 def settle(
     data: "MarketData",
     settings: "Settings",
-    bids: Annotated[Path, Argument(help="A bids file, of one day or many.")],
-    out: Annotated[Path | None, Option(help="The hourly ledger to write.")] = None,
+    bids: Annotated[Path, Argument(help="A file of bids, for one day or many.")],
+    out: Annotated[Path | None, Option(help="A CSV file to write each hour's result to.")] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Replay bids against what happened. Give the battery and rules they were made for."""
+    """Replay bids against what happened, and print what they earn.
+
+    Give the same battery and rules that the bids were made for.
+    """
     from bessmm.battery import full_cycles
     from bessmm.clock import MARKET_TIME
     from bessmm.data import read_bids
@@ -168,19 +192,23 @@ def settle(
 def backtest(
     data: "MarketData",
     settings: "Settings",
-    start: Annotated[str, Option(metavar="DATE", help="The first delivery day.")],
+    start: Annotated[str, Option(metavar="DATE", help="The first delivery day, as YYYY-MM-DD.")],
     end: Annotated[str, Option(metavar="DATE", help="The last delivery day, included.")],
     out: Annotated[Path, Option(metavar="DIR", help="The folder for the results.")],
-    every: Annotated[int, Option(help="Run every Nth day.")] = 1,
+    every: Annotated[int, Option(help="Run only every Nth day, to save time.")] = 1,
     strategy: Annotated[
         list[str] | None, Option(help=f"{STRATEGY_HELP} May be repeated.  [default: best]")
     ] = None,
     scenarios: ScenarioCount = None,
-    workers: Annotated[int | None, Option(help="Local processes.  [default: all cores]")] = None,
+    workers: Annotated[int | None, Option(help="How many processes.  [default: all cores]")] = None,
     dask: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to use.")] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Bid and settle day after day. After an interruption, run the same command again."""
+    """Bid and settle day after day, to compare strategies.
+
+    The bids, the hourly results, a summary figure and a report are written to the folder that --out
+    names. After an interruption, run the same command again to continue.
+    """
     from bessmm.backtest import run_backtest
     from bessmm.cli.output import print_backtest
     from bessmm.plots import backtest_summary
@@ -203,7 +231,7 @@ def backtest(
             progress=True,
         )
     except KeyboardInterrupt:
-        warn("Stopped. The finished days are kept, and the same command goes on.", Kind.RESUMING)
+        warn("Stopped. Finished days are kept. Run the same command to continue.", Kind.RESUMING)
         raise
     with atomic_path(out / "summary.png") as scratch:
         backtest_summary(result).savefig(scratch, format="png", dpi=130)
@@ -212,7 +240,12 @@ def backtest(
 
 
 def _report_case(data: "MarketData", settings: "Settings", last_day: date, as_json: bool) -> dict:
-    """Say what the result is for, and what it rests on. Returns the same as fields for JSON."""
+    """Print the zone, rules, battery and site that a result is for, and return fields for its JSON.
+
+    It also gives a notice if prices that settlement needs are absent. The dict has the keys `zone`,
+    `rules`, `rules_had_ended` (whether the real market no longer used these rules on `last_day`)
+    and `lacking` (the data files that have not been downloaded).
+    """
     from bessmm.markets import REGULATING
     from bessmm.trading.diagnostics import (
         RULES_HAD_ENDED,

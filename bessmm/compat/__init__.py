@@ -1,7 +1,9 @@
-"""What only programs and notebooks written for an earlier release need. The book uses none of it.
+"""Keep the imports of programs and notebooks that were written for earlier releases working.
 
-The old path of a module that has moved gives the very same module. The files in this folder stand
-in for modules that are gone.
+`moved_modules.toml` maps each old module path to its present one, and is read into `NEW_PATHS`.
+Importing `bessmm` installs `Forwarder`, so that an old path gives the very same module object as
+the new path. The other files in this folder take the place of modules that no longer exist. The
+current book uses none of them.
 """
 
 import sys
@@ -17,8 +19,12 @@ NEW_PATHS = tomllib.loads(Path(__file__).with_name("moved_modules.toml").read_te
 
 
 class Forwarder(MetaPathFinder, Loader):
+    """An import hook for `sys.meta_path` that redirects old module paths to their new ones."""
+
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        """Return a spec with this object as its loader if `name` is an old path, or else None."""
         return ModuleSpec(name, self) if name in NEW_PATHS else None
 
     def exec_module(self, module: ModuleType) -> None:
+        """Import the module at the new path, and put it in `sys.modules` under the old name."""
         sys.modules[module.__name__] = import_module(NEW_PATHS[module.__name__])

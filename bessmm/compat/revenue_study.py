@@ -1,4 +1,15 @@
-"""The forecasting study, with the released scorecard's rows on it."""
+"""Compare our results on forecasting with the claims of the paper that the book replicates.
+
+This module is kept for the notebooks of earlier releases, which import it as
+`bessmm.book.revenue_study`. It adds `claims`, the rows of their scorecard, and takes every other
+name from `bessmm.experiments.revenue_study`.
+
+The study forecasts the hourly log revenue of two markets, a week at a time, in East Denmark (DK2),
+Finland (FI) and Oslo (NO1). The markets are spot, the day-ahead auction for energy, and FCR-N, the
+frequency reserve for normal operation. The model is a generalised additive model (GAM), whose
+*smoothers* are its fitted curves for the hour, the weekday and their interaction. MAPE is the mean
+absolute percentage error. `ours` is the study's summary table, by market and zone.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -21,22 +32,25 @@ from bessmm.plots import LABELS
 
 
 def __getattr__(name: str) -> Any:
+    """Return the attribute of this name from `bessmm.experiments.revenue_study`."""
     return getattr(revenue_study, name)
 
 
 def claims() -> list[Claim]:
-    """The scorecard's rows on forecasting."""
+    """Run the study, and return a `Claim` with a verdict for each claim on forecasting."""
     ours = summary()
     return [*_accuracy_claims(ours), *_smoother_claims(), *_predictability_claims(ours)]
 
 
 def _verdict(market: str, zone: str, if_testable: str) -> str:
+    """Return the verdict `if_testable`, or "not testable" if our data is from other years."""
     if is_another_period(market, zone):
         return not_testable("our Norwegian FCR-N is from 2024-2025")
     return if_testable
 
 
 def _accuracy_claims(ours: pd.DataFrame) -> Iterator[Claim]:
+    """Yield three claims for each series: adjusted R², MAPE, and the weeks with MAPE up to 5 %."""
     figures = {
         "adjusted_r2": ("adjusted R²", "{:.2f}"),
         "log_mape_pct": ("MAPE", "{:.2f} %"),
@@ -54,6 +68,11 @@ def _accuracy_claims(ours: pd.DataFrame) -> Iterator[Claim]:
 
 
 def _smoother_claims() -> Iterator[Claim]:
+    """Yield the claims about the shapes of the smoothers.
+
+    The first is that spot's are alike in the three countries. The others, one for each zone, are
+    that FCR-N dips both at midday and midweek in Denmark, and not elsewhere.
+    """
     lowest = likeness("spot")
     yield Claim(
         "Spot smoothers in the three countries",
@@ -73,6 +92,7 @@ def _smoother_claims() -> Iterator[Claim]:
 
 
 def _predictability_claims(ours: pd.DataFrame) -> Iterator[Claim]:
+    """Yield for each zone the claim on which market is easier to forecast: FCR-N only in DK2."""
     for zone in ZONES:
         better, worse = ("fcr_n", "spot") if zone == "DK2" else ("spot", "fcr_n")
         r2, mape = (ours.xs(zone, level="zone")[c] for c in ("adjusted_r2", "log_mape_pct"))

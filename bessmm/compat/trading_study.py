@@ -1,4 +1,19 @@
-"""The paper's optimisation experiments, on weeks chosen by a rule that looks only at prices."""
+"""Repeat the bidding experiments of the paper that the book replicates, and judge its claims.
+
+This module is kept for the notebooks of earlier releases, which import it as
+`bessmm.book.trading_study`. Most experiments backtest a battery over one *typical week* in each of
+two years. That week is chosen from the prices alone, so that no result can influence the choice.
+
+The battery bids in the spot market, which is the day-ahead auction for energy, and in the frequency
+containment reserves (FCR-N and FCR-D). The paper's "Original" case knows the real prices, as our
+strategy `hindsight` does. "GAM" and "AI" bid on forecasts from a generalised additive model and
+from gradient boosting.
+
+The experiments vary three settings. `menu` offers one bid size ("single") or several ("multi").
+`delivery="slack"` lets a plan fail to deliver in some hours. `end_soc` says whether the state of
+charge (SOC) must end the day where it began ("fixed"), or may end anywhere ("free", which the paper
+calls flexible).
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -19,24 +34,30 @@ from bessmm.plots import LABELS, hours_by_market_pct
 from bessmm.settings import Settings
 
 WEEKS = range(2, 52)  # ISO weeks that lie wholly inside any year
-SEASONS = {
+SEASONS = {  # as ISO weeks
     "Winter": range(2, 10),
     "Spring": range(10, 23),
     "Summer": range(23, 36),
     "Autumn": range(36, 49),
 }
-FORECASTS = {"hindsight": "Original", "gam": "GAM", "ai": "AI"}
+FORECASTS = {"hindsight": "Original", "gam": "GAM", "ai": "AI"}  # the paper's name for each
 
 
 @dataclass(frozen=True)
 class Study:
+    """The experiments for one bidding zone, one pair of years and one battery."""
+
     zone: str = "DK2"
     years: tuple[int, int] = (2019, 2021)
     battery: Battery = Battery()
 
     @cached_property
     def weekly_prices(self) -> pd.DataFrame:
-        """Mean prices by ISO week, with a column a price and year, for weeks without a gap."""
+        """Return the mean prices of each ISO week, with a column for each `(price, year)`.
+
+        The prices are those of spot, FCR-N and FCR-D up. A week with a missing price in either year
+        is left out.
+        """
         prices = load(self.zone).prices.filter(["spot", "fcr_n", "fcr_d_up"])
         calendar = prices.index.tz_convert(MARKET_TIME).isocalendar()
         means = prices.groupby([calendar["year"].values, calendar["week"].values]).mean(
@@ -45,13 +66,20 @@ class Study:
         return means.loc[list(self.years)].unstack(0).reindex(WEEKS).dropna()
 
     def typical_week(self, among: range = WEEKS) -> int:
-        """The week whose mean prices are nearest the median week's, in both years together."""
+        """Return the number of the ISO week in `among` whose prices are nearest the median week's.
+
+        The distance is the sum of the relative differences, over all prices and both years.
+        """
         means = self.weekly_prices.loc[among[0] : among[-1]]
         return int((means / means.median() - 1).abs().sum(axis=1).idxmin())
 
     def run(
         self, year: int, weeks: range, strategies: tuple[str, ...], **settings: str
     ) -> Backtest:
+        """Return the backtest of the `strategies` over consecutive ISO `weeks` of a year.
+
+        The keyword arguments replace fields of the default `Settings`.
+        """
         start = date.fromisocalendar(year, weeks[0], 1)
         end = start + timedelta(7 * len(weeks) - 1)
         chosen = replace(Settings(battery=self.battery), **settings)  # type: ignore[arg-type]
@@ -60,7 +88,19 @@ class Study:
     def week(
         self, year: int, strategy: str = "hindsight", among: range = WEEKS, **settings: str
     ) -> pd.Series:
-        """The totals of one strategy over the typical week."""
+        """Return one strategy's results over the typical week of a year, as a Series.
+
+        The week is chosen from `among`, and the keyword arguments replace fields of `Settings`. The
+        entries are:
+
+        - `planned_eur` and `planned_wins`: the profit and the accepted bids that the plans
+        expected;
+        - `profit_eur`, `accepted` and `failed`: the settled profit, accepted bids and failed hours;
+        - `cost_eur`: what was paid for energy in the spot market;
+        - `fcr_bid_eur`: the mean price of the FCR bids, in EUR per MW;
+        - each market's name: the percentage of hours with an accepted bid in it (`idle`: in none);
+        - `bid_<market>`: the number of bids in that market, as a percentage of the hours.
+        """
         number = self.typical_week(among)
         result = self.run(year, range(number, number + 1), (strategy,), **settings)
         ledger, bids = result.ledgers[strategy], result.bids[strategy]
@@ -77,22 +117,28 @@ class Study:
         )
 
     def forecasts(self) -> pd.DataFrame:
-        """By year and forecast."""
+        """Return the results of `week` with a row for each year and "Original", "GAM" or "AI"."""
         rows = {(y, name): self.week(y, key) for y in self.years for key, name in FORECASTS.items()}
         return pd.DataFrame(rows).T
 
     def menus(self) -> pd.DataFrame:
-        """By year and menu, with the paper's flexible SOC."""
+        """Return the results of `week` with a row for each year and menu, under a free end SOC."""
         keys = [(year, menu) for year in self.years for menu in ("single", "multi")]
         return pd.DataFrame({(y, m): self.week(y, menu=m, end_soc="free") for y, m in keys}).T
 
     def end_rules(self) -> pd.DataFrame:
-        """By year and end-of-day rule, with slack."""
+        """Return the results of `week` with a row for each year and "free" or "fixed" end SOC.
+
+        All runs use slack delivery.
+        """
         keys = [(year, rule) for year in self.years for rule in ("free", "fixed")]
         return pd.DataFrame({(y, r): self.week(y, delivery="slack", end_soc=r) for y, r in keys}).T
 
     def seasons(self) -> pd.DataFrame:
-        """By year and season: its typical week, with slack and flexible SOC."""
+        """Return the results of `week` with a row for each year and season.
+
+        Each row is for that season's typical week, with slack delivery and a free end SOC.
+        """
         rows = {
             (year, season): self.week(year, among=weeks, delivery="slack", end_soc="free")
             for year in self.years
@@ -101,17 +147,22 @@ class Study:
         return pd.DataFrame(rows).T
 
     def every_week(self, year: int, strategies: tuple[str, ...], **settings: str) -> pd.DataFrame:
-        """Planned and settled profit by whole ISO week, with a column a quantity and strategy."""
+        """Return the planned and the settled profit in EUR for each complete ISO week of a year.
+
+        The rows are week numbers. The columns are pairs of "planned_eur" or "profit_eur" and a
+        strategy.
+        """
         result = self.run(year, WEEKS, strategies, **settings)
         days = pd.concat({c: result.by_day(c) for c in ("planned_eur", "profit_eur")}, axis=1)
         weeks = days.groupby([day.isocalendar().week for day in days.index])
         return weeks.sum(min_count=7).dropna()
 
     def claims(self) -> list[Claim]:
-        """The scorecard's rows on the optimisation."""
+        """Run the experiments, and return a list of the paper's claims with our verdicts."""
         return [*self._forecast_claims(), *self._design_claims(), *self._season_claims()]
 
     def _forecast_claims(self) -> Iterator[Claim]:
+        """Yield the claims on how forecasts change profit, accepted hours and the top market."""
         table = self.forecasts()
         paper = {
             "planned_eur": ("planned profit", [30, 17, -25, -27]),
@@ -137,6 +188,7 @@ class Study:
         yield Claim("FCR-N leads in those runs", "all", f"{count} of {len(leading)}", verdict)
 
     def _design_claims(self) -> Iterator[Claim]:
+        """Yield the claims on the number of bid sizes, and on a fixed against a free end SOC."""
         (first, second), menus, rules = self.years, self.menus(), self.end_rules()
         for year, what, paper_pct in [
             (first, "profit", -2),
@@ -160,6 +212,7 @@ class Study:
             )
 
     def _season_claims(self) -> Iterator[Claim]:
+        """Yield the claims on each market's share of the hours, and on the years' profits."""
         (first, second), table = self.years, self.seasons()
         table["spot"] = table["spot_sell"] + table["spot_buy"]
         for year, market, low, high in [
@@ -183,6 +236,10 @@ class Study:
 
 
 def _change_claim(claim: str, paper_pct: float, new: float, base: float) -> Claim:
+    """Return a `Claim` that compares our change from `base` to `new` with the paper's, in percent.
+
+    The claim is not testable unless `base` is positive.
+    """
     if base <= 0:
         return Claim(claim, f"{paper_pct:+g} %", "–", claims.not_testable("our baseline is zero"))
     ours_pct = round(100 * (new / base - 1), 6)

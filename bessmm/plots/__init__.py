@@ -1,4 +1,9 @@
-"""Drawing: one look, profit by market, and a day's plan."""
+"""The Matplotlib figures that the command line and the book's chapters draw.
+
+`style` has the shared colours, labels and look. `plan` draws one day's bids for a battery, and
+`profit` draws profit by market and the summary of a backtest. This file only re-exports their
+names.
+"""
 
 # ruff: noqa: F401
 

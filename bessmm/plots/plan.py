@@ -1,4 +1,15 @@
-"""A day's plan: the prices that it expects, its bids, and where it takes the store."""
+"""Draw a battery's plan for one day: the expected prices, the bids and the state of charge.
+
+`bessmm bid --plot` and the book's chapters call `plan_figure`. The bids are for the spot market
+(the day-ahead auction for energy) and for reserves, in which the battery is paid to stand ready.
+*Up* means giving power to the grid, and *down* means taking it. SOC is the state of charge, in MWh.
+A *scenario* is one way that the day may turn out.
+
+A day may be bid in two rounds: first the manually activated reserve, mFRR, and then the rest. A
+plan then covers one round, and `plan.counts_on` holds the other round's bids that it relies on. In
+the code, `k` is a market's name, and `bid_mw` maps each market to its MW in each quarter-hour. The
+x-axis counts hours from the start of the day.
+"""
 
 from datetime import date
 from typing import Any
@@ -21,7 +32,27 @@ from bessmm.trading.market_designs import current_market, market_design
 
 
 def plan_figure(plan: Plan, day: date | str, settings: Settings, synthetic: bool = False) -> Figure:
-    """A plan that was made without the optimiser has no expected prices to draw."""
+    """Return a figure of one day's plan, with panels for expected prices, bids and state of charge.
+
+    A plan that was made without the optimiser has no expected prices, so it lacks those panels.
+    Without the rule of energy management, it lacks the state of charge too.
+
+    Parameters
+    ----------
+    plan : Plan
+        The plan, as `bessmm.bid` returns it.
+    day : datetime.date or str
+        The delivery day that the plan is for, such as "2021-03-01".
+    settings : Settings
+        The battery and the rules that the plan was made with.
+    synthetic : bool, default False
+        Whether to say below the figure that the data is synthetic.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The panels, one above the other on a shared time axis.
+    """
     hours = hours_of(as_day(day))
     other_bids = plan.bids[:0] if plan.counts_on is None else plan.counts_on
     bid_mw = by_quarter_mw(pd.concat([plan.bids, other_bids]), quarters_of(hours))
@@ -48,7 +79,10 @@ def plan_figure(plan: Plan, day: date | str, settings: Settings, synthetic: bool
 
 
 def _expected_prices(plan: Plan, settings: Settings) -> dict[str, dict[str, np.ndarray]]:
-    """By panel and market."""
+    """Return the mean prices over the scenarios, as `{axis label: {market: price by period}}`.
+
+    Spot is in EUR/MWh and reserves in EUR/MW. The dict is empty if the plan has no scenarios.
+    """
     if plan.scenarios is None:
         return {}
     mean_eur = {column: eur[0] for column, eur in plan.scenarios.mean().prices.items()}
@@ -60,7 +94,12 @@ def _expected_prices(plan: Plan, settings: Settings) -> dict[str, dict[str, np.n
 def _soc_paths(
     plan: Plan, bid_mw: dict[str, np.ndarray], hours: pd.DatetimeIndex, settings: Settings
 ) -> list[np.ndarray]:
-    """The planned path or, without energy management, that of each scenario."""
+    """Return a list of SOC curves in MWh, each at even steps from the day's start to its end.
+
+    Under energy management, where a controller restores the SOC, there is one curve: the path that
+    the spot trades alone lead to. Otherwise the bids are replayed in each of the plan's scenarios,
+    which gives one curve for each, or none if the plan has no scenarios.
+    """
     battery, scenarios = settings.battery, plan.scenarios
     if market_design(settings).carries_soc:
         limits = day_limits(settings, "", hours)  # the state of charge is the same in any zone
@@ -73,7 +112,11 @@ def _soc_paths(
 
 
 def _draw_bids(ax: Axes, bid_mw: dict[str, np.ndarray], hatched: set[str], power_mw: float) -> None:
-    """The markets `beside` belong to the other of two gates, and are hatched."""
+    """Draw the bids on `ax` as stacked areas in MW, with up above zero and down below it.
+
+    `hatched` names the markets that belong to the other round of bidding. The battery's `power_mw`
+    sets the range of the axis.
+    """
     for direction, sign in enumerate((1, -1)):
         below_mw = np.zeros(len(bid_mw["spot_sell"]))
         edges = np.arange(len(below_mw) + 1) / QUARTERS
@@ -90,6 +133,7 @@ def _draw_bids(ax: Axes, bid_mw: dict[str, np.ndarray], hatched: set[str], power
 
 
 def _draw_soc(ax: Axes, paths_mwh: list[np.ndarray], hours: int, settings: Settings) -> None:
+    """Draw the SOC curves on `ax` across a day of `hours` hours, fainter the more there are."""
     style = {"color": COLOURS["soc"], "alpha": max(len(paths_mwh) ** -0.5, 0.25)}
     for soc_mwh in paths_mwh:
         ax.plot(np.linspace(0, hours, len(soc_mwh)), soc_mwh, **style)
@@ -98,7 +142,7 @@ def _draw_soc(ax: Axes, paths_mwh: list[np.ndarray], hours: int, settings: Setti
 
 
 def _label_hours(ax: Axes, hours: pd.DatetimeIndex, title: str) -> None:
-    """By the clock, which a day of 23 or 25 hours does not follow evenly."""
+    """Label the x-axis every six hours of Central European time, also on days of 23 or 25 hours."""
     clock = [*hours.tz_convert(MARKET_TIME).hour, 24]
     ticks = [at for at, hour in enumerate(clock) if hour % 6 == 0]
     ax.set_xticks(ticks, [f"{clock[at]:02}:00" for at in ticks])

@@ -1,4 +1,10 @@
-"""Profit by market, and the summary figure of a backtest."""
+"""Draw a battery's profit by market, and the figure that summarises a backtest.
+
+A backtest bids and settles day after day with one or more strategies. `bessmm backtest` saves
+`backtest_summary` as `summary.png`, and the book's chapters use `market_bars`. A *ledger* is the
+result of settling bids: a table with one row for each hour, which has the number of `accepted` bids
+and the MW held in each market (`<market>_mw`).
+"""
 
 from itertools import cycle
 
@@ -15,13 +21,27 @@ from bessmm.trading.diagnostics import RULES_HAD_ENDED
 
 
 def hours_by_market_pct(ledger: pd.DataFrame) -> pd.Series:
-    """The share of hours with an accepted bid in each market, and with none."""
+    """Return the percentage of a ledger's hours with an accepted bid, as a Series by market.
+
+    The extra entry "idle" is the percentage of hours in which no bid was accepted.
+    """
     shares = {k: (ledger[f"{k}_mw"] > 0).mean() for k in TABLE if f"{k}_mw" in ledger}
     return 100 * pd.Series(shares | {"idle": (ledger["accepted"] == 0).mean()})
 
 
 def market_bars(ax: Axes, table: pd.DataFrame, unit: str) -> None:
-    """One stacked bar for each row of a table whose columns are markets."""
+    """Draw one horizontal bar for each row of a table, stacked by market in the markets' colours.
+
+    Parameters
+    ----------
+    ax : matplotlib.axes.Axes
+        The axes to draw on. No legend is added.
+    table : pandas.DataFrame
+        One row for each bar, from the top down. Each column is named after a market, such as
+        "fcr_n", or is "spot", "idle" or "other". A column of zeros is left out.
+    unit : str
+        The label of the x-axis, such as "Profit (kEUR)".
+    """
     table = table.loc[:, (table != 0).any()]
     if not table.empty:
         colours = [COLOURS[market] for market in table]
@@ -34,6 +54,12 @@ def market_bars(ax: Axes, table: pd.DataFrame, unit: str) -> None:
 
 
 def backtest_summary(result: Backtest) -> Figure:
+    """Return a figure of six panels that compares the strategies of a backtest.
+
+    The panels show profit by market, cumulative profit, capture, the share of bids accepted, the
+    hours of failed delivery, and the battery's full cycles. Capture is the profit as a percentage
+    of what the benchmark strategy `hindsight` earns by knowing the prices in advance.
+    """
     summary = result.summary()
     panels = {
         "Capture (% of hindsight)": 100 * summary["capture"],

@@ -1,4 +1,9 @@
-"""One look for every figure."""
+"""The colours, labels and Matplotlib settings that all of the package's figures share.
+
+A market or a bidding strategy has the same colour in every figure of the book and the command line.
+Look it up by name in `COLOURS`, and look up a market's display name in `LABELS`. `STYLE` is a dict
+of Matplotlib's rcParams. SOC stands for the battery's state of charge.
+"""
 
 import seaborn as sns
 from matplotlib.figure import Figure
@@ -14,26 +19,32 @@ BROWN = "#7A5230"
 
 
 class MarketLookup(dict[str, str]):
-    """One field of every market's row, those added later included, and some other names."""
+    """A dict from a market's name to one of its attributes, such as its colour or its label.
+
+    `field` names the attribute in the table of markets, and `others` adds entries that are not
+    markets. Indexing also finds a market that a user adds later, but `get` and `in` do not.
+    """
 
     def __init__(self, field: str, others: dict[str, str]) -> None:
         super().__init__({name: getattr(TABLE[name], field) for name in SHIPPED} | others)
         self.field = field
 
     def __missing__(self, market: str) -> str:
+        """Return the attribute of a market that a user has added, or raise `KeyError`."""
         return getattr(TABLE[market], self.field)
 
 
-# A colour has one meaning. Black is what really happened, and grey is background.
+# The colour of each market, strategy or other series, by name. A colour has one meaning
+# throughout. Black is what really happened, and grey is background.
 COLOURS = MarketLookup(
     "colour",
     {
         "spot": TABLE["spot_sell"].colour,
         "idle": GREY,
         "soc": BROWN,
-        "store": BROWN,  # as released notebooks name it
-        "other": BROWN,  # restoring the SOC, its end value, wear and fees
-        # Strategies take no market's colour.
+        "store": BROWN,  # the name for "soc" in the notebooks of earlier releases
+        "other": BROWN,  # profit from restoring the SOC, the energy left over, wear and fees
+        # The bidding strategies, in colours that no market has.
         "hindsight": BLACK,
         "best": "#332288",
         "simple": "#88CCEE",
@@ -45,7 +56,9 @@ COLOURS = MarketLookup(
     },
 )
 OWN_COLOURS = ("#AA4499", "#117733", "#CC6677", "#6699CC")  # for users' own strategies
+# The name to show for each market, such as "FCR-N" for "fcr_n".
 LABELS = MarketLookup("label", {"spot": "Spot", "idle": "Idle", "other": "Other"})
+# Matplotlib's rcParams for every figure.
 STYLE = {
     **sns.axes_style("whitegrid"),
     "axes.spines.top": False,
@@ -64,11 +77,18 @@ STYLE = {
 
 
 def legend_above(fig: Figure) -> None:
-    """One legend for all of a figure's panels."""
+    """Add one legend above a figure, with each label that occurs in any of its panels.
+
+    Parameters
+    ----------
+    fig : matplotlib.figure.Figure
+        The figure, which must use constrained layout, as `STYLE` sets.
+    """
     entries = {
         label: handle
         for ax in fig.axes
         for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
     }
+    # Use one row if the labels fit across the figure, counting five characters for each handle.
     columns = len(entries) if sum(len(label) + 5 for label in entries) < 62 else 3
     fig.legend(entries.values(), entries, loc="outside upper center", ncols=columns or 1)
