@@ -38,6 +38,11 @@ parts:
       - file: docs/reproduce
       - file: docs/reproduction
       - file: docs/commands
+      - file: docs/rules
+      - file: docs/strategies
+      - file: docs/settlement
+      - file: docs/backtests
+      - file: docs/files
       - file: docs/own-data
       - file: docs/data
       - file: docs/python
