@@ -46,6 +46,7 @@ parts:
       - file: docs/own-data
       - file: docs/data
       - file: docs/python
+      - file: docs/architecture
       - file: docs/optimiser
       - file: docs/notebooks
       - file: docs/measurements
