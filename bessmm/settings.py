@@ -274,7 +274,7 @@ class Settings:
         given = [name for name in current_only if getattr(self, name) != getattr(Settings, name)]
         if given and not self.rules.energy_management:
             raise BessmmError(
-                f"Only today's market knows {', '.join(map(as_flag, given))}. Add --rules current."
+                f"These rules cannot use {', '.join(map(as_flag, given))}. Add --rules current."
             )
 
     @property

@@ -140,8 +140,8 @@ def _market_assumptions(
     if manual_reserves(markets):
         yield (
             "The activation of mFRR is inferred from prices.",
-            "We do not know when the grid operator would have called on this battery. It counts "
-            "as called, in full, in each quarter-hour whose balancing price was at least "
+            "We do not know when the grid operator would have activated this battery. It counts "
+            "as activated, in full, in each quarter-hour whose balancing price was at least "
             f"{settings.activation_markup_eur:,g} EUR/MWh beyond the spot price. Energy that it "
             "could not deliver is charged at the imbalance price, with no further penalty.",
         )

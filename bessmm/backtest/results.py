@@ -224,7 +224,7 @@ class Backtest:
             )
         if gaps := [day.hindsight_gap for day in done if day.hindsight_status == "stopped early"]:
             warn(
-                f"Capture's yardstick stopped early on {len(gaps)} of {len(done)} days, at gaps up "
+                f"Capture's benchmark stopped early on {len(gaps)} of {len(done)} days, at gaps up "
                 f"to {max(gaps):.1%}. On those days capture may be too high by as much.",
                 Kind.STOPPED_EARLY,
             )

@@ -85,7 +85,7 @@ def best(request: Request, design: Design = FROZEN_DESIGN) -> Problem:
     """
     settings, count = request.settings, request.count
     forecasts = {c: forecast_day(request.known.prices[c], request.day) for c in request.auctions}
-    scenarios = request.completed({c: forecasts[c].scenarios(count) for c in forecasts})
+    scenarios = request.make_scenarios({c: forecasts[c].scenarios(count) for c in forecasts})
     bid_prices = {}
     for market in request.markets:
         forecast = forecasts[price_column(market)]
@@ -151,7 +151,7 @@ def simple(request: Request) -> Plan:
     """
     settings, battery = request.settings, request.settings.battery
     if not (markets := reserve_markets(request.markets)):
-        raise request.lacking("simple", "a reserve", reserve_markets())
+        raise request.no_market_error("simple", "a reserve", reserve_markets())
     # The days come newest first. The oldest is not tried, and only sets the next day's bid prices.
     past = recent_days(request.known, request.day, request.columns, TRIAL_DAYS + 1, fewest=2)
     bids_eur, earned_eur, paths_mwh, pay_eur = {}, [], [], {}

@@ -80,7 +80,7 @@ class Request:
         """Return the names of the markets that the settings ask for and that have prices."""
         return [k for k in self.settings.wanted_markets if price_column(k) in self.columns]
 
-    def lacking(self, strategy: str, what: str, markets: Sequence[str]) -> BessmmError:
+    def no_market_error(self, strategy: str, what: str, markets: Sequence[str]) -> BessmmError:
         """Return the error to raise when a strategy needs one of these markets and has none.
 
         `what` names the need in words, such as "a reserve". If the data have a price column for one
@@ -106,11 +106,11 @@ class Request:
             )
         return prices_eur
 
-    def completed(
+    def make_scenarios(
         self,
         prices: dict[str, np.ndarray],
         memory_days: float = MEMORY_DAYS,
-        apart_eur: np.ndarray | None = None,
+        quarter_deviation_eur: np.ndarray | None = None,
     ) -> Scenarios:
         """Return equally likely `Scenarios` made of these prices and all else that a model needs.
 
@@ -118,9 +118,9 @@ class Request:
         frequency of a recent day. A regulating price that is needed but absent becomes the spot
         price plus its mean premium over spot in the last four weeks.
 
-        For quarter-hour bids, `apart_eur` says how far the spot price in each quarter of the day is
-        from its hour's mean. By default this is averaged over past days, with a weight that halves
-        every `memory_days`. With a memory of 0, only the latest day counts.
+        For quarter-hour bids, `quarter_deviation_eur` says how far the spot price in each quarter
+        of the day is from its hour's mean. By default this is averaged over past days, with a
+        weight that halves every `memory_days`. With a memory of 0, only the latest day counts.
         """
         past = self.known.prices.loc[midnight(self.day, -REGULATING_DAYS) :]
         spot_eur = prices.get("spot", np.zeros_like(next(iter(prices.values()))))
@@ -130,11 +130,11 @@ class Request:
         hourly = with_recent_frequency(self.known, self.day, prices)
         if not (self.settings.by_quarter and "spot" in prices):
             return hourly
-        if apart_eur is None:
-            apart_eur = baseline_quarter_deviation_eur(
+        if quarter_deviation_eur is None:
+            quarter_deviation_eur = baseline_quarter_deviation_eur(
                 self.known, "spot", self.day, memory_days=memory_days
             )
-        return hourly.in_quarters(dict.fromkeys(["spot", *REGULATING], apart_eur))
+        return hourly.in_quarters(dict.fromkeys(["spot", *REGULATING], quarter_deviation_eur))
 
 
 @dataclass(frozen=True)

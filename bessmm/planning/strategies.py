@@ -10,8 +10,8 @@ forecast. A strategy that follows a fixed rule returns its bids at once, as a `P
 last function here is a helper that both versions of `simple` use.
 
 FCR is frequency containment reserve, which pays a battery to stand ready. A column is the name of a
-price series, and `request.auctions` lists those that are bid against. `request.completed` turns
-forecast prices, by [scenario, hour], into scenarios by adding the frequency of recent days.
+price series, and `request.auctions` lists those that are bid against. `request.make_scenarios`
+turns forecast prices, by [scenario, hour], into scenarios by adding the frequency of recent days.
 """
 
 from collections.abc import Callable, Container, Iterable, Mapping
@@ -71,7 +71,7 @@ def gam(request: Request) -> Problem:
         column: forecast_week(request.known.prices[column], monday)[hours].to_numpy()[None]
         for column in request.auctions
     }
-    return Problem(request.completed(prices), request.settings)
+    return Problem(request.make_scenarios(prices), request.settings)
 
 
 def ai(request: Request) -> Problem:
@@ -87,7 +87,7 @@ def ai(request: Request) -> Problem:
         for column in request.auctions
     }
     prices = {column: week.loc[hours].to_numpy().T for column, week in weeks.items()}
-    return Problem(request.completed(prices), request.settings)
+    return Problem(request.make_scenarios(prices), request.settings)
 
 
 def recent(request: Request) -> Problem:
@@ -100,7 +100,7 @@ def recent(request: Request) -> Problem:
 def persistence(request: Request) -> Problem:
     """Return a `Problem` with one scenario, in which yesterday's prices repeat."""
     prices = {column: request.yesterday_eur(column)[None] for column in request.auctions}
-    return Problem(request.completed(prices, memory_days=0), request.settings)
+    return Problem(request.make_scenarios(prices, memory_days=0), request.settings)
 
 
 def yesterday(request: Request, largest_mw: Callable[[Request, str], ArrayLike]) -> Plan:
@@ -112,7 +112,9 @@ def yesterday(request: Request, largest_mw: Callable[[Request, str], ArrayLike])
     hours, local = hours_of(request.day), request.limits.markets
     offered = [k for k in frequency_reserves() if price_column(k) in request.columns]
     if not (markets := [k for k in offered if local[k].lots]):
-        raise request.lacking("yesterday", "an FCR market", [] if offered else frequency_reserves())
+        raise request.no_market_error(
+            "yesterday", "an FCR market", [] if offered else frequency_reserves()
+        )
     sizes_mw = [np.broadcast_to(largest_mw(request, k), len(hours)).tolist() for k in markets]
     prices = np.array([request.yesterday_eur(price_column(market)) for market in markets])
     rows = []

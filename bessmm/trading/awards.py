@@ -39,7 +39,7 @@ def checked_awards(won: pd.DataFrame | Path | str, request: Request) -> pd.DataF
     awards exceed what the battery or its site allows.
     """
     if not request.settings.rules.energy_management:
-        raise BessmmError("Only today's market knows --won. Add --rules current.")
+        raise BessmmError("These rules cannot use --won. Add --rules current.")
     awards = read_awards(won) if isinstance(won, Path | str) else won
     check_type("won", awards, pd.DataFrame, "a table or a file with time, market and size_mw")
     if len(awards):

@@ -115,7 +115,7 @@ def _add_recent_grid_conditions(forecast: Scenarios, request: Request) -> Scenar
     if has_quarters and "spot" in forecast.prices:
         deviation_eur = forecast.prices["spot"] - hourly.prices["spot"].repeat(QUARTERS, axis=1)
     try:
-        completed = request.completed(hourly.prices, apart_eur=deviation_eur)
+        completed = request.make_scenarios(hourly.prices, quarter_deviation_eur=deviation_eur)
     except MissingData:
         action = "no recent record, so planned on a flat 50 Hz"
         request.notices.add("frequency", action, 1, "days", Kind.FREQUENCY_BORROWED)

@@ -1,4 +1,4 @@
-"""Capture's yardstick and interval, and the rest of a backtest's summary."""
+"""Capture's benchmark and interval, and the rest of a backtest's summary."""
 
 from dataclasses import replace
 
@@ -40,7 +40,7 @@ def test_a_yardstick_that_stops_early_is_reported(made_up, monkeypatch, caplog):
     monkeypatch.setattr("bessmm.paper.search.ROUNDS", [(1, 1)])
     monkeypatch.setattr("bessmm.paper.relaxation.BOUND_CELLS", 3)
     result = run_backtest(made_up, *PERIOD, "yesterday", workers=1)
-    assert "yardstick stopped early on 2 of 2 days" in caplog.text
+    assert "benchmark stopped early on 2 of 2 days" in caplog.text
     assert (result.daily["hindsight_gap"] > 0).all()
 
 

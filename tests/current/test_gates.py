@@ -356,9 +356,9 @@ def test_bad_awards_are_refused(by_quarter, won, strategy, message):
 
 
 def test_gates_need_todays_market_and_mfrr(by_quarter, made_up, caplog):
-    with pytest.raises(BessmmError, match="knows --gates. Add --rules current"):
+    with pytest.raises(BessmmError, match="cannot use --gates. Add --rules current"):
         Settings(gates=True)
-    with pytest.raises(BessmmError, match="knows --won. Add --rules current"):
+    with pytest.raises(BessmmError, match="cannot use --won. Add --rules current"):
         bid(by_quarter, DAY, won=awards())
     for data, markets, notice in [
         (by_quarter, None, "--gates has no effect, as mFRR is not among"),

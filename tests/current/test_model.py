@@ -184,7 +184,9 @@ def test_a_constraint_of_the_users_is_honoured(battery):
 
 
 def test_an_edit_to_the_model_is_honoured(edited_package):
-    run = edited_package("current/model/milp.py", "power_mw[h][way]", "power_mw[h][way] / 2")
+    run = edited_package(
+        "current/model/milp.py", "power_mw[h][direction]", "power_mw[h][direction] / 2"
+    )
     plan = "optimize_bids(Scenarios.from_prices(fcr_d_up=[10]), Settings(rules='current'))"
     assert float(run(f"print({plan}.expected_profit_eur)")) == pytest.approx(5)
 

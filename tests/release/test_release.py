@@ -23,6 +23,7 @@ from bessmm import (
     settle_bids,
 )
 from bessmm.compat import NEW_PATHS
+from bessmm.current.model import milp
 from bessmm.current.settlement import recovery, replay
 
 ROOT = Path(__file__).parents[2]
@@ -83,12 +84,9 @@ def test_an_old_path_gives_the_very_module_that_moved():
 
 
 def test_the_modules_of_today_are_found_by_any_kind_of_import():
-    from bessmm.today.model import build
-
-    from bessmm.current.model import milp
-    from bessmm.today import model
-
-    assert model is milp and build is milp.build
+    names = {}
+    exec("from bessmm.today import model; from bessmm.today.model import build", names)
+    assert names["model"] is milp and names["build"] is milp.build
     assert import_module("bessmm.current.model").milp is milp
 
 
@@ -131,7 +129,7 @@ def test_stored_quarter_hours_and_mfrr_settle_as_then_but_for_corrections(
     # Two corrections since then: a day's remainder is cleared, and mFRR must have its energy.
     monkeypatch.setattr(recovery, "REMAINDER_MWH", -1)
     monkeypatch.setattr(recovery, "_leeway_mwh", lambda *run: np.full((len(run[2]), 2), np.inf))
-    monkeypatch.setattr(replay, "_backed_shares", lambda *run: {})
+    monkeypatch.setattr(replay, "_deliverable_shares", lambda *run: {})
     ledger = settle_bids(read_bids(release / folder / "bids.csv"), data, TODAY)
     assert list(ledger.index) == list(stored.index)
     assert ledger[list(stored)].to_numpy() == pytest.approx(stored.to_numpy(), abs=1e-6)

@@ -125,7 +125,7 @@ def replay(days: list[tuple[pd.DataFrame, PreparedDay]], settings: Settings) -> 
     parts_mw = np.array(list(asked_mw.values()))
     missed_mw = dict(zip(asked_mw, share_out_shortfall(parts_mw, trace.delivered_mw), strict=True))
     columns |= _flow_columns(trace, asked_mw, missed_mw, battery)
-    deliverable = _backed_shares(run, columns, battery)
+    deliverable = _deliverable_shares(run, columns, battery)
     undeliverable_mw = ((1 - share) * columns[f"{k}_mw"] for k, share in deliverable.items())
     columns["mfrr_unbacked_mw"] = sum(undeliverable_mw, np.zeros(len(columns["bids"])))
     for market in reserve_markets(run.held_mw):
@@ -223,7 +223,7 @@ def _flow_columns(trace: Trace, asked_mw: Columns, missed_mw: Columns, battery: 
     return columns
 
 
-def _backed_shares(run: JoinedDays, columns: Columns, battery: Battery) -> Columns:
+def _deliverable_shares(run: JoinedDays, columns: Columns, battery: Battery) -> Columns:
     """Return, by mFRR market, the share of each hour's accepted MW that the SOC could deliver.
 
     Only this share is paid for standing ready. It is judged at the hour's start, and energy that an

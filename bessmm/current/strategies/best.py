@@ -59,4 +59,7 @@ def best(request: Request, design: Design = FROZEN) -> Problem:
         if request.settings.risk_weight:  # only a risk-averse plan needs the outcomes' spread
             prices[column] = prices[column] + outcomes_eur - mean_eur
     quarter_deviation_eur = custom_forecast.spot_within_hour_eur(request)
-    return Problem(request.completed(prices, apart_eur=quarter_deviation_eur), request.settings)
+    return Problem(
+        request.make_scenarios(prices, quarter_deviation_eur=quarter_deviation_eur),
+        request.settings,
+    )

@@ -100,7 +100,7 @@ def simple(request: Request) -> Plan:
     """
     settings, battery, limits = request.settings, request.settings.battery, request.limits
     if not (markets := reserve_markets(request.markets)):
-        raise request.lacking("simple", "a reserve", reserve_markets())
+        raise request.no_market_error("simple", "a reserve", reserve_markets())
     is_open = limits.is_available()
     trades, soc_mwh = trades_to_end_soc(request)
     is_open[[hour for hour, *_ in trades]] = False
