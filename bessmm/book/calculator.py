@@ -27,13 +27,21 @@ def break_even(batteries: pd.DataFrame, assumptions: dict[str, float], first: st
         markets) and `spot_keur` (its income from the day-ahead energy market alone). Both incomes
         are in kEUR per MW per year.
     assumptions : dict of str to float
-        The starting values of the other sliders. `reserve_decline`, `spot_decline`, `ageing` and
-        `discount_rate` are shares per year, and `trader_share` is a share of the income.
-        `fixed_keur` is in kEUR per MW per year, and `lifetime_years` is in years.
+        The starting values of the sliders that are the same for every battery. A share is a
+        fraction, such as 0.05.
+
+        - `reserve_decline`: the share by which the income from all markets falls each year, as the
+          prices of the grid's reserves fall. It never goes below the income from spot alone.
+        - `spot_decline`: the share by which that income from spot falls each year.
+        - `ageing`: the share of either income that the battery's ageing takes each year.
+        - `trader_share`: the share of the income that a trader keeps as a fee.
+        - `fixed_keur`: the fixed costs, paid after that fee, in kEUR per MW per year.
+        - `discount_rate`, `lifetime_years`: these turn the yearly net income into a present value.
     first : str
         The name of the battery that is selected at the start.
     """
     rows = batteries.to_dict("index")
     numbers = json.dumps({"batteries": rows, "assumptions": assumptions, "first": first})
+    # The template holds the numbers in an HTML attribute. The plain text is what nbval compares.
     page = TEMPLATE.read_text(encoding="utf-8").replace("NUMBERS", html.escape(numbers))
     display({"text/html": page, "text/plain": f"calculator\n{numbers}"}, raw=True)

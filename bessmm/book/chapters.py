@@ -1,7 +1,7 @@
 """Find the book's chapters, and keep track of the three files that each of them has.
 
 - `published/NAME.json` is the notebook as it was published, with its outputs on the study data (the
-real market data). Only `bessmm book --save` writes it.
+  real market data). Only `bessmm book --save` writes it.
 - `chapters/NAME.ipynb` starts as a copy of that, and is the reader's to run and edit.
 - `chapters/NAME.py` has the same cells as a script, for text editors and for diffs.
 

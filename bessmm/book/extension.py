@@ -6,7 +6,7 @@ what is known only during a build:
 - the reproduction report, which says whether the numbers of this run match the published ones;
 - a footer on each page, with how to run it and its provenance (data, versions and commit);
 - the files to download, which are each chapter's notebook and the numbers of its tables and figures
-as CSV.
+  as CSV.
 """
 
 import atexit

@@ -36,7 +36,7 @@ class Repository:
     def new_issue(self) -> str | None:
         """Return the URL for opening an issue, or None unless the host is GitHub or GitLab."""
         path = NEW_ISSUE.get(urlsplit(self.website or "").netloc)
-        return path and f"{self.website}{path}"
+        return f"{self.website}{path}" if path else None
 
     def binder(self, notebook: str) -> str | None:
         """Return the URL that runs `notebook` on mybinder.org, or None if Binder lacks this host.
@@ -46,16 +46,17 @@ class Repository:
         url = urlsplit(self.website or "")
         if url.netloc not in BINDER:
             return None
+        # Binder wants the slashes of a GitLab path escaped, as its groups can be nested.
         name = quote(url.path.strip("/"), safe="/" if url.netloc == "github.com" else "")
         source = f"{BINDER[url.netloc]}/{name}/{quote(self.branch or 'HEAD', safe='')}"
         return f"https://mybinder.org/v2/{source}?urlpath=lab/tree/{quote(notebook)}"
 
 
 def find(folder: Path) -> Repository | None:
-    """Return the public repository that `folder` is a checkout of, or None if there is none.
+    """Return the remote repository that `folder` is a checkout of, or None if there is none.
 
-    The folder must be the top of bessmm's own repository. A book that was written into some other
-    repository gives None.
+    The folder must be the top of bessmm's own repository. `bessmm book DIR` can copy the book into
+    a reader's own repository, and that gives None.
     """
     if not (folder / "bessmm" / "book").is_dir():
         return None
@@ -68,7 +69,7 @@ def _from_github_actions(folder: Path) -> Repository | None:
     workspace = Path(os.environ.get("GITHUB_WORKSPACE") or folder)
     if not (server and name and workspace.resolve() == folder.resolve()):
         return None
-    # A pull request's own ref is not a branch, and its head may be in a fork.
+    # For a pull request, use the branch that it targets: its own branch may be in a fork.
     branch = os.environ.get("GITHUB_BASE_REF") or os.environ.get("GITHUB_REF_NAME", "")
     address = public_address(f"{server.rstrip('/')}/{name}")
     return Repository(address, branch) if address else None
@@ -78,15 +79,15 @@ def describe_commit(folder: Path) -> str:
     """Return a sentence that names the commit in `folder`, and mentions any uncommitted changes."""
     if not (commit := _git(folder, "log", "-1", "--format=%h of %cs", "--abbrev=10")):
         return "The commit that was built is not known."
-    is_changed = _git(folder, "status", "--porcelain", "--untracked-files=no")
-    changes = ", with changes that are not committed" if is_changed else ""
+    changed_files = _git(folder, "status", "--porcelain", "--untracked-files=no")
+    changes = ", with changes that are not committed" if changed_files else ""
     return f"The book was built from commit {commit}{changes}."
 
 
 def _git(folder: Path, *arguments: str) -> str:
     """Run git with these arguments in `folder`, and return its standard output as text.
 
-    The text is empty if git is not installed, or if the folder is not the top of a repository.
+    The text is empty if git fails or is not installed, or the folder is not a repository's top.
     """
     if not (folder / ".git").exists():  # git would otherwise search the parent folders
         return ""
@@ -98,7 +99,7 @@ def _git(folder: Path, *arguments: str) -> str:
 
 
 def _from_git_remote(folder: Path) -> Repository | None:
-    """Return the repository and branch that the current branch tracks, or None if not public.
+    """Return the repository and branch that the current branch tracks, or None if unusable.
 
     A branch that tracks nothing gives the default branch of the only remote, or else of "origin".
     """
@@ -106,7 +107,8 @@ def _from_git_remote(folder: Path) -> Repository | None:
     local, remotes = git("branch", "--show-current"), git("remote").split()
     remote, branch = git("config", f"branch.{local}.remote"), git("config", f"branch.{local}.merge")
     if remote not in remotes:  # this branch was never pushed, so readers get the default one
-        remote, branch = remotes[0] if len(remotes) == 1 else "origin", ""
+        remote = remotes[0] if len(remotes) == 1 else "origin"
+        branch = ""
     address = public_address(git("config", f"remote.{remote}.url"))
     return Repository(address, branch.removeprefix("refs/heads/")) if address else None
 
@@ -117,17 +119,19 @@ def public_address(remote: str) -> str | None:
     An ssh address on a well-known host becomes https. The result is None for an address that
     readers could not use, such as a local path, an ssh alias or a personal ssh login.
     """
-    scp = re.fullmatch(r"([^/:]+):(?!//)(.+)", remote)
+    scp = re.fullmatch(r"([^/:]+):(?!//)(.+)", remote)  # such as git@github.com:owner/name
     try:
         url = urlsplit(f"ssh://{scp[1]}/{scp[2]}" if scp else remote)
         host, port = url.hostname or "", f":{url.port}" if url.port else ""
     except ValueError:
         return None
     path = url.path.strip("/")
+    # The host must be a domain name, and the path must be safe to show in a shell command.
     if not (re.fullmatch(r"([\w-]+\.)+[a-z]{2,}", host) and re.fullmatch(r"[\w.~%/-]+", path)):
         return None
     if url.scheme in ("http", "https"):
         return f"{url.scheme}://{host}{port}/{path}"
+    # The big hosts also serve ssh under names such as ssh.github.com and altssh.gitlab.com.
     if url.scheme == "ssh" and (forge := re.sub(r"^(alt)?ssh\.", "", host)) in FORGES:
         return f"https://{forge}/{path}"
     if url.scheme == "ssh" and url.username == "git":

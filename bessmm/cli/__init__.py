@@ -1,8 +1,13 @@
 """The `bessmm` command line: a Typer application with one subcommand for each task.
 
-This file registers the subcommands, which are defined in `book`, `data` and `trading`, and has the
-entry point `main`. Each command imports the heavy libraries only when it runs, so that `--help`
-answers at once.
+This file registers the subcommands, and has the entry point `main`. They are defined in:
+
+- `book.py`: `book` builds the Jupyter Book that presents the study.
+- `data.py`: `download` gets the book's own data set, `import` reads a user's exported files, and
+  `fetch` asks the grid operators' web services for any period.
+- `trading.py`: `forecast`, `bid`, `settle` and `backtest`.
+
+Each command imports NumPy, pandas and Pyomo only when it runs, so that `--help` answers at once.
 """
 
 import io
@@ -54,16 +59,16 @@ def options(
 
 
 def main() -> None:
-    """Run the command line, with the package's notices printed to standard error.
+    """Run the command line, with the package's notices (its warnings) on standard error.
 
     A `BessmmError` ends the program with its message and a non-zero status, and no traceback.
     """
     if isinstance(sys.stdout, io.TextIOWrapper):
-        # Reports quote users' files, which may have characters that the terminal cannot encode.
+        # Our output may quote a user's file, with characters that the terminal cannot encode.
         sys.stdout.reconfigure(errors="backslashreplace")
     logger.addHandler(NoticePrinter())
     logger.setLevel(logging.INFO)
-    logger.propagate = False
+    logger.propagate = False  # or another handler could print each notice again
     try:
         app(prog_name="bessmm")
     except BessmmError as error:

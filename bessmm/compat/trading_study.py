@@ -94,7 +94,7 @@ class Study:
         entries are:
 
         - `planned_eur` and `planned_wins`: the profit and the accepted bids that the plans
-        expected;
+          expected;
         - `profit_eur`, `accepted` and `failed`: the settled profit, accepted bids and failed hours;
         - `cost_eur`: what was paid for energy in the spot market;
         - `fcr_bid_eur`: the mean price of the FCR bids, in EUR per MW;

@@ -7,8 +7,10 @@ model (GAM) is fitted to the log revenue of the two weeks before, and its foreca
 what happened. The book's chapters on forecasting and on the paper's conclusions show the results.
 
 A *series* is the revenue of one market in one bidding zone, and is keyed by (market, zone). By
-default the study has the paper's six series, in Denmark, Finland and Norway, for 2019 to 2021. A
-week is named by its Monday.
+default the study has the paper's six series, in Denmark, Finland and Norway, for 2019 to 2021. Our
+Norwegian FCR-N is from 2024 and 2025 instead. A week is named by its Monday. A reader may replace
+any series by their own, which `supplied_revenue.read_revenues` reads and the functions take as
+`supplied`.
 
 The GAM is a sum of three smooth terms, or *smoothers*: one for the hour, one for the weekday and
 one for their interaction (the paper's eq. 7). Its fitted week is called a *profile*. The scores are
@@ -35,7 +37,7 @@ from bessmm.forecast import gam
 from bessmm.forecast.scores import diebold_mariano, mape_percent, relative_mae
 from bessmm.notices import Kind, warn
 
-ZONES, YEARS = PAPER_ZONES, (2019, 2020, 2021)  # the paper's bidding zones and years
+ZONES, YEARS = PAPER_ZONES, (2019, 2020, 2021)  # the paper's zones (DK2, FI, NO1) and years
 NORWEGIAN_YEARS = (2024, 2025)  # the only ones for which we have Norwegian FCR-N
 MARKETS = ("spot", "fcr_n")
 SERIES = [(market, zone) for market in MARKETS for zone in ZONES]  # the paper's six series
@@ -44,12 +46,13 @@ SERIES = [(market, zone) for market in MARKETS for zone in ZONES]  # the paper's
 # reserve in 2021. Finland's is an assumption: a fifth of the Nordic 600 MW.
 FCR_N_VOLUME_MW = {"DK2": 18.0, "FI": 120.0}
 FEWEST_SCORED_HOURS = 126  # to score a week: three quarters of it, as for a training window
-FEWEST_WEEKS = 10  # so that a run on every fifth week still has the two that an interval needs
+# The forecasting chapter has runs on every fifth week, and a confidence interval needs two weeks.
+FEWEST_WEEKS = 10
 LARGEST_LOG_ERROR = 3  # a forecast that is usually off by a factor of e³ = 20 is in another unit
 # The bands in which weeks are counted by their MAPE, each with its upper end in percent.
 MAPE_RANGES = {"0-5 %": 5, "5-10 %": 10, "10-15 %": 15, "over 15 %": np.inf}
 
-ALIKE = 0.9  # two smoothers count as alike if their correlation is at least this
+ALIKE = 0.9  # a `likeness` of at least this counts as alike, in earlier releases' notebooks
 MIDDAY, MIDWEEK = slice(10, 14), slice(1, 4)  # 10:00 to 14:00; Tuesday to Thursday
 
 # The paper's results for each series: adjusted R², the MAPE of the logs in percent, and the
@@ -99,7 +102,9 @@ def smoothers(profiles: np.ndarray) -> dict[str, np.ndarray]:
     hour, weekday = centred.mean(axis=2), centred.mean(axis=1)
     interaction = centred - hour[:, :, None] - weekday[:, None, :]
     terms = {"hour": hour, "weekday": weekday, "interaction": interaction}
-    return {name: values.round(9) for name, values in terms.items()}  # makes an absent term 0
+    return {
+        name: values.round(9) for name, values in terms.items()
+    }  # rounding makes an absent term exactly 0
 
 
 def revenue_eur(
@@ -421,7 +426,9 @@ def score(
         hours.append(logs.assign(last_week=a_week_earlier(y, logs.index)))
         r2_by_monday[monday] = np.nan if is_series else fit.adjusted_r2
     if not hours:
-        raise BessmmError(f"There is no week to score. One needs {FEWEST_SCORED_HOURS} forecasts.")
+        raise BessmmError(
+            f"There is no week to score, as none has {FEWEST_SCORED_HOURS} forecast hours."
+        )
     if pd.concat(hours).eval("forecast - actual").abs().median() > LARGEST_LOG_ERROR:
         raise BessmmError(
             f"These forecasts are far from the log revenue of {market} in {zone}. Forecast the "

@@ -140,7 +140,7 @@ class Experiments:
             columns:
 
             - `planned_eur`, `planned_wins`: the profit and accepted bids that the optimiser
-            expected.
+              expected.
             - `profit_eur`: the settled profit.
             - `bids`, `accepted`: the number of bids placed, and of those that really won.
             - `failed`: the number of hours in which the battery did not deliver in full.

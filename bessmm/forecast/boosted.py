@@ -1,11 +1,13 @@
 """Forecast quantiles of a week's hourly prices with gradient-boosted trees.
 
-The paper that bessmm replicates compares its generalised additive model with an "AI" forecast that
-it does not describe. This model is our choice in its place. The strategy `ai` uses each quantile as
-one price scenario, and the command `bessmm forecast` can show them.
+Hameed and Træholt's paper, which bessmm replicates, compares its regression model with an "AI"
+forecast that it does not describe. This model is our choice in its place. The strategy `ai` uses
+each quantile as one price scenario, and the command `bessmm forecast` can show them.
 
 The model learns from the last 13 weeks how each week followed from the one before it. Weeks run
-from Monday to Sunday in market time (CET/CEST).
+from Monday to Sunday in market time (CET/CEST). It works on prices that `compress` has put on a
+log-like scale, which `expand` undoes. `keep_sign` forecasts no negative price for a series that has
+never had one.
 """
 
 from datetime import date, timedelta
@@ -27,7 +29,7 @@ FEWEST_HOURS = 250  # to train on. An hour counts only if its price a week earli
 def forecast_week_quantiles(series: pd.Series, monday: date, levels: list[float]) -> pd.DataFrame:
     """Return price quantiles for every hour of the week that starts on `monday`.
 
-    `series` holds hourly prices in EUR, indexed by UTC time. Nothing from `monday` on is read.
+    `series` holds hourly prices, indexed by UTC time. Nothing from `monday` on is read.
     `levels` are probabilities between 0 and 1, in rising order. The result is in the unit of
     `series`, with a row for each UTC hour and a column for each level.
 
@@ -64,16 +66,18 @@ def _fit_quantiles(history: bytes, levels: tuple[float, ...]) -> np.ndarray:
     weeks = compress(np.frombuffer(history)).reshape(HISTORY_WEEKS, 168)
     weekday, hour = np.divmod(np.arange(168), 24)
     rows, targets = [], []
+    # The last week has no target. Its rows, and its mean, are those that the forecast starts from.
     for week, next_week in zip(weeks, [*weeks[1:], np.full(168, np.nan)], strict=True):
         if np.isnan(week).all():
             continue
         # Trees cannot extrapolate, so prices are taken relative to the earlier week's mean.
-        level = np.nanmean(week)
-        days = pd.DataFrame(week.reshape(7, 24) - level)
+        week_mean = np.nanmean(week)
+        days = pd.DataFrame(week.reshape(7, 24) - week_mean)
         profile, daily = days.mean().to_numpy(), days.mean(axis=1).to_numpy()
-        columns = [hour, weekday, week - level, profile[hour], daily[weekday], daily[-1]]
+        columns = [hour, weekday, week - week_mean, profile[hour], daily[weekday], daily[-1]]
         rows.append(np.column_stack(np.broadcast_arrays(*columns)))
-        targets.append(next_week - level)
+        targets.append(next_week - week_mean)
+    # Rounding, and a single thread, make the trees the same on every machine.
     features, target = np.vstack(rows).round(9), np.concatenate(targets).round(9)
     usable = np.isfinite(target)
 
@@ -85,4 +89,4 @@ def _fit_quantiles(history: bytes, levels: tuple[float, ...]) -> np.ndarray:
             )
             forecasts.append(model.fit(features[usable], target[usable]).predict(features[-168:]))
     # Quantiles fitted one by one can cross; sorting mends that.
-    return expand(level + np.sort(np.column_stack(forecasts), axis=1))
+    return expand(week_mean + np.sort(np.column_stack(forecasts), axis=1))

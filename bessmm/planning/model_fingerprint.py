@@ -4,9 +4,10 @@ Each bidding model is written in Pyomo, and users are invited to edit it. Each a
 such as a purpose-built search, which find its optimum faster than the general solver HiGHS. They
 never read the Pyomo model, so they are right only for the model as it was shipped.
 
-Each market design's solver therefore keeps a `ModelFingerprint`, and asks it before it trusts a
-shortcut. The fingerprint notices both edits to the model's files and functions that are replaced
-while Python runs. This file also has the error for a shortcut that disagrees with its model.
+Each model's solver therefore makes a `ModelFingerprint` as it is imported, and asks it before it
+trusts a shortcut. The fingerprint notices both edits to the model's files and functions that are
+replaced while Python runs. This file also has the error for a shortcut that disagrees with its
+model.
 """
 
 import ast
@@ -17,19 +18,20 @@ from bessmm.errors import BessmmError
 from bessmm.notices import Kind, warn
 from bessmm.util import files
 
-# A shortcut and its model may differ by this share of the profit, or of 1 EUR if that is more.
+# The solvers let a shortcut and its model differ by TOLERANCE * max(abs(profit_eur), 1).
 TOLERANCE = 1e-5
 
 
 class ModelFingerprint:
     """A record of a model's code, which tells whether the model has been changed.
 
-    `modules` are those that define the model. `shipped` is the digest (a hash) that their code had
-    when the shortcuts were tested, and the attribute `digest` is the one that it has in this
-    process. Comments, docstrings and layout do not count.
+    `modules` are those that define the model. A *digest* is a hash of their code, in which
+    comments, docstrings and layout do not count. `shipped` is the digest from when the shortcuts
+    were last tested. The attribute `digest` is that of the code as it is now.
 
-    Leave `shipped` alone when you edit a model, so that HiGHS solves your version. Renew it only
-    once the shortcuts have been given the same change, and their tests pass.
+    Leave `shipped` alone when you edit a model, so that HiGHS solves your version. Once the
+    shortcuts have been given the same change, and their tests pass, paste the new `digest` into the
+    solver's call of this class.
     """
 
     def __init__(self, shipped: str, *modules: ModuleType) -> None:
@@ -57,7 +59,7 @@ class ModelFingerprint:
         is_edited = self.digest != self.shipped or bool(self.replaced_parts())
         if is_edited and not self._has_warned:
             warn(
-                "The model has been edited. It is solved as it stands, which is slower.",
+                "The model has been edited. HiGHS solves it as it stands, which is slower.",
                 Kind.MODEL_EDITED,
             )
         self._has_warned = is_edited
@@ -85,6 +87,7 @@ def _strip(node: object) -> object:
 def disagreement_error(how: str) -> BessmmError:
     """Return the error to raise when a shortcut and its model disagree in the way `how` says."""
     return BessmmError(
-        f"The search and the Pyomo model disagree: {how}. If you have changed either, solve with "
-        "extend=lambda model: None, which relies on the model alone. If not, please report this."
+        f"The search and the Pyomo model disagree: {how}. If you have changed either, pass "
+        "extend=lambda model: None to bid or optimize_bids. Any extend= makes HiGHS solve the "
+        "model itself. If you have changed neither, please report this."
     )

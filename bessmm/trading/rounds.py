@@ -5,11 +5,13 @@ manually) is in the morning of the day before delivery, and its result is known 
 markets close. With the setting `gates`, a day is therefore bid in two rounds. The *morning round*
 offers mFRR. The *later round* bids in the other markets around the *awards*, the offers that won.
 
-`bid` makes one round at a time, with `plan_due_bids`. A backtest makes both, with `plan_whole_day`.
+The public function `bid` makes one round at a time, with `plan_due_bids`. A backtest makes both,
+with `plan_whole_day`. The markets of the morning round are also called the *early* ones.
 
 A `Request` holds the delivery day, the settings, the data known at the gate and any awards. A
 strategy's *answer* to it is either a `Problem`, which the optimiser still has to solve, or a `Plan`
-with finished bids. The variable `k` is a market's name.
+with finished bids. A plan's `counts_on` holds what its bids assume besides themselves: the spot
+trades that make the morning's offers deliverable, or later the awards. `k` is a market's name.
 """
 
 from dataclasses import replace
@@ -52,19 +54,20 @@ def plan_whole_day(
     if not request.is_morning:
         return first
     request = later_request(request, without_lost_offers(first.bids, data.prices), strategy, data)
-    # A built-in strategy that gave a forecast would only give the same one again.
+    # Ask again, unless a built-in strategy gave a Problem: its forecast would be the same.
     if callable(strategy) or isinstance(answer, Plan):
         answer = ask_strategy(request, strategy, extend, build)
-    return _join_rounds(first, answer, request, data)
+    return _finish_day(first, answer, request, data)
 
 
 def plan_due_bids(answer: Problem | Plan, request: Request) -> Plan:
     """Return a plan with the bids that are due at the request's gate.
 
     These are the later round's bids if the request has awards, and the mFRR offers if it is for the
-    morning. Otherwise they are all of the day's bids. Any notices are added to the request.
+    morning. Otherwise they are all of the day's bids. Warnings for the user are added to
+    `request.notices`.
     """
-    if request.limits.won_mw is not None:
+    if request.awards is not None:
         plan = _plan_later_round(answer, request)
     elif request.is_morning:
         plan = _plan_morning_round(answer, request)
@@ -100,7 +103,7 @@ def _plan_morning_round(answer: Problem | Plan, request: Request) -> Plan:
     """
     plan = solve_problem(answer) if isinstance(answer, Problem) else answer
     plan = replace(plan, counts_on=plan.bids[plan.bids["market"].isin(TRADES)])
-    if isinstance(answer, Problem) and not answer.is_certain:
+    if isinstance(answer, Problem) and not answer.is_certain:  # only hindsight is certain
         return replace(plan, bids=current_market().gates.morning_offers(answer, plan, request))
     return replace(plan, bids=plan.bids[is_early_bid(plan.bids)].reset_index(drop=True))
 
@@ -135,12 +138,12 @@ def _plan_later_round(answer: Problem | Plan, request: Request) -> Plan:
         ) from error
 
 
-def _join_rounds(morning: Plan, answer: Problem | Plan, request: Request, data: MarketData) -> Plan:
+def _finish_day(morning: Plan, answer: Problem | Plan, request: Request, data: MarketData) -> Plan:
     """Plan the later round, and return one plan with both its bids and the morning's offers.
 
     The expected profit is that of the later bids plus that of the awards. An award earns the real
-    mFRR price and its *margin*, which is what a MW is expected to earn in an hour besides that
-    price. The solver's gap and status are the worse of the two rounds'.
+    mFRR price and its *margin*, which is the expected pay for its activated energy, less the costs.
+    The solver's gap and status are the worse of the two rounds'.
     """
     assert request.awards is not None and request.limits.won_mw is not None
     later, hours = plan_due_bids(answer, request), hours_of(request.day)

@@ -4,13 +4,13 @@ mFRR (the manual frequency restoration reserve) is auctioned in the morning, bef
 frequency containment reserves). Both need the battery's power and energy, so each MW of mFRR that
 is won leaves less for FCR. `gates.py` uses this file to price the morning's offers at that loss.
 
-The best mix of FCR in one hour is a linear program with a variable for each FCR product. We solve
-it by enumerating the corners of its feasible region. `scipy.optimize.linprog`, even with all hours
-in one call, gave the same bids but made a backtest with two gates (the two rounds of bidding) 10 to
-20 % slower, which is why the corners are enumerated.
+The best mix of FCR in one hour is a linear program with a variable for each FCR product. It is so
+small that we try every corner of its feasible region. `scipy.optimize.linprog` gives the same bids,
+but makes a whole backtest 10 to 20 % slower.
 
 Arrays have the hours of the day on their last axis, unless stated otherwise. mFRR has two
-directions, up and down, which are separate markets. In the code, `k` is a market's name.
+directions, up and down, which are separate markets. In the code, `k` is a market's name, and a
+`ByHour` is a dict of such arrays by market.
 """
 
 from collections.abc import Mapping
@@ -41,12 +41,16 @@ class FcrAlternative:
         the full cycles of one MW that is held all day, which matter only under a cap.
         """
         self.limits, self.eur_per_mw = limits, list(eur_per_mw.values())
-        most_cycles = np.nan_to_num(limits.most_cycles, posinf=0)
-        others = limits.settings.battery.usable_mwh, most_cycles, *np.zeros(len(eur_per_mw))
-        self.available = np.array([[*power_mw, *others] for power_mw in limits.power_mw()])
-        per_mw = [[*self._needs({k: 1}), cycles[k] * bool(most_cycles)] for k in eur_per_mw]
-        # A row for each limit, and then one that keeps each size from falling below 0.
+        # Without a cap, the row for cycles reads 0 <= 0, and so limits nothing.
+        has_cap = limits.most_cycles < np.inf
+        per_mw = [[*self._needs({k: 1}), cycles[k] if has_cap else 0] for k in eur_per_mw]
+        # The program is rows @ sizes <= available. Its rows limit the upward MW, the downward MW,
+        # the MWh and the cycles. After those, one row for each size keeps it from falling below 0.
         self.rows = np.vstack([np.reshape(per_mw, (-1, 4)).T, -np.eye(len(per_mw))])
+        self.available = np.zeros((len(limits.power_mw()), len(self.rows)))  # by [hour, row]
+        self.available[:, :2] = limits.power_mw()
+        self.available[:, 2] = limits.settings.battery.usable_mwh
+        self.available[:, 3] = limits.most_cycles if has_cap else 0
         corners = map(list, combinations(range(len(self.rows)), len(per_mw)))
         self.corners = [c for c in corners if abs(np.linalg.det(self.rows[c])) > ROUNDING]
 
@@ -56,7 +60,8 @@ class FcrAlternative:
         The MWh are the stored energy plus the free room. With a free choice of SOC, only their sum
         is limited.
         """
-        return np.add.reduceat(self.limits.capacity_needed(held_mw), [0, 1, 2], axis=-1)
+        up_mw, down_mw, energy_mwh, room_mwh = self.limits.capacity_needed(held_mw).T
+        return np.transpose([up_mw, down_mw, energy_mwh + room_mwh])
 
     def earns_eur(self, held_mw: ByHour) -> np.ndarray:
         """Return the EUR that the best mix of FCR earns in each hour, beside this mFRR.
@@ -66,8 +71,8 @@ class FcrAlternative:
         """
         taken = self._needs(held_mw)
         best_eur = np.zeros(taken.shape[:-1])
-        left = self.available + best_eur[..., None]
-        left[..., :3] = (left[..., :3] - taken).clip(min=0)
+        left = np.broadcast_to(self.available, (*best_eur.shape, len(self.rows))).copy()
+        left[..., :3] = (left[..., :3] - taken).clip(min=0)  # mFRR's own cycles are not counted
         for corner in self.corners if self.eur_per_mw else ():
             mix_mw = left[..., corner] @ np.linalg.inv(self.rows[corner]).T
             fits = (mix_mw @ self.rows.T <= left + ROUNDING * self.available.max()).all(axis=-1)
@@ -87,13 +92,15 @@ def offer_steps(
 
     The cost depends on whether the offer in the other direction wins too, so it is averaged over
     both cases. Their chances come from `past_eur`, which is what one MW of each market would have
-    earned on recent days, by [day, hour]. An offer counts as won on the days when that exceeded the
-    mean cost per MW of all the hour's offers.
+    earned on recent days, by [day, hour]. An offer counts as won on a past day if its earnings
+    then were above the mean cost per MW of all the hour's offers.
     """
-    step_mw, others = TABLE[market].step_mw, [k for k in offered_mw if k != market]
+    lot_mw = TABLE[market].step_mw  # the market takes only multiples of this
+    others = [k for k in offered_mw if k != market]
     shares = np.linspace(0, 1, MOST_STEPS + 1)[:, None]
-    edges_mw = step_mw * np.round(shares * offered_mw[market] / step_mw)
-    lost_eur = alternative.earns_eur({market: edges_mw[0]}) - alternative.earns_eur(offered_mw)
+    edges_mw = lot_mw * np.round(shares * offered_mw[market] / lot_mw)
+    no_mfrr_mw = {market: np.zeros_like(offered_mw[market])}
+    lost_eur = alternative.earns_eur(no_mfrr_mw) - alternative.earns_eur(offered_mw)
     mean_cost_eur = lost_eur / np.maximum(sum(offered_mw.values()), ROUNDING)
 
     earned_eur = np.zeros(edges_mw.shape)
@@ -104,4 +111,4 @@ def offer_steps(
             happened &= (past_eur[other] > mean_cost_eur) == has_won
         earned_eur += happened.mean(axis=0) * alternative.earns_eur(held_mw)
     sizes_mw = np.diff(edges_mw, axis=0)
-    return sizes_mw, -np.diff(earned_eur, axis=0) / np.maximum(sizes_mw, step_mw)
+    return sizes_mw, -np.diff(earned_eur, axis=0) / np.maximum(sizes_mw, lot_mw)  # never by 0

@@ -6,9 +6,11 @@ from one or more `Stretch` objects, which give its periods and its yearly means.
 are rounded statistics of the study data for Denmark, Finland and Norway. Those for Sweden, and for
 East Denmark (DK2) from 2025, are in `recent_calibration.py`.
 
-The series are the day-ahead price `spot` in EUR/MWh, the prices of the frequency containment
-reserves (`fcr_n`, `fcr_d_up`, `fcr_d_down`) in EUR/MW for an hour, and `consumption` and
-`fcr_n_volume` in MW. The regulating and imbalance prices, which are those of balancing energy, are
+The series are the day-ahead price `spot` in EUR/MWh, and the prices of the frequency containment
+reserves in EUR/MW for an hour: `fcr_n` for normal operation, and `fcr_d_up` and `fcr_d_down` for
+disturbances. `consumption` and `fcr_n_volume` are in MW.
+
+The regulating and imbalance prices, which are those of balancing energy, are
 derived from spot, so only their periods are given.
 """
 
@@ -17,13 +19,13 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Shape:
-    """How an hourly series varies about its level, as terms that are added to its logarithm.
+    """How an hourly series varies about its yearly mean, as terms that are added to its logarithm.
 
     The first three fields are fixed patterns. The four that end in `_sd` are the standard
     deviations of random terms.
     """
 
-    daily_percent: tuple[int, ...]  # in hundredths, at 00:00, 02:00, ... 22:00 market time
+    daily_percent: tuple[int, ...]  # -20 adds -0.2; at 00:00, 02:00, ... 22:00 CET/CEST
     weekend: float  # added on Saturdays and Sundays
     winter: float  # added in mid-January, and subtracted in mid-July
     slow_sd: float  # a drift that lasts for weeks
@@ -38,7 +40,7 @@ class Stretch:
 
     first_day: str
     last_day: str
-    means: tuple[float, ...]  # one for each calendar year
+    means: tuple[float, ...]  # one for each calendar year, over the days of it in the period
 
 
 # By country and series.
@@ -163,7 +165,9 @@ REGULATING_PERIODS = {
     "DK2": [("2019-01-01", "2021-12-31"), ("2022-12-08", "2024-10-28")],
     "FI": [("2020-01-01", "2024-05-16")],
 }
+# By zone, for this file and for `recent_calibration.py`: no imbalance price is drawn before this.
 FIRST_IMBALANCE_DAY = {"DK1": "2022-12-08", "DK2": "2022-12-08", "SE3": "2024-01-01"}
 # By country: the shares of hours with a negative spot price, and with an FCR-N price of 0.
+# The generator pushes its lowest prices down to meet them. A country that is not listed has none.
 NEGATIVE_SPOT_SHARE = {"DK": 0.007, "FI": 0.0004, "NO": 0.0003}
 ZERO_FCR_N_SHARE = {"FI": 0.015}

@@ -1,8 +1,8 @@
 """The spline terms `cr`, `ps` and `ti` of R's package mgcv, for use with the library pygam.
 
-The paper that bessmm replicates writes its generalised additive model (eq. 7) in mgcv's notation.
-With these terms, the book's chapters can write it in the same way. Feature 0 is the hour of the
-day, and feature 1 is the weekday:
+Hameed and Træholt's paper on battery bidding, which bessmm replicates, writes its generalised
+additive model (eq. 7) in mgcv's notation. With these terms, a notebook can write it the same way.
+Feature 0 is the hour of the day, and feature 1 is the weekday:
 
     LinearGAM(cr(0, k=24) + ps(1, k=7) + ti(cr(0, k=24), ps(1, k=7)))
 
@@ -21,16 +21,16 @@ from bessmm.forecast.gam.splines import Spline, cubic_regression_spline, p_splin
 class CentredTerm(SplineTerm):
     """A pygam spline term whose curve sums to zero over the data, as those of mgcv do.
 
-    A subclass sets `make_spline`, which supplies the columns and the roughness penalty. The methods
-    override those that pygam calls during a fit.
+    A subclass sets `make_spline`, which supplies a basis that is already centred, and is rotated so
+    that its roughness penalty is diagonal. The methods override those that pygam calls in a fit.
     """
 
     make_spline: Callable[[np.ndarray, int], Spline]
 
     def __init__(self, feature: int, k: int, lam: float = 1.0) -> None:
-        """Set the column that the curve depends on, its basis size and its smoothing parameter."""
+        """Set the feature that the curve depends on, its basis size and its smoothing parameter."""
         super().__init__(feature, n_splines=k, lam=lam)
-        self._name = self._minimal_name = type(self).__name__
+        self._name = self._minimal_name = type(self).__name__  # what pygam prints
 
     @property
     def n_coefs(self) -> int:
@@ -49,7 +49,7 @@ class CentredTerm(SplineTerm):
 
     def build_penalties(self, verbose: bool = False) -> sparse.dia_array:
         """Return the diagonal matrix of roughness penalties, times the smoothing parameter."""
-        return sparse.diags_array(self.lam[0] * self.spline_.roughness)
+        return sparse.diags_array(self.lam[0] * self.spline_.roughness)  # pygam keeps lam in a list
 
 
 class cr(CentredTerm):
@@ -65,7 +65,7 @@ class cr(CentredTerm):
         zero.
     lam : float, default 1.0
         The smoothing parameter: a larger one gives a smoother curve. `bessmm.forecast.gam.fit`
-        chooses its own.
+        ignores it, and chooses its own.
     """
 
     make_spline = staticmethod(cubic_regression_spline)
@@ -84,7 +84,7 @@ class ps(CentredTerm):
         zero.
     lam : float, default 1.0
         The smoothing parameter: a larger one gives a smoother curve. `bessmm.forecast.gam.fit`
-        chooses its own.
+        ignores it, and chooses its own.
     """
 
     make_spline = staticmethod(p_spline)
@@ -93,7 +93,7 @@ class ps(CentredTerm):
 def ti(first: CentredTerm, second: CentredTerm) -> TensorTerm:
     """Return the interaction of two smooth curves, like `ti` in mgcv.
 
-    Its columns are the products of the two splines' columns. Neither spline contains a constant, so
+    Its columns are the products of the two splines' columns. Both splines are centred, so
     the interaction does not repeat the effect that either feature has alone.
 
     Parameters
