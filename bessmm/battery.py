@@ -38,7 +38,7 @@ class Battery:
     The state of charge (SOC) is the energy in the battery. It must stay between `min_soc_mwh` and
     `energy_mwh`, and the difference between the two is the usable energy. All arguments are
     keywords. A battery cannot be changed once it is made, so use `dataclasses.replace` to get a
-    changed copy.
+    changed copy. To give the copy another `inverter_loss`, also pass `round_trip_efficiency=None`.
 
     Parameters
     ----------

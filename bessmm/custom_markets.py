@@ -24,11 +24,13 @@ from bessmm.markets import MARKETS, MFRR, REGULATING, TABLE, Market, price_colum
 SHIPPED = (*MARKETS, *MFRR)  # the markets that come with the package
 # A new market may not take a name that a price column, a ledger column or an option already uses.
 RESERVED_NAMES = {*SHIPPED, *price_columns(), "time", "frequency", "all"}
-RESERVED_NAMES |= {"nem", "remainder", "other", "fees"}
+RESERVED_NAMES |= {"nem", "remainder", "other", "fees"}  # parts of the energy, or of the profit
+# A market's columns end in _mw or _eur, so these are the ledger's columns without their unit.
 RESERVED_NAMES |= {name.rpartition("_")[0] for name in ledger_columns() + mfrr_columns()}
 # A user cannot set these fields, because they follow from the name or are alike in all reserves.
 FIXED_FIELDS = ("column", "kind", "buys", "shortest_minutes")
-# A user sets these three together, through the keyword `called_by`.
+# The fields of a reserve that the operator activates manually. The keyword `called_by` sets its
+# price, and with it that the reserve is offered in the morning, and only if it is named.
 MANUAL_FIELDS = ("activation_price", "has_early_gate", "must_be_named")
 SPARE_COLOURS = ("#332288", "#882255", "#44AA99", "#999933")  # given to added markets in turn
 
@@ -64,6 +66,7 @@ def add_market(name: str, like: str, **fields: Any) -> None:
     droop_hz : (float, float) or None
         For a reserve that follows the grid's frequency: the frequency at which the response begins,
         and how much further it must move for a full response, in Hz. FCR-D up has (49.9, 0.4).
+        The direction is that of the reserve that is copied. FCR-N goes both ways from (50.0, 0.1).
     called_by : {"regulating_up", "regulating_down"} or None
         For a reserve that the operator activates, as it does mFRR: the price that shows when it is
         activated. Exactly one of `droop_hz` and `called_by` must be set, and the other be None.
@@ -154,8 +157,10 @@ def _find_contradiction(row: Market) -> str:
         return "needs either droop_hz or called_by. Set the other to None."
     if row.droop_hz and not 0 < row.droop_hz[1] <= 1:
         return "needs droop_hz[1], the Hz from no response to a full one, above 0 and up to 1."
+    # The response at 50 Hz has the sign of this difference, if the reserve acts in that direction.
     if row.droop_hz and np.clip(row.droop_hz[0] - 50, *row.activation):
         return "would run at 50 Hz. Change droop_hz, or copy a reserve of the other direction."
+    # The regulating prices and `power_mw`, the power at full activation, are both (up, down).
     if row.activation_price and not row.power_mw[REGULATING.index(row.activation_price)]:
         return f"cannot be called by {row.activation_price}. Copy a reserve of the other direction."
     if np.less(row.headroom_mw, row.power_mw).any():

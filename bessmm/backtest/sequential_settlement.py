@@ -1,12 +1,12 @@
 """Settle a backtest's days in order, so that the state of charge carries over between them.
 
-Under today's market rules, the battery begins each day with the charge that the day before left.
-The days can still be planned in parallel, because every plan assumes the same start. But to
+Under the rule of energy management, the battery begins each day with the charge that the day before
+left. The days can still be planned in parallel, as every plan starts from `start_soc_mwh`. But to
 *settle* them, which is to simulate what the bids really earned, they must be taken in order.
 
 `run_backtest` calls this module once all the days are planned. It fills in each run's *ledger*, the
 table of energy and money by the hour. The *benchmark* is the run of the strategy "hindsight" that
-the other strategies are compared with.
+every backtest adds, to compare the others with. The user may ask for "hindsight" as well.
 """
 
 from dataclasses import replace
@@ -41,9 +41,9 @@ def settle_in_sequence(
         return days
     bids: dict[str, dict[date, pd.DataFrame]] = {}
     for day, result in finished.items():
-        for name, run in result.runs.items():  # a reference run may be absent on some days
+        for name, run in result.runs.items():  # the report's run of `simple` may lack some days
             bids.setdefault(name, {})[day] = run.bids
-    # A strategy with exactly the benchmark's bids, as hindsight usually has, shares its ledgers.
+    # A strategy with exactly the benchmark's bids, as a user's hindsight has, shares its ledgers.
     benchmark = bids.get(BENCHMARK)
     duplicates = [
         name

@@ -2,7 +2,9 @@
 
 The code that makes, checks and settles bids uses them. A table of bids is a DataFrame with a row
 for each bid. Its columns are `time` (the start of the bid's period), `market`, `size_mw` and
-`price_eur`. An optional column `minutes` gives the period's length, which is otherwise 60.
+`price_eur`. An optional column `minutes` gives the period's length, which is otherwise 60. Only
+spot bids can be shorter, so a reserve's bid always starts on the hour. `TABLE` is something else:
+the definitions of the markets, by name.
 
 An *early* bid is an offer of the reserve mFRR, whose auction has its deadline, or *gate*, in the
 morning. Its result is known before the other markets close.
@@ -76,7 +78,7 @@ def without_repeats(
 
     A repeat is kept if its size is the largest that its market allows in the zone, because an offer
     above that limit is split into such equal bids. If `settings` is None, the limit of any zone
-    counts.
+    counts, and `zone` is not used.
     """
     repeat = bids[BID_COLUMNS].assign(minutes=bid_minutes(bids)).duplicated()
     for market, row in TABLE.items():
@@ -104,4 +106,4 @@ def oversold_hours(bids: pd.DataFrame, battery: Battery) -> int:
     per_mw_mwh = {k: sum(reserved_mwh(battery, {k: 1})) for k in TABLE}
     needed_mwh = bids["size_mw"].to_numpy(float) * [per_mw_mwh[k] for k in bids["market"].tolist()]
     by_hour_mwh = np.bincount(pd.factorize(bids["time"].array.asi8)[0], needed_mwh)
-    return int((by_hour_mwh > battery.usable_mwh + ROUNDING_MW).sum())
+    return int((by_hour_mwh > battery.usable_mwh + ROUNDING_MW).sum())  # a tolerance, here in MWh

@@ -16,7 +16,7 @@ from bessmm.notices import Kind, warn
 
 
 def prepare() -> None:
-    """Restore deleted chapter files, and cache the parsed market data so that no chapter waits.
+    """Restore deleted chapters from their published copies, and fill the cache of market data.
 
     It also gives a notice for each script with edits that the chapter's notebook does not have.
     """
@@ -26,15 +26,16 @@ def prepare() -> None:
             warn(
                 f"{chapter.script_file.name} has edits that its notebook does not show.", Kind.BOOK
             )
+    # These results are not needed. Making them parses every data file, so that no chapter waits.
     data.cleaning_report()
-    data.load("DK2")
+    data.load("DK2")  # East Denmark, which most chapters use
 
 
 class Files(AsyncLargeFileManager):
     """A Jupyter contents manager that hides `NAME.py` wherever `NAME.ipynb` is in the same folder.
 
     Jupyter's own `hide_globs` goes by the file's name alone. In hiding the chapter `markets.py`, it
-    would also hide the package's module of that name.
+    would also hide `bessmm/markets.py`.
     """
 
     async def get(self, *arguments: Any, **options: Any) -> dict:

@@ -6,7 +6,9 @@ build, this module turns those links into the book's own numbered references and
 moves captions to where Jupyter Book expects them.
 
 `bessmm.book.show` attaches metadata to each table and figure that a chapter displays. Its "label"
-is a pair such as `["fig-name", "Figure 1.2"]`, and its "csv" holds the numbers.
+is a pair such as `["fig-name", "Figure 1.2"]`, its "csv" holds the numbers, and its "caption" is
+the plain caption. A figure also has "figure", with the caption as Jupyter Book takes it. The text
+that a notebook shows below a figure is a separate output, marked "caption_of", which a page drops.
 """
 
 import copy
@@ -51,7 +53,7 @@ def as_page(notebook: NotebookNode, keys: dict[str, str], links: dict[str, str])
     """Return a copy of an executed notebook in the form that Jupyter Book renders.
 
     `keys` maps web addresses to citation keys, as `literature` returns them. `links` maps the name
-    of a table or figure to a Markdown link, which is added to its caption.
+    of a table or figure to the Markdown link to its CSV file, which is added to its caption.
     """
 
     def as_citation(link: re.Match) -> str:
@@ -64,7 +66,8 @@ def as_page(notebook: NotebookNode, keys: dict[str, str], links: dict[str, str])
     for cell in page.cells:
         if cell.cell_type == "markdown":
             cell.source = WEB_LINK.sub(as_citation, REFERENCE.sub(r"{numref}`\1`", cell.source))
-            # Sphinx wraps an equation that has a \\ in an environment that allows no \tag.
+            # Sphinx wraps an equation that has a \\ in an environment that allows no \tag. A \cr
+            # breaks the line in the same way, but Sphinx does not look for it.
             cell.source = cell.source.replace("\\\\\n", "\\cr\n")
         elif cell.cell_type == "code":
             for output in cell.outputs:
@@ -101,7 +104,7 @@ def _split_figure_cell(cell: NotebookNode) -> list[NotebookNode]:
 
 
 def _render_options(cell: NotebookNode) -> dict:
-    """Return the MyST-NB options for a code cell: its fold's label, and any figure's caption."""
+    """Return the MyST-NB options for a code cell: its label while folded, and any caption."""
     options: dict = {}
     # A folded cell opens with a comment that says what it is. JupyterLab shows that line too.
     comment = re.match(r"# (.*?)\.?$", cell.source, re.MULTILINE)

@@ -1,7 +1,8 @@
-"""Keep `bessmm.today` importable for code that was written for an earlier release.
+"""Keep `import bessmm.today` working, for code that was written for an earlier release.
 
-That package modelled the current market rules, and its modules are found under `bessmm.current`.
-Importing it gives this module, whose attributes lead to those modules under their old names.
+The package `bessmm.current` used to have that name, and its modules had other places in it. The
+import hook in `bessmm.compat` gives this module for `bessmm.today`. It also turns each old path
+below it into the moved module, by `NEW_PATHS`, which maps old paths to new ones.
 """
 
 from importlib import import_module

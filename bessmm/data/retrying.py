@@ -39,7 +39,11 @@ class AnnouncedRetry(Retry):
     """A retry policy that tells the user of each wait, and refuses a very long one."""
 
     def sleep(self, response: BaseHTTPResponse | None = None) -> None:
-        """Wait 2, 4, 8 and then 16 seconds, or longer if the server's Retry-After says so."""
+        """Give a notice, and wait 2, 4, 8 and then 16 seconds, or longer if the server asks for it.
+
+        A status 429 that names no time counts as asking for 20 seconds. `RequestFailed` is raised
+        in place of a wait of over 10 minutes.
+        """
         last = self.history[-1]
         asked_s: float = THROTTLED_WAIT_S if last.status == 429 else 0
         with suppress(InvalidHeader):

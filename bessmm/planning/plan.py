@@ -49,9 +49,10 @@ class Plan:
         The expected profit, in EUR. With two gates, the morning's plan gives that of the whole day,
         and the later plan gives that of its own bids.
     scenario_profit_eur : numpy.ndarray
-        The profit in each scenario, in EUR. A strategy that follows a fixed rule gives one value.
+        The profit in each scenario, in EUR. `simple` and `yesterday` give one value. If your own
+        strategy returns a table of bids, this is empty, and all that is expected is NaN.
     expected_wins : float
-        The expected number of accepted bids. A fixed rule assumes that all its bids win.
+        The expected number of accepted bids. `simple` and `yesterday` count all their bids.
     gap : float
         The share by which other bids could still beat this plan's objective, so 0.01 means 1 %. It
         is NaN if the bids were not optimised.

@@ -1,14 +1,15 @@
 """Choose between the two market designs: the paper's market and today's.
 
-Each design has its own strategies, optimiser and settlement. `bessmm.paper` holds those for the
-market of the paper that bessmm reproduces, and `bessmm.current` those for today's Nordic market.
-Today's design applies when the rules include *energy management*, under which a controller restores
-the battery's state of charge (SOC). The rest of `bessmm.trading` and the backtest ask this module
-which design to use, so that the choice is made in one place.
+Each design has its own strategies, solver and *replay*, which settles bids on the real day.
+`bessmm.paper` holds those for the market of the paper that bessmm reproduces, and `bessmm.current`
+those for today's Nordic market. Today's design applies when the rules include *energy management*,
+under which a controller restores the battery's state of charge (SOC). The rest of `bessmm.trading`
+and the backtest ask this module which design to use, so that the choice is made in one place.
 
 `STRATEGIES` lists the built-in strategies by name. A strategy is a function of a `Request`, which
 holds a delivery day, the settings and the data known by then. It returns either a `Problem` for the
-optimiser to solve, or a `Plan` with finished bids.
+optimiser to solve, or a `Plan` with finished bids. Three strategies differ between the designs, and
+the others are shared. `bessmm.bid` says what each of them does.
 """
 
 from collections.abc import Callable, Mapping
@@ -36,7 +37,10 @@ class MarketDesign(NamedTuple):
 
 
 def current_market() -> ModuleType:
-    """Return the package `bessmm.current`. It is loaded only when its rules are first used."""
+    """Return the package `bessmm.current`, which is loaded on first use.
+
+    Whoever works on the paper's market alone therefore needs none of its code.
+    """
     return import_module("bessmm.current")
 
 

@@ -102,7 +102,8 @@ def settle_bids(
     ------
     BessmmError
         If a bid is malformed or breaks the market's rules, or if the data lacks a price or the
-        frequency where a bid needs it.
+        frequency where a bid needs it. Bids that reserve more energy than the battery has are not
+        refused. They are replayed, and under energy management you get a notice.
 
     See Also
     --------

@@ -43,9 +43,10 @@ class DeadEnd(Exception):
 def solve_by_rounding(m: Model, matrix: Matrix, options: dict[str, Any]) -> Solution | None:
     """Return the best solution that rounding finds, or None if it finds no feasible one.
 
-    A quick pass comes first. A careful pass follows unless that proves the gap in
-    `options["mip_rel_gap"]`. The solution is marked as final if the gap is proved, or if the
-    periods are quarter-hours and the user asked for no gap. Otherwise HiGHS goes on from it.
+    A quick pass comes first. If its profit is further from the bound than the share
+    `options["mip_rel_gap"]`, a careful pass follows. A solution within that share is marked as
+    final. So is any solution for quarter-hours, unless the user has set `gap`. Otherwise HiGHS
+    goes on from it.
     """
     best = None
     for is_quick in (True, False):
@@ -97,7 +98,7 @@ class Dive:
                 self.trades.append(n)
                 self.opposite[n] = lots.get((h, "spot_sell" if TABLE[k].buys else "spot_buy"), -1)
             elif TABLE[k].activation_price or self.fewest[n] > 1:
-                self.coarse.append(n)  # sold in whole MW, or with a smallest bid of several lots
+                self.coarse.append(n)  # mFRR, in whole MW, or a smallest bid of several lots
             else:
                 self.fine.append(n)
 
@@ -113,7 +114,7 @@ class Dive:
         if self.is_quick:
             self._round_down(self.fine)
         self._round_in_turn(self.fine)
-        self._solve_as_integers([])
+        self._solve_as_integers([])  # only the switches are left, such as "buy or sell"
         return Solution(self.values, self.profit_eur, bound_eur, is_final=False)
 
     def _round_in_turn(self, group: list[int]) -> None:
@@ -148,7 +149,8 @@ class Dive:
         below, above = self._allowed_floor(column), max(np.ceil(value), self.fewest[column])
         nearer, other = (below, above) if value - below < above - value else (above, below)
         nearer_eur = self._try_count(column, nearer)
-        if nearer_eur >= before_eur - self.is_quick * SMALL_LOSS * abs(before_eur) - FRACTION:
+        accepted_loss_eur = SMALL_LOSS * abs(before_eur) if self.is_quick else 0
+        if nearer_eur >= before_eur - accepted_loss_eur - FRACTION:  # so the other is not tried
             return
         nearer_values = self.values
         if self._try_count(column, other) <= nearer_eur:

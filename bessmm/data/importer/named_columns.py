@@ -25,8 +25,8 @@ def read_columns(
 
     `time` is the header of the column with the start of each period, and `time_zone` is the zone of
     any times that have no offset. Headers are matched whatever their letter case. The result's
-    columns are in the order of `names`, but are labelled by their position in the source. An empty
-    cell or "-inf" becomes NaN.
+    columns are numbered, and stand in the order of `names`. An empty cell or "-inf" becomes NaN. A
+    row for the hour that the clocks skip in spring is dropped.
     """
     wanted = [name.strip().casefold() for name in (time, *names)]
 
@@ -36,7 +36,8 @@ def read_columns(
 
     if isinstance(table, pd.DataFrame):
         rows = table.astype(object).where(table.notna(), "").to_numpy().tolist()
-        sheet = Sheet("The table", Path(), "", [], list(map(as_text, table)), 0, iter(rows), 0)
+        header = list(map(as_text, table))
+        sheet = Sheet("The table", Path(), "", [], header, header_line=0, rows=iter(rows), length=0)
         return _read_sheet(sheet, wanted, time_zone)
     cure = f"It needs the columns {list_cells([time, *names])}."
     sheets = open_sheets(Path(table), score, cure)
@@ -66,8 +67,11 @@ def _read_sheet(sheet: Sheet, wanted: list[str], time_zone: str | None) -> pd.Da
     if time_zone is None and (local := stamps["offset_min"].isna()).any():
         cure = 'Name its time zone, such as "UTC" or "Europe/Oslo".'
         raise sheet.error(local.idxmax(), f"the time has no offset from UTC. {cure}")
+    # `to_utc` looks at a row's value to tell whether the hour that spring skips is only a filler.
     rows = stamps.assign(value=numbers.iloc[:, 0])
     utc = to_utc(sheet, rows, wanted[1], find_timezone(time_zone) if time_zone else None)
     sheet.notices.announce()
     times = pd.DatetimeIndex(utc, tz="UTC", name="time").as_unit("us")
+    # Without this, sheets whose columns stand in other places would not line up when joined.
+    numbers = numbers.set_axis(range(len(columns)), axis="columns")
     return numbers.set_axis(times)[times.notna()]
