@@ -116,9 +116,9 @@ class Settings:
     import_limit_mw : float or None, default None
         The most power that the site may draw from the grid, in MW. None or infinity means no limit.
     export_fee_eur_per_mwh : float, default 0.0
-        The grid fee on every MWh that the battery discharges, in EUR.
+        The grid fee on every MWh that the battery discharges, in EUR. A credit is negative.
     import_fee_eur_per_mwh : float, default 0.0
-        The grid fee on every MWh that the battery charges, in EUR.
+        The grid fee on every MWh that the battery charges, in EUR. A credit is negative.
     cycles_per_day : float or None, default None
         The most full cycles that a day's plan may expect, from trades and reserves together. One
         cycle takes the usable energy out of the battery once. None or infinity means no cap.
@@ -228,7 +228,7 @@ class Settings:
         check_number("The risk_tail", self.risk_tail)
         check_number("The gap", self.gap or 0)
         check_number("The time limit", self.time_limit_s or 0)
-        for name in ("activation_markup_eur", "intraday_spread_eur", *FEES):
+        for name in ("activation_markup_eur", "intraday_spread_eur"):
             check_number(f"The {name}", eur := getattr(self, name))
             if not 0 <= eur < math.inf:
                 raise BessmmError(f"The {name} is {eur}. Give a number, 0 or more.")
@@ -256,13 +256,15 @@ class Settings:
 
         An infinite limit is replaced by None, which also means no limit.
         """
+        for name in FEES:
+            check_number(f"The {name}", eur := getattr(self, name))
+            if math.isinf(eur):
+                raise BessmmError(f"The {name} is {eur}. Give a number, negative for a credit.")
         for name in (*LIMITS, "cycles_per_day"):
             if (value := getattr(self, name)) is not None:
                 check_number(f"The {name}", value)
-                if value <= 0:
-                    raise BessmmError(
-                        f"The {name} is {value:g}. Give one above 0, or leave it out."
-                    )
+                if value < 0:
+                    raise BessmmError(f"The {name} is {value:g}. Give a number, 0 or more.")
                 if value == math.inf:  # so that `inf` on the command line lifts a site file's limit
                     vars(self)[name] = None
         if self.end_soc_mwh is not None:
@@ -296,7 +298,11 @@ class Settings:
     @property
     def connection_mw(self) -> tuple[float, float]:
         """The grid connection's (export, import) limits in MW, with infinity for no limit."""
-        return self.export_limit_mw or math.inf, self.import_limit_mw or math.inf
+        export_mw, import_mw = self.export_limit_mw, self.import_limit_mw
+        return (
+            math.inf if export_mw is None else export_mw,
+            math.inf if import_mw is None else import_mw,
+        )
 
     @property
     def power_mw(self) -> tuple[float, ...]:

@@ -102,7 +102,7 @@ def day_limits(
         start_mwh=settings.battery.start_mwh,
         end_mwh=settings.end_mwh,
         connection_mw=settings.grid_mw(quarters_of(hours)),
-        most_cycles=settings.cycles_per_day or np.inf,
+        most_cycles=np.inf if settings.cycles_per_day is None else settings.cycles_per_day,
         markets={market: local_market(market, zone, settings) for market in TABLE},
         won_mw=won_mw,
     )

@@ -141,7 +141,7 @@ def explain_undeliverable(request: Request, model_is_changed: bool) -> str:
             )
     cures = ["give the --start-soc-mwh and --end-soc-mwh that the offers were made for"]
     cures += [] if set(TRADES) & set(request.markets) else ["add spot to the markets"]
-    cures += ["raise --cycles-per-day"] if settings.cycles_per_day else []
+    cures += ["raise --cycles-per-day"] if settings.cycles_per_day is not None else []
     cures += ["loosen your own constraints"] if model_is_changed else []
     return (
         f"No trades from {battery.start_mwh:g} MWh keep an hour of energy behind all the mFRR that "

@@ -74,7 +74,9 @@ def describe_site(settings: Settings) -> str:
         "cycles_per_day": "cycles up to {:g} per day",
     }
     parts = [
-        text.format(value) for name, text in templates.items() if (value := getattr(settings, name))
+        text.format(value)
+        for name, text in templates.items()
+        if (value := getattr(settings, name)) != getattr(Settings, name)
     ]
     parts += [f"ending at {settings.end_mwh:g} MWh"] if settings.changes_soc else []
     parts += [f"unavailable {describe_outage(outage)}" for outage in settings.unavailable or ()]
@@ -138,7 +140,7 @@ def warn_of_site_settings(
     """
     if settings.forecast and "best" not in strategies:
         warn("--forecast has no effect, as only the strategy best reads it.", Kind.NO_EFFECT)
-    if (settings.cycles_per_day or settings.changes_soc) and "yesterday" in strategies:
+    if (settings.cycles_per_day is not None or settings.changes_soc) and "yesterday" in strategies:
         warn(
             "The strategy yesterday heeds neither --cycles-per-day nor --end-soc-mwh.",
             Kind.LIMIT_NOT_APPLIED,
@@ -167,7 +169,7 @@ def warn_of_excess_cycles(
     This can happen because a plan can limit only the cycles that it expects. `whose` is the subject
     of the warning's sentence.
     """
-    if not (cap := settings.cycles_per_day):
+    if (cap := settings.cycles_per_day) is None:
         return
     cycles = full_cycles(settings.battery, daily(ledger["discharged_mwh"])).round(9)
     if round(cycles.mean(), 9) > cap:

@@ -81,7 +81,7 @@ def ask_user_strategy(strategy: UserStrategy, request: Request) -> Problem | Pla
             f"The strategy returned a {type(answer).__name__} for {day}. Return Scenarios, a Plan, "
             f"or a DataFrame of bids with the columns {', '.join(BID_COLUMNS)}."
         )
-    if settings.cycles_per_day or settings.changes_soc:
+    if settings.cycles_per_day is not None or settings.changes_soc:
         request.notices.add_sentence(
             "Bids that a strategy makes itself are not held to --cycles-per-day or --end-soc-mwh.",
             Kind.LIMIT_NOT_APPLIED,

@@ -259,7 +259,7 @@ def _read_bids(m: Model) -> pd.DataFrame:
 def unreachable_end_error(settings: Settings) -> Infeasible:
     """Return the error that says that no trades can reach the end SOC, and what to change."""
     limits = (*LIMITS, "cycles_per_day", "unavailable")
-    given = " or ".join(as_flag(name) for name in limits if getattr(settings, name))
+    given = " or ".join(as_flag(name) for name in limits if getattr(settings, name) is not None)
     cure = "Choose a nearer end" + (f", loosen {given}" if given else "")
     cure += ", or see that spot has prices"
     if not set(TRADES) & set(settings.wanted_markets):

@@ -137,7 +137,7 @@ def _morning_plan(request: Request, record: TrackRecord, limits: DayLimits, trad
     fcr_mw = record.best_mix_mw([k for k in markets if k not in early_markets()], limits)
     offered_mw = record.best_mix_mw(early_markets(markets), limits)
     hourly_eur = _mix_total(record.profit_eur, fcr_mw) / max(record.hours, 1)
-    asked_eur = hourly_eur / min(limits.settings.power_mw)
+    asked_eur = hourly_eur / min(limits.settings.power_mw) if fcr_mw else 0  # a limit may be 0
     bid_eur = {k: break_even_price_eur(k, record.margins[k] - asked_eur) for k in offered_mw}
     price_eur = {k: record.prices[price_column(k)].fillna(0).to_numpy() for k in offered_mw}
     won_mw = {k: mw * wins(k, bid_eur[k], price_eur[k]) for k, mw in offered_mw.items()}
