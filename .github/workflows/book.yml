@@ -18,12 +18,19 @@ jobs:
         with:
           python-version: "3.11"
           cache: pip
-      - uses: actions/cache@v5
+      - id: data
+        uses: actions/cache/restore@v5
         with:
           path: data/raw
           key: study-data-${{ hashFiles('data/sources.csv') }}
       - run: make setup lint
       - run: .venv/bin/bessmm download
+      # Saved here, since actions/cache would save the data only if every later step succeeded.
+      - if: steps.data.outputs.cache-hit != 'true'
+        uses: actions/cache/save@v5
+        with:
+          path: data/raw
+          key: ${{ steps.data.outputs.cache-primary-key }}
       - run: make test
       # The stored outputs, which the tests have just validated.
       - run: make html
