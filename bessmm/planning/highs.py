@@ -139,7 +139,11 @@ def make_solver(lp: highspy.HighsLp, options: dict[str, Any]) -> highspy.Highs:
     """Return a HiGHS solver that holds this problem, by default silent and on one thread."""
     solver = highspy.Highs()
     for name, value in {"output_flag": False, "threads": 1, **options}.items():
-        solver.setOptionValue(name, value)
+        if solver.setOptionValue(name, value) == highspy.HighsStatus.kError:
+            raise BessmmError(
+                f"This version of HiGHS does not take the option {name} = {value!r}. Install the "
+                "version of highspy that requirements.txt names."
+            )
     if solver.passModel(lp) == highspy.HighsStatus.kError:
         raise BessmmError(f"HiGHS refuses the model. {SCALING_ADVICE}")
     return solver
