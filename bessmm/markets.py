@@ -288,6 +288,7 @@ TABLE = {
         bought_mw={"SE3": 553, "DK2": 326},
         zero_is_unbought=True,
         step_mw=1.0,
+        price_limits_eur=(0, 9999),
         rule="energy_management",
     ),
     "mfrr_down": Market(
@@ -306,6 +307,7 @@ TABLE = {
         bought_mw={"SE3": 186, "DK2": 17},
         zero_is_unbought=True,
         step_mw=1.0,
+        price_limits_eur=(0, 9999),
         rule="energy_management",
     ),
 }
