@@ -8,4 +8,5 @@ in this order:
   them.
 - `cuts` adds constraints that bring that fractional solution nearer to whole sizes.
 - `dynamic_program` finds the exact optimum for a small battery, where rounding would lose too much.
+- `end_soc` is no shortcut. It tells whether whole lots can reach the day's end state of charge.
 """

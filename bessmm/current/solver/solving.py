@@ -30,7 +30,8 @@ from bessmm.bids.day_limits import DayLimits
 from bessmm.current.model import custom_model, milp, offers
 from bessmm.current.model.margins import Effects, scenario_effects
 from bessmm.current.solver import dive_heuristic, dynamic_program
-from bessmm.markets import MINUTES_PER_HOUR, QUARTERS, TABLE, TRADES, reserve_markets
+from bessmm.current.solver.end_soc import unreachable_end_error
+from bessmm.markets import MINUTES_PER_HOUR, QUARTERS, TABLE, reserve_markets
 from bessmm.planning import objective
 from bessmm.planning.highs import Infeasible, Matrix, compile_model, refresh_matrix
 from bessmm.planning.model_fingerprint import TOLERANCE, ModelFingerprint, disagreement_error
@@ -38,7 +39,7 @@ from bessmm.planning.objective import Model
 from bessmm.planning.plan import Plan, bids_table, in_bid_periods, solve_model
 from bessmm.planning.request import Margins, Problem, markets_to_bid
 from bessmm.scenarios import Scenarios
-from bessmm.settings import LIMITS, ROUNDING_MW, Settings, as_flag
+from bessmm.settings import ROUNDING_MW
 
 MODEL_FINGERPRINT = ModelFingerprint("ca7a3b7a70e460be", milp, offers, objective)
 QUICK_START = {  # on so small a model, these features of HiGHS cost more time than they save
@@ -57,7 +58,7 @@ def solve(problem: Problem) -> Plan:
     """
     problem = complete_problem(problem)
     scenarios, settings = problem.scenarios, problem.settings
-    as_shipped = MODEL_FINGERPRINT.model_is_as_shipped() and not (problem.extend or problem.build)
+    as_shipped = not is_model_changed(problem)
     has_quarters = settings.by_quarter and scenarios.varies_within_hour("spot")
     if as_shipped and scenarios.period_h < 1 and not has_quarters:
         problem = _hourly_problem(problem)
@@ -65,8 +66,13 @@ def solve(problem: Problem) -> Plan:
         return replace(_solve(problem, offers_of(problem), as_shipped), scenarios=scenarios)
     except Infeasible:
         if as_shipped and settings.changes_soc:  # otherwise bidding nothing would be feasible
-            raise unreachable_end_error(settings) from None
+            raise unreachable_end_error(problem.limits) from None
         raise
+
+
+def is_model_changed(problem: Problem) -> bool:
+    """Return whether the user has changed the model, by an edit or with `extend=` or `build=`."""
+    return not MODEL_FINGERPRINT.model_is_as_shipped() or bool(problem.extend or problem.build)
 
 
 def complete_problem(problem: Problem) -> Problem:
@@ -231,11 +237,12 @@ def _read_profit_eur(m: Model) -> np.ndarray:
     """Return a solved model's profit in EUR in each scenario.
 
     A user's model may have only one profit, or nothing but its objective. That value is then
-    repeated for every scenario.
+    repeated for every scenario. An objective that is minimised is taken to be the loss.
     """
     profits = list(getattr(m, "profit", {}).values())
     if len(profits) not in (1, len(m.scenarios)):
-        profits = list(m.component_data_objects(pyo.Objective, active=True))
+        [goal] = m.component_data_objects(pyo.Objective, active=True)
+        profits = [-goal if goal.is_minimizing() else goal]
     profit_eur = np.array([pyo.value(eur) for eur in profits], float).round(9)
     return profit_eur + np.zeros(len(m.scenarios))
 
@@ -254,17 +261,3 @@ def _read_bids(m: Model) -> pd.DataFrame:
                 sizes_mw = m.limits.markets[k].split(size_mw)
                 rows += [(h, k, mw, float(offer.price_eur[h]), minutes) for mw in sizes_mw]
     return in_bid_periods(bids_table(m.scenarios.hours, rows), m.settings)
-
-
-def unreachable_end_error(settings: Settings) -> Infeasible:
-    """Return the error that says that no trades can reach the end SOC, and what to change."""
-    limits = (*LIMITS, "cycles_per_day", "unavailable")
-    given = " or ".join(as_flag(name) for name in limits if getattr(settings, name) is not None)
-    cure = "Choose a nearer end" + (f", loosen {given}" if given else "")
-    cure += ", or see that spot has prices"
-    if not set(TRADES) & set(settings.wanted_markets):
-        cure = "Add spot to the markets"
-    return Infeasible(
-        f"No spot trades lead from {settings.battery.start_mwh:g} MWh to the end_soc_mwh of "
-        f"{settings.end_mwh:g} in this day. {cure}."
-    )

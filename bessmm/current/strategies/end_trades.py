@@ -6,12 +6,15 @@ it calls this file to buy or sell the difference in the spot market, the day-ahe
 energy, and to value those trades. A *lot* is the step in a trade's size, 0.1 MW.
 """
 
-import numpy as np
-
 from bessmm.battery import end_value_eur, soc_change_mwh, spare_mwh
 from bessmm.clock import midnight
-from bessmm.current.solver.solving import unreachable_end_error
-from bessmm.markets import TABLE
+from bessmm.current.solver.end_soc import (
+    ROUNDING_MWH,
+    lot_change_mwh,
+    lots_to_end_soc,
+    unreachable_end_error,
+)
+from bessmm.markets import TABLE, TRADES
 from bessmm.planning.request import Request
 from bessmm.settings import Settings
 
@@ -31,27 +34,33 @@ def trades_to_end_soc(request: Request) -> tuple[list[tuple], float]:
     settings, battery, limits = request.settings, request.settings.battery, request.limits
     if not settings.changes_soc:
         return [], limits.start_mwh
-    change_mwh = limits.end_mwh - limits.start_mwh
-    market, direction = ("spot_buy", 1) if change_mwh > 0 else ("spot_sell", 0)
-    if market not in request.markets:
-        raise unreachable_end_error(settings)
-    lot_mw = TABLE[market].step_mw
-    lot_mwh = float(soc_change_mwh(battery, -np.sign(change_mwh) * lot_mw))
-    count = round(change_mwh / lot_mwh)
-    # Take one lot fewer if rounding would carry the SOC past one of its limits.
-    count -= min(spare_mwh(battery, {}, limits.start_mwh + count * lot_mwh)) < -1e-9
-    lots_by_hour = ((limits.power_mw()[:, direction] + 1e-9) / lot_mw).astype(int)
-    most_lots = list(enumerate(lots_by_hour.tolist()))
-    ends_mwh = limits.start_mwh, round(limits.start_mwh + count * lot_mwh, 9)
-    soc_mwh = max(ends_mwh, key=lambda mwh: min(spare_mwh(battery, {}, mwh)))
-    trades, limit_eur = [], TABLE[market].winning_eur(midnight(request.day))
-    for hour, most in most_lots[::-1] if soc_mwh == limits.start_mwh else most_lots:
-        if lots := min(most, count):
-            trades.append((hour, market, round(lots * lot_mw, 9), limit_eur))
-            count -= lots
-    if count or not limits.markets[market].lots:
-        raise unreachable_end_error(settings)
-    return trades, soc_mwh
+    lots_left = lots_to_end_soc(limits)
+    if not lots_left or not set(TRADES) <= set(request.markets):
+        raise unreachable_end_error(limits)
+    lot_mwh = {trade: lot_change_mwh(battery, trade) for trade in TRADES}
+    reached_mwh = round(limits.start_mwh + sum(n * lot_mwh[k] for k, n in lots_left.items()), 9)
+    held_mwh = max(limits.start_mwh, reached_mwh, key=lambda mwh: min(spare_mwh(battery, {}, mwh)))
+
+    hours, soc_mwh = list(enumerate(limits.power_mw().tolist())), limits.start_mwh
+    if held_mwh == limits.start_mwh:  # the trades come last, so plan them backwards from midnight
+        hours, soc_mwh = hours[::-1], reached_mwh
+        lot_mwh = {trade: -mwh for trade, mwh in lot_mwh.items()}
+    trades = []
+    for hour, power_mw in hours:
+        energy_mwh, room_mwh = spare_mwh(battery, {}, soc_mwh)
+        for trade, wanted in lots_left.items():
+            row, free_mwh = TABLE[trade], room_mwh if lot_mwh[trade] > 0 else energy_mwh
+            by_energy = (free_mwh + ROUNDING_MWH) / abs(lot_mwh[trade])
+            by_power = (power_mw[TRADES.index(trade)] + ROUNDING_MWH) / row.step_mw
+            if lots := int(min(wanted, by_energy, by_power)):
+                price_eur = row.winning_eur(midnight(request.day))
+                trades.append((hour, trade, round(lots * row.step_mw, 9), price_eur))
+                lots_left[trade] -= lots
+                soc_mwh += lots * lot_mwh[trade]
+                break  # an hour has only one trade
+    if any(lots_left.values()):
+        raise unreachable_end_error(limits)
+    return trades, held_mwh
 
 
 def end_trades_profit_eur(
@@ -62,8 +71,9 @@ def end_trades_profit_eur(
     Wear and grid fees are deducted. The value of the resulting change in SOC is included, unless
     `settings.end_soc` is "free".
     """
-    battery, net_sold_mwh = settings.battery, sold_mwh - bought_mwh
-    eur = net_sold_mwh * spot_eur - battery.wear_eur_per_mwh * abs(net_sold_mwh)
+    battery = settings.battery
+    eur = (sold_mwh - bought_mwh) * spot_eur - battery.wear_eur_per_mwh * (sold_mwh + bought_mwh)
     if settings.end_soc != "free":
-        eur += end_value_eur(battery, soc_change_mwh(battery, net_sold_mwh), spot_eur)
+        change_mwh = soc_change_mwh(battery, sold_mwh) + soc_change_mwh(battery, -bought_mwh)
+        eur += end_value_eur(battery, change_mwh, spot_eur)
     return float(eur - settings.fees_eur(sold_mwh, bought_mwh))

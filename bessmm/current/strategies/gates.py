@@ -26,7 +26,7 @@ from bessmm.bids.table import by_quarter_mw
 from bessmm.clock import clock_hours, hours_of, quarters_of
 from bessmm.current.model.offers import Offer, break_even_price_eur
 from bessmm.current.settlement.recovery import planned_soc_mwh
-from bessmm.current.solver.solving import complete_problem, offers_of
+from bessmm.current.solver.solving import complete_problem, is_model_changed, offers_of
 from bessmm.current.strategies.opportunity_cost import FcrAlternative, offer_steps
 from bessmm.forecast.day_ahead import day_by_hour_array
 from bessmm.markets import (
@@ -114,7 +114,7 @@ def _offer_sizes_mw(
     limits, scenarios, battery = problem.limits, problem.scenarios, problem.settings.battery
     bid_mw = by_quarter_mw(plan.bids, quarters_of(hours))
     planned_mw = {k: bid_mw[k][::QUARTERS] for k in early_markets(offers)}
-    if problem.extend or problem.build:  # only the user's model knows what else is allowed
+    if is_model_changed(problem):  # only the user's model knows what else is allowed
         return planned_mw
 
     soc_mwh = planned_soc_mwh(bid_mw, limits)
@@ -152,13 +152,19 @@ def problem_with_awards(problem: Problem, won_mw: ByHour) -> Problem:
 def later_plan(problem: Problem, plan: Plan) -> Plan:
     """Return the later round's solved plan, without its tiny FCR bids and the awards' profit.
 
-    FCR bids below `SMALLEST_FCR_SHARE` of the site's power are dropped. The expected profit is that
-    of the remaining bids alone, while the expected cycles still include the awards.
+    An hour's FCR in one market is dropped if it is below `SMALLEST_FCR_SHARE` of the site's power.
+    Nothing is dropped if the user has changed the model, which may demand such a bid. The expected
+    profit is that of the remaining bids alone, while the expected cycles still include the awards.
     """
     problem, bids = complete_problem(problem), plan.bids
     offers, scenarios = offers_of(problem), problem.scenarios
-    is_small = bids["size_mw"] < SMALLEST_FCR_SHARE * min(problem.settings.power_mw) - ROUNDING_MW
-    is_small_fcr = is_small & bids["market"].isin(frequency_reserves())
+    smallest_mw = (
+        0 if is_model_changed(problem) else SMALLEST_FCR_SHARE * min(problem.settings.power_mw)
+    )
+    total_mw = bids.groupby(["time", "market"])["size_mw"].transform("sum")  # a bid may be split
+    is_small_fcr = (total_mw < smallest_mw - ROUNDING_MW) & bids["market"].isin(
+        frequency_reserves()
+    )
     dropped_mw = by_quarter_mw(bids[is_small_fcr], scenarios.in_quarters().hours)
     profit_eur, cycles = plan.scenario_profit_eur, plan.expected_cycles
     for k, offer in offers.items():

@@ -23,7 +23,7 @@ from bessmm.bids.day_limits import DayLimits
 from bessmm.clock import midnight
 from bessmm.current.model.margins import recent_effects
 from bessmm.current.model.offers import break_even_price_eur
-from bessmm.current.solver.solving import unreachable_end_error
+from bessmm.current.solver.end_soc import unreachable_end_error
 from bessmm.current.strategies.end_trades import end_trades_profit_eur, trades_to_end_soc
 from bessmm.current.strategies.reserve_mix import (
     best_mix_mw,
@@ -109,7 +109,7 @@ def simple(request: Request) -> Plan:
     sold_mwh, bought_mwh = (sum(mw for _, k, mw, _ in trades if k == trade) for trade in TRADES)
     traded_cycles = full_cycles(battery, sold_mwh)
     if traded_cycles > limits.most_cycles:
-        raise unreachable_end_error(settings)
+        raise unreachable_end_error(limits)
     limits = replace(limits, start_mwh=soc_mwh, most_cycles=limits.most_cycles - traded_cycles)
     make_plan = _morning_plan if request.is_morning else _best_mix_plan
     plan = make_plan(request, record, limits, trades)
