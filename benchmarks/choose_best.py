@@ -64,7 +64,7 @@ def score_designs(data: MarketData, day: date) -> list[dict]:
     return rows
 
 
-if __name__ == "__main__":
+def main() -> None:
     data = load("DK2").between(midnight(date(2018, 1, 1)), midnight(date(2020, 1, 1)))
     print(pd.DataFrame(as_finished(score_forecast, FORECASTS)).sort_values("pinball_eur").round(3))
     days = as_finished(score_designs, ((data, day) for day in DAYS))
@@ -73,3 +73,7 @@ if __name__ == "__main__":
     table["capture_pct"] = 100 * table["profit_eur"] / table["hindsight_eur"]
     table["failed_pct"] = 100 * table["failed"] / table["accepted"]
     print(table[["capture_pct", "failed_pct"]].round(2))
+
+
+if __name__ == "__main__":
+    main()

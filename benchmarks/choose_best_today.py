@@ -23,6 +23,11 @@ from bessmm.trading.strategy_dispatch import make_request
 SETTINGS = Settings(
     battery=Battery(power_mw=10, energy_mwh=18, inverter_loss=0.05), rules="current"
 )
+DAYS = date(2024, 2, 1), date(2024, 12, 31)
+MFRR_DAYS = {
+    "SE3": (date(2024, 7, 1), date(2025, 4, 14)),
+    "DK2": (date(2025, 1, 10), date(2025, 4, 14)),
+}
 DESIGNS = {
     f"weight {100 * weight:.0f} memory {days}": Design(weight, days)
     for weight, days in [(1, 4), (0.7, 7), (0.5, 2), (0.5, 7), (0.5, 14), (0, 1), (0, 2), (0, 4)]
@@ -45,10 +50,14 @@ def compare(designs, zone, first, last, settings):
     print(summary[["days", "profit_eur", "capture", "planned_share", "failed_pct"]].round(4))
 
 
-if __name__ == "__main__":
+def main() -> None:
     if "mfrr" in sys.argv:
         every_market = replace(SETTINGS, markets=tuple(TABLE))
-        for zone, first in {"SE3": date(2024, 7, 1), "DK2": date(2025, 1, 10)}.items():
-            compare(MFRR_DESIGNS, zone, first, date(2025, 4, 14), every_market)
+        for zone, days in MFRR_DAYS.items():
+            compare(MFRR_DESIGNS, zone, *days, every_market)
     else:
-        compare(DESIGNS, "SE3", date(2024, 2, 1), date(2024, 12, 31), SETTINGS)
+        compare(DESIGNS, "SE3", *DAYS, SETTINGS)
+
+
+if __name__ == "__main__":
+    main()

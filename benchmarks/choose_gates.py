@@ -43,9 +43,13 @@ def run(zone, design):
     return 100 * capture, 100 * failed.mean(), time.process_time() - began
 
 
-if __name__ == "__main__":
+def main() -> None:
     cases = pd.MultiIndex.from_product([FIRST_DAYS, DESIGNS])
     rows = Parallel(-1)(delayed(run)(*case) for case in cases)
     table = pd.DataFrame(rows, cases, ["capture_pct", "failed_pct", "time"])
     table["time"] /= table["time"].groupby(level=0).transform("first")
     print(table.round(2))
+
+
+if __name__ == "__main__":
+    main()

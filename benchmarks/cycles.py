@@ -16,7 +16,11 @@ def share_of_cap(market: str, cap: float) -> pd.Series:
     return cycles.groupby(lambda day: f"{day:%Y-%m}").mean() / cap
 
 
-if __name__ == "__main__":
+def main() -> None:
     logging.disable()
     shares = {(k, cap): share_of_cap(k, cap) for k in ("fcr_n", "spot") for cap in (0.25, 0.5, 1)}
     print((100 * pd.DataFrame(shares)).round(1).to_string())
+
+
+if __name__ == "__main__":
+    main()

@@ -27,6 +27,7 @@ MODELS = {
     "plain": lambda case, settings: plain_hourly.solve(plain_hourly.build(case, settings)),
 }
 BASELINES = {1: "minute", 5: "minute", 10: "plain"}
+COUNTS = 50, 20, 10, 5, 1  # of scenarios, with the slowest first
 MODES = {"firm": {}, "multi": {"menu": "multi"}, "slack": {"delivery": "slack"}}
 WARM_UP = Scenarios.from_prices(spot=[1, 9])  # takes the libraries' imports out of the timings
 
@@ -99,7 +100,7 @@ def scaling(*modes: str) -> None:
     """Firm solves use the default limit on work; slack solves get a few seconds each."""
     # A small server process forks a new worker for each row, so that peak memory is its own.
     with multiprocessing.get_context("forkserver").Pool(maxtasksperchild=1) as pool:
-        tasks = [(cases(count), mode) for count in (50, 20, 10, 5, 1) for mode in modes or MODES]
+        tasks = [(cases(count), mode) for count in COUNTS for mode in modes or MODES]
         rows = pd.DataFrame(pool.starmap(measure, tasks, 1))
     print(rows.sort_values(["mode", "scenarios"]).round(2).to_string(index=False))
 

@@ -10,6 +10,7 @@ from dataclasses import replace
 from bessmm import Battery, Settings, load, run_backtest
 from bessmm.markets import TABLE
 
+DAYS = "2025-01-01", "2025-12-31"
 FCR_D = ("fcr_d_up", "fcr_d_down")
 
 
@@ -35,13 +36,18 @@ CASES = [  # the step of the spot bids, and the peer's kEUR a MW and year
     ("akamaxe", "SE3", AKAMAXE, FCR_D, 60, 84),
 ]
 
-if __name__ == "__main__":
+
+def main() -> None:
     for peer, zone, store, markets, step_minutes, theirs in CASES:
         data = load(zone)
         data = replace(data, frequency=0 * data.frequency + 50)
         settings = Settings(battery=store, rules="current", markets=markets)
         settings = replace(settings, step_minutes=step_minutes, activation_markup_eur=1e6)
-        eur = run_backtest(data, "2025-01-01", "2025-12-31", ["hindsight"], settings).by_day()
+        eur = run_backtest(data, *DAYS, ["hindsight"], settings).by_day()
         ours = 365 * eur["hindsight"].mean() / store.power_mw / 1000
         print(f"{peer}, {zone}, {markets or 'spot and FCR'}, {len(eur)} days: ", end="")
         print(f"theirs {theirs}, ours {ours:.1f} ({ours / theirs - 1:+.1%}).")
+
+
+if __name__ == "__main__":
+    main()

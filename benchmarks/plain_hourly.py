@@ -7,8 +7,9 @@ and Pyomo's own HiGHS interface with default options.
 import pyomo.environ as pyo
 
 from bessmm.markets import FCR, wins
+from bessmm.paper.end_of_day import add_end_of_day
 from bessmm.paper.offers import footprint
-from bessmm.planning.objective import Model, add_end_of_day, add_objective
+from bessmm.planning.objective import Model, add_objective
 from bessmm.scenarios import Scenarios
 from bessmm.settings import Settings
 
@@ -52,7 +53,7 @@ def build(scenarios: Scenarios, settings: Settings) -> Model:
             m.store.add(m.soc[s, h] + low >= battery.min_soc_mwh)
             m.store.add(m.soc[s, h] + high <= battery.energy_mwh)
     add_end_of_day(m, {s: m.soc[s, len(m.H)] for s in m.S})
-    add_objective(m, earnings)
+    add_objective(m, {s: earnings[s] + m.end_value_eur[s] for s in m.S})
     return m
 
 
