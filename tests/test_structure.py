@@ -5,9 +5,12 @@ import re
 import subprocess
 import sys
 import tomllib
+from importlib.metadata import packages_distributions, version
+from itertools import chain
 
 import pytest
 from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 import bessmm
 from bessmm.util.files import PACKAGE
@@ -123,14 +126,24 @@ def test_no_private_part_of_a_library_is_imported():
         assert not [name for name in imported(path, code) if re.search(r"\.(_|externals)", name)]
 
 
-def test_the_requirements_admit_only_what_installs_and_runs():
+def declared_needs():
+    """The requirements in pyproject.toml, with those of its extras, that apply to this Python."""
     project = tomllib.loads((PACKAGE.parent / "pyproject.toml").read_text())["project"]
-    needs = {need.name: need for need in map(Requirement, project["dependencies"])}
-    assert "0.15.0" not in needs["typer"].specifier  # it crashes with today's click
-    # pygam has no release for Python 3.15, and only the forecasting chapter needs it.
-    assert not needs["pygam"].marker.evaluate({"python_version": "3.15"})
-    assert "pygam>=0.12,<0.13" in project["optional-dependencies"]["book"]  # with no such marker
-    assert "1.17" in needs["scipy"].specifier
+    lines = chain(project["dependencies"], *project["optional-dependencies"].values())
+    return [need for need in map(Requirement, lines) if not need.marker or need.marker.evaluate()]
+
+
+def test_the_installed_libraries_are_versions_that_the_project_admits():
+    # The pins are installed without a resolver, so nothing else would notice a stale one.
+    assert [need for need in declared_needs() if version(need.name) not in need.specifier] == []
+
+
+def test_every_library_that_the_package_imports_is_declared():
+    declared = {canonicalize_name(need.name) for need in declared_needs()}
+    modules = {name.split(".")[0] for item in SOURCES.items() for name in imported(*item)}
+    providers = packages_distributions()
+    for module in modules - sys.stdlib_module_names - {"bessmm"}:
+        assert declared & set(map(canonicalize_name, providers[module])), module
 
 
 def test_the_reference_is_generated_for_the_public_names_and_no_others():
