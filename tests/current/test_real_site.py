@@ -273,9 +273,9 @@ def test_days_cannot_follow_one_that_ends_elsewhere(made_up, tmp_path):
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"export_limit_mw": 0}, "export_limit_mw is 0"),
+        ({"export_limit_mw": -1}, "export_limit_mw is -1"),
         ({"cycles_per_day": -1}, "cycles_per_day is -1"),
-        ({"import_fee_eur_per_mwh": -2}, "import_fee_eur_per_mwh is -2"),
+        ({"import_fee_eur_per_mwh": -np.inf}, "import_fee_eur_per_mwh is -inf"),
         ({"end_soc_mwh": 50}, r"end_soc_mwh\) of 50 MWh is outside"),
         ({"unavailable": "noon"}, "'noon' is not START/END"),
         ({"unavailable": "2021-06-10T14:00/10:00"}, "must end after it starts"),
