@@ -6,8 +6,9 @@ keeps all its timestamps in UTC, and labels each period by its start. The functi
 between the two, and are used throughout the package.
 """
 
+import re
 from collections.abc import Iterable
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, time, timedelta
 from functools import lru_cache
 from numbers import Integral
 
@@ -15,10 +16,12 @@ import numpy as np
 import pandas as pd
 
 from bessmm.errors import BessmmError
+from bessmm.notices import Kind, warn
 
 # The time zone in which the markets count their days: CET in winter, and CEST in summer.
 MARKET_TIME = "Europe/Copenhagen"
 DAYS_FROM_NOW = {"yesterday": -1, "today": 0, "tomorrow": 1}
+TIME_WITH_OFFSET = re.compile(r":\d\d[.\d]*[-+z]")  # as in 23:00z or 00:00:00+01:00
 
 
 def as_day(day: date | str) -> date:
@@ -28,7 +31,9 @@ def as_day(day: date | str) -> date:
     ----------
     day : date or str
         A date, its ISO text such as "2026-02-10", or one of the words "yesterday", "today" and
-        "tomorrow". The words go by Central European time. Of a `datetime`, only the date is used.
+        "tomorrow". The words go by Central European time. A time with a time zone, or its ISO text,
+        stands for the delivery day that it is in, so "2026-02-09T23:00Z" is 10 February. A
+        `datetime` without a time zone is taken to be Central European.
 
     Returns
     -------
@@ -42,19 +47,36 @@ def as_day(day: date | str) -> date:
     """
     if (word := str(day).strip().lower()) in DAYS_FROM_NOW:
         return pd.Timestamp.now(MARKET_TIME).date() + timedelta(DAYS_FROM_NOW[word])
+    kind = datetime if TIME_WITH_OFFSET.search(word) else date
     try:
-        parsed = day if isinstance(day, date) else date.fromisoformat(word.upper())
+        parsed = day if isinstance(day, date) else kind.fromisoformat(word.upper())
     except ValueError:
         raise BessmmError(f"'{day}' is not a date. Write it as YYYY-MM-DD, or tomorrow.") from None
     if not 1990 <= parsed.year <= 2100:
         raise BessmmError(f"{day} is out of range. Give a day from 1990 to 2100.")
-    return parsed.date() if isinstance(parsed, datetime) else parsed
+    delivery_day = _delivery_day(parsed)
+    # Midnight in Finland is 23:00 on the market's clock, but the user may have meant the date.
+    if isinstance(parsed, datetime) and parsed.time() == time.min and parsed.date() != delivery_day:
+        warn(
+            f"{day} is in the delivery day {delivery_day}, which goes by Central European time. "
+            f"For {parsed.date()}, give the date alone.",
+            Kind.INPUT_DOUBTFUL,
+        )
+    return delivery_day
+
+
+def _delivery_day(day: date) -> date:
+    """Return a date as it is, or the date on the Central European clock if it is a time."""
+    if isinstance(day, datetime):
+        return (pd.Timestamp(day).tz_convert(MARKET_TIME) if day.tzinfo else day).date()
+    return day
 
 
 @lru_cache(maxsize=1024)
 def midnight(day: date, days_later: int = 0) -> pd.Timestamp:
     """Return the UTC time at which `day` starts, or the delivery day `days_later` days after it."""
-    return pd.Timestamp(day + timedelta(days_later), tz=MARKET_TIME).tz_convert("UTC")
+    day = _delivery_day(day) + timedelta(days_later)
+    return pd.Timestamp(day, tz=MARKET_TIME).tz_convert("UTC")
 
 
 def hours_of(day: date, days: int = 1) -> pd.DatetimeIndex:

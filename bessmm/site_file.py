@@ -180,7 +180,7 @@ def _validate_value(path: Path, key: str, value: Any) -> Any:
     wanted = "a number, without quotes or a unit"
     if key in TEXT_KEYS:
         kinds, wanted = (str,), "text in quotes"
-        value = value.isoformat() if type(value) is date else value
+        value = value.isoformat() if isinstance(value, date) else value
     elif key in INTEGER_KEYS:
         kinds, wanted = (int,), "a whole number"
     elif key == "gates":
