@@ -14,7 +14,7 @@ The amounts that the functions take may be numbers or NumPy arrays.
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import InitVar, asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -25,10 +25,7 @@ from bessmm.markets import TABLE
 
 LARGEST_VALUE = 1e6  # the most that any field of a Battery may be
 # The error message for a battery whose losses are given in both ways.
-BOTH_LOSSES = (
-    "The inverter_loss and the round_trip_efficiency say the same thing. Give only one. To change "
-    "the loss in a copy of a battery, also pass round_trip_efficiency=None."
-)
+BOTH_LOSSES = "The inverter_loss and the round_trip_efficiency say the same thing. Give only one."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,7 +35,7 @@ class Battery:
     The state of charge (SOC) is the energy in the battery. It must stay between `min_soc_mwh` and
     `energy_mwh`, and the difference between the two is the usable energy. All arguments are
     keywords. A battery cannot be changed once it is made, so use `dataclasses.replace` to get a
-    changed copy. To give the copy another `inverter_loss`, also pass `round_trip_efficiency=None`.
+    changed copy. The copy may be given either measure of the losses, whichever the original had.
 
     Parameters
     ----------
@@ -58,6 +55,9 @@ class Battery:
     round_trip_efficiency : float or None, default None
         The share of the energy that is left after charging and then discharging, from 0.25 to 1.
         Give it in place of `inverter_loss`, which is then set to the same loss in each direction.
+    _original_losses : tuple or None, default None
+        Leave this out. Through it, `dataclasses.replace` tells a copy the `inverter_loss` and the
+        `round_trip_efficiency` of its original, which shows which of the two you have changed.
 
     Raises
     ------
@@ -85,9 +85,10 @@ class Battery:
     inverter_loss: float = NotGiven(0.10)
     wear_eur_per_mwh: float = 0.0
     round_trip_efficiency: float | None = None
+    _original_losses: InitVar[tuple[float, float | None] | None] = None
 
-    def __post_init__(self) -> None:
-        """Check the fields, and set `inverter_loss` if a round-trip efficiency was given."""
+    def __post_init__(self, _original_losses: tuple[float, float | None] | None) -> None:
+        """Check the fields, and make the two measures of the losses agree."""
         for name, value in asdict(self).items():
             if name in ("start_soc_mwh", "round_trip_efficiency") and value is None:
                 continue
@@ -106,8 +107,12 @@ class Battery:
                 f"The battery's energy_mwh ({self.energy_mwh:g}) must be above its "
                 f"min_soc_mwh ({self.min_soc_mwh:g})."
             )
-        if self.round_trip_efficiency is not None:
-            vars(self)["inverter_loss"] = self._loss_from_round_trip(self.round_trip_efficiency)
+        loss, round_trip = self._resolve_losses(_original_losses)
+        vars(self).update(
+            inverter_loss=loss,
+            round_trip_efficiency=round_trip,
+            _original_losses=(loss, round_trip),
+        )
         if self.inverter_loss > 0.5:
             raise BessmmError(
                 f"The inverter_loss is {self.inverter_loss:g}. It is the share lost each way, not "
@@ -115,21 +120,30 @@ class Battery:
             )
         self.check_soc("start", self.start_mwh)
 
-    def _loss_from_round_trip(self, round_trip: float) -> float:
-        """Return the share lost in each direction that gives this round-trip efficiency.
+    def _resolve_losses(
+        self, original: tuple[float, float | None] | None
+    ) -> tuple[float, float | None]:
+        """Return the `inverter_loss` and the `round_trip_efficiency` that the user's values imply.
 
-        Raise `BessmmError` if the efficiency is out of range, or if the user gave another loss.
+        `original` is that pair in the battery that is being copied, if there is one. Raise
+        `BessmmError` if the efficiency is out of range, or if the user gave both and they disagree.
         """
+        loss, round_trip = self.inverter_loss, self.round_trip_efficiency
+        if is_default := isinstance(loss, NotGiven):
+            loss = float(loss)  # so that it counts as given if it is passed to another battery
+        gave_loss = loss != original[0] if original else not is_default
+        gave_round_trip = not original or round_trip != original[1]
+        if round_trip is None or (gave_loss and not gave_round_trip):
+            return loss, None
         if not 0.25 <= round_trip <= 1:
             raise BessmmError(
                 f"The round_trip_efficiency is {round_trip:g}. Give a share from 0.25 to 1: for "
                 "88 %, give 0.88."
             )
-        loss, given = round(1 - math.sqrt(round_trip), 12), self.inverter_loss
-        if given != loss and not isinstance(given, NotGiven):
+        implied_loss = round(1 - math.sqrt(round_trip), 12)
+        if gave_loss and loss != implied_loss:
             raise BessmmError(BOTH_LOSSES)
-        # Marked as not given by the user, so that a copy may have another round-trip efficiency.
-        return NotGiven(loss)
+        return implied_loss, round_trip
 
     def check_soc(self, which: str, soc_mwh: float) -> None:
         """Raise an error if a state of charge (SOC) is outside the battery's limits.

@@ -56,8 +56,6 @@ def test_a_round_trip_is_split_evenly_and_can_be_changed_in_a_copy():
     assert replace(battery, round_trip_efficiency=0.64).inverter_loss == pytest.approx(0.2)
     with pytest.raises(BessmmError, match="Give only one"):
         Battery(inverter_loss=0.05, round_trip_efficiency=0.81)
-    with pytest.raises(BessmmError, match="round_trip_efficiency=None"):
-        replace(Battery(round_trip_efficiency=0.88), inverter_loss=0.1)  # the default's value
 
 
 def test_each_way_of_the_connection_bounds_its_own_reservations():
