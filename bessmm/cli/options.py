@@ -12,6 +12,7 @@ restoration reserve) are markets that pay the battery to stand ready.
 """
 
 import inspect
+import os
 from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
@@ -240,7 +241,7 @@ def with_options(**groups: Callable) -> Callable[[Callable], Callable]:
 
 def _refuse_overwriting_inputs(given: dict[str, Any]) -> None:
     """Raise `BessmmError` if `--out` or `--plot` names the same file as another `given` option."""
-    paths = {name: path.resolve() for name, path in given.items() if isinstance(path, Path)}
+    paths = {name: os.path.realpath(path) for name, path in given.items() if isinstance(path, Path)}
     for name in ("plot", "out"):
         if paths.pop(name, None) in paths.values():
             role = "an input file" if name == "out" else "another of the command's files"

@@ -9,9 +9,11 @@ made them, which shows when they are out of date.
 
 import hashlib
 import os
+import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import pandas as pd
 
@@ -68,23 +70,39 @@ def atomic_path(path: Path | str) -> Iterator[Path]:
     """Yield a temporary path to write to, and move that file to `path` if the block succeeds.
 
     If the block fails, the temporary file is deleted and `path` is left as it was. Missing folders
-    are created. An `OSError` is raised as a `BessmmError` that names the file.
+    are created, a symbolic link is followed, and an existing file keeps its permissions. A pipe or
+    a device, such as /dev/stdout, is sent the finished content. An `OSError` is raised as a
+    `BessmmError` that names the file.
     """
     path = Path(path)
-    if path.is_dir():
-        raise BessmmError(f"{path} is a folder. Give the name of a file.")
-    scratch = path.with_name(f".{path.name}.{os.getpid()}.part")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            yield scratch
-            scratch.replace(path)
-        finally:
-            scratch.unlink(missing_ok=True)
+        if path.is_dir():
+            raise BessmmError(f"{path} is a folder. Give the name of a file.")
+        if path.exists() and not path.is_file():
+            with TemporaryDirectory() as folder:
+                yield (scratch := Path(folder, "content"))
+                path.write_bytes(scratch.read_bytes())
+        else:
+            yield from _replace_file(Path(os.path.realpath(path)))
     except OSError as error:
         raise BessmmError(
             f"Cannot write {path}: {error.strerror or error}. Choose another place."
         ) from error
+
+
+def _replace_file(path: Path) -> Iterator[Path]:
+    """Yield a temporary path beside a regular file, and then put it in that file's place."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    scratch = path.with_name(f".{path.name}.{os.getpid()}.part")
+    is_new = not os.path.lexists(path)
+    try:
+        scratch.touch(0o666 if is_new else 0o600)  # the old file may be private
+        yield scratch
+        if not is_new:
+            shutil.copymode(path, scratch)
+        scratch.replace(path)
+    finally:
+        scratch.unlink(missing_ok=True)
 
 
 def write(content: str | bytes, path: Path | str) -> None:
@@ -106,7 +124,7 @@ def write_csv(table: pd.DataFrame | pd.Series, path: Path | str) -> None:
         The table, such as a plan's bids, a ledger or prices.
     path : str or path
         The file to write. Missing folders are created. An existing file is replaced, but only once
-        the new one is complete.
+        the new one is complete. It keeps its permissions, and a symbolic link is followed.
 
     Raises
     ------
