@@ -50,6 +50,18 @@ def _load_site_defaults(context: Context, path: Path | None) -> Path | None:
     return path
 
 
+def check_csv_out(path: Path | None) -> Path | None:
+    """Return `path` unchanged, or raise `BessmmError` if it is no name for a CSV file.
+
+    This is the callback of `--out`, so that a wrong name is refused before any work is done.
+    """
+    if path:
+        from bessmm.util.files import check_csv_name
+
+        check_csv_name(path)
+    return path
+
+
 def market_data(
     site: Annotated[
         Path | None,

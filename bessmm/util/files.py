@@ -7,11 +7,16 @@ A *digest* is a short hash of a text. Caches and stored backtests record a diges
 made them, which shows when they are out of date.
 """
 
+import bz2
+import gzip
 import hashlib
+import lzma
 import os
+import re
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -29,6 +34,19 @@ PROJECT = PACKAGE.parent if IN_CHECKOUT else PACKAGE / "_project"
 TIME_FORMAT = (
     "%Y-%m-%dT%H:%M:%SZ"  # of the times in every CSV file that is written, which are in UTC
 )
+# How a CSV file is compressed, by the ending of its name. Without a time, equal tables give equal
+# files.
+COMPRESSORS: dict[str, Callable[[bytes], bytes]] = {
+    ".gz": partial(gzip.compress, mtime=0),
+    ".bz2": bz2.compress,
+    ".xz": lzma.compress,
+}
+# The endings that promise a format in which tables are not written.
+OTHER_FORMATS = re.compile(
+    r"(?i)\.(xls[xmb]?|ods|tsv|json|xml|html?|pdf|png|svg|parquet|feather|pkl|zip|7z|zst|tar|tgz)"
+)
+# A spreadsheet takes text that starts like this for a formula, unless it is just a number.
+FORMULA = re.compile(r"(?![-+]?[\d,.]+(?:[eE][-+]?\d+)?$)[-+=@\t\r]")
 
 
 def digest(text: str) -> str:
@@ -111,12 +129,28 @@ def write(content: str | bytes, path: Path | str) -> None:
         scratch.write_bytes(content.encode() if isinstance(content, str) else content)
 
 
+def check_csv_name(path: Path) -> None:
+    """Raise `BessmmError` if a file's name promises another format than CSV, compressed or not."""
+    suffix = Path(path.stem).suffix if path.suffix.lower() in COMPRESSORS else path.suffix
+    if OTHER_FORMATS.fullmatch(suffix):
+        raise BessmmError(
+            f"Cannot write {path}, because tables are written as CSV and not as {suffix}. End its "
+            "name in .csv, which a spreadsheet can open, or in .csv.gz to compress it."
+        )
+
+
+def escape_formula(cell: object) -> object:
+    """Return a table's cell, with an apostrophe in front if a spreadsheet would run it."""
+    return f"'{cell}" if isinstance(cell, str) and FORMULA.match(cell) else cell
+
+
 def write_csv(table: pd.DataFrame | pd.Series, path: Path | str) -> None:
     """Write a table to a CSV file in the form that the commands use, with its times in UTC.
 
     The index is written too, unless it is unnamed and holds integers, or is already among the
     columns. An unnamed index of times becomes the column `time`. Times without a time zone are
-    taken to be in UTC, and you get a notice of that.
+    taken to be in UTC, and you get a notice of that. Text that a spreadsheet would run as a
+    formula, such as "=A1", gets an apostrophe in front.
 
     Parameters
     ----------
@@ -124,12 +158,13 @@ def write_csv(table: pd.DataFrame | pd.Series, path: Path | str) -> None:
         The table, such as a plan's bids, a ledger or prices.
     path : str or path
         The file to write. Missing folders are created. An existing file is replaced, but only once
-        the new one is complete. It keeps its permissions, and a symbolic link is followed.
+        the new one is complete. It keeps its permissions, and a symbolic link is followed. A name
+        that ends in .gz, .bz2 or .xz gives a compressed file.
 
     Raises
     ------
     BessmmError
-        If `path` is a folder, or cannot be written.
+        If `path` is a folder, cannot be written, or is named like another format, such as .xlsx.
 
     Examples
     --------
@@ -143,6 +178,7 @@ def write_csv(table: pd.DataFrame | pd.Series, path: Path | str) -> None:
     2024-03-01T00:00:00Z,60.0
     2024-03-01T01:00:00Z,55.0
     """
+    check_csv_name(path := Path(path))
     frame, index = pd.DataFrame(table), table.index
     if isinstance(index, pd.DatetimeIndex) and index.name is None:
         frame = frame.rename_axis("time")
@@ -153,5 +189,9 @@ def write_csv(table: pd.DataFrame | pd.Series, path: Path | str) -> None:
             frame.isetitem(position, values.dt.tz_convert("UTC"))
         elif values.dtype.kind == "M":
             warn(f"'{name}' has no time zone, and is written to {path} as UTC.", Kind.INPUT_READ)
-    with atomic_path(path) as scratch:
-        frame.to_csv(scratch, index=False, date_format=TIME_FORMAT, lineterminator="\n")
+        elif values.dtype.kind == "O":
+            frame.isetitem(position, pd.Series(map(escape_formula, values), dtype=object))
+    frame = frame.rename(columns=escape_formula)
+    content = frame.to_csv(index=False, date_format=TIME_FORMAT, lineterminator="\n").encode()
+    compress = COMPRESSORS.get(path.suffix.lower())
+    write(compress(content) if compress else content, path)
