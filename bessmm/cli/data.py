@@ -9,11 +9,13 @@ A *zone* is a bidding zone, an area with one electricity price, such as DK2 (Eas
 the frequency containment reserve, which Sweden and DK2 buy in an early and a late auction.
 """
 
+import os
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from bessmm.cli.options import check_csv_out
 from bessmm.errors import BessmmError
 
 Auction = Annotated[
@@ -51,7 +53,9 @@ def import_files(
     files: Annotated[
         list[Path], typer.Argument(metavar="FILE", help="CSV, Excel or JSON files, or zip or gzip.")
     ],
-    out: Annotated[Path, typer.Option(metavar="FILE", help="The CSV file to write.")],
+    out: Annotated[
+        Path, typer.Option(metavar="FILE", help="The CSV file to write.", callback=check_csv_out)
+    ],
     zone: Annotated[
         str | None, typer.Option(help="The bidding zone, such as DK2, if files have several.")
     ] = None,
@@ -100,7 +104,7 @@ def import_files(
     from bessmm.util.files import write_csv
 
     columns = {k: v.lower() for k, v in _parse_pairs(column, "--column", "HEADER=NAME").items()}
-    if out.resolve() in [file.resolve() for file in files]:
+    if os.path.realpath(out) in map(os.path.realpath, files):
         raise BessmmError(f"--out {out} would overwrite a file being imported. Give another name.")
     table, report = data.import_files(
         files,

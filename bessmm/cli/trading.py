@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from bessmm.cli import options
-from bessmm.cli.options import STRATEGY_HELP, AsJson, ScenarioCount, with_options
+from bessmm.cli.options import STRATEGY_HELP, AsJson, ScenarioCount, check_csv_out, with_options
 from bessmm.cli.output import (
     elapsed_clock,
     next_round_advice,
@@ -44,7 +44,9 @@ def forecast(
     data: "MarketData",
     series: Annotated[str, Option(help="The series to forecast, such as spot or fcr_n.")],
     week: Annotated[str, Option(metavar="MONDAY", help="The week's Monday, as YYYY-MM-DD.")],
-    out: Annotated[Path, Option(help="The CSV file to write the forecast to.")],
+    out: Annotated[
+        Path, Option(help="The CSV file to write the forecast to.", callback=check_csv_out)
+    ],
     model: Annotated[str, Option(help="gam (additive model) or ai (gradient boosting).")] = "gam",
     step_minutes: Annotated[int, Option(help="The forecast's time step: 60 or 15 minutes.")] = 60,
     as_json: AsJson = False,
@@ -92,7 +94,7 @@ def bid(
     data: "MarketData",
     settings: "Settings",
     day: Annotated[str, Option(metavar="DATE", help="The delivery day: YYYY-MM-DD or tomorrow.")],
-    out: Annotated[Path, Option(help="The CSV file to write the bids to.")],
+    out: Annotated[Path, Option(help="The CSV file to write the bids to.", callback=check_csv_out)],
     strategy: Annotated[str, Option(help=STRATEGY_HELP)] = "best",
     scenarios: ScenarioCount = None,
     won: Annotated[
@@ -153,7 +155,10 @@ def settle(
     data: "MarketData",
     settings: "Settings",
     bids: Annotated[Path, Argument(help="A file of bids, for one day or many.")],
-    out: Annotated[Path | None, Option(help="A CSV file to write each hour's result to.")] = None,
+    out: Annotated[
+        Path | None,
+        Option(help="A CSV file to write each hour's result to.", callback=check_csv_out),
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Replay bids against what happened, and print what they earn.

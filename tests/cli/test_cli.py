@@ -70,7 +70,7 @@ def test_quarter_hours_and_mfrr_are_bid_drawn_and_settled(bessmm, quarter_files,
     ("plot", "out", "words"),
     [
         ("plan.doc", "b.csv", "End its name in .png"),
-        ("b.png", "b.png", "another name"),
+        ("b.png", "b.png", "End its name in .csv"),
         ("file/plan.png", "b.csv", "Cannot write"),
         ("plan.png", "file/b.csv", "Cannot write"),
     ],

@@ -88,3 +88,9 @@ def test_a_link_to_itself_is_refused(command):
     out, _, run = command
     out.symlink_to(out)
     assert "Cannot write" in run()
+
+
+def test_the_bids_cannot_replace_their_picture_through_a_link(bessmm, own_files):
+    Path("b.csv").symlink_to("b.png")
+    line = f"bid {DAY} --day 2021-03-10 --out b.csv --plot b.png"
+    assert "another name" in bessmm(line, *own_files)[0] and not Path("b.png").exists()
