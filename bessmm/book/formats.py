@@ -14,9 +14,9 @@ import pandas as pd
 from markdown_it import MarkdownIt
 from matplotlib.figure import Figure
 
+from bessmm.util.files import escape_formula
+
 SYNTHETIC = "Computed on synthetic data."
-# A spreadsheet takes text that starts like this for a formula, unless it is just a number.
-FORMULA = re.compile(r"(?![-+]?[\d,.]+$)[-+=@\t\r]")
 LATEX_ESCAPES = {character: f"\\{character}" for character in "#$%&_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -69,11 +69,9 @@ def as_csv(table: pd.DataFrame, decimals: int | None = None) -> str:
     """
 
     def cell(value: object) -> object:
-        if isinstance(value, str) and FORMULA.match(value):
-            return f"'{value}"
         if isinstance(value, float) and decimals is not None:
             return round(value, decimals) + 0.0  # adding 0.0 turns -0.0 into 0.0
-        return value
+        return escape_formula(value)
 
     return table.map(cell).rename(columns=cell).to_csv(index=False, lineterminator="\n")
 
