@@ -7,13 +7,16 @@ in a period that overlaps one. An outage is written as the text START/END, in on
 - `2026-03-10T10:00/14:00` is the same, because an END without a date is on START's date.
 - `10:00/14:00` is an outage on every day. It may run over midnight, as in `22:00/02:00`.
 
-Times are Central European (CET or CEST) unless they have an offset from UTC. `Settings` passes each
-outage through `normalise_outage`, and the other public functions here expect its result.
+Times are Central European (CET or CEST) unless they have an offset from UTC, such as `+01:00`, `Z`
+or `UTC`. A daily outage with an offset does not follow summer time. `Settings` passes each outage
+through `normalise_outage`, and the other public functions here expect its result.
 """
 
 import re
 from collections.abc import Iterable
-from datetime import datetime, timedelta
+from contextlib import suppress
+from datetime import datetime, timedelta, timezone
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -23,7 +26,8 @@ from bessmm.clock import MARKET_TIME
 from bessmm.errors import BessmmError
 from bessmm.notices import Kind, warn
 
-TIME_OF_DAY = re.compile(r"(?:[01]?\d|2[0-3]):[0-5]\d|24:00")  # such as 9:30, 14:00 or 24:00
+# A time without a date, such as 9:30, 24:00, 17:00Z or 18:00+01:00.
+TIME_OF_DAY = re.compile(r"(?P<clock>(?:[01]?\d|2[0-3]):[0-5]\d|24:00)(?P<offset>Z|[-+][\d:]+)?")
 DAY_MIN = 24 * 60  # the minutes in a day
 
 
@@ -31,18 +35,21 @@ def normalise_outage(outage: object) -> str:
     """Return an outage as START/END in a standard form, so that equal outages have equal text.
 
     `outage` is that text in any accepted form, or a pair (start, end). A daily outage is returned
-    as HH:MM/HH:MM, and any other as two full ISO times in Central European time, with their
-    offsets. Raise `BessmmError` if the outage cannot be read, or does not end after it starts.
+    as HH:MM/HH:MM, or in UTC as HH:MMZ/HH:MMZ if it has offsets. Any other is returned as two full
+    ISO times in Central European time, with their offsets. Raise `BessmmError` if the outage cannot
+    be read, or does not end after it starts.
     """
     ends = outage if isinstance(outage, tuple | list) else str(outage).split("/")
     try:
-        start, end = (str(part).strip() for part in ends)
+        start, end = (_with_iso_offset(str(part)) for part in ends)
         if TIME_OF_DAY.fullmatch(start) and TIME_OF_DAY.fullmatch(end):
-            if _minute_of_day(start) % DAY_MIN != _minute_of_day(end):
-                return f"{start:0>5}/{end:0>5}"
-        elif (first := _parse_time(start)) < (last := _parse_time(end, first)):
+            if daily := _normalise_daily(start, end):
+                return daily
+        elif (first := _parse_time(start)).timestamp() < (
+            last := _parse_time(end, first)
+        ).timestamp():
             # An END that is only a date leaves that day out, which the user may not expect.
-            if len(end) > 5 and not re.search("[T ]", end):
+            if not re.search("[T :]", end):
                 warn(
                     f"The unavailable time {start}/{end} ends as {end} begins. To include that "
                     f"day, write {end}T24:00.",
@@ -72,44 +79,98 @@ def overlaps_outage(
     result = np.zeros(len(starts), bool)
     for start, end in (outage.split("/") for outage in outages or ()):
         if TIME_OF_DAY.fullmatch(start):
-            local = starts.tz_convert(MARKET_TIME)
+            local = starts.tz_convert("UTC" if start.endswith("Z") else MARKET_TIME)
             since_min = (60 * local.hour + local.minute - _minute_of_day(start)) % DAY_MIN
             length_min = (_minute_of_day(end) - _minute_of_day(start)) % DAY_MIN or DAY_MIN
             # A period overlaps if it starts during the outage, or runs into the next day's.
             result |= (since_min < length_min) | (since_min + minutes > DAY_MIN)
         else:
-            ends = starts + pd.to_timedelta(minutes, unit="min")
-            result |= (ends > pd.Timestamp(start)) & (starts < pd.Timestamp(end))
+            starts_s = starts.as_unit("s").asi8
+            first_s, last_s = (datetime.fromisoformat(time).timestamp() for time in (start, end))
+            result |= (starts_s + 60 * np.asarray(minutes) > first_s) & (starts_s < last_s)
     return result
 
 
 def describe_outage(outage: str) -> str:
-    """Return an outage in words for a message, such as "every day from 10:00 to 14:00"."""
+    """Return an outage in words and in CET/CEST, such as "every day from 10:00 to 14:00"."""
     start, end = outage.split("/")
-    if TIME_OF_DAY.fullmatch(start):
+    if not TIME_OF_DAY.fullmatch(start):
+        return f"from {start[:16]} to {end[:16]}".replace("T", " ")
+    if not start.endswith("Z"):
         return f"every day from {start} to {end}"
-    return f"from {pd.Timestamp(start):%Y-%m-%d %H:%M} to {pd.Timestamp(end):%Y-%m-%d %H:%M}"
+    winter, summer = (
+        " to ".join(_format_minute(_minute_of_day(time) + ahead_min) for time in (start, end))
+        for ahead_min in (60, 120)
+    )
+    return f"every day from {winter} in winter and from {summer} in summer"
+
+
+def _with_iso_offset(text: str) -> str:
+    """Return a time's text with an offset such as " UTC" or " UTC+01:00" as "Z" or "+01:00"."""
+    return re.sub(r"(?i) *(?:UTC|GMT|Z)([-+].*)?$", lambda match: match[1] or "Z", text.strip())
+
+
+def _normalise_daily(start: str, end: str) -> str:
+    """Return the standard form of an outage between two times of day, or "" if they are the same.
+
+    Raise `BessmmError` if only one of them has an offset from UTC.
+    """
+    has_offset = {bool(re.search("[-+Z]", time)) for time in (start, end)}
+    if has_offset == {True, False}:
+        raise BessmmError(
+            f"The unavailable time {start}/{end} has an offset from UTC at one end only. Add it to "
+            "both, as in 17:00Z/18:00Z."
+        )
+    first_min, last_min = _minute_of_day(start), _minute_of_day(end)
+    if has_offset == {False}:
+        return f"{start:0>5}/{end:0>5}" if first_min % DAY_MIN != last_min else ""
+    if last_min - first_min == DAY_MIN:
+        return "00:00/24:00"
+    first, last = _format_minute(first_min), _format_minute(last_min)
+    return f"{first}Z/{last}Z" if first != last else ""
 
 
 def _minute_of_day(time_of_day: str) -> int:
-    """Return the number of minutes from midnight to a time of day that is written as HH:MM."""
-    hour, minute = time_of_day.split(":")
-    return 60 * int(hour) + int(minute)
+    """Return the minutes from midnight to a time of day, counted in UTC if it has an offset."""
+    hour, minute, offset = re.split(r":(\d\d)", time_of_day, maxsplit=1)
+    ahead = _parse_offset(offset).utcoffset(None)
+    return 60 * int(hour) + int(minute) - ahead // timedelta(minutes=1)
 
 
-def _parse_time(text: str, same_day: pd.Timestamp | None = None) -> pd.Timestamp:
-    """Return the START or the END of an outage as a timestamp in Central European time.
+def _format_minute(minute: int) -> str:
+    """Return the time on the clock, as HH:MM, that is this many minutes after a midnight."""
+    return f"{minute // 60 % 24:02}:{minute % 60:02}"
 
-    A time without a date is taken to be on the date of `same_day`, and 24:00 is the end of the day.
+
+def _parse_time(text: str, same_day: datetime | None = None) -> datetime:
+    """Return the START or the END of an outage as a time with a time zone.
+
+    The zone is Central European, unless the time would then fall outside the years 1 to 9999. A
+    time without a date is taken to be on the date of `same_day`, and 24:00 is the end of the day.
     Raise `BessmmError` for a time without an offset that a change of the clocks skips or repeats.
     """
-    if same_day and TIME_OF_DAY.fullmatch(text):
-        text = f"{same_day:%Y-%m-%d}T{text:0>5}"
+    if same_day and (match := TIME_OF_DAY.fullmatch(text)):
+        if match["offset"]:  # the date is the one on the clock that this time is given by
+            same_day = same_day.astimezone(_parse_offset(match["offset"]))
+        text = f"{same_day.date()}T{match['clock']:0>5}{match['offset'] or ''}"
     iso, days_later = re.subn("[T ]24:00", "T00:00", text)
-    time = pd.Timestamp(datetime.fromisoformat(iso) + timedelta(days_later))
-    if time.tz is None and pd.isna(time := time.tz_localize(MARKET_TIME, "NaT", "NaT")):
-        raise BessmmError(
-            f"The unavailable time {text} is skipped or repeated as the clocks change. Add its "
-            "offset, +01:00 or +02:00."
-        )
-    return time.tz_convert(MARKET_TIME)
+    time = datetime.fromisoformat(iso)
+    try:
+        time += timedelta(days_later)
+    except OverflowError:  # no day follows 9999-12-31
+        time = time.replace(hour=23, minute=59)
+    if time.tzinfo is None:
+        time = time.replace(tzinfo=ZoneInfo(MARKET_TIME))
+        if time.utcoffset() != time.replace(fold=1).utcoffset():
+            raise BessmmError(
+                f"The unavailable time {text} is skipped or repeated as the clocks change. Add its "
+                "offset, +01:00 or +02:00."
+            )
+    with suppress(OverflowError):
+        time = time.astimezone(ZoneInfo(MARKET_TIME))
+    return time
+
+
+def _parse_offset(text: str) -> timezone:
+    """Return the time zone that an ISO offset from UTC stands for, such as "+01:00". "" is UTC."""
+    return timezone(datetime.fromisoformat(f"2000-01-01T00:00{text}").utcoffset() or timedelta())

@@ -125,7 +125,7 @@ class Settings:
     unavailable : str, list of str or None, default None
         The times at which the battery is out of service, each as START/END in Central European
         time. Write "2026-03-10T10:00/2026-03-10T14:00" for one occasion, or "10:00/14:00" for every
-        day.
+        day. A time may have an offset from UTC, as in "17:00Z/18:00Z".
     end_soc_mwh : float or None, default None
         The SOC that the day's spot trades must lead to, in MWh. None means the start SOC. Any other
         SOC suits only a single day, so a backtest refuses it.
