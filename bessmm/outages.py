@@ -16,6 +16,7 @@ import re
 from collections.abc import Iterable
 from contextlib import suppress
 from datetime import datetime, timedelta, timezone
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -29,6 +30,10 @@ from bessmm.notices import Kind, warn
 # A time without a date, such as 9:30, 24:00, 17:00Z or 18:00+01:00.
 TIME_OF_DAY = re.compile(r"(?P<clock>(?:[01]?\d|2[0-3]):[0-5]\d|24:00)(?P<offset>Z|[-+][\d:]+)?")
 DAY_MIN = 24 * 60  # the minutes in a day
+
+
+class Outages(tuple[str, ...]):
+    """Outages that are in the standard form already, so a copy of `Settings` need not read them."""
 
 
 def normalise_outage(outage: object) -> str:
@@ -76,19 +81,33 @@ def overlaps_outage(
 
     The periods begin at `starts` and last `minutes`, which is one number or one for each period.
     """
-    result = np.zeros(len(starts), bool)
-    for start, end in (outage.split("/") for outage in outages or ()):
-        if TIME_OF_DAY.fullmatch(start):
-            local = starts.tz_convert("UTC" if start.endswith("Z") else MARKET_TIME)
-            since_min = (60 * local.hour + local.minute - _minute_of_day(start)) % DAY_MIN
-            length_min = (_minute_of_day(end) - _minute_of_day(start)) % DAY_MIN or DAY_MIN
-            # A period overlaps if it starts during the outage, or runs into the next day's.
-            result |= (since_min < length_min) | (since_min + minutes > DAY_MIN)
-        else:
-            starts_s = starts.as_unit("s").asi8
-            first_s, last_s = (datetime.fromisoformat(time).timestamp() for time in (start, end))
-            result |= (starts_s + 60 * np.asarray(minutes) > first_s) & (starts_s < last_s)
+    daily, first_s, last_s = _split_outages(tuple(outages or ()))
+    starts_s = starts.as_unit("s").asi8
+    ends_s = starts_s + 60 * np.asarray(minutes)
+    # Of the outages that begin before a period ends, some overlap it unless all are over by then.
+    result = first_s.searchsorted(ends_s, "left") > last_s.searchsorted(starts_s, "right")
+    for start, end in daily:
+        local = starts.tz_convert("UTC" if start.endswith("Z") else MARKET_TIME)
+        since_min = (60 * local.hour + local.minute - _minute_of_day(start)) % DAY_MIN
+        length_min = (_minute_of_day(end) - _minute_of_day(start)) % DAY_MIN or DAY_MIN
+        # A period overlaps if it starts during the outage, or runs into the next day's.
+        result |= (since_min < length_min) | (since_min + minutes > DAY_MIN)
     return result
+
+
+@lru_cache(maxsize=8)  # every day of a backtest asks about the same outages, many times
+def _split_outages(outages: tuple[str, ...]) -> tuple[list[list[str]], np.ndarray, np.ndarray]:
+    """Return the daily outages as [start, end], and the starts and the ends of all the others.
+
+    Those starts and ends are in seconds since 1970, and each of the two arrays is sorted by itself.
+    """
+    pairs = [outage.split("/") for outage in outages]
+    dated = [pair for pair in pairs if not TIME_OF_DAY.fullmatch(pair[0])]
+    first_s, last_s = (
+        np.sort([datetime.fromisoformat(pair[side]).timestamp() for pair in dated])
+        for side in (0, 1)
+    )
+    return [pair for pair in pairs if TIME_OF_DAY.fullmatch(pair[0])], first_s, last_s
 
 
 def describe_outage(outage: str) -> str:

@@ -192,8 +192,8 @@ class Settings:
             vars(self)["rules"] = Rules.named(*_as_tuple(self.rules))
         check_type("The battery", self.battery, Battery, "a Battery, such as Battery(power_mw=2)")
         self._check_choices()
-        if self.unavailable is not None:
-            times = tuple(map(outages.normalise_outage, _as_tuple(self.unavailable)))
+        if not isinstance(self.unavailable, outages.Outages | None):
+            times = outages.Outages(map(outages.normalise_outage, _as_tuple(self.unavailable)))
             vars(self)["unavailable"] = times or None
         if isinstance(self.forecast, PathLike):
             vars(self)["forecast"] = fspath(self.forecast)

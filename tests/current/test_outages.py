@@ -1,12 +1,13 @@
 """Outages with an offset from UTC, at the ends of the calendar, and in large numbers."""
 
+import pickle
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 import pytest
 
-from bessmm import BessmmError, Settings, outages
+from bessmm import BessmmError, Settings, bid, outages
 from bessmm.clock import hours_of
 
 WINTER, SUMMER = date(2021, 2, 10), date(2021, 6, 10)
@@ -85,3 +86,15 @@ def test_an_outage_may_reach_the_ends_of_the_calendar(outage, hours):
     settings = site(outage)
     assert closed_hours(settings, SUMMER) == hours
     assert outages.describe_outage(settings.unavailable[0]).startswith(f"from {outage[:10]}")
+
+
+def test_outages_are_not_read_again_for_each_day_or_copy(made_up, monkeypatch):
+    settings = site(*(f"{SUMMER - timedelta(n)}T10:00/11:00" for n in range(400)))
+    expected = bid(made_up, SUMMER, "simple", site(f"{SUMMER}T10:00/11:00")).bids
+    assert bid(made_up, SUMMER, "simple", settings).bids.equals(expected)
+
+    monkeypatch.delattr(outages, "normalise_outage")
+    monkeypatch.delattr(outages, "datetime")
+    in_a_worker = replace(pickle.loads(pickle.dumps(settings)), gap=0.1)
+    hours = hours_of(WINTER)
+    assert outages.overlaps_outage(in_a_worker.unavailable, hours, 60).sum() == 1
