@@ -8,7 +8,9 @@ its options. It then calls `settings_from_options`, with or without a site file.
 public function `load_site` does both, and also loads the market data that the file names.
 """
 
+import os
 import re
+import reprlib
 import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
@@ -19,9 +21,13 @@ from typing import Any
 
 from bessmm.battery import BOTH_LOSSES, Battery
 from bessmm.data import MarketData, load
+from bessmm.data.importer.archives import unpack
 from bessmm.data.importer.formats import read_text
 from bessmm.errors import BessmmError
 from bessmm.settings import Settings
+
+MAX_SITE_MB = 1  # enough for more than 20,000 outages
+LARGEST_INTEGER = 2**63 - 1  # the largest that TOML allows
 
 # These options may be repeated, so each key is in the singular but its field of `Settings` is not.
 PLURALS = {"market": "markets", "fcr_size_mw": "fcr_sizes_mw", "spot_size_mwh": "spot_sizes_mwh"}
@@ -73,8 +79,8 @@ def load_site(path: Path | str, **changes: Any) -> tuple[MarketData, Settings]:
     Raises
     ------
     BessmmError
-        If the file cannot be read as TOML, if a key is unknown or its value is invalid, or if the
-        market data cannot be loaded.
+        If the file is larger than 1 MB or cannot be read as TOML, if a key is unknown or its value
+        is invalid, or if the market data cannot be loaded.
 
     Examples
     --------
@@ -106,7 +112,11 @@ def settings_from_options(options: Mapping[str, Any]) -> Settings:
     An option that is absent, None or empty has its default, and one that is not a setting is
     ignored. The values of `rules` and `market` may each hold several names, separated by commas.
     """
-    given = {key: value for key, value in options.items() if value not in (None, [], ())}
+    given: dict[str, Any] = {
+        key: value
+        for key, value in options.items()
+        if value is not None and (not isinstance(value, list | tuple) or value)
+    }
     if set(given) >= LOSS_KEYS:
         raise BessmmError(BOTH_LOSSES)
     for key in {"rules", "market"} & set(given):
@@ -136,7 +146,7 @@ def read_options(path: Path | str) -> dict[str, Any]:
     _check_keys(str(path), options)
     options = {key: _validate_value(path, key, value) for key, value in options.items()}
     return options | {
-        key: path.parent / Path(options[key]).expanduser() for key in PATH_KEYS if key in options
+        key: path.parent / os.path.expanduser(options[key]) for key in PATH_KEYS if key in options
     }
 
 
@@ -144,6 +154,12 @@ def _parse_toml(path: Path) -> dict[str, Any]:
     """Return a TOML file's contents as a dict. Raise `BessmmError` if it is malformed or empty."""
     if path.is_dir():
         raise BessmmError(f"{path} is a folder. Give a site file, such as site.toml.")
+    with unpack(path) as (file, *_):
+        if (size_mb := file.size_bytes / 1e6) > MAX_SITE_MB:
+            raise BessmmError(
+                f"{path} holds {size_mb:,.1f} MB, which is too large for a site file; the limit is "
+                f"{MAX_SITE_MB} MB. Give a file of options, with lines such as power_mw = 5."
+            )
     text = read_text(path).replace("\N{NO-BREAK SPACE}", " ")  # as copied from a web page
     try:
         table = tomllib.loads(text)
@@ -154,6 +170,10 @@ def _parse_toml(path: Path) -> dict[str, Any]:
             f"{path} is not TOML, at {line[0].strip()[:60]!r}: {error}. Write each key once, as in "
             'power_mw = 2.5 or zone = "SE3", with straight quotes, and with / in a path.'
         ) from None
+    except RecursionError:
+        raise BessmmError(f"{path} has lists within lists. Give each key one plain list.") from None
+    except ValueError:  # Python converts no integer of thousands of digits
+        raise BessmmError(f"{path} has a number with too many digits. Correct it.") from None
     if not table:
         raise BessmmError(f"{path} sets nothing. Give it lines such as power_mw = 5.")
     return table
@@ -186,8 +206,10 @@ def _validate_value(path: Path, key: str, value: Any) -> Any:
     elif key == "gates":
         kinds, wanted = (bool,), "true or false, without quotes"
     values = value if key in LIST_KEYS and isinstance(value, list) else [value]
+    if any(type(item) is int and abs(item) > LARGEST_INTEGER for item in values):
+        raise BessmmError(f"In {path}, {key} is a number with too many digits. Correct it.")
     if any(type(item) not in kinds or item == "" for item in values):
         wanted += ", or a list of such" if key in LIST_KEYS else ""
-        raise BessmmError(f"In {path}, {key} is {value!r}. Give {wanted}.")
+        raise BessmmError(f"In {path}, {key} is {reprlib.repr(value)}. Give {wanted}.")
     values = [float(item) for item in values] if float in kinds else values
     return values if key in LIST_KEYS else values[0]
