@@ -13,13 +13,16 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from bessmm.clock import as_day
 from bessmm.errors import BessmmError, check_choice
 from bessmm.ledger import ledger_columns, mfrr_columns
 from bessmm.markets import MARKETS, MFRR, REGULATING, TABLE, Market, price_columns, reserve_markets
+from bessmm.rules import Rules
 
 SHIPPED = (*MARKETS, *MFRR)  # the markets that come with the package
 # A new market may not take a name that a price column, a ledger column or an option already uses.
@@ -32,6 +35,14 @@ FIXED_FIELDS = ("column", "kind", "buys", "shortest_minutes")
 # The fields of a reserve that the operator activates manually. The keyword `called_by` sets its
 # price, and with it that the reserve is offered in the morning, and only if it is named.
 MANUAL_FIELDS = ("activation_price", "has_early_gate", "must_be_named")
+# The fields that are dicts, each with an example of a value in it.
+DICT_FIELDS = {
+    "headroom_by_zone": (1.0, 0.2),
+    "later_limits_eur": (0.0, 100.0),
+    "minimum_mw": 1.0,
+    "maximum_mw": 5.0,
+    "bought_mw": 100.0,
+}
 SPARE_COLOURS = ("#332288", "#882255", "#44AA99", "#999933")  # given to added markets in turn
 
 
@@ -101,7 +112,8 @@ def add_market(name: str, like: str, **fields: Any) -> None:
     zero_is_unbought : bool
         Whether a price of 0 means that the operator bought nothing, so that no bid wins.
     rule : str or None
-        The switch of `Rules` that must be on for the market to exist, if there is one.
+        The switch of `Rules` that must be on for the market to exist, if there is one, such as
+        "energy-management". It may be written with hyphens or underscores.
     closed_in : tuple of str
         The zones that do not have the market.
     bought_mw : dict
@@ -172,7 +184,6 @@ def _validate_field(field: str, value: Any, like: Market) -> Any:
     """Return the value to store for one keyword of `add_market`, or raise `BessmmError`.
 
     The value must have the same form as that field has in `like`, the market that is being copied.
-    A pair of numbers is returned as a tuple of floats, and any other value as it is.
     """
     settable = [k for k in (*vars(like), "called_by") if k not in FIXED_FIELDS + MANUAL_FIELDS]
     check_choice("field to set", field, settable)
@@ -186,21 +197,37 @@ def _validate_field(field: str, value: Any, like: Market) -> Any:
             raise BessmmError(f"There is no colour {value!r}. Give one such as 'red' or {usual!r}.")
     elif field == "called_by":
         check_choice("activation price", value, REGULATING)
-    elif field == "droop_hz" or (isinstance(usual, tuple) and field != "closed_in"):
-        is_pair = np.shape(value) == (2,) and np.asarray(value).dtype.kind in "fiu"
-        if not is_pair or (min(value) < 0 and field not in ("activation", "price_limits_eur")):
-            raise BessmmError(
-                f"{field} is {value!r}. Give two numbers, such as {usual or (49.7, 0.1)}."
-            )
-        value = tuple(map(float, value))
-    elif isinstance(usual, float):
-        if not isinstance(value, int | float) or not (
-            value > 0 or (value == 0 and field != "step_mw")
-        ):
-            raise BessmmError(f"{field} is {value!r}. Give a number such as {usual}.")
-    elif usual is not None and not isinstance(value, type(usual)):
+    elif field == "rule":
+        value = str(value).strip().lower().replace("-", "_")
+        check_choice("rule", value, vars(Rules()))
+    elif field in DICT_FIELDS and isinstance(value, dict):
+        read_key = as_day if field == "later_limits_eur" else str
+        value = {read_key(k): _validate_numbers(field, value[k], DICT_FIELDS[field]) for k in value}
+    elif field == "droop_hz" or (isinstance(usual, tuple | float) and field != "closed_in"):
+        value = _validate_numbers(field, value, (49.7, 0.1) if usual is None else usual)
+    elif not isinstance(value, type(usual)):
         raise BessmmError(f"{field} is {value!r}. Give a {type(usual).__name__}, like {usual!r}.")
     return value
+
+
+def _validate_numbers(field: str, value: Any, example: Any) -> float | tuple[float, ...]:
+    """Return a number as a float or a pair as a tuple of floats, whichever `example` is.
+
+    Raise `BessmmError` if the value has another form, or is too low for the field of that name.
+    """
+    is_pair = isinstance(example, tuple)
+    numbers = np.array(value, dtype=object)
+    if numbers.shape == np.shape(example) and all(isinstance(x, Real) for x in numbers.flat):
+        lowest = numbers.min()
+        may_be_negative = field in ("activation", "price_limits_eur", "later_limits_eur")
+        if (
+            may_be_negative
+            or lowest > 0
+            or (lowest == 0 and field not in ("step_mw", "maximum_mw"))
+        ):
+            return tuple(map(float, value)) if is_pair else float(value)
+    wanted = "two numbers," if is_pair else "a number"
+    raise BessmmError(f"{field} is {value!r}. Give {wanted} such as {example}.")
 
 
 def added_markets() -> dict[str, Market]:
