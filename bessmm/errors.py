@@ -5,6 +5,7 @@ message in place of a traceback, so the message must say both what is wrong and 
 """
 
 import math
+import sys
 from collections.abc import Collection
 from numbers import Real
 
@@ -55,5 +56,7 @@ def check_number(name: str, value: object) -> None:
 
     The message begins with `name`.
     """
+    if isinstance(value, int) and abs(value) > sys.float_info.max:
+        raise BessmmError(f"{name} has too many digits. Give a smaller number.")
     if not isinstance(value, Real) or math.isnan(value):
         raise BessmmError(f"{name} is {value!r}. Give a number.")

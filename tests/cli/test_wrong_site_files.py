@@ -43,3 +43,10 @@ def test_a_change_may_come_from_numpy(tmp_path, own_files, power_mw):
     changes = {"power_mw": power_mw, "fcr_size_mw": np.arange(1, 3), "market": []}
     _, settings = load_site(tmp_path / "site.toml", **changes)
     assert (settings.battery.power_mw, settings.fcr_sizes_mw, settings.markets) == (4, (1, 2), None)
+
+
+@pytest.mark.parametrize("key", ["power_mw", "export_limit_mw", "gap"])
+def test_a_change_with_too_many_digits_is_refused(tmp_path, key):
+    (tmp_path / "site.toml").write_text("rules = 'current'")
+    with pytest.raises(BessmmError, match="too many digits"):
+        load_site(tmp_path / "site.toml", **{key: 10**400})
