@@ -227,8 +227,8 @@ def test_simple_trades_to_the_end_and_holds_reserves_at_the_better_soc(made_up, 
     settings = today(replace(LARGE, start_soc_mwh=start_mwh), end_soc_mwh=end_mwh)
     plan = bid(made_up, DAY, "simple", settings)
     trades = plan.bids[plan.bids["market"].str.startswith("spot")]
-    mwh = trades["size_mw"].sum() * (0.95 if end_mwh > start_mwh else -1 / 0.95)
-    assert start_mwh + mwh == pytest.approx(end_mwh, abs=0.1)
+    mwh = trades["size_mw"] @ trades["market"].map({"spot_buy": 0.95, "spot_sell": -1 / 0.95})
+    assert start_mwh + mwh == pytest.approx(end_mwh, abs=0.05)
     assert (trades["time"].min() == midnight(DAY)) == (end_mwh == 9)
     assert len(plan.bids) > 20
 
