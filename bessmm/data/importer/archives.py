@@ -32,7 +32,7 @@ BLOCK_BYTES = 2**22
 ZIP, OLD_WORKBOOK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 # The first bytes of each kind of compression, and the module that opens it. A file's name proves
 # nothing: some releases of bessmm wrote plain CSV under names such as bids.xlsx and x.csv.gz.
-COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh9": bz2, b"\xfd7zXZ": lzma}
+COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
 # A zip archive that holds any of these is a workbook.
 WORKBOOK_PARTS = {"[Content_Types].xml", "xl/workbook.xml", "mimetype"}
 DOCUMENT = re.compile(r"(?is)%PDF|(?=<).*(<(\?xml|!doctype|html|head|body|table)|xmlns)")
