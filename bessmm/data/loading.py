@@ -31,6 +31,7 @@ from bessmm.data.market_data import MarketData, hour_differences
 from bessmm.data.study import sources, tables
 from bessmm.data.study.cache import cached
 from bessmm.data.study.sources import Source, has_study_data, study_folder
+from bessmm.data.zones import zone_named
 from bessmm.errors import BessmmError, MissingData
 from bessmm.markets import CONTINENTAL, FCR, PRICE_COLUMNS, price_columns
 from bessmm.notices import Kind, Notices, inform, warn
@@ -51,8 +52,10 @@ def load(
     Parameters
     ----------
     zone : str, optional
-        The bidding zone, in any case. The study data has DK1, DK2, SE3, FI and NO1 to NO5. By
-        default it is the one zone that the prices file names, or else DK2, with a notice.
+        The bidding zone. The study data has DK1, DK2, SE3, FI and NO1 to NO5. Spellings such as
+        "dk-2" and "Finland" work too. With `prices` it may be any zone, and an unknown one gets a
+        notice. By default it is the one zone that the prices file names, or else DK2, with a
+        notice.
     prices : Path or str, optional
         A file of your own prices, which replaces all of the zone's study prices. It may be any file
         that `import_files` can read without options.
@@ -90,7 +93,7 @@ def load(
     >>> bessmm.load("SE3", prices="prices.csv").prices["spot"].tolist()
     [60.0, 55.0]
     """
-    zone = None if zone is None else str(zone).strip().upper()
+    zone = None if zone is None else zone_named(zone)
     lacking: list[Source] = []
     if prices is not None:
         price_table, zone, within_hour = _read_user_file(prices, zone, tuple(price_columns()))
@@ -151,7 +154,9 @@ def read_forecast(path: str | None, zone: str) -> MarketData | None:
     # The means let the user notice a mistaken column, or a currency that the file does not name.
     means = ", ".join(f"{column} {eur:,.2f}" for column, eur in prices.mean().items())
     inform(f"The forecast {path} has these mean prices in EUR: {means}.", Kind.INPUT_READ)
-    return MarketData(prices, None, zone, within_hour=within_hour)
+    forecast = MarketData(prices, None, within_hour=within_hour)
+    vars(forecast)["zone"] = zone  # set afterwards, so that an unknown zone gets no second notice
+    return forecast
 
 
 def origin_of(data: MarketData) -> str:

@@ -24,6 +24,7 @@ from bessmm.clock import as_day, midnight, quarters_of
 from bessmm.data.importer.dataframes import checked_frequency, checked_prices
 from bessmm.data.importer.resampling import with_quarters_kept
 from bessmm.data.study.sources import Source, describe_missing_files
+from bessmm.data.zones import warn_if_unknown, zone_named
 from bessmm.errors import MissingData
 from bessmm.markets import ENERGY_PRICES, PRICE_COLUMNS, QUARTERS, auction_columns
 from bessmm.notices import Notices
@@ -85,7 +86,7 @@ class MarketData:
         The grid frequency in Hz, with one row for each minute. None becomes an empty series, which
         is enough if no frequency containment reserve (FCR) is bid.
     zone : str, default "DK2"
-        The bidding zone.
+        The bidding zone. Spellings such as "dk-2" work too, and an unknown zone gets a notice.
     synthetic : bool, default False
         Whether either table comes from the synthetic sample.
     not_downloaded_from : date, optional
@@ -146,8 +147,9 @@ class MarketData:
         vars(self).update(
             prices=prices,
             frequency=checked_frequency(self.frequency, notices),
-            zone=str(self.zone).strip().upper(),
+            zone=zone_named(self.zone),
         )
+        warn_if_unknown(self.zone)
         with_quarters_kept(notices).announce()
 
     def lacking_for(self, series: Collection[str], day: date, back: int = 0) -> list[Source]:

@@ -19,6 +19,7 @@ import numpy as np
 import pandas as pd
 
 from bessmm.clock import check_step, quarters_of
+from bessmm.data.zones import warn_if_unknown, zone_named
 from bessmm.defaults import NotGiven
 from bessmm.errors import BessmmError, check_choice
 from bessmm.markets import (
@@ -93,7 +94,7 @@ class Scenarios:
             prices={name: np.asarray(values, float) for name, values in self.prices.items()},
             frequency_hz=np.asarray(self.frequency_hz, float),
             probability=np.atleast_1d(np.asarray(self.probability, float)),
-            zone=str(self.zone).strip().upper(),
+            zone=zone_named(self.zone),
         )
         total = self.probability.sum()
         if not (abs(total - 1) <= 1e-6 and (self.probability > 0).all()):
@@ -150,7 +151,7 @@ class Scenarios:
         start : str, default "2021-01-04T00:00+01:00"
             The start of the first period, with its offset from UTC.
         zone : str, default "DK2"
-            The bidding zone.
+            The bidding zone. Spellings such as "dk-2" work too, and an unknown zone gets a notice.
         step_minutes : {60, 15}, default 60
             The length of a period, in minutes.
         **prices : array_like
@@ -170,6 +171,7 @@ class Scenarios:
             is not valid, or if the result fails the checks of `Scenarios`.
         """
         check_step(step_minutes)
+        warn_if_unknown(zone_named(zone))
         try:
             rows = np.broadcast_arrays(*(np.array(p, float, ndmin=2) for p in prices.values()))
             count, hours = rows[0].shape

@@ -25,8 +25,9 @@ from functools import lru_cache
 
 from bessmm.clock import MARKET_TIME
 from bessmm.data.importer import units
-from bessmm.data.importer.publishers import OTHER_ZONE_NAMES, Publisher, publisher_of
+from bessmm.data.importer.publishers import Publisher, publisher_of
 from bessmm.data.importer.sheets import Sheet, list_cells, quote_cell
+from bessmm.data.zones import OTHER_ZONE_NAMES, PLACE_NAMES, zone_named
 from bessmm.markets import price_columns
 
 NOT_MONEY = ("consumption", "fcr_n_volume", "frequency")
@@ -114,19 +115,17 @@ def header_key(name: str) -> str:
     return re.sub("[^a-z0-9]", "", unicodedata.normalize("NFKD", name).lower())
 
 
-def zone_named(text: str) -> str:
-    """Return the standard code of a bidding zone, such as "SE3" for "SN3", "se_3" or "BZN|SE3"."""
-    zone = text.upper().rpartition("|")[2].strip()
-    return OTHER_ZONE_NAMES.get(zone) or re.sub(r"^(DK|SE|NO)[_ -](?=\d$)", r"\1", zone)
-
-
 @lru_cache(maxsize=4096)
 def split_zone(name: str, wanted: str | None = None) -> tuple[str | None, str]:
     """Return (the bidding zone that a text names, the text without it), or (None, the text).
 
-    `wanted` is the user's zone, which is recognised even if it is not among the known codes.
+    `wanted` is the user's zone, which is recognised even if it is not among the known codes. So are
+    its everyday name, and its code with a space in it.
     """
-    codes = "|".join([*ZONE_CODES, *map(re.escape, [*OTHER_ZONE_NAMES, *filter(None, [wanted])])])
+    names = [*OTHER_ZONE_NAMES, *(place for place, zone in PLACE_NAMES.items() if zone == wanted)]
+    if wanted:
+        names += [wanted, wanted.replace("NO", "NO ")]
+    codes = "|".join([*ZONE_CODES, *map(re.escape, names)])
     match = ZONE_TAG.search(name) or re.search(rf"(?i)(?<![^\W_])({codes})(?![^\W_])", name)
     return (zone_named(match[1]), name.replace(match[0], " ")) if match else (None, name)
 
@@ -141,10 +140,11 @@ def role_of(
     """
     if header_key(name) in named or not name or name[0].isdigit():
         return named.get(header_key(name))
+    whole = units.without_units(name)  # for "Electricity consumption in Finland"
     name = split_zone(name, zone)[1].partition("|")[0]  # as in "HourUTC | HourUTC | 101"
     if re.fullmatch(TIME, header_key(name)):
         return "time"
-    spellings = header_key(name), units.without_units(name), "".join(units.unit_words(name))
+    spellings = header_key(name), units.without_units(name), "".join(units.unit_words(name)), whole
     standard_names = [(series, header_key(series)) for series in series_names()]
     for role, pattern in (*publisher.names.items(), *NAMES.items(), *standard_names):
         fits = any(re.fullmatch(pattern, spelling) for spelling in spellings)

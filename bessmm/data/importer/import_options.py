@@ -12,6 +12,7 @@ from typing import Any
 from bessmm.data.importer.headers import OTHER_ROLES, header_key, series_names
 from bessmm.data.importer.local_time import find_timezone
 from bessmm.data.importer.units import KRONER, is_unit
+from bessmm.data.zones import zone_named
 from bessmm.errors import BessmmError, check_choice
 
 
@@ -25,7 +26,7 @@ class Hints:
     Attributes
     ----------
     zone : str or None
-        The bidding zone to read, in capitals, such as "DK2".
+        The bidding zone to read, as its standard code, such as "DK2".
     timezone : tzinfo or None
         The time zone of times that have no offset from UTC.
     day_first : bool or None
@@ -58,7 +59,7 @@ class Hints:
         for name, given in {"columns": columns, "units": units, "rates": rates}.items():
             if not isinstance(given or {}, Mapping):
                 raise BessmmError(f"{name} must be a dict, as in rates={{'DKK': 7.46}}.")
-        self.zone = zone.strip().upper() if zone else None
+        self.zone = zone_named(zone) if zone else None
         self.timezone = find_timezone(timezone) if timezone else None
         self.day_first, self.decimal = day_first, decimal
         self.columns = {header_key(header): role for header, role in (columns or {}).items()}

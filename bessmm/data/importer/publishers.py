@@ -48,8 +48,6 @@ PRODUCTS |= {str(number): series for series, number in FINGRID_IDS.items()}
 # FCR is bought in two auctions. D-1 is the day before delivery, and D-2 the day before that.
 AUCTIONS = {"total": "total", "d1early": "early", "d2": "early", "d1late": "late", "d1": "late"}
 UP_AND_DOWN = {"regulating_up": "upprice", "regulating_down": "downprice"}
-OTHER_ZONE_NAMES = {f"SN{n}": f"SE{n}" for n in range(1, 5)} | {"FIN": "FI", "OSLO": "NO1"}
-OTHER_ZONE_NAMES |= {"KR.SAND": "NO2", "TR.HEIM": "NO3", "TROMSØ": "NO4", "BERGEN": "NO5"}
 
 
 @dataclass(frozen=True)

@@ -259,7 +259,7 @@ def _choose_zone(
     """
     zones = sorted(set(rows["zone"].unique()) - {""}) if "zone" in rows else layout.zones
     cure = "Choose one with --zone."
-    found, wanted = list_cells(zones, 15), wanted and headers.zone_named(wanted)
+    found = list_cells(zones, 15)
     if wanted and zones and wanted not in zones:
         raise BessmmError(f"{sheet.name} has no data for {wanted}, only for {found}. {cure}")
     if not wanted and len(zones) > 1:

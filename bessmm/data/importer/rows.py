@@ -18,10 +18,11 @@ import numpy as np
 import pandas as pd
 
 from bessmm.data.importer.decimals import MISSING, read_numbers
-from bessmm.data.importer.headers import Layout, header_key, series_names, zone_named
+from bessmm.data.importer.headers import Layout, header_key, series_names
 from bessmm.data.importer.publishers import AUCTIONS, PRODUCTS
 from bessmm.data.importer.sheets import Sheet, as_text
 from bessmm.data.importer.timestamps import as_date, period_lengths, read_stamps
+from bessmm.data.zones import zone_named
 
 SUM_LABEL = re.compile(r"(grand)?(sum|summa|summe|total|totalt|ialt|yhteensa|average|mean)s?")
 MAX_TITLES = 1000

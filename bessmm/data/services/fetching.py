@@ -32,6 +32,7 @@ from bessmm.data.importer.resampling import checked_step
 from bessmm.data.importer.timestamps import FIRST_YEAR, LAST_YEAR
 from bessmm.data.services import clients, paging
 from bessmm.data.services.replies import SavedReplies
+from bessmm.data.zones import zone_named
 from bessmm.errors import BessmmError
 from bessmm.markets import PRICE_COLUMNS
 from bessmm.notices import Kind, Notices, warn
@@ -153,7 +154,7 @@ def fetch(
     >>> print(report.start)
     2025-08-31 22:00:00+00:00
     """
-    zone, first, last, out = zone.strip().upper(), as_day(start), as_day(end), Path(out)
+    zone, first, last, out = zone_named(zone), as_day(start), as_day(end), Path(out)
     if zone not in PRICES:
         raise BessmmError(
             f"Zone {zone!r} cannot be fetched. Choose {' or '.join(PRICES)}, or download an "
