@@ -110,7 +110,7 @@ class MarketData:
     ------
     BessmmError
         If a table has no time index with a time zone, or holds values that cannot be right, such as
-        text.
+        text or a price far outside its market's limits.
 
     Examples
     --------

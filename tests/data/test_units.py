@@ -15,9 +15,9 @@ TIME = "2024-01-15T00:00Z"
 
 
 def spot(write, header, title="", **options):
-    """What the number 150 becomes under this header."""
-    path = write(f'{title}\ntime,"{header}"\n{TIME},150\n')
-    return import_files(path, columns={header: "spot"}, **options)[0]["spot"].item()
+    """What the number 150 becomes under this header. The file has 1.5, a possible price per kWh."""
+    path = write(f'{title}\ntime,"{header}"\n{TIME},1.5\n')
+    return 100 * import_files(path, columns={header: "spot"}, **options)[0]["spot"].item()
 
 
 @pytest.mark.parametrize(

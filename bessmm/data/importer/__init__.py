@@ -29,8 +29,9 @@ A file of prices or frequency passes through the modules in this order:
 16. `quirks` mends the known faults of particular publishers.
 17. `local_time` converts the times to UTC, across both changes of daylight saving time.
 18. `series_report` checks that each series is of the right market, and states the evidence.
-19. `resampling` makes one price an hour or a quarter-hour, or one frequency a minute.
-20. `report` sums up what was read, lists the gaps, and warns of values that look wrong.
+19. `price_limits` refuses a price that no market could have set.
+20. `resampling` makes one price an hour or a quarter-hour, or one frequency a minute.
+21. `report` sums up what was read, lists the gaps, and warns of values that look wrong.
 
 Three more entry points use some of the same steps:
 

@@ -21,6 +21,7 @@ from bessmm.data.importer import fine_frequency, resampling
 from bessmm.data.importer.headers import header_key, series_names
 from bessmm.data.importer.import_options import Hints
 from bessmm.data.importer.local_time import HOUR
+from bessmm.data.importer.price_limits import check_price_limits
 from bessmm.data.importer.reader import NoValues, Reading, read_file
 from bessmm.data.importer.report import ImportReport, announce_findings, make_report
 from bessmm.data.importer.sheets import Sheet
@@ -94,8 +95,8 @@ def import_files(
     Raises
     ------
     BessmmError
-        If a file cannot be read, holds no values or is ambiguous, if the files contradict each
-        other, or if an option is invalid. The message gives the remedy.
+        If a file cannot be read, holds no values, is ambiguous or has an impossible price, if the
+        files contradict each other, or if an option is invalid. The message gives the remedy.
 
     Examples
     --------
@@ -224,6 +225,7 @@ def _resample_prices(
     """
     hours, quarters = {}, {}
     for sheet, rows in _sheets_with_series(name, readings):
+        check_price_limits(sheet.error, name, rows, notices)
         rows = resampling.distinct_periods(sheet.error, name, rows, notices)
         hours[sheet.name] = resampling.hourly_means(
             name, rows, notices if step == HOUR else Notices()
