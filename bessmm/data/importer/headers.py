@@ -20,7 +20,7 @@ import re
 import unicodedata
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 from bessmm.clock import MARKET_TIME
@@ -86,6 +86,10 @@ class Layout:
     positions: dict[str, int]  # for each role that was found, its column, counted from 0
     zones: list[str]  # the bidding zones that the header names, or that the publisher implies
     first_hour: int | None  # the number of a day's first hour, if the header or the user tells
+    # The columns that have no role, and that the user has not asked to skip.
+    spare: list[int] = field(default_factory=list)
+    # Those of them whose cells are units or currencies. `rows.parse` finds them.
+    unit_columns: set[int] = field(default_factory=set)
 
     def position_of(self, series: str) -> int:
         """Return the position of the column that holds a series' values.
@@ -221,7 +225,10 @@ def recognise(sheet: Sheet, named: Mapping[str, str], zone: str | None) -> Layou
     clocks = {clock_of(header[positions[role]]) for role in ("time", "end") if role in positions}
     if len(clocks - {None}) > 1:
         del positions["end"]
-    return Layout(publisher, positions, [publisher.zone] if publisher.zone else zones, first_hour)
+    zones = [publisher.zone] if publisher.zone else zones
+    unnamed = [p for p, name in enumerate(header) if header_key(name) not in named]
+    spare = [p for p in unnamed if p not in positions.values()]
+    return Layout(publisher, positions, zones, first_hour, spare)
 
 
 def unknown_series(sheet: Sheet) -> Exception:

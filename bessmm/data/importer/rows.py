@@ -17,6 +17,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
+from bessmm.data.importer import units
 from bessmm.data.importer.decimals import MISSING, read_numbers
 from bessmm.data.importer.headers import Layout, header_key, series_names
 from bessmm.data.importer.publishers import AUCTIONS, PRODUCTS
@@ -69,6 +70,7 @@ def parse(sheet: Sheet, layout: Layout, cells: pd.DataFrame, decimal: str | None
     - A column of floats for each series, not yet converted to standard units. A long table, which
       has its series in separate rows, has `value` instead, and perhaps `local_volume`.
     - `unit`, `zone`, `auction`, `product` and `kind`, as text, if the file has such columns.
+    - `unit 5`, say, if the spare column at position 5 holds units. It is noted in the layout too.
     - `length`: how long the row lasts by the clock, if the file gives its end.
 
     `decimal` is the user's decimal mark, for numbers that are ambiguous.
@@ -114,7 +116,17 @@ def parse(sheet: Sheet, layout: Layout, cells: pd.DataFrame, decimal: str | None
     for role in LABELS.keys() & at.keys():
         rows[role] = labels(role, LABELS[role])
     if "frequency" not in at:  # a frequency reading is of an instant, so it has no length
+        for position in layout.spare:
+            if _holds_units(cells[position]):
+                layout.unit_columns.add(position)
+                rows[f"unit {position}"] = cells[position].map(as_text)
         ends = text("end") if "end" in at else text("time").str.extract(r"\s[-–]\s+(\d.*)")[0]
         if ends.notna().any():
             rows["length"] = period_lengths(rows, ends.fillna(""))
     return rows
+
+
+def _holds_units(cells: pd.Series) -> bool:
+    """Return whether a column's first cell with a value is a unit or a currency, such as SEK."""
+    first = next((text for text in map(as_text, cells) if text.lower() not in MISSING), "")
+    return units.is_unit(first) and any(units.read_unit(first))

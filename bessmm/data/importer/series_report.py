@@ -50,13 +50,15 @@ def describe_series(
         header = quote_cell(sheet.header[layout.position_of(name)])
         evidence = _market_evidence(sheet, layout, name, hints)
         lines.append(f"{name} from {header}: {taken_for}{evidence}")
-    if unused := [name for n, name in enumerate(sheet.header) if name and n not in at.values()]:
+    used = {*at.values(), *layout.unit_columns}
+    if unused := [name for n, name in enumerate(sheet.header) if name and n not in used]:
         lines.append(f"not used: {list_cells(unused, 6)}")
         if layout.publisher is PLAIN:  # a misspelt header would silently lose a market
             sheet.notices.add_sentence(f"{sheet.name}: columns {lines[-1]}.")
 
     # A currency in the file's path or in an unused column proves nothing, but is worth a notice.
     stated = " ".join([*sheet.titles, *map(sheet.label, at.values()), *hints.units.values()])
+    stated += "".join(f" {sheet.first_row.get(p, '')}" for p in layout.unit_columns)
     hinted = {
         c for text in (*sheet.path.parts[-2:], *unused) for c, _ in units.read_unit(text).money
     }

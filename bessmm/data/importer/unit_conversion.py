@@ -37,6 +37,8 @@ def convert_units(
     option = hints.units.get(header_key(header), "")
     title = title_texts(sheet, layout.positions["time"])
 
+    if not option:
+        rows = _with_unit_columns(sheet, layout, name, rows)
     stated = rows["unit"] if "unit" in rows else pd.Series("", rows.index[:1])
     for line, cell in stated.drop_duplicates().items():
         try:
@@ -63,6 +65,33 @@ def convert_units(
         if conversion.of_energy and name == "consumption":
             rows = rows.assign(of_energy=in_this_unit | rows.get("of_energy", False))
     return rows
+
+
+def _with_unit_columns(sheet: Sheet, layout: Layout, name: str, rows: pd.DataFrame) -> pd.DataFrame:
+    """Return a series' rows, with the cells of `layout.unit_columns` added to their column `unit`.
+
+    Those columns are known only by their cells, and may be about something else. So they count only
+    if the series has no unit yet. A price takes those with a currency, and any other series those
+    without. If a header starts with that of the series, as "price_unit" does, it is preferred.
+    """
+    if not layout.unit_columns:
+        return rows
+    position, is_price = layout.position_of(name), name in price_series_names()
+    stated = rows.get("unit", pd.Series("", rows.index))
+    known = units.read_unit(" ".join([_no_zone(sheet.label(position)), *stated.unique()]))
+    if known.money if is_price else known.amount:
+        return rows
+    # An empty cell has the unit above it, as when cells have been merged.
+    cells = {p: rows[f"unit {p}"].replace("", None).ffill().fillna("") for p in layout.unit_columns}
+    found = {p: units.read_unit(" ".join(column.unique())) for p, column in cells.items()}
+    fitting = [p for p in found if bool(found[p].money) == is_price]
+    key = header_key(sheet.header[position])
+    fitting = [p for p in fitting if header_key(sheet.header[p]).startswith(key)] or fitting
+    if is_price and fitting and not (known.per or any(found[p].per for p in fitting)):
+        fitting += [p for p in found if not found[p].money]  # as for SEK beside kWh
+    for p in fitting:
+        stated = stated + " " + cells[p]
+    return rows.assign(unit=stated.str.strip())
 
 
 def title_texts(sheet: Sheet, time: int) -> str:
