@@ -39,10 +39,10 @@ NAMES = {
     "spot": "spot(price|pris)?|elspotprice|dayahead(price)?|price(da|dayahead)",
     "fcr_n": "fcrn(price|pris)?",
     "fcr_d_up": "fcrd(upp?)?(price|pris)?",
-    "fcr_d_down": "fcrd(down|ned)(price|pris)?",
+    "fcr_d_down": "fcrd(down|ne[dr])(price|pris)?",
     # An "mFRR price" may also be that of the energy. Only one per MW is surely for capacity.
     "mfrr_up": "mfrrup|mfrr(cm|capacity)up(price)?|mfrrupp?(price|pris)...(per)?mw",
-    "mfrr_down": "mfrrdown|mfrr(cm|capacity)down(price)?|mfrr(down|ned)(price|pris)...(per)?mw",
+    "mfrr_down": "mfrrdown|mfrr(cm|capacity)down(price)?|mfrr(down|ne[dr])(price|pris)...(per)?mw",
     "regulating_up": "regulatingup(price)?|(balancingpower|mfrrmarginal)priceup"
     "|upreg(ulation|ulating)?price",
     "regulating_down": "regulatingdown(price)?|(balancingpower|mfrrmarginal)pricedown"
@@ -66,7 +66,8 @@ NAMES = {
 }
 TIME = (  # the pattern for the role `time`
     "(utc)?(time(stamp|start|interval)?|(delivery)?start(time)?|datetime|hours?|mtu|isp|period"
-    r"|alkuaika|aika|tid|date(?=utc|cet|eet))(utc\d*|gmt|dk|local|cet(cest)?|eet(eest)?)?"
+    "|imbalancesettlementperiod|alkuaika|aika|tid|date(?=utc|cet|eet))"
+    r"(utc\d*|gmt|dk|snt|local|cet(cest)?|eet(eest)?)?"
 )
 CLOCKS = {  # each time zone, and the words that name it
     "UTC": r"\b(utc|gmt)\b",
@@ -74,7 +75,10 @@ CLOCKS = {  # each time zone, and the words that name it
     "Europe/Helsinki": r"\bees?t\b",
 }
 FIXED_OFFSET = re.compile(r"(?:UTC|GMT) ?([+-](?:0?\d|1[0-4])(?::?[0-5]\d)?)\b", re.IGNORECASE)
-ZONE_TAG = re.compile(r"BZN\s*\|\s*([\w-]+)", re.IGNORECASE)  # ENTSO-E: "... - BZN|DK2"
+# Swedish normal time, which is UTC+1 all year. Anywhere but in a time's header, "snt" means cents.
+NORMAL_TIME = re.compile(r"SNT\b(?!\s*/)", re.IGNORECASE)
+# ENTSO-E's label for a bidding zone, an imbalance price area or a scheduling area: "... - BZN|DK2".
+ZONE_TAG = re.compile(r"(?:BZN|IPA|SCA)\s*\|\s*([\w-]+)", re.IGNORECASE)
 ZONE_CODES = ["(?:DK|SE)[ _-]?[1-4]", "NO[_-]?[1-5]", "FI", "EE", "LV", "LT", "SYS"]
 
 
@@ -86,6 +90,8 @@ class Layout:
     positions: dict[str, int]  # for each role that was found, its column, counted from 0
     zones: list[str]  # the bidding zones that the header names, or that the publisher implies
     first_hour: int | None  # the number of a day's first hour, if the header or the user tells
+    # For a role, the other columns that fit it equally well. They must have the same values.
+    copies: dict[str, list[int]] = field(default_factory=dict)
     # The columns that have no role, and that the user has not asked to skip.
     spare: list[int] = field(default_factory=list)
     # Those of them whose cells are units or currencies. `rows.parse` finds them.
@@ -113,8 +119,10 @@ def price_series_names() -> tuple[str, ...]:
 def header_key(name: str) -> str:
     """Return a header as lower-case ASCII letters and digits, for matching.
 
-    Currency signs are spelt out, so "Spot price (€/MWh)" gives "spotpriceeurmwh".
+    Currency signs are spelt out, so "Spot price (€/MWh)" gives "spotpriceeurmwh". So is a plus
+    sign in front or in brackets, which may be all that tells "+ Price" from "- Price".
     """
+    name = re.sub(r"^\+(?=\s*[A-Za-z])|\(\+\)", "plus", name)
     name = name.replace("$", "usd").replace("£", "gbp").replace("€", "eur").replace("ø", "o")
     return re.sub("[^a-z0-9]", "", unicodedata.normalize("NFKD", name).lower())
 
@@ -192,7 +200,7 @@ def recognise(sheet: Sheet, named: Mapping[str, str], zone: str | None) -> Layou
 
     If there are columns for several bidding zones, those of `zone` are used, or else those of the
     first zone in the alphabet. The caller checks that choice. A BessmmError is raised if there is
-    no time column or no known series, or if two columns are equally good for one series.
+    no time column or no known series, or if two columns are equally good for the frequency.
     """
     header = sheet.header
     titles = [header_key(text) for text in (sheet.path.name, *sheet.titles)]
@@ -212,10 +220,10 @@ def recognise(sheet: Sheet, named: Mapping[str, str], zone: str | None) -> Layou
     tagged = [p for p, name in enumerate(header) if ZONE_TAG.search(name)]
     zones = sorted({str(tags[p]) for p in [p for p in with_data if tags[p]] or tagged})
     wanted = zone if zone in zones else next(iter(zones), None)
-    positions = {}
+    positions, copies = {}, {}
     for role, found in candidates.items():
         if found := [p for p in found if role not in series_names() or tags[p] in (None, wanted)]:
-            positions[role] = _choose_column(sheet, role, found)
+            positions[role], *copies[role] = _best_columns(sheet, role, found)
 
     if "value" not in positions:
         positions.pop("product", None)
@@ -228,7 +236,7 @@ def recognise(sheet: Sheet, named: Mapping[str, str], zone: str | None) -> Layou
     zones = [publisher.zone] if publisher.zone else zones
     unnamed = [p for p, name in enumerate(header) if header_key(name) not in named]
     spare = [p for p in unnamed if p not in positions.values()]
-    return Layout(publisher, positions, zones, first_hour, spare)
+    return Layout(publisher, positions, zones, first_hour, copies, spare)
 
 
 def unknown_series(sheet: Sheet) -> Exception:
@@ -276,26 +284,31 @@ def _assign_time(sheet: Sheet, positions: dict[str, int], named: Mapping[str, st
     return first_hour
 
 
-def _choose_column(sheet: Sheet, role: str, found: list[int]) -> int:
-    """Return the position of the best column for a role, among the positions in `found`.
+def _best_columns(sheet: Sheet, role: str, found: list[int]) -> list[int]:
+    """Return the positions of the best columns for a role, among the positions in `found`.
 
-    A time in UTC is preferred, and so is a value whose unit needs the least conversion. If two
-    columns of values tie, a BessmmError asks the user to choose.
+    A time in UTC is preferred, and so is a value whose unit needs the least conversion. Only
+    columns of values can tie. If those of the frequency do, a BessmmError asks the user to choose.
     """
     names = sheet.header
     if role in ("time", "end"):  # UTC is best, then any stated clock, and last just "hour"
         by_name = sorted(found, key=lambda p: header_key(names[p]) in ("hour", "hours"))
-        return min(by_name, key=lambda p: {"UTC": 0, None: 2}.get(clock_of(names[p]), 1))
+        return [min(by_name, key=lambda p: {"UTC": 0, None: 2}.get(clock_of(names[p]), 1))]
     if role not in (*series_names(), "value"):
-        return found[0]
+        return found[:1]
     efforts = {position: _conversion_effort(role, sheet.label(position)) for position in found}
-    best, *others = [p for p in found if efforts[p] == min(efforts.values())]
-    if others:
-        raise sheet.header_error(
-            f"both {quote_cell(names[best])} and {quote_cell(names[others[0]])} hold {role}. "
-            f"Choose one: bessmm import FILE --column 'HEADER={role}'."
-        )
+    best = [p for p in found if efforts[p] == min(efforts.values())]
+    if role == "frequency" and len(best) > 1:  # its fast reader does not compare columns
+        raise sheet.header_error(ask_to_choose(sheet, role, best[0], best[1]))
     return best
+
+
+def ask_to_choose(sheet: Sheet, role: str, one: int, other: int) -> str:
+    """Return the text of an error that asks which of two columns should be read for a role."""
+    return (
+        f"both {quote_cell(sheet.header[one])} and {quote_cell(sheet.header[other])} hold {role}. "
+        f"Choose one: bessmm import FILE --column 'HEADER={role}'."
+    )
 
 
 def _conversion_effort(role: str, label: str) -> int:

@@ -47,6 +47,7 @@ PRODUCTS |= {"fcrdup": "fcr_d_up", "fcrddown": "fcr_d_down"}
 PRODUCTS |= {str(number): series for series, number in FINGRID_IDS.items()}
 # FCR is bought in two auctions. D-1 is the day before delivery, and D-2 the day before that.
 AUCTIONS = {"total": "total", "d1early": "early", "d2": "early", "d1late": "late", "d1": "late"}
+MIMER_CLOCKS = dict.fromkeys(["datum", "period"], "Europe/Stockholm")
 UP_AND_DOWN = {"regulating_up": "upprice", "regulating_down": "downprice"}
 
 
@@ -88,11 +89,18 @@ PUBLISHERS = (  # the order matters, as the first that matches is used
         habits=quirks.clean_energinet,
         twins={"aFRR": "afrr|automatic.?freq", "mFRR": "mfrr|manual.?freq"},
     ),
+    Publisher(  # its prices name no unit, but the volumes are of scheduled and direct activation
+        "Mimer",
+        r"\|.*mfrr(upp|ne[dr])volym[sd]a",
+        {"regulating_up": "mfrrupppris", "regulating_down": "mfrrne[dr]pris"},
+        clocks=MIMER_CLOCKS,
+        habits=quirks.clean_mimer,
+    ),
     Publisher(
         "Mimer",
-        r"\|.*(fcr\w+pris|mfrr(upp|ned)pris|timestart .*(fcrddown|mfrrcmup)volumemw)",
-        {"regulating_up": "mfrrupppris...permwh", "regulating_down": "mfrrnedpris...permwh"},
-        clocks=dict.fromkeys(["datum", "period"], "Europe/Stockholm"),
+        r"\|.*(fcr\w+pris|mfrr(upp|ne[dr])pris|timestart .*(fcrddown|mfrrcmup)volumemw)",
+        {"regulating_up": "mfrrupppris...permwh", "regulating_down": "mfrrne[dr]pris...permwh"},
+        clocks=MIMER_CLOCKS,
         zero_is_missing=("consumption", *FCR),
         habits=quirks.clean_mimer,
         region="SE or DK2",
@@ -115,7 +123,7 @@ PUBLISHERS = (  # the order matters, as the first that matches is used
     ),
     Publisher(  # a zone may hold a second day-ahead auction
         "ENTSO-E",
-        r"\|.*(\bmtu|bzn|actualtotalload|priceda\b|loadac\b)",
+        r"\|.*(\bmtu|bzn|actualtotalload|priceda\b|loadac\b|imbalancesettlementperiod)",
         {"kind": "sequence"},
         kinds="(sequence)*1|(without|no)sequence|",
     ),

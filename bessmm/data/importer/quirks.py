@@ -27,6 +27,18 @@ def drop_placeholder_zeros(
     return rows.assign(value=rows["value"].mask(zeros))
 
 
+def make_consumption_positive(rows: pd.DataFrame, notices: Notices) -> pd.DataFrame:
+    """Return the rows of consumption with the sign changed, if no value is above 0.
+
+    eSett, which settles the Nordic imbalances, counts all energy taken from the grid as negative.
+    """
+    if (rows["value"] > 0).any():
+        return rows
+    action = "written as negative, so made positive"
+    notices.add("consumption", action, (rows["value"] < 0).sum(), "rows")
+    return rows.assign(value=rows["value"].abs())
+
+
 def in_a_day_of_zeros(hourly: pd.Series) -> pd.Series:
     """Return, for each hourly value, whether it is in an unbroken run of 23 or more zeros."""
     zero = hourly == 0

@@ -134,6 +134,8 @@ def _clean_series(
         rows = rows.assign(clock=hour_numbers_to_clock(sheet, rows, name, timezone))
     if name in publisher.zero_is_missing or (name == "frequency" and not zero.all()):
         rows = quirks.drop_placeholder_zeros(zero, name, rows, sheet.notices)
+    if name == "consumption":
+        rows = quirks.make_consumption_positive(rows, sheet.notices)
     if publisher.habits:
         rows = publisher.habits(name, rows, sheet.notices)
     time = local_time.to_utc(sheet, rows, name, timezone)
@@ -274,6 +276,8 @@ def _choose_timezone(sheet: Sheet, layout: Layout, hints: Hints) -> tzinfo | Non
     in the first time stamp, the user's, a fixed offset in the header, and a zone in a title.
     """
     time, clock_of = layout.positions["time"], headers.clock_of
+    if headers.NORMAL_TIME.search(sheet.label(time)):
+        return local_time.find_timezone("UTC+01:00")
     clocks = [clock_of(sheet.header[time]), clock_of(sheet.label(time))]
     clocks += [layout.publisher.clocks.get(header_key(sheet.label(time)))]
     clocks += [clock_of(sheet.label(layout.positions.get("date", time)))]

@@ -13,13 +13,14 @@ cells, indexed by the line in the file, whose columns are positions in the heade
 import re
 from collections.abc import Callable
 from functools import cache
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
 from bessmm.data.importer import units
 from bessmm.data.importer.decimals import MISSING, read_numbers
-from bessmm.data.importer.headers import Layout, header_key, series_names
+from bessmm.data.importer.headers import Layout, ask_to_choose, header_key, series_names
 from bessmm.data.importer.publishers import AUCTIONS, PRODUCTS
 from bessmm.data.importer.sheets import Sheet, as_text
 from bessmm.data.importer.timestamps import as_date, period_lengths, read_stamps
@@ -73,13 +74,16 @@ def parse(sheet: Sheet, layout: Layout, cells: pd.DataFrame, decimal: str | None
     - `unit 5`, say, if the spare column at position 5 holds units. It is noted in the layout too.
     - `length`: how long the row lasts by the clock, if the file gives its end.
 
-    `decimal` is the user's decimal mark, for numbers that are ambiguous.
+    `decimal` is the user's decimal mark, for numbers that are ambiguous. A BessmmError is raised if
+    two columns hold the same series, and differ.
     """
     at = layout.positions
     roles = (*series_names(), "value", "local_volume", "minute")
     numeric = {at[role]: role for role in roles if role in at}
     dated = [at["date"]] if "date" in at and sheet.header[at["date"]] else []
-    cells = data_rows(sheet, cells, [at["time"], *dated], list(numeric))
+    cells = data_rows(
+        sheet, cells, [at["time"], *dated], list(chain(numeric, *layout.copies.values()))
+    )
 
     def text(role: str) -> pd.Series:
         """Return the column that has this role, as text."""
@@ -103,6 +107,11 @@ def parse(sheet: Sheet, layout: Layout, cells: pd.DataFrame, decimal: str | None
         return pd.DataFrame()
 
     numbers = read_numbers(sheet, cells[list(numeric)], decimal).rename(columns=numeric)
+    for role in numeric.values():
+        for position in layout.copies.get(role, []):
+            copy = read_numbers(sheet, cells[[position]], decimal)[position]
+            if len(lines := numbers[role].compare(copy).index):
+                raise sheet.error(lines[0], ask_to_choose(sheet, role, at[role], position))
     rows = read_stamps(sheet, stamps[~filler]).join(numbers).assign(numbered=numbered)
     if "minute" in rows:
         minutes = rows.pop("minute")

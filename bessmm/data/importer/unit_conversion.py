@@ -12,7 +12,13 @@ A `Sheet` is one table in a file, and its `Layout` says which column holds which
 import pandas as pd
 
 from bessmm.data.importer import units
-from bessmm.data.importer.headers import Layout, header_key, price_series_names, split_zone
+from bessmm.data.importer.headers import (
+    NORMAL_TIME,
+    Layout,
+    header_key,
+    price_series_names,
+    split_zone,
+)
 from bessmm.data.importer.import_options import Hints
 from bessmm.data.importer.sheets import Sheet, quote_cell
 from bessmm.errors import BessmmError
@@ -102,7 +108,7 @@ def title_texts(sheet: Sheet, time: int) -> str:
     """
     labels = [sheet.label(n) for n in range(len(sheet.header))]
     bare = [label for label in labels if units.is_unit(label)]
-    return " ; ".join(map(_no_zone, [*sheet.titles, labels[time], *bare]))
+    return " ; ".join(map(_no_zone, [*sheet.titles, NORMAL_TIME.sub("", labels[time]), *bare]))
 
 
 def _no_zone(text: str) -> str:
