@@ -1,9 +1,13 @@
-"""Processor time and peak memory of `bessmm import` as files grow. --month adds a long case."""
+"""Processor time and peak memory of `bessmm import` as files grow. --month adds a long case.
+
+The last line compares a year of prices in daily files with the same year in one file.
+"""
 
 import os
 import subprocess
 import sys
 import tempfile
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -32,8 +36,19 @@ def write_frequency(path: Path, days: int) -> int:
     return days * len(times)
 
 
-def measure(path: Path) -> tuple[float, float]:
-    command = [sys.executable, "-m", "bessmm", "import", path, "--out", path.with_name("out.csv")]
+def split_by_day(path: Path) -> list[Path]:
+    """Write each day of a file from `write_prices` to a file of its own, under the same header."""
+    header, *lines = path.read_text().splitlines(keepends=True)
+    files = []
+    for day, rows in groupby(lines, key=lambda line: line.split()[0]):
+        files.append(path.with_name(f"{day}.csv"))
+        files[-1].write_text(header + "".join(rows))
+    return files
+
+
+def measure(path: Path, *more: Path) -> tuple[float, float]:
+    out = path.with_name("out.csv")
+    command = [sys.executable, "-m", "bessmm", "import", path, *more, "--out", out]
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
@@ -55,3 +70,10 @@ if __name__ == "__main__":
                 f"{seconds:6.1f} s {peak_mb:6.0f} MB peak",
                 flush=True,
             )
+        write_prices(path, 1)
+        days = split_by_day(path)
+        whole_s, split_s = measure(path)[0], measure(*days)[0]
+        print(
+            f"A year in {len(days)} daily files takes {split_s:.1f} s, and in one file "
+            f"{whole_s:.1f} s. The ratio is {split_s / whole_s:.1f}, and should be at most 3."
+        )

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from bessmm.data import import_files
-from bessmm.data.importer import reader, sheets
+from bessmm.data.importer import file_runs, reader, sheets
 from bessmm.data.importer.import_options import Hints
 from bessmm.errors import BessmmError
 
@@ -38,7 +38,7 @@ def assert_means(paths, hz=HZ):
 def test_forms_are_averaged_as_they_are_read(write, form):
     path = write(FORMS[form])
     assert_means(path)
-    [reading] = reader.read_file(path, Hints())
+    [reading] = file_runs.read_files([path], Hints())
     assert len(reading.series["frequency"]) == 240 + 8 + 240  # the first and last minute stay
 
 

@@ -13,7 +13,8 @@ A file of prices or frequency passes through the modules in this order:
 
 1. `importing` has the entry point, `import_files`. It runs all the steps, and merges the files.
 2. `import_options` checks what the user has said about the files, such as their time zone.
-3. `reader` leads each file through steps 4 to 18.
+3. `reader` leads each file through steps 4 to 18. To save time, `file_runs` joins small files that
+   are alike after step 6.
 4. `archives` unpacks the file, finds its encoding, and refuses it if it is too large.
 5. `formats` finds the header row of each table in CSV, JSON or a workbook.
 6. `sheets` holds such a table as raw cells, and hands them out a block at a time.

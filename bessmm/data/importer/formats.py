@@ -134,7 +134,10 @@ def _csv_sheet(file: File, text: TextIO, lines: int, score: HeaderScore, cure: s
         weight = 1 if any(separator in line for line in top[number + 1 :]) else 0.001
         return weight * score(cells(*candidate)[: MAX_COLUMNS + 1]), separator in top[number]
 
-    number, separator = max(((n, s) for n in range(len(top)) for s in ",;\t|"), key=rank)
+    # Of the lines that differ only in their numbers, just the first is worth trying.
+    forms = [re.sub(r"\d+", "0", line) for line in top]
+    numbers = sorted(map(forms.index, set(forms)))
+    number, separator = max(((n, s) for n in numbers for s in ",;\t|"), key=rank)
     header = cells(number, separator)
     if not score(header[: MAX_COLUMNS + 1]):
         first = next((line for line in top if line.strip()), "")

@@ -18,11 +18,12 @@ import numpy as np
 import pandas as pd
 
 from bessmm.data.importer import fine_frequency, resampling
+from bessmm.data.importer.file_runs import read_files
 from bessmm.data.importer.headers import header_key, series_names
 from bessmm.data.importer.import_options import Hints
 from bessmm.data.importer.local_time import HOUR
 from bessmm.data.importer.price_limits import check_price_limits
-from bessmm.data.importer.reader import NoValues, Reading, read_file
+from bessmm.data.importer.reader import NoValues, Reading
 from bessmm.data.importer.report import ImportReport, announce_findings, make_report
 from bessmm.data.importer.sheets import Sheet
 from bessmm.errors import BessmmError
@@ -167,7 +168,9 @@ def read_table(
     _check_span(readings)
     notices.extend(note for reading in readings for note in reading.sheet.notices)
 
-    sources = {reading.sheet.name: reading.description for reading in readings}
+    sources = {
+        name: r.description for r in readings for name in r.sheet.joined_names or [r.sheet.name]
+    }
     if names == ["frequency"]:
         samples = {
             sheet.name: resampling.frequency_samples(sheet.error, rows, notices)
@@ -199,10 +202,10 @@ def _read_files(paths: list[Path], hints: Hints) -> list[Reading]:
     """
     if not paths:
         raise BessmmError("There is nothing to import. Give at least one file.")
-    readings = [reading for path in paths for reading in read_file(path, hints)]
+    readings = list(read_files(paths, hints))
     frequency = [r.series["frequency"] for r in readings if "frequency" in r.series]
     if fine_frequency.minutes_overlap(frequency):  # then read again, without averaging
-        readings = [reading for path in paths for reading in read_file(path, hints, False)]
+        readings = list(read_files(paths, hints, condense=False))
     headers = {header_key(name) for reading in readings for name in reading.sheet.header}
     if unknown := hints.units.keys() - headers:
         name = next(iter(unknown))

@@ -1,6 +1,6 @@
 """Read one file of prices or grid frequency into its series, in UTC and in standard units.
 
-`importing` calls `read_file` for each file, and then resamples and merges the results. This module
+`file_runs` calls `open_tables` and `read_sheet`, and `importing` merges the results. This module
 runs the steps in between. For each table in the file it recognises the columns, parses the rows,
 picks the wanted market, auction and bidding zone, and converts the units and times.
 
@@ -67,12 +67,8 @@ class Reading(NamedTuple):
     series: dict[str, pd.DataFrame]
 
 
-def read_file(path: Path, hints: Hints, condense: bool = True) -> Iterator[Reading]:
-    """Yield a `Reading` for each table in a file.
-
-    With `condense`, frequency readings that come more often than once a minute are averaged to the
-    minute as they are read, which saves memory.
-    """
+def open_tables(path: Path, hints: Hints) -> Iterator[tuple[Sheet, Hints]]:
+    """Yield each table in a file, with the options by which it is to be read."""
     # Some files of the study data lack a time zone or clear headers, so the package supplies them.
     if source := study_file_like(path):
         hints = copy(hints)
@@ -85,14 +81,15 @@ def read_file(path: Path, hints: Hints, condense: bool = True) -> Iterator[Readi
         "--column 'HEADER=time' --column 'HEADER=SERIES'."
     )
     for sheet in open_sheets(path, partial(headers.header_score, named=hints.columns), cure):
-        yield _read_sheet(sheet, hints, condense)
+        yield sheet, hints
 
 
-def _read_sheet(sheet: Sheet, hints: Hints, condense: bool) -> Reading:
+def read_sheet(sheet: Sheet, hints: Hints, condense: bool) -> Reading:
     """Return the `Reading` of one table.
 
     An mFRR or imbalance price whose unit cannot be converted is left out with a notice, provided
-    that the table has some other kind of series. For any other series that is an error.
+    that the table has some other kind of series. For any other series that is an error. With
+    `condense`, frequency readings are averaged to the minute as they are read.
     """
     layout = headers.recognise(sheet, hints.columns, hints.zone)
     rows, zone, series = _read_rows(sheet, layout, hints, condense), None, {}

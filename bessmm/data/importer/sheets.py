@@ -47,6 +47,9 @@ class Sheet:
     row_word: str = "row"  # what messages call a row: "line", "record" or "row"
     unit_row: list[str] = field(default_factory=list)  # if one stands just under the header
     notices: Notices = field(default_factory=Notices)  # given to the user if the sheet is used
+    # If `file_runs` has joined several tables into this one: their names, and the length of each.
+    joined_names: list[str] = field(default_factory=list)
+    rows_each: int = 0
 
     def __post_init__(self) -> None:
         """Keep the first row's cells in `first_row`, and set it aside if it is a row of units."""
@@ -62,9 +65,17 @@ class Sheet:
         """Return a column's header, followed by its cell in the row of units if there is one."""
         return " ".join([self.header[position], *self.unit_row[position : position + 1]]).strip()
 
+    def locate(self, line: int) -> tuple[str, int]:
+        """Return where a line comes from, as (the name of its table, its number there)."""
+        if not self.joined_names:
+            return self.name, line
+        part = max(line - self.header_line - 1 - bool(self.unit_row), 0) // self.rows_each
+        return self.joined_names[part], line - part * self.rows_each
+
     def error(self, line: int, problem: str) -> BessmmError:
         """Return an error, for the caller to raise, that names the file, a line and a problem."""
-        return BessmmError(f"{self.name}, {self.row_word} {line}: {problem}")
+        name, line = self.locate(line)
+        return BessmmError(f"{name}, {self.row_word} {line}: {problem}")
 
     def header_error(self, problem: str) -> BessmmError:
         """Return an error, for the caller to raise, that points to the header's line."""
