@@ -61,3 +61,8 @@ def test_swedish_normal_time_has_no_summer_time(write, columns, month):
 def test_finnish_cents_are_no_time_zone(write):
     table, _ = import_files(write("Hinnat snt/kWh\ntime EET;spot\n2026-07-08 03:00;4\n"))
     assert table["spot"].to_dict() == {pd.Timestamp("2026-07-08 00:00Z"): 40}
+
+
+def test_half_an_hour_of_quarters_gives_no_other_quarters(write):
+    text = "time,regulating_up\n2026-01-08T00:00Z,80\n2026-01-08T00:15Z,120\n"
+    assert import_files(write(text), step_minutes=15)[0]["regulating_up"].tolist() == [80, 120]

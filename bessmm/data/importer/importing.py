@@ -230,11 +230,13 @@ def _resample_prices(
     for sheet, rows in _sheets_with_series(name, readings):
         check_price_limits(sheet.error, name, rows, notices)
         rows = resampling.distinct_periods(sheet.error, name, rows, notices)
-        hours[sheet.name] = resampling.hourly_means(
-            name, rows, notices if step == HOUR else Notices()
-        )
         quarters[sheet.name] = resampling.quarter_means(
             name, rows, Notices() if step == HOUR else notices
+        )
+        # A part of an hour stands for the whole only if nothing else would be left.
+        keep_lone_part = step == HOUR or quarters[sheet.name].empty
+        hours[sheet.name] = resampling.hourly_means(
+            name, rows, notices if step == HOUR else Notices(), keep_lone_part
         )
     hourly = _merge(name, hours, PRICE_ROUNDING)
     fine = _merge(name, quarters, np.inf if step == HOUR else PRICE_ROUNDING)

@@ -89,16 +89,18 @@ def _split_rows(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(time=rows["time"] + rows.groupby(level=0).cumcount() * rows["length"])
 
 
-def hourly_means(name: str, rows: pd.DataFrame, notices: Notices) -> pd.Series:
+def hourly_means(
+    name: str, rows: pd.DataFrame, notices: Notices, keep_lone_part: bool = True
+) -> pd.Series:
     """Return a series' value for each hour, indexed by time, from the rows of `distinct_periods`.
 
     Periods shorter than an hour are averaged, weighted by their length, and take priority over an
-    hourly row. An hour that they cover only in part is left out, unless it has an hourly row too or
-    is all that there is of the series.
+    hourly row. An hour that they cover only in part is left out, unless it has an hourly row too.
+    With `keep_lone_part`, it is also kept if it is all that there is of the series.
     """
     hourly = rows[rows["length"] == HOUR].set_index("time")["value"].sort_index()
     means, covered = _weighted_means(rows[rows["length"] < HOUR], HOUR)
-    if len(means) == 1 and hourly.empty and not covered.all():  # a gap would leave nothing at all
+    if keep_lone_part and len(means) == 1 and hourly.empty and not covered.all():
         notices.add(name, "only a part of one hour is given, and its mean stands for the hour", 1)
         return means.rename(name)
     values = means[covered].combine_first(hourly)
