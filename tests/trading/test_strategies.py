@@ -19,7 +19,8 @@ def scrambled_after_the_gate(data, day, seed):
     rng, prices, hz = np.random.default_rng(seed), data.prices.copy(), data.frequency.copy()
     for column in prices:
         late = prices.index >= midnight(day, -1 if column.startswith("regulating") else 0)
-        prices.loc[late, column] = rng.choice([np.nan] * seed + [-80, 0, 900], late.sum())
+        lowest = 5 if column.startswith("fcr") else -80  # a reserve's price cannot be negative
+        prices.loc[late, column] = rng.choice([np.nan] * seed + [lowest, 0, 900], late.sum())
     late = hz.index >= midnight(day, -1)
     hz[late] = rng.uniform(49.5, 50.5, late.sum())
     return replace(data, prices=prices, frequency=hz)
@@ -128,7 +129,9 @@ def test_under_marginal_pricing_a_reserve_is_bid_at_its_cost(made_up, strategy):
 def test_bids_stay_inside_the_price_limits(made_up, strategy):
     prices = made_up.prices[["spot", "fcr_d_up"]]
     wild = prices.assign(spot=250 * (prices["spot"] - prices["spot"][:"2021-03-17"].mean()) + 2000)
-    data = replace(made_up, prices=wild.assign(fcr_d_up=prices["fcr_d_up"] - 18))
+    data = replace(made_up, prices=prices)
+    # Set in place, since MarketData refuses such prices.
+    data.prices[:] = wild.assign(fcr_d_up=prices["fcr_d_up"] - 18)
     bids = bid(data, DAY, strategy, scenarios=3).bids
     spot = bids["market"].str.startswith("spot")
     assert len(bids) and bids["price_eur"][spot].between(-500, 4000).all()
