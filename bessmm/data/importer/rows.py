@@ -13,7 +13,7 @@ cells, indexed by the line in the file, whose columns are positions in the heade
 import re
 from collections.abc import Callable
 from functools import cache
-from itertools import chain
+from itertools import chain, islice
 
 import numpy as np
 import pandas as pd
@@ -128,7 +128,8 @@ def parse(sheet: Sheet, layout: Layout, cells: pd.DataFrame, decimal: str | None
         for position in layout.spare:
             if _holds_units(cells[position]):
                 layout.unit_columns.add(position)
-                rows[f"unit {position}"] = cells[position].map(as_text)
+                texts = cells[position].map(as_text)
+                rows[f"unit {position}"] = texts.where(texts.map(units.read_unit).map(any))
         ends = text("end") if "end" in at else text("time").str.extract(r"\s[-–]\s+(\d.*)")[0]
         if ends.notna().any():
             rows["length"] = period_lengths(rows, ends.fillna(""))
@@ -136,6 +137,7 @@ def parse(sheet: Sheet, layout: Layout, cells: pd.DataFrame, decimal: str | None
 
 
 def _holds_units(cells: pd.Series) -> bool:
-    """Return whether a column's first cell with a value is a unit or a currency, such as SEK."""
-    first = next((text for text in map(as_text, cells) if text.lower() not in MISSING), "")
-    return units.is_unit(first) and any(units.read_unit(first))
+    """Return whether at least half of a column's first values are units or currencies."""
+    filled = (text for text in map(as_text, cells) if text.lower() not in MISSING)
+    found = [units.is_unit(text) and any(units.read_unit(text)) for text in islice(filled, 100)]
+    return any(found) and 2 * sum(found) >= len(found)

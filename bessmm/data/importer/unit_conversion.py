@@ -62,7 +62,7 @@ def convert_units(
             by_title = not units.read_unit(f"{label} {cell}").money and units.read_unit(title).money
             subject = quote_cell(header) + (", by the text around the table," if by_title else "")
             raise NotConverted(str(sheet.error(where, f"{subject} {problem}"))) from None
-        in_this_unit = (stated == cell) if "unit" in rows else pd.Series(True, rows.index)
+        in_this_unit = stated.isin([cell]) if "unit" in rows else pd.Series(True, rows.index)
         if conversion.origin:
             values = (rows["value"] * conversion.factor).round(9)
             rows = rows.assign(value=values.where(in_this_unit, rows["value"]))
@@ -87,8 +87,8 @@ def _with_unit_columns(sheet: Sheet, layout: Layout, name: str, rows: pd.DataFra
     known = units.read_unit(" ".join([_no_zone(sheet.label(position)), *stated.unique()]))
     if known.money if is_price else known.amount:
         return rows
-    # An empty cell has the unit above it, as when cells have been merged.
-    cells = {p: rows[f"unit {p}"].replace("", None).ffill().fillna("") for p in layout.unit_columns}
+    # A cell without a unit takes its neighbour's, as when cells have been merged.
+    cells = {p: rows[f"unit {p}"].ffill().bfill().fillna("") for p in layout.unit_columns}
     found = {p: units.read_unit(" ".join(column.unique())) for p, column in cells.items()}
     fitting = [p for p in found if bool(found[p].money) == is_price]
     key = header_key(sheet.header[position])
