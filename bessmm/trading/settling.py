@@ -234,7 +234,8 @@ def replay(bids: pd.DataFrame, day: Scenarios, settings: Settings) -> pd.DataFra
     Raises
     ------
     BessmmError
-        If a bid is for an unknown market, or for one that `day` has no price for.
+        If a bid is for an unknown market, for one that `day` has no price for, or for a time that
+        is not in `day`.
     """
     design, settings = market_design(settings), _widen_settings_for_bids(bids, settings)
     for market in bids["market"].unique():
@@ -243,6 +244,12 @@ def replay(bids: pd.DataFrame, day: Scenarios, settings: Settings) -> pd.DataFra
             raise BessmmError(
                 f"The day has no {price_column(market)} price. Add it, or drop the bid."
             )
+    starts = day.in_quarters().hours if settings.rules.energy_management else day.hours
+    if len(others := bids["time"][~bids["time"].isin(starts)]):
+        raise BessmmError(
+            f"A bid is for {others.iloc[0]}, and no period of the day starts then. Give bids for "
+            f"the day's own periods, which start from {starts[0]} to {starts[-1]}."
+        )
     real_day = design.replay.prepare_day(day, None, Notices())
     return design.replay.replay([(bids, real_day)], settings)[0]
 
