@@ -19,7 +19,7 @@ kept unless their settings are among those whose results have been corrected sin
 """
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from datetime import date
@@ -253,23 +253,43 @@ def save_day(folder: Path, result: DayResult) -> None:
     write(text, folder / "days" / f"{result.day}.json")
 
 
-def finished_days(folder: Path, days: list[date]) -> dict[date, DayResult]:
-    """Return the stored result of each of these days that has a readable file, as a dict by day."""
-    done = {}
+def finished_days(folder: Path, days: list[date], names: Collection[str]) -> dict[date, DayResult]:
+    """Return the stored results of these days for the strategies `names`, as a dict by day.
+
+    A day is left out if it has no file. It is left out with a notice if its file holds something
+    else, as after a power failure or a mistaken copy.
+    """
+    done, damaged = {}, []
     for day in days:
         try:
-            stored = json.loads((folder / "days" / f"{day}.json").read_text())
-        except (FileNotFoundError, ValueError):
-            continue  # not run yet, or cut short by a power failure
-        for name, run in stored["runs"].items():
-            by_quarter = run.pop("by_quarter", False)
-            run["bids"] = bids_table(_period_starts(day, by_quarter), run["bids"])
-            if by_quarter and run["bids"].empty:
-                run["bids"]["minutes"] = 0
-            run["ledger"] = pd.DataFrame(run["ledger"], index=hours_of(day))
-            stored["runs"][name] = Run(**run)
-        done[day] = DayResult(**stored | {"day": day})
+            done[day] = _read_day(folder, day, names)
+        except FileNotFoundError:
+            continue
+        except (ValueError, LookupError, TypeError, AttributeError):
+            damaged.append(day)
+    if damaged:
+        warn(
+            f"Files in {folder / 'days'} that do not hold their day's result are made again "
+            f"(files: {len(damaged)}). The first is {damaged[0]}.json.",
+            Kind.SET_ASIDE,
+        )
     return done
+
+
+def _read_day(folder: Path, day: date, names: Collection[str]) -> DayResult:
+    """Return a stored day, or raise an error unless its file has that day and these strategies."""
+    stored = json.loads((folder / "days" / f"{day}.json").read_text())
+    settled = {name for name, run in stored["runs"].items() if "profit_eur" in run["ledger"]}
+    if stored["day"] != str(day) or not (stored["skipped"] or settled.issuperset(names)):
+        raise ValueError("The file holds another day or other strategies.")
+    for name, run in stored["runs"].items():
+        by_quarter = run.pop("by_quarter", False)
+        run["bids"] = bids_table(_period_starts(day, by_quarter), run["bids"])
+        if by_quarter and run["bids"].empty:
+            run["bids"]["minutes"] = 0
+        run["ledger"] = pd.DataFrame(run["ledger"], index=hours_of(day))
+        stored["runs"][name] = Run(**run)
+    return DayResult(**stored | {"day": day})
 
 
 def _period_starts(day: date, by_quarter: bool) -> pd.DatetimeIndex:

@@ -186,7 +186,7 @@ def run_backtest(
         lacking = data.lacking_for([*PRICE_COLUMNS, "frequency"], end, (end - start).days + back)
         context = checkpoint.open_folder(Path(out), record, code, digests, origin_of(data), lacking)
     with context as folder:
-        done = checkpoint.finished_days(folder, days) if folder else {}
+        done = checkpoint.finished_days(folder, days, named) if folder else {}
         if done:
             warn(f"Resuming: {len(done)} of {len(days)} days are done.", Kind.RESUMING)
         if done and any(map(callable, [*named.values(), extend, build])):
