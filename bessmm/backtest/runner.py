@@ -20,14 +20,15 @@ from tqdm import tqdm
 
 from bessmm.backtest import checkpoint, provenance, report
 from bessmm.backtest.day import Job, run_day
-from bessmm.backtest.results import Backtest
+from bessmm.backtest.results import Backtest, DayResult
 from bessmm.backtest.sequential_settlement import settle_in_sequence
-from bessmm.clock import as_day, days_from, midnight
+from bessmm.clock import MARKET_TIME, as_day, days_from, midnight
 from bessmm.custom_markets import added_markets, with_added_markets
 from bessmm.data import MarketData
 from bessmm.data.loading import origin_of, read_forecast
+from bessmm.data.study.sources import Source, describe_missing_files
 from bessmm.errors import BessmmError, check_type
-from bessmm.markets import PRICE_COLUMNS
+from bessmm.markets import PRICE_COLUMNS, auction_columns
 from bessmm.notices import Kind, warn
 from bessmm.planning.request import Build, Extension
 from bessmm.scenarios.columns import REGULATING_DAYS
@@ -72,7 +73,7 @@ def run_backtest(
     start : datetime.date or str
         The first delivery day, such as `"2021-03-01"`.
     end : datetime.date or str
-        The last delivery day, which is included.
+        The last delivery day, which is included. Days beyond the data are left out, with a notice.
     strategies : str, callable, sequence or dict, default ("best",)
         One strategy or several, each a name or a function as in `bid`. In the result, a function
         goes by its own name, and a lambda by `"own"`. To choose the names, pass a dict such as
@@ -173,6 +174,9 @@ def run_backtest(
     back = history_days(scenarios or max(SCENARIO_COUNTS.values()))
     period_data = data_for_days(data, start, end, back)
     forecast = forecast and data_for_days(forecast, start, end)
+    lacking = data.lacking_for([*PRICE_COLUMNS, "frequency"], end, (end - start).days + back)
+    beyond_data = _skip_days_beyond_data(data, days, lacking)
+    days = [day for day in days if day not in beyond_data]
 
     context: AbstractContextManager[Path | None] = nullcontext()
     if out:
@@ -183,7 +187,6 @@ def run_backtest(
         record["forecast"] = forecast and provenance.data_digest(forecast)
         code = provenance.user_code_digest(named, extend, build, replaced, added_markets())
         digests = provenance.format_1_data_digests(period_data)
-        lacking = data.lacking_for([*PRICE_COLUMNS, "frequency"], end, (end - start).days + back)
         context = checkpoint.open_folder(Path(out), record, code, digests, origin_of(data), lacking)
     with context as folder:
         done = checkpoint.finished_days(folder, days, named) if folder else {}
@@ -203,7 +206,7 @@ def run_backtest(
                 if folder:
                     checkpoint.save_day(folder, day_result)
                 bar.update()
-        ordered = [done[day] for day in days]
+        ordered = [day_result for _, day_result in sorted((done | beyond_data).items())]
         if design.carries_soc:  # each day starts at the state of charge that the last one left
             ordered = settle_in_sequence(ordered, period_data, settings, *parallelism)
         result = Backtest.of(ordered, list(named), settings.battery, data.synthetic)
@@ -226,6 +229,26 @@ def run_backtest(
 def data_for_days(data: MarketData, first: date, last: date, back: int = 0) -> MarketData:
     """Return the part of the data from `back` days before `first` to the end of the day `last`."""
     return data.between(midnight(first, -back), midnight(last, 1))
+
+
+def _skip_days_beyond_data(
+    data: MarketData, days: list[date], lacking: list[Source]
+) -> dict[date, DayResult]:
+    """Return a skipped result for each day before the first price or after the last, by day.
+
+    The user is told at once, as a mistyped year can add thousands of days. `lacking` lists the
+    missing study files that the period depends on.
+    """
+    hours = data.prices.filter(auction_columns()).dropna(how="all").index.tz_convert(MARKET_TIME)
+    if hours.empty:  # each day's own error says more
+        return {}
+    first, last = hours[0].date(), hours[-1].date()
+    cure = describe_missing_files(lacking) if lacking else "Check --start and --end."
+    reason = f"The prices for {data.zone} run only from {first} to {last}. {cure}"
+    skipped = {day: DayResult(day, {}, 0.0, reason) for day in days if not first <= day <= last}
+    if 0 < len(skipped) < len(days):
+        warn(f"{len(skipped):,} of {len(days):,} days cannot be run. {reason}", Kind.DAYS_SKIPPED)
+    return skipped
 
 
 def _strategies_by_name(strategies: Strategies, scenarios: int | None) -> dict[str, Strategy]:
