@@ -42,7 +42,8 @@ from bessmm.outages import describe_outage, overlaps_outage
 from bessmm.planning.plan import Plan
 from bessmm.planning.request import Request
 from bessmm.rules import LAST_PAY_AS_BID_DAY
-from bessmm.scenarios import columns_for
+from bessmm.scenarios import Scenarios, columns_for
+from bessmm.scenarios.real import quarter_deviations_eur
 from bessmm.settings import LIMITS, MFRR_SETTINGS, Settings, as_flag
 
 # A short form of `describe_ended_rules`, for the command line's summary and for figures.
@@ -191,11 +192,12 @@ def warn_of_early_stop(plan: Plan) -> None:
         )
 
 
-def note_request_limits(request: Request) -> None:
+def note_request_limits(request: Request, scenarios: Scenarios | None) -> None:
     """Add notices to the request about what its settings cannot achieve on its day.
 
     They cover settings without effect, two gates without mFRR prices, markets that the battery is
-    too small for, and bids whose length differs from that of the spot prices.
+    too small for, and bids whose length differs from that of the spot prices. `scenarios` are those
+    that the day was planned on, if it was optimised.
     """
     note_unused_settings(request.settings, request.notices)
     if request.settings.has_two_gates and not early_markets(request.markets):
@@ -203,7 +205,7 @@ def note_request_limits(request: Request) -> None:
             "all bids", "placed at once, as mFRR has no prices", 1, "days", Kind.MARKET_NOT_BID
         )
     _note_markets_out_of_reach(request)
-    _note_time_step_mismatch(request)
+    _note_time_step_mismatch(request, scenarios)
 
 
 def _note_markets_out_of_reach(request: Request) -> None:
@@ -230,17 +232,16 @@ def _note_markets_out_of_reach(request: Request) -> None:
                 request.notices.add(market, f"not bid, as {why}", 1, "days", Kind.MARKET_NOT_BID)
 
 
-def _note_time_step_mismatch(request: Request) -> None:
+def _note_time_step_mismatch(request: Request, scenarios: Scenarios | None) -> None:
     """Add a notice if spot is bid by the hour but priced by the quarter-hour, or the reverse."""
     settings, day = request.settings, request.day
     if not (set(TRADES) & set(settings.wanted_markets) and "spot" in request.columns):
         return
-    # Quarter-hour prices are kept as their deviations from the hour's mean.
-    deviation_eur = request.known.within_hour
     hours = hours_of(day - timedelta(STALEST_DAYS), STALEST_DAYS + 1)
     has_quarters = (
-        "spot" in deviation_eur
-        and np.nansum(abs(values_on_grid(deviation_eur["spot"], hours, 15))) > 0
+        _spot_has_quarters(request.known, hours)
+        or _spot_has_quarters(request.forecast, hours_of(day))
+        or (scenarios is not None and scenarios.varies_within_hour("spot"))
     )
     if has_quarters and not settings.by_quarter:
         rules = "" if settings.rules.energy_management else " and --rules current"
@@ -252,6 +253,11 @@ def _note_time_step_mismatch(request: Request) -> None:
     elif settings.by_quarter and not has_quarters:
         action = "priced by the hour, so bid alike in all four quarters"
         request.notices.add("spot", action, 1, "days", Kind.HOURLY_PRICES)
+
+
+def _spot_has_quarters(data: MarketData | None, hours: pd.DatetimeIndex) -> bool:
+    """Return whether the data's spot price differs between the quarters of any of these hours."""
+    return data is not None and bool(np.any(quarter_deviations_eur(data, hours).get("spot")))
 
 
 def note_bid_caveats(

@@ -75,7 +75,7 @@ def plan_due_bids(answer: Problem | Plan, request: Request) -> Plan:
         plan = solve_problem(answer) if isinstance(answer, Problem) else answer
     if isinstance(answer, Problem) and (answer.extend or answer.build):
         diagnostics.note_broken_rules(plan.bids, request)
-    diagnostics.note_request_limits(request)
+    diagnostics.note_request_limits(request, plan.scenarios)
     return plan
 
 
