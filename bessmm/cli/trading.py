@@ -118,6 +118,11 @@ def bid(
 
     if plot and plot.suffix.lower() not in PLOT_SUFFIXES:
         raise BessmmError(f"Cannot draw to {plot}. End its name in {', '.join(PLOT_SUFFIXES)}.")
+    if "," in strategy:  # a site file's list of strategies arrives as one text
+        raise BessmmError(
+            f"Only a backtest takes several strategies ({strategy}). Choose one for these bids, "
+            f"as in --strategy {strategy.split(',')[0]}."
+        )
     with elapsed_clock("Planning"):
         plan = trading.bid(data, day, strategy, settings, scenarios=scenarios, won=won)
     with ExitStack() as stack:  # both files are written, or neither
