@@ -11,13 +11,14 @@ settled. Spot is the day-ahead energy market, and FCR and mFRR are reserves. A `
 collects messages to the user, so that a run over many days gives each only once.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import date, timedelta
 from itertools import compress
 
 import pandas as pd
 
 from bessmm.clock import midnight
+from bessmm.custom_markets import added_markets
 from bessmm.data import MarketData
 from bessmm.errors import BessmmError, MissingData
 from bessmm.forecast.day_ahead import STALEST_DAYS
@@ -147,7 +148,23 @@ def columns_on_offer(
         notices.add(column, f"not bid, as {why}", 1, "days", Kind.MARKET_NOT_BID)
     if settings.markets in (None, ("all",)):
         _note_closed_markets(priced, data.zone, settings, notices)
+    note_unnamed_markets(priced, settings, notices)
     return priced_columns(data, offered, priced, notices)
+
+
+def note_unnamed_markets(priced: Collection[str], settings: Settings, notices: Notices) -> None:
+    """Add a notice for each added market that has prices, but is bid only if the settings name it.
+
+    `priced` holds the columns that have prices. The package's own mFRR gets no notice, because most
+    data has its prices whether the user wants it or not.
+    """
+    for name, row in added_markets().items():
+        if settings.markets is None and row.must_be_named and row.column in priced:
+            notices.add_sentence(
+                f"The market {name} has prices, but like mFRR it is bid only if it is named. Give "
+                f"the settings markets=['all'], or a list with '{name}' in it.",
+                Kind.MARKET_NOT_BID,
+            )
 
 
 def _note_closed_markets(priced: set[str], zone: str, settings: Settings, notices: Notices) -> None:

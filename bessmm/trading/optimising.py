@@ -24,6 +24,7 @@ from bessmm.notices import Kind, warn
 from bessmm.planning.plan import Plan
 from bessmm.planning.request import BidPrices, Build, Extension, Margins, Problem
 from bessmm.scenarios import Scenarios
+from bessmm.scenarios.columns import note_unnamed_markets
 from bessmm.settings import Settings, settings_or_default
 from bessmm.trading import diagnostics, user_strategy
 from bessmm.trading.market_designs import market_design
@@ -125,6 +126,7 @@ def optimize_bids(
     problem = Problem(scenarios, settings, bid_prices or {}, margins or {}, extend, build)
     plan = solve_problem(problem)
     diagnostics.note_unused_settings(settings, problem.notices)
+    note_unnamed_markets(scenarios.prices, settings, problem.notices)
     if settings.gates:
         problem.notices.add_sentence(
             "gates has no effect on optimize_bids, which places all bids at once.", Kind.NO_EFFECT
