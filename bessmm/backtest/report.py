@@ -26,7 +26,9 @@ from bessmm.battery import full_cycles
 from bessmm.data import MarketData
 from bessmm.ledger import FEES_COLUMN, daily, part_label, profit_in_parts
 from bessmm.markets import TABLE, TRADES, reserve_markets
+from bessmm.scenarios.columns import markets_lacking_data
 from bessmm.settings import Settings
+from bessmm.trading.diagnostics import describe_markets_left_out
 
 SIGNATURE = '<meta name="generator" content="bessmm">'  # marks a page as one that we wrote
 YEAR_DAYS = 365
@@ -71,7 +73,8 @@ def render_report(
     totals = pd.DataFrame({name: df.sum() for name, df in days.items()}).T.fillna(0.0)
     by_market, by_month = profit_in_parts(totals / power_mw), profit_in_parts(months[lead])
     parts = list(dict.fromkeys([*by_market, *by_month]))
-    markets = [k for k in settings.wanted_markets if _has_prices(k, data, result)]
+    dates = days[lead].index
+    markets = [k for k in settings.wanted_markets if _was_on_offer(k, data, dates, settings)]
     skipped = _skipped_periods(result, every)
     return _load_template().render(
         signature=SIGNATURE,
@@ -86,7 +89,7 @@ def render_report(
         lead=lead,
         changed_model=changed_model,
         references=("simple", "hindsight") if with_hindsight else ("simple",),
-        days=days[lead].index,
+        days=dates,
         unbacked_hours=(ledgers[lead].filter(["mfrr_unbacked_mw"]) > 0).to_numpy().sum(),
         figures={name: _key_figures(df, days[lead], result) for name, df in days.items()},
         interval=result.summary().loc[first, ["capture_low", "capture_high"]].dropna().tolist(),
@@ -97,6 +100,7 @@ def render_report(
         months=pd.DataFrame({name: df["profit_eur"] for name, df in months.items()}),
         month_days=_month_starts(days[lead]).value_counts(),
         caveat=main_caveat(result, first),
+        markets_left_out=describe_markets_left_out(data, dates, settings),
         assumptions=assumptions(result, data, settings, every),
         notices=[_strip_folders(text, settings) for text in notices_for_a_reader(result)],
         skipped=[(period, _error_cause(result.skipped[period[0]], settings)) for period in skipped],
@@ -125,11 +129,11 @@ def _month_starts(by_day: pd.DataFrame) -> pd.Index:
     return pd.Index([date(day.year, day.month, 1) for day in by_day.index])
 
 
-def _has_prices(market: str, data: MarketData, result: Backtest) -> bool:
-    """Return whether the market exists in the zone, and has a price in any hour of the backtest."""
-    row, hours = TABLE[market], next(iter(result.ledgers.values())).index
-    prices = data.prices.filter([row.column]).reindex(hours)
-    return data.zone not in row.closed_in and prices.notna().any(axis=None)
+def _was_on_offer(market: str, data: MarketData, days: pd.Index, settings: Settings) -> bool:
+    """Return whether the market exists in the zone, and had its data on any of the days."""
+    return data.zone not in TABLE[market].closed_in and any(
+        market not in markets_lacking_data(data, day, settings) for day in days
+    )
 
 
 def _key_figures(by_day: pd.DataFrame, lead: pd.DataFrame, result: Backtest) -> dict[str, Any]:

@@ -11,6 +11,7 @@ a *ledger* with one row for each hour. SOC is the battery's state of charge.
 """
 
 import math
+from collections.abc import Collection
 from contextlib import ExitStack
 from datetime import date
 from pathlib import Path
@@ -132,7 +133,7 @@ def bid(
             fig = plan_figure(plan, day, settings, synthetic=data.synthetic)
             fig.savefig(stack.enter_context(atomic_path(plot)), format=plot.suffix[1:], dpi=160)
         write_csv(plan.bids, out)
-    case = _report_case(data, settings, as_day(day), as_json)
+    case = _report_case(data, settings, as_day(day), as_json, [as_day(day)])
     is_morning = plan.counts_on is not None and not won
     scope = " of these bids, without the mFRR" if won else " of the whole day" if is_morning else ""
     if not as_json:
@@ -245,22 +246,31 @@ def backtest(
         raise
     with atomic_path(out / "summary.png") as scratch:
         backtest_summary(result).savefig(scratch, format="png", dpi=130)
-    _report_case(data, settings, result.daily["day"].max(), as_json)
+    days = result.by_day().index
+    _report_case(data, settings, days[-1], as_json, days)
     print_backtest(result.summary(), out, as_json)
 
 
-def _report_case(data: "MarketData", settings: "Settings", last_day: date, as_json: bool) -> dict:
+def _report_case(
+    data: "MarketData",
+    settings: "Settings",
+    last_day: date,
+    as_json: bool,
+    planned_days: Collection[date] = (),
+) -> dict:
     """Print the zone, rules, battery and site that a result is for, and return fields for its JSON.
 
-    It also gives a notice if prices that settlement needs are absent. The dict has the keys `zone`,
-    `rules`, `rules_had_ended` (whether the real market no longer used these rules on `last_day`)
-    and `lacking` (the data files that have not been downloaded).
+    It also prints which markets lacked data on the `planned_days`, and gives a notice if prices
+    that settlement needs are absent. The dict has the keys `zone`, `rules`, `rules_had_ended`
+    (whether the real market no longer used these rules on `last_day`) and `lacking` (the data files
+    that have not been downloaded).
     """
     from bessmm.markets import REGULATING
     from bessmm.trading.diagnostics import (
         RULES_HAD_ENDED,
         describe_case,
         describe_ended_rules,
+        describe_markets_left_out,
         describe_site,
     )
 
@@ -277,6 +287,8 @@ def _report_case(data: "MarketData", settings: "Settings", last_day: date, as_js
         )
     caveat = f" {RULES_HAD_ENDED}" if ended else ""
     print_case(describe_case(data.zone, settings) + caveat, as_json)
+    if left_out := describe_markets_left_out(data, planned_days, settings):
+        print_case(left_out, as_json)
     if site := describe_site(settings):
         print_case(site, as_json)
     case = {"zone": data.zone, "rules": settings.rules.name, "rules_had_ended": ended}

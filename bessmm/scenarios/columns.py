@@ -76,6 +76,17 @@ def recently_priced_columns(data: MarketData, day: date) -> set[str]:
     return priced
 
 
+def markets_lacking_data(data: MarketData, day: date, settings: Settings) -> list[str]:
+    """Return the wanted markets that exist in the zone, but lack a price they need on a day."""
+    priced = recently_priced_columns(data, day)
+    return [
+        name
+        for name in settings.wanted_markets
+        if data.zone not in TABLE[name].closed_in
+        and (TABLE[name].column not in priced or TABLE[name].lacking_price(priced))
+    ]
+
+
 def columns_on_offer(
     data: MarketData, day: date, settings: Settings, notices: Notices | None = None
 ) -> list[str]:

@@ -15,6 +15,7 @@ other markets are bid once its result is known. *Energy management* is today's r
 controller keeps the battery charged for its reserves. The variable `k` is a market's name.
 """
 
+from collections import Counter
 from collections.abc import Collection
 from datetime import date, timedelta
 
@@ -43,6 +44,7 @@ from bessmm.planning.plan import Plan
 from bessmm.planning.request import Request
 from bessmm.rules import LAST_PAY_AS_BID_DAY
 from bessmm.scenarios import Scenarios, columns_for
+from bessmm.scenarios.columns import markets_lacking_data
 from bessmm.scenarios.real import quarter_deviations_eur
 from bessmm.settings import LIMITS, MFRR_SETTINGS, Settings, as_flag
 
@@ -83,6 +85,17 @@ def describe_site(settings: Settings) -> str:
     parts += [f"unavailable {describe_outage(outage)}" for outage in settings.unavailable or ()]
     parts += ["mFRR offered at its own gate"] if settings.has_two_gates else []
     return f"Site: {', '.join(parts)}." if parts else ""
+
+
+def describe_markets_left_out(data: MarketData, days: Collection[date], settings: Settings) -> str:
+    """Return a sentence that lists the markets that lacked data on these days, or else ""."""
+    lacking_days = Counter(k for day in days for k in markets_lacking_data(data, day, settings))
+    parts = [
+        TABLE[k].label + (f" (on {count} of {len(days)} days)" if count < len(days) else "")
+        for k in TABLE
+        if (count := lacking_days[k])
+    ]
+    return f"Left out for lack of data: {', '.join(parts)}." if parts else ""
 
 
 def describe_ended_rules(data: MarketData, day: date, settings: Settings) -> str:
