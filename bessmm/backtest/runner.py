@@ -210,6 +210,10 @@ def run_backtest(
         if design.carries_soc:  # each day starts at the state of charge that the last one left
             ordered = settle_in_sequence(ordered, period_data, settings, *parallelism)
         result = Backtest.of(ordered, list(named), settings.battery, data.synthetic)
+        if every == 1 and (
+            resets := diagnostics.describe_soc_resets(result.by_day().index, settings)
+        ):
+            warn(resets, Kind.DAYS_SKIPPED)
         history = REGULATING_DAYS if list(named.values()) == ["hindsight"] else back
         data_requirements.warn_of_source_change(data, settings.wanted_markets, start, end, history)
         for name, ledger in result.ledgers.items():

@@ -18,6 +18,7 @@ controller keeps the battery charged for its reserves. The variable `k` is a mar
 from collections import Counter
 from collections.abc import Collection
 from datetime import date, timedelta
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -25,7 +26,7 @@ import pandas as pd
 from bessmm.battery import full_cycles, reserved_mwh
 from bessmm.bids.checks import check_bids
 from bessmm.bids.table import is_early_bid, oversold_hours, without_lost_offers
-from bessmm.clock import hours_of, values_on_grid
+from bessmm.clock import hours_of, quarters_of, values_on_grid
 from bessmm.data import MarketData
 from bessmm.errors import BessmmError
 from bessmm.forecast.day_ahead import STALEST_DAYS
@@ -121,6 +122,26 @@ def describe_ended_rules(data: MarketData, day: date, settings: Settings) -> str
     )
 
 
+def describe_soc_resets(days: Collection[date], settings: Settings) -> str:
+    """Return a sentence on where the SOC is reset between these days, or "" if it never is.
+
+    Under energy management, the SOC carries over only to a day that directly follows.
+    """
+    resets = [day for before, day in pairwise(sorted(days)) if day - before > timedelta(1)]
+    if not resets or not settings.rules.energy_management:
+        return ""
+    return (
+        f"The SOC is reset to {settings.battery.start_mwh:g} MWh after a day that is not settled "
+        f"(resets: {len(resets)}, the first on {resets[0]})."
+    )
+
+
+def is_out_all_day(day: date, settings: Settings) -> bool:
+    """Return whether the site's outages leave no period of the day in which to bid."""
+    starts = quarters_of(hours_of(day)) if settings.by_quarter else hours_of(day)
+    return bool(overlaps_outage(settings.unavailable, starts, settings.step_minutes).all())
+
+
 def note_unused_settings(settings: Settings, notices: Notices) -> None:
     """Add a notice for each setting that differs from its default, but that has no effect."""
     is_managed = settings.rules.energy_management
@@ -208,15 +229,18 @@ def warn_of_early_stop(plan: Plan) -> None:
 def note_request_limits(request: Request, scenarios: Scenarios | None) -> None:
     """Add notices to the request about what its settings cannot achieve on its day.
 
-    They cover settings without effect, two gates without mFRR prices, markets that the battery is
-    too small for, and bids whose length differs from that of the spot prices. `scenarios` are those
-    that the day was planned on, if it was optimised.
+    They cover settings without effect, two gates without mFRR prices, an outage of the whole day,
+    markets that the battery is too small for, and bids whose length differs from that of the spot
+    prices. `scenarios` are those that the day was planned on, if it was optimised.
     """
     note_unused_settings(request.settings, request.notices)
     if request.settings.has_two_gates and not early_markets(request.markets):
         request.notices.add(
             "all bids", "placed at once, as mFRR has no prices", 1, "days", Kind.MARKET_NOT_BID
         )
+    if is_out_all_day(request.day, request.settings):
+        why = "not bid, as the site is unavailable all day"
+        request.notices.add("all markets", why, 1, "days", Kind.MARKET_NOT_BID)
     _note_markets_out_of_reach(request)
     _note_time_step_mismatch(request, scenarios)
 

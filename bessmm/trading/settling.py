@@ -15,6 +15,7 @@ which a controller restores the SOC. A delivery day runs from midnight in Centra
 
 from dataclasses import replace
 from datetime import date, timedelta
+from itertools import pairwise
 from typing import Any
 
 import pandas as pd
@@ -43,7 +44,8 @@ def settle_bids(
     The bids are cleared at the real prices, and the battery is simulated minute by minute on the
     real frequency. Each day starts at the battery's start state of charge (SOC). Under energy
     management, however, a day that directly follows another starts at the SOC that the other ended
-    with.
+    with. The SOC also carries over an outage of whole days. After any other day without bids it is
+    reset, with a notice.
 
     Parameters
     ----------
@@ -59,8 +61,9 @@ def settle_bids(
     Returns
     -------
     pandas.DataFrame
-        The ledger, with a row for every hour of each delivery day that has a bid. Its index,
-        `time`, is the start of the hour in UTC. Without any bids, it has no rows.
+        The ledger, with a row for every hour of each delivery day that has a bid, and of the days
+        of outage between them. Its index, `time`, is the start of the hour in UTC. Without any
+        bids, it has no rows.
 
         Below, `MARKET` stands for each of `fcr_n`, `fcr_d_up`, `fcr_d_down`, `spot_sell` and
         `spot_buy`. Costs are negative. Every ledger has these columns:
@@ -150,6 +153,10 @@ def settle_bids(
     days = by_day(bids)
     for day, day_bids in days.items():
         diagnostics.note_bid_caveats(day_bids, data, day, settings, notices)
+    days |= dict.fromkeys(_outage_days_between(list(days), settings), bids[:0])
+    if resets := diagnostics.describe_soc_resets(days, settings):
+        cure = "If an outage is why that day has no bids, give it with --unavailable."
+        notices.add_sentence(f"{resets} {cure}", Kind.DAYS_SKIPPED)
     ledger = pd.concat(settle_days(days, data, settings, notices).values())
     notices.announce()
     diagnostics.warn_of_excess_cycles(ledger, settings)
@@ -171,6 +178,19 @@ def by_day(bids: pd.DataFrame) -> dict[date, pd.DataFrame]:
         The rows of each day that has any, in order of date. Days are in Central European time.
     """
     return dict(list(bids.groupby(bids["time"].dt.tz_convert(MARKET_TIME).dt.date)))
+
+
+def _outage_days_between(days: list[date], settings: Settings) -> list[date]:
+    """Return the days between these ones through which an outage keeps the battery's SOC as it is.
+
+    There are none if a day is to end at another SOC than it starts at, as no day can then follow.
+    """
+    outage_days = []
+    for before, after in pairwise(days):
+        between = [before + timedelta(n) for n in range(1, (after - before).days)]
+        if all(diagnostics.is_out_all_day(day, settings) for day in between):
+            outage_days += between
+    return [] if settings.changes_soc else outage_days
 
 
 def _widen_settings_for_bids(bids: pd.DataFrame, settings: Settings) -> Settings:
