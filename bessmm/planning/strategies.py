@@ -145,7 +145,11 @@ def all_day_plan(
     If the mix is empty and the day has only one round of bids, the user gets a notice.
     """
     is_only_round = request.awards is None and not request.is_morning
-    if is_only_round and not any(map(np.any, mix_mw.values())):
+    if (
+        is_only_round
+        and request.limits.is_available().any()
+        and not any(map(np.any, mix_mw.values()))
+    ):
         request.notices.add(
             "simple",
             "no bid, as no reserve could be held all day at a profit",
