@@ -17,13 +17,13 @@ the problem, or None if there is none.
 
 import math
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 import pandas as pd
 
 from bessmm.bids.day_limits import DayLimits, day_limits
-from bessmm.bids.table import bid_minutes, is_early_bid, without_lost_offers
+from bessmm.bids.table import FILE_LINE, bid_minutes, is_early_bid, without_lost_offers
 from bessmm.clock import MARKET_TIME
 from bessmm.errors import BessmmError
 from bessmm.markets import (
@@ -69,15 +69,29 @@ def check_later_bids(
     `prices` is the table of real hourly prices, which decides which of the morning's offers won.
     """
     if found := first_fault(without_lost_offers(bids, prices), settings, zone, list(prices)):
-        time, fault = found
+        refused, fault = found
         cure = "Make the later bids again, with every offer that won in the --won file"
-        raise _refusal_error(time, Fault(f"with the mFRR that won, {fault.cause}", cure))
+        raise _refusal_error(refused, Fault(f"with the mFRR that won, {fault.cause}", cure))
 
 
-def _refusal_error(time: pd.Timestamp, fault: Fault) -> BessmmError:
-    """Return the error that reports a fault in the bids for `time`, given in UTC and CET/CEST."""
+def _refusal_error(bids: list, fault: Fault) -> BessmmError:
+    """Return the error for a fault in these bids, with their time in UTC and CET/CEST."""
+    time = max(bid.time for bid in bids)
     when = f"{time.tz_convert('UTC'):%Y-%m-%d %H:%M} UTC ({time.tz_convert(MARKET_TIME):%H:%M %Z})"
-    return BessmmError(f"Bids for {when}: {fault.cause}. {fault.cure}.")
+    return BessmmError(f"Bids for {when}{name_lines(bids)}: {fault.cause}. {fault.cure}.")
+
+
+def name_lines(bids: Iterable) -> str:
+    """Return where these rows were read, such as " in bids.csv, lines 2, 5", or else ""."""
+    lines = defaultdict(list)
+    for bid in bids:
+        if isinstance(place := getattr(bid, FILE_LINE, None), str):
+            file, _, line = place.rpartition(" ")  # `file` ends in a word such as "line" or "row"
+            lines[file].append(line)
+    return " and".join(
+        f" in {file}{'s' if len(numbers) > 1 else ''} {', '.join(numbers)}"
+        for file, numbers in lines.items()
+    )
 
 
 def check_form(bids: pd.DataFrame) -> None:
@@ -98,8 +112,8 @@ def check_form(bids: pd.DataFrame) -> None:
 
 def first_fault(
     bids: pd.DataFrame, settings: Settings, zone: str, columns: Collection[str]
-) -> tuple[pd.Timestamp, Fault] | None:
-    """Return (time, fault) for the first bid that would be refused, or None if all are valid.
+) -> tuple[list, Fault] | None:
+    """Return (rows, fault) for the first bids that would be refused, or None if all are valid.
 
     Each bid is checked alone, and then the bids that cover the same quarter-hour are checked
     together. They must fit the power limits even if all of them win. `columns` names the data's
@@ -113,14 +127,14 @@ def first_fault(
     first_quarter = QUARTERS * hour + seconds % 3600 // (60 * QUARTER_MIN)
     for bid in bids.assign(minutes=bid_minutes(bids), quarter=first_quarter).itertuples():
         if fault := _bid_fault(bid, limits, zone, columns):
-            return bid.time, fault
+            return [bid], fault
         for later in range(int(bid.minutes) // QUARTER_MIN):
             by_quarter[bid.quarter + later].append(bid)
     power_mw = limits.power_mw(1 / QUARTERS).tolist()
     for quarter, together in by_quarter.items():
         fault = _stacking_fault(together, limits)
         if fault := fault or _power_fault(together, limits, power_mw[quarter]):
-            return max(bid.time for bid in together), fault
+            return together, fault
     return None
 
 

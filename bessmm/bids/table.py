@@ -26,6 +26,9 @@ from bessmm.markets import (
 from bessmm.notices import Kind, warn
 from bessmm.settings import ROUNDING_MW, Settings
 
+# An optional column that says where a bid was read, such as "bids.csv, line 3", for use in errors.
+FILE_LINE = "file_line"
+
 
 def bid_minutes(bids: pd.DataFrame) -> np.ndarray:
     """Return an array with each bid's length in minutes, which is 60 where the table gives none."""

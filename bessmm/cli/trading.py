@@ -173,11 +173,10 @@ def settle(
     """
     from bessmm.battery import full_cycles
     from bessmm.clock import MARKET_TIME
-    from bessmm.data import read_bids
     from bessmm.trading import settle_bids
     from bessmm.util.files import write_csv
 
-    ledger = settle_bids(read_bids(bids), data, settings)
+    ledger = settle_bids(bids, data, settings)
     if out:
         write_csv(ledger.round(6), out)
     end_soc_mwh, last_day = settings.battery.start_mwh, date.min

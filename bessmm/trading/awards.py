@@ -17,8 +17,8 @@ import numpy as np
 import pandas as pd
 
 from bessmm.battery import reserved_mwh
-from bessmm.bids.checks import check_form, first_fault
-from bessmm.bids.table import bid_minutes
+from bessmm.bids.checks import check_form, first_fault, name_lines
+from bessmm.bids.table import FILE_LINE, bid_minutes
 from bessmm.clock import MARKET_TIME, hours_of
 from bessmm.data.importer.bids import read_awards
 from bessmm.errors import BessmmError, check_type
@@ -47,7 +47,8 @@ def checked_awards(won: pd.DataFrame | Path | str, request: Request) -> pd.DataF
     if awards.empty:
         inform("There are no awards, so the whole battery is free.", Kind.INPUT_READ)
         return bids_table(hours_of(request.day), [])
-    if repeats := awards.duplicated().sum():
+    without_lines = awards.drop(columns=FILE_LINE, errors="ignore")
+    if repeats := without_lines.duplicated().sum():
         inform(
             f"Identical awards were added up, as steps of an offer (rows: {repeats}).",
             Kind.INPUT_READ,
@@ -57,7 +58,7 @@ def checked_awards(won: pd.DataFrame | Path | str, request: Request) -> pd.DataF
         raise BessmmError(
             f"The awards for {when}: {cause}. Check them, and the site's limits and outages."
         )
-    return awards
+    return without_lines
 
 
 def _awards_as_bids(awards: pd.DataFrame, request: Request) -> pd.DataFrame:
@@ -72,24 +73,25 @@ def _awards_as_bids(awards: pd.DataFrame, request: Request) -> pd.DataFrame:
         raise BessmmError(
             "The awards need the columns time, market and size_mw, with a time zone on the times."
         ) from None
-    awards = awards[BID_COLUMNS].assign(minutes=bid_minutes(awards))
-    for time, market, size_mw, _, minutes in awards.itertuples(index=False):
+    awards = awards.filter([*BID_COLUMNS, FILE_LINE]).assign(minutes=bid_minutes(awards))
+    for award in awards.itertuples():
+        time, market, size_mw = award.time, award.market, award.size_mw
         if market not in early_markets():
             fault = f"is in {market}. Keep only {' and '.join(early_markets())}, which clear first"
         elif time.tz_convert(MARKET_TIME).date() != request.day:
             fault = f"is not on {request.day}. Check --day, and the award's date and time zone"
-        elif time.timestamp() % 3600 or minutes != MINUTES_PER_HOUR:
+        elif time.timestamp() % 3600 or award.minutes != MINUTES_PER_HOUR:
             fault = "is not for a whole hour. Give one row for each hour"
         elif not (size_mw >= 0 and round(size_mw / TABLE[market].step_mw, 6) % 1 == 0):
             fault = f"is {size_mw:g} MW. Give 0 or more, in steps of {TABLE[market].step_mw:g} MW"
         else:
             continue
-        raise BessmmError(f"The award for {_format_local_time(time)} {fault}.")
+        raise BessmmError(f"The award for {_time_and_lines([award])} {fault}.")
     return awards.assign(time=awards["time"].dt.tz_convert("UTC"))[awards["size_mw"] > 0]
 
 
 def first_misfit(bids: pd.DataFrame, request: Request) -> tuple[str, str, str] | None:
-    """Return (local time, cause, cure) as texts for the first bid that breaks a limit, or None.
+    """Return (when, cause, cure) as texts for the first bid that breaks a limit, or None.
 
     `bids` holds the awards, and perhaps also the later bids that must fit beside them. They are
     checked against the market's rules and the site's power. Every market counts as allowed and
@@ -97,12 +99,13 @@ def first_misfit(bids: pd.DataFrame, request: Request) -> tuple[str, str, str] |
     """
     settings = replace(request.settings, markets=("all",), gates=True)
     misfit = first_fault(bids, settings, request.known.zone, list(map(price_column, TABLE)))
-    return (_format_local_time(misfit[0]), *misfit[1]) if misfit else None
+    return (_time_and_lines(misfit[0]), *misfit[1]) if misfit else None
 
 
-def _format_local_time(time: pd.Timestamp) -> str:
-    """Return a time as text by the market's clock, such as "2026-02-10 17:00 CET"."""
-    return f"{time.tz_convert(MARKET_TIME):%Y-%m-%d %H:%M %Z}"
+def _time_and_lines(rows: list) -> str:
+    """Return text that identifies these rows, such as "2026-02-10 17:00 CET in won.csv, line 2"."""
+    time = max(row.time for row in rows).tz_convert(MARKET_TIME)
+    return f"{time:%Y-%m-%d %H:%M %Z}{name_lines(rows)}"
 
 
 def explain_undeliverable(request: Request, model_is_changed: bool) -> str:

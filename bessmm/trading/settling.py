@@ -16,6 +16,7 @@ which a controller restores the SOC. A delivery day runs from midnight in Centra
 from dataclasses import replace
 from datetime import date, timedelta
 from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -24,6 +25,7 @@ from bessmm.bids.checks import check_bids, check_form, check_later_bids
 from bessmm.bids.table import bid_minutes, without_repeats
 from bessmm.clock import MARKET_TIME
 from bessmm.data import MarketData
+from bessmm.data.importer.bids import read_bids_with_lines
 from bessmm.errors import BessmmError, MissingData, check_choice, check_type
 from bessmm.ledger import ledger_columns
 from bessmm.markets import MINUTES_PER_HOUR, QUARTER_MIN, TABLE, price_column, reserve_markets, wins
@@ -37,7 +39,7 @@ from bessmm.trading.market_designs import market_design
 
 
 def settle_bids(
-    bids: pd.DataFrame, data: MarketData, settings: Settings | None = None
+    bids: pd.DataFrame | Path | str, data: MarketData, settings: Settings | None = None
 ) -> pd.DataFrame:
     """Return an hourly ledger of what the bids would really have earned.
 
@@ -49,10 +51,10 @@ def settle_bids(
 
     Parameters
     ----------
-    bids : pandas.DataFrame
+    bids : pandas.DataFrame or path
         A row for each bid, with the columns `time` (the start, with a time zone), `market`,
         `size_mw`, `price_eur` and optionally `minutes`. It may cover several days. `Plan.bids` and
-        `read_bids` give such a table.
+        `read_bids` give such a table. If you give a file instead, an error names the bid's line.
     data : MarketData
         The zone's real prices and the grid's frequency, as `load` returns them.
     settings : Settings, optional
@@ -137,6 +139,7 @@ def settle_bids(
     2021-02-28 23:00:00+00:00         1          0.9        13.5
     2021-03-01 00:00:00+00:00         0          0.0         0.0
     """
+    bids = read_bids_with_lines(bids) if isinstance(bids, Path | str) else bids
     check_type("The bids", bids, pd.DataFrame, "a table: plan.bids, or read_bids(path)")
     check_type("The data", data, MarketData, "MarketData, as load() returns it")
     settings, notices = settings_or_default(settings), Notices()

@@ -21,7 +21,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from bessmm.bids.table import without_repeats
+from bessmm.bids.table import FILE_LINE, without_repeats
 from bessmm.data.importer import units
 from bessmm.data.importer.decimals import read_numbers
 from bessmm.data.importer.formats import open_sheets
@@ -105,14 +105,20 @@ def read_bids(path: Path | str) -> pd.DataFrame:
                            time market  size_mw  price_eur
     0 2024-03-01 13:00:00+00:00  fcr_n      2.5       10.0
     """
-    return without_repeats(_read_file(path, BIDS), None, None).reset_index(drop=True)
+    bids = read_bids_with_lines(path).drop(columns=FILE_LINE)
+    return without_repeats(bids, None, None).reset_index(drop=True)
+
+
+def read_bids_with_lines(path: Path | str) -> pd.DataFrame:
+    """Return all the rows of a file of bids, with a column `FILE_LINE` that says where each is."""
+    return _read_file(path, BIDS)
 
 
 def read_awards(path: Path | str) -> pd.DataFrame:
     """Return the awards in a file, oldest first, with the columns time (UTC), market, size_mw.
 
-    The table also has `minutes` if the file does. Identical rows are all kept, because they may be
-    two steps of one offer that both won.
+    The table also has `FILE_LINE`, and `minutes` if the file does. Identical rows are all kept,
+    because they may be two steps of one offer that both won.
     """
     return _read_file(path, AWARDS)
 
@@ -140,7 +146,8 @@ def _column_positions(header: list[str]) -> dict[str, list[int]]:
 def _read_sheet(sheet: Sheet, form: Form) -> pd.DataFrame:
     """Return one table's bids or awards, indexed by their line in the file.
 
-    The columns are those that `form` lists, with `time` in UTC, and `minutes` if there is one.
+    The columns are those that `form` lists, with `time` in UTC, and `minutes` if there is one. The
+    column `FILE_LINE` names the file and the line.
     """
     found = _column_positions(sheet.header)
     for column in form.columns:
@@ -173,6 +180,7 @@ def _read_sheet(sheet: Sheet, form: Form) -> pd.DataFrame:
     sheet.notices.announce()
     times = _utc_times(sheet, cells[time].map(as_text), clock_of(sheet.header[time]))
     numbers.columns = [*form.columns[2:], "minutes"][: numbers.shape[1]]
+    numbers[FILE_LINE] = [f"{sheet.name}, {sheet.row_word} {line}" for line in numbers.index]
     return pd.DataFrame({"time": times, "market": markets.astype(str)}).join(numbers)
 
 
