@@ -23,7 +23,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from bessmm.bids.day_limits import DayLimits, day_limits
-from bessmm.bids.table import FILE_LINE, bid_minutes, is_early_bid, without_lost_offers
+from bessmm.bids.table import AWARDED, FILE_LINE, bid_minutes, is_early_bid, without_lost_offers
 from bessmm.clock import MARKET_TIME
 from bessmm.errors import BessmmError
 from bessmm.markets import (
@@ -37,8 +37,8 @@ from bessmm.markets import (
 from bessmm.outages import describe_outage, overlaps_outage
 from bessmm.settings import LIMITS, ROUNDING_MW, Settings
 
-# Added to the advice when mFRR bids may have been refused only because --gates was left out.
-GATES_HINT = ", or give --gates if mFRR was offered at its own gate"
+# Added to the advice when mFRR bids may have been refused only for lack of --gates or --won.
+GATES_HINT = ", or give --gates if mFRR was offered at its own gate, or --won FILE with what it won"
 
 
 class Fault(NamedTuple):
@@ -66,11 +66,14 @@ def check_later_bids(
 ) -> None:
     """Raise `BessmmError` if the later round's bids do not fit beside the mFRR offers that won.
 
-    `prices` is the table of real hourly prices, which decides which of the morning's offers won.
+    `prices` is the table of real hourly prices, which decides which of the morning's offers won,
+    unless the bids have their awards in the column `AWARDED`.
     """
     if found := first_fault(without_lost_offers(bids, prices), settings, zone, list(prices)):
         refused, fault = found
         cure = "Make the later bids again, with every offer that won in the --won file"
+        if AWARDED not in bids:
+            cure += ". If less was won than the prices imply, settle with --won FILE"
         raise _refusal_error(refused, Fault(f"with the mFRR that won, {fault.cause}", cure))
 
 

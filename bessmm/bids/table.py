@@ -28,6 +28,8 @@ from bessmm.settings import ROUNDING_MW, Settings
 
 # An optional column that says where a bid was read, such as "bids.csv, line 3", for use in errors.
 FILE_LINE = "file_line"
+# An optional column with the MW that the user says a bid won. It is NaN where the price decides.
+AWARDED = "(awarded_mw)"  # in brackets, so that no column of a user's is taken for it
 
 
 def bid_minutes(bids: pd.DataFrame) -> np.ndarray:
@@ -35,6 +37,12 @@ def bid_minutes(bids: pd.DataFrame) -> np.ndarray:
     if "minutes" not in bids:
         return np.full(len(bids), MINUTES_PER_HOUR)
     return bids["minutes"].to_numpy(float, na_value=MINUTES_PER_HOUR)
+
+
+def accepted_mw(bids: pd.DataFrame, wins_on_price: np.ndarray) -> np.ndarray:
+    """Return each bid's accepted MW: its award if that is known, and else all of it or nothing."""
+    size_mw = bids["size_mw"].to_numpy(float) * wins_on_price
+    return np.where(bids[AWARDED].isna(), size_mw, bids[AWARDED]) if AWARDED in bids else size_mw
 
 
 def quarters_covered(bids: pd.DataFrame, quarters: pd.DatetimeIndex) -> np.ndarray:
@@ -63,7 +71,8 @@ def is_early_bid(bids: pd.DataFrame) -> np.ndarray:
 def without_lost_offers(bids: pd.DataFrame, prices: pd.DataFrame) -> pd.DataFrame:
     """Return the bids without those early (mFRR) offers that lost at these hourly prices.
 
-    The bids in all other markets are kept, whether they would win or not.
+    An offer with a known award has that as its size, whatever the price. The bids in all other
+    markets are kept, whether they would win or not.
     """
     keep, names = ~is_early_bid(bids), bids["market"].to_numpy()
     for market in early_markets(set(names)):
@@ -71,6 +80,8 @@ def without_lost_offers(bids: pd.DataFrame, prices: pd.DataFrame) -> pd.DataFram
         price_eur = prices[price_column(market)].reindex(bids["time"].array[in_market]).to_numpy()
         bid_eur = bids["price_eur"].to_numpy(float)[in_market]
         keep[in_market] = wins(market, bid_eur.round(6), price_eur.round(6))
+    if AWARDED in bids:
+        return bids.assign(size_mw=accepted_mw(bids, keep)).query("size_mw > 0")
     return bids[keep]
 
 

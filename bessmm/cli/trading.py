@@ -38,6 +38,9 @@ if TYPE_CHECKING:
 
 QUANTILES = [0.1, 0.3, 0.5, 0.7, 0.9]
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+AwardsFile = Annotated[
+    Path | None, Option(help="A file of the mFRR that you won: time, market and size_mw.")
+]
 
 
 @with_options(data=options.market_data)
@@ -98,9 +101,7 @@ def bid(
     out: Annotated[Path, Option(help="The CSV file to write the bids to.", callback=check_csv_out)],
     strategy: Annotated[str, Option(help=STRATEGY_HELP)] = "best",
     scenarios: ScenarioCount = None,
-    won: Annotated[
-        Path | None, Option(help="A file of the mFRR that you won: time, market and size_mw.")
-    ] = None,
+    won: AwardsFile = None,
     plot: Annotated[Path | None, Option(help="Draw the plan to a .png, .svg or .pdf file.")] = None,
     as_json: AsJson = False,
 ) -> None:
@@ -165,18 +166,20 @@ def settle(
         Path | None,
         Option(help="A CSV file to write each hour's result to.", callback=check_csv_out),
     ] = None,
+    won: AwardsFile = None,
     as_json: AsJson = False,
 ) -> None:
     """Replay bids against what happened, and print what they earn.
 
-    Give the same battery and rules that the bids were made for.
+    Give the same battery and rules that the bids were made for. With --won, the morning's offers of
+    mFRR are paid for what that file says they won, and not for what the price implies.
     """
     from bessmm.battery import full_cycles
     from bessmm.clock import MARKET_TIME
     from bessmm.trading import settle_bids
     from bessmm.util.files import write_csv
 
-    ledger = settle_bids(bids, data, settings)
+    ledger = settle_bids(bids, data, settings, won=won)
     if out:
         write_csv(ledger.round(6), out)
     end_soc_mwh, last_day = settings.battery.start_mwh, date.min

@@ -3,14 +3,16 @@
 mFRR (manual frequency restoration reserve) is power that the battery keeps ready for the grid
 operator to activate. Its auction closes in the morning, before the other markets' auctions. The
 offers that won there are the *awards*. The user passes them to `bid(won=...)`, or to `--won` on the
-command line, so that the rest of the day's bids can be planned around them.
+command line, so that the rest of the day's bids can be planned around them. `settle_bids` takes
+them too, so that the offers are paid for what they really won.
 
-`bid` uses this module to read the awards. `rounds.py` uses it to check the later bids against them,
-and to word the error when no plan can deliver them. A `Request` holds the delivery day, the
-settings and the data known so far. SOC is the state of charge: the stored energy, in MWh.
+Both functions use this module to read the awards. `rounds.py` uses it to check the later bids
+against them, and to word the error when no plan can deliver them. A `Request` holds the delivery
+day, the settings and the data known so far. SOC is the state of charge: the stored energy, in MWh.
 """
 
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -18,14 +20,15 @@ import pandas as pd
 
 from bessmm.battery import reserved_mwh
 from bessmm.bids.checks import check_form, first_fault, name_lines
-from bessmm.bids.table import FILE_LINE, bid_minutes
+from bessmm.bids.table import AWARDED, FILE_LINE, bid_minutes, is_early_bid
 from bessmm.clock import MARKET_TIME, hours_of
 from bessmm.data.importer.bids import read_awards
 from bessmm.errors import BessmmError, check_type
 from bessmm.markets import BID_COLUMNS, MINUTES_PER_HOUR, TABLE, TRADES, early_markets, price_column
-from bessmm.notices import Kind, inform
+from bessmm.notices import Kind, Notices, inform
 from bessmm.planning.plan import bids_table
 from bessmm.planning.request import Request
+from bessmm.settings import ROUNDING_MW, Settings
 
 
 def checked_awards(won: pd.DataFrame | Path | str, request: Request) -> pd.DataFrame:
@@ -38,12 +41,8 @@ def checked_awards(won: pd.DataFrame | Path | str, request: Request) -> pd.DataF
     Raises `BessmmError` if the rules have no energy management, if an award is malformed, or if the
     awards exceed what the battery or its site allows.
     """
-    if not request.settings.rules.energy_management:
-        raise BessmmError("These rules cannot use --won. Add --rules current.")
-    awards = read_awards(won) if isinstance(won, Path | str) else won
-    check_type("won", awards, pd.DataFrame, "a table or a file with time, market and size_mw")
-    if len(awards):
-        awards = _awards_as_bids(awards, request)
+    awards = _awards_as_bids(won, request.settings, request.day)
+    awards = awards[awards["size_mw"] > 0]
     if awards.empty:
         inform("There are no awards, so the whole battery is free.", Kind.INPUT_READ)
         return bids_table(hours_of(request.day), [])
@@ -61,12 +60,57 @@ def checked_awards(won: pd.DataFrame | Path | str, request: Request) -> pd.DataF
     return without_lines
 
 
-def _awards_as_bids(awards: pd.DataFrame, request: Request) -> pd.DataFrame:
-    """Return the awards above 0 MW as bids, with UTC times, the price 0 and a column `minutes`.
+def with_awards(
+    bids: pd.DataFrame, won: pd.DataFrame | Path | str, settings: Settings, notices: Notices
+) -> pd.DataFrame:
+    """Return the bids of any number of days, with each mFRR offer's award in the column `AWARDED`.
 
-    Raises `BessmmError` unless each award is for mFRR, for a whole hour of the requested day, and
-    of a size that the market allows.
+    An hour's award goes to its cheapest offers first, and an offer without an award has lost.
+    Raises `BessmmError` if an award is malformed, or is more than was offered.
     """
+    awards, is_offer = _awards_as_bids(won, settings), is_early_bid(bids)
+    size_mw, awarded_mw = bids["size_mw"].to_numpy(float), np.where(is_offer, 0.0, np.nan)
+    for (time, market), rows in awards.groupby(["time", "market"]):
+        steps = np.flatnonzero((bids["time"] == time) & (bids["market"] == market))
+        steps = steps[bids["price_eur"].to_numpy()[steps].argsort(kind="stable")]
+        won_mw, offered_mw = rows["size_mw"].sum(), size_mw[steps].sum()
+        if won_mw > offered_mw + ROUNDING_MW:
+            raise BessmmError(
+                f"The award for {_time_and_lines(list(rows.itertuples()))} is {won_mw:g} MW of "
+                f"{market}, but the bids offer only {offered_mw:g} MW then. Check the award, and "
+                "that the bids include the morning's offers."
+            )
+        awarded_mw[steps] = np.diff(size_mw[steps].cumsum().clip(max=won_mw), prepend=0).round(9)
+    if not is_offer.any():
+        notices.add_sentence("--won has no effect, as the bids offer no mFRR.", Kind.NO_EFFECT)
+    elif unlisted := _delivery_days(bids[is_offer]) - _delivery_days(awards):
+        notices.add_sentence(
+            f"On a day that the awards do not mention, all the offers count as lost (days: "
+            f"{len(unlisted)}, the first {min(unlisted)}). A row of 0 MW confirms that.",
+            Kind.INPUT_DOUBTFUL,
+        )
+    return bids.assign(**{AWARDED: awarded_mw})
+
+
+def _delivery_days(bids: pd.DataFrame) -> set[date]:
+    """Return the days that these bids or awards are for, in Central European time."""
+    return set(bids["time"].dt.tz_convert(MARKET_TIME).dt.date)
+
+
+def _awards_as_bids(
+    won: pd.DataFrame | Path | str, settings: Settings, day: date | None = None
+) -> pd.DataFrame:
+    """Return a table or a file of awards as bids, with UTC times, the price 0 and `minutes`.
+
+    Raises `BessmmError` unless the rules have energy management, and each award is for mFRR, for a
+    whole hour, and of a size that the market allows. If `day` is given, each must be for that day.
+    """
+    if not settings.rules.energy_management:
+        raise BessmmError("These rules cannot use --won. Add --rules current.")
+    awards = read_awards(won) if isinstance(won, Path | str) else won
+    check_type("won", awards, pd.DataFrame, "a table or a file with time, market and size_mw")
+    if awards.empty:
+        return bids_table(pd.DatetimeIndex([], tz="UTC"), [])
     try:
         check_form(awards := awards.assign(price_eur=0.0))
     except BessmmError:
@@ -78,8 +122,8 @@ def _awards_as_bids(awards: pd.DataFrame, request: Request) -> pd.DataFrame:
         time, market, size_mw = award.time, award.market, award.size_mw
         if market not in early_markets():
             fault = f"is in {market}. Keep only {' and '.join(early_markets())}, which clear first"
-        elif time.tz_convert(MARKET_TIME).date() != request.day:
-            fault = f"is not on {request.day}. Check --day, and the award's date and time zone"
+        elif day and time.tz_convert(MARKET_TIME).date() != day:
+            fault = f"is not on {day}. Check --day, and the award's date and time zone"
         elif time.timestamp() % 3600 or award.minutes != MINUTES_PER_HOUR:
             fault = "is not for a whole hour. Give one row for each hour"
         elif not (size_mw >= 0 and round(size_mw / TABLE[market].step_mw, 6) % 1 == 0):
@@ -87,7 +131,7 @@ def _awards_as_bids(awards: pd.DataFrame, request: Request) -> pd.DataFrame:
         else:
             continue
         raise BessmmError(f"The award for {_time_and_lines([award])} {fault}.")
-    return awards.assign(time=awards["time"].dt.tz_convert("UTC"))[awards["size_mw"] > 0]
+    return awards.assign(time=awards["time"].dt.tz_convert("UTC"))
 
 
 def first_misfit(bids: pd.DataFrame, request: Request) -> tuple[str, str, str] | None:

@@ -19,27 +19,35 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from bessmm.bids.checks import check_bids, check_form, check_later_bids
-from bessmm.bids.table import bid_minutes, without_repeats
+from bessmm.bids.table import accepted_mw, bid_minutes, is_early_bid, without_repeats
 from bessmm.clock import MARKET_TIME
 from bessmm.data import MarketData
 from bessmm.data.importer.bids import read_bids_with_lines
 from bessmm.errors import BessmmError, MissingData, check_choice, check_type
 from bessmm.ledger import ledger_columns
 from bessmm.markets import MINUTES_PER_HOUR, QUARTER_MIN, TABLE, price_column, reserve_markets, wins
-from bessmm.notices import Kind, Notices
+from bessmm.notices import Kind, Notices, inform
+from bessmm.planning.plan import bids_table
 from bessmm.scenarios import Scenarios
 from bessmm.scenarios.columns import priced_columns, recently_priced_columns
 from bessmm.scenarios.real import observe_day
 from bessmm.settings import Settings, settings_or_default
-from bessmm.trading import data_requirements, diagnostics
+from bessmm.trading import awards, data_requirements, diagnostics
 from bessmm.trading.market_designs import market_design
+
+NO_HOURS = pd.DatetimeIndex([], tz="UTC", name="time")
 
 
 def settle_bids(
-    bids: pd.DataFrame | Path | str, data: MarketData, settings: Settings | None = None
+    bids: pd.DataFrame | Path | str,
+    data: MarketData,
+    settings: Settings | None = None,
+    *,
+    won: pd.DataFrame | Path | str | None = None,
 ) -> pd.DataFrame:
     """Return an hourly ledger of what the bids would really have earned.
 
@@ -59,6 +67,10 @@ def settle_bids(
         The zone's real prices and the grid's frequency, as `load` returns them.
     settings : Settings, optional
         The battery and the market's rules. The default is `Settings()`.
+    won : pandas.DataFrame or path, optional
+        The mFRR that was really won, as in `bid`, for all the days of `bids`. The offers of mFRR
+        are then paid for that, and the bids count as made in two rounds, whether or not the
+        settings have `gates`. By default, an offer wins in full if the price reaches it.
 
     Returns
     -------
@@ -107,8 +119,9 @@ def settle_bids(
     ------
     BessmmError
         If a bid is malformed or breaks the market's rules, or if the data lacks a price or the
-        frequency where a bid needs it. Bids that reserve more energy than the battery has are not
-        refused. They are replayed, and under energy management you get a notice.
+        frequency where a bid needs it. It is also raised if more was won than was offered. Bids
+        that reserve more energy than the battery has are not refused. They are replayed, and under
+        energy management you get a notice.
 
     See Also
     --------
@@ -143,12 +156,16 @@ def settle_bids(
     check_type("The bids", bids, pd.DataFrame, "a table: plan.bids, or read_bids(path)")
     check_type("The data", data, MarketData, "MarketData, as load() returns it")
     settings, notices = settings_or_default(settings), Notices()
-    if bids.empty:
-        no_hours = pd.DatetimeIndex([], tz="UTC", name="time")
-        return pd.DataFrame(index=no_hours, columns=ledger_columns(), dtype=float)
+    bids = bids_table(NO_HOURS, []) if bids.empty else bids
     check_form(bids)
     bids = without_repeats(bids, settings, data.zone)
     settings = _widen_settings_for_bids(bids, settings)
+    has_offers = bool(is_early_bid(bids).any())
+    if won is not None:
+        bids = awards.with_awards(bids, won, settings, notices)
+        settings = replace(settings, gates=settings.gates or has_offers)
+    if bids.empty:
+        return pd.DataFrame(index=NO_HOURS, columns=ledger_columns(), dtype=float)
     check_bids(bids, settings, data.zone, list(data.prices))
     if settings.gates:
         check_later_bids(bids, settings, data.zone, data.prices)
@@ -162,6 +179,12 @@ def settle_bids(
         notices.add_sentence(f"{resets} {cure}", Kind.DAYS_SKIPPED)
     ledger = pd.concat(settle_days(days, data, settings, notices).values())
     notices.announce()
+    if has_offers and won is None:
+        inform(
+            "Each mFRR offer counts as won in full if the price reached it. To be paid for what it "
+            "really won, give --won FILE.",
+            Kind.INPUT_READ,
+        )
     diagnostics.warn_of_excess_cycles(ledger, settings)
     data_requirements.warn_of_source_change(data, set(bids["market"]), min(days), max(days))
     return ledger
@@ -307,8 +330,12 @@ def _prepare_real_day(
     real = observe_day(data, day, columns, notices)
     if any(gap.any() for gap in real.gaps.values()):
         hours = real.scenarios.hours.searchsorted(bids["time"], "right") - 1
-        for hour, market, bid_eur in zip(hours, bids["market"], bids["price_eur"], strict=True):
-            won = wins(market, bid_eur, real.scenarios.prices[price_column(market)][0, hour])
+        wins_on_price = [
+            wins(market, bid_eur, real.scenarios.prices[price_column(market)][0, hour])
+            for hour, market, bid_eur in zip(hours, bids["market"], bids["price_eur"], strict=True)
+        ]
+        is_won = accepted_mw(bids, np.array(wins_on_price)) > 0
+        for hour, market, won in zip(hours, bids["market"], is_won, strict=True):
             if real.blocked(market)[hour]:  # the hour has a gap in a series that this market reads
                 real.require(real.needs(market) if won else [price_column(market)], hour)
     # The energy left at the end of the day is valued at the mean spot price.

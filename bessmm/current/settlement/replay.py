@@ -23,7 +23,7 @@ import pandas as pd
 
 from bessmm.battery import Battery, end_value_eur, reserved_mwh, soc_change_mwh, spare_mwh
 from bessmm.bids.day_limits import DayLimits, day_limits
-from bessmm.bids.table import quarters_covered
+from bessmm.bids.table import accepted_mw, quarters_covered
 from bessmm.current.settlement.controller import Controller, Trace
 from bessmm.current.settlement.energy_prices import EnergyPrices, real_energy_prices
 from bessmm.current.settlement.recovery import Recovery, planned_soc_mwh, remainder_mw
@@ -180,7 +180,7 @@ def _clear_auctions(
     held and what the auction pays if all of it is delivered.
     """
     covers, names = quarters_covered(bids, day.hours), bids["market"].to_numpy()
-    size_mw, bid_eur = (bids[name].to_numpy(float) for name in ("size_mw", "price_eur"))
+    bid_eur = bids["price_eur"].to_numpy(float)
     won, held_mw, columns = np.zeros(len(bids), bool), {}, {}
     for market in markets:
         in_market, row = names == market, TABLE[market]
@@ -188,12 +188,12 @@ def _clear_auctions(
         # A bid for an hour wins or loses as a whole, against the mean price of its quarters.
         mean_eur = covers[in_market] @ price_eur / covers[in_market].sum(axis=1)
         won[in_market] = wins(market, bid_eur[in_market].round(6), mean_eur.round(6))
-        mw = held_mw[market] = ((size_mw * won)[in_market] @ covers[in_market]).round(9)
+        mw = held_mw[market] = (accepted_mw(bids, won)[in_market] @ covers[in_market]).round(9)
         columns[f"{market}_mw"] = _mean_of_quarters(mw)
         columns[f"{market}_eur"] = _mean_of_quarters(price_eur * mw * (-1 if row.buys else 1))
     hour, hours = covers.argmax(axis=1) // QUARTERS, len(day.hours) // QUARTERS
     columns["bids"], columns["accepted"] = (
-        np.bincount(h, minlength=hours) for h in (hour, hour[won])
+        np.bincount(h, minlength=hours) for h in (hour, hour[accepted_mw(bids, won) > 0])
     )
     return held_mw, columns
 
