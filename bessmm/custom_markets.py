@@ -23,6 +23,7 @@ from bessmm.errors import BessmmError, check_choice
 from bessmm.ledger import ledger_columns, mfrr_columns
 from bessmm.markets import MARKETS, MFRR, REGULATING, TABLE, Market, price_columns, reserve_markets
 from bessmm.rules import Rules
+from bessmm.zones import zone_named
 
 SHIPPED = (*MARKETS, *MFRR)  # the markets that come with the package
 # A new market may not take a name that a price column, a ledger column or an option already uses.
@@ -201,13 +202,13 @@ def _validate_field(field: str, value: Any, like: Market) -> Any:
         value = str(value).strip().lower().replace("-", "_")
         check_choice("rule", value, vars(Rules()))
     elif field in DICT_FIELDS and isinstance(value, dict):
-        read_key = as_day if field == "later_limits_eur" else str
+        read_key = as_day if field == "later_limits_eur" else zone_named
         value = {read_key(k): _validate_numbers(field, value[k], DICT_FIELDS[field]) for k in value}
     elif field == "droop_hz" or (isinstance(usual, tuple | float) and field != "closed_in"):
         value = _validate_numbers(field, value, (49.7, 0.1) if usual is None else usual)
     elif not isinstance(value, type(usual)):
         raise BessmmError(f"{field} is {value!r}. Give a {type(usual).__name__}, like {usual!r}.")
-    return value
+    return tuple(map(zone_named, value)) if field == "closed_in" else value
 
 
 def _validate_numbers(field: str, value: Any, example: Any) -> float | tuple[float, ...]:

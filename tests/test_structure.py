@@ -17,8 +17,8 @@ from bessmm.util.files import PACKAGE
 
 # A module may import only from those before it.
 LAYERS = [
-    "errors", "notices", "defaults", "util", "clock", "markets", "ledger", "battery", "rules",
-    "custom_markets", "outages", "settings", "bids", "data", "site_file", "forecast",
+    "errors", "notices", "defaults", "util", "clock", "zones", "markets", "ledger", "battery",
+    "rules", "custom_markets", "outages", "settings", "bids", "data", "site_file", "forecast",
     "scenarios", "planning", "current", "paper", "trading", "backtest", "plots", "experiments",
     "book", "cli", "compat", "__main__", "__init__",
 ]  # fmt: skip

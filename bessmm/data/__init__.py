@@ -8,8 +8,6 @@ can come from four places, each with its own folder:
 - `sample`: synthetic data, which is used when the study data is absent;
 - `importer`: a user's own exports, which `import_files` converts (`read_bids` reads their bids);
 - `services`: the web services of the Danish and Finnish grid operators, which `fetch` calls.
-
-Wherever a zone is given, `zones` turns its name into the standard code.
 """
 
 from bessmm.data.examples import example_exports

@@ -31,10 +31,10 @@ from bessmm.data.market_data import MarketData, hour_differences
 from bessmm.data.study import sources, tables
 from bessmm.data.study.cache import cached
 from bessmm.data.study.sources import Source, has_study_data, study_folder
-from bessmm.data.zones import zone_named
 from bessmm.errors import BessmmError, MissingData
 from bessmm.markets import CONTINENTAL, FCR, PRICE_COLUMNS, price_columns
 from bessmm.notices import Kind, Notices, inform, warn
+from bessmm.zones import zone_named
 
 DEFAULT_ZONE = "DK2"
 PAPER_ZONES = ("DK2", "FI", "NO1")  # the capital's zone in each of the paper's countries

@@ -24,10 +24,10 @@ from bessmm.clock import as_day, midnight, quarters_of
 from bessmm.data.importer.dataframes import checked_frequency, checked_prices
 from bessmm.data.importer.resampling import with_quarters_kept
 from bessmm.data.study.sources import Source, describe_missing_files
-from bessmm.data.zones import warn_if_unknown, zone_named
 from bessmm.errors import MissingData
 from bessmm.markets import ENERGY_PRICES, PRICE_COLUMNS, QUARTERS, auction_columns
 from bessmm.notices import Notices
+from bessmm.zones import warn_if_unknown, zone_named
 
 
 def hour_differences(quarters: pd.DataFrame | None) -> pd.DataFrame:

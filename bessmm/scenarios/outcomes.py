@@ -19,7 +19,6 @@ import numpy as np
 import pandas as pd
 
 from bessmm.clock import check_step, quarters_of
-from bessmm.data.zones import warn_if_unknown, zone_named
 from bessmm.defaults import NotGiven
 from bessmm.errors import BessmmError, check_choice
 from bessmm.markets import (
@@ -31,6 +30,7 @@ from bessmm.markets import (
     price_column,
     price_columns,
 )
+from bessmm.zones import warn_if_unknown, zone_named
 
 NOMINAL_HZ = NotGiven(50.0)  # a float that can be told apart from a 50.0 that the user gives
 

@@ -3,7 +3,8 @@
 import pandas as pd
 import pytest
 
-from bessmm import MarketData, Scenarios, import_files, load, load_site
+from bessmm import MarketData, Scenarios, add_market, import_files, load, load_site
+from bessmm.markets import TABLE
 
 pytestmark = pytest.mark.usefixtures("no_study_data")
 TIME = "2024-03-01T00:00Z"
@@ -52,3 +53,11 @@ def test_an_unknown_zone_runs_with_a_notice(write, noticed, given):
     MarketData(PRICES, None, given)
     Scenarios.from_prices(spot=[60], zone=given)
     assert len(noticed("input_doubtful")) == 3
+
+
+def test_an_added_market_takes_the_same_spellings():
+    try:
+        add_market("local", like="fcr_n", minimum_mw={"Finland": 2}, closed_in=("dk-2",))
+        assert (TABLE["local"].minimum_mw, TABLE["local"].closed_in) == ({"FI": 2}, ("DK2",))
+    finally:
+        TABLE.pop("local")

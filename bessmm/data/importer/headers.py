@@ -27,8 +27,8 @@ from bessmm.clock import MARKET_TIME
 from bessmm.data.importer import units
 from bessmm.data.importer.publishers import Publisher, publisher_of
 from bessmm.data.importer.sheets import Sheet, list_cells, quote_cell
-from bessmm.data.zones import OTHER_ZONE_NAMES, PLACE_NAMES, zone_named
 from bessmm.markets import price_columns
+from bessmm.zones import OTHER_ZONE_NAMES, PLACE_NAMES, zone_named
 
 NOT_MONEY = ("consumption", "fcr_n_volume", "frequency")
 OTHER_ROLES = ("time", "date", "hour_ending", "minute", "zone", "skip")  # that a user may name

@@ -12,8 +12,8 @@ from typing import Any
 from bessmm.data.importer.headers import OTHER_ROLES, header_key, series_names
 from bessmm.data.importer.local_time import find_timezone
 from bessmm.data.importer.units import KRONER, is_unit
-from bessmm.data.zones import zone_named
 from bessmm.errors import BessmmError, check_choice
+from bessmm.zones import zone_named
 
 
 class Hints:

@@ -24,7 +24,7 @@ from bessmm.data.importer.headers import Layout, ask_to_choose, header_key, seri
 from bessmm.data.importer.publishers import AUCTIONS, PRODUCTS
 from bessmm.data.importer.sheets import Sheet, as_text
 from bessmm.data.importer.timestamps import as_date, period_lengths, read_stamps
-from bessmm.data.zones import zone_named
+from bessmm.zones import zone_named
 
 SUM_LABEL = re.compile(r"(grand)?(sum|summa|summe|total|totalt|ialt|yhteensa|average|mean)s?")
 MAX_TITLES = 1000

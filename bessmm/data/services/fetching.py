@@ -32,11 +32,11 @@ from bessmm.data.importer.resampling import checked_step
 from bessmm.data.importer.timestamps import FIRST_YEAR, LAST_YEAR
 from bessmm.data.services import clients, paging
 from bessmm.data.services.replies import SavedReplies
-from bessmm.data.zones import zone_named
 from bessmm.errors import BessmmError
 from bessmm.markets import PRICE_COLUMNS
 from bessmm.notices import Kind, Notices, warn
 from bessmm.util.files import write_csv
+from bessmm.zones import zone_named
 
 
 @dataclass(frozen=True)
