@@ -110,7 +110,7 @@ class MarketData:
     ------
     BessmmError
         If a table has no time index with a time zone, or holds values that cannot be right, such as
-        text or a price far outside its market's limits.
+        text. A price far outside its market's limits only gets a notice.
 
     Examples
     --------

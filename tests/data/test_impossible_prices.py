@@ -1,4 +1,4 @@
-"""A price that no market could have set is refused, however it is given."""
+"""A price that no market could have set is refused, in whichever file it is given."""
 
 import pandas as pd
 import pytest
@@ -42,10 +42,20 @@ def test_the_refusal_names_the_line_and_the_limits(write, reader, column, price,
 
 
 @pytest.mark.parametrize("step", ["h", "15min"])
-def test_a_table_from_python_is_checked_alike(step):
+def test_an_experiment_in_python_may_pass_the_limits_with_a_notice(noticed, step):
     times = pd.date_range("2026-02-10", periods=4, freq=step, tz="UTC")
-    with pytest.raises(BessmmError, match=f"{times[1]:%H:%M} UTC.*-600 to 4,000"):
-        MarketData(pd.DataFrame({"spot": [50, -999, None, 50]}, times), None)
+    MarketData(pd.DataFrame({"spot": [50, -999, None, 50]}, times), None)
+    [notice] = noticed("input_doubtful")
+    assert "-600 to 4,000" in notice
+
+
+@pytest.mark.parametrize(
+    ("column", "value", "count"),
+    [("imbalance", -9999, 1), ("fcr_n", 99999, 1), ("consumption", 9999, 0)],
+)
+def test_a_likely_placeholder_within_the_limits_gets_a_notice(write, noticed, column, value, count):
+    import_files(write(two_quarters(column, value)))
+    assert len(noticed("input_doubtful")) == count
 
 
 @pytest.mark.parametrize(

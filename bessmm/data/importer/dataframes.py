@@ -15,7 +15,7 @@ import pandas as pd
 
 from bessmm.data.importer import resampling
 from bessmm.data.importer.local_time import HOUR, MINUTE
-from bessmm.data.importer.price_limits import check_price_limits
+from bessmm.data.importer.price_limits import TOLERANCE, note_outside_limits
 from bessmm.errors import BessmmError
 from bessmm.markets import price_columns
 from bessmm.notices import Kind, Notices, warn
@@ -26,8 +26,8 @@ def checked_prices(prices: Any, notices: Notices) -> tuple[pd.DataFrame, pd.Data
 
     If the rows already start on whole hours and are in order, the second part is None. Otherwise
     rows shorter than an hour are averaged for the first part, and the second holds the
-    quarter-hours that those rows cover. An unknown column gets a notice. A BessmmError is raised if
-    the index is not of times with a time zone, or if a price is not a number or is impossible.
+    quarter-hours that those rows cover. An unknown column or an impossible price gets a notice. A
+    BessmmError is raised if the index is not of times with a time zone, or if a price is no number.
     """
     if not isinstance(prices, pd.DataFrame) or not prices.columns.is_unique:
         raise BessmmError("The prices must be a DataFrame, with one column for each series.")
@@ -40,8 +40,8 @@ def checked_prices(prices: Any, notices: Notices) -> tuple[pd.DataFrame, pd.Data
             Kind.INPUT_IGNORED,
         )
     prices = prices.assign(**{name: _as_floats(prices[name], name) for name in known})
-    for name in known:  # without notices, which `load` has given already for the file
-        check_price_limits(partial(_fault, "prices"), name, _rows(prices[name]), Notices())
+    for name in known:  # within the tolerance, `load` has already given a notice for the file
+        note_outside_limits(name, prices[name], notices, TOLERANCE)
     if _on_grid(prices.index, HOUR):
         return prices, None
     rows = {
