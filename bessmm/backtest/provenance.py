@@ -11,6 +11,7 @@ worker process runs another version. *Format 1* is the folder layout of bessmm's
 
 import hashlib
 import io
+import re
 import site
 import sys
 import sysconfig
@@ -138,7 +139,7 @@ class _RepeatablePickler(cloudpickle.Pickler):
         """Return what to pickle in place of `part`, or None to pickle it as it is."""
         match part:
             case str():  # otherwise it would matter whether two equal texts are one object
-                return part.encode(errors="replace")
+                return f" {part} ".encode(errors="replace")  # the spaces set its words apart
             case set() | frozenset() if all(isinstance(item, str) for item in part):
                 return sorted(part)
             case CodeType():  # a notebook cell's file name changes with the kernel
@@ -152,16 +153,38 @@ def _append_user_sources(code: bytes) -> bytes:
     """Return `code` followed by the source of each of the user's modules whose name occurs in it.
 
     The added source is searched too, so a module that only another module names is also included.
+    A folder is opened only if it is named, as a script may lie beside a great many other files.
     """
-    places = [path for folder in filter(_is_users, sys.path) for path in Path(folder).glob("[!.]*")]
-    script = Path(sys.argv[0]).absolute()  # its functions are pickled, and the rest does not matter
-    unread = sorted(place for place in places if _is_users(place) and place.absolute() != script)
-    while named := [place for place in unread if place.stem.encode() in code]:
+    unread = {place for folder in sys.path for place in _users_modules_in(Path(folder))}
+    sources, names = [code], _words_in(code) | {"__init__"}
+    while named := sorted(place for place in unread if place.stem in names):
+        unread.difference_update(named)
         for place in named:
-            paths = [place] if place.suffix == ".py" else sorted(place.glob("**/[!.]*.py"))
-            code += b"".join(path.read_bytes() for path in paths)
-            unread.remove(place)
-    return code
+            if place.is_dir():
+                unread.update(_users_modules_in(place))
+            else:
+                sources.append(place.read_bytes())
+                names |= _words_in(sources[-1])
+    return b"".join(sources)
+
+
+def _words_in(code: bytes) -> set[str]:
+    """Return all the words in source code or in a pickle, any of which may name a module."""
+    return set(re.findall(r"\w+", code.decode(errors="replace")))
+
+
+def _users_modules_in(folder: Path) -> list[Path]:
+    """Return the user's own files and folders in `folder` that Python could import, in order."""
+    script = Path(sys.argv[0]).absolute()  # its functions are pickled, and the rest does not matter
+    return [
+        place
+        for place in sorted(folder.glob("*") if _is_users(folder) else [])
+        if place.name.removesuffix(".py").isidentifier()
+        and (place.is_dir() or place.suffix == ".py" and place.is_file())
+        and _is_users(place)
+        and not folder.resolve().is_relative_to(place.resolve())  # a link that leads in a circle
+        and place.absolute() != script
+    ]
 
 
 def _is_users(path: Path | str) -> bool:

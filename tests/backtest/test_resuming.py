@@ -144,6 +144,16 @@ def test_the_digest_sees_a_module_that_differs_from_its_file(own_folder, source)
     assert not cloudpickle.list_registry_pickle_by_value()
 
 
+def test_of_a_named_folder_the_digest_reads_only_what_can_be_imported_and_is_named(own_folder):
+    source = "def mine():\n    import stuff.used"
+    counts = {"__init__.py": True, "used.py": True, "other.py": False, "site-lib/used.py": False}
+    for name, is_read in counts.items():
+        before = digest_of(source)
+        (path := own_folder / "stuff" / name).parent.mkdir(parents=True, exist_ok=True)
+        path.write_text("x = 1")
+        assert (digest_of(source) != before) == is_read, name
+
+
 def test_what_cannot_be_pickled_is_never_taken_for_the_same(caplog):
     source = "prices = (price for price in [1, 2])\ndef mine(): return next(prices)"
     assert digest_of(source) != digest_of(source) and "cannot resume" in caplog.text
