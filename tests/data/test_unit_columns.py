@@ -16,6 +16,11 @@ def read(write, header, *rows, **options):
     ("header", "rows"),
     [
         ("spot,price_unit", ["550,SEK-MWh", "660,SEK-MWh"]),
+        ("spot,", ["550,SEK", "660,SEK"]),
+        ("spot,x", ["550,svenska kronor", "660,svenska kronor"]),
+        ("spot,Currency", ["550,Swedish krona", "660,Swedish krona"]),
+        ("spot,Currency", ["550,SEK", "660,"]),
+        ("spot,unit,Currency", ["550,MWh,-", "660,MWh,SEK"]),
         ("spot,x", ["550,sek", "60,EUR"]),
         ("spot,x", ["550,SEK", "660,"]),
         ("spot,x", ["550,SEK (final)", "660,SEK"]),
@@ -30,6 +35,13 @@ def test_a_currency_in_any_column_counts(write, header, rows):
     assert read(write, header, *rows, rates={"SEK": 11}) == {"spot": [50, 60]}
     with pytest.raises(BessmmError, match="another currency, SEK"):
         read(write, header, *rows)
+
+
+def test_a_rate_that_converts_nothing_gets_a_notice(write, noticed):
+    read(write, "spot,x", "550,SEK", rates={"SEK": 11})
+    assert not noticed("no_effect")
+    read(write, "spot", "550", rates={"SEK": 11})
+    assert noticed("no_effect")
 
 
 def test_the_first_row_need_not_have_the_unit(write):

@@ -92,7 +92,7 @@ class Layout:
     first_hour: int | None  # the number of a day's first hour, if the header or the user tells
     # For a role, the other columns that fit it equally well. They must have the same values.
     copies: dict[str, list[int]] = field(default_factory=dict)
-    # The columns that have no role, and that the user has not asked to skip.
+    # The columns that have no role or no header, and that the user has not asked to skip.
     spare: list[int] = field(default_factory=list)
     # Those of them whose cells are units or currencies. `rows.parse` finds them.
     unit_columns: set[int] = field(default_factory=set)
@@ -235,7 +235,7 @@ def recognise(sheet: Sheet, named: Mapping[str, str], zone: str | None) -> Layou
         del positions["end"]
     zones = [publisher.zone] if publisher.zone else zones
     unnamed = [p for p, name in enumerate(header) if header_key(name) not in named]
-    spare = [p for p in unnamed if p not in positions.values()]
+    spare = [p for p in unnamed if p not in positions.values() or not header[p]]
     return Layout(publisher, positions, zones, first_hour, copies, spare)
 
 

@@ -167,6 +167,12 @@ def read_table(
     zone = _common_zone(readings, hints.zone)
     _check_span(readings)
     notices.extend(note for reading in readings for note in reading.sheet.notices)
+    if hints.rates and not any(reading.sheet.uses_rate for reading in readings):
+        notices.add_sentence(
+            "--rate has no effect, as every price was read as euros. If one is in another "
+            f"currency, say so: --unit 'HEADER={next(iter(hints.rates))}/MWh'.",
+            Kind.NO_EFFECT,
+        )
 
     sources = {
         name: r.description for r in readings for name in r.sheet.joined_names or [r.sheet.name]

@@ -47,6 +47,7 @@ class Sheet:
     row_word: str = "row"  # what messages call a row: "line", "record" or "row"
     unit_row: list[str] = field(default_factory=list)  # if one stands just under the header
     notices: Notices = field(default_factory=Notices)  # given to the user if the sheet is used
+    uses_rate: bool = False  # whether an exchange rate was needed to read it
     # If `file_runs` has joined several tables into this one: their names, and the length of each.
     joined_names: list[str] = field(default_factory=list)
     rows_each: int = 0

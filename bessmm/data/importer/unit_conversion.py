@@ -45,6 +45,8 @@ def convert_units(
 
     if not option:
         rows = _with_unit_columns(sheet, layout, name, rows)
+        if "unit" in rows and not units.read_unit(label).money:
+            rows = rows.assign(unit=_with_currency_in_every_row(rows["unit"]))
     stated = rows["unit"] if "unit" in rows else pd.Series("", rows.index[:1])
     for line, cell in stated.drop_duplicates().items():
         try:
@@ -63,6 +65,7 @@ def convert_units(
             subject = quote_cell(header) + (", by the text around the table," if by_title else "")
             raise NotConverted(str(sheet.error(where, f"{subject} {problem}"))) from None
         in_this_unit = stated.isin([cell]) if "unit" in rows else pd.Series(True, rows.index)
+        sheet.uses_rate |= conversion.uses_rate
         if conversion.origin:
             values = (rows["value"] * conversion.factor).round(9)
             rows = rows.assign(value=values.where(in_this_unit, rows["value"]))
@@ -98,6 +101,17 @@ def _with_unit_columns(sheet: Sheet, layout: Layout, name: str, rows: pd.DataFra
     for p in fitting:
         stated = stated + " " + cells[p]
     return rows.assign(unit=stated.str.strip())
+
+
+def _with_currency_in_every_row(stated: pd.Series) -> pd.Series:
+    """Return the rows' units, where one without a currency also has the last one with a currency.
+
+    An export of merged cells names the currency only once. The other rows are then not in euros.
+    """
+    with_currency = [text for text in stated.unique() if units.read_unit(text).money]
+    has_currency = stated.isin(with_currency)
+    nearest = stated.where(has_currency).ffill().bfill()
+    return stated.where(has_currency, stated + " " + nearest) if with_currency else stated
 
 
 def title_texts(sheet: Sheet, time: int) -> str:

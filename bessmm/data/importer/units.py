@@ -48,6 +48,9 @@ OTHER_CODE = re.compile(r"\b([A-Z]{3})\s*/\s*[kMG]W|(?i:currency)=(\w+)")
 OTHER_PERIOD = re.compile(r"wh? (per )?(day|d|week|month|year|yr|isp|mtu|quarter|15 ?min)\b")
 WITH_TAX = re.compile(r"\b(in[ck]l\w*|inc|with|med|sis\w*) (\d+ )*(vat|moms|mva|alv|tax(es)?)\b")
 
+# The start of each country's adjective, as in "Swedish krona" or "svenske kroner".
+NATIONAL_KRONER = {"swedish|svensk": "SEK", "danish|dansk": "DKK", "norwegian|norsk": "NOK"}
+
 
 class UnusableUnit(Exception):
     """The error for a unit that is unclear, or cannot be converted without the user's help.
@@ -75,6 +78,7 @@ class Conversion(NamedTuple):
     factor: float = 1.0  # to multiply the values by
     origin: str = ""  # the file's unit, for a notice, or "" if nothing is converted
     of_energy: bool = False  # the values are energy in each row's period, and not yet power
+    uses_rate: bool = False  # the factor includes one of the user's exchange rates
 
 
 @lru_cache(maxsize=4096)
@@ -83,6 +87,7 @@ def unit_words(text: str) -> tuple[str, ...]:
 
     So "SpotPriceEUR/MWh" gives ("spotprice", "eur", "per", "mwh").
     """
+    text = _with_currency_codes(text)
     for symbol, word in SYMBOLS.items():
         text = text.replace(symbol, word)
     text = unicodedata.normalize("NFKD", CAMEL_CASE.sub(r" \1 ", text).lower().replace("ø", "o"))
@@ -94,6 +99,13 @@ def unit_words(text: str) -> tuple[str, ...]:
         glued = None if word in UNIT_WORDS or len(word) > 99 else GLUED.fullmatch(word)
         found += filter(None, glued.groups()) if glued else [word]
     return tuple(found)
+
+
+def _with_currency_codes(text: str) -> str:
+    """Return a text with names such as "Swedish krona" replaced by their codes, such as "SEK"."""
+    for country, code in NATIONAL_KRONER.items():
+        text = re.sub(rf"(?i)({country})[ae]? (kron\w+|crowns?)", code, text)
+    return text
 
 
 def without_units(text: str) -> str:
@@ -134,7 +146,7 @@ def read_unit(text: str) -> Unit:
         elif word not in TOO_SHORT or after == "per" or after in MEGA:
             currencies |= {CURRENCIES[word]} if word in CURRENCIES else set()
             scales |= {SCALES[word]} if word in SCALES else set()
-    codes = {"".join(code).upper() for code in OTHER_CODE.findall(text)}
+    codes = {"".join(code).upper() for code in OTHER_CODE.findall(_with_currency_codes(text))}
     currencies |= {code for code in codes if code.lower() not in UNIT_WORDS}
     if currencies & set(KRONER):
         currencies.discard(KRONE)
@@ -202,7 +214,8 @@ def price_conversion(label: str, option: str, title: str, rates: Mapping[str, fl
         return Conversion()
     quantity = _symbol(max(name for name in MEGA if MEGA[name] == size))
     at_rate = "" if currency == "EUR" else f", at {rate:g} to the euro throughout"
-    return Conversion(scale / size / rate, f"{_money_name(currency, scale)}/{quantity}{at_rate}")
+    origin = f"{_money_name(currency, scale)}/{quantity}{at_rate}"
+    return Conversion(scale / size / rate, origin, uses_rate=currency != "EUR")
 
 
 def amount_conversion(
