@@ -11,7 +11,8 @@ from bessmm.clock import MARKET_TIME
 from bessmm.trading import replay
 
 DAYS = "2021-06-09", "2021-06-11"
-SEEDS = range(12)
+SEEDS = range(15)
+OUTAGES = [None, "17:00/20:00", *(f"2021-06-{day:02}T00:00/24:00" for day in (9, 10, 11))]
 EUR_SETTINGS = (
     *("export_fee_eur_per_mwh", "import_fee_eur_per_mwh"),
     *("activation_markup_eur", "intraday_spread_eur"),
@@ -45,7 +46,7 @@ def random_site(seed):
         export_fee_eur_per_mwh=one_of(0, 3, -2),
         import_fee_eur_per_mwh=one_of(0, 7),
         cycles_per_day=one_of(None, 0.5),
-        unavailable=one_of(None, ("17:00/20:00",), ("2021-06-10T00:00/2021-06-11T00:00",)),
+        unavailable=OUTAGES[seed % len(OUTAGES)],
     )
 
 
@@ -85,8 +86,9 @@ def test_the_power_stays_within_its_limits(backtest):
     busy_h += in_mwh / (settings.import_limit_mw or power_mw)
     assert busy_h.max() <= 1 + 1e-6
     if settings.unavailable:
-        is_daily = settings.unavailable == ("17:00/20:00",)
-        is_out = local.hour.isin([17, 18, 19]) if is_daily else local.day == 10
+        [outage] = settings.unavailable
+        is_daily = outage == "17:00/20:00"
+        is_out = local.hour.isin([17, 18, 19]) if is_daily else local.day == int(outage[8:10])
         assert not busy_h[is_out].any()
 
 

@@ -92,14 +92,14 @@ def replay(days: list[tuple[pd.DataFrame, PreparedDay]], settings: Settings) -> 
     """Settle each day's bids, and return a list with the hourly ledger of each day.
 
     `days` holds a (bids, prepared day) pair for each of some consecutive days. The first begins at
-    the battery's start SOC. The change in SOC over all the days is valued in the very last hour,
-    unless `settings.end_soc` is "free". `bessmm.ledger` lists the ledger's columns.
+    the battery's start SOC. The change in SOC over all the days is valued at the end of the last
+    day in service, unless `settings.end_soc` is "free". `bessmm.ledger` lists the ledger's columns.
     """
-    battery, last = settings.battery, days[-1][1].real
+    battery, zone = settings.battery, days[0][1].real.zone
     if len(days) > 1:
         settings.check_days_can_follow()
     hours = [day.real.hours[::QUARTERS] for _, day in days]
-    limits = [day_limits(settings, last.zone, day_hours) for day_hours in hours]
+    limits = [day_limits(settings, zone, day_hours) for day_hours in hours]
     run, columns = _join_days(days, limits)
     activated_mw = {
         k: run.held_mw[k] * run.energy.is_activated(k, settings)
@@ -138,8 +138,11 @@ def replay(days: list[tuple[pd.DataFrame, PreparedDay]], settings: Settings) -> 
     columns[FEES_COLUMN] = -settings.fees_eur(columns["discharged_mwh"], columns["charged_mwh"])
     columns = {name: columns.get(name, np.zeros(len(columns["bids"]))) for name in names}
     if settings.end_soc != "free":
-        surplus_mwh, mean_eur = trace.soc_mwh[-1] - battery.start_mwh, last.mean_spot_eur()[0]
-        columns["end_value_eur"][-1] = end_value_eur(battery, surplus_mwh, mean_eur)
+        # Later days of outage leave no trace in the bids, so they must not change the profit.
+        last = max((n for n, day in enumerate(limits) if day.connection_mw.any()), default=0)
+        surplus_mwh = trace.soc_mwh[-1] - battery.start_mwh
+        value_eur = end_value_eur(battery, surplus_mwh, days[last][1].real.mean_spot_eur()[0])
+        columns["end_value_eur"][sum(map(len, hours[: last + 1])) - 1] = value_eur
     ledger = as_ledger(columns, hours[0].append(hours[1:]))
     return [ledger.loc[day_hours[0] : day_hours[-1]] for day_hours in hours]
 
