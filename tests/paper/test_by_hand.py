@@ -182,6 +182,14 @@ def test_nonsense_is_refused_by_name(make, words):
         make()
 
 
+def test_the_energy_of_a_failed_hour_passes_the_inverters_loss():
+    # To make room for 1 MWh bought, 0.4 MWh must leave the battery, which is 0.36 MWh at the grid.
+    case = Scenarios.from_prices([[[49.5] * 60, [50] * 60]], spot=[0, -100], fcr_d_up=[20, 0])
+    options = {"delivery": "slack", "fcr_sizes_mw": (0.9,), "spot_sizes_mwh": (1.0,)}
+    options |= {"battery": Battery(wear_eur_per_mwh=10), "markets": ("fcr_d_up", "spot_buy")}
+    assert profit(case, **options) == pytest.approx(100 - 10 * (1 + 0.36))
+
+
 def test_highs_cut_short_does_not_pass_as_optimal(random_case, monkeypatch):
     monkeypatch.setattr("bessmm.planning.plan.NODES_WITHOUT_A_GAP", 1)
     plan = optimize_bids(

@@ -68,6 +68,11 @@ def test_end_value_and_wear():
     assert bought["end_value_eur"] == pytest.approx(0.36 * 0.9 * (50 - 5))
 
 
+def test_only_the_energy_that_is_delivered_wears_the_battery():
+    hour = one_hour([("spot_sell", 0.8, 0)], battery=Battery(wear_eur_per_mwh=10))
+    assert hour["wear_eur"] == pytest.approx(-10 * 0.45)
+
+
 def test_a_fixed_end_that_is_missed_is_made_good():
     sold = one_hour([("spot_sell", 0.36, 0)], end_soc="fixed")
     assert sold["end_value_eur"] == pytest.approx(-0.4 / 0.9 * 50)
