@@ -135,7 +135,7 @@ class Battery:
         gave_round_trip = not original or round_trip != original[1]
         if round_trip is None or (gave_loss and not gave_round_trip):
             return loss, None
-        if not 0.25 <= round_trip <= 1:
+        if not 0.25 <= round(round_trip, 12) <= 1:  # a sweep may pass 1 by a rounding error
             raise BessmmError(
                 f"The round_trip_efficiency is {round_trip:g}. Give a share from 0.25 to 1: for "
                 "88 %, give 0.88."

@@ -47,6 +47,7 @@ class Kind(StrEnum):
     HOURLY_PRICES = auto()  # the bids are by the quarter-hour, though the prices are by the hour
     SIMPLE_IDLE = auto()  # the strategy `simple` found nothing worth bidding
     NEVER_ACTIVATED = auto()  # mFRR cannot be activated, as its energy has no price
+    MFRR_UNPAID = auto()  # some mFRR went unpaid, as the battery could not have delivered it
     LARGE_BID = auto()  # a bid is large enough to move the price
     RULE_BROKEN = auto()  # the bids are replayed, though a real market would refuse them
     CYCLES_EXCEEDED = auto()  # the settled cycles came to more than their cap

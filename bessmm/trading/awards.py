@@ -20,7 +20,7 @@ import pandas as pd
 
 from bessmm.battery import reserved_mwh
 from bessmm.bids.checks import check_form, first_fault, name_lines
-from bessmm.bids.table import AWARDED, FILE_LINE, bid_minutes, is_early_bid
+from bessmm.bids.table import AWARDED, FILE_LINE, bid_minutes, is_early_bid, without_lost_offers
 from bessmm.clock import MARKET_TIME, hours_of
 from bessmm.data.importer.bids import read_awards
 from bessmm.errors import BessmmError, check_type
@@ -46,26 +46,25 @@ def checked_awards(won: pd.DataFrame | Path | str, request: Request) -> pd.DataF
     if awards.empty:
         inform("There are no awards, so the whole battery is free.", Kind.INPUT_READ)
         return bids_table(hours_of(request.day), [])
-    without_lines = awards.drop(columns=FILE_LINE, errors="ignore")
-    if repeats := without_lines.duplicated().sum():
-        inform(
-            f"Identical awards were added up, as steps of an offer (rows: {repeats}).",
-            Kind.INPUT_READ,
-        )
     if misfit := first_misfit(awards, request):
         when, cause, _ = misfit
         raise BessmmError(
             f"The awards for {when}: {cause}. Check them, and the site's limits and outages."
         )
-    return without_lines
+    return awards.drop(columns=FILE_LINE, errors="ignore")
 
 
 def with_awards(
-    bids: pd.DataFrame, won: pd.DataFrame | Path | str, settings: Settings, notices: Notices
+    bids: pd.DataFrame,
+    won: pd.DataFrame | Path | str,
+    prices: pd.DataFrame,
+    settings: Settings,
+    notices: Notices,
 ) -> pd.DataFrame:
     """Return the bids of any number of days, with each mFRR offer's award in the column `AWARDED`.
 
     An hour's award goes to its cheapest offers first, and an offer without an award has lost.
+    `prices` holds the real hourly prices, and an award that they contradict gets a notice.
     Raises `BessmmError` if an award is malformed, or is more than was offered.
     """
     awards, is_offer = _awards_as_bids(won, settings), is_early_bid(bids)
@@ -81,6 +80,13 @@ def with_awards(
                 "that the bids include the morning's offers."
             )
         awarded_mw[steps] = np.diff(size_mw[steps].cumsum().clip(max=won_mw), prepend=0).round(9)
+    awarded = bids[(awarded_mw > 0) & bids["market"].map(price_column).isin(prices.columns)]
+    if too_dear := len(awarded) - len(without_lost_offers(awarded, prices)):
+        notices.add_sentence(
+            f"Some awards are for offers that the price did not reach (offers: {too_dear}). They "
+            "are paid that price, but check their hours.",
+            Kind.INPUT_DOUBTFUL,
+        )
     if not is_offer.any():
         notices.add_sentence("--won has no effect, as the bids offer no mFRR.", Kind.NO_EFFECT)
     elif unlisted := _delivery_days(bids[is_offer]) - _delivery_days(awards):
@@ -131,6 +137,12 @@ def _awards_as_bids(
         else:
             continue
         raise BessmmError(f"The award for {_time_and_lines([award])} {fault}.")
+    is_repeat = awards.drop(columns=FILE_LINE, errors="ignore").duplicated()
+    if repeats := (is_repeat & (awards["size_mw"] > 0)).sum():
+        inform(
+            f"Identical awards were added up, as steps of an offer (rows: {repeats}).",
+            Kind.INPUT_READ,
+        )
     return awards.assign(time=awards["time"].dt.tz_convert("UTC"))
 
 

@@ -183,8 +183,8 @@ def warn_of_site_settings(
     elif settings.changes_soc:
         valuation = " The expected profit counts the change at the day's mean spot price."
         inform(
-            f"The trades lead to {settings.end_mwh:g} MWh, but any reserve will move the real SOC "
-            f"off that.{'' if settings.end_soc == 'free' else valuation}",
+            f"The trades must lead to {settings.end_mwh:g} MWh, but any reserve will move the real "
+            f"SOC off that.{'' if settings.end_soc == 'free' else valuation}",
             Kind.END_SOC,
         )
     hours = hours_of(first, (last - first).days + 1)
@@ -213,6 +213,16 @@ def warn_of_excess_cycles(
             f"{cap:g} (days above it: {(cycles > cap).sum()} of {len(cycles)}). The cap holds for "
             "the expected cycles, so lower it to leave a margin.",
             Kind.CYCLES_EXCEEDED,
+        )
+
+
+def inform_of_unpaid_mfrr(ledger: pd.DataFrame) -> None:
+    """Give a notice if the ledger has hours in which some accepted mFRR went unpaid."""
+    if hours := (ledger.filter(["mfrr_unbacked_mw"]) > 0).to_numpy().sum():
+        inform(
+            "Some mFRR went unpaid, as the battery lacked the energy or the room to deliver it "
+            f"(hours: {hours}). The ledger's column mfrr_unbacked_mw says when.",
+            Kind.MFRR_UNPAID,
         )
 
 

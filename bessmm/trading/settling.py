@@ -162,7 +162,7 @@ def settle_bids(
     settings = _widen_settings_for_bids(bids, settings)
     has_offers = bool(is_early_bid(bids).any())
     if won is not None:
-        bids = awards.with_awards(bids, won, settings, notices)
+        bids = awards.with_awards(bids, won, data.prices, settings, notices)
         settings = replace(settings, gates=settings.gates or has_offers)
     if bids.empty:
         return pd.DataFrame(index=NO_HOURS, columns=ledger_columns(), dtype=float)
@@ -186,6 +186,7 @@ def settle_bids(
             Kind.INPUT_READ,
         )
     diagnostics.warn_of_excess_cycles(ledger, settings)
+    diagnostics.inform_of_unpaid_mfrr(ledger)
     data_requirements.warn_of_source_change(data, set(bids["market"]), min(days), max(days))
     return ledger
 

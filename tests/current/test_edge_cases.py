@@ -109,6 +109,24 @@ def test_an_end_between_two_lots_is_refused_for_that_reason(made_up, strategy):
         bid(made_up, DAY, strategy, settings)
 
 
+def test_simple_points_to_the_optimiser_where_only_quarters_reach_the_end(by_quarter):
+    settings = today(Battery(energy_mwh=0.95, inverter_loss=0), end_soc_mwh=0, step_minutes=15)
+    with pytest.raises(BessmmError, match="--strategy best"):
+        bid(by_quarter, DAY, "simple", settings)
+    assert len(bid(by_quarter, DAY, "best", replace(settings, markets="spot")).bids)
+
+
+def test_a_sweep_may_end_at_a_round_trip_of_1():
+    assert Battery(round_trip_efficiency=np.arange(0.8, 1.01, 0.05)[-1]).efficiency == 1
+
+
+def test_the_cap_on_cycles_counts_the_surplus_that_is_discharged_at_midnight():
+    # One lot bought at a negative price stores 0.025 MWh, which must be discharged again.
+    day = Scenarios.from_prices(spot=[-400, 0, 0, 0] + [300] * 4, step_minutes=15)
+    settings = today(LOSSLESS, step_minutes=15, gap=0)
+    assert optimize_bids(day, replace(settings, cycles_per_day=0)).bids.empty
+
+
 def test_a_model_that_minimises_its_loss_expects_a_profit():
     def build(eur_per_mw, scenarios, settings):
         m = pyo.ConcreteModel()

@@ -1,5 +1,6 @@
 """Settling the morning's offers of mFRR for what was really won."""
 
+from dataclasses import replace
 from datetime import date
 
 import pandas as pd
@@ -40,11 +41,22 @@ def test_a_partial_award_is_paid_beside_the_later_bids(bessmm, tmp_path, gates):
 
 
 @pytest.mark.parametrize("mfrr_eur", [30.0, 10.0, 0.0])
-def test_the_awards_decide_whatever_the_price(mfrr_eur):
+def test_the_awards_decide_whatever_the_price(noticed, mfrr_eur):
     offers = table((17, "mfrr_up", 1, 40), (17, "mfrr_up", 2, 25), (17, "mfrr_up", 2, 20))
     won = table((17, "mfrr_up", 1), (17, "mfrr_up", 2))
     total = settle_bids(offers, market(mfrr_eur), SETTINGS, won=won).sum()
     assert total[["mfrr_up_mw", "mfrr_up_eur", "accepted"]].tolist() == [3, 3 * mfrr_eur, 2]
+    assert bool(noticed("input_doubtful")) == (mfrr_eur < 25)
+
+
+def test_a_repeated_award_and_one_without_its_energy_are_told(caplog, noticed):
+    caplog.set_level("INFO", "bessmm")
+    won = table((17, "mfrr_up", 2), (17, "mfrr_up", 2))
+    settle_bids(table(OFFER), market(), SETTINGS, won=won)
+    assert noticed("input_read") and not noticed("mfrr_unpaid")
+    low = replace(SETTINGS, battery=replace(SETTINGS.battery, start_soc_mwh=2))
+    settle_bids(table(OFFER), market(), low, won=won)
+    assert noticed("mfrr_unpaid")
 
 
 def test_a_day_that_the_awards_do_not_mention_lost_with_a_notice(noticed):

@@ -42,13 +42,18 @@ def lots_to_end_soc(limits: DayLimits) -> dict[str, int]:
     return {}
 
 
-def unreachable_end_error(limits: DayLimits) -> Infeasible:
-    """Return the error that says that no trades can reach the end SOC, and what to change."""
+def unreachable_end_error(limits: DayLimits, is_simple: bool = False) -> Infeasible:
+    """Return the error that says that no trades can reach the end SOC, and what to change.
+
+    `is_simple` says that only the strategy `simple` has tried, which trades by the whole hour.
+    """
     settings, names = limits.settings, (*LIMITS, "cycles_per_day", "unavailable")
     given = " or ".join(as_flag(name) for name in names if getattr(settings, name) is not None)
     if not set(TRADES) & set(settings.wanted_markets):
         cure = "Add spot to the markets"
-    elif not lots_to_end_soc(limits):
+    elif is_simple and settings.by_quarter:
+        cure = "The strategy simple tries only whole hours, so give --strategy best, or another end"
+    elif not (settings.by_quarter or lots_to_end_soc(limits)):
         cure = (
             f"Trades come in lots of {TABLE[TRADES[0]].step_mw:g} MW, and no number of lots comes "
             f"within {REMAINDER_MWH:g} MWh of that end. Move the start or the end a little"

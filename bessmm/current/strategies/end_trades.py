@@ -36,7 +36,7 @@ def trades_to_end_soc(request: Request) -> tuple[list[tuple], float]:
         return [], limits.start_mwh
     lots_left = lots_to_end_soc(limits)
     if not lots_left or not set(TRADES) <= set(request.markets):
-        raise unreachable_end_error(limits)
+        raise unreachable_end_error(limits, is_simple=True)
     lot_mwh = {trade: lot_change_mwh(battery, trade) for trade in TRADES}
     reached_mwh = round(limits.start_mwh + sum(n * lot_mwh[k] for k, n in lots_left.items()), 9)
     held_mwh = max(limits.start_mwh, reached_mwh, key=lambda mwh: min(spare_mwh(battery, {}, mwh)))
@@ -59,7 +59,7 @@ def trades_to_end_soc(request: Request) -> tuple[list[tuple], float]:
                 soc_mwh += lots * lot_mwh[trade]
                 break  # an hour has only one trade
     if any(lots_left.values()):
-        raise unreachable_end_error(limits)
+        raise unreachable_end_error(limits, is_simple=True)
     return trades, held_mwh
 
 

@@ -109,7 +109,7 @@ def simple(request: Request) -> Plan:
     sold_mwh, bought_mwh = (sum(mw for _, k, mw, _ in trades if k == trade) for trade in TRADES)
     traded_cycles = full_cycles(battery, sold_mwh)
     if traded_cycles > limits.most_cycles:
-        raise unreachable_end_error(limits)
+        raise unreachable_end_error(limits, is_simple=True)
     limits = replace(limits, start_mwh=soc_mwh, most_cycles=limits.most_cycles - traded_cycles)
     make_plan = _morning_plan if request.is_morning else _best_mix_plan
     plan = make_plan(request, record, limits, trades)
