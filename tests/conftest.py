@@ -49,10 +49,14 @@ def audible_notices(caplog):
 
 @pytest.fixture
 def noticed(caplog):
-    """Gives the texts of the notices so far that are of one kind, such as "large_bid"."""
+    """Gives the texts of the notices so far that are of one kind, such as "large_bid".
 
-    def texts(kind):
-        return [r.getMessage() for r in caplog.records if getattr(r, "kind", None) == Kind(kind)]
+    Any further arguments are facts that a text must state, such as a count or the name of a file.
+    """
+
+    def texts(kind, *facts):
+        found = [r.getMessage() for r in caplog.records if getattr(r, "kind", None) == Kind(kind)]
+        return [text for text in found if all(fact in text for fact in facts)]
 
     return texts
 

@@ -36,11 +36,11 @@ def test_the_yardstick_delivers_what_it_sells(made_up):
     assert result.daily["hindsight_eur"].item() == 0
 
 
-def test_a_yardstick_that_stops_early_is_reported(made_up, monkeypatch, caplog):
+def test_a_yardstick_that_stops_early_is_reported(made_up, monkeypatch, noticed):
     monkeypatch.setattr("bessmm.paper.search.ROUNDS", [(1, 1)])
     monkeypatch.setattr("bessmm.paper.relaxation.BOUND_CELLS", 3)
     result = run_backtest(made_up, *PERIOD, "yesterday", workers=1)
-    assert "benchmark stopped early on 2 of 2 days" in caplog.text
+    assert noticed("stopped_early", "benchmark", "2 of 2")
     assert (result.daily["hindsight_gap"] > 0).all()
 
 

@@ -61,8 +61,8 @@ def test_so_does_an_edit_to_a_users_own(made_up, tmp_path, caplog, noticed):
         return result.ledgers["mine"]["fcr_d_up_eur"].tolist()
 
     assert profit_eur(1) == [1] * 48
-    assert profit_eur(1) == [1] * 48 and "Resuming: 2 of 2" in caplog.text
-    assert "cannot be ruled out" in caplog.text
+    assert profit_eur(1) == [1] * 48 and noticed("resuming", "2 of 2")
+    assert len(noticed("resuming")) == 2  # the second is the caveat on a user's own code
     (tmp_path / "days/2021-03-18.json").unlink()
     assert profit_eur(2) == [2] * 48 and noticed("set_aside")
 
@@ -154,9 +154,9 @@ def test_of_a_named_folder_the_digest_reads_only_what_can_be_imported_and_is_nam
         assert (digest_of(source) != before) == is_read, name
 
 
-def test_what_cannot_be_pickled_is_never_taken_for_the_same(caplog):
+def test_what_cannot_be_pickled_is_never_taken_for_the_same(noticed):
     source = "prices = (price for price in [1, 2])\ndef mine(): return next(prices)"
-    assert digest_of(source) != digest_of(source) and "cannot resume" in caplog.text
+    assert digest_of(source) != digest_of(source) and noticed("resuming")
 
 
 STUDY = f"""
@@ -201,7 +201,7 @@ def test_a_folder_of_a_newer_format_is_left_alone(made_up, tmp_path):
     assert json.loads((tmp_path / "settings.json").read_text()) == {"format": 99}
 
 
-def test_our_changed_data_is_run_again_but_a_users_is_refused(tmp_path, caplog):
+def test_our_changed_data_is_run_again_but_a_users_is_refused(tmp_path, noticed):
     def run(prices, **recorded):
         if recorded:
             settings = tmp_path / "settings.json"
@@ -214,7 +214,7 @@ def test_our_changed_data_is_run_again_but_a_users_is_refused(tmp_path, caplog):
     with pytest.raises(BessmmError, match="other prices or frequency"):
         run(edited)
     run(ours, data="before a correction")
-    assert "other data than today's" in caplog.text
+    assert noticed("set_aside", "data")
     assert (tmp_path / "superseded/1/days/2021-03-17.json").exists()
     with pytest.raises(BessmmError, match="other prices or frequency"):
         run(ours, data="of a user's files", origin="own")

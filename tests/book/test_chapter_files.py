@@ -46,12 +46,12 @@ def test_an_edit_in_either_file_runs_and_reaches_the_other_whatever_their_dates(
         assert notebooks.code(notebooks.read(path)) == ["print(2)"]
 
 
-def test_different_edits_in_both_files_get_a_notice_and_neither_is_erased(chapter, caplog):
+def test_different_edits_in_both_files_get_a_notice_and_neither_is_erased(chapter, noticed):
     edit(chapter.notebook_file, "print(1)", "print(2)")
     os.utime(chapter.notebook_file, (0, 0))
     edit(chapter.script_file, "print(1)", "print(3)")
     assert notebooks.code(chapter.as_edited()) == ["print(3)"]
-    assert "a.ipynb and a.py differ" in caplog.text
+    assert noticed("book", "a.ipynb", "a.py")
     with pytest.raises(BessmmError, match="would lose"):
         publish(chapter)
     assert "print(2)" in chapter.notebook_file.read_text()
@@ -79,13 +79,13 @@ def test_raw_cells_and_pasted_images_survive_and_an_empty_cell_is_no_edit(chapte
     assert chapter.edited_files() == []
 
 
-def test_without_a_run_edited_text_is_shown_and_edited_code_gets_a_notice(chapter, caplog):
+def test_without_a_run_edited_text_is_shown_and_edited_code_gets_a_notice(chapter, caplog, noticed):
     edit(chapter.script_file, "Some text", "My text")
     text, cell = chapter.with_stored_outputs().cells
     assert (text.source, cell.outputs[0].text, caplog.text) == ("My text", "1\n", "")
     edit(chapter.script_file, "print(1)", "print(2)")
     assert chapter.with_stored_outputs() == chapter.published()
-    assert "make book CHAPTER=a" in caplog.text
+    assert noticed("book", "make book CHAPTER=a")
 
 
 def test_a_deleted_chapter_comes_back_as_it_was_published(chapter):
@@ -124,8 +124,8 @@ def test_each_cell_is_expected_to_give_what_it_gave_before_the_edit(sources, exp
 
 
 @pytest.mark.book
-def test_a_librarys_message_is_a_notice_and_no_output(chapter, caplog):
+def test_a_librarys_message_is_a_notice_and_no_output(chapter, noticed):
     source = "import sys; print('Building the font cache', file=sys.stderr); print(1)"
     executed = notebooks.execute(new_notebook(cells=[new_code_cell(source)]), chapter.notebook_file)
     assert [output.text for output in notebooks.outputs(executed)] == ["1\n"]
-    assert "While a.ipynb ran, it wrote: Building the font cache" in caplog.text
+    assert noticed("book", "a.ipynb", "Building the font cache")

@@ -38,10 +38,10 @@ def test_by_the_quarter_a_reserve_still_lasts_an_hour():
     assert (plan.expected_profit_eur, plan.bids["size_mw"].tolist()) == (100, [5])
 
 
-def test_bids_that_the_market_would_refuse_are_noticed(made_up, caplog, noticed):
+def test_bids_that_the_market_would_refuse_are_noticed(made_up, noticed):
     bid(made_up, "2021-03-27", "best", LARGE, build=lambda *given: only_fcr_n(*given, most_mw=8))
     assert noticed("rule_broken")
-    assert "has no bid_mw for it (days): fcr_d_up 1, fcr_d_down 1" in caplog.text
+    assert noticed("market_not_bid", "fcr_d_up 1, fcr_d_down 1")
 
 
 @pytest.mark.parametrize(

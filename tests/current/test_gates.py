@@ -355,17 +355,17 @@ def test_bad_awards_are_refused(by_quarter, won, strategy, message):
         bid(by_quarter, DAY, strategy, gates(), won=won)
 
 
-def test_gates_need_todays_market_and_mfrr(by_quarter, made_up, caplog):
+def test_gates_need_todays_market_and_mfrr(by_quarter, made_up, noticed):
     with pytest.raises(BessmmError, match="cannot use --gates. Add --rules current"):
         Settings(gates=True)
     with pytest.raises(BessmmError, match="cannot use --won. Add --rules current"):
         bid(by_quarter, DAY, won=awards())
     for data, markets, notice in [
-        (by_quarter, None, "--gates has no effect, as mFRR is not among"),
-        (made_up, "all", "at once, as mFRR has no prices"),
+        (by_quarter, None, ("no_effect", "--gates")),
+        (made_up, "all", ("market_not_bid", "all bids 1")),
     ]:
         plans = [bid(data, DAY, "best", gates(markets=markets, gates=on)) for on in (True, False)]
-        assert plans[0].bids.equals(plans[1].bids) and notice in caplog.text
+        assert plans[0].bids.equals(plans[1].bids) and noticed(*notice)
 
 
 def test_a_day_on_the_command_line(bessmm, by_quarter, tmp_path):

@@ -171,12 +171,12 @@ def test_bad_settings(options, cause):
         replace(today(markets=MFRR), **options)
 
 
-def test_a_bid_is_whole_mw_and_a_small_battery_is_told(by_quarter, caplog):
+def test_a_bid_is_whole_mw_and_a_small_battery_is_told(by_quarter, noticed):
     bids = bids_table(hours_of(as_day("2021-06-10")), [(0, "mfrr_up", 1.5, 0)])
     with pytest.raises(BessmmError, match="steps of 1 MW"):
         settle_bids(bids, by_quarter, today(LARGE))
     bid(by_quarter, "2021-06-10", "persistence", today(Battery()))
-    assert "cannot back 1 MW for 60 minutes" in caplog.text
+    assert noticed("market_not_bid", "1 MW", "60 minutes")
 
 
 def test_the_ledger_adds_up_and_its_energy_balances(by_quarter):
@@ -300,11 +300,11 @@ def test_best_caps_mfrr_at_the_highest_recent_price(by_quarter):
     ("zone", "market", "is_noticed"), [("DK2", "mfrr_down", True), ("SE3", "mfrr_down", False)]
 )
 def test_a_bid_that_is_large_for_its_mfrr_market_is_noticed(
-    by_quarter, caplog, noticed, zone, market, is_noticed
+    by_quarter, noticed, zone, market, is_noticed
 ):
     bids = bids_table(hours_of(as_day("2021-06-10")), [(0, market, 5, 0)])
     settle_bids(bids, replace(by_quarter, zone=zone), today(LARGE))
-    assert ("of all the mFRR down that is bought" in caplog.text) == is_noticed
+    assert bool(noticed("large_bid", "mFRR down")) == is_noticed
 
 
 @pytest.mark.skipif(not has_study_data(), reason="needs the study data")

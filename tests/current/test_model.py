@@ -272,10 +272,10 @@ def test_the_bound_knows_that_mfrr_comes_in_whole_mw(zone):
     assert (plan.expected_profit_eur, plan.status) == ({"SE3": 560, "DK2": 400}[zone], "optimal")
 
 
-def test_a_small_battery_by_the_quarter_says_how_far_off_it_may_be(by_quarter, caplog):
+def test_a_small_battery_by_the_quarter_says_how_far_off_it_may_be(by_quarter, noticed):
     settings = today(Battery(), step_minutes=15, gap=None)
     plan = bid(by_quarter, DAY, "hindsight", settings)
-    assert plan.status == "stopped early" and f"up to {plan.gap:.2%} more" in caplog.text
+    assert plan.status == "stopped early" and noticed("stopped_early", f"{plan.gap:.2%}")
     closer = bid(by_quarter, DAY, "hindsight", replace(settings, gap=0.8 * plan.gap))
     assert closer.gap < plan.gap
     assert 1 - 1e-9 <= closer.expected_profit_eur / plan.expected_profit_eur <= 1 + plan.gap

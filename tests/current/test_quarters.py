@@ -139,19 +139,19 @@ def test_no_quarter_after_the_gate_is_seen(by_quarter, strategy):
 @pytest.mark.parametrize(
     ("quarter_prices", "settings", "told"),
     [
-        (True, HOURLY, "add --step-minutes 15."),
-        (True, Settings(), "add --step-minutes 15 and --rules current."),
+        (True, HOURLY, ("hourly_bids", "--step-minutes 15.")),
+        (True, Settings(), ("hourly_bids", "--step-minutes 15", "--rules current")),
         (True, QUARTERLY, None),
         (True, replace(HOURLY, markets="fcr_n"), None),
         (False, HOURLY, None),
-        (False, QUARTERLY, "bid alike in all four quarters"),
+        (False, QUARTERLY, ("hourly_prices",)),
     ],
 )
 def test_a_step_that_differs_from_the_prices_is_noticed(
-    made_up, by_quarter, caplog, quarter_prices, settings, told
+    made_up, by_quarter, noticed, quarter_prices, settings, told
 ):
     bid(by_quarter if quarter_prices else made_up, DAY, "persistence", settings)
-    assert told in caplog.text if told else "quarter" not in caplog.text
+    assert noticed(*told) if told else not (noticed("hourly_bids") or noticed("hourly_prices"))
 
 
 @pytest.mark.parametrize(
@@ -178,11 +178,11 @@ def test_steps_that_cannot_be_bid(options, cause):
         replace(QUARTERLY, **options)
 
 
-def test_a_stored_backtest_resumes_and_its_bids_settle_to_its_ledger(by_quarter, tmp_path, caplog):
+def test_a_stored_backtest_resumes_and_its_bids_settle_to_its_ledger(by_quarter, tmp_path, noticed):
     settings = replace(QUARTERLY, markets=tuple(TABLE))
     days = by_quarter, "2021-10-30", "2021-11-01", "persistence"
     first, again = (run_backtest(*days, settings, out=tmp_path, workers=1) for _ in range(2))
-    assert "Resuming: 3 of 3" in caplog.text
+    assert noticed("resuming", "3 of 3")
     pd.testing.assert_frame_equal(first.summary(), again.summary())
     ledger = settle_bids(read_bids(tmp_path / "persistence" / "bids.csv"), by_quarter, HOURLY)
     pd.testing.assert_frame_equal(ledger, first.ledgers["persistence"], check_freq=False)

@@ -144,13 +144,13 @@ def test_simple_holds_the_best_of_all_mixes_within_the_cap():
     assert list(best_mix_mw(eur, limits, per_mw).values()) == pytest.approx(best)
 
 
-def test_settling_tells_only_of_cycles_above_the_cap(made_up, caplog, noticed):
+def test_settling_tells_only_of_cycles_above_the_cap(made_up, noticed):
     bids = bid(made_up, DAY, "simple", today(LARGE, markets="fcr_n")).bids
     settled = cycles(settle_bids(bids, made_up, today(LARGE)), LARGE)
     settle_bids(bids, made_up, today(LARGE, cycles_per_day=1.01 * settled))
     assert not noticed("cycles_exceeded")
     settle_bids(bids, made_up, today(LARGE, cycles_per_day=0.99 * settled))
-    assert f"{settled:.3f} cycles per day, which exceeds the cap" in caplog.text
+    assert noticed("cycles_exceeded", f"{settled:.3f}")
 
 
 @pytest.mark.parametrize(
@@ -287,17 +287,17 @@ def test_an_impossible_site_is_named(options, words):
 
 
 @pytest.mark.parametrize(
-    ("strategy", "options", "words"),
+    ("strategy", "options", "notice"),
     [
-        ("simple", {"import_limit_mw": 50}, "--import-limit-mw 50 has no effect"),
-        ("simple", {"unavailable": "2020-01-01/2020-01-02"}, "--unavailable has no effect"),
-        ("simple", {"forecast": "absent.csv"}, "--forecast has no effect"),
-        ("yesterday", {"cycles_per_day": 1}, "heeds neither --cycles-per-day"),
+        ("simple", {"import_limit_mw": 50}, ("no_effect", "--import-limit-mw 50")),
+        ("simple", {"unavailable": "2020-01-01/2020-01-02"}, ("no_effect", "--unavailable")),
+        ("simple", {"forecast": "absent.csv"}, ("no_effect", "--forecast")),
+        ("yesterday", {"cycles_per_day": 1}, ("limit_not_applied", "--cycles-per-day")),
     ],
 )
-def test_a_setting_without_effect_gets_a_notice(made_up, caplog, strategy, options, words):
+def test_a_setting_without_effect_gets_a_notice(made_up, noticed, strategy, options, notice):
     bid(made_up, DAY, strategy, today(**options))
-    assert words in caplog.text
+    assert noticed(*notice)
 
 
 def test_all_is_every_market_that_has_prices(made_up, by_quarter):

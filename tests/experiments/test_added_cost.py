@@ -57,24 +57,24 @@ def test_the_cost_is_that_of_what_really_happened(extend, by_hand_eur):
     assert cost_eur(extend) == pytest.approx(by_hand_eur)
 
 
-def test_a_cost_that_the_plan_would_hide_or_dodge_gets_a_notice(caplog):
+def test_a_cost_that_the_plan_would_hide_or_dodge_gets_a_notice(caplog, noticed):
     cost_eur(depth)
     assert not caplog.text
     cost_eur(fee_for_bids)
-    assert "every planned profit is before your cost" in caplog.text
+    assert noticed("experiment", "planned profit")
     added_cost_eur(
         depth, BIDS, replay(BIDS, DAY, SETTINGS), DAY, replace(SETTINGS, delivery="slack")
     )
-    assert "Under slack delivery" in caplog.text
+    assert noticed("experiment", "slack")
 
 
 def test_a_fine_for_failing_also_fits_a_firm_plan():
     assert optimize_bids(DAY, SETTINGS, extend=fine).expected_profit_eur == pytest.approx(20)
 
 
-def test_a_cost_that_a_ledger_cannot_give_is_blank_and_not_zero(caplog):
+def test_a_cost_that_a_ledger_cannot_give_is_blank_and_not_zero(noticed):
     assert np.isnan(cost_eur(lambda model: model.reach))
-    assert "model.reach" in caplog.text
+    assert noticed("experiment", "model.reach")
 
 
 def test_only_a_function_that_never_touches_the_model_counts_as_no_change():
@@ -93,7 +93,7 @@ def test_the_experiments_take_one_year_and_refuse_two_batteries():
         Experiments(battery=Battery(power_mw=2), settings=SETTINGS)
 
 
-def test_a_kept_result_gives_its_notices_again(caplog, monkeypatch, tmp_path):
+def test_a_kept_result_gives_its_notices_again(noticed, monkeypatch, tmp_path):
     def experiment():
         warn("A market is left out.", Kind.MARKET_NOT_BID)
         calls.append(1)
@@ -102,4 +102,4 @@ def test_a_kept_result_gives_its_notices_again(caplog, monkeypatch, tmp_path):
     monkeypatch.setenv("BESSMM_BUILD_CACHE", str(tmp_path))
     for shared in [once_per_build(experiment)] * 2 + [once_per_build(experiment)]:
         shared()
-    assert calls == [1] and caplog.text.count("A market is left out.") == 3
+    assert calls == [1] and len(noticed("market_not_bid")) == 3

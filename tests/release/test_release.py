@@ -176,12 +176,12 @@ def test_a_stored_backtest_of_other_code_is_kept_whole_and_run_again(
 
 @format_1
 @pytest.mark.parametrize("state", ["half-finished", "finished"])
-def test_a_stored_backtest_goes_on_from_its_days(release, data, tmp_path, caplog, state):
+def test_a_stored_backtest_goes_on_from_its_days(release, data, tmp_path, noticed, state):
     folder = shutil.copytree(release / state, tmp_path / "run")
     days = {path: path.read_bytes() for path in folder.glob("days/*.json")}
     result = run_backtest(data, *BACKTEST, scenarios=3, workers=1, out=folder)
     assert len(result.by_day()) == 4
-    assert f"{len(days)} days in {folder} were made by the code of an earlier" in caplog.text
+    assert noticed("resuming", f"{len(days)} days in {folder}")
     assert all(path.read_bytes() == content for path, content in days.items())
     for name in ("best/bids.csv", "best/ledger.csv", "daily.csv", "summary.csv"):
         stored = pd.read_csv(release / "finished" / name)

@@ -29,21 +29,20 @@ def files_of(release):
 
 
 @pytest.mark.parametrize("release", RELEASES)
-def test_it_serves_all_that_it_did_and_asks_for_the_rest(release, study_folder_of, caplog):
+def test_it_serves_all_that_it_did_and_asks_for_the_rest(release, study_folder_of, caplog, noticed):
     today = load("DK2")
     with study_folder_of(files_of(release)):
         old = load("DK2")
-    assert not old.synthetic and "se_dk2_fcr_2022.csv" in caplog.text
+    assert not old.synthetic and noticed("study_incomplete", "se_dk2_fcr_2022.csv")
     shared = today.prices.loc[old.prices.index, list(old.prices)].where(old.prices.notna())
     pd.testing.assert_frame_equal(old.prices, shared)
     assert old.frequency.equals(today.frequency[old.frequency.index])
 
-    lack = "lacks se_dk2_fcr_2022.csv. Run `bessmm download`"
     for day, strategy, has_fcr in [("2022-06-01", "gam", False), ("2023-01-10", "best", True)]:
         caplog.clear()
         markets = bid(old, day, strategy).bids["market"]
         assert len(markets) and markets.str.startswith("fcr").any() == has_fcr
-        assert lack in caplog.text
+        assert noticed("file_lacking", "se_dk2_fcr_2022.csv", "bessmm download")
     for day, markets in [("2022-06-01", ("fcr_n",)), ("2023-01-10", None)]:
         with pytest.raises(BessmmError, match=lack):
             bid(old, day, "gam", Settings(markets=markets))
@@ -62,14 +61,14 @@ def test_the_first_releases_folder_names_the_files_from_2024_on(study_folder_of)
         assert "SE3" not in set(cleaning_report()["zone"])
 
 
-def test_the_second_releases_folder_serves_may_2026_without_fcr(study_folder_of, caplog):
+def test_the_second_releases_folder_serves_may_2026_without_fcr(study_folder_of, caplog, noticed):
     with study_folder_of(files_of("3d62418")):
         old = load("DK2")
         assert bought_mw("DK2", date(2026, 4, 1), date(2026, 5, 31)).notna().all()
     caplog.clear()
     assert old.not_downloaded_from is None
     assert set(bid(old, "2026-05-10", "gam").bids["market"]) == {"spot_buy", "spot_sell"}
-    assert "lacks se_dk2_fcr_2026_to_aug.ndjson.gz" in caplog.text
+    assert noticed("file_lacking", "se_dk2_fcr_2026_to_aug.ndjson.gz")
 
 
 def test_the_second_releases_folder_builds_the_book_but_stores_none(study_folder_of, monkeypatch):
@@ -89,13 +88,13 @@ def test_a_backtest_goes_on_after_a_download_that_leaves_its_data_alone(study_fo
 
 
 def test_a_backtest_is_run_again_after_a_download_that_extends_its_data(
-    study_folder_of, tmp_path, caplog
+    study_folder_of, tmp_path, noticed
 ):
     with study_folder_of(files_of("3d62418")):
         run_backtest(load("DK2"), *JANUARY, out=tmp_path)
     stored = (tmp_path / "days/2023-01-10.json").read_bytes()
     run_backtest(load("DK2"), *JANUARY, out=tmp_path)
-    assert "other data than today's study data, so all are run again" in caplog.text
+    assert noticed("set_aside", "study data")
     assert (tmp_path / "superseded/1/days/2023-01-10.json").read_bytes() == stored
     assert (renewed := (tmp_path / "days/2023-01-10.json").read_bytes()) != stored
 

@@ -85,10 +85,10 @@ def test_a_mistake_is_named(made_up, call, words):
         call(made_up)
 
 
-def test_what_is_not_used_is_noticed(made_up, caplog):
+def test_what_is_not_used_is_noticed(made_up, noticed):
     optimize_bids(CASE, bid_prices={"fcr_n": [[1, 1]]})
     replace(made_up, prices=made_up.prices.rename(columns={"fcr_d_up": "fcr_d"}))
-    assert "fcr_n is not on offer" in caplog.text and "not used: fcr_d." in caplog.text
+    assert noticed("no_effect", "fcr_n") and noticed("input_ignored", "fcr_d.")
 
 
 def test_tables_built_by_hand_are_read_as_their_files_are(tmp_path):

@@ -26,10 +26,10 @@ def without_minutes(data, hour, minutes):
     return replace(data, frequency=data.frequency.drop(data.frequency.index[first:][:minutes]))
 
 
-def test_a_short_gap_in_the_frequency_is_bridged_and_counted(made_up, caplog):
+def test_a_short_gap_in_the_frequency_is_bridged_and_counted(made_up, noticed):
     # The made-up frequency holds each value for 15 minutes, so holding restores it exactly.
     assert settle_bids(BIDS, without_minutes(made_up, 5, 10)).equals(settle_bids(BIDS, made_up))
-    assert "Short gaps bridged (minutes): frequency 10." in caplog.text
+    assert noticed("gap_handled", "frequency 10.")
 
 
 def test_a_long_gap_in_the_frequency_stops_only_an_accepted_reserve(made_up):
@@ -47,40 +47,40 @@ def test_a_missing_price_stops_only_a_bid_in_its_hour(made_up):
         settle_bids(BIDS, without_prices(made_up, [6], "fcr_n"))
 
 
-def test_the_store_is_valued_at_the_mean_of_the_known_spot_prices(made_up, caplog):
+def test_the_store_is_valued_at_the_mean_of_the_known_spot_prices(made_up, noticed):
     whole, holed = (settle_bids(BIDS, d) for d in (made_up, without_prices(made_up, [0])))
     spot = made_up.prices["spot"][HOURS]
     ratio = holed["end_value_eur"].sum() / whole["end_value_eur"].sum()
     assert ratio == pytest.approx(spot[1:].mean() / spot.mean())
-    assert "left out of the day's mean (hours): spot 1" in caplog.text
+    assert noticed("gap_handled", "spot 1")
     with pytest.raises(BessmmError, match="spot price .* 24 of 24 hours"):
         settle_bids(BIDS[:1], without_prices(made_up, slice(None), "spot"))
 
 
-def test_spot_fills_a_gap_in_the_regulating_prices(made_up, caplog):
+def test_spot_fills_a_gap_in_the_regulating_prices(made_up, noticed):
     holed = settle_bids(BIDS, without_prices(made_up, [5], "regulating_up", "regulating_down"))
     hour = holed.iloc[5]
     expected_eur = (hour["discharged_mwh"] - hour["charged_mwh"]) * made_up.prices["spot"][
         hour.name
     ]
     assert hour["fcr_n_energy_eur"] == pytest.approx(expected_eur)
-    assert "filled with spot (hours): regulating_up 1, regulating_down 1" in caplog.text
+    assert noticed("gap_handled", "regulating_up 1, regulating_down 1")
 
 
-def test_hindsight_bids_around_a_gap_but_not_a_whole_missing_day(made_up, caplog):
+def test_hindsight_bids_around_a_gap_but_not_a_whole_missing_day(made_up, noticed):
     data = without_prices(made_up, [6])
     plan = bid(data, DAY, "hindsight")
     assert set(HOURS) - set(plan.bids["time"]) == {HOURS[6]}
     assert settle_bids(plan.bids, data)["profit_eur"].sum() == pytest.approx(
         plan.expected_profit_eur
     )
-    assert "for a gap in the data (hours): fcr_n 1" in caplog.text
+    assert noticed("gap_handled", "fcr_n 1")
     with pytest.raises(BessmmError, match="fcr_n price .* gap on 2021-03-17"):
         bid(without_prices(made_up, slice(None), "fcr_n"), DAY, "hindsight")
 
 
-def test_a_backtest_runs_such_days_and_counts_each_gap_once(made_up, caplog):
+def test_a_backtest_runs_such_days_and_counts_each_gap_once(made_up, noticed):
     data = without_minutes(without_prices(made_up, [3], "spot"), 5, 4)
     result = run_backtest(data, "2021-03-16", DAY, ["yesterday", "hindsight"], workers=2)
     assert result.skipped == {}
-    assert "Short gaps bridged (minutes): frequency 4." in caplog.text
+    assert noticed("gap_handled", "frequency 4.")

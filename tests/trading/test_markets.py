@@ -74,10 +74,10 @@ def test_a_markets_first_day_is_not_held_against_a_strategy(made_up):
     assert list(map(str, result.skipped)) == [DAY]
 
 
-def test_west_denmark_has_no_nordic_reserves(made_up, caplog):
+def test_west_denmark_has_no_nordic_reserves(made_up, noticed):
     west = replace(made_up, zone="DK1")
     assert bid(west, DAY, "hindsight").bids["market"].str.startswith("spot").all()
-    assert "outside the Nordic grid" in caplog.text
+    assert noticed("market_not_bid", "Nordic grid")
     with pytest.raises(BessmmError, match="outside the Nordic grid"):
         settle_bids(bid(made_up, DAY, "yesterday").bids, west)
     with pytest.raises(BessmmError, match="outside the Nordic grid"):

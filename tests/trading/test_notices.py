@@ -28,12 +28,12 @@ def test_a_large_bid_is_said_to_have_no_effect_on_the_price(
     assert len(noticed("large_bid")) == 2 * is_noticed
 
 
-def test_a_battery_below_the_smallest_bid_is_told_so(made_up, caplog):
+def test_a_battery_below_the_smallest_bid_is_told_so(made_up, caplog, noticed):
     settings = Settings(rules="current")
     assert len(bid(made_up, DAY, "hindsight", settings).bids) and not caplog.text
     tiny = replace(settings, battery=Battery(power_mw=0.01, energy_mwh=0.0135))
     assert bid(made_up, DAY, "hindsight", tiny).bids.empty
-    assert "the battery is below the smallest bid of 0.1 MW" in caplog.text
+    assert noticed("market_not_bid", "0.1 MW")
 
 
 @pytest.mark.parametrize(
@@ -41,10 +41,10 @@ def test_a_battery_below_the_smallest_bid_is_told_so(made_up, caplog):
     [{"menu": "multi"}, {"delivery": "slack"}, {"end_soc": "fixed"}, {"risk_tail": 0.2},
      {"activation_markup_eur": 9}, {"intraday_spread_eur": 9}, {"recover_at": "imbalance"}],
 )  # fmt: skip
-def test_a_setting_without_effect_is_named(made_up, caplog, void):
+def test_a_setting_without_effect_is_named(made_up, noticed, void):
     [(name, value)] = void.items()
     bid(made_up, DAY, "simple", Settings(rules="current", **void))
-    assert f"--{name.replace('_', '-')} {value} has no effect" in caplog.text
+    assert noticed("no_effect", f"--{name.replace('_', '-')} {value}")
     where_it_counts = {"rules": "current", "markets": "mfrr_up", "risk_weight": 0.5}
     is_the_papers = name in ("menu", "delivery", "end_soc")
     note_unused_settings(
@@ -53,21 +53,21 @@ def test_a_setting_without_effect_is_named(made_up, caplog, void):
     assert not notices
 
 
-def test_a_backtest_notices_that_more_is_sold_than_the_store_backs(made_up, caplog, noticed):
+def test_a_backtest_notices_that_more_is_sold_than_the_store_backs(made_up, noticed):
     def greedy(known, day, settings):
         return pd.DataFrame(
             {"time": hours_of(day), "market": "fcr_n", "size_mw": 0.7, "price_eur": 0}
         )
 
     result = run_backtest(made_up, DAY, DAY, greedy, Settings(rules="current"))
-    assert "would not let so much be sold (hours): reserves 24" in caplog.text
+    assert noticed("rule_broken", "reserves 24")
     result.capture_interval("greedy")
     assert noticed("no_interval")
 
 
-def test_a_strategy_that_leaves_out_a_market_is_told(made_up, caplog):
+def test_a_strategy_that_leaves_out_a_market_is_told(made_up, noticed):
     bid(made_up, DAY, lambda known, day, settings: Scenarios.from_prices(spot=[40] * 24))
-    assert "gives no price for it (days): fcr_n 1, fcr_d_up 1." in caplog.text
+    assert noticed("market_not_bid", "fcr_n 1, fcr_d_up 1")
 
 
 @pytest.mark.parametrize(("rules", "ended"), [("paper", True), ("current", False)])
