@@ -13,6 +13,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+YEARS, DAYS = (1, 10), (1, 3)  # of prices, and of 10 Hz frequency
+
 
 def write_prices(path: Path, years: int) -> int:
     """The slowest form: quarter hours in local time, dotted dates and decimal commas."""
@@ -57,8 +59,8 @@ def measure(path: Path, *more: Path) -> tuple[float, float]:
 
 
 if __name__ == "__main__":
-    cases = [(write_prices, "years of prices", years) for years in (1, 10)]
-    days = (1, 3, 31) if "--month" in sys.argv else (1, 3)
+    cases = [(write_prices, "years of prices", years) for years in YEARS]
+    days = (*DAYS, 31) if "--month" in sys.argv else DAYS
     cases += [(write_frequency, "days of 10 Hz frequency", count) for count in days]
     with tempfile.TemporaryDirectory() as folder:
         for write, label, count in cases:

@@ -38,6 +38,7 @@ def test_it_serves_all_that_it_did_and_asks_for_the_rest(release, study_folder_o
     pd.testing.assert_frame_equal(old.prices, shared)
     assert old.frequency.equals(today.frequency[old.frequency.index])
 
+    lack = "lacks se_dk2_fcr_2022.csv. Run `bessmm download`"
     for day, strategy, has_fcr in [("2022-06-01", "gam", False), ("2023-01-10", "best", True)]:
         caplog.clear()
         markets = bid(old, day, strategy).bids["market"]
