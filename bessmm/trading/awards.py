@@ -6,9 +6,10 @@ offers that won there are the *awards*. The user passes them to `bid(won=...)`, 
 command line, so that the rest of the day's bids can be planned around them. `settle_bids` takes
 them too, so that the offers are paid for what they really won.
 
-Both functions use this module to read the awards. `rounds.py` uses it to check the later bids
-against them, and to word the error when no plan can deliver them. A `Request` holds the delivery
-day, the settings and the data known so far. SOC is the state of charge: the stored energy, in MWh.
+`bid` and `settle_bids` use this module to read the awards. `rounds.py` uses it to check the later
+bids against them, and to word the error when no plan can deliver them. A `Request` holds the
+delivery day, the settings and the data known so far. SOC is the state of charge: the stored energy,
+in MWh.
 """
 
 from dataclasses import replace
@@ -83,8 +84,8 @@ def with_awards(
     awarded = bids[(awarded_mw > 0) & bids["market"].map(price_column).isin(prices.columns)]
     if too_dear := len(awarded) - len(without_lost_offers(awarded, prices)):
         notices.add_sentence(
-            f"Some awards are for offers that the price did not reach (offers: {too_dear}). They "
-            "are paid that price, but check their hours.",
+            f"Some awards are for offers that asked more than the published price (offers: "
+            f"{too_dear}). They are paid the published price, but check their hours.",
             Kind.INPUT_DOUBTFUL,
         )
     if not is_offer.any():
@@ -92,7 +93,7 @@ def with_awards(
     elif unlisted := _delivery_days(bids[is_offer]) - _delivery_days(awards):
         notices.add_sentence(
             f"On a day that the awards do not mention, all the offers count as lost (days: "
-            f"{len(unlisted)}, the first {min(unlisted)}). A row of 0 MW confirms that.",
+            f"{len(unlisted)}, the first {min(unlisted)}). To confirm it, add a row of 0 MW.",
             Kind.INPUT_DOUBTFUL,
         )
     return bids.assign(**{AWARDED: awarded_mw})
@@ -171,8 +172,8 @@ def explain_undeliverable(request: Request, model_is_changed: bool) -> str:
     first of these causes that applies:
 
     1. One hour's awards need more energy and room than the battery has at any SOC.
-    2. The SOC at the start or the end of the day lies outside the range that this hour's awards
-       need.
+    2. The SOC at the start or the end of the day lies outside the range that the awards for
+       the first or the last hour need.
     3. No trades can keep the SOC in range all day.
 
     `model_is_changed` says that the user has altered the optimisation model, which may be the

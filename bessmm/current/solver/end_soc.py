@@ -11,7 +11,7 @@ from bessmm.markets import REMAINDER_MWH, TABLE, TRADES
 from bessmm.planning.highs import Infeasible
 from bessmm.settings import LIMITS, as_flag
 
-MOST_LOTS_BACK = 100  # that are tried in the opposite direction
+MOST_LOTS_BACK = 100  # the search tries up to this many lots in the opposite direction
 ROUNDING_MWH = 1e-9
 
 
@@ -22,7 +22,7 @@ def lot_change_mwh(battery: Battery, trade: str) -> float:
 
 
 def lots_to_end_soc(limits: DayLimits) -> dict[str, int]:
-    """Return, by trade, the fewest hourly lots that lead to the end SOC. It is empty if none do.
+    """Return, by trade, the fewest hourly lots that lead to the end SOC, or {} if none are found.
 
     The trade that moves the SOC towards the end comes first. Because of the losses, a lot that is
     sold takes out more than a lot that is bought puts in. So if one direction alone cannot come
@@ -31,7 +31,7 @@ def lots_to_end_soc(limits: DayLimits) -> dict[str, int]:
     battery = limits.settings.battery
     forward, back = TRADES[::-1] if limits.end_mwh > limits.start_mwh else TRADES
     forward_mwh, back_mwh = lot_change_mwh(battery, forward), lot_change_mwh(battery, back)
-    for back_lots in range(MOST_LOTS_BACK):
+    for back_lots in range(MOST_LOTS_BACK + 1):
         soc_mwh = limits.start_mwh + back_lots * back_mwh
         nearest = round((limits.end_mwh - soc_mwh) / forward_mwh)
         for lots in (nearest, max(nearest - 1, 0)):  # the nearest may pass a limit of the battery
@@ -60,7 +60,7 @@ def unreachable_end_error(limits: DayLimits, is_simple: bool = False) -> Infeasi
         )
     else:
         cure = "Choose a nearer end" + (f", loosen {given}" if given else "")
-        cure += ", or see that spot has prices"
+        cure += ", or check that spot has prices"
     return Infeasible(
         f"No spot trades lead from {settings.battery.start_mwh:g} MWh to the end_soc_mwh of "
         f"{limits.end_mwh:g} in this day. {cure}."

@@ -2,7 +2,7 @@
 
 Parsing a table has a fixed cost, which for one day's prices is far more than the cost of its rows.
 So `importing` calls `read_files`, which joins such tables before they are parsed. This only adds
-speed. If anything is wrong or doubtful in the joined table, each file is read alone.
+speed. If the joined table fails the checks of `_read_run`, each file is read alone.
 
 A `Sheet` is one table in a file, and a `Reading` holds the series that were read from it. `Hints`
 holds the user's options.
@@ -34,7 +34,7 @@ class Part(NamedTuple):
 
     sheet: Sheet
     hints: Hints
-    rows: list[Any]  # its raw rows, which are all there if their number is in `JOINED_ROWS`
+    rows: list[Any]  # its raw rows, or only the first ones if it is too long to be joined
 
 
 def read_files(paths: list[Path], hints: Hints, condense: bool = True) -> Iterator[Reading]:
@@ -64,7 +64,7 @@ def _form_of(part: Part) -> tuple | None:
     """Return a key that is equal for tables that may be joined, or None if this one may not be.
 
     They must have the same header and length, and their cells must use the same letters and marks.
-    Their names, folders and titles may differ only in digits, and not in those of a zone.
+    Their names, folders and titles may differ only in digits, and not in those of a bidding zone.
     """
     sheet, hints, rows = part
     if len(rows) not in JOINED_ROWS:
@@ -87,8 +87,9 @@ def _join(run: list[Part]) -> Sheet:
 def _read_run(run: list[Part], condense: bool) -> Reading | None:
     """Return one `Reading` of all the parts, or None if they must be read one by one.
 
-    They must if there is an error, if they overlap, or if one gives no value. They also must if the
-    first or the last reads differently alone, as when a publisher has changed how it counts hours.
+    The result is None if the joined table gives an error, if the parts overlap, or if a part gives
+    no value. It is also None if the first or the last part reads differently alone, as when a
+    publisher has changed how it counts hours.
     """
     with suppress(BessmmError):
         joined, first, last = (

@@ -1,4 +1,4 @@
-"""Refuse a price that no market could have set, such as a -9999 that stands for a missing value.
+"""Refuse a price that no market could have set, such as a placeholder of -9999 for spot.
 
 Prices from files are checked here after they are converted to euros, and before they are averaged.
 A table built in Python gets only a notice, and scenarios are not checked, because an experiment or
@@ -15,8 +15,8 @@ from bessmm.notices import Kind, Notices
 
 # The limits of the regulating and imbalance prices, in EUR/MWh. Prices of -10,000 have occurred.
 BALANCING_LIMITS_EUR = (-15_000, 15_000)
-# A price is refused only if it is beyond this many times a limit. One exchange rate for a whole
-# period can carry a real price past the limit, and the exchange widens its limits now and then.
+# A price is refused only if it is beyond this many times a limit. Converting a whole period's
+# kroner at one rate can carry a real price past the limit, and the limits are widened now and then.
 TOLERANCE = 1.2
 PLACEHOLDERS = (9999, 99_999, 999_999)  # with either sign, these often stand for a missing price
 
@@ -25,7 +25,7 @@ def price_limits_eur(name: str) -> tuple[float, float]:
     """Return the lowest and the highest value that the series `name` can have.
 
     For a market's price, these are the widest limits that its bids have had in any year. A series
-    that is not a price has none.
+    that is not a price has infinite limits.
     """
     if rows := [row for row in TABLE.values() if row.column == name]:
         pairs = [p for row in rows for p in (row.price_limits_eur, *row.later_limits_eur.values())]
