@@ -73,7 +73,7 @@ def test_the_second_releases_folder_serves_may_2026_without_fcr(study_folder_of,
 
 
 def test_the_second_releases_folder_builds_the_book_but_stores_none(study_folder_of, monkeypatch):
-    monkeypatch.setattr(build, "_book_folder", lambda _: sys.exit("the build has begun"))
+    monkeypatch.setattr(build, "_prepare_book_folder", lambda _: sys.exit("it has begun"))
     with study_folder_of(files_of("3d62418")):
         with pytest.raises(SystemExit, match="has begun"):
             build.build(None, execute=True, only=[], save=False)
