@@ -109,6 +109,13 @@ def test_an_end_between_two_lots_is_refused_for_that_reason(made_up, strategy):
         bid(made_up, DAY, strategy, settings)
 
 
+def test_simple_needs_only_the_direction_of_spot_that_it_trades_in(made_up):
+    settings = today(LOSSLESS, end_soc_mwh=1, markets=("spot_buy", "fcr_n"))
+    assert bid(made_up, DAY, "simple", settings).bids["market"].eq("spot_buy").sum() == 1
+    with pytest.raises(BessmmError, match="No spot trades lead"):
+        bid(made_up, DAY, "simple", replace(settings, markets=("spot_sell", "fcr_n")))
+
+
 def test_simple_points_to_the_optimiser_where_only_quarters_reach_the_end(by_quarter):
     settings = today(Battery(energy_mwh=0.95, inverter_loss=0), end_soc_mwh=0, step_minutes=15)
     with pytest.raises(BessmmError, match="--strategy best"):

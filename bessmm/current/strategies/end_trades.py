@@ -35,7 +35,7 @@ def trades_to_end_soc(request: Request) -> tuple[list[tuple], float]:
     if not settings.changes_soc:
         return [], limits.start_mwh
     lots_left = lots_to_end_soc(limits)
-    if not lots_left or not set(TRADES) <= set(request.markets):
+    if not lots_left or any(lots and k not in request.markets for k, lots in lots_left.items()):
         raise unreachable_end_error(limits, is_simple=True)
     lot_mwh = {trade: lot_change_mwh(battery, trade) for trade in TRADES}
     reached_mwh = round(limits.start_mwh + sum(n * lot_mwh[k] for k, n in lots_left.items()), 9)
