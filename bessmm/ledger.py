@@ -78,6 +78,11 @@ def daily(hourly: Any) -> Any:
     return hourly.groupby(hourly.index.tz_convert(MARKET_TIME).date).sum()
 
 
+def unpaid_mfrr_hours(ledger: pd.DataFrame) -> int:
+    """Return the number of hours in which some mFRR went unpaid, as it could not be delivered."""
+    return int((ledger.filter(["mfrr_unbacked_mw"]) > 0).to_numpy().sum())
+
+
 def profit_by_market(money: pd.DataFrame) -> pd.DataFrame:
     """Split the profit into what each market earned.
 

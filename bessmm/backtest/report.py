@@ -24,7 +24,7 @@ from bessmm.backtest.assumptions import assumptions, main_caveat, notices_for_a_
 from bessmm.backtest.results import Backtest
 from bessmm.battery import full_cycles
 from bessmm.data import MarketData
-from bessmm.ledger import FEES_COLUMN, daily, part_label, profit_in_parts
+from bessmm.ledger import FEES_COLUMN, daily, part_label, profit_in_parts, unpaid_mfrr_hours
 from bessmm.markets import TABLE, TRADES, reserve_markets
 from bessmm.scenarios.columns import markets_lacking_data
 from bessmm.settings import Settings
@@ -90,7 +90,7 @@ def render_report(
         changed_model=changed_model,
         references=("simple", "hindsight") if with_hindsight else ("simple",),
         days=dates,
-        unbacked_hours=(ledgers[lead].filter(["mfrr_unbacked_mw"]) > 0).to_numpy().sum(),
+        unbacked_hours=unpaid_mfrr_hours(ledgers[lead]),
         figures={name: _key_figures(df, days[lead], result) for name, df in days.items()},
         interval=result.summary().loc[first, ["capture_low", "capture_high"]].dropna().tolist(),
         labels={part: part_label(part) for part in parts},

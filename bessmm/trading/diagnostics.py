@@ -30,7 +30,7 @@ from bessmm.clock import hours_of, quarters_of, values_on_grid
 from bessmm.data import MarketData
 from bessmm.errors import BessmmError
 from bessmm.forecast.day_ahead import STALEST_DAYS
-from bessmm.ledger import daily
+from bessmm.ledger import daily, unpaid_mfrr_hours
 from bessmm.markets import (
     MINUTES_PER_HOUR,
     TABLE,
@@ -218,7 +218,7 @@ def warn_of_excess_cycles(
 
 def inform_of_unpaid_mfrr(ledger: pd.DataFrame) -> None:
     """Give a notice if the ledger has hours in which some accepted mFRR went unpaid."""
-    if hours := (ledger.filter(["mfrr_unbacked_mw"]) > 0).to_numpy().sum():
+    if hours := unpaid_mfrr_hours(ledger):
         inform(
             "Some mFRR went unpaid, as the battery lacked the energy or the room to deliver it "
             f"(hours: {hours}). The ledger's column mfrr_unbacked_mw says when.",
