@@ -38,6 +38,7 @@ TINY_CASES = {  # for each command: the small constants, and something that the 
     "outages": ("COUNTS = [2]", "2 outages"),
     "optimiser ratios 1": ("DAYS, CAP_S = DAYS[:1], 2", "Speed-up"),
     "optimiser scaling firm": ("DAYS, COUNTS = DAYS[:1], [2]", "median_gap_pct"),
+    "slack . 5": ("DAYS = DAYS[:1]", "better on 0 days, and worse on 0"),  # against itself
     "peers": ('DAYS, CASES = ("2025-06-02", "2025-06-02"), CASES[2::3]', "theirs 173"),
 }
 

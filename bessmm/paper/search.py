@@ -1,9 +1,9 @@
 """A fast search for the best bids of the hourly model, with a bound on what any bids can earn.
 
 `solver.py` uses this in place of a general solver, or to give that solver a first plan. It handles
-one bid an hour with firm delivery, which means that the battery must be able to deliver in every
-scenario of the day's prices and frequency. A general solver is slow here, because its bound comes
-from allowing fractions of bids, and a fraction can cancel any drift in the state of charge (SOC).
+one bid an hour, for several scenarios of the day's prices and frequency. A general solver is slow
+here, because its bound comes from allowing fractions of bids, and a fraction can cancel any drift
+in the state of charge (SOC).
 
 The search is a branch and bound that goes through the hours in order. A partial plan holds the
 bids so far, and the exact SOC that they give in every scenario. It is dropped once the bound from
@@ -11,9 +11,15 @@ bids so far, and the exact SOC that they give in every scenario. It is dropped o
 profit that we are willing to miss. Only so many partial plans are kept for each hour (a beam
 search), and the search is repeated with a wider beam until the gap is proved or the rounds run out.
 
+With firm delivery, the bids alone decide the SOC. With slack, a scenario may also fall short, and
+then chooses its SOC within a window. The search follows only the most promising of those choices.
+Its plan can therefore be carried out, but the same bids may earn a little more. For the same
+reason, dropping plans proves nothing under slack, and the bound is that of the relaxation alone.
+
 A ladder lists the prices that may be bid for one market, hour and size, and a rung is one of those
 prices. A footprint holds the energy and the profit of one MW of a market. An option is one hour's
-choice: option 0 is no bid, and each other is a rung. The SOC is a share of the usable energy.
+choice: option 0 is no bid, and each other is a rung. Its outcome in a scenario is what it wins
+there. The SOC is a share of the usable energy. `search_tables.py` turns all this into arrays.
 """
 
 import time
@@ -21,20 +27,31 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bessmm.battery import reserved_mwh
 from bessmm.paper import relaxation
 from bessmm.paper.offers import Footprint, Ladder
-from bessmm.paper.relaxation import IMPOSSIBLE_EUR, Day, Hour
+from bessmm.paper.relaxation import IMPOSSIBLE_EUR
+from bessmm.paper.search_tables import (
+    DOWN,
+    IN_FULL,
+    ROUNDING,
+    SHORT,
+    UP,
+    Day,
+    Hour,
+    Rung,
+    Windows,
+    tabulate,
+)
 from bessmm.planning.plan import target_gap
 from bessmm.scenarios import Scenarios
 from bessmm.settings import Settings
 
-Rung = tuple[int, int]  # the index of a ladder, and of a price on it
 # Each round is (sweeps to tune the credits, partial plans kept for each hour).
 ROUNDS = [(8, 300), (40, 3_000), (40, 30_000)]
 LAST_ROUNDS = [(40, 100_000), (40, 400_000)]  # run only if the settings name a gap
+SLACK_ROUNDS = [(3, 60), (15, 300)]  # with slack, a still wider beam finds little more
+WINDOW_POINTS = 12  # the evenly spaced changes in SOC that are tried within a window
 BATCH = 256  # partial plans extended at a time, so that they fit the processor's cache
-ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -49,9 +66,9 @@ class SearchResult:
 
 
 def can_search(settings: Settings) -> bool:
-    """Return whether the search applies: firm delivery, one bid an hour, and no fixed last SOC."""
-    one_firm_bid = settings.delivery == "firm" and not settings.rules.stacking
-    return one_firm_bid and settings.end_soc != "fixed"
+    """Return whether the search applies: one bid an hour, and slack if the last SOC is fixed."""
+    can_reach_the_end = settings.delivery == "slack" or settings.end_soc != "fixed"
+    return can_reach_the_end and not settings.rules.stacking
 
 
 def search(
@@ -63,56 +80,61 @@ def search(
     """Return the bids with the highest expected profit found, and an upper bound on the optimum.
 
     The result may fall short of the target gap, if the rounds or the time limit run out first. Any
-    risk weight in the settings is ignored.
+    risk weight in the settings is ignored. So is a fixed last SOC, so that the plan may end
+    elsewhere. The bound is valid in both cases.
     """
-    gap = target_gap(scenarios, settings)
-    day, rungs = _tabulate(ladders, footprints, scenarios, settings)
+    gap, day = target_gap(scenarios, settings), tabulate(ladders, footprints, scenarios, settings)
     deadline = time.monotonic() + (settings.time_limit_s or np.inf)
     best, best_eur, bound_eur = [0] * len(day.hours), 0.0, np.inf  # start from no bids at all
+    by_scenario_eur = np.zeros(len(scenarios))
     tables: dict[int, list[np.ndarray]] = {}
-    for sweeps, width in ROUNDS if settings.gap is None else ROUNDS + LAST_ROUNDS:
-        sweeps = 1 if len(scenarios) == 1 else sweeps  # one scenario needs no more tuning
+    for sweeps, width in _rounds(settings):
+        sweeps = 0 if len(scenarios) == 1 else sweeps  # one scenario needs no tuning
         if sweeps not in tables:
             tables[sweeps] = relaxation.bounds_eur(day, relaxation.tune_credits(day, sweeps))
-        cutoff_eur = best_eur * (1 + gap)
-        options, profit_eur, dropped_eur = _beam_search(day, tables[sweeps], width, cutoff_eur)
-        if profit_eur > best_eur:
-            best, best_eur = options, profit_eur
-        bound_eur = min(bound_eur, max(best_eur, dropped_eur))
+        at_start, *after_hours = tables[sweeps]
+        if settings.delivery == "firm":
+            options, parts_eur, rest_eur = _beam_search(
+                day, after_hours, width, best_eur * (1 + gap)
+            )
+        else:
+            options, parts_eur, _ = _beam_search(day, after_hours, width, best_eur)
+            rest_eur = float(_look_up(at_start, np.full((len(scenarios), 1), day.start)).sum())
+        if (profit_eur := float(parts_eur.sum().round(9))) > best_eur:
+            best, best_eur, by_scenario_eur = options, profit_eur, parts_eur / scenarios.probability
+        bound_eur = min(bound_eur, max(best_eur, rest_eur))
         within_gap = bound_eur <= best_eur * (1 + gap) + ROUNDING
         if within_gap or time.monotonic() > deadline:
             break
-    chosen = [rungs[hour][option - 1] for hour, option in enumerate(best) if option]
-    by_scenario_eur = _scenario_profit_eur(day, best, scenarios.probability)
+    chosen = [hour.rungs[n - 1] for hour, n in zip(day.hours, best, strict=True) if n]
     return SearchResult(chosen, best_eur, by_scenario_eur, bound_eur, within_gap)
 
 
-def _scenario_profit_eur(day: Day, options: list[int], probability: np.ndarray) -> np.ndarray:
-    """Return a plan's profit in each scenario, in EUR, given the option chosen in each hour."""
-    scenario, plan = np.arange(len(probability)), list(zip(day.hours, options, strict=True))
-    soc = day.start + sum(hour.change[scenario, hour.outcome[option]] for hour, option in plan)
-    end_eur = day.end_value_eur(np.reshape(soc, (-1, 1)))[:, 0] / probability
-    return sum(hour.earned_eur[option] for hour, option in plan) + end_eur
+def _rounds(settings: Settings) -> list[tuple[int, int]]:
+    """Return the rounds to try, each as the sweeps of tuning and the width of the beam."""
+    if settings.delivery == "slack":
+        return SLACK_ROUNDS
+    return ROUNDS if settings.gap is None else ROUNDS + LAST_ROUNDS
 
 
 def _beam_search(
     day: Day, tables: list[np.ndarray], width: int, cutoff_eur: float
-) -> tuple[list[int], float, float]:
+) -> tuple[list[int], np.ndarray, float]:
     """Go through the day once, and return the best plan found, its profit and a bound on the rest.
 
-    The three values are the option chosen in each hour, the expected profit in EUR, and the highest
-    bound of any partial plan that was dropped. If all were dropped, the first two are [] and -inf.
+    The three values are the option chosen in each hour, each scenario's part of the expected profit
+    in EUR, and the highest bound of any partial plan that was dropped. If all were dropped, the
+    first two are empty.
 
     Each hour keeps at most `width` partial plans, and only those whose bound exceeds `cutoff_eur`.
-    `tables` holds the bounds from `relaxation.bounds_eur`.
+    `tables` holds the bounds from `relaxation.bounds_eur` on what can be earned after each hour.
     """
-    scenario = np.arange(len(day.end_price_eur))
-    soc, earned_eur = np.full((1, len(scenario)), day.start), np.zeros(1)
-    dropped_eur, steps = -np.inf, []
+    soc = np.full((1, len(day.scenarios)), day.start)  # by [plan, scenario], as is `earned_eur`
+    earned_eur, dropped_eur, steps = np.zeros(soc.shape), -np.inf, []
     for hour, table in zip(day.hours, tables, strict=True):
         batches = range(0, len(soc), BATCH)
         bounds = np.vstack([_bound_eur(hour, table, soc[i : i + BATCH]) for i in batches])
-        bounds += earned_eur[:, None]
+        bounds += earned_eur.sum(axis=1, keepdims=True)
         bounds = bounds.round(7, out=bounds).ravel()
         kept = np.flatnonzero(bounds > cutoff_eur)
         if len(kept) > width:
@@ -120,76 +142,87 @@ def _beam_search(
         bounds[kept] = -np.inf
         dropped_eur = max(dropped_eur, bounds.max())
         if not len(kept):
-            return [], -np.inf, dropped_eur
-        parent, option = np.divmod(kept, len(hour.profit_eur))
-        soc = soc[parent] + hour.change[scenario, hour.outcome][option]
-        earned_eur = earned_eur[parent] + hour.profit_eur[option]
+            return [], np.empty(0), dropped_eur
+        parent, option = np.divmod(kept, len(hour.outcome))
+        soc, hour_eur = _deliver(hour, table, soc[parent], option)
+        earned_eur = earned_eur[parent] + hour_eur
         steps.append((parent, option))
 
-    profit_eur = (earned_eur + day.end_value_eur(soc.T).sum(axis=0)).round(9)
+    earned_eur += day.end_value_eur(soc.T).T
     # Trace the best plan back through its parents.
-    plan, options = int(profit_eur.argmax()), []
+    best = plan = int(earned_eur.sum(axis=1).round(9).argmax())
+    options = []
     for parent, option in reversed(steps):
         options.append(int(option[plan]))
         plan = parent[plan]
-    return options[::-1], float(profit_eur.max()), float(dropped_eur)
+    return options[::-1], earned_eur[best], float(dropped_eur)
 
 
 def _bound_eur(hour: Hour, table: np.ndarray, soc: np.ndarray) -> np.ndarray:
     """Return a bound on the expected profit from this hour onward, in EUR by [plan, option].
 
-    `soc` is the SOC at the start of the hour, by [plan, scenario]. An option that would break the
-    battery's limits in any scenario gets a hugely negative value.
+    `soc` is the SOC at the start of the hour, by [plan, scenario]. With firm delivery, an option
+    that would break the battery's limits in any scenario gets a hugely negative value.
     """
+    in_full_eur = _after_full_delivery(hour, table, soc)
+    if not hour.windows:  # a product of matrices can then add up the scenarios, which is quicker
+        leads_to = hour.leads_to.reshape(hour.change.size, -1).astype(float)
+        return hour.earned_eur[IN_FULL].sum(axis=1) + in_full_eur.reshape(len(soc), -1) @ leads_to
+    *_, short_eur = _best_shortfall(hour.windows, table, soc)
+    in_full_eur = hour.earned_eur[IN_FULL] + hour.by_option(in_full_eur)
+    short_eur = hour.earned_eur[SHORT] + hour.by_option(short_eur)
+    return np.maximum(in_full_eur, short_eur).sum(axis=2)
+
+
+def _deliver(
+    hour: Hour, table: np.ndarray, soc: np.ndarray, option: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the SOC after each plan's chosen option, and the hour's profit, by [plan, scenario].
+
+    With slack, a scenario falls short if that looks better by the `table` of what is still to come.
+    """
+    scenario, outcome = np.arange(soc.shape[1]), hour.outcome[option]
+    change, earned_eur = hour.change[scenario, outcome], hour.earned_eur[IN_FULL, option]
+    if not hour.windows:
+        return soc + change, earned_eur
+    won = np.arange(len(soc))[:, None], scenario, outcome
+    in_full_eur = earned_eur + _after_full_delivery(hour, table, soc)[won]
+    move, move_eur, onward_eur = (array[won] for array in _best_shortfall(hour.windows, table, soc))
+    undelivered_eur = hour.earned_eur[SHORT, option]
+    is_short = undelivered_eur + onward_eur > in_full_eur + ROUNDING
+    change = np.where(is_short, move, change)
+    return soc + change, np.where(is_short, undelivered_eur + move_eur, earned_eur)
+
+
+def _after_full_delivery(hour: Hour, table: np.ndarray, soc: np.ndarray) -> np.ndarray:
+    """Return the `table`'s value after each outcome is delivered, by [plan, scenario, outcome].
+
+    It is `IMPOSSIBLE_EUR` where the outcome cannot be delivered in full from this SOC.
+    """
+    soc = soc[..., None].repeat(hour.change.shape[1], axis=2)  # quicker than broadcasting
+    later_eur = _look_up(table, soc + hour.change)
+    later_eur[(soc < hour.lowest) | (soc > hour.highest)] = IMPOSSIBLE_EUR
+    return later_eur
+
+
+def _best_shortfall(windows: Windows, table: np.ndarray, soc: np.ndarray) -> list[np.ndarray]:
+    """Return the most promising move within each window, by [plan, scenario, outcome].
+
+    The three arrays are the change in SOC, its profit in EUR, and that profit plus the `table`'s
+    value after it. The moves that are tried are no change, and points spread across the window.
+    """
+    soc = soc[..., None]
+    down, up = np.maximum(windows.furthest[DOWN], -soc), np.minimum(windows.furthest[UP], 1 - soc)
+    move = np.concatenate([[np.zeros_like(down)], np.linspace(down, up, WINDOW_POINTS)])
+    move_eur = move * np.where(move < 0, windows.slope_eur[DOWN], windows.slope_eur[UP])
+    onward_eur = move_eur + _look_up(table, soc + move)
+    # Rounded, so that last-bit differences between machines do not decide a tie.
+    best = onward_eur.round(7).argmax(axis=0, keepdims=True)
+    return [np.take_along_axis(array, best, axis=0)[0] for array in (move, move_eur, onward_eur)]
+
+
+def _look_up(table: np.ndarray, soc: np.ndarray) -> np.ndarray:
+    """Return the entries of a table by [scenario, cell] for an SOC by [..., scenario, any axis]."""
     count, cells = table.shape
-    outcomes = hour.change.shape[1]
-    soc = soc.repeat(outcomes, axis=1)  # [plan, scenario and outcome]: long rows are quicker
-    cell = ((soc + hour.change.ravel()) * cells).astype(np.int32).clip(0, cells - 1)
-    cell += np.arange(count, dtype=np.int32).repeat(outcomes) * cells
-    later_eur = table.take(cell)
-    later_eur[(soc < hour.lowest.ravel()) | (soc > hour.highest.ravel())] = IMPOSSIBLE_EUR
-    return hour.profit_eur + hour.total(later_eur)
-
-
-def _tabulate(
-    ladders: list[Ladder],
-    footprints: dict[str, Footprint],
-    scenarios: Scenarios,
-    settings: Settings,
-) -> tuple[Day, list[list[Rung]]]:
-    """Return the day's problem as arrays, and for each hour the list of the rungs that may be bid.
-
-    Option `n` of hour `h` is the rung `rungs[h][n - 1]`, because option 0 is no bid.
-    """
-    battery, count, hours = settings.battery, len(scenarios), range(len(scenarios.hours))
-    outcomes = sorted({(ladder.market, ladder.lot_mw) for ladder in ladders})
-    # By [hour, scenario, outcome]: the change in SOC, and the energy and room needed at the start.
-    # An outcome is a market and size that is won, and outcome 0 is to win nothing.
-    change, energy, room = np.zeros((3, len(hours), count, len(outcomes) + 1))
-    for j, (market, size_mw) in enumerate(outcomes, start=1):
-        path_mwh = size_mw * footprints[market].path_mwh.transpose(1, 0, 2)
-        up_mwh, down_mwh = reserved_mwh(battery, {market: size_mw * settings.rules.endurance})
-        change[..., j] = path_mwh[..., -1] / battery.usable_mwh
-        energy[..., j] = np.maximum(-path_mwh.min(axis=2), up_mwh) / battery.usable_mwh
-        room[..., j] = np.maximum(path_mwh.max(axis=2), down_mwh) / battery.usable_mwh
-
-    rungs: list[list[Rung]] = [[] for _ in hours]
-    outcome, earned_eur = ([[np.zeros(count, kind)] for _ in hours] for kind in (int, float))
-    for i, ladder in enumerate(ladders):
-        h, market = ladder.hour, ladder.market
-        first = np.array([np.inf if rung is None else rung for rung in ladder.first_win])
-        for k, price_eur in enumerate(ladder.prices_eur):
-            won = first <= k
-            per_mw = footprints[market].profit_eur[:, h]
-            per_mw = per_mw + price_eur * footprints[market].paid_for_bid
-            rungs[h].append((i, k))
-            outcome[h].append(won * (outcomes.index((market, ladder.lot_mw)) + 1))
-            earned_eur[h].append(ladder.lot_mw * (won * per_mw))
-
-    lowest, highest = energy - ROUNDING, 1 - room + ROUNDING
-    tables = []
-    for h in hours:
-        money = np.array(earned_eur[h]), np.array(earned_eur[h]) @ scenarios.probability
-        tables.append(Hour(change[h], lowest[h], highest[h], np.array(outcome[h]), *money))
-    weight = (settings.end_soc == "valued") * scenarios.probability
-    return Day(tables, battery, scenarios.mean_spot_eur(), weight), rungs
+    cell = (soc * cells).astype(np.int32).clip(0, cells - 1)
+    return table.take(cell + np.arange(count, dtype=np.int32)[:, None] * cells)

@@ -9,7 +9,7 @@ be handed straight to the general solver HiGHS, but two shortcuts are usually fa
 
 The shortcuts read no Pyomo constraint, so they would miss a change to the model. They are trusted
 only while its code matches `MODEL_FINGERPRINT` and no `extend=` is given, and even then the model
-makes spot checks. For a changed model, the search only suggests a first plan to HiGHS.
+checks them. For a changed model, the search only suggests a first plan to HiGHS.
 
 `m` is the Pyomo model. A ladder `i` lists the prices that may be bid for one market, hour and size,
 and a rung `k` is one of those prices. `m.reach[i, k]` is 1 if the bid is at that rung or a later
@@ -37,8 +37,8 @@ from bessmm.scenarios import Scenarios
 from bessmm.settings import Settings
 
 MODEL_FINGERPRINT = ModelFingerprint("b5d2cb0ce759cf40", model, offers, end_of_day, objective)
-# Building the model to confirm the search's bids takes longer than the search itself. So of the
-# whole days, only the first of each kind in a process is confirmed, and every 50th after it.
+# With firm delivery, building the model to confirm the search's bids takes longer than the search.
+# So of the whole days, only the first of each kind in a process is confirmed, and then every 50th.
 CONFIRM_EVERY, WHOLE_DAY_HOURS = 50, 23
 OPEN_HOURS = 5  # the last hours, which a first plan leaves to HiGHS if the last SOC is fixed
 _solved: Counter[tuple[Settings, int]] = Counter()  # days, by settings and number of scenarios
@@ -58,7 +58,8 @@ def solve(problem: Problem) -> Plan:
         if search.can_search(settings):
             return _solve_by_search(scenarios, settings, bid_prices)
     m = model.build(scenarios, settings, bid_prices)
-    warm_start(m)
+    if search.can_search(settings):
+        _set_start_values(search.search(m.ladders, m.footprints, scenarios, settings), m)
     if problem.extend is not None:
         if settings.delivery == "firm":  # so that `extend` can use `m.failed` in either mode
             m.failed = pyo.Var(m.S, m.H, bounds=(0, 0), initialize=0)
@@ -69,8 +70,8 @@ def solve(problem: Problem) -> Plan:
 def _solve_by_search(scenarios: Scenarios, settings: Settings, bid_prices: BidPrices) -> Plan:
     """Return the `Plan` that the search finds for the unchanged model.
 
-    HiGHS continues from the search's bids if there is a risk weight, or if the search did not prove
-    a gap that the user asked for.
+    HiGHS continues from the search's bids if there is a risk weight or a fixed last SOC, which the
+    search ignores, or if the search did not prove a gap that the user asked for.
     """
     markets = markets_to_bid(scenarios, settings)
     footprints = {market: footprint(market, scenarios, settings) for market in markets}
@@ -78,17 +79,42 @@ def _solve_by_search(scenarios: Scenarios, settings: Settings, bid_prices: BidPr
     found = search.search(all_ladders, footprints, scenarios, settings)
     # The search ignores risk. Its bound still holds, because the risk measure (CVaR, the mean of
     # the worst outcomes) never exceeds the expected profit.
-    if settings.risk_weight or not (found.within_gap or settings.gap is None):
+    misses_gap = settings.gap is not None and not found.within_gap
+    if settings.risk_weight or settings.end_soc == "fixed" or misses_gap:
         return _checked(model.build(scenarios, settings, bid_prices), found, final=False)
 
-    kind = settings, len(scenarios)
-    if _solved[kind] % CONFIRM_EVERY == 0 or len(scenarios.hours) < WHOLE_DAY_HOURS:
-        _checked(model.build(scenarios, settings, bid_prices), found, final=True)
-    _solved[kind] += 1
     chosen = [(all_ladders[i], all_ladders[i].prices_eur[k]) for i, k in found.rungs]
     rows = [(ladder.hour, ladder.market, ladder.lot_mw, price_eur) for ladder, price_eur in chosen]
-    bids, profit_eur = bids_table(scenarios.hours, rows), found.scenario_profit_eur
-    return make_plan(bids, profit_eur, found.profit_eur, found.bound_eur, scenarios, settings)
+    profit_eur, expected_eur = found.scenario_profit_eur, found.profit_eur
+    if settings.delivery == "slack":
+        cases = map(scenarios.only, range(len(scenarios)))
+        profit_eur = np.array([_slack_profit_eur(rows, case, settings) for case in cases])
+        expected_eur = float(profit_eur @ scenarios.probability)
+        _check_profit(expected_eur, found, expected_eur < found.profit_eur - _margin_eur(found))
+    else:
+        kind = settings, len(scenarios)
+        if _solved[kind] % CONFIRM_EVERY == 0 or len(scenarios.hours) < WHOLE_DAY_HOURS:
+            _checked(model.build(scenarios, settings, bid_prices), found, final=True)
+        _solved[kind] += 1
+    bids = bids_table(scenarios.hours, rows)
+    return make_plan(bids, profit_eur, expected_eur, found.bound_eur, scenarios, settings)
+
+
+def _slack_profit_eur(bids: list[tuple], scenario: Scenarios, settings: Settings) -> float:
+    """Return the most that these bids earn in one scenario, according to the Pyomo model.
+
+    Each bid is (hour, market, MW, price). What is left to decide is where to fall short, and by how
+    much. The scenarios decide that independently, so solving them apart is exact, and far quicker.
+    """
+    hours = len(scenario.hours)
+    prices_eur = {market: np.full((1, hours), np.nan) for market in settings.wanted_markets}
+    for hour, market, _, price_eur in bids:
+        prices_eur[market][0, hour] = price_eur
+    m = model.build(scenario, replace(settings, gap=0, time_limit_s=None), prices_eur)
+    placed = {bid[:3] for bid in bids}
+    for i, ladder in enumerate(m.ladders):  # each has one rung, but there is one for every size
+        m.reach[i, 0].fix(int((ladder.hour, ladder.market, ladder.lot_mw) in placed))
+    return model.solve(m).expected_profit_eur
 
 
 def _checked(m: Model, found: search.SearchResult, final: bool) -> Plan:
@@ -105,46 +131,41 @@ def _checked(m: Model, found: search.SearchResult, final: bool) -> Plan:
         plan = model.solve(m, found.bound_eur)
     except Infeasible:
         raise disagreement_error("the model forbids the search's bids") from None
-    model_eur, margin_eur = pyo.value(m.objective), TOLERANCE * max(abs(found.profit_eur), 1)
+    model_eur = pyo.value(m.objective)
     difference_eur = abs(plan.scenario_profit_eur - found.scenario_profit_eur).max()
-    if final and max(abs(model_eur - found.profit_eur), difference_eur) > margin_eur:
-        raise disagreement_error(
-            f"it values the bids at {model_eur:g} EUR, not {found.profit_eur:g}"
-        )
-    if model_eur > found.bound_eur + margin_eur:
-        raise disagreement_error(
-            f"it earns {model_eur:g} EUR, above the bound of {found.bound_eur:g}"
-        )
+    is_other = max(abs(model_eur - found.profit_eur), difference_eur) > _margin_eur(found)
+    _check_profit(model_eur, found, is_wrong=final and is_other)
     return plan
 
 
-def warm_start(m: Model) -> None:
-    """Set the model's variables to the search's bids, as a first plan for HiGHS.
+def _margin_eur(found: search.SearchResult) -> float:
+    """Return the difference in EUR from the search's figures that counts as a rounding error."""
+    return TOLERANCE * max(abs(found.profit_eur), 1)
 
-    Nothing is set if the search does not apply to the model's settings. For slack delivery, the
-    search solves the problem with firm delivery instead.
-    """
-    settings = m.settings
-    open_end = settings.delivery == "slack" and settings.end_soc == "fixed" and len(m.S) == 1
-    if settings.delivery == "slack":  # HiGHS is slow to find a good plan; the firm one is close
-        end_soc = "valued" if open_end else settings.end_soc
-        settings = replace(settings, delivery="firm", end_soc=end_soc, gap=None)
-    if search.can_search(settings):
-        _set_start_values(search.search(m.ladders, m.footprints, m.scenarios, settings), m)
-    if search.can_search(settings) and open_end:  # leave HiGHS to reach the fixed last SOC
-        late = [m.reach[i, k] for i, k in m.rungs if m.ladders[i].hour >= len(m.H) - OPEN_HOURS]
-        for variable in (v for v in [*late, *m.failed.values()] if not v.fixed):
-            variable.set_value(None)
+
+def _check_profit(model_eur: float, found: search.SearchResult, is_wrong: bool) -> None:
+    """Raise `BessmmError` if the search's profit `is_wrong`, or the model's beats its bound."""
+    if is_wrong:
+        raise disagreement_error(
+            f"it values the bids at {model_eur:g} EUR, not {found.profit_eur:g}"
+        )
+    if model_eur > found.bound_eur + _margin_eur(found):
+        raise disagreement_error(
+            f"it earns {model_eur:g} EUR, above the bound of {found.bound_eur:g}"
+        )
 
 
 def _set_start_values(found: search.SearchResult, m: Model) -> None:
-    """Write the search's bids into the model's variables, except those that are fixed."""
-    values = [(m.reach[i, rung], 1) for i, k in found.rungs for rung in range(k + 1)]
-    if m.settings.delivery == "slack":
-        values += [(failed, 0) for failed in m.failed.values()]
-    for variable, value in values:
-        if not variable.fixed:
-            variable.set_value(value, skip_validation=True)
+    """Write the search's bids into the model as HiGHS's first plan, except where it is fixed.
+
+    If the last SOC is fixed, the last hours are left open, for HiGHS to reach that SOC in them.
+    """
+    chosen_rung = dict(found.rungs)
+    first_open_hour = len(m.H) - (OPEN_HOURS if m.settings.end_soc == "fixed" else 0)
+    for (i, k), lots in m.reach.items():
+        if not lots.fixed:
+            is_open = m.ladders[i].hour >= first_open_hour
+            lots.set_value(None if is_open else int(k <= chosen_rung.get(i, -1)))
 
 
 def prune_bid_prices(scenarios: Scenarios, settings: Settings, bid_prices: BidPrices) -> BidPrices:

@@ -122,9 +122,10 @@ def solve_model(
     `read_bids` and `read_profit_eur` take the solved model, and return its table of bids and its
     profit in each scenario. `options` are passed to HiGHS, and override those set here.
 
-    `known_bound_eur` is a bound on the objective that was proved elsewhere. If `bids_are_fixed`, it
-    is the only bound used, because HiGHS's own then says nothing about other bids. `shortcut` is a
-    quicker method to try before HiGHS, and `matrix` is the model if it has already been compiled.
+    `known_bound_eur` is a bound on the objective that was proved elsewhere, and HiGHS stops once it
+    is within the gap of that. If `bids_are_fixed`, it is the only bound reported, because HiGHS's
+    own then says nothing about other bids. `shortcut` is a quicker method to try before HiGHS, and
+    `matrix` is the model if it has already been compiled.
     """
     options = {
         "mip_rel_gap": target_gap(m.scenarios, m.settings),
@@ -133,6 +134,8 @@ def solve_model(
         "time_limit": float(m.settings.time_limit_s or np.inf),
         **(options or {}),
     }
+    if known_bound_eur < np.inf and not bids_are_fixed:
+        options["objective_target"] = known_bound_eur / (1 + options["mip_rel_gap"])
     if m.settings.gap is None:
         options["mip_max_nodes"] = NODES_WITHOUT_A_GAP
     objective_eur, bound_eur = highs.solve_matrix(

@@ -193,7 +193,7 @@ def test_the_energy_of_a_failed_hour_passes_the_inverters_loss():
 def test_highs_cut_short_does_not_pass_as_optimal(random_case, monkeypatch):
     monkeypatch.setattr("bessmm.planning.plan.NODES_WITHOUT_A_GAP", 1)
     plan = optimize_bids(
-        random_case(1, scenarios=3, hours=8), Settings(delivery="slack", end_soc="fixed")
+        random_case(1, scenarios=4, hours=12), Settings(delivery="slack", end_soc="fixed")
     )
     assert plan.status == "stopped early"
     assert plan.gap > 0.01
