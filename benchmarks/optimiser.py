@@ -18,7 +18,7 @@ from bessmm.paper import printed_model
 from bessmm.scenarios import columns_for, real_day, recent_days
 
 DAYS = [date(2019, 3, 1) + timedelta(53 * n) for n in range(20)]
-GAP, CAP_S, SCALING_CAP_S = 0.01, 30, 3
+GAP, CAP_S = 0.01, 30
 MODELS = {
     "tuned": lambda case, settings: optimize_bids(case, settings).expected_profit_eur,
     "minute": lambda case, settings: (
@@ -75,11 +75,11 @@ def ratios(*counts: str) -> None:
 
 
 def measure(days: list[Scenarios], mode: str) -> dict:
-    settings, seconds, gaps = Settings(gap=GAP, time_limit_s=SCALING_CAP_S, **MODES[mode]), [], []
+    settings, seconds, gaps = Settings(**MODES[mode]), [], []
     optimize_bids(WARM_UP, settings)
     for case in days:
         began = time.perf_counter()
-        plan = optimize_bids(case, settings if mode == "slack" else Settings(**MODES[mode]))
+        plan = optimize_bids(case, settings)
         seconds.append(time.perf_counter() - began)
         gaps.append(plan.gap)
     runs = pd.DataFrame({"s": seconds, "gap": gaps})
@@ -97,7 +97,7 @@ def measure(days: list[Scenarios], mode: str) -> dict:
 
 
 def scaling(*modes: str) -> None:
-    """Firm solves use the default limit on work; slack solves get a few seconds each."""
+    """Solve the days with more and more scenarios, within the default limit on work."""
     # A small server process forks a new worker for each row, so that peak memory is its own.
     with multiprocessing.get_context("forkserver").Pool(maxtasksperchild=1) as pool:
         tasks = [(cases(count), mode) for count in COUNTS for mode in modes or MODES]

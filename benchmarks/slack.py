@@ -15,12 +15,14 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from datetime import date, timedelta
 from pathlib import Path
 
 import pandas as pd
 
 import bessmm  # whichever PYTHONPATH names
+from bessmm.errors import MissingData
 
 TODAY = Path(__file__).parents[1]
 DAYS = [date(year, 3, 5) + timedelta(3 * n) for year in (2019, 2021) for n in range(100)]
@@ -53,8 +55,11 @@ def prepare(case: str, task_file: str) -> None:
     data, hurried = bessmm.load("DK2"), bessmm.Settings(gap=0.9)  # only the scenarios are kept
     if data.synthetic:
         sys.exit("This benchmark needs the study data, not the synthetic sample.")
-    plans = (bessmm.bid(data, day, strategy, hurried, scenarios=count) for day in DAYS[::step])
-    days = [{name: getattr(plan.scenarios, name) for name in FIELDS} for plan in plans]
+    days = []
+    for day in DAYS[::step]:
+        with suppress(MissingData):  # a day with a gap in its prices is left out
+            plan = bessmm.bid(data, day, strategy, hurried, scenarios=count)
+            days.append({name: getattr(plan.scenarios, name) for name in FIELDS})
     Path(task_file).write_bytes(pickle.dumps((days, changes)))
 
 

@@ -162,7 +162,7 @@ else:
 # ## The paper's numbers
 #
 # The paper does not name its weeks, so we ask whether any of ours could have given each number. A
-# printed range must pass at both ends.
+# printed range must pass at both ends. The cell takes about three minutes, for the AI's plans.
 
 # %%
 numbers = printed.numbers(trials)
@@ -212,6 +212,42 @@ show.figure(
 # much. Where the paper's mark crosses a bar, one of our weeks could have given it. [The
 # appendix](tables.ipynb) has every number, and marks those that no week reaches.
 #
+# ### The AI experiment
+#
+# The paper's Conclusions do not mention its AI forecast, but its text gives the change in profit
+# and in accepted hours that the forecast causes. We ran that experiment as the paper does, with
+# several scenarios and `slack` delivery, on the same days as the GAM's. The AI model is our own,
+# so a number that we miss says little against the paper.
+
+# %% tags=["remove-input"]
+# Say whether our weeks could have given the AI's numbers.
+QUANTITIES = {
+    "AI's estimate": "planned profit",
+    "AI's planned wins": "accepted hours, counted in the plan's own scenarios",
+    "AI's real wins": "accepted hours, counted at the real prices",
+}
+ANSWERS = {
+    "yes": "That is within the middle 90 % of our weeks",
+    "rarely": "Our weeks rarely go that far",
+    "no": "None of our weeks goes that far",
+}
+findings = []
+for label, quantity in QUANTITIES.items():
+    for number in (n for n in numbers if n.label.startswith(label)):
+        ((year, weeks),) = number.weeks.items()
+        findings.append(
+            f"For {year}, the paper has {number.paper[0]:+g} % in {quantity}. "
+            f"{ANSWERS[number.drawn]}, and our median week has {weeks.median():+z.0f} %."
+        )
+show.bullets(findings)
+
+# %% [markdown]
+# The paper's loss of accepted hours is ordinary if we count at the real prices, but not if we count
+# in the plan's own scenarios. That may mean that the authors counted at the real prices, or only
+# that their scenarios lie further apart than ours.
+#
+# ### One week for all the forecast scores
+#
 # Numbers that pass one at a time need not pass together. So we also look for a week in which both
 # R² and the MAPE lie within a fifth of the paper's.
 
@@ -239,6 +275,7 @@ show.say(
 #   FCR-N, where the battery bids, that one bid size is enough, and that 2021 paid better.
 # - Forecast errors cost few accepted hours only in the optimiser's own count. At the real prices,
 #   most of the GAM's bids lose.
+# - Our own AI comes near the paper's profit for 2021, but not its gain for 2019.
 # - Danish FCR-N fits better than spot only in 2019. We found no shift into FCR-N with a fixed end
 #   of day, and no midday peak in its price.
 # - The paper reports planned profits. [The backtest](backtest.ipynb) goes on to what bids really

@@ -136,7 +136,7 @@ if has_verdict:
     higher = (
         runs.resettle(compared, raised, days, Settings()).sum() / ideal["hindsight"][days].sum()
     )
-    on_ai, ideal_for_ai = (trials.run(s, every=9, delivery="firm") for s in ("ai", "hindsight"))
+    on_ai, ideal_for_ai = (trials.run(strategy) for strategy in ("ai", "hindsight"))
     show.say(
         f"""In Denmark, a winning reserve bid was paid what it asked, so a bidder had to guess the
         price. Over the {len(days)} days of 2020 and 2021, bids made on the GAM's forecast would
@@ -150,7 +150,7 @@ if has_verdict:
         earned {percent(higher["simple"])}, a smaller share than before because hindsight gains
         more."""
     )
-    ai_share = on_ai["profit_eur"].sum() / ideal_for_ai["profit_eur"].sum()
+    ai_share = on_ai["profit_eur"].sum() / ideal_for_ai["profit_eur"][on_ai.index].sum()
     show.say(
         f"""The paper also has a second method, which plans for several possible prices at once. Our
         version of it bids more cautiously than the GAM, and would have earned {percent(ai_share)}

@@ -18,8 +18,19 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from bessmm import Battery, BessmmError, Rules, Scenarios, Settings, load, optimize_bids, plots
+from bessmm import (
+    Battery,
+    BessmmError,
+    Rules,
+    Scenarios,
+    Settings,
+    load,
+    optimize_bids,
+    plots,
+    run_backtest,
+)
 from bessmm.book import show
+from bessmm.experiments import runs
 from bessmm.experiments.added_cost import added_cost_eur, changes_model
 from bessmm.markets import FCR, energy_blocks_mwh, price_column
 from bessmm.paper import printed_model
@@ -921,7 +932,93 @@ show.table(pd.DataFrame({"EUR": values}), "tab-values", f"Expected profit on {DA
 # %% [markdown]
 # The last two rows of [Table 3.1](#tab-values) are what a perfect forecast would add, and what the
 # scenarios add. The mean price is a poor bid, because it loses in every scenario below the mean.
-# This is one day, on the model's own scenarios. [The backtest](backtest.ipynb) uses real prices.
+#
+# ### What scenarios are worth over many days
+#
+# That was one day, and we judged each plan on the model's own scenarios. An owner wants to know
+# what the bids earn on the day that really comes. So we now plan a sample of days with more and
+# more scenarios, each of which is a recent day, and replay the bids against the real prices and
+# frequency. The **planned** profit is what the model expects, and the **settled** profit is what
+# the replay pays.
+#
+# We use the paper's own mode, `slack`. Twenty scenarios are far too many for the model in our
+# cells, so this experiment runs on the package's optimiser, and an edit to the equations above does
+# not reach it. It takes about a minute.
+
+# %%
+COUNTS = [1, 5, 20]  # of scenarios
+SAMPLE = {"start": "2020-01-01", "end": "2021-12-31", "every": runs.step(17)}  # every 17th day
+in_papers_mode = replace(SETTINGS, delivery="slack", end_soc="free", gap=None)
+
+
+def backtest(strategy, count=None):
+    """Return a table of the sample's days, with what was planned and settled on each."""
+    options = {"scenarios": count, "hindsight": False, "progress": show.watched(), **SAMPLE}
+    daily = run_backtest(data, strategies=strategy, settings=in_papers_mode, **options).daily
+    return daily.set_index("day")
+
+
+results = {count: backtest("recent", count) for count in COUNTS}
+results |= {name: backtest(name) for name in ("hindsight", "simple")}
+
+# %% tags=["hide-input"]
+# Draw the planned and the settled profit.
+if changes_model(extend):
+    show.say("> This experiment leaves out your `extend`, with which it would take over an hour.")
+by_day = pd.concat(results, axis=1, join="inner")
+planned_eur, settled_eur = (
+    by_day.xs(name, axis=1, level=1) for name in ("planned_eur", "profit_eur")
+)
+fig, ax = plt.subplots()
+at, colour = range(len(COUNTS)), plots.COLOURS["recent"]
+ax.bar(at, planned_eur[COUNTS].mean(), 0.8, fill=False, edgecolor=colour, label="Planned")
+ax.bar(at, settled_eur[COUNTS].mean(), 0.5, color=colour, linewidth=0, label="Settled")
+for name, label, style in [("hindsight", "Hindsight", "-"), ("simple", "Simple rule", "--")]:
+    ax.axhline(settled_eur[name].mean(), color=plots.COLOURS[name], linestyle=style, label=label)
+ax.set_xticks(at, COUNTS)
+ax.set(xlabel="Number of scenarios", ylabel="Profit (EUR per day)")
+ax.grid(axis="x", visible=False)
+plots.legend_above(fig)
+caption = f"""Planned and settled profit with more and more scenarios, in {ZONE}. The sample has
+{len(by_day)} days, one in every {SAMPLE["every"]} from {by_day.index[0]} to {by_day.index[-1]}. The
+two lines are settled profits on the same days."""
+means_eur = pd.DataFrame({"planned_eur": planned_eur.mean(), "settled_eur": settled_eur.mean()})
+show.figure(fig, "fig-scenarios", caption, means_eur.rename(str).rename_axis("plan"), 0)
+
+# %% tags=["remove-input"]
+# Say what the scenarios are worth.
+totals_eur = settled_eur.sum()
+shares = {name: show.ratio(settled_eur[name], settled_eur["hindsight"]) for name in results}
+show.say("Here is what each plan would have earned, in percent of hindsight, with a 95 % interval:")
+show.bullets(
+    [
+        f"The plan with {show.count(count, 'scenario')}: {shares[count]}. It would have been paid "
+        f"{show.percent(totals_eur[count] / planned_eur[count].sum())} of what it expected."
+        for count in COUNTS
+    ]
+    + [f"The simple rule: {shares['simple']}."]
+)
+show.say(
+    f"""The optimiser does not always reach the optimum. With {show.count(COUNTS[-1], "scenario")},
+    it proved on the median day that no plan could expect more than
+    {100 * results[COUNTS[-1]]["gap"].median():.1f} % above its own."""
+)
+
+# %% [markdown]
+# In [Figure 3.4](#fig-scenarios), a plan with one scenario expects about as much as hindsight
+# earns, because it is sure of every price. Most of that never arrives. With five scenarios the
+# model knows that a high bid may lose. It bids lower, expects less, and is paid more.
+#
+# Twenty scenarios make the model's estimate more honest still, but they do not raise the settled
+# profit. A likely reason is that each further scenario is an older day, so that the bids rest on
+# prices that are weeks out of date. To test that, replace `"recent"` by `"ai"`, the forecast of
+# [the next chapter](results.ipynb), whose scenarios are all equally fresh.
+#
+# The dashed line is a warning. It is a simple rule with no optimiser, which bids a little below
+# yesterday's price, and it beats all three plans. Scenarios are only as good as the forecast behind
+# them, and [chapter 7](strategy.ipynb) builds a better one. All these settled profits are somewhat
+# too low, because the published price is the average of the accepted bids, and we reject every bid
+# above it.
 #
 # ## How much the corrections matter
 #
@@ -958,6 +1055,7 @@ show.table(flaws, "tab-flaws", "The optimum in EUR of each made-up case.")
 # - One set of bids has to work in every scenario, and the SOC ties the hours together.
 # - With four corrections, the paper's model agrees with an independent replay and with the package.
 # - Under pay-as-bid it is a mistake to bid the mean price.
+# - Five scenarios would have earned more than one, but recent days alone do not beat a simple rule.
 #
 # [The next chapter](results.ipynb) runs the paper's experiments with the package's faster form of
 # this model. An edit to the cells here does not reach it, but your `extend` can be pasted there.

@@ -205,21 +205,25 @@ show.table(pd.DataFrame(example).T, "tab-one-week", f"Week {WEEK} of each year."
 # top of this chapter, and its method `run` repeats the loop above for every week that has no gap in
 # its prices.
 #
-# The paper has a third kind of plan, made on several price points from an "AI" model that it does
-# not name. Ours can therefore illustrate the idea, but cannot test the paper's figures. We use
-# gradient-boosted trees, the method of [Friedman (2001)](https://doi.org/10.1214/aos/1013203451),
-# to forecast five levels of each price from low to high, and make each level a scenario. With five
-# scenarios `slack` is too hard to solve. So these plans are `firm`, we run them on every ninth day,
-# and they get an original of their own, which is `firm` and has the same days.
+# The paper has a third kind of plan, made on several price points from an "AI" model. This is where
+# its model is really stochastic, because one set of bids must serve several scenarios. The paper
+# does not name its AI, so we have to supply our own. We use gradient-boosted trees, the method of
+# [Friedman (2001)](https://doi.org/10.1214/aos/1013203451), to forecast five levels of each price
+# from low to high, and make each level a scenario.
 #
-# The next cell takes about two minutes on two cores.
+# All three kinds of plan are made with the same settings, for the same days. The next cell takes
+# about four minutes on two cores.
 
 # %%
 original = trials.run("hindsight", extend=extend)
 on_gam = trials.run(gam_forecast, extend=extend)
 
-sampled = {"extend": extend, "every": 9, "delivery": "firm"}
-original_for_ai, on_ai = trials.run("hindsight", **sampled), trials.run("ai", **sampled)
+if changes_model(extend):  # an AI plan then takes many seconds, so compare on every ninth day
+    strategies = {"hindsight": "hindsight", "gam": gam_forecast, "ai": "ai"}
+    plans = {name: trials.run(one, extend=extend, every=9) for name, one in strategies.items()}
+else:
+    plans = {"hindsight": original, "gam": on_gam, "ai": trials.run("ai")}
+on_ai = plans["ai"]
 
 # %% tags=["remove-input"]
 # Compare the plans with and without your change to the model, if you have made one.
@@ -244,56 +248,67 @@ if changes_model(extend):
 
 # %% tags=["hide-input"]
 # Draw the profits and the accepted hours.
-pairs = {"gam": (original, on_gam), "ai": (original_for_ai, on_ai)}
+LABELS = {"hindsight": "Original", "gam": "GAM", "ai": "AI"}
+shared = on_ai.index.intersection(plans["gam"].index).intersection(plans["hindsight"].index)
+plans = {name: weeks.loc[shared] for name, weeks in plans.items()}
 quantities = {"profit": ("planned_eur", "after_cost_eur"), "accepted": ("planned_wins", "accepted")}
 fig, axes = panels(2, 5.4, sharex=True, sharey="row")
-drawn = {}
+colours, drawn = [plots.COLOURS[name] for name in plans], {}
 for row, (quantity, columns) in zip(axes, quantities.items(), strict=True):
     for ax, year in zip(row, years, strict=True):
-        for left, (case, tables) in zip([0, 2.4], pairs.items(), strict=True):
-            weeks = tables[0].loc[year].index.intersection(tables[1].loc[year].index)
-            totals = pd.DataFrame([t.loc[year].loc[weeks].sum(skipna=False) for t in tables])
-            planned, settled = (totals[column] / totals["days"] for column in columns)
-            at, colours = [left, left + 1], [plots.COLOURS["hindsight"], plots.COLOURS[case]]
-            ax.bar(at, planned, 0.8, fill=False, edgecolor=colours, label="Planned")
-            ax.bar(at, settled, 0.5, color=colours, linewidth=0, label="Settled")
-            in_paper = planned[0] * (1 + paper_pct(case, quantity, year) / 100)
-            ax.plot(left + 1, in_paper, "D", color=plots.BLACK, mfc="white", label="The paper")
-            drawn[quantity, year, case] = [*planned, *settled, in_paper]
-        ax.set_xticks([0, 1, 2.4, 3.4], ["Original", "GAM", "Original", "AI"], fontsize=9)
+        totals = pd.DataFrame({k: weeks.loc[year].sum(skipna=False) for k, weeks in plans.items()})
+        planned, settled = (totals.loc[column] / totals.loc["days"] for column in columns)
+        papers_pct = pd.Series({name: paper_pct(name, quantity, year) for name in ("gam", "ai")})
+        in_paper = planned["hindsight"] * (1 + papers_pct.reindex(list(plans)) / 100)
+        ax.bar(range(3), planned, 0.8, fill=False, edgecolor=colours, label="Planned")
+        ax.bar(range(3), settled, 0.5, color=colours, linewidth=0, label="Settled")
+        ax.plot(range(3), in_paper, "D", color=plots.BLACK, mfc="white", label="The paper")
+        ax.set_xticks(range(3), LABELS.values())
         ax.grid(axis="x", visible=False)
+        bars = {"planned": planned, "settled": settled, "paper": in_paper}
+        drawn[quantity, year] = pd.DataFrame(bars)
 axes[0, 0].set_ylabel("Profit (EUR per day)")
 axes[1, 0].set(ylabel="Accepted hours per day", yticks=range(0, 25, 6))
 plots.legend_above(fig)
 caption = f"""Profit and accepted hours with the original prices and with each forecast (the paper's
-figure 5). The GAM ran on {on_gam["days"].sum()} days and the AI on {on_ai["days"].sum()}. A diamond
-applies the percentage in the paper's text to our original."""
-bars = ["planned_original", "planned_forecast", "settled_original", "settled_forecast", "paper"]
-drawn = pd.DataFrame(drawn, bars).T.rename_axis(["per_day", "year", "forecast"])
-show.figure(fig, "fig-forecast-profit", caption, drawn)
+figure 5), on the same {plans["ai"]["days"].sum()} days. A diamond applies the percentage in the
+paper's text to our original."""
+show.figure(
+    fig, "fig-forecast-profit", caption, pd.concat(drawn, names=["per_day", "year", "plan"])
+)
 
 # %% tags=["remove-input"]
 # Tabulate the changes, beside the paper's.
-rows = {}
+rows, before = {}, plans["hindsight"]
 for quantity, (planned, settled) in quantities.items():
-    for case, (before, after) in pairs.items():
+    for case in ("gam", "ai"):
         for year in years:
             what = "Profit" if quantity == "profit" else "Hours"
-            rows[f"{what}, {case.upper()}, {year}"] = {
+            rows[f"{what}, {LABELS[case]}, {year}"] = {
                 "The paper": paper_pct(case, quantity, year),
-                "Ours, planned": change(after[planned], before[planned], year),
-                "Ours, settled": change(after[settled], before[settled], year),
+                "Ours, planned": change(plans[case][planned], before[planned], year),
+                "Ours, settled": change(plans[case][settled], before[settled], year),
             }
 caption = """The change from the original in profit and in accepted hours, in percent. The paper's
 figures are for one week, and ours for the year, with 95 % intervals."""
 show.table(pd.DataFrame(rows.values(), list(rows)), "tab-forecast-profit", caption, 0)
+show.say(
+    f"""The solver does not always reach the optimum with several scenarios. On the average day, it
+    proves that the AI's plan is within {100 * on_ai["gap"].mean():.1f} % of the best one."""
+)
 
 # %% [markdown]
 # The hollow bars of [Figure 4.1](#fig-forecast-profit) are the ones to compare with the paper. Over
 # a whole year the GAM planned on nearly as much as the original, although single weeks lie far to
 # either side. It also expected every bid to win. The filled bars show that the same bids would have
-# earned much less, because most of them lost. The AI's plans allow for several prices, so they bid
-# lower, expect less, and keep more of it.
+# earned much less, because most of them lost.
+#
+# The AI's plans allow for several prices, so they bid lower and win about twice as often. They
+# expect less than the GAM's, but would have earned clearly more. The paper finds that its AI
+# expected less than its GAM in both years, and so do we. It also finds that its AI expected more
+# than the original in 2019, which is not true of our year as a whole. Its figure is for one week,
+# though, and its AI is not ours. [The next chapter](conclusions.ipynb#the-papers-numbers) looks for
+# each of these figures among our single weeks.
 #
 # The settled figures are too hard on both forecasts. The published price is the average of the
 # accepted bids, and we reject every bid above it, although some did win.
@@ -302,19 +317,18 @@ show.table(pd.DataFrame(rows.values(), list(rows)), "tab-forecast-profit", capti
 # stay high or low for weeks, so we treat only blocks of four weeks as independent. Frequency was
 # not recorded for 2019, so each day borrows that of [a recorded day](../docs/data.md).
 #
-# Does the forecast also change *where* the battery bids? In [Figure 4.2](#fig-choice), the two
+# Does the forecast also change *where* the battery bids? In [Figure 4.2](#fig-choice), the three
 # bars of each year are much alike, as the paper finds.
 
 # %% tags=["hide-input"]
 # Draw the choice of market.
-tables = {"Original": original, "GAM": on_gam}
 choice = pd.DataFrame(
-    {f"{name}, {y}": t.loc[y, list(MARKETS)].mean() for y in years for name, t in tables.items()}
+    {f"{LABELS[k]}, {y}": t.loc[y, list(MARKETS)].mean() for y in years for k, t in plans.items()}
 ).T
-fig, ax = plt.subplots(figsize=(5.6, 1.4 + 0.6 * len(years)))
+fig, ax = plt.subplots(figsize=(5.6, 1.4 + 0.8 * len(years)))
 plots.market_bars(ax, choice, "Hours with a bid (%)")
 plots.legend_above(fig)
-show.figure(fig, "fig-choice", f"The choice of market, over {len(original)} weeks.", choice)
+show.figure(fig, "fig-choice", f"The choice of market, over {len(shared)} weeks.", choice)
 
 # %% [markdown]
 # ## Several bid sizes against one
@@ -456,6 +470,7 @@ if first != last:
 #
 # - On a forecast, the optimiser chooses much the same markets and expects much the same profit as
 #   with hindsight. Its bids would have earned far less than it expects.
+# - Planning for several prices at once narrows that shortfall, but does not close it.
 # - More bid sizes add little, and a fixed end of day hardly changes the choice of market.
 # - Income follows the reserve prices, and one week can earn several times as much as another.
 #

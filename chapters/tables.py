@@ -14,7 +14,7 @@ from bessmm.experiments import printed
 from bessmm.experiments.trading_weeks import Experiments
 
 # %% tags=["parameters", "remove-input"]
-QUICK = False  # True plans two weeks of each year, in about a minute instead of three
+QUICK = False  # True plans two weeks of each year, in about a minute instead of six
 
 # %% tags=["remove-input"]
 # Load the data.
@@ -40,8 +40,9 @@ show.table(report.rename(columns=str.capitalize), "tab-cleaning", "What was drop
 # rule of [the verdict](conclusions.ipynb). **Yes** means that it lies within the middle 90 % of one
 # year's weeks, and **rarely** that it lies beyond that but within their range. Each end of a range
 # gets its own answer. A share of weeks covers all three years, so we compare it with our 95 %
-# interval. Profits and hours come from our corrected model. The GAM's accepted hours appear twice,
-# as the wins that it planned on and as those at the real prices.
+# interval. Profits and hours come from our corrected model. The accepted hours of each forecast
+# appear twice, as the wins that it planned on and as those at the real prices. The AI model is our
+# own, because the paper does not name one.
 
 
 # %% tags=["remove-input"]

@@ -140,9 +140,9 @@ def _forecast_numbers() -> list[Number]:
 def _bidding_numbers(trials: Experiments) -> list[Number]:
     """Return a `Number` for each bidding result that the paper prints, such as a profit."""
     first, second = trials.years
-    real, gam = trials.run(), trials.run("gam")
+    real = trials.run()
     flexible, fixed = trials.run(end_soc="free"), trials.run(end_soc="fixed")
-    change_pct = 100 * (gam / real - 1)
+    gam_pct, ai_pct = (100 * (trials.run(strategy) / real - 1) for strategy in ("gam", "ai"))
 
     def paper_changes(case: str, quantity: str) -> dict[int, tuple[float, ...]]:
         """Return the paper's change in percent, keyed by the year of ours that stands for it."""
@@ -150,7 +150,8 @@ def _bidding_numbers(trials: Experiments) -> list[Number]:
         return {years[year]: (pct,) for year, pct in CHANGES_PCT[case, quantity].items()}
 
     rows: list[tuple[str, str, pd.Series, dict[int, tuple[float, ...]]]] = [
-        (PROFIT, "GAM's estimate", change_pct["planned_eur"], paper_changes("gam", "profit")),
+        (PROFIT, "GAM's estimate", gam_pct["planned_eur"], paper_changes("gam", "profit")),
+        (PROFIT, "AI's estimate", ai_pct["planned_eur"], paper_changes("ai", "profit")),
         (PROFIT, "Multi-bid", trials.menu_gain_pct(), paper_changes("multi", "profit")),
         (PROFIT, f"Gain over {first}", trials.year_gain_pct(), {second: (49,)}),
         (HOURS, "FCR-N (flexible)", flexible["fcr_n"], {first: (71,), second: (4,)}),
@@ -162,21 +163,18 @@ def _bidding_numbers(trials: Experiments) -> list[Number]:
         (HOURS, "Spot", real["spot_sell"] + real["spot_buy"], {second: (0,)}),
         (HOURS, "Idle", real["idle"], {first: (0,), second: (0, 1)}),
         (HOURS, "Idle (second figure)", real["idle"], {first: (10, 19)}),
-        (OTHER, "GAM's planned wins", change_pct["planned_wins"], paper_changes("gam", "accepted")),
-        (OTHER, "GAM's real wins", change_pct["accepted"], paper_changes("gam", "accepted")),
+        (OTHER, "GAM's planned wins", gam_pct["planned_wins"], paper_changes("gam", "accepted")),
+        (OTHER, "GAM's real wins", gam_pct["accepted"], paper_changes("gam", "accepted")),
+        (OTHER, "AI's planned wins", ai_pct["planned_wins"], paper_changes("ai", "accepted")),
+        (OTHER, "AI's real wins", ai_pct["accepted"], paper_changes("ai", "accepted")),
     ]
     found = [
         Number(group, f"{label} in {year}", paper, {year: values[year].dropna()})
         for group, label, values, by_year in rows
         for year, paper in by_year.items()
     ]
-    untestable = [
-        ("AI's estimate of profit", paper_changes("ai", "profit"), "The AI model is ours"),
-        ("AI's accepted hours", paper_changes("ai", "accepted"), "The AI model is ours"),
-        ("Multi-bid cost", paper_changes("multi", "cost"), "The paper does not define its cost"),
-    ]
+    why_not = "The paper does not define its cost"
     return found + [
-        Number(OTHER, f"{label} in {year}", paper, why_not=why)
-        for label, by_year, why in untestable
-        for year, paper in by_year.items()
+        Number(OTHER, f"Multi-bid cost in {year}", paper, why_not=why_not)
+        for year, paper in paper_changes("multi", "cost").items()
     ]

@@ -17,7 +17,8 @@ To study the method, read the modules in this order:
 4. `replay` settles the bids minute by minute.
 5. `strategies` holds this design's own bidding strategies.
 
-You can skip `solver`, `search` and `relaxation`, which only find the optimum more quickly.
+You can skip `solver`, `search`, `search_tables` and `relaxation`, which only find the optimum more
+quickly.
 """
 
 from bessmm.paper import replay, solver, strategies

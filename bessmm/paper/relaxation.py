@@ -29,12 +29,13 @@ BOUND_CELLS = 2000  # of the SOC grid on which the bound is computed
 TUNING_CELLS = {"firm": 100, "slack": 400}
 
 
-def tune_credits(day: Day, sweeps: int) -> np.ndarray:
+def tune_credits(day: Day, sweeps: int, earlier_eur: np.ndarray | float = 0.0) -> np.ndarray:
     """Return credits that make the bound tight, in EUR by [hour, delivery, scenario, outcome].
 
     The method is max-product linear programming. Each of the `sweeps` goes backward through the day
     to find what a scenario can still earn from each SOC. It then goes forward, and sets each hour's
-    credits so that all the scenarios agree on what the outcomes are worth.
+    credits so that all the scenarios agree on what the outcomes are worth. The tuning goes on from
+    the credits `earlier_eur`.
     """
     count, cells = len(day.scenarios), TUNING_CELLS[day.settings.delivery]
     largest_eur = max(np.abs(hour.earned_eur[IN_FULL].sum(axis=1)).max() for hour in day.hours)
@@ -55,6 +56,7 @@ def tune_credits(day: Day, sweeps: int) -> np.ndarray:
     next_cell[~allowed] = nowhere
 
     credit = np.zeros((len(day.hours), len(day.hours[0].earned_eur), *change.shape[1:3]))
+    credit += earlier_eur
     ahead = np.empty((*credit.shape, cells + 1))  # the most that later hours earn after each move
     for _ in range(sweeps):
         value = day.end_value_eur(grid[None])
@@ -77,8 +79,7 @@ def tune_credits(day: Day, sweeps: int) -> np.ndarray:
                 mirrored = Windows(-hour.windows.furthest[::-1], -hour.windows.slope_eur[::-1])
                 short_eur = _best_in_window(arriving[SHORT], mirrored, cells)
                 behind = np.maximum(behind, short_eur.max(axis=1))
-    # Rounded, so that last-bit differences between machines do not steer the search.
-    return credit.round(6)
+    return credit
 
 
 def _agreed_credits(hour: Hour, best_day_eur: np.ndarray, floor_eur: float) -> np.ndarray:
@@ -136,7 +137,8 @@ def bounds_eur(day: Day, credit: np.ndarray) -> list[np.ndarray]:
     Every rounding to the grid is optimistic, so the bound stays valid. `credit` is as from
     `tune_credits`.
     """
-    cells = BOUND_CELLS
+    # Rounded, so that last-bit differences between machines do not steer the search.
+    cells, credit = BOUND_CELLS, credit.round(6)
     low_edge = np.arange(cells) / cells
     high_edge = low_edge + 1 / cells
     # The last SOC's value has a kink at the start SOC, so it may peak inside that cell.

@@ -46,10 +46,10 @@ from bessmm.planning.plan import target_gap
 from bessmm.scenarios import Scenarios
 from bessmm.settings import Settings
 
-# Each round is (sweeps to tune the credits, partial plans kept for each hour).
-ROUNDS = [(8, 300), (40, 3_000), (40, 30_000)]
-LAST_ROUNDS = [(40, 100_000), (40, 400_000)]  # run only if the settings name a gap
-SLACK_ROUNDS = [(3, 60), (15, 300)]  # with slack, a still wider beam finds little more
+# Each round is (further sweeps to tune the credits, partial plans kept for each hour).
+ROUNDS = [(8, 300), (32, 3_000), (0, 30_000)]
+LAST_ROUNDS = [(0, 100_000), (0, 400_000)]  # run only if the settings name a gap
+SLACK_ROUNDS = [(3, 60), (12, 300)]  # with slack, a still wider beam finds little more
 WINDOW_POINTS = 12  # the evenly spaced changes in SOC that are tried within a window
 BATCH = 256  # partial plans extended at a time, so that they fit the processor's cache
 
@@ -81,18 +81,18 @@ def search(
 
     The result may fall short of the target gap, if the rounds or the time limit run out first. Any
     risk weight in the settings is ignored. So is a fixed last SOC, so that the plan may end
-    elsewhere. The bound is valid in both cases.
+    elsewhere. The bound holds all the same, because the risk measure (CVaR, the mean of the worst
+    outcomes) never exceeds the expected profit, and a fixed end only rules plans out.
     """
     gap, day = target_gap(scenarios, settings), tabulate(ladders, footprints, scenarios, settings)
     deadline = time.monotonic() + (settings.time_limit_s or np.inf)
     best, best_eur, bound_eur = [0] * len(day.hours), 0.0, np.inf  # start from no bids at all
     by_scenario_eur = np.zeros(len(scenarios))
-    tables: dict[int, list[np.ndarray]] = {}
-    for sweeps, width in _rounds(settings):
-        sweeps = 0 if len(scenarios) == 1 else sweeps  # one scenario needs no tuning
-        if sweeps not in tables:
-            tables[sweeps] = relaxation.bounds_eur(day, relaxation.tune_credits(day, sweeps))
-        at_start, *after_hours = tables[sweeps]
+    credit_eur: np.ndarray | float = 0.0
+    for number, (sweeps, width) in enumerate(_rounds(settings)):
+        if number == 0 or (sweeps and len(scenarios) > 1):  # one scenario needs no more tuning
+            credit_eur = relaxation.tune_credits(day, sweeps, credit_eur)
+            at_start, *after_hours = relaxation.bounds_eur(day, credit_eur)
         if settings.delivery == "firm":
             options, parts_eur, rest_eur = _beam_search(
                 day, after_hours, width, best_eur * (1 + gap)
@@ -111,7 +111,7 @@ def search(
 
 
 def _rounds(settings: Settings) -> list[tuple[int, int]]:
-    """Return the rounds to try, each as the sweeps of tuning and the width of the beam."""
+    """Return the rounds to try, each as the further sweeps of tuning and the width of the beam."""
     if settings.delivery == "slack":
         return SLACK_ROUNDS
     return ROUNDS if settings.gap is None else ROUNDS + LAST_ROUNDS

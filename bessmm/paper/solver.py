@@ -53,13 +53,19 @@ def solve(problem: Problem) -> Plan:
     if problem.margins or problem.build:
         option = "margins" if problem.margins else "build"
         raise BessmmError(f"{option}= needs the rule energy-management. Add it, or drop {option}=.")
-    if MODEL_FINGERPRINT.model_is_as_shipped() and problem.extend is None:
+    is_unchanged = MODEL_FINGERPRINT.model_is_as_shipped() and problem.extend is None
+    if is_unchanged:
         bid_prices = prune_bid_prices(scenarios, settings, bid_prices)
-        if search.can_search(settings):
-            return _solve_by_search(scenarios, settings, bid_prices)
+    # The search ignores a risk weight and a fixed last SOC, so HiGHS has to finish such a plan.
+    needs_highs = settings.risk_weight or settings.end_soc == "fixed" or not is_unchanged
+    if search.can_search(settings) and not needs_highs:
+        return _solve_by_search(scenarios, settings, bid_prices)
     m = model.build(scenarios, settings, bid_prices)
     if search.can_search(settings):
-        _set_start_values(search.search(m.ladders, m.footprints, scenarios, settings), m)
+        found = search.search(m.ladders, m.footprints, scenarios, settings)
+        if is_unchanged:
+            return _checked(m, found, final=False)
+        _set_start_values(found, m)
     if problem.extend is not None:
         if settings.delivery == "firm":  # so that `extend` can use `m.failed` in either mode
             m.failed = pyo.Var(m.S, m.H, bounds=(0, 0), initialize=0)
@@ -70,17 +76,13 @@ def solve(problem: Problem) -> Plan:
 def _solve_by_search(scenarios: Scenarios, settings: Settings, bid_prices: BidPrices) -> Plan:
     """Return the `Plan` that the search finds for the unchanged model.
 
-    HiGHS continues from the search's bids if there is a risk weight or a fixed last SOC, which the
-    search ignores, or if the search did not prove a gap that the user asked for.
+    HiGHS continues from the search's bids if they do not prove a gap that the user asked for.
     """
     markets = markets_to_bid(scenarios, settings)
     footprints = {market: footprint(market, scenarios, settings) for market in markets}
     all_ladders = ladders(markets, scenarios, settings, bid_prices)
     found = search.search(all_ladders, footprints, scenarios, settings)
-    # The search ignores risk. Its bound still holds, because the risk measure (CVaR, the mean of
-    # the worst outcomes) never exceeds the expected profit.
-    misses_gap = settings.gap is not None and not found.within_gap
-    if settings.risk_weight or settings.end_soc == "fixed" or misses_gap:
+    if settings.gap is not None and not found.within_gap:
         return _checked(model.build(scenarios, settings, bid_prices), found, final=False)
 
     chosen = [(all_ladders[i], all_ladders[i].prices_eur[k]) for i, k in found.rungs]
