@@ -108,11 +108,14 @@ def _slack_profit_eur(bids: list[tuple], scenario: Scenarios, settings: Settings
     Each bid is (hour, market, MW, price). What is left to decide is where to fall short, and by how
     much. The scenarios decide that independently, so solving them apart is exact, and far quicker.
     """
-    hours = len(scenario.hours)
-    prices_eur = {market: np.full((1, hours), np.nan) for market in settings.wanted_markets}
+    if not bids:
+        return 0.0
+    markets = tuple(dict.fromkeys(market for _, market, _, _ in bids))
+    prices_eur = {market: np.full((1, len(scenario.hours)), np.nan) for market in markets}
     for hour, market, _, price_eur in bids:
         prices_eur[market][0, hour] = price_eur
-    m = model.build(scenario, replace(settings, gap=0, time_limit_s=None), prices_eur)
+    exactly = replace(settings, markets=markets, gap=0, time_limit_s=None)
+    m = model.build(scenario, exactly, prices_eur)
     placed = {bid[:3] for bid in bids}
     for i, ladder in enumerate(m.ladders):  # each has one rung, but there is one for every size
         m.reach[i, 0].fix(int((ladder.hour, ladder.market, ladder.lot_mw) in placed))
