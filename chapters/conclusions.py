@@ -231,13 +231,21 @@ ANSWERS = {
     "rarely": "Our weeks rarely go that far",
     "no": "None of our weeks goes that far",
 }
+
+
+def in_words(change_pct):
+    """Return a change in percent as a phrase, such as "a fall of 11 %"."""
+    size_pct = round(abs(change_pct))
+    return f"a {'rise' if change_pct > 0 else 'fall'} of {size_pct} %" if size_pct else "no change"
+
+
 findings = []
 for label, quantity in QUANTITIES.items():
     for number in (n for n in numbers if n.label.startswith(label)):
         ((year, weeks),) = number.weeks.items()
         findings.append(
-            f"For {year}, the paper has {number.paper[0]:+g} % in {quantity}. "
-            f"{ANSWERS[number.drawn]}, and our median week has {weeks.median():+z.0f} %."
+            f"In {year}, the paper finds {in_words(number.paper[0])} in {quantity}. "
+            f"{ANSWERS[number.drawn]}. Our median week shows {in_words(weeks.median())}."
         )
 show.bullets(findings)
 

@@ -989,14 +989,14 @@ show.figure(fig, "fig-scenarios", caption, means_eur.rename(str).rename_axis("pl
 # Say what the scenarios are worth.
 totals_eur = settled_eur.sum()
 shares = {name: show.ratio(settled_eur[name], settled_eur["hindsight"]) for name in results}
-show.say("Here is what each plan would have earned, in percent of hindsight, with a 95 % interval:")
+show.say("These settled profits are percentages of hindsight's, with 95 % intervals in brackets.")
 show.bullets(
     [
-        f"The plan with {show.count(count, 'scenario')}: {shares[count]}. It would have been paid "
-        f"{show.percent(totals_eur[count] / planned_eur[count].sum())} of what it expected."
+        f"The plan with {show.count(count, 'scenario')} would have earned {shares[count]}, which "
+        f"is {show.percent(totals_eur[count] / planned_eur[count].sum())} of what it expected."
         for count in COUNTS
     ]
-    + [f"The simple rule: {shares['simple']}."]
+    + [f"The simple rule would have earned {shares['simple']}."]
 )
 show.say(
     f"""The optimiser does not always reach the optimum. With {show.count(COUNTS[-1], "scenario")},
