@@ -283,7 +283,8 @@ show.say(
 #   FCR-N, where the battery bids, that one bid size is enough, and that 2021 paid better.
 # - Forecast errors cost few accepted hours only in the optimiser's own count. At the real prices,
 #   most of the GAM's bids lose.
-# - Our own AI comes near the paper's profit for 2021, but not its gain for 2019.
+# - Some of our weeks give the paper's fall in profit with the AI in 2021, but none gives its gain
+#   in 2019.
 # - Danish FCR-N fits better than spot only in 2019. We found no shift into FCR-N with a fixed end
 #   of day, and no midday peak in its price.
 # - The paper reports planned profits. [The backtest](backtest.ipynb) goes on to what bids really

@@ -12,6 +12,7 @@
 # Import what this chapter needs.
 from dataclasses import replace
 from datetime import date
+from itertools import pairwise
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -970,9 +971,10 @@ planned_eur, settled_eur = (
     by_day.xs(name, axis=1, level=1) for name in ("planned_eur", "profit_eur")
 )
 fig, ax = plt.subplots()
-at, colour = range(len(COUNTS)), plots.COLOURS["recent"]
-ax.bar(at, planned_eur[COUNTS].mean(), 0.8, fill=False, edgecolor=colour, label="Planned")
-ax.bar(at, settled_eur[COUNTS].mean(), 0.5, color=colour, linewidth=0, label="Settled")
+counts = list(COUNTS)
+at, colour = range(len(counts)), plots.COLOURS["recent"]
+ax.bar(at, planned_eur.mean()[counts], 0.8, fill=False, edgecolor=colour, label="Planned")
+ax.bar(at, settled_eur.mean()[counts], 0.5, color=colour, linewidth=0, label="Settled")
 for name, label, style in [("hindsight", "Hindsight", "-"), ("simple", "Simple rule", "--")]:
     ax.axhline(settled_eur[name].mean(), color=plots.COLOURS[name], linestyle=style, label=label)
 ax.set_xticks(at, COUNTS)
@@ -988,16 +990,22 @@ show.figure(fig, "fig-scenarios", caption, means_eur.rename(str).rename_axis("pl
 # %% tags=["remove-input"]
 # Say what the scenarios are worth.
 totals_eur = settled_eur.sum()
-shares = {name: show.ratio(settled_eur[name], settled_eur["hindsight"]) for name in results}
-show.say("These settled profits are percentages of hindsight's, with 95 % intervals in brackets.")
+captured = {name: show.percent(totals_eur[name] / totals_eur["hindsight"]) for name in results}
 show.bullets(
     [
-        f"The plan with {show.count(count, 'scenario')} would have earned {shares[count]}, which "
-        f"is {show.percent(totals_eur[count] / planned_eur[count].sum())} of what it expected."
-        for count in COUNTS
+        f"With {show.count(count, 'scenario')}, the bids would have earned {captured[count]} of "
+        f"hindsight's profit, and {show.percent(totals_eur[count] / planned_eur[count].sum())} of "
+        "what the plan expected."
+        for count in counts
     ]
-    + [f"The simple rule would have earned {shares['simple']}."]
+    + [f"The simple rule would have earned {captured['simple']} of hindsight's profit."]
 )
+for before, after in pairwise(counts):
+    show.say(
+        f"""Going from {before} to {show.count(after, "scenario")} changes the settled profit by
+        {show.mean(settled_eur[after] - settled_eur[before])} EUR a day, where the brackets hold a
+        95 % interval."""
+    )
 show.say(
     f"""The optimiser does not always reach the optimum. With {show.count(COUNTS[-1], "scenario")},
     it proved on the median day that no plan could expect more than
@@ -1009,10 +1017,11 @@ show.say(
 # earns, because it is sure of every price. Most of that never arrives. With five scenarios the
 # model knows that a high bid may lose. It bids lower, expects less, and is paid more.
 #
-# Twenty scenarios make the model's estimate more honest still, but they do not raise the settled
-# profit. A likely reason is that each further scenario is an older day, so that the bids rest on
-# prices that are weeks out of date. To test that, replace `"recent"` by `"ai"`, the forecast of
-# [the next chapter](results.ipynb), whose scenarios are all equally fresh.
+# Twenty scenarios lower the model's expectation further, but they do not raise the settled profit.
+# One possible reason is that each further scenario is an older day, so that the bids rest on prices
+# that are weeks out of date. The answer depends on the forecast. To see that, replace `"recent"` by
+# `"ai"`, the forecast of [the next chapter](results.ipynb), where more scenarios only describe the
+# same forecast in finer steps.
 #
 # The dashed line is a warning. It is a simple rule with no optimiser, which bids a little below
 # yesterday's price, and it beats all three plans. Scenarios are only as good as the forecast behind

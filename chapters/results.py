@@ -304,11 +304,11 @@ show.say(
 # earned much less, because most of them lost.
 #
 # The AI's plans allow for several prices, so they bid lower and win about twice as often. They
-# expect less than the GAM's, but would have earned clearly more. The paper finds that its AI
-# expected less than its GAM in both years, and so do we. It also finds that its AI expected more
-# than the original in 2019, which is not true of our year as a whole. Its figure is for one week,
-# though, and its AI is not ours. [The next chapter](conclusions.ipynb#the-papers-numbers) looks for
-# each of these figures among our single weeks.
+# expect less than the GAM's, but would have earned clearly more. In the paper, the AI expected less
+# than the GAM in 2019, and about the same in 2021. It also expected more than the original in 2019,
+# which is not true of our year as a whole. The paper's figures are for one week, though, and its AI
+# is not ours. [The next chapter](conclusions.ipynb#the-ai-experiment) looks for each of them among
+# our single weeks.
 #
 # The settled figures are too hard on both forecasts. The published price is the average of the
 # accepted bids, and we reject every bid above it, although some did win.
@@ -468,9 +468,10 @@ if first != last:
 #
 # ## What this chapter showed
 #
-# - On a forecast, the optimiser chooses much the same markets and expects much the same profit as
-#   with hindsight. Its bids would have earned far less than it expects.
-# - Planning for several prices at once narrows that shortfall, but does not close it.
+# - On the GAM's forecast, the optimiser chooses much the same markets and expects much the same
+#   profit as with hindsight. Its bids would have earned far less than it expects.
+# - Planning for several prices at once, as the AI does, expects less and would have earned more. It
+#   still falls well short of what it expects.
 # - More bid sizes add little, and a fixed end of day hardly changes the choice of market.
 # - Income follows the reserve prices, and one week can earn several times as much as another.
 #

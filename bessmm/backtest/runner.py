@@ -35,7 +35,13 @@ from bessmm.scenarios.columns import REGULATING_DAYS
 from bessmm.settings import Settings, settings_or_default
 from bessmm.trading import data_requirements, diagnostics
 from bessmm.trading.market_designs import STRATEGIES, market_design
-from bessmm.trading.strategy_dispatch import SCENARIO_COUNTS, Strategy, check_strategy, history_days
+from bessmm.trading.strategy_dispatch import (
+    SCENARIO_COUNTS,
+    Strategy,
+    check_strategy,
+    history_days,
+    warn_of_unused_scenarios,
+)
 from bessmm.util import files
 from bessmm.util.parallel import as_finished
 
@@ -159,6 +165,7 @@ def run_backtest(
         raise BessmmError(f"--every is {every!r}. Give 1 for every day, or a larger step.")
     settings.check_days_can_follow()
     diagnostics.warn_of_site_settings(settings, list(named.values()), start, end)
+    warn_of_unused_scenarios(named.values(), scenarios)
     forecast = read_forecast(settings.forecast if "best" in named.values() else None, data.zone)
     provenance.check_running(provenance.package_digest())
     design = market_design(settings)

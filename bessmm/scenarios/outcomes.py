@@ -97,10 +97,12 @@ class Scenarios:
             zone=zone_named(self.zone),
         )
         total = self.probability.sum()
-        if not (abs(total - 1) <= 1e-6 and (self.probability > 0).all()):
+        if not abs(total - 1) <= 1e-6:
+            raise BessmmError(f"The scenario probabilities sum to {total:g}. Make them sum to one.")
+        if (self.probability <= 0).any():
             raise BessmmError(
-                f"The scenario probabilities sum to {total:g}. "
-                "Each must be above 0, and together they must sum to one."
+                f"A scenario has the probability {self.probability.min():g}. Each must be above 0, "
+                "so leave out a scenario that cannot happen."
             )
         shape: tuple[int, ...] = (len(self), len(self.hours))
         minutes = MINUTES_PER_HOUR

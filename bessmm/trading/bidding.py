@@ -27,6 +27,7 @@ from bessmm.trading.strategy_dispatch import (
     check_strategy,
     days_back,
     make_request,
+    warn_of_unused_scenarios,
 )
 
 
@@ -121,6 +122,7 @@ def bid(
     check_strategy(strategy, scenarios)
     request = make_request(data, as_day(day), strategy, settings_or_default(settings), scenarios)
     diagnostics.warn_of_site_settings(request.settings, [strategy], request.day, request.day)
+    warn_of_unused_scenarios([strategy], scenarios)
     if won is not None:
         request = rounds.later_request(request, awards.checked_awards(won, request), strategy, data)
     plan = rounds.plan_due_bids(ask_strategy(request, strategy, extend, build), request)

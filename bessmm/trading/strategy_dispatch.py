@@ -12,6 +12,7 @@ user's function. `bid` and the backtest run it in two steps:
 In this module, `scenarios` and `count` are both the number of scenarios to plan on.
 """
 
+from collections.abc import Iterable
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from datetime import date
@@ -22,7 +23,7 @@ from bessmm.data import MarketData
 from bessmm.data.loading import read_forecast
 from bessmm.errors import BessmmError, check_choice
 from bessmm.forecast.day_ahead import HISTORY_DAYS
-from bessmm.notices import Notices
+from bessmm.notices import Kind, Notices, warn
 from bessmm.planning.plan import Plan
 from bessmm.planning.request import Build, Extension, Problem, Request
 from bessmm.scenarios.columns import columns_on_offer
@@ -103,6 +104,18 @@ def check_strategy(strategy: Strategy, scenarios: int | None) -> None:
         check_choice("strategy", strategy, STRATEGIES)
     if scenarios is not None and not (isinstance(scenarios, Integral) and 1 <= scenarios <= 500):
         raise BessmmError(f"{scenarios!r} scenarios were asked for. Choose from 1 to 500.")
+
+
+def warn_of_unused_scenarios(strategies: Iterable[Strategy], scenarios: int | None) -> None:
+    """Log a notice if a number of scenarios was given, but none of these strategies reads it.
+
+    A strategy of the user's own may: a larger number gives it more days of history.
+    """
+    if scenarios and not any(callable(one) or one in SCENARIO_COUNTS for one in strategies):
+        warn(
+            "--scenarios has no effect, as only the strategies best, ai and recent read it.",
+            Kind.NO_EFFECT,
+        )
 
 
 def history_days(scenarios: int) -> int:

@@ -173,6 +173,7 @@ def test_each_printed_flaw(flaw, prices, hz, settings, printed_eur, corrected_eu
         (lambda: Battery(inverter_loss=10), "inverter_loss"),
         (lambda: Settings(fcr_sizes_mw=(1.5,)), "battery's power"),
         (lambda: Scenarios.from_prices(spot=[[1], [2]], probability=[0.5, 0.4]), "sum to one"),
+        (lambda: Scenarios.from_prices(spot=[[1], [2]], probability=[0, 1]), "leave out"),
         (lambda: Scenarios.from_prices(spot=[1, np.nan]), "spot"),
         (lambda: Rules.named("tomorrow"), "paper, current"),
     ],

@@ -53,6 +53,15 @@ def test_a_setting_without_effect_is_named(made_up, noticed, void):
     assert not notices
 
 
+@pytest.mark.parametrize(("strategy", "is_noticed"), [("persistence", True), ("recent", False)])
+def test_a_number_of_scenarios_that_no_strategy_reads_is_named(
+    made_up, noticed, strategy, is_noticed
+):
+    bid(made_up, DAY, strategy, scenarios=2)
+    run_backtest(made_up, DAY, DAY, ["simple", strategy], scenarios=2)
+    assert len(noticed("no_effect", "--scenarios")) == 2 * is_noticed
+
+
 def test_a_backtest_notices_that_more_is_sold_than_the_store_backs(made_up, noticed):
     def greedy(known, day, settings):
         return pd.DataFrame(
