@@ -971,10 +971,9 @@ planned_eur, settled_eur = (
     by_day.xs(name, axis=1, level=1) for name in ("planned_eur", "profit_eur")
 )
 fig, ax = plt.subplots()
-counts = list(COUNTS)
-at, colour = range(len(counts)), plots.COLOURS["recent"]
-ax.bar(at, planned_eur.mean()[counts], 0.8, fill=False, edgecolor=colour, label="Planned")
-ax.bar(at, settled_eur.mean()[counts], 0.5, color=colour, linewidth=0, label="Settled")
+at, colour = range(len(COUNTS)), plots.COLOURS["recent"]
+ax.bar(at, planned_eur[list(COUNTS)].mean(), 0.8, fill=False, edgecolor=colour, label="Planned")
+ax.bar(at, settled_eur[list(COUNTS)].mean(), 0.5, color=colour, linewidth=0, label="Settled")
 for name, label, style in [("hindsight", "Hindsight", "-"), ("simple", "Simple rule", "--")]:
     ax.axhline(settled_eur[name].mean(), color=plots.COLOURS[name], linestyle=style, label=label)
 ax.set_xticks(at, COUNTS)
@@ -996,11 +995,11 @@ show.bullets(
         f"With {show.count(count, 'scenario')}, the bids would have earned {captured[count]} of "
         f"hindsight's profit, and {show.percent(totals_eur[count] / planned_eur[count].sum())} of "
         "what the plan expected."
-        for count in counts
+        for count in COUNTS
     ]
     + [f"The simple rule would have earned {captured['simple']} of hindsight's profit."]
 )
-for before, after in pairwise(counts):
+for before, after in pairwise(COUNTS):
     show.say(
         f"""Going from {before} to {show.count(after, "scenario")} changes the settled profit by
         {show.mean(settled_eur[after] - settled_eur[before])} EUR a day, where the brackets hold a
@@ -1019,9 +1018,9 @@ show.say(
 #
 # Twenty scenarios lower the model's expectation further, but they do not raise the settled profit.
 # One possible reason is that each further scenario is an older day, so that the bids rest on prices
-# that are weeks out of date. The answer depends on the forecast. To see that, replace `"recent"` by
-# `"ai"`, the forecast of [the next chapter](results.ipynb), where more scenarios only describe the
-# same forecast in finer steps.
+# that are weeks out of date. The best number of scenarios depends on the forecast. To see that,
+# replace `"recent"` by `"ai"`, the forecast of [the next chapter](results.ipynb), where more
+# scenarios only describe the same forecast in finer steps.
 #
 # The dashed line is a warning. It is a simple rule with no optimiser, which bids a little below
 # yesterday's price, and it beats all three plans. Scenarios are only as good as the forecast behind

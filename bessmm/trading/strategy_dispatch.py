@@ -109,7 +109,8 @@ def check_strategy(strategy: Strategy, scenarios: int | None) -> None:
 def warn_of_unused_scenarios(strategies: Iterable[Strategy], scenarios: int | None) -> None:
     """Log a notice if a number of scenarios was given, but none of these strategies reads it.
 
-    A strategy of the user's own may: a larger number gives it more days of history.
+    There is no notice for a user's own strategy, because a large number of scenarios gives it more
+    days of history to read.
     """
     if scenarios and not any(callable(one) or one in SCENARIO_COUNTS for one in strategies):
         warn(
