@@ -12,6 +12,7 @@ grid operators, and Statnett, the Norwegian operator, are two of the publishers.
 """
 
 from datetime import date
+from functools import reduce
 from pathlib import Path
 
 import pandas as pd
@@ -20,9 +21,10 @@ from bessmm.clock import MARKET_TIME, hours_of, midnight
 from bessmm.data.frequency_proxy import FIRST_DAY, LAST_DAY, SHORT_FREQUENCY_GAP_MIN, Recorded
 from bessmm.data.importer.import_options import Hints
 from bessmm.data.importer.importing import read_table
+from bessmm.data.importer.named_columns import read_columns
 from bessmm.data.market_data import hour_differences
 from bessmm.data.study.sources import Source, study_files
-from bessmm.markets import FCR, PRICE_COLUMNS
+from bessmm.markets import FCR, MFRR, PRICE_COLUMNS
 from bessmm.notices import Notices
 
 ZONES = tuple(sorted({zone for source in study_files() for zone in source.zones}))
@@ -48,7 +50,7 @@ def zone_prices(
     if finer := [source for source in files if source not in hourly]:
         quarters = _join_files(folder, zone, finer, notices)
         parts.append(_hourly_means(quarters, notices))
-    prices = pd.concat(parts).asfreq("h")
+    prices = reduce(pd.DataFrame.combine_first, parts).asfreq("h")
     prices = prices[[name for name in PRICE_COLUMNS if name in prices]]
 
     spot = prices.reindex(columns=["spot"])["spot"]  # all NaN if the spot files are missing
@@ -90,6 +92,8 @@ def _join_files(folder: Path, zone: str, files: list[Source], notices: Notices) 
         if source.file == "dk2_fcr_prices.xlsx":
             for name in table:
                 notices.add(name, "whole days of zeros dropped", table[name].isna().sum())
+        elif source.file == "no1_mfrr_capacity_2024_2025.csv":
+            table = _zero_where_unbought(table, folder / source.file, notices)
         elif source.publisher == "ENTSO-E":
             table = _clean_entsoe(table, prices, notices)
         elif source.publisher == "Statnett":
@@ -98,6 +102,20 @@ def _join_files(folder: Path, zone: str, files: list[Source], notices: Notices) 
             notices.add("fcr_n", "missing, left as a gap", len(hours) - table["fcr_n"].count())
         prices = table if prices.empty else prices.combine_first(table)
     return prices
+
+
+def _zero_where_unbought(table: pd.DataFrame, path: Path, notices: Notices) -> pd.DataFrame:
+    """Return Oslo's hourly mFRR prices, with 0 in the hours in which the zone sold nothing.
+
+    The file gives a price even then, although no bid in the zone won. Everywhere else in bessmm, a
+    price of 0 is what says that nothing was bought.
+    """
+    bought_mw = read_columns(path, "ts", ["up_quantity", "down_quantity"], None)
+    is_unbought = (bought_mw.set_axis(MFRR, axis="columns") == 0).reindex_like(table).eq(True)
+    for name in table:
+        notices.add(name, "price set to 0 where nothing was bought", is_unbought[name].sum())
+        notices.add(name, "missing, left as a gap", table[name].isna().sum())
+    return table.mask(is_unbought, 0.0)
 
 
 def _clean_entsoe(table: pd.DataFrame, better: pd.DataFrame, notices: Notices) -> pd.DataFrame:
