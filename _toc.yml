@@ -20,10 +20,6 @@ parts:
       - file: chapters/current_rules
       - file: chapters/gates
       - file: chapters/worth
-  - caption: Your own battery
-    numbered: 1
-    chapters:
-      - file: chapters/own_bids
   - caption: Appendix
     numbered: 1
     chapters:
@@ -35,6 +31,7 @@ parts:
   - caption: Manual
     chapters:
       - file: docs/recipes
+      - file: chapters/own_bids
       - file: docs/reproduce
       - file: docs/reproduction
       - file: docs/commands

@@ -5,10 +5,10 @@
 # > prices of 2020 and 2021, and build a better forecast. You can skip it if you want only the
 # > verdict on the paper, or only today's market.
 #
-# [The paper's experiments](results.ipynb) showed that bids made on a forecast earn much less than
-# the optimiser expects. An owner lives on what is paid, so from here on we judge every strategy by
-# that. In a **backtest** we walk through the past day by day, let a strategy bid on what was known
-# at the time, and pay it what the real day would have paid.
+# How much would the paper's method really have earned? [Its experiments](results.ipynb) report what
+# the optimiser expects, but an owner lives on what is paid. So we run a **backtest**: we walk
+# through the past day by day, let a strategy bid on what was known at the time, and pay it what the
+# real day would have paid. The rest of the chapter explains why the answer is so low.
 
 # %% tags=["hide-input"]
 # Import what this chapter needs.
@@ -20,19 +20,17 @@ import numpy as np
 import pandas as pd
 
 from bessmm import Battery, Rules, Settings, bid, load, plots, run_backtest, settle_bids
-from bessmm.backtest.intervals import as_text, ratio_interval
+from bessmm.backtest.intervals import ratio_interval
 from bessmm.book import show
 from bessmm.book.show import percent
 from bessmm.clock import MARKET_TIME
 from bessmm.experiments import runs
 from bessmm.markets import FCR
-from bessmm.scenarios import columns_for, real_day
-from bessmm.trading import replay
 
 # %% tags=["parameters"]
 QUICK = False  # True runs every 36th day, and the whole chapter in about a minute
 ZONE = "DK2"
-DAY = date(2021, 3, 24)  # of the first example
+DAY = date(2021, 3, 24)  # of the worked example
 START, END = "2020-01-01", "2021-12-31"
 BATTERY = Battery(power_mw=1.0, energy_mwh=1.0, inverter_loss=0.10)
 
@@ -42,12 +40,109 @@ data = load(ZONE)
 show.begin(data, chapter=6)
 
 # %% [markdown]
-# ## One day at the cliff
+# ## Six bidders, on the same days
 #
-# We let the GAM bid for one day, which we picked because it has both winning and losing bids.
+# We set the paper's method beside four other strategies, and beside a bidder who knows the day in
+# advance. A strategy's **capture** is its profit as a share of what that bidder earns.
+#
+# | Strategy | How it bids |
+# |:--|:--|
+# | `hindsight` | It knows the real day, which no bidder does. |
+# | `gam` | This is the paper's method. It gives the GAM's forecast to the optimiser. |
+# | `persistence` | It gives yesterday's prices to the optimiser. |
+# | `yesterday` | It has no model. Each hour it offers yesterday's best-paid reserve, 10 % cheaper. |
+# | `simple` | It has no model, and offers one reserve all day at 85 % of yesterday's price. We call this rule the *shaded bid*. |
+# | `best` | It gives the optimiser thirty scenarios from [our own forecast](strategy.ipynb). |
+#
+# We run every day of 2020 and 2021 in East Denmark, and every thirteenth day in Finland. The two
+# countries pay differently. In Denmark a winning reserve bid was paid what it asked (*pay-as-bid*),
+# while in Finland every winner gets the market's price (*marginal pricing*). The cell takes about
+# two minutes on two cores.
 
 # %%
-settings = Settings(battery=BATTERY)
+strategies = ("hindsight", "best", "simple", "yesterday", "persistence", "gam")
+settings, every = Settings(battery=BATTERY), runs.step(1, QUICK)
+result = runs.backtest(ZONE, START, END, strategies, settings, every)
+
+marginal = replace(settings, rules=Rules(marginal_pricing=True))
+finland = runs.backtest("FI", START, END, strategies, marginal, runs.step(13, QUICK))
+
+summary, profit_eur = result.summary(), result.by_day()
+days, hindsight_eur = profit_eur.index, profit_eur["hindsight"]
+
+
+# %% tags=["hide-input"]
+# Draw each strategy's capture.
+def captures(earned_eur, ideal_eur):
+    """For each column of daily profits, its capture in percent and the 95 % interval of that."""
+    rows = {
+        name: [eur.sum() / ideal_eur.sum(), *ratio_interval(eur, ideal_eur)]
+        for name, eur in earned_eur.items()
+    }
+    return 100 * pd.DataFrame(rows, ["capture_pct", "interval_from", "interval_to"]).T
+
+
+def draw_captures(ax, table, colours):
+    errors = table[["interval_from", "interval_to"]].sub(table["capture_pct"], axis=0).abs().T
+    ax.barh(table.index, table["capture_pct"], xerr=errors, color=colours, ecolor=plots.BLACK)
+    ax.set(ylim=(len(table) - 0.4, -0.6), xlim=(0, 100))
+    ax.grid(axis="y", visible=False)
+
+
+fig, axes = plt.subplots(1, 2, figsize=(5.6, 3.2), sharey=True)
+drawn = {}
+for ax, (name, one) in zip(axes, {ZONE: result, "Finland": finland}.items(), strict=True):
+    eur = one.by_day()
+    drawn[name] = captures(eur.drop(columns="hindsight"), eur["hindsight"])
+    draw_captures(ax, drawn[name], [plots.COLOURS[k] for k in drawn[name].index])
+    ax.set_title(f"{name}, {len(eur)} days")
+fig.supxlabel("Capture (% of hindsight's profit)", fontsize="medium")
+caption = f"""What each strategy would have earned, with its 95 % interval. Hindsight would have
+earned {hindsight_eur.mean():,.0f} EUR per day in {ZONE}, and
+{finland.by_day()["hindsight"].mean():,.0f} in Finland."""
+show.figure(fig, "fig-captures", caption, pd.concat(drawn, names=["zone", "strategy"]))
+
+# %% tags=["remove-input"]
+# Say what they would have earned.
+danish, finnish = summary["capture"].map(percent), finland.summary()["capture"].map(percent)
+yearly_eur = (365 * profit_eur.mean()).round(-3)
+show.say(
+    f"""**In {ZONE}, the paper's method would have captured {danish["gam"]} of hindsight's profit,
+    and the shaded bid, which needs no model, {danish["simple"]}.** For a battery of
+    {BATTERY.power_mw:g} MW and {BATTERY.energy_mwh:g} MWh, that is {yearly_eur["gam"]:,.0f} against
+    {yearly_eur["simple"]:,.0f} EUR per year. Our own strategy, `best`, would have captured
+    {danish["best"]}."""
+)
+
+# %% [markdown]
+# [Figure 6.1](#fig-captures) has one main caveat. The published Danish price is the average of the
+# accepted bids, and we reject every bid above it, although some of those did win. That is hardest
+# on the paper's method, and [we test it below](#if-the-price-to-beat-was-higher). Finland gives a
+# very different ranking, which we also [come back to](#why-finland-is-different).
+#
+# ## The rules of the test
+#
+# A backtest is only fair if no strategy can peek. The deadline for a day's bids is called the
+# **gate**, and it falls on the day before. So a bid for day $D$ may use the auction prices through
+# $D-1$, which are already published, and the regulating prices and frequency through $D-2$. We
+# fixed the settings of `simple` and `best` on 2019, so that nothing is chosen on the days that we
+# report.
+#
+# The bids are then replayed against the real day. A reserve hour that the battery cannot deliver in
+# full is a **failed hour**, and loses its payment. The frequency was not recorded for 2020, so each
+# of those days borrows that of [a recorded day](../docs/data.md#borrowed-frequency).
+#
+# Every day starts half full, as if somebody traded for that at midnight. To keep this from being a
+# gift, the energy that a day gains or loses is valued at its mean spot price, less the inverter's
+# loss. Without such trades all strategies would fail more hours, since even FCR-D slowly empties
+# the battery.
+#
+# ## Why the paper's bids lose
+#
+# Under pay-as-bid, a bid stands at the edge of a cliff. We let the GAM bid for one day, which we
+# picked because it has both winning and losing bids.
+
+# %%
 plan = bid(data, DAY, "gam", settings)
 ledger = settle_bids(plan.bids, data, settings)
 
@@ -67,118 +162,29 @@ caption = f"The GAM's reserve bids for {DAY}. A filled dot won, and a hollow one
 show.figure(fig, "fig-one-day", caption, ledger[["accepted", "profit_eur"]])
 show.say(
     f"""The plan expected {plan.expected_profit_eur:,.0f} EUR. It won {ledger["accepted"].sum():.0f}
-    of its {show.count(len(plan.bids), "bid")}, and earned {ledger["profit_eur"].sum():,.0f} EUR."""
+    of its {show.count(len(plan.bids), "bid")}, and would have earned {ledger["profit_eur"].sum():,.0f} EUR."""
 )
 
 # %% [markdown]
-# In [Figure 6.1](#fig-one-day), a dot above the line of its own colour earns nothing, and a dot
+# In [Figure 6.2](#fig-one-day), a dot above the line of its own colour earns nothing, and a dot
 # below it earns only its own height. A model with one scenario cannot see that an error upwards
 # costs everything, because it believes its forecast.
-#
-# ## The rules of the test
-#
-# A backtest is only fair if no strategy can peek. The deadline for a day's bids is called the
-# **gate**, and it falls on the day before. So a bid for day $D$ may use the auction prices through
-# $D-1$, which are already published, and the regulating prices and frequency through $D-2$.
-#
-# The bids are then replayed against the real day. A reserve hour that the battery cannot deliver in
-# full is a **failed hour**, and loses its payment. Every day starts half full. To keep that from
-# being a gift, the energy that a day gains or loses is valued at its mean spot price, less the
-# inverter's loss. A strategy's **capture** is its settled profit as a share of what hindsight
-# earns.
-#
-# | Strategy | What it bids on |
-# |:--|:--|
-# | `hindsight` | The real day, which no bidder knows. |
-# | `gam` | The paper's forecast, as the optimiser's only scenario. |
-# | `persistence` | Yesterday's prices, as the optimiser's only scenario. |
-# | `yesterday` | No model. Each hour, it offers yesterday's best-paid reserve, 10 % cheaper. |
-# | `simple` | No model. It offers one reserve all day, at 85 % of yesterday's price. |
-# | `best` | Our own forecast of the spread of tomorrow's prices, in thirty scenarios. |
-#
-# `simple` takes the reserve that paid best over the last four weeks, among those that it could have
-# delivered. [The next chapter](strategy.ipynb) opens up `best`. We fixed the settings of both on
-# 2019, so that nothing is chosen on the days that we report.
-#
-# ## The strategies side by side
-#
-# The next cell runs all six on every day of two years, in about two minutes on two cores. Frequency
-# was not recorded for 2020, so each day borrows that of [a recorded day](../docs/data.md).
-
-# %%
-strategies = ("hindsight", "best", "simple", "yesterday", "persistence", "gam")
-every = runs.step(1, QUICK)
-result = runs.backtest(ZONE, START, END, strategies, settings, every)
-
-summary, profit_eur = result.summary(), result.by_day()
-days, hindsight_eur = profit_eur.index, profit_eur["hindsight"]
-
 
 # %% tags=["remove-input"]
-# Tabulate the strategies.
-def scorecard(result):
-    summary, hindsight_eur = result.summary(), result.by_day("hindsight_eur")
-    table = {
-        "Capture": {n: show.ratio(v, hindsight_eur[n]) for n, v in result.by_day().items()},
-        "Bids won": 100 * summary["acceptance"],
-        "Hours failed": 100 * summary["failed_hours"] / summary["accepted_hours"],
-    }
-    table["Capture"]["hindsight"] = "100"
-    return pd.DataFrame(table).rename_axis("Strategy")
-
-
-caption = f"""The strategies on {len(days)} days, all in percent. The brackets hold 95 % intervals.
-Hindsight earned {hindsight_eur.mean():,.0f} EUR per day."""
-show.table(scorecard(result), "tab-strategies", caption, {"Bids won": 0})
-
-# %% tags=["remove-input"]
-# Say what they earned.
-years_eur, of_best = profit_eur.groupby(lambda day: day.year).sum(), result.by_day("status")["best"]
+# Count the GAM's losing bids over the whole period.
 gam_bids = result.bids["gam"].query("market in @FCR")
 real_eur = data.prices.stack()[pd.MultiIndex.from_frame(gam_bids[["time", "market"]])]
 too_high = gam_bids["price_eur"] / real_eur.to_numpy() - 1
-
-
-def yearly(name):
-    return show.listed(f"{round(eur, -3):,.0f} EUR in {y}" for y, eur in years_eur[name].items())
-
-
-gain_eur = profit_eur["best"] - profit_eur["simple"]
-points = 100 * gain_eur.sum() / hindsight_eur.sum()
-lead, interval = show.lead(points, ratio_interval(gain_eur, hindsight_eur))
 show.say(
-    f"""**With `best`, a battery of {BATTERY.power_mw:g} MW and {BATTERY.energy_mwh:g} MWh in {ZONE}
-    earned {yearly("best")}.** With `simple` it earned {yearly("simple")}, so `best` captured
-    {lead} (95 % interval: {interval}). Its solver stopped short of a 1 % gap on
-    {show.count((of_best == "stopped early").sum(), "day")}."""
-)
-show.say(
-    f"""The paper's GAM planned on {round(summary.at["gam", "planned_eur"], -3):,.0f} EUR in all,
-    but earned {yearly("gam")}. Its median losing bid was {percent(too_high[too_high > 0].median())}
-    too high."""
+    f"""Over all {len(days)} days, {percent((too_high > 0).mean())} of the GAM's reserve bids lost.
+    The typical losing bid was only {percent(too_high[too_high > 0].median())} too high."""
 )
 
 # %% [markdown]
-# The surprise in [Table 6.1](#tab-strategies) is how well the two rules with no model did. **There
-# is one main caveat.** The published FCR price is the average of the accepted bids, and we reject
-# every bid above it, although some did win. That is hardest on strategies that bid near the price.
-
-# %% tags=["hide-input"]
-# Draw the profit by market.
-by_market = plots.profit_by_market(summary).div(summary["days"], axis=0)
-fig, ax = plt.subplots()
-plots.market_bars(ax, by_market, "Settled profit (EUR per day)")
-plots.legend_above(fig)
-show.figure(fig, "fig-by-market", "Where each strategy earned its profit.", by_market)
-
-# %% [markdown]
-# [Figure 6.2](#fig-by-market) shows why `best` and `simple` end so close together: both live on
-# FCR-D. Hindsight knows which hours of FCR-N the battery can deliver. `best` does not, so it takes
-# few of them.
-#
 # ## From the GAM to hindsight, one change at a time
 #
-# `best` differs from the paper's method in several ways, so we make the changes one by one.
+# What would it take to do better? `best` differs from the paper's method in several ways, so we
+# make the changes one by one.
 #
 # A bid at the forecast loses about every second time. So the first change is to **shade** it, which
 # means to bid a fixed share of the forecast. We try nine shares on 2019 and keep the one that
@@ -212,7 +218,8 @@ show.say(
 # 2. **Use a fresher forecast.** Yesterday's prices replace the GAM, whose data is up to a week old.
 #    They get their own share from 2019.
 # 3. **Choose the market.** A plan for one scenario takes FCR-N hours that the real frequency then
-#    breaks. `simple` holds only the reserve that it could have delivered, and needs no optimiser.
+#    breaks. The shaded bid takes the reserve that paid best over the last four weeks, among
+#    those that it could have delivered. That is nearly always FCR-D, and needs no optimiser.
 # 4. **Use a distribution.** We let `best` bid, but only in FCR-D. One market leaves nothing to
 #    schedule, so any gain is due to its forecast.
 # 5. **Optimise over all markets.** The whole of `best` lets the optimiser add hours of FCR-N and
@@ -228,45 +235,14 @@ steps = {
     "4 Use a distribution": only_fcr_d.bids["best"],
     "5 Optimise": result.bids["best"],
 }
-steps_eur = runs.resettle(steps, data, days, settings).assign(Hindsight=hindsight_eur)
-gains_eur = steps_eur.diff(axis=1).iloc[:, 1:]
-
-# %% tags=["hide-input"]
-# Draw the steps.
-capture = 100 * steps_eur.sum() / hindsight_eur.sum()
-ends = 100 * np.array([ratio_interval(v, hindsight_eur) for _, v in steps_eur.items()]).T
-named = {"The paper's GAM": "gam", "3 Choose the market": "simple", "5 Optimise": "best"}
-named |= {"Hindsight": "hindsight"}
-colours = [plots.COLOURS[named[step]] if step in named else plots.GREY for step in capture.index]
-labels = [f"{step}\n({named[step]})" if step[0] in "35" else step for step in capture.index]
-fig, ax = plt.subplots(figsize=(5.6, 3.8))
-ax.barh(labels, capture, xerr=abs(ends - capture.to_numpy()), color=colours, ecolor=plots.BLACK)
-ax.set_xlabel("Capture (% of hindsight)")
-ax.invert_yaxis()
-ax.grid(axis="y", visible=False)
-caption = f"""From the GAM to hindsight on {len(days)} days, with 95 % intervals. The grey bars are
-steps on the way, which have no name of their own."""
-drawn = pd.DataFrame({"capture_pct": capture, "interval_from": ends[0], "interval_to": ends[1]})
-show.figure(fig, "fig-ladder", caption, drawn.rename_axis("step"))
-
-# %% tags=["remove-input"]
-# Tabulate each step's gain.
-gains = {step: show.ratio(gain_eur, hindsight_eur, 1) for step, gain_eur in gains_eur.items()}
-table = pd.DataFrame({"kEUR": steps_eur.sum() / 1000, "Gain (points)": gains}, capture.index)
-show.table(table.rename_axis("Step"), "tab-ladder", "What each step adds to capture.", 0)
+steps_eur = runs.resettle(steps, data, days, settings)
 
 # %% [markdown]
-# In [Figure 6.3](#fig-ladder), the two cheapest ideas do most of the work: bid lower, and use the
-# latest prices. The intervals are wide because all strategies do well or badly in the same months.
-# Those of [Table 6.2](#tab-ladder) compare the same days, so they are narrower. Its kEUR are
-# thousands of euros. **Beyond `simple`, our forecast added little, and the optimiser nothing that
-# we can show.**
-#
-# ## If the price to beat was higher
+# ### If the price to beat was higher
 #
 # Nobody published the highest accepted bid, so we can only ask how much our main caveat matters.
 # Suppose that the real limit lay a fifth above the average. We settle the very same bids against
-# those prices, and let hindsight bid them.
+# those prices too, and let hindsight bid them.
 
 # %%
 higher = {column: 1.2 * data.prices[column] for column in FCR if column in data.prices}
@@ -277,93 +253,59 @@ ideal = run_backtest(
 ideal_eur = ideal.by_day()["hindsight"][days]
 raised_eur = runs.resettle(steps, raised, days, settings)
 
-# %% tags=["remove-input"]
-# Tabulate the captures.
-captures = {
-    "Published price": {step: show.ratio(steps_eur[step], hindsight_eur) for step in steps},
-    "A fifth higher": {step: show.ratio(raised_eur[step], ideal_eur) for step in steps},
-}
-caption = f"Capture (%) on the same {len(days)} days, with a higher price to beat."
-show.table(pd.DataFrame(captures).rename_axis("Step"), "tab-higher", caption)
+# %% tags=["hide-input"]
+# Draw the steps, at the published price and at the higher one.
+drawn = captures(steps_eur, hindsight_eur)
+drawn["at_higher_price_pct"] = at_higher = 100 * raised_eur.sum() / ideal_eur.sum()
+colours = [plots.COLOURS.get(k, plots.GREY) for k in ("gam", "", "", "simple", "", "best")]
+fig, ax = plt.subplots(figsize=(5.6, 3.6))
+draw_captures(ax, drawn, colours)
+ax.plot(at_higher, drawn.index, "D", mfc="white", mec="black", label="With a higher price to beat")
+ax.set_xlabel("Capture (% of hindsight's profit)")
+plots.legend_above(fig)
+caption = f"""From the paper's method to ours on {len(days)} days, with 95 % intervals. Step 3 is
+`simple`, and step 5 is `best`."""
+show.figure(fig, "fig-ladder", caption, drawn.rename_axis("step"))
+
+gains_eur = steps_eur.diff(axis=1).iloc[:, 1:]
+gains = [show.ratio(gain_eur, hindsight_eur, 1) for _, gain_eur in gains_eur.items()]
 show.say(
-    f"""The GAM won {percent((too_high <= 0).mean())} of its reserve bids at the published price,
-    and would have won {percent((too_high <= 0.2).mean())} at the higher one."""
+    f"""Comparing the same days gives each step's gain in percentage points, with its 95 % interval.
+    Shading gained {gains[0]}, and the fresher forecast {gains[1]}. After the choice of market, our
+    forecast added only {gains[3]}, and the optimiser {gains[4]}."""
 )
 
 # %% [markdown]
-# In [Table 6.3](#tab-higher) the unshaded GAM gains, although it stays behind, while the others now
-# bid needlessly low. A bidder who knew of the higher limit would shade less, so the lower rows
-# understate what could be earned.
+# In [Figure 6.3](#fig-ladder), the two cheapest ideas do most of the work: bid lower, and use the
+# latest prices. **Beyond the shaded bid, our forecast added little, and the optimiser nothing that
+# we can show.** The bars' own intervals are wide because all strategies do well or badly in the
+# same months.
 #
-# ## Without the reset at midnight
+# The diamonds show the higher price to beat. There the paper's method gains much, although it stays
+# behind. The others now bid needlessly low, so their diamonds understate what a bidder who knew of
+# the higher limit could have earned.
 #
-# A real battery does not start each day half full unless somebody trades for it. Here we replay the
-# same bids with nobody doing so, and each day starts where the last one ended.
-
-
-# %%
-def without_reset(bids):
-    """The totals of each day's ledger."""
-    soc_mwh, totals = BATTERY.start_mwh, {}
-    for day, of_day in bids.groupby(bids["time"].dt.tz_convert(MARKET_TIME).dt.date):
-        carried = replace(settings, battery=replace(BATTERY, start_soc_mwh=soc_mwh), end_soc="free")
-        real = real_day(data, day, columns_for(data, settings.rules.markets))
-        ledger = replay(of_day, real, carried)
-        soc_mwh, totals[day] = ledger["soc_mwh"].iloc[-1], ledger.sum()
-    return pd.DataFrame(totals).T.reindex(days, fill_value=0)
-
-
-compared = show.progress(["best", "simple", "gam"], "Replaying")
-carried = {name: without_reset(result.bids[name]) for name in compared}
+# ## Why Finland is different
+#
+# Marginal pricing has no cliff. A low bid wins and is still paid the market's price, so the
+# optimiser's strategies simply bid their cost, and a wrong forecast does little harm.
 
 # %% tags=["remove-input"]
-# Tabulate what the reset is worth.
-rows = {
-    name: {
-        "Failed hours,<br>with reset": summary.at[name, "failed_hours"],
-        "Failed hours,<br>without": totals["failed"].sum(),
-        "Profit lost<br>(EUR)": profit_eur[name].sum() - totals["profit_eur"].sum(),
-    }
-    for name, totals in carried.items()
-}
-table = pd.DataFrame(rows).T.rename_axis("Strategy")
-show.table(table, "tab-carried", f"With and without the reset, over {len(days)} days.", 0)
-reset_eur = profit_eur["best"] - carried["best"]["profit_eur"]
-interval = as_text(ratio_interval(reset_eur, profit_eur["best"]), 1, 100)
+# Say how often the strategies failed in Finland.
+failed = (finland.summary()["failed_hours"] / finland.summary()["accepted_hours"]).map(percent)
 show.say(
-    f"""To `best`, the reset was worth {round(365 * reset_eur.mean(), -2):,.0f} EUR per year, or
-    {100 * reset_eur.sum() / profit_eur["best"].sum():.1f} % of its profit (95 % interval:
-    {interval})."""
+    f"""In Finland the paper's method would have captured {finnish["gam"]}, but it failed to deliver
+    in {failed["gam"]} of the hours that it won. `best` failed in only {failed["best"]}, and would
+    have captured {finnish["best"]}."""
 )
 
 # %% [markdown]
-# [Table 6.4](#tab-carried) shows that the low failure rates depend on the reset. Even `simple`
-# fails without it, because FCR-D only ever discharges, and so slowly empties the battery. The loss
-# is small, but only because a failed hour costs no more than its own payment.
+# So `best` is not best everywhere. Our data has no Finnish FCR-D, which leaves FCR-N as the only
+# reserve. A one-hour battery that promises to deliver FCR-N in all thirty scenarios must stand idle
+# for most of the day. The shaded bid finds no reserve that it could hold all day, and does not bid
+# at all.
 #
-# ## Another country
-#
-# Finland has marginal pricing, so there is no cliff to fall off. A low bid wins and is paid the
-# market's price, and the optimiser's strategies simply bid their cost. Our data has no Finnish
-# FCR-D, so the battery chooses between FCR-N and spot. We run every thirteenth day.
-
-# %%
-marginal = replace(settings, rules=Rules(marginal_pricing=True))
-finland = runs.backtest("FI", START, END, strategies, marginal, runs.step(13, QUICK))
-
-# %% tags=["remove-input"]
-# Tabulate the strategies in Finland.
-caption = f"""Finland on {len(finland.by_day())} days, all in percent. Hindsight earned
-{finland.by_day()["hindsight"].mean():,.0f} EUR per day."""
-show.table(scorecard(finland), "tab-finland", caption, {"Bids won": 0})
-
-# %% [markdown]
-# [Table 6.5](#tab-finland) shows the limit of `best`, which here earned less than the paper's GAM.
-# With no FCR-D to fall back on, a one-hour battery that promises to deliver in all thirty scenarios
-# must stand idle for most of the day. `simple` finds no reserve that it could hold all day, and
-# does not bid at all.
-#
-# But a failed hour costs only its own payment here, so the strategies that fail often come out
+# In our test a failed hour costs only its own payment, so the strategies that fail often come out
 # ahead. A real operator would not keep such a provider. The cure is to restore the state of charge
 # during the day, as [today's rules](current_rules.ipynb) allow.
 #
@@ -371,25 +313,21 @@ show.table(scorecard(finland), "tab-finland", caption, {"Bids won": 0})
 
 # %% tags=["remove-input"]
 # Sum up.
-danish, finnish = summary["capture"].map(percent), finland.summary()["capture"].map(percent)
-at_higher = (raised_eur.sum() / ideal_eur.sum()).map(percent)
-gam_higher, simple_higher = at_higher[["The paper's GAM", "3 Choose the market"]]
 show.bullets(
     [
-        f"Under Denmark's pay-as-bid, the paper's GAM captured {danish['gam']} of hindsight's "
-        f"profit on {len(days)} days, `simple` {danish['simple']} and `best` {danish['best']}. "
-        f"With a price to beat that is a fifth higher, the GAM's {gam_higher} comes much closer to "
-        f"the {simple_higher} of `simple`.",
-        f"Under Finland's marginal pricing, the GAM captured {finnish['gam']} on "
-        f"{len(finland.by_day())} days and `best` {finnish['best']}, though the GAM failed in "
-        f"{scorecard(finland).at['gam', 'Hours failed']:.0f} % of its hours.",
+        f"Under pay-as-bid, the paper's method would have captured {danish['gam']} of hindsight's "
+        f"profit on {len(days)} days, and a shaded bid with no model {danish['simple']}. With a "
+        f"price to beat that is a fifth higher, the two come closer, at {at_higher.iloc[0]:.0f} % "
+        f"and {at_higher.iloc[3]:.0f} %.",
+        "Most of the difference comes from bidding below the forecast, and from using the latest "
+        "prices.",
+        f"Under marginal pricing, the paper's method would have captured {finnish['gam']} on "
+        f"{len(finland.by_day())} days, but often failed to deliver.",
     ]
 )
 
 # %% [markdown]
-# So `best` is not best everywhere, and in Denmark we cannot show that the optimiser added anything.
-# These results rest on one battery, an average as the price to beat, and two years in which FCR-D
-# paid well.
+# These results rest on one battery, and on two years in which FCR-D paid well.
 #
 # ## Exercises
 #
@@ -424,7 +362,7 @@ totals = finland.summary()[["profit_eur", "failed_hours"]]
 lead_eur, extra_failures = totals.loc["gam"] - totals.loc["best"]
 if lead_eur > 0 and extra_failures > 0:
     show.answer(
-        f"""The GAM earned {lead_eur:,.0f} EUR more, and failed {extra_failures:,.0f} more hours. So
+        f"""The GAM would have earned {lead_eur:,.0f} EUR more, and failed {extra_failures:,.0f} more hours. So
         the two draw level at a fine of {lead_eur / extra_failures:,.0f} EUR per hour."""
     )
 else:

@@ -5,14 +5,13 @@
 # > has earned since and what it is worth. You can skip this part if you came to check the paper,
 # > and an investor can go straight to [chapter 10](worth.ipynb).
 #
-# The paper describes the market of 2019 to 2021, and the rules have changed since. A battery may
-# now sell several reserves at once, but it must keep power and energy in hand for them, and a
-# controller must look after its state of charge while it delivers.
+# The paper describes the market of 2019 to 2021, and the rules have changed since. What have the
+# changes done to a battery's income? We list them, and add them one by one to a backtest of 2025
+# in Stockholm (SE3), which shares its reserve market with East Denmark. The battery has 10 MW and
+# 18 MWh, which is closer to those that are built today.
 #
-# In this chapter you write that controller, and then the small optimisation model that it makes
-# possible. We run the package's versions of both through 2025 in SE3, the zone of Stockholm, which
-# shares its reserve market with East Denmark. The battery has 10 MW and 18 MWh, which is closer to
-# those that are built today. Last, you backtest your own model, and add a market.
+# One change turns out to matter most: a controller now looks after the state of charge. So you then
+# write that controller, and the small optimisation model that it makes possible.
 
 # %% tags=["hide-input"]
 # Import what this chapter needs.
@@ -24,20 +23,8 @@ import numpy as np
 import pandas as pd
 import pyomo.environ as pyo
 
-from bessmm import (
-    Battery,
-    Rules,
-    Scenarios,
-    Settings,
-    add_market,
-    bid,
-    load,
-    optimize_bids,
-    plots,
-    run_backtest,
-)
+from bessmm import Battery, Rules, Scenarios, Settings, load, optimize_bids, plots, run_backtest
 from bessmm.book import show
-from bessmm.clock import MARKET_TIME
 from bessmm.experiments import runs
 from bessmm.markets import FCR, MARKETS, droop
 from bessmm.scenarios import real_day
@@ -86,8 +73,81 @@ show.begin(data, chapter=8, explains=expected)
 # both directions, and twenty minutes of FCR-D in its own.
 #
 # **Energy management.** Once a reserve is sold, the frequency may use up that energy. A controller
-# then draws on the spare power to bring the state of charge back. We begin with this rule, because
-# it changes the problem most.
+# then draws on the spare power to bring the state of charge back.
+#
+# ## A lower ceiling, and a higher floor
+#
+# To see what the rules are worth, we keep the prices of 2025 and go from the paper's rules to
+# today's, one step at a time. Headroom and endurance came together, and so share a step. We use
+# every ninth day, which visits all weekdays in turn. The cell takes about a minute.
+#
+# We follow two bidders. `hindsight` knows the prices, and so marks the ceiling. `simple` is the
+# package's name for a bidder with no model, whose rule depends on the market. Under the paper's
+# rules it is [the shaded bid of chapter 6](backtest.ipynb). Once reserves can be stacked it is the
+# *fixed mix*: it holds, all day, the mix that would have earned most over the last four weeks.
+
+# %%
+STEPS = {
+    "The paper's": ["paper"],
+    "+ marginal pricing": ["marginal_pricing"],
+    "+ FCR-D down": ["fcr_d_down"],
+    "+ stacking": ["stacking"],
+    "+ headroom, endurance": ["headroom", "endurance"],
+    "+ energy management": ["energy_management"],
+}
+
+steps, rules = {}, []
+for label, added in STEPS.items():
+    rules += added
+    settings = Settings(battery=BATTERY, rules=Rules.named(*rules))
+    steps[label] = runs.backtest(
+        ZONE, START, END, ("hindsight", "simple"), settings, runs.step(9, QUICK)
+    )
+
+
+# %% tags=["hide-input"]
+# Draw the profit under each set of rules.
+def keur_per_mw(eur_per_day):
+    return eur_per_day * 365 / BATTERY.power_mw / 1000
+
+
+def by_market(result):
+    """EUR a day, by strategy and market."""
+    summary = result.summary()
+    return plots.profit_by_market(summary).div(summary["days"], axis=0)
+
+
+drawn = keur_per_mw(pd.concat({label: by_market(one) for label, one in steps.items()}).swaplevel())
+fig, axes = plt.subplots(2, figsize=(5.6, 5.8), sharex=True)
+for ax, name in zip(axes, ("hindsight", "simple"), strict=True):
+    plots.market_bars(ax, drawn.loc[name], "Income (kEUR per MW per year)")
+    ax.set_title("With hindsight" if name == "hindsight" else "With no model")
+axes[0].set_xlabel("")
+plots.legend_above(fig)
+gap = max(one.daily["gap"].max() for one in steps.values())
+show.figure(
+    fig,
+    "fig-steps",
+    f"""What the battery would have earned from spot and FCR as the rules are added, on {len(steps[label].by_day())} days of
+    {START.year}. No plan with hindsight is more than {show.percent(gap)} short of its optimum.""",
+    drawn.rename_axis(["strategy", "rules"]),
+    0,
+)
+
+# %% [markdown]
+# Read [Figure 8.1](#fig-steps) from the top down, since each row keeps the rules above it. **Today's
+# rules have lowered what the best bidder can earn, and raised what a simple one can.** Hindsight
+# gains from stacking, but loses more than that to headroom and endurance, which cut the FCR-N that
+# the battery may sell.
+#
+# Under the paper's rules, the bidder with no model cannot hold FCR-N all day without failing, and
+# is left with the cheap FCR-D. Stacking lets it hold a little FCR-N beside that. But only the
+# controller lets it sell all the FCR-N that its power allows, and that brings it close to
+# hindsight.
+#
+# The main caveat is the frequency. We have no recording for 2025, so each day borrows one from 2021
+# or 2023, which has no link to that day's energy prices. In the years where we can check, that
+# [flatters FCR-N by a few percent](../docs/measurements.md#borrowed-frequency).
 #
 # ## The controller
 #
@@ -96,7 +156,7 @@ show.begin(data, chapter=8, explains=expected)
 #
 # With less than 30 minutes left, **normal state energy management (NEM)** switches on. It shifts
 # the battery's power by 0.34 MW for each MW of reserve, in the direction that restores the battery,
-# until 57.5 minutes are in hand again. It pauses while the frequency is outside 49.9 to 50.1 Hz, so
+# until it has 57.5 minutes again. It pauses while the frequency is outside 49.9 to 50.1 Hz, so
 # that it does not work against a grid in trouble. Its signal is averaged over five minutes, which
 # makes it start and stop gently.
 #
@@ -166,7 +226,7 @@ show.figure(
 )
 
 # %% [markdown]
-# In [Figure 8.1](#fig-controller), follow the brown line. Each time it crosses a dotted one, NEM
+# In [Figure 8.2](#fig-controller), follow the brown line. Each time it crosses a dotted one, NEM
 # starts and pulls the state of charge back towards the middle. The grey line shows the same battery
 # left to drift, and wherever that lies at a limit the reserve is not delivered.
 #
@@ -336,138 +396,43 @@ caption = f"The prices of {DAY}, and our plan for them. FCR-N is drawn in both d
 show.figure(fig, "fig-managed-plan", caption, plan_mw.rename_axis("hour"))
 
 # %% [markdown]
-# In [Figure 8.2](#fig-managed-plan), FCR-N fills most hours. The battery leaves it where a swing in
+# In [Figure 8.3](#fig-managed-plan), FCR-N fills most hours. The battery leaves it where a swing in
 # the spot price, or a peak in FCR-D, pays more. A trade costs more than its own hour, because a
 # battery that is far from half full can back less FCR-N until it has been traded back.
 #
-# ## A year of bids
+# ## Does the optimiser still pay?
 #
 # A real bidder does not know the prices. The model is linear in them, so all that it needs is their
-# expected values, and `persistence` and `best` differ only in how they guess those.
-#
-# - `persistence` takes yesterday's prices.
-# - `best` takes the mean of [our day-ahead forecast](strategy.ipynb), and averages it with the
-#   usual price at that hour in recent weeks. We chose its settings on 2024, and then froze them.
-# - `simple` has no forecast and no optimiser. It holds, all day, the mix of reserves that would
-#   have earned most over the last four weeks.
+# expected values. For those, `best` takes the mean of [our day-ahead forecast](strategy.ipynb), and
+# averages it with the usual price at that hour in recent weeks. We chose its settings on 2024, and
+# now run it against the fixed mix on every day of 2025.
 #
 # Each day is planned on its own, but the replay runs through the whole year with one state of
 # charge. The cell uses the package's model, and takes about a minute.
 
 # %%
-STRATEGIES = ("hindsight", "best", "simple", "persistence")
-year = runs.backtest(ZONE, START, END, STRATEGIES, today, runs.step(1, QUICK))
+year = runs.backtest(ZONE, START, END, ("best", "simple"), today, runs.step(1, QUICK))
 
 # %% tags=["remove-input"]
-# Tabulate the year.
-summary, profit_eur = year.summary(), year.by_day()
-
-
-def keur_per_mw(eur_per_day):
-    return eur_per_day * 365 / BATTERY.power_mw / 1000
-
-
-rows = {
-    f"`{name}`": {
-        "Income": keur_per_mw(eur.mean()),
-        "Capture (%)": "100" if name == "hindsight" else show.ratio(eur, profit_eur["hindsight"]),
-        "Failed hours (%)": 100 * year.ledgers[name]["failed"].mean(),
-    }
-    for name, eur in profit_eur.items()
-}
-show.table(
-    pd.DataFrame.from_dict(rows, orient="index").rename_axis("Strategy"),
-    "tab-year",
-    f"""Income from spot and FCR alone, without mFRR, in kEUR per MW per year. It is for {ZONE} on
-    {len(profit_eur)} days of {START.year}, and capture has its 95 % interval.""",
-    {"Income": 0},
-)
+# Compare the two strategies.
+summary, year_keur = year.summary(), keur_per_mw(year.by_day().mean())
 points = 100 * (summary.at["best", "capture"] - summary.at["simple", "capture"])
 lead, interval = show.lead(points, year.capture_interval("best", minus="simple"))
 plain = year.ledgers["simple"]
 mix = [f"{mw:.1f} MW of {plots.LABELS[k]}" for k in FCR if (mw := plain[f"{k}_mw"].mean()) >= 0.05]
-capacity_eur = sum(plain[f"{k}_eur"].sum() for k in FCR)
 show.say(
-    f"""`best` captured {lead} than `simple` (95 % interval: {interval}). On average `simple`
-    held {show.listed(mix, "no reserve")}, and capacity pay made up
-    {show.percent(capacity_eur / plain["profit_eur"].sum())} of its income."""
+    f"""On {len(year.by_day())} days, `best` would have earned {year_keur["best"]:.0f} kEUR per MW
+    per year, and the fixed mix {year_keur["simple"]:.0f}. As a share of hindsight's profit, `best`
+    captured {lead} (95 % interval: {interval}). On average, the fixed mix held
+    {show.listed(mix, "no reserve")}."""
 )
 
 # %% [markdown]
-# [Table 8.1](#tab-year) holds a plain result: **our forecast and optimiser did not beat a constant
-# bid.** FCR-N paid so much more than the other markets that even hindsight gained little by leaving
-# it. A forecast misses the price peaks, and each time that it leaves FCR-N in vain, it loses both
-# the pay and the energy income. Hindsight knows only the prices here, and not what the controller
-# will do, so it fails some hours too.
+# So in these markets **our forecast and optimiser did not beat a constant bid.** FCR-N paid so much
+# more than the others that even hindsight gained little by leaving it. A forecast misses the price
+# peaks, and each time that it leaves FCR-N in vain, it loses that hour's pay.
 #
-# **The main caveat is the frequency.** We have no recording for these years, so each day borrows
-# one from 2021 or 2023. It has the right spread and persistence, but no link to that day's energy
-# prices. The pay for capacity hardly depends on that, while the income from energy does, and so it
-# is the less certain part.
-#
-# ## What the rules changed
-#
-# To see what the rules are worth, we keep the prices of 2025 and go from the paper's rules to
-# today's, one step at a time. Headroom and endurance came together, and so share a step. We use
-# every ninth day, which visits all weekdays in turn. The cell takes about a minute.
-
-# %%
-STEPS = {
-    "The paper's": ["paper"],
-    "+ marginal pricing": ["marginal_pricing"],
-    "+ FCR-D down": ["fcr_d_down"],
-    "+ stacking": ["stacking"],
-    "+ headroom, endurance": ["headroom", "endurance"],
-    "+ energy management": ["energy_management"],
-}
-
-steps, rules = {}, []
-for label, added in STEPS.items():
-    rules += added
-    settings = Settings(battery=BATTERY, rules=Rules.named(*rules))
-    steps[label] = runs.backtest(
-        ZONE, START, END, ("hindsight", "simple"), settings, runs.step(9, QUICK)
-    )
-
-
-# %% tags=["hide-input"]
-# Draw the profit under each set of rules.
-def by_market(result):
-    """EUR a day, by strategy and market."""
-    summary = result.summary()
-    return plots.profit_by_market(summary).div(summary["days"], axis=0)
-
-
-drawn = keur_per_mw(pd.concat({label: by_market(one) for label, one in steps.items()}).swaplevel())
-fig, axes = plt.subplots(2, figsize=(5.6, 5.8), sharex=True)
-for ax, name in zip(axes, ("hindsight", "simple"), strict=True):
-    plots.market_bars(ax, drawn.loc[name], "Income (kEUR per MW per year)")
-    ax.set_title(name)
-plots.legend_above(fig)
-gap = max(one.daily["gap"].max() for one in steps.values())
-show.figure(
-    fig,
-    "fig-steps",
-    f"""Income by market as the rules are added, on {len(steps[label].by_day())} days of
-    {START.year}. No plan with hindsight is more than {show.percent(gap)} short of its optimum.""",
-    drawn.rename_axis(["strategy", "rules"]),
-    0,
-)
-
-# %% [markdown]
-# Read [Figure 8.3](#fig-steps) from the top down, and remember that each row depends on those above
-# it. Hindsight gains from stacking, and loses more than that to headroom and endurance, which cut
-# the FCR-N that the battery may sell. So today's rules have lowered the ceiling. In the last row
-# hindsight no longer plans around the frequency, and leaves that to the controller.
-#
-# For a simple bidder they have raised the floor. Under the paper's rules, `simple` cannot hold
-# FCR-N all day without failing, and is left with the cheap FCR-D. Stacking lets it choose a smaller
-# size, which earns about half as much from FCR-N as in the last row. Only the controller lets it
-# sell all the FCR-N that its power allows, and that brings it close to hindsight.
-#
-# ## Make it your own
-#
-# ### Your model, for a month
+# ## Backtest your own model
 #
 # `run_backtest` takes your `build` in place of the package's model. Each day it hands your function
 # what a MW is expected to earn, and it replays the bids that come out. So any edit to that cell can
@@ -509,67 +474,21 @@ columns = {
 show.table(
     pd.DataFrame(columns).astype(float).rename_axis("Model"),
     "tab-own-model",
-    f"""What `best` earned with each model, on {show.count(totals["days"].iloc[0], "day")} of
+    f"""What `best` would have earned with each model, on {show.count(totals["days"].iloc[0], "day")} of
     {MONTH[0]:%B %Y}. Capture is against hindsight with the package's own model.""",
 )
 
 # %% [markdown]
-# The two models in [Table 8.2](#tab-own-model) earn nearly the same. They differ only in the value
+# The two models in [Table 8.1](#tab-own-model) earn nearly the same. They differ only in the value
 # of the remainder, and in which of many nearly equal plans the solver finds. The last two rows show
 # what the owner's caution cost.
 #
-# ### A market of your own
-#
-# Each market is one row of a table, and `add_market` copies a row and changes the fields that you
-# name. The *fast frequency reserve (FFR)* is like FCR-D up, but it gives its full power at once at
-# 49.7 Hz. It lasts for only half a minute, so it needs next to no energy and no management.
-#
-# The operators buy FFR mostly on summer nights. We have none of its prices, so **the price below is
-# made up**, and the result shows only how the tools work.
-
-# %%
-add_market(
-    "ffr",
-    like="fcr_d_up",
-    label="FFR",
-    droop_hz=(49.71, 0.01),  # where the response begins, and how far below that it is full
-    headroom_mw=(1, 0),  # for each MW, upward and downward
-    endurance_h=(30 / 3600, 0),
-    nem_minutes=(0, 0),
-    aem_minutes=(0, 0),
-    nem_mw=0,
-)
-is_night = data.prices.index.tz_convert(MARKET_TIME).hour < 5
-with_ffr = replace(data, prices=data.prices.assign(ffr=60.0 * is_night), synthetic=True)
-
-plan = bid(with_ffr, DAY, "best", today)
-ffr_month = run_backtest(with_ffr, *MONTH, "best", today, every=runs.step(1, QUICK))
-
-# %% tags=["hide-input"]
-# Draw the plan, and count the hours.
-show.figure(
-    plots.plan_figure(plan, DAY, today, synthetic=True),
-    "fig-ffr",
-    f"The plan of `best` for {DAY}, with a made-up price for FFR.",
-    plan.bids.groupby("market")[["size_mw"]].sum(),
-)
-ffr_mw = ffr_month.ledgers["best"]["ffr_mw"]
-show.say(
-    f"""At the made-up price, the battery held FFR in
-    {show.count((ffr_mw > 0).sum(), "hour")}, at up to {ffr_mw.max():g} MW."""
-)
-
-# %% [markdown]
-# In [Figure 8.4](#fig-ffr), FFR takes the night from FCR-N. Nothing else had to change: the new
-# market is forecast, planned, settled and drawn like the others. If you have real prices, assign
-# them in place of ours, by the hour and with 0 wherever nothing was bought.
-#
 # ## What this chapter showed
 #
+# - The new rules lowered what hindsight can earn, and raised what a simple bidder can.
 # - A controller keeps FCR-N deliverable, and marginal pricing removes the need to guess a price.
 #   With all bids placed at once, the plan is then a small model that chooses sizes alone.
 # - On the prices of 2025, our forecast and optimiser did not beat a constant bid of FCR-N.
-# - The new rules lowered what hindsight can earn, and raised what a simple bidder can.
 #
 # [The next chapter](gates.ipynb) adds the reserve that paid most in 2025, and with it a reason
 # to choose a bid's price again.
@@ -588,7 +507,7 @@ show.answer(
 )
 
 # %% [markdown]
-# **2. Why two thresholds?** Make NEM stop as soon as 30 minutes are in hand again, with
+# **2. Why two thresholds?** Make NEM stop as soon as the battery has 30 minutes again, with
 # `off_min=30`. How often does it start on our day, and how much energy does it move?
 
 # %% tags=["hide-cell"]
@@ -635,13 +554,10 @@ show.answer(
 # %% tags=["hide-cell"]
 # Solution
 warranty = replace(today, cycles_per_day=1)
-capped = runs.profits(ZONE, START, END, ("best", "simple"), warranty, runs.step(1, QUICK))
+capped = runs.profits(ZONE, START, END, ("best",), warranty, runs.step(1, QUICK))
 
-before, after = (one.summary().loc[["best", "simple"]] for one in (year, capped))
-free_cycles, capped_cycles = (one["cycles"] / one["days"] for one in (before, after))
+before, after = (one.summary().loc["best"] for one in (year, capped))
 lost_eur = before["profit_eur"] - after["profit_eur"]
-lost_share = lost_eur / before["profit_eur"]
-cycle_eur = lost_eur / (before["cycles"] - after["cycles"])
 cycle_mwh = BATTERY.usable_mwh * BATTERY.efficiency
 total = year.ledgers["best"].sum()
 show.answer(
@@ -649,14 +565,10 @@ show.answer(
     FCR-N all day, where the power would allow {BATTERY.power_mw / 1.34:.1f}. So the limit binds,
     and the rest of the power must go to FCR-D, which pays less but hardly cycles.
 
-    On {show.count(after.at["best", "days"], "day")} of {START.year}, `best` went from
-    {free_cycles["best"]:.2f} cycles per day to {capped_cycles["best"]:.2f}, and lost
-    {show.percent(lost_share["best"])} of its income. That is
-    {keur_per_mw(lost_eur["best"] / after.at["best", "days"]):.0f} kEUR per MW per year, or
-    {cycle_eur["best"]:,.0f} EUR for each cycle that it gave up. `simple` went from
-    {free_cycles["simple"]:.2f} to {capped_cycles["simple"]:.2f} cycles, and lost
-    {show.percent(lost_share["simple"])}. The frequency is borrowed, so these cycles are typical
-    ones, and not those of {START.year}.
+    On {show.count(after["days"], "day")} of {START.year}, `best` went from
+    {before["cycles"] / before["days"]:.2f} cycles per day to {after["cycles"] / after["days"]:.2f},
+    and lost {show.percent(lost_eur / before["profit_eur"])} of its income. That is
+    {lost_eur / (before["cycles"] - after["cycles"]):,.0f} EUR for each cycle that it gave up.
 
     Spot sales made up only {show.percent(total["spot_sell_mw"] / total["discharged_mwh"])} of what
     `best` discharged without the limit. A model that counted only those would call the warranty

@@ -1,27 +1,30 @@
 # %% [markdown]
 # # mFRR and the two gates
 #
-# [The last chapter](current_rules.ipynb) kept to the paper's markets, but a Swedish or Danish
-# battery has lately earned much of its money in another one, called mFRR. In this chapter we add
-# it, and follow what its activation does to the battery. Its auction closes hours before the
-# others, and so the paper's own question comes back: what price should we bid? You work that out
-# for one hour, build the policy, and measure it in East Denmark (DK2) and Stockholm (SE3).
+# [The last chapter](current_rules.ipynb) kept to the paper's markets. But a Swedish or Danish
+# battery has lately earned much of its money in another one, the **manual frequency restoration
+# reserve (mFRR)**, which takes over from FCR when an imbalance lasts. How much does it add?
+#
+# We measure that in East Denmark (DK2) and Stockholm (SE3), and then explain the two things that
+# are new about mFRR. Its activation can empty the battery. And its auction closes hours before the
+# others, which brings back the paper's own question of what price to bid.
 
 # %% tags=["hide-input"]
 # Import what this chapter needs.
 from dataclasses import replace
 from datetime import date
-from functools import cache, partial
+from functools import cache
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from scipy.optimize import linprog
 
-from bessmm import Battery, Settings, bid, load, plots, settle_bids
+from bessmm import Battery, BessmmError, Settings, bid, load, plots, settle_bids
 from bessmm.book import show
 from bessmm.clock import hours_of, quarters_of
 from bessmm.current.model.margins import recent_effects
+from bessmm.data import activated_mfrr
 from bessmm.experiments import income, runs
 from bessmm.experiments.income import AFTERWARDS, STRATEGIES, TEST_YEAR, ZONES
 from bessmm.ledger import daily
@@ -33,8 +36,8 @@ QUICK = False  # True runs every 36th day, and the whole chapter in about two mi
 ZONE, DAY = "SE3", date(2025, 7, 2)  # we picked a day with a long activation
 GATE_DAY = date(2025, 11, 14)  # and one in DK2 on which some offers win and some lose
 BATTERY = Battery(power_mw=10, energy_mwh=18, inverter_loss=0.05)
-MARKUP_EUR = 500.0  # mFRR is activated when its price is this far from spot
-SPREAD_EUR = 10.0  # a trade an hour ahead is this much worse than spot
+MARKUP_EUR = 200.0  # mFRR is activated when its price is this far from spot
+SPREAD_EUR = 35.0  # buying the energy back costs this much more than spot
 
 # %% tags=["remove-input"]
 # Load the data.
@@ -42,21 +45,15 @@ data = {zone: load(zone) for zone in ZONES}
 show.begin(data[ZONE], chapter=9, explains=["hourly_bids", "large_bid"])
 
 # %% [markdown]
-# ## Two more things to sell
+# ## mFRR doubled the income
 #
-# **Quarter-hours.** Since 1 October 2025 the spot market has had 96 prices a day. The model of the
-# last chapter hardly changes: its period becomes a quarter of an hour, and a reserve must keep the
-# same size through the four quarters of its hour.
+# We start with the spot market alone, and add the reserves in turn. With mFRR, the battery can
+# either place all its bids at once, or bid at **two gates**: it offers mFRR in the morning, and
+# bids the rest once it knows what it has won. Spot is now traded by the quarter-hour, as it has
+# been since October 2025.
 #
-# **The manual frequency restoration reserve (mFRR)** takes over from FCR when an imbalance lasts.
-# The operator buys it by the hour and in whole MW, upward and downward apart, and pays every winner
-# the market's price. In return the battery must offer its energy in each quarter of that hour. If
-# the operator *activates* it, it runs at full power for the quarter and is paid the regulating
-# price.
-#
-# In the plan, each MW of mFRR takes up a MW of power and an hour of energy in its own direction. It
-# also keeps headroom the other way, so that the battery can recover. In Denmark that is a whole MW,
-# by a second-hand account of the rules, and elsewhere we assume 0.2 MW.
+# We run every day of the *test year*, from 15 April 2025 to 14 April 2026, having chosen our
+# settings on earlier days. The cell takes about four minutes.
 
 # %%
 at_once = Settings(
@@ -67,18 +64,83 @@ at_once = Settings(
     activation_markup_eur=MARKUP_EUR,
     intraday_spread_eur=SPREAD_EUR,
 )
-two_gates = replace(at_once, gates=True)  # explained below
+two_gates = replace(at_once, gates=True)
+STEPS = {
+    "Spot alone": replace(at_once, markets=("spot",)),
+    "+ FCR": replace(at_once, markets=("spot", *FCR)),
+    "+ mFRR, bid at once": at_once,
+}
+
+EVERY, steps, years = runs.step(1, QUICK), {}, {}
+for zone in ZONES:
+    years[zone] = runs.backtest(zone, *TEST_YEAR, STRATEGIES, two_gates, EVERY)
+    for label, settings in STEPS.items():
+        steps[zone, label] = runs.profits(zone, *TEST_YEAR, ("best",), settings, EVERY)
+    steps[zone, "+ two gates"] = years[zone]
+
+# %% tags=["hide-input"]
+# Draw the income as each market is added.
+by_market = {
+    key: income.keur_per_mw(plots.profit_by_market(one.ledgers["best"]), BATTERY)
+    for key, one in steps.items()
+}
+drawn = pd.DataFrame(by_market).T.fillna(0)[income.PARTS]
+fig, axes = plt.subplots(len(ZONES), figsize=(5.6, 4.8), sharex=True)
+for ax, (zone, name) in zip(axes, ZONES.items(), strict=True):
+    plots.market_bars(ax, drawn.loc[zone], "")
+    for y, (_, keur) in enumerate(drawn.loc[zone].iterrows()):
+        ax.text(keur.clip(lower=0).sum(), y, f" {keur.sum():,.0f}", va="center")
+    ax.set(title=name, xmargin=0.12)
+axes[-1].set_xlabel("Income (kEUR per MW per year)")
+plots.legend_above(fig)
+caption = f"""What `best` would have earned on {len(years[ZONE].by_day())} days, before fees and
+wear. "Other" is mostly the cost of restoring the state of charge, and the numbers are net of it."""
+show.figure(fig, "fig-markets-added", caption, drawn.rename_axis(["zone", "markets"]), 0)
+
+
+def less_than_best(strategy):
+    """How this strategy's income with two gates compares with that of `best`, in each zone."""
+    totals = {name: years[zone].by_day().sum() for zone, name in ZONES.items()}
+    changes = {name: 100 * eur[strategy] / eur["best"] - 100 for name, eur in totals.items()}
+    return show.listed(f"{show.more_or_less(x, '{:.0f} %')} in {n}" for n, x in changes.items())
+
+
+show.say(
+    f"""Simpler bidders get most of this too. With two gates, the last chapter's fixed mix, which
+    now also offers mFRR at what its FCR has lately earned, would have earned
+    {less_than_best("simple")}. The optimiser with yesterday's prices in place of our forecast would
+    have earned {less_than_best("persistence")}."""
+)
 
 # %% [markdown]
+# In [Figure 9.1](#fig-markets-added), each new market mostly replaces the one before it, because
+# they all compete for the same power. mFRR down paid only in Stockholm, since in Denmark its price
+# was lower. **The main caveat is that this year holds a boom,** which had faded by its end, as [the
+# next chapter](worth.ipynb) shows. Part of the income also comes from activations that we can only
+# infer.
+#
 # ## What an activation does to the battery
+#
+# The operator buys mFRR by the hour and in whole MW, upward and downward apart, and pays every
+# winner the market's price. In return the battery must offer its energy in each quarter of that
+# hour. If the operator *activates* it, it runs at full power for the quarter, and is paid the
+# regulating price for that energy.
+#
+# So in the plan, each MW of mFRR takes up a MW of power and an hour of energy in its own direction.
+# It also keeps headroom the other way, so that the battery can recover. In Denmark that is a whole
+# MW, by a second-hand account of the rules, and elsewhere we assume 0.2 MW.
 #
 # No record tells when our battery would have been activated, so **we infer it from the prices.** We
 # suppose that it offers its energy at the spot price plus a *markup*, and is activated whenever the
-# regulating price gets that high. A high markup makes activations rare and well paid.
+# regulating price gets that high. A low markup brings more activations, but also more hours in
+# which the battery runs empty. We tried five markups on the six weeks before the test year, and
+# `MARKUP_EUR` is [the one that earned most](../docs/measurements.md#the-markup-on-mfrrs-energy).
 #
 # The controller of the last chapter does not recharge the battery after an activation. The owner
-# has to buy the energy back in the *intraday market*, at least an hour ahead. The next cell is that
-# *recovery*, for a battery that holds nothing but mFRR up.
+# has to buy the energy back in the *intraday market*, at least an hour ahead. That is expensive just
+# after an activation, and `SPREAD_EUR` is about [what we measured in
+# Stockholm](../docs/measurements.md#the-price-of-recovery). The next cell is this *recovery*, for a
+# battery that holds nothing but mFRR up.
 
 
 # %%
@@ -101,8 +163,8 @@ def hold_mfrr_up(size_mw, is_activated, lead=4):
 
 prices = data[ZONE].quarter_hour_prices().loc[quarters_of(hours_of(DAY))]
 is_activated = (prices["regulating_up"] >= prices["spot"] + MARKUP_EUR).to_numpy()
-in_hand_mwh = (BATTERY.start_mwh - BATTERY.min_soc_mwh) * BATTERY.efficiency
-held_mw = np.floor(min(in_hand_mwh, BATTERY.power_mw))
+deliverable_mwh = (BATTERY.start_mwh - BATTERY.min_soc_mwh) * BATTERY.efficiency
+held_mw = np.floor(min(deliverable_mwh, BATTERY.power_mw))
 assert held_mw >= 1, "mFRR needs a whole MW, with an hour of energy behind it. Enlarge BATTERY."
 ours = hold_mfrr_up(held_mw, is_activated)
 
@@ -138,7 +200,7 @@ total = ledger.sum()
 with show.unless_edited():
     assert np.allclose(ledger["soc_mwh"], ours["soc_mwh"][3::4])
     show.say(
-        f"""The package's replay agrees with ours at the end of every hour. The battery was paid
+        f"""The package's replay agrees with ours at the end of every hour. The battery would have been paid
         {total["mfrr_up_eur"]:,.0f} EUR for capacity and {total["mfrr_up_energy_eur"]:,.0f} EUR for
         activation, and spent {-total["recovery_eur"]:z,.0f} EUR on recovery. It failed
         {show.count(total["failed"], "hour")}, and paid {-total["imbalance_eur"]:z,.0f} EUR for the
@@ -146,24 +208,74 @@ with show.unless_edited():
     )
 
 # %% [markdown]
-# In [Figure 9.1](#fig-activation), the purchases follow the activations like a late echo. The rules
+# In [Figure 9.2](#fig-activation), the purchases follow the activations like a late echo. The rules
 # demand only an hour of energy, so a longer activation can empty the battery before the purchases
 # catch up. That hour then fails: it loses its capacity pay, and the missing energy is charged at
 # the imbalance price, which is very high just then.
 #
-# FCR-N moves the state of charge too, so the package also trades ahead of an hour of mFRR, and
-# keeps more energy in hand after FCR-N. If an hour still begins with too little energy, the MW that
-# it cannot back go unpaid. Energy that the operator has just called up does not count as missing.
+# FCR-N moves the state of charge too, so the package also trades ahead of an hour of mFRR. If an
+# hour still begins with too little energy, the MW that the battery could not have delivered go
+# unpaid.
 #
+# Did the activations that we infer really happen? For East Denmark we can check, because Energinet
+# publishes a "local" volume of mFRR, which we read as the bids that it activated there.
+
+# %% tags=["remove-input"]
+# Compare the inferred activations with Energinet's record.
+try:
+    record = activated_mfrr(*TEST_YEAR)
+except BessmmError:
+    show.say("This check needs Energinet's record, which `bessmm download` gets.")
+else:
+    real = data["DK2"].quarter_hour_prices().reindex(record.index)
+    inferred = record[(real["regulating_up"] - real["spot"]).round(6) >= MARKUP_EUR]
+    show.say(
+        f"""In the test year we infer an upward activation in {len(inferred):,} quarter-hours. In
+        {(inferred["activated_up_mw"] >= BATTERY.power_mw).sum():,} of them, Energinet did activate
+        at least our battery's {BATTERY.power_mw:g} MW, although we cannot tell whether our own bid
+        would have been among those."""
+    )
+paid_eur = sum(years[z].ledgers["best"][f"{k}_energy_eur"] for z in ZONES for k in MFRR)
+show.say(
+    f"""Such prices may not return. Until 25 November 2025, a fault let an extreme price spread to
+    zones whose cheaper bids had not been activated, and
+    {show.percent(paid_eur[:"2025-11-24"].sum() / max(paid_eur.sum(), 1))} of the year's pay for
+    activation in our two zones came before that was repaired."""
+)
+
+# %% [markdown]
 # ## What should we ask for mFRR?
 #
-# An auction's deadline is called its *gate*. That of mFRR is at 07:30 on the day before delivery,
-# and the result comes by 08:10. The spot market closes at 12:00, and the later of FCR's two
-# auctions at 18:00. So whatever mFRR does not take can still be sold there.
-#
-# So far we have placed all bids at once, and priced each to win. A wrong forecast then sells the
-# battery to mFRR for little, or leaves it in FCR while mFRR peaks. It is better to ask for the
-# *opportunity cost*, which is what we give up in the later auctions if the offer wins.
+# An auction's deadline is called its *gate*. [Figure 9.3](#fig-gates) shows the gates on the day
+# before delivery.
+
+# %% tags=["remove-input"]
+# Draw the gates.
+GATES = {  # the hour, and the market whose colour it gets
+    "FCR's early auction\n00:30": (0.5, "fcr_n"),
+    "mFRR\n07:30": (7.5, "mfrr_up"),
+    "Spot\n12:00": (12, "spot"),
+    "FCR's late auction\n18:00": (18, "fcr_n"),
+}
+fig, ax = plt.subplots(figsize=(5.6, 1.7))
+ax.annotate("", (24, 0), (-0.5, 0), arrowprops={"arrowstyle": "-|>", "color": plots.BLACK})
+for label, (hour, market) in GATES.items():
+    ax.plot(hour, 0, "o", markersize=11, color=plots.COLOURS[market])
+    ax.text(hour, 0.25, label, ha="center", va="bottom")
+for label, (first, last) in {"We offer\nmFRR": (6, 9), "We bid the rest": (11, 19)}.items():
+    ax.plot([first, last], [-0.3, -0.3], color=plots.GREY, linewidth=3)
+    ax.text((first + last) / 2, -0.45, label, ha="center", va="top")
+ax.set(xlim=(-3.5, 24), ylim=(-1.2, 1))
+ax.set_axis_off()
+caption = "The gates in Central European time. The result of mFRR's auction comes by 08:10."
+drawn = pd.Series({label.split("\n")[0]: hour for label, (hour, _) in GATES.items()}, name="hour")
+show.figure(fig, "fig-gates", caption, drawn.rename_axis("gate"))
+
+# %% [markdown]
+# Whatever mFRR does not take can still be sold on the spot market, or in FCR's late auction. A
+# bidder who places all bids at once, and prices each to win, throws that away. A wrong forecast
+# then sells the battery to mFRR for little, or leaves it in FCR while mFRR peaks. It is better to
+# ask for the *opportunity cost*, which is what we give up in the later auctions if the offer wins.
 #
 # Take one hour in DK2, in which we expect a MW of FCR-N to earn 20 EUR. With its headroom, our
 # 10 MW can hold 10 / 1.34 = 7.46 MW of it, and earn 149 EUR. Each MW of mFRR takes a MW of power in
@@ -191,7 +303,7 @@ with show.unless_edited():
 # In general the battery would hold a mix of FCR. Let $V(u)$ be what the best mix earns beside $u$
 # MW of mFRR up. It is a small linear program, with the last chapter's headroom and endurance. We
 # leave the state of charge free, so the energy and the room that are reserved need only fit the
-# store together. For the $u$-th MW we then ask
+# battery together. For the $u$-th MW we then ask
 #
 # $$
 # c_u = V(u - 1) - V(u) - \mu,
@@ -200,7 +312,7 @@ with show.unless_edited():
 # where the margin $\mu$ is what a MW of mFRR is expected to earn from activation. The cheapest FCR
 # is given up first, so the prices can only rise with $u$. The offers must also fit the battery if
 # all of them win. Here we make sure of that by offering only what the starting state of charge can
-# back.
+# deliver.
 
 
 # %%
@@ -214,7 +326,7 @@ def fcr_eur(eur_per_mw, mfrr_mw):
 
 @cache  # we come back to the same days
 def costs_eur(day):
-    """By hour, what FCR loses to each MW that the store can back. And mFRR's margin."""
+    """By hour, what FCR loses to each MW that the battery can deliver. And mFRR's margin."""
     expected_eur = bid(danish, day, "best", up_only).scenarios.prices
     margin_eur = recent_effects(danish.known_at_gate(day, 30), day, up_only).margins
     lost_eur = {}
@@ -277,14 +389,14 @@ with show.unless_edited():
     )
 
 # %% [markdown]
-# In [Figure 9.2](#fig-offers), all steps of an hour have nearly the same price, since in DK2 each
+# In [Figure 9.4](#fig-offers), all steps of an hour have nearly the same price, since in DK2 each
 # MW displaces the same mix. The battery goes to mFRR wherever the black line rises above our
 # offers, and FCR and spot get the other hours.
 #
 # The package differs in two ways. It offers mFRR down as well. If that wins, FCR-N has lost its
 # power already, and an upward MW costs less. So the package averages the two costs, by how often
 # mFRR down has lately won. It also first plans the whole day, and offers what fits beside that
-# plan's spot trades. So it can charge the battery to back all 10 MW, and it keeps the best hours
+# plan's spot trades. So it can charge the battery to deliver all 10 MW, and it keeps the best hours
 # for trading. The next cell shows what that planning was worth in one month.
 
 # %%
@@ -303,176 +415,69 @@ with_eur, without_eur = (
     for settings in (up_only, replace(up_only, gates=False))
 )
 show.say(
-    f"""On {show.count(len(days), "day")} of {MONTH[0]:%B %Y}, our policy earned {our_eur:,.0f} EUR.
-    The package earned {with_eur:,.0f} with two gates, and {without_eur:,.0f} with all its bids
+    f"""On {show.count(len(days), "day")} of {MONTH[0]:%B %Y}, our policy would have earned
+    {our_eur:,.0f} EUR. The package would have earned {with_eur:,.0f} with two gates, and {without_eur:,.0f} with all its bids
     placed at once."""
 )
 
 # %% [markdown]
-# ## The test year
+# ## How sure is the gain from two gates?
 #
-# We now run every day from 15 April 2025 to 14 April 2026, in all markets. With two gates, `simple`
-# offers mFRR at what its best mix of FCR earned over four weeks, and holds that mix in the power
-# that is left. We chose all settings on earlier days, and then froze them. But **rough prototypes
-# on these same days suggested the two gates**, so the test is not quite a fresh one. The cell takes
-# about three minutes.
+# There are two reasons for doubt. Rough prototypes on the test year suggested the two gates to us,
+# so that year is not quite a fresh test. We therefore add the days that East Denmark has after it.
+#
+# The other reason is the price of FCR. With two gates we can sell only in FCR's late auction, but
+# our data has just the mean price of both. [Another
+# study](https://github.com/akamaxe/nordic-bess-fcr/blob/02fa881613a5fe8691a1fcc898bb7b363ceaa494/docs/DATA.md)
+# has each auction's prices for 2025, and there the late one paid less for FCR-N, though more for
+# FCR-D. So we settle the same bids again, with FCR-N's price lowered by that share.
 
 # %%
-EVERY = runs.step(1, QUICK)
-years = {zone: runs.backtest(zone, *TEST_YEAR, STRATEGIES, two_gates, EVERY) for zone in ZONES}
-# Hindsight is the same with and without gates, so it need not be planned again.
-others = ("best", "simple", "persistence")
-without = {zone: runs.profits(zone, *TEST_YEAR, others, at_once, EVERY) for zone in ZONES}
+LATE_SHARE = 23.52 / 26.43  # FCR-N's mean price in the late auction, over that in both
 
-# %% tags=["remove-input"]
-# Tabulate the year.
-rows, leads = {}, []
-for zone, year in years.items():
-    eur = year.by_day()
-    for name, ledger in year.ledgers.items():
-        row = rows[zone, f"`{name}`"] = {"At once": "100", "Two gates": "100"}
-        if name in others:
-            row["At once"] = show.ratio(without[zone].by_day()[name], eur["hindsight"])
-            row["Two gates"] = show.ratio(eur[name], eur["hindsight"])
-        row["Income"] = income.keur_per_mw(ledger["profit_eur"], BATTERY)
-        row["Failed hours (%)"] = 100 * ledger["failed"].mean()
-    share = 100 * year.summary()["capture"]
-    points = share["best"] - share["simple"]
-    lead, interval = show.lead(points, year.capture_interval("best", minus="simple"))
-    leads.append(f"{lead} than `simple` in {zone} (95 % interval: {interval})")
-show.table(
-    pd.DataFrame.from_dict(rows, orient="index").rename_axis(["Zone", "Strategy"]),
-    "tab-worth",
-    f"""Capture in percent on {len(eur)} days, with its 95 % interval. The last two columns are with
-    two gates, and income is in kEUR per MW per year, before wear and fees. Activation is inferred,
-    and the frequency is borrowed from other years.""",
-    {"Income": 0},
-)
-show.say(f"With two gates for both, `best` captured {show.listed(leads)}.")
-
-# %% [markdown]
-# With mFRR, the income in [Table 9.1](#tab-worth) was about twice that of the last chapter. It has
-# no interval, because it fell through the year, so that its months are not independent. The
-# intervals of capture do treat blocks of four weeks as independent, and so may be too narrow.
-# Hindsight does not know the activations, so on a few days a lucky strategy can capture more than
-# 100 %.
-#
-# **The main caveat is the price of FCR.** By the time that mFRR's result is known, FCR's early
-# auction has closed. We have only the mean price of the two auctions, and let it stand in for the
-# late one, which is also a smaller market than the two together. So we settle the same bids again
-# with FCR's prices a fifth lower, while the bids that are placed at once keep the mean. We also
-# look at the second half of the year, and at the days that DK2 has after it.
-
-# %%
-LATE_SHARE, SECOND_HALF = 0.8, date(2025, 10, 15)
-
-results = {(zone, "The test year"): (without[zone], years[zone]) for zone in ZONES}
-results["DK2", "After it"] = spring = (
+pairs = {(z, "The test year"): (steps[z, "+ mFRR, bid at once"], years[z]) for z in ZONES}
+pairs["DK2", "After it"] = (
     runs.profits("DK2", *AFTERWARDS, ("best",), at_once, EVERY),
     runs.backtest("DK2", *AFTERWARDS, STRATEGIES, two_gates, EVERY),
 )
 
 cases = {}
-for (zone, period), (_, result) in results.items():
+for (zone, period), (_, with_gates) in pairs.items():
     hourly = data[zone].prices
-    cheaper = replace(data[zone], prices=hourly.assign(**{k: LATE_SHARE * hourly[k] for k in FCR}))
-    cases[zone, period] = by_day(result.bids["best"]), cheaper, two_gates
+    cheaper = replace(data[zone], prices=hourly.assign(fcr_n=LATE_SHARE * hourly["fcr_n"]))
+    cases[zone, period] = by_day(with_gates.bids["best"]), cheaper, two_gates
 late = runs.ledgers(cases)
 
 # %% tags=["remove-input"]
 # Tabulate the gain.
 rows = {}
-for (zone, period), (before, after) in results.items():
-    eur = after.by_day().assign(late=daily(late[zone, period]["profit_eur"]))
-    gains_eur = eur[["best", "late"]].sub(before.by_day()["best"], axis="index")
-    spans = {period: eur} | ({"Its second half": eur[SECOND_HALF:]} if "year" in period else {})
-    for label, part in spans.items():
-        points = (show.ratio(gains_eur[c][part.index], part["hindsight"], 1) for c in gains_eur)
-        rows[zone, label] = [*points, len(part)]
-table = pd.DataFrame(rows, ["Gain", "With cheaper FCR", "Days"]).T
+for (zone, period), (before, after) in pairs.items():
+    base_eur, late_eur = before.by_day()["best"], daily(late[zone, period]["profit_eur"])
+    rows[ZONES[zone], period] = {
+        "Days": len(base_eur),
+        "At the mean price": show.ratio(after.by_day()["best"] - base_eur, base_eur, 1),
+        "At the late price": show.ratio(late_eur - base_eur, base_eur, 1),
+    }
 show.table(
-    table.sort_index(level=0, sort_remaining=False).rename_axis(["Zone", "Period"]),
+    pd.DataFrame.from_dict(rows, orient="index").rename_axis(["Zone", "Period"]),
     "tab-gain",
-    f"""What `best` gained from the two gates, in points of capture with the 95 % interval. In the
-    second column of figures, only its bids with two gates get {100 * LATE_SHARE:.0f} % of FCR's
-    price.""",
-)
-before, after = (plots.profit_by_market(one.ledgers["best"]).sum() for one in spring)
-change_keur = after.sub(before, fill_value=0) / 1000
-fcr_keur, mfrr_keur = (change_keur.filter(group).sum() for group in (FCR, MFRR))
-in_words = partial(show.more_or_less, form="{:.0f} kEUR")
-show.say(
-    f"""After the test year, the two gates earned {in_words(fcr_keur)} in FCR, {in_words(mfrr_keur)}
-    in mFRR, and {in_words(change_keur.sum() - fcr_keur - mfrr_keur)} from spot and from restoring
-    the state of charge."""
+    """How much more `best` would have earned with two gates than with all bids at once, in percent,
+    with the 95 % interval.""",
 )
 
 # %% [markdown]
-# By [Table 9.2](#tab-gain) the two gates earned more in every period, so the rest of the book uses
-# them. The gain was largest in the second half of the year, when mFRR had fallen towards what FCR
-# paid, but half a year is too short to be sure of it. Only DK2's whole year has an interval that
-# excludes 0, and on [the earlier days that chose the
-# design](../docs/measurements.md#how-the-settings-of-best-were-chosen), DK2 gained nothing. In SE3,
-# `simple` did better without gates, and a late price that is a fifth lower takes all of the year's
-# gain. That price need not be lower: [one other
-# backtest](https://github.com/akamaxe/nordic-bess-fcr) earned more in the late auction than in the
-# early one.
+# PROSE-GAIN
 #
-# **After the test year, the two gates gained next to nothing,** and with cheaper FCR they lost. A
-# likely cause is that our cost looks at one hour alone. An hour of mFRR between hours of FCR-N also
-# ties down the state of charge around it, and that takes trades which we did not count.
-#
-# ## One market at a time
-#
-# We start with the spot market alone, and add the others in turn, with all bids placed at once. To
-# save time we plan only `best`, on every fifth day, and each such day starts half full.
-
-# %%
-fifth = runs.step(5, QUICK)
-STEPS = {
-    "Spot by the hour": replace(at_once, markets=("spot",), step_minutes=60),
-    "+ quarter-hours": replace(at_once, markets=("spot",)),
-    "+ FCR": replace(at_once, markets=("spot", *FCR)),
-    "+ mFRR": at_once,
-}
-planned = {
-    (zone, label): (runs.bids(zone, *TEST_YEAR, "best", settings, fifth), data[zone], settings)
-    for zone in ZONES
-    for label, settings in STEPS.items()
-}
-steps = runs.ledgers(planned)
-
-# %% tags=["hide-input"]
-# Draw the income as each market is added.
-by_market = {
-    key: income.keur_per_mw(plots.profit_by_market(one), BATTERY) for key, one in steps.items()
-}
-drawn = pd.DataFrame(by_market).T.fillna(0)[income.PARTS]
-fig, axes = plt.subplots(len(ZONES), figsize=(5.6, 4.6), sharex=True)
-for ax, zone in zip(axes, ZONES, strict=True):
-    plots.market_bars(ax, drawn.loc[zone], "Income (kEUR per MW per year)")
-    for y, (_, keur) in enumerate(drawn.loc[zone].iterrows()):
-        ax.text(keur.clip(lower=0).sum(), y, f" {keur.sum():,.0f}", va="center")
-    ax.set(title=zone, xmargin=0.1)
-plots.legend_above(fig)
-sample_days = planned[ZONE, "+ mFRR"][0]
-caption = f"""What `best` earned as each market is added, on {len(sample_days)} days. "Other" is
-mostly the cost of restoring the state of charge, and the numbers are net of it."""
-show.figure(fig, "fig-markets-added", caption, drawn.rename_axis(["zone", "markets"]), 0)
-
-# %% [markdown]
-# In [Figure 9.3](#fig-markets-added), each new market mostly replaces the one before it, because
-# they all compete for the same power. Quarter-hours added little, partly because they existed for
-# only half of this year. mFRR down paid only in SE3, since in Denmark its price was lower, and each
-# MW down displaces a MW up.
+# AFRR
 #
 # ## What this chapter showed
 #
-# - Activation can empty the battery, but at a high markup it is rare.
-# - Under marginal pricing a bid's price still chooses the market. In an early auction, the right
-#   price is what the later ones would pay.
-# - Bidding so gained a few points of capture over the test year, and next to nothing after it. Much
-#   of the gain rests on the price of FCR's late auction, which we do not have.
+# - In the test year, mFRR would have about doubled a battery's income, and a bidder with no
+#   forecast would have got most of that.
+# - An activation can empty the battery, so the markup on its energy trades income against failed
+#   hours.
+# - In an early auction, the right price to ask is what the later ones would pay. Bidding so gained
+#   a few percent in the test year, and next to nothing after it.
 #
 # ## Exercises
 #
@@ -516,7 +521,7 @@ show.answer(
 # %% tags=["hide-cell"]
 # Solution
 show.answer(
-    f"""Priced to win, the policy earned {month_eur(0):,.0f} EUR, and at twice the cost
+    f"""Priced to win, the policy would have earned {month_eur(0):,.0f} EUR, and at twice the cost
     {month_eur(2):,.0f}, against {our_eur:,.0f} at the cost. A low price sells hours that FCR would
     have paid more for. A high one loses only the hours in which mFRR pays a little more than FCR,
     and still wins the peaks."""

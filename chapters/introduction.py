@@ -22,8 +22,8 @@ from bessmm.markets import FCR
 from bessmm.settings import Settings
 
 data = load("DK2")
-show.begin(data, explains=["large_bid", "never_activated", "source_changes"])
-history = income.history(quick=QUICK)
+show.begin(data, explains=income.EXPECTED_NOTICES)
+history = income.history(income.MEASURED, QUICK)
 has_verdict = not (data.synthetic or QUICK)
 if has_verdict:
     trials = Experiments()
@@ -179,17 +179,25 @@ battery = income.TODAY.battery
 now, before = ([income.latest(days, n) for days in history.values()] for n in (0, 1))
 
 
-def eur(part):
-    return f"{1000 * np.round(part['income'].mean()):,.0f}"
+def eur(keur):
+    return f"{1000 * np.round(keur):,.0f}"
 
 
+ranges = []
+for zone, days in history.items():
+    low, high = income.latest_rates(days["income"]).agg(["min", "max"])
+    ranges.append(f"{eur(low)} to {eur(high)}")
+falls = [
+    percent(1 - n["income"].mean() / b["income"].mean()) for n, b in zip(now, before, strict=True)
+]
 show.say(
-    f"""In the last {LATEST_DAYS} days of
-    {"the synthetic sample" if data.synthetic else "our data"}, a battery of {battery.power_mw:g} MW
-    and {battery.energy_mwh:g} MWh would have earned at a rate of {eur(now[0])} EUR per MW per year
-    in East Denmark (to {now[0].index[-1]:%B %Y}), and {eur(now[1])} in Stockholm (to
-    {now[1].index[-1]:%B %Y}). That is before grid fees and wear, and it depends much on which days
-    are taken: a year earlier, the rates were {eur(before[0])} and {eur(before[1])}."""
+    f"""At the end of {"the synthetic sample" if data.synthetic else "our data"}, a battery of
+    {battery.power_mw:g} MW and {battery.energy_mwh:g} MWh would have earned at a rate of
+    {ranges[0]} EUR per MW per year in East Denmark (to {now[0].index[-1]:%B %Y}), and {ranges[1]}
+    in Stockholm (to {now[1].index[-1]:%B %Y}). Each range comes from averaging over the last 30 to
+    180 days. That is before grid fees and wear, and assumes that the battery moves no price. The
+    income has been falling fast: the last {LATEST_DAYS} days paid {falls[0]} and {falls[1]} less
+    than the same days a year earlier."""
 )
 
 # %% tags=["remove-input"]
@@ -197,11 +205,13 @@ show.say(
 less = [
     show.more_or_less(p["simple"].sum() / p["income"].sum() * 100 - 100, "{:.0f} %") for p in now
 ]
+same_dates = history["DK2"][now[1].index[0] : now[1].index[-1]]
 show.say(
-    f"""The simple rule for these markets, which needs no forecast, would have earned {less[0]} in
-    East Denmark, and {less[1]} in Stockholm. All these figures assume that the battery moves no
-    price. FCR is sold in two auctions each day, and we assume that both pay the same. We also have
-    to infer from the prices when mFRR was called for."""
+    f"""On those {LATEST_DAYS} days, a fixed mix of reserves that needs no forecast would have earned
+    {less[0]} than our strategy in East Denmark, and {less[1]} in Stockholm. The ranges end in
+    different months, so they do not compare the zones. On Stockholm's last {LATEST_DAYS} days, the
+    rate was {eur(same_dates["income"].mean())} in East Denmark and {eur(now[1]["income"].mean())} in
+    Stockholm. All these figures also rest on our inference of when mFRR was activated."""
 )
 
 # %% tags=["remove-input"]
@@ -209,19 +219,12 @@ show.say(
 quarters = {zone: days.resample("QS") for zone, days in history.items()}
 means = {zone: part[income.PARTS].mean() for zone, part in quarters.items()}
 fig, axes = plt.subplots(2, figsize=(4, 5), sharex=True, sharey=True)
-for ax, (zone, mean), last in zip(axes, means.items(), now, strict=True):
+for ax, (zone, mean) in zip(axes, means.items(), strict=True):
     at, above, below = mean.index.year + (mean.index.quarter - 0.5) / 4, 0, 0
     for k, keur in mean.fillna(0).items():
         start = np.where(keur > 0, above, below)
         ax.bar(at, keur, 0.21, start, color=plots.COLOURS[k], label=plots.LABELS[k], linewidth=0)
         above, below = above + keur.clip(lower=0), below + keur.clip(upper=0)
-    latest_keur = last["income"].mean()
-    span = last.index.year + last.index.day_of_year / 365
-    ax.hlines(latest_keur, span[0], span[-1], plots.BLACK, linewidth=2)
-    arrow = {"arrowstyle": "-|>", "color": plots.BLACK, "relpos": (0.9, 0)}
-    label = f"Last {LATEST_DAYS}\ndays: {latest_keur:,.0f}"
-    where = {"xytext": (at[-1] + 0.3, 0.76), "textcoords": ax.get_xaxis_transform(), "ha": "right"}
-    ax.annotate(label, (span[-1], latest_keur), arrowprops=arrow, size=10, **where)
     empty = at[mean.isna().all(axis=1)] if zone == "DK2" else [2021.5]
     if len(empty):
         ax.text(np.mean(empty), 40, "no data", ha="center", rotation=90, color="#666666", size=10)
@@ -242,20 +245,22 @@ show.figure(fig, "fig-headline", caption, pd.concat(means, names=["zone", "quart
 # not last. An "up" reserve stands ready to supply power, a "down" reserve to absorb it, and "Other"
 # is mostly the cost of restoring the battery's charge. The early bars show the simple rule, and not
 # the paper's optimiser. That is why 2019 is all FCR-D: the rule avoids FCR-N, which could drain the
-# battery. [Chapter 10](worth.ipynb) tests these figures, and has [a
+# battery. [Chapter 10](worth.ipynb) adds Oslo, tests these figures, and has [a
 # calculator](worth.ipynb#the-calculator) for what an owner could pay.
 #
 # ## How to read this book
 #
 # We write for a reader who knows regression and linear programming, and nothing about power
 # markets. Each chapter builds its model in code that you can edit, and ends with exercises. The
-# book has four parts, and each says at its start who can skip it.
+# book has three parts, and each says at its start who can skip it.
 #
 # 1. [The paper and the verdict](markets.ipynb) teaches the markets, the forecast and the optimiser.
 #    To run it again and check its numbers, use [`make paper`](../docs/reproduce.md).
 # 2. [What its bids really earn](backtest.ipynb) settles the bids, and has you write a strategy.
 # 3. [Today's market](current_rules.ipynb) adds the new rules and reserves, and values a battery.
-# 4. [Your own battery](own_bids.ipynb) turns your own price files into tomorrow's bids.
+#
+# The manual follows. It shows how to [turn your own price files into tomorrow's
+# bids](own_bids.ipynb), and describes every command and function.
 #
 # ## How to cite
 #

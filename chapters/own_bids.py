@@ -1,15 +1,13 @@
 # %% [markdown]
 # # From your exports to tomorrow's bids
 #
-# > **Part 4: Your own battery (chapter 11).** This part is for an analyst with prices and a battery
-# > of their own, and needs none of the others. You can skip it if you only want the findings.
-#
-# This page takes you from a system operator's price files through one real trading day: the offers
-# at 07:30, the awards, and then the rest of the bids. [Your own data](../docs/own-data.md) lists
-# the exports that the package recognises.
+# This tutorial is for an analyst with prices and a battery of their own. It takes you from a system
+# operator's price files through one real trading day: the offers at 07:30, the awards, and then the
+# rest of the bids. [Your own data](../docs/own-data.md) lists the exports that the package
+# recognises.
 
 # %% tags=["hide-input"]
-# Import what this chapter needs.
+# Import what this page needs.
 import tempfile
 from pathlib import Path
 
@@ -35,7 +33,7 @@ OUT = None  # the folder to write to; None is a temporary one
 scratch = tempfile.TemporaryDirectory()
 folder = Path(OUT or scratch.name)
 expected = ["quarters_kept", "frequency_borrowed", "fcr_mean_price"]
-show.begin(bessmm.load("DK2"), chapter=11, explains=expected)
+show.begin(bessmm.load("DK2"), explains=expected)
 is_made_up = False
 if not EXPORTS:
     EXPORTS, is_made_up = example_exports(Path(scratch.name))
@@ -71,7 +69,8 @@ print(str(report).replace(f"{Path(EXPORTS[0]).parent}/", ""))
 #
 # With `market = "all"`, the battery bids wherever your files have prices. The reserve mFRR needs
 # the regulating prices too, since those decide when it is activated. With `gates = true`, we
-# offer mFRR first and bid the rest once its result is known.
+# offer mFRR first and bid the rest once its result is known. The markup on mFRR's energy and the
+# price of trading it back are [the ones that we measured](../docs/measurements.md#the-assumptions-on-todays-market).
 
 # %%
 SITE = """
@@ -80,6 +79,8 @@ rules = "current"
 market = "all"
 step_minutes = 15
 gates = true
+activation_markup_eur = 200
+intraday_spread_eur = 35
 
 power_mw = 5
 energy_mwh = 15
@@ -149,9 +150,10 @@ caption = f"""Every fourth hour's offers for {day}, and whether they won."""
 show.table(shown, "tab-own-bids", caption, {"MW": 0, "Asked (EUR/MW)": 2})
 
 # %% [markdown]
-# In [Table 11.1](#tab-own-bids), the offers that lost leave their power free for the later
+# In [Table 1](#tab-own-bids), the offers that lost leave their power free for the later
 # markets. An award obliges you to offer its energy in each quarter-hour. We write no
-# such bids, and the plan assumes that you ask 500 EUR/MWh more than spot, or less for down.
+# such bids, and the plan assumes that you ask the site's `activation_markup_eur` more than the spot
+# price, or that much less for mFRR down.
 #
 # ## 5. By 12:00, bid the rest
 #
@@ -172,13 +174,13 @@ show.say(
 )
 
 # %% [markdown]
-# Look at [Figure 11.1](#fig-own-plan) before you send any bid. The hatched hours are the awards.
+# Look at [Figure 1](#fig-own-plan) before you send any bid. The hatched hours are the awards.
 # Any purchases should sit in the troughs of the spot price and any sales on its peaks, and the
 # state of charge should end where it began. Our day has no trades, as its spread was too small to
 # beat the reserves after losses, fees and wear. No auction follows these, so they are priced to
 # win: a reserve at what holding it is expected to cost, and a spot trade at the exchange's limit.
 #
-# ## What this chapter showed
+# ## The same in a terminal
 #
 # `import_files` and `load_site` set up your site, and `bid` is then called once at each gate. If
 # you save the text of `SITE` as `site.toml`, you can do the same in a terminal. If your files have

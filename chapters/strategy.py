@@ -1,12 +1,13 @@
 # %% [markdown]
 # # A forecast for tomorrow, and a strategy of your own
 #
-# [The backtest](backtest.ipynb) showed that a bidder under pay-as-bid needs the latest prices, and
-# needs to know how uncertain they are. So a useful forecast is a whole distribution, from which we
-# can read each bid's chance of winning.
+# What should a battery ask for a reserve, when it does not know tomorrow's price? [The
+# backtest](backtest.ipynb) showed that under pay-as-bid, a bid at the forecast loses every second
+# time. To do better we need to know each bid's chance of winning, so the forecast has to be a whole
+# distribution.
 #
-# In this chapter you build the forecast behind `best` in three steps, and check whether its chances
-# are honest. You then turn it into a strategy of your own, and backtest that against ours.
+# We first look at the answer for one day. You then build the forecast behind it in three steps,
+# check whether its chances are honest, and turn it into a strategy of your own.
 
 # %% tags=["hide-input"]
 # Import what this chapter needs.
@@ -36,6 +37,39 @@ data = load("DK2")
 show.begin(data, chapter=7)
 
 # %% [markdown]
+# ## Bid near the bottom of what is likely
+#
+# The next cell draws the package's forecast for one day, which is the one that `best` uses. For
+# each hour, it also marks the bid that earns most on average.
+
+# %% tags=["hide-input"]
+# Draw the package's forecast, and the best bids.
+LEVELS = np.arange(1, 100) / 100
+fan = pd.DataFrame(forecast_day(data.prices[MARKET], DAY).quantiles(LEVELS), index=LEVELS)
+best_eur = [fan.at[level, hour] for hour, level in fan.mul(1 - LEVELS, axis=0).idxmax().items()]
+
+colour, real_eur = plots.COLOURS[MARKET], data.prices[MARKET].reindex(hours_of(DAY)).to_numpy()
+fig, ax = plt.subplots()
+for low, high, alpha in [(0.05, 0.95, 0.2), (0.25, 0.75, 0.45)]:
+    band = fan.columns, fan.loc[low], fan.loc[high]
+    label = f"Middle {100 * (high - low):.0f} %"
+    ax.fill_between(*band, color=colour, alpha=alpha, linewidth=0, label=label)
+ax.plot(fan.loc[0.5], color=colour, label="Median")
+ax.plot(best_eur, "--", color=plots.COLOURS["best"], label="The best bid")
+ax.plot(real_eur, ".", color=plots.BLACK, label="Real price")
+ax.set(xlabel="Hour of the day", ylabel="Price (EUR/MW)", xticks=range(0, 24, 3))
+plots.legend_above(fig)
+caption = (
+    f"The forecast of the {plots.LABELS[MARKET]} price for {DAY}, the best bids, and what came."
+)
+drawn = fan.loc[[0.05, 0.25, 0.5, 0.75, 0.95]].T.add_prefix("quantile ").rename_axis("hour")
+show.figure(fig, "fig-fan", caption, drawn.assign(best_bid=best_eur))
+
+# %% [markdown]
+# [Figure 7.1](#fig-fan) is a *fan chart*. Over many days, half of the real prices should fall in
+# the dark band, and nine in ten within the light one. **The best bid lies well below the median,**
+# near the lower edge of the fan, where it gives up a little pay to be nearly sure of winning.
+#
 # ## The forecast
 #
 # ### Step 1: a scale, and the predictors
@@ -153,34 +187,15 @@ def quantiles_eur(prices, day, levels):
     return (10 * np.sinh(tomorrow[:, clock_hours])).clip(min=0)  # no reserve price is negative
 
 
-LEVELS = np.arange(1, 100) / 100
 forecast = pd.DataFrame(quantiles_eur(data.prices[MARKET], DAY, LEVELS), index=LEVELS)
 
-with show.unless_edited():  # this is the forecast that `best` uses
-    assert np.allclose(forecast, forecast_day(data.prices[MARKET], DAY).quantiles(LEVELS))
-
-# %% tags=["hide-input"]
-# Draw the forecast.
-colour, real_eur = plots.COLOURS[MARKET], data.prices[MARKET].reindex(hours_of(DAY)).to_numpy()
-fig, ax = plt.subplots()
-for low, high, alpha in [(0.05, 0.95, 0.2), (0.25, 0.75, 0.45)]:
-    band = forecast.columns, forecast.loc[low], forecast.loc[high]
-    label = f"Middle {100 * (high - low):.0f} %"
-    ax.fill_between(*band, color=colour, alpha=alpha, linewidth=0, label=label)
-ax.plot(forecast.loc[0.5], color=colour, label="Median")
-ax.plot(real_eur, ".", color=plots.BLACK, label="Real")
-ax.set(xlabel="Hour of the day", ylabel="Price (EUR/MW)", xticks=range(0, 24, 3))
-plots.legend_above(fig)
-caption = f"The forecast of the {plots.LABELS[MARKET]} price for {DAY}, and what came."
-drawn = forecast.loc[[0.05, 0.25, 0.5, 0.75, 0.95]].T.add_prefix("quantile ").rename_axis("hour")
-show.figure(fig, "fig-fan", caption, drawn)
+with show.unless_edited():  # this is the package's forecast, which we drew above
+    assert np.allclose(forecast, fan)
 
 # %% [markdown]
-# [Figure 7.1](#fig-fan) is a *fan chart*. Over many days, half of the dots should fall in the dark
-# band, and nine in ten within the light one. On any one day they tend to err on the same side,
-# because the hours of a day move together.
-#
 # ## From a distribution to a bid
+#
+# From here on we use your own `forecast`, so every figure and table follows your edits.
 #
 # A bid at the quantile $Q(\tau)$ loses with probability $\tau$, and is otherwise paid what it
 # asked. So for each hour we choose the level that solves
@@ -277,7 +292,7 @@ def mine(known, day, settings):
 # %% [markdown]
 # `run_backtest` takes the function in place of a name. It hands over only what was known at each
 # gate, so a strategy that reads nothing but `known` cannot peek. We run every ninth day, in about
-# half a minute. **Edit `mine`, and see whether you can do better.**
+# half a minute, beside `best` and the last chapter's shaded bid, `simple`. **Edit `mine`, and see whether you can do better.**
 
 
 # %%
@@ -344,7 +359,7 @@ show.table(pd.DataFrame(rows).T.rename_axis("Strategy"), "tab-mine", caption)
 # - A useful forecast for pay-as-bid starts from yesterday's price, and takes its spread from its
 #   own recent errors.
 # - The best bid weighs the price against the chance of winning, and lies well below the median.
-# - The test of a strategy is its lead over `simple` on the same days.
+# - The test of a strategy is its lead over the simplest rule, on the same days.
 #
 # ## Exercises
 #
@@ -369,7 +384,7 @@ ideal_eur = hindsight_eur[lead_eur.index]
 points = 100 * lead_eur.sum() / ideal_eur.sum()
 lead, interval = show.lead(points, ratio_interval(lead_eur, ideal_eur))
 show.answer(
-    f"""On {len(lead_eur)} days it captured {lead} than `simple` (95 % interval: {interval}). The
+    f"""On {len(lead_eur)} days it would have captured {lead} than `simple` (95 % interval: {interval}). The
     lowest of three prices lies further below their mean when they vary more, so the rule shades
     most in uncertain times."""
 )

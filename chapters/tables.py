@@ -18,12 +18,12 @@ QUICK = False  # True plans two weeks of each year, in about a minute instead of
 
 # %% tags=["remove-input"]
 # Load the data.
-show.begin(load("DK2"), chapter=12, replication=True)
+show.begin(load("DK2"), chapter=11, replication=True)
 
 # %% [markdown]
 # ## Gaps in the data
 #
-# [Table 12.1](#tab-cleaning) counts everything that we dropped or filled in the files that
+# [Table 11.1](#tab-cleaning) counts everything that we dropped or filled in the files that
 # chapters 1 to 5 read. The same rules clean the later chapters' files, as [the
 # manual](../docs/data.md#cleaning) describes.
 
@@ -36,7 +36,7 @@ show.table(report.rename(columns=str.capitalize), "tab-cleaning", "What was drop
 # %% [markdown]
 # ## Every number in the paper
 #
-# [Table 12.2](#tab-printed) asks whether each number could have come from one of our weeks, by the
+# [Table 11.2](#tab-printed) asks whether each number could have come from one of our weeks, by the
 # rule of [the verdict](conclusions.ipynb). **Yes** means that it lies within the middle 90 % of one
 # year's weeks, and **rarely** that it lies beyond that but within their range. Each end of a range
 # gets its own answer. A share of weeks covers all three years, so we compare it with our 95 %

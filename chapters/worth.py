@@ -1,55 +1,50 @@
 # %% [markdown]
 # # What is a battery worth now?
 #
-# In this chapter we follow a battery's income in East Denmark (DK2) and Stockholm (SE3), from 2019
-# to now. We ask how sure that income is, and end with [a calculator](#the-calculator) for what an
-# owner could pay for it.
+# This chapter asks what an owner could pay for a battery today, and still get the money back. We
+# first follow a battery's income up to the end of our data, in East Denmark (DK2), Stockholm (SE3)
+# and Oslo (NO1). We then [turn the latest income into a price](#what-could-an-owner-pay), and end
+# with [a calculator](#the-calculator) for your own assumptions.
 #
-# The battery sells on the spot market, and stands ready in two kinds of reserve:
-# [FCR](current_rules.ipynb), which follows the frequency, and [mFRR](gates.ipynb), which the
-# operator calls up. Wherever it sells mFRR it bids at two gates, which earned more than bidding all
-# at once, though clearly so only in DK2. The strategy `best` is our forecast with the optimiser,
-# `simple` is a rule with neither, `persistence` plans on yesterday's prices, and `hindsight` knows
-# the real ones. The *test year* runs from 15 April 2025 to 14 April 2026. We chose our settings on
-# the days before it, but it was prototypes on that year that suggested the two gates.
+# The battery has 10 MW and 18 MWh. It trades on the spot market, and is paid to stand ready in two
+# kinds of reserve: [FCR](current_rules.ipynb), which follows the grid's frequency, and
+# [mFRR](gates.ipynb), which the operator activates. Its bids come from `best`, which is our
+# forecast with the optimiser. Every income is in thousands of euros (kEUR) for each MW of the
+# battery's power, and is scaled to a whole year.
 
 # %% tags=["hide-input"]
 # Import what this chapter needs.
 from dataclasses import replace
-from datetime import date
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
-from bessmm import Battery, BessmmError, load
+from bessmm import Battery, load, plots, run_backtest
 from bessmm.book import calculator, show
 from bessmm.book.show import percent
-from bessmm.clock import MARKET_TIME
-from bessmm.data import activated_mfrr, bought_mw
+from bessmm.data import bought_mw
 from bessmm.experiments import income, runs
-from bessmm.experiments.income import TEST_YEAR, ZONES
-from bessmm.markets import FCR, MFRR
-from bessmm.trading import by_day
+from bessmm.experiments.income import ALL_ZONES, TEST_YEAR, ZONES
+from bessmm.ledger import daily
+from bessmm.markets import MFRR
 
 # %% tags=["parameters"]
 QUICK = False  # True runs every 36th day, and the whole chapter in about two minutes
 BATTERY = Battery(power_mw=10, energy_mwh=18, inverter_loss=0.05)
-MARKUP_EUR = 500.0  # mFRR is activated when its price is this far from spot
-SPREAD_EUR = 10.0  # a trade an hour ahead is this much worse than spot
+MARKUP_EUR = 200.0  # mFRR is activated when its price is this far from spot
+SPREAD_EUR = 35.0  # buying the energy back costs this much more than spot
 
 # %% tags=["remove-input"]
 # Load the data.
-data = {zone: load(zone) for zone in ZONES}
-show.begin(
-    data["SE3"],
-    chapter=10,
-    explains=["large_bid", "never_activated", "source_changes"],
-)
+data = {zone: load(zone) for zone in ALL_ZONES}
+show.begin(data["SE3"], chapter=10, explains=income.EXPECTED_NOTICES)
 
 
 def in_zones(words):
-    """From a phrase for each zone to "this in DK2 and that in SE3"."""
-    return show.listed(f"{phrase} in {zone}" for zone, phrase in zip(ZONES, words, strict=True))
+    """From a phrase for each of two zones to "this in East Denmark and that in Stockholm"."""
+    pairs = zip(words, ZONES.values(), strict=True)
+    return show.listed(f"{phrase} in {name}" for phrase, name in pairs)
 
 
 def keur_per_mw(hourly_eur):
@@ -57,302 +52,195 @@ def keur_per_mw(hourly_eur):
 
 
 # %% [markdown]
-# ## From 2019 to now
+# ## What the battery would have earned
 #
-# One year is a poor guide, so we run the same battery through all our data, each day under the
-# rules of its time. This is the second figure on [the first
-# page](introduction.ipynb#what-a-battery-would-earn-today). Up to 2021 we follow the paper's rules.
-# From 2022 the battery may stack products and sell FCR-D down, from September 2023 it keeps
-# headroom and endurance, and from February 2024 it is under today's rules. In 2022 we run only
-# every third day. `income.PERIODS` lists the dates, and the cell takes about five minutes.
+# One year is a poor guide, so we run the battery through all our data, each day under the rules of
+# its time. `income.PERIODS` lists the dates and their rules. The cell takes about five minutes.
 
 # %%
 today = replace(
     income.TODAY, battery=BATTERY, activation_markup_eur=MARKUP_EUR, intraday_spread_eur=SPREAD_EUR
 )
-history = income.history(today, QUICK)  # by zone and day, in kEUR per MW per year
-latest = {zone: income.latest(days) for zone, days in history.items()}
+history = income.history(today, QUICK, ALL_ZONES)  # a table for each zone, with a row for each day
 
-# %% tags=["remove-input"]
-# Tabulate each year, and the latest days.
-spans = {}
+# %% tags=["hide-input"]
+# Draw the income of each quarter, and the price of mFRR.
+LOOKS = {"DK2": "o-", "SE3": "s--", "NO1": "^:"}
+fig, (top, bottom) = plt.subplots(2, sharex=True, figsize=(5.6, 5.2), height_ratios=[5, 2])
+drawn = {}
 for zone, days in history.items():
-    spans |= {(zone, str(year)): part for year, part in days.groupby(days.index.year)}
-    spans[zone, f"**Last {income.LATEST_DAYS} days**"] = latest[zone]
-    spans[zone, "The same days of 2025"] = income.latest(days, years_before=1)
-    if zone == "DK2":
-        spans[zone, "SE3's last days"] = days[latest["SE3"].index[0] : latest["SE3"].index[-1]]
-columns = {"best": "`best`", "simple": "`simple`"}
-rows = {
-    key: {**part[list(columns)].mean(skipna=False).rename(columns), "Days": len(part)}
-    for key, part in spans.items()
-}
-ends = in_zones(f"{part.index[-1].day} {part.index[-1]:%B %Y}" for part in latest.values())
-show.table(
-    pd.DataFrame.from_dict(rows, orient="index").rename_axis(["Zone", "Period"]),
-    "tab-years",
-    f"""Income in kEUR per MW per year. The data ends on {ends}. `best` is shown where all the days
-    were under today's rules, and its settings were chosen on the days up to 14 April 2025.""",
-    0,
-)
-
-
-def mfrr_up_eur(zone, years_before):
-    days = income.latest(history[zone], years_before).index
-    eur = data[zone].prices["mfrr_up"].tz_convert(MARKET_TIME)
-    return eur[f"{days[0]:%F}" : f"{days[-1]:%F}"].mean()
-
-
-falls = in_zones(f"from {mfrr_up_eur(z, 1):.0f} to {mfrr_up_eur(z, 0):.0f} EUR/MW" for z in ZONES)
-show.say(f"Against the same days a year before, the mean price of mFRR up went {falls}.")
-if len(since := history["DK2"][history["DK2"].index.date > TEST_YEAR[1]]):
-    rate = since.mean()
-    show.say(
-        f"""DK2 has {show.count(len(since), "day")} after the test year. On those, `best` earned
-        {rate["best"]:.0f} kEUR per MW per year, `persistence` {rate["persistence"]:.0f} and
-        `simple` {rate["simple"]:.0f}."""
-    )
+    quarters = days["income"].resample("QS").agg(["mean", "count"])
+    price_eur = data[zone].prices["mfrr_up"].tz_convert("CET").tz_localize(None)
+    quarters["mfrr_up_eur"] = price_eur[: f"{days.index[-1]:%F}"].resample("QS").mean()
+    at = quarters.index.year + (quarters.index.quarter - 0.5) / 4
+    top.plot(at, quarters["mean"], LOOKS[zone], markersize=4, label=ALL_ZONES[zone])
+    bottom.plot(at, quarters["mfrr_up_eur"], LOOKS[zone], markersize=4)
+    drawn[zone] = quarters.rename(columns={"mean": "income_keur", "count": "days"})
+top.set(ylabel="Income (kEUR per MW per year)", ylim=(0, None))
+bottom.set(ylabel="mFRR up\n(EUR/MW)", ylim=(0, None))
+plots.legend_above(fig)
+n_days = show.listed(f"{len(days):,} in {ALL_ZONES[zone]}" for zone, days in history.items())
+caption = f"""What the battery would have earned in each quarter, before fees and wear, and below it
+the mean price of mFRR up. The days number {n_days}, and a zone's last quarter is incomplete."""
+show.figure(fig, "fig-income", caption, pd.concat(drawn, names=["zone", "quarter"]), 0)
 
 # %% [markdown]
-# [Table 10.1](#tab-years) shows two booms that ended. By [the first page's
-# figure of income](introduction.ipynb#what-a-battery-would-earn-today), FCR-D paid very well from
-# 2022 to mid-2024, and mFRR in 2025. **The latest fall is not the season**, for the same days of
-# the year before paid far more. On the same dates, DK2 paid much more than SE3, so the two latest
-# figures are no comparison of the zones. After the test year, our forecast also did no better than
-# yesterday's prices.
+# [Figure 10.1](#fig-income) shows **two booms, and both have ended.** The first came from FCR-D,
+# which paid very well from 2022 to the middle of 2024. The second came from mFRR in 2025, and the
+# lower panel shows how its price rose and fell again. Oslo, where mFRR stayed cheap, took no part
+# in that boom.
 #
-# The early years are the least certain. Under pay-as-bid we ran only `simple`, and the price to
-# beat is an average, so a real bidder could have earned more. On the other hand, 10 MW would have
-# moved the price when DK2's share of FCR-N was 18 MW. In January 2022 the FCR prices change from
-# Energinet's series to Svenska kraftnät's, whose FCR-D up was then about a sixth higher. We also
-# lack the prices of aFRR and FFR, and those of mFRR before June 2024 in SE3 and before 2025 in DK2.
-# Until 4 March 2025 we have no regulating prices for DK2's mFRR, so it is never activated then.
+# The years before February 2024 are the least certain. FCR was then paid as bid, and for those days
+# we show [the shaded bid of chapter 6](backtest.ipynb), which a real bidder could have beaten. In
+# January 2022 the FCR prices also change publisher, and the new series was about a sixth higher for
+# FCR-D up. Some income is missing too: the battery sells no mFRR before February 2024, or before
+# June in Stockholm, and it is never activated in East Denmark from November 2024 to February 2025.
+# In Oslo we leave out FCR-D, which Norway buys only in summer.
 #
-# ## How sure is the income?
+# ### The latest level
 #
-# ### Our assumptions
+# Income varies so much from month to month that no single number is "the" latest level. So we
+# average over the last 30, 60, 90 and 180 days of each zone, and give the range.
+
+# %% tags=["remove-input"]
+# Give the range in each zone.
+latest = {zone: income.latest(days) for zone, days in history.items()}  # the last 90 days
+rates = {zone: income.latest_rates(days["income"]) for zone, days in history.items()}
+show.bullets(
+    [
+        f"In {ALL_ZONES[zone]}, up to {history[zone].index[-1]:%B %Y}, the battery would have "
+        f"earned **{keur.min():.0f} to {keur.max():.0f} kEUR** per MW per year."
+        for zone, keur in rates.items()
+    ]
+)
+before = in_zones(f"{income.latest(history[z], 1)['income'].mean():.0f}" for z in ZONES)
+now = in_zones(f"{latest[z]['income'].mean():.0f}" for z in ZONES)
+show.say(
+    f"""The fall is not seasonal. The last 90 days gave {now}, while the same dates a year earlier
+    gave {before}."""
+)
+
+# %% [markdown]
+# These ranges end in different months, so they do not say which zone pays best. For that,
+# [Table 10.1](#tab-same-dates) puts the zones on the same dates. It also shows the *fixed mix*,
+# the rule that needs no forecast, which the package calls `simple`.
+
+# %% tags=["remove-input"]
+# Tabulate the zones on the same dates.
+rows = {}
+for first, last in sorted((part.index[0], part.index[-1]) for part in latest.values()):
+    covering = {zone: days[first:last] for zone, days in history.items() if days.index[-1] >= last}
+    rows[f"{first.day} {first:%b} to {last.day} {last:%b %Y}"] = {
+        ALL_ZONES[zone]: f"{days['best'].mean():.0f} ({days['simple'].mean():.0f})"
+        for zone, days in covering.items()
+    }
+show.table(
+    pd.DataFrame.from_dict(rows, orient="index").rename_axis("Dates"),
+    "tab-same-dates",
+    """Income on three spans of 90 days, in kEUR per MW per year. The first number is for `best`,
+    and the one in brackets for the fixed mix. A dash means that the zone's data had ended.""",
+)
+
+# %% [markdown]
+# ## How sure is that income?
 #
-# We take the test year, and change one assumption at a time.
-# The first three cases concern capacity pay. Stockholm might need Denmark's headroom, which takes
-# new plans. The price peaks of mFRR might not survive our own bid, so we cap them. And a failed
-# activation might cost 25 times the hour's capacity pay, as it reportedly does in Norway. The other
-# cases concern activation, for which we have assumed a markup of 500 EUR/MWh, and recovery at 10
-# EUR/MWh worse than spot.
+# The pay for standing ready rests on published prices, but the rest depends on what we assume. So
+# we take the last 90 days of the two zones with the newest data, and change one assumption at a
+# time. [The last chapter](gates.ipynb) explains most of them. To try a doubt of your own, add a
+# line to `doubts`.
 
 # %%
-NEVER_EUR = 1e6  # a markup that no price reaches
-CAP_EUR, PENALTY = 100, 25
-CHANGES = {
-    "mFRR never activated": {"activation_markup_eur": NEVER_EUR},
-    "A markup of 200 EUR": {"activation_markup_eur": 200},
-    "Recovery 50 EUR worse than spot": {"intraday_spread_eur": 50},
-    "Recovery at the imbalance price": {"recover_at": "imbalance"},
-}
+LATE_SHARE = 23.52 / 26.43  # of FCR-N's mean price, which its late auction paid in 2025
+CAP_EUR = 100  # per MW, in case our own bid would have prevented mFRR's price peaks
 
-years = {z: income.backtest(income.Period(z, *TEST_YEAR), today, QUICK) for z in ZONES}
-danish = runs.bids("SE3", *TEST_YEAR, "best", today, runs.step(1, QUICK), rules_of="DK2")
-cases = {("SE3", "Denmark's headroom"): (danish, replace(data["SE3"], zone="DK2"), today)}
-for zone in ZONES:
-    bids, prices = by_day(years[zone].bids["best"]), data[zone].prices
+
+def doubts(real, settings):
+    """For each doubt, the market data and the settings with which to settle the same bids."""
+    prices = real.prices
+    late = prices.assign(fcr_n=LATE_SHARE * prices["fcr_n"])
     capped = prices.assign(**{k: prices[k].clip(upper=CAP_EUR) for k in MFRR})
-    cases[zone, f"mFRR capped at {CAP_EUR} EUR"] = bids, replace(data[zone], prices=capped), today
-    for label, change in CHANGES.items():
-        cases[zone, label] = bids, data[zone], replace(today, **change)
+    return {
+        "mFRR is never activated": (real, replace(settings, activation_markup_eur=1e6)),
+        "Recovery costs double": (real, replace(settings, intraday_spread_eur=2 * SPREAD_EUR)),
+        "mFRR has no price peaks": (replace(real, prices=capped), settings),
+        "FCR-N gets the late price": (replace(real, prices=late), settings),
+        "FCR moves no energy": (replace(real, frequency=0 * real.frequency + 50), settings),
+    }
+
+
+EVERY, cases = runs.step(1, QUICK), {}
+last_days = {zone: latest[zone].index[[0, -1]].date for zone in ZONES}
+for zone in ZONES:
+    bids = runs.bids(zone, *last_days[zone], "best", today, EVERY)
+    cases[zone, "As assumed"] = bids, data[zone], today
+    for label, changed in doubts(data[zone], today).items():
+        cases[zone, label] = bids, *changed
 varied = runs.ledgers(cases)
 
+# %% tags=["hide-input"]
+# Add two doubts that need no new settlement, and draw them all.
+PENALTY = 25  # times the hour's capacity pay, for a failed activation
+varied_keur = {key: keur_per_mw(ledger["profit_eur"]) for key, ledger in varied.items()}
+for zone in ZONES:
+    ledger, prices = varied[zone, "As assumed"], data[zone].prices
+    failed_mw = {k: ledger[f"{k}_mw"] * (ledger[f"{k}_activated_mwh"] > 0) for k in MFRR}
+    fine_eur = sum(PENALTY * prices[k][ledger.index] * failed_mw[k] for k in MFRR)
+    net_eur = ledger["profit_eur"] - fine_eur * ledger["failed"]
+    varied_keur[zone, "Failures are fined"] = keur_per_mw(net_eur)
+    days_eur = daily(ledger["profit_eur"]).sort_values()
+    varied_keur[zone, "Without the two best days"] = keur_per_mw(days_eur.iloc[:-2] / 24)
 
-def with_penalty(ledger, prices):
-    penalty_eur = sum(
-        PENALTY * prices[k][ledger.index] * ledger[f"{k}_mw"] * (ledger[f"{k}_activated_mwh"] > 0)
-        for k in MFRR
-    )
-    return ledger.assign(profit_eur=ledger["profit_eur"] - penalty_eur * ledger["failed"])
+drawn = pd.Series(varied_keur).unstack(0, sort=False)
+fig, axes = plt.subplots(1, 2, figsize=(5.6, 3.6), sharex=True, sharey=True)
+for ax, zone in zip(axes, ZONES, strict=True):
+    colours = [plots.COLOURS["best"], *[plots.GREY] * (len(drawn) - 1)]
+    ax.bar_label(ax.barh(drawn.index, drawn[zone], color=colours), fmt="{:.0f}", padding=3)
+    ax.set(title=f"{ZONES[zone]},\nto {latest[zone].index[-1]:%B %Y}", xmargin=0.25)
+    ax.grid(axis="y", visible=False)
+axes[0].invert_yaxis()
+fig.supxlabel("Income (kEUR per MW per year)", fontsize="medium")
+caption = f"""The income of the last 90 days under each doubt. mFRR's peaks are cut off at {CAP_EUR}
+EUR/MW. The fine is {PENALTY} times the hour's pay, as is reported for a failed activation in
+Norway."""
+show.figure(fig, "fig-doubts", caption, drawn.rename_axis("case"), 0)
 
+worst = drawn.min() / drawn.loc["As assumed"] - 1
+capacity = in_zones(percent(latest[z]["capacity"].sum() / latest[z]["income"].sum()) for z in ZONES)
+show.say(
+    f"""On these days, the share of the income that was pay for standing ready was {capacity}. The
+    worst single doubt takes away {in_zones(percent(-worst[z]) for z in ZONES)}."""
+)
 
-usual = {zone: year.ledgers["best"] for zone, year in years.items()}
-varied |= {(z, "Norway's penalty"): with_penalty(usual[z], data[z].prices) for z in ZONES}
+# %% [markdown]
+# PROSE-DOUBTS
+#
+# **The largest doubt is one that we cannot test.** Every figure takes the prices as given, and
+# lets each of our bids win in full. That is fair only for a small seller.
 
 # %% tags=["remove-input"]
-# Tabulate the income in each case.
-varied |= {(zone, "As above"): ledger for zone, ledger in usual.items()}
-order = ["As above", "Denmark's headroom", f"mFRR capped at {CAP_EUR} EUR", "Norway's penalty"]
-table = pd.Series({key: keur_per_mw(one["profit_eur"]) for key, one in varied.items()}).unstack(0)
-show.table(
-    table.loc[[*order, *CHANGES]].rename_axis("Case"),
-    "tab-sources",
-    "What `best` earned in the test year, in kEUR per MW per year.",
-    0,
-)
-
-
-def capacity_shares(tables):
-    return in_zones(percent(days["capacity"].sum() / days["income"].sum()) for days in tables)
-
-
-capacity = capacity_shares(days[slice(*map(str, TEST_YEAR))] for days in history.values())
-days_eur = [year.by_day()["best"] for year in years.values()]
-top = in_zones(percent(eur.nlargest(10).sum() / eur.sum()) for eur in days_eur)
-low_markup = "A markup of 200 EUR"
-more = in_zones(f"{100 * varied[z, low_markup]['failed'].mean():.1f} %" for z in ZONES)
-show.say(
-    f"""In the test year, capacity pay's share of the income was {capacity}. In the last
-    {income.LATEST_DAYS} days, it was {capacity_shares(latest.values())}. The test year's ten best
-    days brought {top}. With the lower markup, the share of failed hours was {more}."""
-)
-
-# %% [markdown]
-# Capacity pay rests on published prices, but [Table 10.2](#tab-sources) shows that it is not safe.
-# One rule on headroom, or the loss of the price peaks, can take about a seventh of the income,
-# which is about as much as all activation brings. The penalty matters less, because few activations
-# fail, and the price of recovery hardly matters, because little energy is traded. A lower markup
-# earns more, but fails about twice as many hours.
-#
-# ### Did the activations happen?
-#
-# Energinet publishes mFRR's volumes by the quarter-hour. We read its "local" volume as the bids
-# activated in DK2, though we have not seen that defined, and check our inference against it. The
-# operators also repaired a fault on 25 November 2025, by which an extreme price could spread to
-# zones whose cheaper bids had not been activated.
-
-# %% tags=["hide-input"]
-# Compare the inferred activations with Energinet's record.
-try:
-    record = activated_mfrr(*TEST_YEAR)
-except BessmmError:
-    show.say("This check needs Energinet's record, which `bessmm download` gets.")
-else:
-    prices = data["DK2"].quarter_hour_prices().reindex(record.index)
-    inferred = record[(prices["regulating_up"] - prices["spot"]).round(6) >= MARKUP_EUR]
-    show.say(
-        f"""We infer an upward activation in {len(inferred):,} quarter-hours. In
-        {(inferred["activated_up_mw"] >= BATTERY.power_mw).sum():,} of them, Energinet did activate
-        at least our battery's {BATTERY.power_mw:g} MW in DK2. In
-        {(inferred["demand_up_mw"] == 0).sum():,} it had no such need itself, so any energy went to
-        other zones."""
-    )
-paid_eur = [usual[zone][[f"{k}_energy_eur" for k in MFRR]].sum(axis=1) for zone in ZONES]
-early = in_zones(percent(eur[:"2025-11-24"].sum() / max(eur.sum(), 1)) for eur in paid_eur)
-show.say(f"The share of the year's activation pay that came before the repair was {early}.")
-
-# %% [markdown]
-# On that reading the Danish activations were real, although we cannot tell whether our own bid
-# would have been among them, and we have no such record for SE3. But their prices may not return,
-# and "mFRR never activated" is the row to use if you doubt that they will.
-#
-# ### Is hindsight the ceiling?
-#
-# *Capture* is income as a share of hindsight's. Our hindsight knows the auctions' prices, but not
-# when it will be activated. On every fifth day, we also let it know the activations and the
-# frequency.
-
-# %% tags=["hide-input"]
-# Plan with full knowledge of each day, and compare.
-EVERY = runs.step(5, QUICK)
-sample_days = tuple(pd.date_range(*TEST_YEAR).date[::EVERY])
-cases = {}
-for zone, year in years.items():
-    known = {name: by_day(year.bids[name]) for name in ("best", "hindsight")}
-    known["all"] = runs.foreseeing_bids(zone, sample_days, replace(today, gates=False))
-    none = year.bids["best"][:0]
-    for name, bids in known.items():
-        cases[zone, name] = {day: bids.get(day, none) for day in sample_days}, data[zone], today
-eur = {key: ledger["profit_eur"].sum() for key, ledger in runs.ledgers(cases).items()}
-before, after = (
-    in_zones(percent(eur[z, "best"] / eur[z, ideal]) for z in ZONES)
-    for ideal in ("hindsight", "all")
-)
-show.say(
-    f"""On these {len(sample_days)} days, which each start half full, `best` captured {before}.
-    Against the better informed hindsight, it captured {after}."""
-)
-
-# %% [markdown]
-# ### Would we move the price?
-#
-# Every figure so far takes the prices as given, which is fair only for a small seller.
-
-# %% tags=["remove-input"]
-# Set the battery's sales beside the market's size.
+# Set the battery beside the size of the markets, and beside another estimate.
 market_mw = {zone: bought_mw(zone, *TEST_YEAR) for zone in ZONES}
-sold = in_zones(
-    f"{usual[z]['mfrr_up_mw'].mean():.1f} of {market_mw[z]['mfrr_up']:,.0f} MW" for z in ZONES
-)
+oslo_mw = data["NO1"].prices["fcr_n_volume"].mean()
 show.say(
-    f"""Of the mFRR up that was bought in the average hour, `best` sold {sold}. Sweden and DK2
-    together bought only {market_mw["SE3"]["fcr_n"]:,.0f} MW of FCR-N."""
+    f"""In the average hour, the operators bought
+    {in_zones(f"{market_mw[z]['mfrr_up']:,.0f} MW" for z in ZONES)} of mFRR up. Sweden and East
+    Denmark together bought {market_mw["SE3"]["fcr_n"]:,.0f} MW of FCR-N, so a few dozen such
+    batteries would fill either market. Oslo sold only {oslo_mw:.0f} MW of FCR-N, of which our
+    battery alone could supply {BATTERY.power_mw / 1.34:.1f}, so **Oslo's income is surely too high
+    for a battery of this size.**"""
+)
+INDEX_KEUR = 9.7 + 17.0 + 13.8  # per MW in January, February and March 2026
+show.say(
+    f"""Clean Horizon's index for a two-hour battery in Stockholm is said to share each market among
+    all the batteries installed. For January to March 2026 it gives a yearly rate of
+    {INDEX_KEUR * 365 / 90:.0f} kEUR per MW ([at second
+    hand](https://github.com/bjoerlow/BESS-market-revenues)), where we find
+    {history["SE3"]["income"]["2026-01":"2026-03"].mean():.0f}."""
 )
 
 # %% [markdown]
-# FCR-N's late auction, in which we sell, is only a part of that. Our share of mFRR is small, but in
-# an hour of scarcity even a few MW can set the price, and those hours pay most. A few dozen such
-# batteries would fill either market, so do not multiply our figures by the size of a fleet.
-#
-# ### Do others find the same?
-#
-# Two unreviewed backtests give figures for 2025:
-# [euroflex](https://github.com/bozliu/euroflex-bess-lab) and
-# [akamaxe](https://github.com/akamaxe/nordic-bess-fcr). Neither follows what activation does to the
-# battery. We take their losses and their cost of wear, bid at once on yesterday's prices, and
-# settle the bids once with no activation at all and once with our replay. Clean Horizon's index
-# simulates a two-hour battery, and we have its first months of 2026 [at second
-# hand](https://github.com/bjoerlow/BESS-market-revenues). We set `best` beside those.
-
-# %% tags=["hide-input"]
-# Run the peers' cases.
-# They charge wear on each MWh discharged, and we on both ways, so ours is a little under half.
-EUROFLEX = replace(BATTERY, wear_eur_per_mwh=8 / (1 + 0.95**-2))
-AKAMAXE = replace(BATTERY, inverter_loss=1 - 0.9**0.5, wear_eur_per_mwh=10 / (1 + 1 / 0.9))
-PEERS = [  # and what they report, in kEUR per MW per year
-    ("euroflex: spot", EUROFLEX, ("spot",), {"SE3": "29", "DK2": "53"}),
-    ("akamaxe: spot, FCR", AKAMAXE, ("spot", *FCR), {"SE3": "163 to 169"}),
-    ("euroflex: all", EUROFLEX, today.markets, {"SE3": "498", "DK2": "389"}),
-]
-FIRST, LAST = date(2025, 1, 4), date(2025, 12, 31)  # the first three days serve as history
-
-cases = {}
-for peer, battery, markets, theirs in PEERS:
-    settings = replace(today, battery=battery, markets=markets, gates=False)
-    for zone in theirs:
-        bids = runs.bids(zone, FIRST, LAST, "persistence", settings, runs.step(1, QUICK))
-        calm = replace(data[zone], frequency=0 * data[zone].frequency + 50)
-        cases[peer, zone, "calm"] = bids, calm, replace(settings, activation_markup_eur=NEVER_EUR)
-        cases[peer, zone, "replayed"] = bids, data[zone], settings
-compared = runs.ledgers(cases)
-
-# %% tags=["remove-input"]
-# Tabulate their figures and ours.
-rows = {
-    peer.replace(":", f", {zone}:"): [
-        figure,
-        *(keur_per_mw(compared[peer, zone, how]["profit_eur"]) for how in ("calm", "replayed")),
-    ]
-    for peer, _, _, theirs in PEERS
-    for zone, figure in theirs.items()
-}
-INDEX_KEUR = {"2026-01": 9.7, "2026-02": 17.0, "2026-03": 13.8}  # per MW in the month, in SE3
-for text, keur in INDEX_KEUR.items():
-    month = pd.Period(text)
-    our_keur = history["SE3"]["best"].groupby(lambda day: f"{day:%Y-%m}").mean().get(text, np.nan)
-    their_keur = keur * 365 / month.days_in_month
-    rows[f"Index, SE3: {month.strftime('%b %Y')}"] = [f"{their_keur:.0f}", np.nan, our_keur]
-show.table(
-    pd.DataFrame(rows, ["Theirs", "Ours, no activation", "Ours, replayed"])
-    .T.infer_objects()
-    .rename_axis("Source"),
-    "tab-peers",
-    f"""Others' figures and ours, in kEUR per MW per year. The first five rows are for 2025, of
-    which we ran {len(bids)} days. With "all", euroflex also bids in aFRR, which we lack.""",
-    0,
-)
-
-# %% [markdown]
-# Without activation, we agree with the peers in [Table 10.3](#tab-peers) on spot and FCR, and on
-# all markets in DK2. In SE3 we are well below euroflex, perhaps because we lack aFRR and keep
-# headroom for recovery. That our replayed figure lands on theirs is chance, since the two count
-# different things. We are near the index in March, but **in January and February we are far above
-# it.** Most of our income in January was from mFRR up. The index is described as sharing each
-# market's volume among all the batteries installed, while we assume that our bids win in full. From
-# April to September 2026, mostly after our data ends, it lay between 126 and 170.
+# Two public backtests that take the prices as given, as we do, [come much closer to our
+# figures](../docs/measurements.md#comparison-with-two-public-backtests).
 #
 # ## What could an owner pay?
 #
@@ -389,150 +277,145 @@ EXAMPLE = {
 }
 
 
-def break_even_keur(income_keur, spot_keur, given):
+def net_keur(income_keur, spot_keur, given):
+    """What is left in each year of the battery's life, after the trader and the fixed costs."""
     year = np.arange(1, given["lifetime_years"] + 1)
     gross_keur = (1 - given["ageing"]) ** year * np.maximum(
         income_keur * (1 - given["reserve_decline"]) ** year,
         spot_keur * (1 - given["spot_decline"]) ** year,
     )
-    net_keur = (1 - given["trader_share"]) * gross_keur - given["fixed_keur"]
-    return (net_keur.clip(min=0) / (1 + given["discount_rate"]) ** year).sum()
+    return ((1 - given["trader_share"]) * gross_keur - given["fixed_keur"]).clip(min=0)
+
+
+def break_even_keur(income_keur, spot_keur, given):
+    year = np.arange(1, given["lifetime_years"] + 1)
+    return (net_keur(income_keur, spot_keur, given) / (1 + given["discount_rate"]) ** year).sum()
 
 
 # %% [markdown]
-# To find $R$ and $S$, we run `best` with our own battery, and with one and four hours of energy at
-# the same power. Spot spreads follow the seasons, so $S$ comes from every fifth day of the test
-# year.
+# To find $R$ and $S$, we backtest batteries of the same power with one, two and four hours of
+# energy. **Change `HOURS` to try other sizes.** Spot prices follow the seasons, so $S$ comes from
+# every fifth day of a whole year.
 #
-# In this section the battery pays the system operator's fees on all the energy that it moves, and
-# its plans allow for them. Svenska kraftnät charges 2 EUR/MWh each way. In 2023 Energinet charged
-# 11.2 øre/kWh on consumption and about 1 on production, and we have no later figure. The local grid
-# company's tariff comes on top, and belongs in $F$.
+# From here on, the battery also pays the system operator's fees on the energy that it moves, so
+# its income is a little lower than above. Svenska kraftnät charges 2 EUR/MWh each way. In 2023
+# Energinet charged about 15 EUR/MWh on charging and 1.3 on discharging, and we have no later
+# figure. The local grid company's tariff comes on top, and belongs in $F$.
 
 # %%
+HOURS = [1, 2, 4]
 FEES = {
     "DK2": {"import_fee_eur_per_mwh": 15, "export_fee_eur_per_mwh": 1.3},
     "SE3": {"import_fee_eur_per_mwh": 2, "export_fee_eur_per_mwh": 2},
 }
 
-cases = {}
+
+def earned_keur(zone, days, settings, every):
+    result = run_backtest(data[zone], *days, "best", settings, every=every, hindsight=False)
+    return round(keur_per_mw(result.ledgers["best"]["profit_eur"]))
+
+
+found = {}
 for zone in ZONES:
-    last_days = latest[zone].index[0].date(), latest[zone].index[-1].date()
-    for energy_mwh in (BATTERY.energy_mwh, BATTERY.power_mw, 4 * BATTERY.power_mw):
-        key = zone, energy_mwh / BATTERY.power_mw
-        site = replace(today, battery=replace(BATTERY, energy_mwh=energy_mwh), **FEES[zone])
-        bids = runs.bids(zone, *last_days, "best", site, runs.step(1, QUICK))
-        cases[*key, "income_keur"] = bids, data[zone], site
-        spot = replace(site, markets=("spot",), gates=False)
-        bids = runs.bids(zone, *TEST_YEAR, "best", spot, EVERY)
-        cases[*key, "spot_keur"] = bids, data[zone], spot
-
-valued = runs.ledgers(cases)
-found = {key: keur_per_mw(ledger["profit_eur"]) for key, ledger in valued.items()}
-batteries = pd.Series(found).unstack().round().rename_axis(["zone", "hours"])
-cost_keur = batteries.apply(lambda row: break_even_keur(*row, EXAMPLE), axis=1)
-
-# %% tags=["remove-input"]
-# Tabulate the break-even cost.
-hours = batteries.index.get_level_values("hours")
-table = batteries.assign(mw=cost_keur, kwh=cost_keur / hours).rename(lambda h: f"{h:g}", level=1)
-table.columns = ["Income now", "Spot alone", "Break-even (kEUR per MW)", "(EUR per kWh)"]
-show.table(
-    table.rename_axis(["Zone", "Hours"]),
-    "tab-break-even",
-    f"""The cost at which each battery breaks even, with the example's numbers. Incomes are in kEUR
-    per MW per year after the operator's fees, and the first rests on {len(latest["SE3"])} days and
-    the second on {len(sample_days)}.""",
-    0,
-)
-HOURS = BATTERY.energy_mwh / BATTERY.power_mw
-lately = {zone: valued[zone, HOURS, "income_keur"] for zone in ZONES}
-paid = in_zones(
-    f"{-keur_per_mw(one.filter(['fees_eur']).sum(axis=1)):z.0f}" for one in lately.values()
-)
-fell = in_zones(
-    f"{latest[z]['best'].mean().round() - batteries.at[(z, HOURS), 'income_keur']:z.0f}"
-    for z in ZONES
-)
-show.say(
-    f"""In kEUR per MW per year, the {HOURS:g}-hour battery's fees lately came to {paid}. Its income
-    fell by {fell}, which includes the effect of the other bids that the fees led it to make."""
-)
+    for hours in show.progress(HOURS, zone):
+        battery = replace(BATTERY, energy_mwh=hours * BATTERY.power_mw)
+        site = replace(today, battery=battery, **FEES[zone])
+        spot_only = replace(site, markets="spot", gates=False)
+        found[zone, hours] = {
+            "income_keur": earned_keur(zone, last_days[zone], site, EVERY),
+            "spot_keur": earned_keur(zone, TEST_YEAR, spot_only, runs.step(5, QUICK)),
+        }
 
 # %% [markdown]
-# In [Table 10.4](#tab-break-even), more hours of energy raise today's income, and also the floor
-# that the spot market sets for when the reserves fade. But much hangs on the starting level, and 90
-# days are few. So we start our battery from other levels.
+# Nobody knows how fast the reserves' prices will fall, so we draw the break-even cost for every
+# rate of decline. Beside it we put a real price. In February 2025, Merus Power agreed to build a
+# one-hour battery of 30 MW in Finland for 13 million EUR
+# ([Energy-Storage.news](https://www.energy-storage.news/eu-roundup-merus-order-in-finland-capacity-market-and-grant-wins-in-italy-and-portugal/)).
+# That is the builder's price, so the owner's whole cost was higher still.
+
+# %%
+PRICE_KEUR = 13_000 / 30  # per MW
+declines = np.arange(41) / 100
+cost_keur = pd.DataFrame(
+    {
+        key: [break_even_keur(**earned, given=EXAMPLE | {"reserve_decline": d}) for d in declines]
+        for key, earned in found.items()
+    },
+    declines,
+)
 
 # %% tags=["hide-input"]
-# Start from other levels of income.
-others = {}
-for zone in ZONES:
-    bids, _, site = cases[zone, HOURS, "income_keur"]
-    others[zone, "Without mFRR's activation"] = (
-        bids,
-        data[zone],
-        replace(site, **CHANGES["mFRR never activated"]),
-    )
-    calm = replace(data[zone], frequency=0 * data[zone].frequency + 50)
-    others[zone, "Without FCR's energy"] = bids, calm, site
-    hourly, at_once = data[zone].prices, replace(site, gates=False)
-    cheaper = replace(data[zone], prices=hourly.assign(**{k: 0.8 * hourly[k] for k in FCR}))
-    others[zone, "With FCR a fifth cheaper"] = bids, cheaper, site
-    bids = runs.bids(
-        zone, min(bids), latest[zone].index[-1].date(), "best", at_once, runs.step(1, QUICK)
-    )
-    others[zone, "With all bids at once"] = bids, data[zone], at_once
-    others[zone, "The test year"] = by_day(years[zone].bids["best"]), data[zone], site
-others = runs.ledgers(others)
+# Draw the break-even cost.
+fig, axes = plt.subplots(1, 2, figsize=(5.6, 4), sharex=True, sharey=True)
+for ax, zone in zip(axes, ZONES, strict=True):
+    for hours, shade in zip(HOURS, np.linspace(0.45, 1, len(HOURS)), strict=True):
+        label = f"{hours:g} hour{'' if hours == 1 else 's'}"
+        ax.plot(100 * declines, cost_keur[zone, hours], color=plt.cm.Purples(shade), label=label)
+    ax.axhline(PRICE_KEUR, color=plots.BLACK, linestyle="--", label="Price of a 1-hour battery")
+    ax.set(title=f"{ZONES[zone]},\nto {latest[zone].index[-1]:%B %Y}", xlim=(0, 40))
+axes[0].set(ylabel="Break-even cost (kEUR per MW)", ylim=(0, None))
+fig.supxlabel("Decline of the reserves' prices (% per year)", fontsize="medium")
+plots.legend_above(fig)
+caption = """The most that an owner could pay, by the battery's hours of energy. Each zone starts
+from its own last 90 days, so the panels do not compare the zones."""
+drawn = cost_keur.set_axis([f"{zone}, {hours:g} h" for zone, hours in cost_keur], axis="columns")
+show.figure(fig, "fig-break-even", caption, drawn.rename_axis("decline"), 0)
 
-rows = {}
-for zone in ZONES:
-    hourly_eur = lately[zone]["profit_eur"].tz_convert(MARKET_TIME)
-    days_keur = hourly_eur.groupby(hourly_eur.index.date).apply(keur_per_mw).sort_values()
-    levels_keur = {
-        "The last days": keur_per_mw(hourly_eur),
-        "Without their best two": days_keur.iloc[:-2].mean(),
-    }
-    for label in (label for of_zone, label in others if of_zone == zone):
-        levels_keur[label] = keur_per_mw(others[zone, label]["profit_eur"])
-    for label, keur in levels_keur.items():
-        spot_keur = batteries.at[(zone, HOURS), "spot_keur"]
-        rows[zone, label] = keur, break_even_keur(np.round(keur), spot_keur, EXAMPLE)
-show.table(
-    pd.DataFrame(rows, ["Income", "Break-even"]).T.rename_axis(["Zone", "Starting from"]),
-    "tab-levels",
-    f"""The {HOURS:g}-hour battery's income after fees in kEUR per MW per year, and its break-even
-    cost in kEUR per MW. The test year's bids were planned without the fees.""",
-    0,
+
+def bearable(keur):
+    """Say how fast prices may fall for a battery with these break-even costs to pay its price."""
+    enough = keur.index[keur >= PRICE_KEUR]
+    return f"at most {percent(enough.max())} per year" if len(enough) else "nothing at all"
+
+
+smallest, middle = min(HOURS), sorted(HOURS)[len(HOURS) // 2]
+show.say(
+    f"""**To repay {PRICE_KEUR:.0f} kEUR per MW, the {smallest:g}-hour battery needs prices to fall
+    by {in_zones(bearable(cost_keur[z, smallest]) for z in ZONES)}.** At the example's decline of
+    {percent(EXAMPLE["reserve_decline"])}, it is worth only
+    {in_zones(f"{break_even_keur(**found[z, smallest], given=EXAMPLE):.0f} kEUR per MW" for z in ZONES)}."""
+)
+
+danish = found["DK2", middle]
+years_open = np.count_nonzero(net_keur(**danish, given=EXAMPLE))
+low, high = (
+    break_even_keur(share * danish["income_keur"], danish["spot_keur"], EXAMPLE)
+    for share in (rates["DK2"] / rates["DK2"][90]).agg(["min", "max"])
+)
+show.say(
+    f"""Take the {middle:g}-hour battery in East Denmark. It starts from {danish["income_keur"]} kEUR
+    per MW per year after fees, and could earn {danish["spot_keur"]} on the spot market alone. In
+    the example it covers its fixed costs for {years_open} of its {EXAMPLE["lifetime_years"]} years,
+    and is worth {break_even_keur(**danish, given=EXAMPLE):.0f} kEUR per MW. Scaled to the lowest
+    and the highest of the latest levels above, that becomes {low:.0f} to {high:.0f}."""
 )
 
 # %% [markdown]
-# By [Table 10.5](#tab-levels), the test year would about triple the break-even cost. Even the
-# latest level may be too kind: in DK2 it owes much to two days and to activation, and in SE3 the
-# income was still falling within those days. FCR's energy rests on a frequency that is borrowed
-# from other years. And SE3 owes much to the two gates, and so to [our stand-in for FCR's late
-# price](gates.ipynb#the-test-year).
+# The curves in [Figure 10.3](#fig-break-even) are steep, so **the rate of decline matters more than
+# any of our doubts about the income**, and no backtest can tell you what it will be. More hours of
+# energy lift a curve, but they also cost more than the dashed line. They help most where the curves
+# flatten out, because a longer battery earns more on the spot market once the reserves have faded.
 #
 # ### The calculator
 #
-# Choose a battery, put in your own assumptions, and compare the answer with a supplier's offer,
-# grid connection included. The rate of decline matters most, and no backtest can tell you what it
-# will be.
+# Choose a battery, and type in your own assumptions. For the cost, use a supplier's offer with the
+# grid connection included. The calculator starts from the price of the one-hour battery above.
 
 # %% tags=["remove-input"]
 # Show the calculator. It takes the numbers above, but has its own copy of the formula.
-choices = batteries.assign(hours=hours)
-names = [f"{ZONES[zone]}, {h:g} h" for zone, h in choices.index]
-calculator.break_even(choices.set_axis(names), EXAMPLE, first=f"{ZONES['DK2']}, {HOURS:g} h")
+choices = {f"{ZONES[z]}, {h:g} h": earned | {"hours": h} for (z, h), earned in found.items()}
+batteries = pd.DataFrame.from_dict(choices, orient="index")
+calculator.break_even(batteries, EXAMPLE, first=batteries.index[0], cost_keur=round(PRICE_KEUR))
 
 # %% [markdown]
 # ## What this chapter showed
 #
-# - Most of a battery's income in 2025 came from standing ready for mFRR up, and most of that income
-#   has since gone.
-# - The rule on mFRR's headroom matters as much as our inference of its activation.
-# - What a battery is worth depends above all on where the prices go from here.
+# - A battery's income has come in booms, first from FCR-D and then from mFRR. At the end of our
+#   data it was less than half of what it had been a year before.
+# - At that income, a battery at the price of 2025 repays its cost only if the reserves' prices
+#   fall slowly from here.
+# - All these figures assume that the battery moves no price, so they are more likely too high than
+#   too low.
 #
 # ## Exercises
 #
@@ -542,30 +425,30 @@ calculator.break_even(choices.set_axis(names), EXAMPLE, first=f"{ZONES['DK2']}, 
 
 # %% tags=["hide-cell"]
 # Solution
-found = []
-for zone in ZONES:
-    worth = [f"{eur:z,.0f}" for eur in np.diff(cost_keur[zone]) / np.diff(cost_keur[zone].index)]
-    found.append(f"In {zone} the two steps are worth {show.listed(worth)} EUR per kWh.")
+sentences = []
+for zone, name in ZONES.items():
+    worth_keur = [break_even_keur(**found[zone, h], given=EXAMPLE) for h in sorted(HOURS)]
+    steps = [f"{eur:z,.0f}" for eur in np.diff(worth_keur) / np.diff(sorted(HOURS))]
+    sentences.append(f"In {name} the steps are worth {show.listed(steps)} EUR per kWh.")
 show.answer(
-    f"""{" ".join(found)} Take a step only if it is worth more than the 150 EUR that it costs. The
-    table's figure per kWh would mislead you, since it includes the first hour's worth."""
+    f"""{" ".join(sentences)} Take a step only if it is worth more than the 150 EUR that it costs.
+    The break-even cost divided by all the kWh would mislead you, since it includes the first
+    hour's worth."""
 )
 
 # %% [markdown]
-# **2. How fast may the prices fall?** A supplier asks 300 kEUR per MW for our battery in DK2. Keep
-# the example's other numbers, and find the fastest decline of the reserves at which it breaks even.
+# **2. An investor in the boom.** A year before our data ends, an investor valued the smallest
+# battery in East Denmark by the same method and the same example. Scale its income by what the last
+# 90 days then paid. Would the investor have bought it at the price in the figure?
 
 # %% tags=["hide-cell"]
 # Solution
-levels_keur = batteries.loc["DK2", HOURS]
-bearable = [
-    decline
-    for decline in np.arange(100) / 100
-    if break_even_keur(*levels_keur, EXAMPLE | {"reserve_decline": decline}) >= 300
-]
+boom = income.latest(history["DK2"], years_before=1)["income"].mean() / rates["DK2"][90]
+earned = found["DK2", smallest]
+boom_keur = break_even_keur(boom * earned["income_keur"], earned["spot_keur"], EXAMPLE)
 show.answer(
-    f"""It breaks even if they fall by at most {percent(max(bearable))} per year. Compare that with
-    the fall of the last year, in the first table of this chapter."""
-    if bearable
-    else "It does not break even, even if the prices stay where they are."
+    f"""The income was then {boom:.1f} times as high, so the battery seemed worth {boom_keur:.0f}
+    kEUR per MW, against a price of {PRICE_KEUR:.0f}. But the example allows for a fall of
+    {percent(EXAMPLE["reserve_decline"])} in a year, and the income fell by
+    {percent(1 - 1 / boom)}."""
 )

@@ -1,8 +1,8 @@
 """Backtest what one battery would have earned from 2019 on, each day under the rules of its time.
 
 The book's first page and its chapter on what a battery is worth draw their income figures from
-here. The battery has 10 MW and 18 MWh, and stands in East Denmark (DK2) or Stockholm (SE3). The
-history is split into periods with the same market rules, and each period is one backtest. Incomes
+here. The battery has 10 MW and 18 MWh, and stands in East Denmark (DK2), Stockholm (SE3) or Oslo
+(NO1). The history is split into periods with the same market rules, and each period is one backtest. Incomes
 are given in thousands of euros (kEUR) per MW of the battery's power per year.
 
 The battery trades energy on the day-ahead (spot) market. It also sells frequency containment
@@ -12,6 +12,7 @@ yesterday's prices, and `hindsight` knows the real prices. A strategy's *capture
 share of that of `hindsight`.
 """
 
+from collections.abc import Collection
 from dataclasses import replace
 from datetime import date
 from typing import Any, NamedTuple
@@ -20,6 +21,7 @@ import pandas as pd
 
 from bessmm.backtest import Backtest
 from bessmm.battery import Battery
+from bessmm.data import has_study_data
 from bessmm.data.loading import lacking_files
 from bessmm.errors import MissingData
 from bessmm.experiments import runs
@@ -28,7 +30,8 @@ from bessmm.markets import FCR, MFRR
 from bessmm.rules import Rules
 from bessmm.settings import Settings
 
-ZONES = {"DK2": "East Denmark", "SE3": "Stockholm"}  # the bidding zones, with their names
+ZONES = {"DK2": "East Denmark", "SE3": "Stockholm"}  # the zones whose data covers the test year
+ALL_ZONES = ZONES | {"NO1": "Oslo"}
 # The battery under today's rules. It trades by the quarter-hour, and `gates` makes it bid in two
 # rounds: mFRR in the morning, and the rest once it knows what it has won.
 TODAY = Settings(
@@ -38,12 +41,18 @@ TODAY = Settings(
     step_minutes=15,
     gates=True,
 )
+# The same, with the price of recovery that we measured and the markup that then earned most, in
+# place of the package's defaults. The book uses these. `benchmarks/assumptions.py` found them.
+MEASURED = replace(TODAY, activation_markup_eur=200.0, intraday_spread_eur=35.0)
 # The first and last day of the out-of-sample test. `best` was tuned only on earlier days.
 TEST_YEAR = date(2025, 4, 15), date(2026, 4, 14)
 AFTERWARDS = date(2026, 4, 15), date(2026, 6, 26)  # after the test year. Only DK2 has these prices
 STRATEGIES = ("hindsight", "best", "simple", "persistence")  # compared from the test year on
 LATEST_DAYS = 90  # the number of days that `latest` returns
+WINDOWS_DAYS = (30, 60, 90, 180)  # the spans over which `latest_rates` averages
 PARTS = [*FCR, *MFRR, "spot", "other"]  # the sources of income, which add up to the whole
+# The kinds of notice that the history causes, and that the book explains in its own words.
+EXPECTED_NOTICES = ("large_bid", "never_activated", "source_changes")
 
 # From 2022, a battery may sell downward FCR-D, and several products in the same hour.
 STACKING_RULES = ("fcr_d_down", "stacking")
@@ -82,22 +91,34 @@ PERIODS = [
     Period("DK2", date(2019, 1, 1), date(2021, 12, 31), ("paper",)),
     Period("DK2", date(2022, 1, 17), date(2022, 12, 31), STACKING_RULES, every=3),
     Period("DK2", date(2023, 1, 1), date(2023, 8, 31), STACKING_RULES),
-    Period("DK2", date(2023, 9, 1), date(2023, 12, 31), HEADROOM_RULES),
-    Period("DK2", date(2025, 1, 4), date(2025, 4, 14)),
+    Period("DK2", date(2023, 9, 1), date(2024, 1, 31), HEADROOM_RULES),
+    Period("DK2", date(2024, 2, 1), date(2025, 4, 14)),
     Period("DK2", *TEST_YEAR),
     Period("DK2", *AFTERWARDS),
     Period("SE3", date(2024, 1, 4), date(2024, 1, 31), HEADROOM_RULES),
     Period("SE3", date(2024, 2, 1), date(2024, 5, 31), has_mfrr=False),
     Period("SE3", date(2024, 6, 4), date(2025, 4, 14)),
     Period("SE3", *TEST_YEAR),
+    Period("NO1", date(2024, 2, 15), date(2025, 12, 3)),
 ]
+
+
+def in_zone(settings: Settings, zone: str) -> Settings:
+    """Return the settings for a battery in this zone, which in Oslo leave out FCR-D.
+
+    Norway buys no FCR-D down, and FCR-D up only in summer.
+    """
+    if zone != "NO1":
+        return settings
+    kept = (k for k in settings.markets or ("spot", *FCR) if not k.startswith("fcr_d"))
+    return replace(settings, markets=tuple(kept))
 
 
 def backtest(period: Period, today: Settings = TODAY, quick: bool = False) -> Backtest:
     """Backtest the battery over one period, with the strategies that the book reports for it.
 
     Under earlier rules only `simple` is run, because `best` would be too slow there. Under today's
-    rules, a period that ends before the test year gets `best` and `simple`. Later periods get all
+    rules, a period that begins before the test year gets `best` and `simple`. Later periods get all
     four `STRATEGIES`, and only they have a capture.
 
     Parameters
@@ -124,28 +145,34 @@ def backtest(period: Period, today: Settings = TODAY, quick: bool = False) -> Ba
         earlier = Settings(battery=today.battery, rules=Rules.named(*period.rules))
         return runs.profits(*days, ("simple",), earlier, every)
     settings = today if period.has_mfrr else replace(today, markets=("spot", *FCR), gates=False)
-    if period.last < TEST_YEAR[0]:
+    settings = in_zone(settings, period.zone)
+    if period.first < TEST_YEAR[0]:
         return runs.profits(*days, ("best", "simple"), settings, every)
     return runs.backtest(*days, STRATEGIES, settings, every)
 
 
-def backtests(today: Settings = TODAY, quick: bool = False) -> dict[Period, Backtest]:
-    """Return the backtest of each of the `PERIODS`, as a dict by period.
+def backtests(
+    today: Settings = TODAY, quick: bool = False, zones: Collection[str] = ZONES
+) -> dict[Period, Backtest]:
+    """Return the backtest of each of the `PERIODS` in these zones, as a dict by period.
 
-    A data folder that an earlier release of bessmm downloaded lacks some files. With such a folder,
-    the periods that have no prices are left out instead of raising `MissingData`.
+    The synthetic sample has fewer markets than the study data, and so has a data folder that an
+    earlier release of bessmm downloaded. With those, the periods that have no prices are left out
+    instead of raising `MissingData`.
     """
     results = {}
-    for period in PERIODS:
+    for period in (period for period in PERIODS if period.zone in zones):
         try:
             results[period] = backtest(period, today, quick)
         except MissingData:
-            if not lacking_files():
+            if has_study_data() and not lacking_files():
                 raise
     return results
 
 
-def history(today: Settings = TODAY, quick: bool = False) -> dict[str, pd.DataFrame]:
+def history(
+    today: Settings = TODAY, quick: bool = False, zones: Collection[str] = ZONES
+) -> dict[str, pd.DataFrame]:
     """Return the battery's income on each backtested day, for each bidding zone.
 
     Parameters
@@ -154,24 +181,27 @@ def history(today: Settings = TODAY, quick: bool = False) -> dict[str, pd.DataFr
         The settings for the periods under today's rules. Earlier periods use only its battery.
     quick : bool, default False
         Run only every 36th day.
+    zones : collection of str, default `ZONES`
+        The zones to run, from among `ALL_ZONES`.
 
     Returns
     -------
     dict of str to DataFrame
-        A table for each zone, indexed by day. Each day's profit is scaled to kEUR per MW per year,
+        A table for each zone that has the data, indexed by day. Each day's profit is scaled to kEUR per MW per year,
         so a mean over days is a yearly income. There is a column for each strategy, which is NaN
         where it was not run. `income` is the profit of `best` under today's rules, and of `simple`
         before them. The columns in `PARTS` split `income` by market. `capacity` is the part of it
         that pays for holding reserves ready, as opposed to delivering energy.
     """
-    tables: dict[str, list[pd.DataFrame]] = {zone: [] for zone in ZONES}
-    for period, result in backtests(today, quick).items():
+    tables: dict[str, list[pd.DataFrame]] = {}
+    for period, result in backtests(today, quick, zones).items():
         strategy = "best" if "best" in result.ledgers else "simple"
         ledger = daily(result.ledgers[strategy])
         parts_eur = profit_by_market(ledger).reindex(columns=PARTS, fill_value=0.0)
         parts_eur["capacity"] = ledger.filter([f"{k}_eur" for k in (*FCR, *MFRR)]).sum(axis=1)
         profit_eur = result.by_day()
-        tables[period.zone].append(parts_eur.join(profit_eur.assign(income=profit_eur[strategy])))
+        table = parts_eur.join(profit_eur.assign(income=profit_eur[strategy]))
+        tables.setdefault(period.zone, []).append(table)
     scale = 365 / today.battery.power_mw / 1000
     return {zone: scale * pd.concat(parts).rename(pd.Timestamp) for zone, parts in tables.items()}
 
@@ -211,3 +241,13 @@ def latest(days: pd.DataFrame, years_before: int = 0) -> pd.DataFrame:
     """
     last = days.index[-1] - pd.DateOffset(years=years_before)
     return days.loc[last - pd.Timedelta(days=LATEST_DAYS - 1) : last]
+
+
+def latest_rates(income_keur: pd.Series) -> pd.Series:
+    """Return the mean income of the last 30, 60, 90 and 180 days, indexed by that number of days.
+
+    `income_keur` has a sorted index of days. Income varies so much that no single span gives "the"
+    latest level, so the book reports the range of these four.
+    """
+    age_days = (income_keur.index[-1] - income_keur.index).days
+    return pd.Series({n: income_keur[age_days < n].mean() for n in WINDOWS_DAYS})
