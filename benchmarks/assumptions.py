@@ -27,6 +27,7 @@ CHOOSING_DAYS = date(2025, 3, 5), date(2025, 4, 14)
 LEAD = pd.Timedelta(minutes=75)  # from the start of an activation to that of its recovery trade
 RECORDED_YEARS = [("DK2", 2021), ("DK2", 2023), ("FI", 2021)]
 SHIFTS_WEEKS = [2, 5, 9]
+EVERY = 1  # days
 
 
 def intraday_prices():
@@ -93,7 +94,7 @@ def frequency():
             day: pd.DataFrame(
                 {"time": hours_of(day), "market": "fcr_n", "size_mw": size_mw, "price_eur": 0.0}
             )
-            for day in days_from(date(year, 1, 1), date(year, 12, 31))
+            for day in days_from(date(year, 1, 1), date(year, 12, 31), EVERY)
             if day in data.recorded_days and priced[hours_of(day)].all()
         }
         for weeks in [0, *SHIFTS_WEEKS]:

@@ -50,8 +50,8 @@ show.begin(data, chapter=6)
 # | `hindsight` | It knows the real day, which no bidder does. |
 # | `gam` | This is the paper's method. It gives the GAM's forecast to the optimiser. |
 # | `persistence` | It gives yesterday's prices to the optimiser. |
-# | `yesterday` | It has no model. Each hour it offers yesterday's best-paid reserve, 10 % cheaper. |
-# | `simple` | It has no model, and offers one reserve all day at 85 % of yesterday's price. We call this rule the *shaded bid*. |
+# | `yesterday` | Each hour, it offers yesterday's best-paid reserve, 10 % cheaper. |
+# | `simple` | The *shaded bid*: it offers one reserve all day, at 85 % of yesterday's price. |
 # | `best` | It gives the optimiser thirty scenarios from [our own forecast](strategy.ipynb). |
 #
 # We run every day of 2020 and 2021 in East Denmark, and every thirteenth day in Finland. The two
@@ -162,7 +162,8 @@ caption = f"The GAM's reserve bids for {DAY}. A filled dot won, and a hollow one
 show.figure(fig, "fig-one-day", caption, ledger[["accepted", "profit_eur"]])
 show.say(
     f"""The plan expected {plan.expected_profit_eur:,.0f} EUR. It won {ledger["accepted"].sum():.0f}
-    of its {show.count(len(plan.bids), "bid")}, and would have earned {ledger["profit_eur"].sum():,.0f} EUR."""
+    of its {show.count(len(plan.bids), "bid")}, and would have earned
+    {ledger["profit_eur"].sum():,.0f} EUR."""
 )
 
 # %% [markdown]
@@ -362,7 +363,8 @@ totals = finland.summary()[["profit_eur", "failed_hours"]]
 lead_eur, extra_failures = totals.loc["gam"] - totals.loc["best"]
 if lead_eur > 0 and extra_failures > 0:
     show.answer(
-        f"""The GAM would have earned {lead_eur:,.0f} EUR more, and failed {extra_failures:,.0f} more hours. So
+        f"""The GAM would have earned {lead_eur:,.0f} EUR more, and failed {extra_failures:,.0f}
+        more hours. So
         the two draw level at a fine of {lead_eur / extra_failures:,.0f} EUR per hour."""
     )
 else:

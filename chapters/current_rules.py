@@ -128,17 +128,18 @@ gap = max(one.daily["gap"].max() for one in steps.values())
 show.figure(
     fig,
     "fig-steps",
-    f"""What the battery would have earned from spot and FCR as the rules are added, on {len(steps[label].by_day())} days of
-    {START.year}. No plan with hindsight is more than {show.percent(gap)} short of its optimum.""",
+    f"""What the battery would have earned from spot and FCR as the rules are added, on
+    {len(steps[label].by_day())} days of {START.year}. No plan with hindsight is more than
+    {show.percent(gap)} short of its optimum.""",
     drawn.rename_axis(["strategy", "rules"]),
     0,
 )
 
 # %% [markdown]
-# Read [Figure 8.1](#fig-steps) from the top down, since each row keeps the rules above it. **Today's
-# rules have lowered what the best bidder can earn, and raised what a simple one can.** Hindsight
-# gains from stacking, but loses more than that to headroom and endurance, which cut the FCR-N that
-# the battery may sell.
+# Read [Figure 8.1](#fig-steps) from the top down, since each row keeps the rules above it.
+# **Today's rules have lowered what the best bidder can earn, and raised what a simple one can.**
+# Hindsight gains from stacking, but loses more than that to headroom and endurance, which cut the
+# FCR-N that the battery may sell.
 #
 # Under the paper's rules, the bidder with no model cannot hold FCR-N all day without failing, and
 # is left with the cheap FCR-D. Stacking lets it hold a little FCR-N beside that. But only the
@@ -474,8 +475,9 @@ columns = {
 show.table(
     pd.DataFrame(columns).astype(float).rename_axis("Model"),
     "tab-own-model",
-    f"""What `best` would have earned with each model, on {show.count(totals["days"].iloc[0], "day")} of
-    {MONTH[0]:%B %Y}. Capture is against hindsight with the package's own model.""",
+    f"""What `best` would have earned with each model, on
+    {show.count(totals["days"].iloc[0], "day")} of {MONTH[0]:%B %Y}. Capture is against hindsight
+    with the package's own model.""",
 )
 
 # %% [markdown]

@@ -137,8 +137,8 @@ show.say(
 # `MARKUP_EUR` is [the one that earned most](../docs/measurements.md#the-markup-on-mfrrs-energy).
 #
 # The controller of the last chapter does not recharge the battery after an activation. The owner
-# has to buy the energy back in the *intraday market*, at least an hour ahead. That is expensive just
-# after an activation, and `SPREAD_EUR` is about [what we measured in
+# has to buy the energy back in the *intraday market*, at least an hour ahead. That is expensive
+# just after an activation, and `SPREAD_EUR` is about [what we measured in
 # Stockholm](../docs/measurements.md#the-price-of-recovery). The next cell is this *recovery*, for a
 # battery that holds nothing but mFRR up.
 
@@ -200,7 +200,8 @@ total = ledger.sum()
 with show.unless_edited():
     assert np.allclose(ledger["soc_mwh"], ours["soc_mwh"][3::4])
     show.say(
-        f"""The package's replay agrees with ours at the end of every hour. The battery would have been paid
+        f"""The package's replay agrees with ours at the end of every hour. The battery would have
+        been paid
         {total["mfrr_up_eur"]:,.0f} EUR for capacity and {total["mfrr_up_energy_eur"]:,.0f} EUR for
         activation, and spent {-total["recovery_eur"]:z,.0f} EUR on recovery. It failed
         {show.count(total["failed"], "hour")}, and paid {-total["imbalance_eur"]:z,.0f} EUR for the
@@ -416,8 +417,8 @@ with_eur, without_eur = (
 )
 show.say(
     f"""On {show.count(len(days), "day")} of {MONTH[0]:%B %Y}, our policy would have earned
-    {our_eur:,.0f} EUR. The package would have earned {with_eur:,.0f} with two gates, and {without_eur:,.0f} with all its bids
-    placed at once."""
+    {our_eur:,.0f} EUR. The package would have earned {with_eur:,.0f} with two gates, and
+    {without_eur:,.0f} with all its bids placed at once."""
 )
 
 # %% [markdown]

@@ -184,7 +184,7 @@ def eur(keur):
 
 
 ranges = []
-for zone, days in history.items():
+for days in history.values():
     low, high = income.latest_rates(days["income"]).agg(["min", "max"])
     ranges.append(f"{eur(low)} to {eur(high)}")
 falls = [
@@ -207,11 +207,12 @@ less = [
 ]
 same_dates = history["DK2"][now[1].index[0] : now[1].index[-1]]
 show.say(
-    f"""On those {LATEST_DAYS} days, a fixed mix of reserves that needs no forecast would have earned
-    {less[0]} than our strategy in East Denmark, and {less[1]} in Stockholm. The ranges end in
-    different months, so they do not compare the zones. On Stockholm's last {LATEST_DAYS} days, the
-    rate was {eur(same_dates["income"].mean())} in East Denmark and {eur(now[1]["income"].mean())} in
-    Stockholm. All these figures also rest on our inference of when mFRR was activated."""
+    f"""On those {LATEST_DAYS} days, a fixed mix of reserves that needs no forecast would have
+    earned {less[0]} than our strategy in East Denmark, and {less[1]} in Stockholm. The ranges end
+    in different months, so they do not compare the zones. On Stockholm's last {LATEST_DAYS} days,
+    the rate was {eur(same_dates["income"].mean())} in East Denmark and
+    {eur(now[1]["income"].mean())} in Stockholm. All these figures also rest on our inference of
+    when mFRR was activated."""
 )
 
 # %% tags=["remove-input"]

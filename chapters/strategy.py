@@ -292,7 +292,8 @@ def mine(known, day, settings):
 # %% [markdown]
 # `run_backtest` takes the function in place of a name. It hands over only what was known at each
 # gate, so a strategy that reads nothing but `known` cannot peek. We run every ninth day, in about
-# half a minute, beside `best` and the last chapter's shaded bid, `simple`. **Edit `mine`, and see whether you can do better.**
+# half a minute, beside `best` and the last chapter's shaded bid, `simple`. **Edit `mine`, and see
+# whether you can do better.**
 
 
 # %%
@@ -384,9 +385,9 @@ ideal_eur = hindsight_eur[lead_eur.index]
 points = 100 * lead_eur.sum() / ideal_eur.sum()
 lead, interval = show.lead(points, ratio_interval(lead_eur, ideal_eur))
 show.answer(
-    f"""On {len(lead_eur)} days it would have captured {lead} than `simple` (95 % interval: {interval}). The
-    lowest of three prices lies further below their mean when they vary more, so the rule shades
-    most in uncertain times."""
+    f"""On {len(lead_eur)} days it would have captured {lead} than `simple` (95 % interval:
+    {interval}). The lowest of three prices lies further below their mean when they vary more, so
+    the rule shades most in uncertain times."""
 )
 
 # %% [markdown]

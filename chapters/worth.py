@@ -369,11 +369,12 @@ def bearable(keur):
 
 
 smallest, middle = min(HOURS), sorted(HOURS)[len(HOURS) // 2]
+example_keur = {key: break_even_keur(**earned, given=EXAMPLE) for key, earned in found.items()}
 show.say(
     f"""**To repay {PRICE_KEUR:.0f} kEUR per MW, the {smallest:g}-hour battery needs prices to fall
     by {in_zones(bearable(cost_keur[z, smallest]) for z in ZONES)}.** At the example's decline of
     {percent(EXAMPLE["reserve_decline"])}, it is worth only
-    {in_zones(f"{break_even_keur(**found[z, smallest], given=EXAMPLE):.0f} kEUR per MW" for z in ZONES)}."""
+    {in_zones(f"{example_keur[z, smallest]:.0f} kEUR per MW" for z in ZONES)}."""
 )
 
 danish = found["DK2", middle]
@@ -383,11 +384,11 @@ low, high = (
     for share in (rates["DK2"] / rates["DK2"][90]).agg(["min", "max"])
 )
 show.say(
-    f"""Take the {middle:g}-hour battery in East Denmark. It starts from {danish["income_keur"]} kEUR
-    per MW per year after fees, and could earn {danish["spot_keur"]} on the spot market alone. In
-    the example it covers its fixed costs for {years_open} of its {EXAMPLE["lifetime_years"]} years,
-    and is worth {break_even_keur(**danish, given=EXAMPLE):.0f} kEUR per MW. Scaled to the lowest
-    and the highest of the latest levels above, that becomes {low:.0f} to {high:.0f}."""
+    f"""Take the {middle:g}-hour battery in East Denmark. It starts from {danish["income_keur"]}
+    kEUR per MW per year after fees, and could earn {danish["spot_keur"]} on the spot market alone.
+    In the example it covers its fixed costs for {years_open} of its {EXAMPLE["lifetime_years"]}
+    years, and is worth {example_keur["DK2", middle]:.0f} kEUR per MW. Scaled to the lowest and the
+    highest of the latest levels above, that becomes {low:.0f} to {high:.0f}."""
 )
 
 # %% [markdown]
@@ -427,7 +428,7 @@ calculator.break_even(batteries, EXAMPLE, first=batteries.index[0], cost_keur=ro
 # Solution
 sentences = []
 for zone, name in ZONES.items():
-    worth_keur = [break_even_keur(**found[zone, h], given=EXAMPLE) for h in sorted(HOURS)]
+    worth_keur = [example_keur[zone, hours] for hours in sorted(HOURS)]
     steps = [f"{eur:z,.0f}" for eur in np.diff(worth_keur) / np.diff(sorted(HOURS))]
     sentences.append(f"In {name} the steps are worth {show.listed(steps)} EUR per kWh.")
 show.answer(

@@ -25,6 +25,15 @@ TINY_CASES = {  # for each command: the small constants, and something that the 
         'CASES = {"edited": ("SE3", "2025-06-02", "2025-06-02", 1, LARGE)}',
         "edited, on 1 days",
     ),
+    "assumptions recovery": ("MARKUPS_EUR = [200]", "last hour"),
+    "assumptions markup": (
+        "CHOOSING_DAYS, MARKUPS_EUR = [CHOOSING_DAYS[0]] * 2, [200]",
+        "markup of 200",
+    ),
+    "assumptions frequency": (
+        "RECORDED_YEARS, SHIFTS_WEEKS, EVERY = RECORDED_YEARS[:1], [2], 100",
+        "shift_weeks",
+    ),
     "choose_best": (
         "DAYS, FORECASTS, DESIGNS = DAYS[9:10], FORECASTS[:1], DESIGNS[:1]",
         "capture_pct",

@@ -2,8 +2,8 @@
 
 The book's first page and its chapter on what a battery is worth draw their income figures from
 here. The battery has 10 MW and 18 MWh, and stands in East Denmark (DK2), Stockholm (SE3) or Oslo
-(NO1). The history is split into periods with the same market rules, and each period is one backtest. Incomes
-are given in thousands of euros (kEUR) per MW of the battery's power per year.
+(NO1). The history is split into periods with the same market rules, and each period is one
+backtest. Incomes are given in thousands of euros (kEUR) per MW of the battery's power per year.
 
 The battery trades energy on the day-ahead (spot) market. It also sells frequency containment
 reserves (FCR) and the manual frequency restoration reserve (mFRR). Four bidding strategies appear:
@@ -187,11 +187,12 @@ def history(
     Returns
     -------
     dict of str to DataFrame
-        A table for each zone that has the data, indexed by day. Each day's profit is scaled to kEUR per MW per year,
-        so a mean over days is a yearly income. There is a column for each strategy, which is NaN
-        where it was not run. `income` is the profit of `best` under today's rules, and of `simple`
-        before them. The columns in `PARTS` split `income` by market. `capacity` is the part of it
-        that pays for holding reserves ready, as opposed to delivering energy.
+        A table for each zone that has the data, indexed by day. Each day's profit is scaled to kEUR
+        per MW per year, so a mean over days is a yearly income. There is a column for each
+        strategy, which is NaN where it was not run. `income` is the profit of `best` under today's
+        rules, and of `simple` before them. The columns in `PARTS` split `income` by market.
+        `capacity` is the part of it that pays for holding reserves ready, as opposed to delivering
+        energy.
     """
     tables: dict[str, list[pd.DataFrame]] = {}
     for period, result in backtests(today, quick, zones).items():

@@ -10,7 +10,7 @@ from bessmm.experiments import income
 
 
 def test_no_day_is_counted_twice():
-    for zone in income.ZONES:
+    for zone in income.ALL_ZONES:
         own = [pd.date_range(p.first, p.last) for p in income.PERIODS if p.zone == zone]
         days = own[0].append(own[1:])
         assert days.is_unique and days.is_monotonic_increasing
@@ -42,11 +42,19 @@ def test_the_latest_days_and_the_same_dates_a_year_before():
         assert income.latest(days, years_before).index.equals(expected)
 
 
+def test_the_latest_rates_average_each_window():
+    keur = pd.Series(
+        [*[900.0] * 20, *[300.0] * 150, *[60.0] * 30], pd.date_range("2025", periods=200)
+    )
+    assert income.latest_rates(keur).to_dict() == {30: 60, 60: 180, 90: 220, 180: 260}
+
+
 def test_a_period_without_prices_is_left_out_only_if_files_are_lacking(monkeypatch):
-    periods = [income.Period("DK2", day, day) for day in (date(2024, 7, 2), date(2025, 7, 2))]
-    monkeypatch.setattr(income, "PERIODS", periods)  # DK2 has no reserve prices for 2024
+    periods = [income.Period("DK2", day, day) for day in (date(2017, 7, 2), date(2025, 7, 2))]
+    monkeypatch.setattr(income, "PERIODS", periods)  # there are no prices for 2017
+    monkeypatch.setattr(income, "has_study_data", lambda: True)
     monkeypatch.setattr(income, "lacking_files", list)
-    with pytest.raises(BessmmError, match="2024"):
+    with pytest.raises(BessmmError, match="2017"):
         income.history()
     monkeypatch.setattr(income, "lacking_files", lambda: ["a file"])
     assert list(income.backtests()) == periods[1:]
