@@ -43,8 +43,15 @@ MENUS: dict[str, dict[str, tuple[float, ...]]] = {
 MFRR_SETTINGS = ("activation_markup_eur", "intraday_spread_eur", "recover_at")
 LIMITS = ("export_limit_mw", "import_limit_mw")  # the grid connection: upward, then downward
 FEES = ("export_fee_eur_per_mwh", "import_fee_eur_per_mwh")
-SITE_SETTINGS = (*LIMITS, *FEES, "cycles_per_day", "unavailable", "end_soc_mwh", "forecast")
+FILES = ("forecast", "limits")
+SITE_SETTINGS = (*LIMITS, *FEES, "cycles_per_day", "unavailable", "end_soc_mwh", *FILES)
 ROUNDING_MW = 1e-6  # a smaller difference between two powers is only a rounding error
+
+
+class LoadedLimits(str):
+    """The path of a limits file, together with the rows that `data.limits` has read from it."""
+
+    table: pd.DataFrame  # MW by quarter-hour in UTC, with one or both of the columns `LIMITS`
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -132,6 +139,10 @@ class Settings:
     forecast : str, path or None, default None
         A prices file with your own forecast. The strategy "best" uses each of its columns in place
         of our forecast of that price.
+    limits : str, path or None, default None
+        A file of limits that vary with time. It has the column `time`, by the hour or quarter-hour,
+        and `export_limit_mw`, `import_limit_mw` or both. The lowest of this limit, the constant
+        limit and the battery's power applies. A time without a row has no extra limit.
 
     Raises
     ------
@@ -182,6 +193,7 @@ class Settings:
     unavailable: tuple[str, ...] | None = None
     end_soc_mwh: float | None = None
     forecast: str | None = None
+    limits: str | None = None
 
     def __post_init__(self) -> None:
         """Convert each field to its standard form, such as a list to a tuple, and check it."""
@@ -195,8 +207,9 @@ class Settings:
         if not isinstance(self.unavailable, outages.Outages | None):
             times = outages.Outages(map(outages.normalise_outage, _as_tuple(self.unavailable)))
             vars(self)["unavailable"] = times or None
-        if isinstance(self.forecast, PathLike):
-            vars(self)["forecast"] = fspath(self.forecast)
+        for name in FILES:
+            if isinstance(path := getattr(self, name), PathLike):
+                vars(self)[name] = fspath(path)
         self._check_numbers()
         self._check_site()
 
@@ -272,6 +285,8 @@ class Settings:
             self.battery.check_soc("end", self.end_soc_mwh)
         if self.forecast is not None:
             check_type("The forecast", self.forecast, str, "the path of a prices file")
+        if self.limits is not None:
+            check_type("The limits", self.limits, str, "the path of a limits file")
         current_only = (*SITE_SETTINGS, "gates")
         given = [name for name in current_only if getattr(self, name) != getattr(Settings, name)]
         if given and not self.rules.energy_management:
@@ -321,11 +336,49 @@ class Settings:
         -------
         numpy.ndarray
             The limit in MW, with a row for each quarter-hour and the two columns export and import.
-            It is 0 during an outage, and infinite where there is no limit. The battery's own power
-            is not taken into account.
+            It is the lower of the constant limit and that of the limits file. It is 0 during an
+            outage, and infinite where there is no limit. The battery's own power is not taken into
+            account.
+
+        Raises
+        ------
+        BessmmError
+            If the settings name a limits file that has not been read yet.
         """
+        limits_mw = np.array(self.connection_mw)
+        if self.limits:
+            file_mw = self.varying_limits_mw(quarters).reindex(columns=LIMITS).to_numpy()
+            limits_mw = np.fmin(limits_mw, file_mw)
         is_out = outages.overlaps_outage(self.unavailable, quarters, QUARTER_MIN)
-        return np.where(is_out[:, None], 0.0, self.connection_mw)
+        return np.where(is_out[:, None], 0.0, limits_mw)
+
+    def varying_limits_mw(self, quarters: pd.DatetimeIndex) -> pd.DataFrame:
+        """Return what the limits file gives for each quarter-hour.
+
+        Parameters
+        ----------
+        quarters : pandas.DatetimeIndex
+            The start of each quarter-hour, with a time zone.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The limits in MW, indexed by `quarters`, with NaN where the file gives none. The columns
+            are those that the file has, so there are none without a file.
+
+        Raises
+        ------
+        BessmmError
+            If the file has not been read yet, which `bessmm.data.limits.load_limits` does.
+        """
+        if self.limits is None:
+            return pd.DataFrame(index=quarters)
+        if not isinstance(self.limits, LoadedLimits):
+            raise BessmmError(
+                f"The limits in {self.limits} have not been read yet. Pass the settings through "
+                "bessmm.data.limits.load_limits first."
+            )
+        return self.limits.table.reindex(quarters)
 
     @property
     def has_fees(self) -> bool:

@@ -23,6 +23,7 @@ from bessmm.battery import BOTH_LOSSES, Battery
 from bessmm.data import MarketData, load
 from bessmm.data.importer.archives import unpack
 from bessmm.data.importer.formats import read_text
+from bessmm.data.limits import load_limits
 from bessmm.errors import BessmmError
 from bessmm.settings import Settings
 
@@ -32,7 +33,7 @@ LARGEST_INTEGER = 2**63 - 1  # the largest that TOML allows
 # These options may be repeated, so each key is in the singular but its field of `Settings` is not.
 PLURALS = {"market": "markets", "fcr_size_mw": "fcr_sizes_mw", "spot_size_mwh": "spot_sizes_mwh"}
 LOSS_KEYS = {"inverter_loss", "round_trip_efficiency"}  # two ways to give the same loss
-PATH_KEYS = ("prices", "frequency", "forecast")  # their values name other files
+PATH_KEYS = ("prices", "frequency", "forecast", "limits")  # their values name other files
 
 # All the keys, grouped by where they go: to `load`, to `Battery`, to `Settings`, or to a command.
 DATA_KEYS = ("zone", "prices", "frequency")
@@ -110,7 +111,8 @@ def settings_from_options(options: Mapping[str, Any]) -> Settings:
     """Return the `Settings`, with their `Battery`, that a mapping of option names to values gives.
 
     An option that is absent, None or empty has its default, and one that is not a setting is
-    ignored. The values of `rules` and `market` may each hold several names, separated by commas.
+    ignored. The values of `rules` and `market` may each hold several names, separated by commas. A
+    limits file is read at once.
     """
     given: dict[str, Any] = {
         key: value
@@ -125,7 +127,7 @@ def settings_from_options(options: Mapping[str, Any]) -> Settings:
             given[key] = [name.strip().lower().replace("-", "_") for name in names]
     battery = Battery(**{key: given[key] for key in BATTERY_KEYS if key in given})
     named = {PLURALS.get(key, key): given[key] for key in SETTINGS_KEYS if key in given}
-    return Settings(battery=battery, **named)
+    return load_limits(Settings(battery=battery, **named))
 
 
 def read_options(path: Path | str) -> dict[str, Any]:

@@ -174,7 +174,11 @@ def _refuse_other_settings(folder: Path, recorded: dict[str, Any], wanted: dict[
     # In format 1, `current` meant all the rules of that time, which lacked energy management.
     if recorded["format"] == 1 and all(recorded["rules"].values()):
         new = new.drop("rules.energy_management")
-    digest_meanings = {"data": "other prices or frequency", "forecast": "another forecast"}
+    digest_meanings = {
+        "data": "other prices or frequency",
+        "forecast": "another forecast",
+        "limits": "other limits by time",
+    }
     changed = [
         digest_meanings.get(key, f"{key} was {old.get(key)}, now {value}")
         for key, value in new.items()

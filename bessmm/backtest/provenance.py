@@ -16,6 +16,7 @@ import site
 import sys
 import sysconfig
 from contextlib import ExitStack
+from datetime import date
 from pathlib import Path
 from types import CodeType
 from typing import Any
@@ -24,12 +25,13 @@ from uuid import uuid4
 import cloudpickle
 import pandas as pd
 
-from bessmm.clock import midnight
+from bessmm.clock import hours_of, midnight, quarters_of
 from bessmm.data import MarketData
 from bessmm.data.frequency_proxy import LAST_DAY
 from bessmm.errors import BessmmError
 from bessmm.markets import OPTIONAL_SERIES
 from bessmm.notices import Kind, warn
+from bessmm.settings import Settings
 from bessmm.util import files
 
 # Code in these folders is not the user's own. On Windows, `site` also lists Python's top folder.
@@ -77,6 +79,12 @@ def data_digest(data: MarketData) -> str:
     if len(data.within_hour):
         return _tables_digest(data.within_hour, data.frequency[:0]) + digest
     return digest
+
+
+def limits_digest(settings: Settings, first: date, last: date) -> str:
+    """Return a hexadecimal digest of what the limits file gives from the day `first` to `last`."""
+    quarters = quarters_of(hours_of(first, (last - first).days + 1))
+    return files.digest(settings.varying_limits_mw(quarters).to_csv())
 
 
 def format_1_data_digests(data: MarketData) -> list[str]:

@@ -25,6 +25,7 @@ from bessmm.backtest.sequential_settlement import settle_in_sequence
 from bessmm.clock import MARKET_TIME, as_day, days_from, midnight
 from bessmm.custom_markets import added_markets, with_added_markets
 from bessmm.data import MarketData
+from bessmm.data.limits import load_limits
 from bessmm.data.loading import origin_of, read_forecast
 from bessmm.data.study.sources import Source, describe_missing_files
 from bessmm.errors import BessmmError, check_type
@@ -157,7 +158,7 @@ def run_backtest(
     yesterday       2       777.6      0.9
     """
     check_type("The data", data, MarketData, "MarketData, as load() returns it")
-    start, end, settings = as_day(start), as_day(end), settings_or_default(settings)
+    start, end, settings = as_day(start), as_day(end), load_limits(settings_or_default(settings))
     named = _strategies_by_name(strategies, scenarios)
     if end < start:
         raise BessmmError(f"The end, {end}, is before the start, {start}. Swap them.")
@@ -192,6 +193,7 @@ def run_backtest(
         record |= {"hindsight": bool(hindsight), "zone": data.zone}
         record["data"] = provenance.data_digest(period_data)
         record["forecast"] = forecast and provenance.data_digest(forecast)
+        record["limits"] = settings.limits and provenance.limits_digest(settings, start, end)
         code = provenance.user_code_digest(named, extend, build, replaced, added_markets())
         digests = provenance.format_1_data_digests(period_data)
         context = checkpoint.open_folder(Path(out), record, code, digests, origin_of(data), lacking)

@@ -37,8 +37,8 @@ class DayLimits:
     start_mwh, end_mwh : float
         The SOC at which the day's plan starts, and at which it must end.
     connection_mw : numpy.ndarray
-        The most power that may pass the grid connection, by [quarter-hour, direction]. It is 0 in
-        an outage, and infinite where there is no limit.
+        The most power that may pass the grid connection, by [quarter-hour, direction]. It is the
+        lower of the constant limit and the limits file's, 0 in an outage, and otherwise infinite.
     most_cycles : float
         The cap on the full cycles that the plan may expect, or infinity.
     markets : dict of LocalMarket

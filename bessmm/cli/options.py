@@ -133,6 +133,9 @@ def settings(
     import_limit_mw: Annotated[
         float | None, Option(help="The most power that the site may draw from the grid, in MW.")
     ] = None,
+    limits: Annotated[
+        Path | None, Option(help="A file of export and import limits that vary with time, in MW.")
+    ] = None,
     export_fee_eur_per_mwh: Annotated[float, Option(help="A fee in EUR per MWh discharged.")] = 0.0,
     import_fee_eur_per_mwh: Annotated[float, Option(help="A fee in EUR per MWh charged.")] = 0.0,
     cycles_per_day: Annotated[

@@ -16,6 +16,7 @@ import pandas as pd
 
 from bessmm.clock import as_day
 from bessmm.data import MarketData
+from bessmm.data.limits import load_limits
 from bessmm.errors import check_type
 from bessmm.planning.plan import Plan
 from bessmm.planning.request import Build, Extension
@@ -120,7 +121,8 @@ def bid(
     """
     check_type("The data", data, MarketData, "MarketData, as load() returns it")
     check_strategy(strategy, scenarios)
-    request = make_request(data, as_day(day), strategy, settings_or_default(settings), scenarios)
+    settings = load_limits(settings_or_default(settings))
+    request = make_request(data, as_day(day), strategy, settings, scenarios)
     diagnostics.warn_of_site_settings(request.settings, [strategy], request.day, request.day)
     warn_of_unused_scenarios([strategy], scenarios)
     if won is not None:

@@ -19,12 +19,14 @@ from collections import Counter
 from collections.abc import Collection
 from datetime import date, timedelta
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from bessmm.battery import full_cycles, reserved_mwh
 from bessmm.bids.checks import check_bids
+from bessmm.bids.day_limits import day_limits
 from bessmm.bids.table import is_early_bid, oversold_hours, without_lost_offers
 from bessmm.clock import hours_of, quarters_of, values_on_grid
 from bessmm.data import MarketData
@@ -82,6 +84,7 @@ def describe_site(settings: Settings) -> str:
         for name, text in templates.items()
         if (value := getattr(settings, name)) != getattr(Settings, name)
     ]
+    parts += [f"limits by time from {Path(settings.limits).name}"] if settings.limits else []
     parts += [f"ending at {settings.end_mwh:g} MWh"] if settings.changes_soc else []
     parts += [f"unavailable {describe_outage(outage)}" for outage in settings.unavailable or ()]
     parts += ["mFRR offered at its own gate"] if settings.has_two_gates else []
@@ -137,9 +140,18 @@ def describe_soc_resets(days: Collection[date], settings: Settings) -> str:
 
 
 def is_out_all_day(day: date, settings: Settings) -> bool:
-    """Return whether the site's outages leave no period of the day in which to bid."""
-    starts = quarters_of(hours_of(day)) if settings.by_quarter else hours_of(day)
-    return bool(overlaps_outage(settings.unavailable, starts, settings.step_minutes).all())
+    """Return whether the site's outages and limits leave no period of the day in which to bid."""
+    limits = day_limits(settings, "", hours_of(day))  # the power is the same in any zone
+    return not limits.power_mw(settings.step_minutes / MINUTES_PER_HOUR).any()
+
+
+def note_times_without_limit(settings: Settings, hours: pd.DatetimeIndex, notices: Notices) -> None:
+    """Add a notice that counts the quarter-hours of these hours that the limits file leaves out."""
+    if not settings.limits:
+        return
+    action = "not in the limits file, so without an extra limit"
+    for name, count in settings.varying_limits_mw(quarters_of(hours)).isna().sum().items():
+        notices.add(str(name), action, count, "quarter-hours", Kind.LIMIT_NOT_APPLIED)
 
 
 def note_unused_settings(settings: Settings, notices: Notices) -> None:
@@ -313,8 +325,9 @@ def note_bid_caveats(
     """Add notices about why the real market might have treated one day's bids differently.
 
     Its rules may have changed by that day, a bid may be large enough to move the price, or the
-    reserves may need more energy than the battery has.
+    reserves may need more energy than the battery has. The limits file may also lack some times.
     """
+    note_times_without_limit(settings, hours_of(day), notices)
     if sentence := describe_ended_rules(data, day, settings):
         notices.add_sentence(sentence, Kind.RULES_ENDED)
     if bids.empty:

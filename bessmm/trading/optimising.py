@@ -18,6 +18,7 @@ import numpy as np
 from pyomo.common.gc_manager import PauseGC
 from threadpoolctl import ThreadpoolController
 
+from bessmm.data.limits import load_limits
 from bessmm.errors import BessmmError, check_choice, check_number, check_type
 from bessmm.markets import TABLE, reserve_markets
 from bessmm.notices import Kind, warn
@@ -122,10 +123,12 @@ def optimize_bids(
     for market, eur in (margins or {}).items():
         check_choice("reserve", market, reserve_markets())
         check_number(f"The margin of {market}", eur)
-    settings = settings_or_default(settings)
+    settings = load_limits(settings_or_default(settings))
     problem = Problem(scenarios, settings, bid_prices or {}, margins or {}, extend, build)
     plan = solve_problem(problem)
     diagnostics.note_unused_settings(settings, problem.notices)
+    hours = scenarios.hours[:: round(1 / scenarios.period_h)]
+    diagnostics.note_times_without_limit(settings, hours, problem.notices)
     note_unnamed_markets(scenarios.prices, settings, problem.notices)
     if settings.gates:
         problem.notices.add_sentence(

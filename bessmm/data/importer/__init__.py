@@ -9,7 +9,7 @@ spreadsheet may have changed the file since. The importer turns, for example, th
 into a table with a UTC index and the column `spot`, in EUR/MWh. Where a wrong guess would spoil the
 data, it stops with an error that names the file, the line and the remedy.
 
-A file of prices or frequency passes through the modules in this order:
+A file of prices, frequency or a grid connection's limits passes through these modules in order:
 
 1. `importing` has the entry point, `import_files`. It runs all the steps, and merges the files.
 2. `import_options` checks what the user has said about the files, such as their time zone.

@@ -28,9 +28,10 @@ from bessmm.data.importer import units
 from bessmm.data.importer.publishers import Publisher, publisher_of
 from bessmm.data.importer.sheets import Sheet, list_cells, quote_cell
 from bessmm.markets import price_columns
+from bessmm.settings import LIMITS
 from bessmm.zones import OTHER_ZONE_NAMES, PLACE_NAMES, zone_named
 
-NOT_MONEY = ("consumption", "fcr_n_volume", "frequency")
+NOT_MONEY = ("consumption", "fcr_n_volume", "frequency", *LIMITS)
 OTHER_ROLES = ("time", "date", "hour_ending", "minute", "zone", "skip")  # that a user may name
 
 # The pattern for each role. It must match the whole of a header's key, from which the zone has been
@@ -51,6 +52,8 @@ NAMES = {
     "consumption": "(gross)?consumption|actualtotalload|loadac|loadactualentsoetransparency",
     "fcr_n_volume": "fcrnvolume",
     "frequency": "frequency(realtimedata)?|taajuus(reaaliaikatieto)?",
+    "export_limit_mw": "exportlimit",
+    "import_limit_mw": "importlimit",
     "zone": "(price)?area|(bidding)?zone|mba|elomrade",
     "currency": "currency|valuta|valuutta",
     "unit": "units?|enhe[dt]|yksikko",
@@ -107,8 +110,8 @@ class Layout:
 
 
 def series_names() -> tuple[str, ...]:
-    """Return the names of all series that can be imported: the price columns, and frequency."""
-    return (*price_columns(), "frequency")
+    """Return the names of all series that can be imported: prices, frequency and limits."""
+    return (*price_columns(), "frequency", *LIMITS)
 
 
 def price_series_names() -> tuple[str, ...]:

@@ -28,6 +28,7 @@ from bessmm.data.importer.report import ImportReport, announce_findings, make_re
 from bessmm.data.importer.sheets import Sheet
 from bessmm.errors import BessmmError
 from bessmm.notices import Kind, Notices
+from bessmm.settings import LIMITS
 
 MAX_YEARS = 30
 PRICE_ROUNDING = 0.0051  # two files may give one price to different numbers of decimals
@@ -80,15 +81,16 @@ def import_files(
         is their mean weighted by volume.
     step_minutes : int, default 60
         The length of a row of prices in minutes, 60 or 15. Shorter periods are averaged, and longer
-        ones are repeated. The frequency always gets one row a minute.
+        ones are repeated. A grid connection's limit is never averaged, but gets its lowest value.
+        The frequency always gets one row a minute.
 
     Returns
     -------
     table : pandas.DataFrame
         Indexed by `time`, the start of each period in UTC. A table of prices has a column for each
         series that was found, with NaN in its gaps. Energy prices are in EUR/MWh, reserve prices in
-        EUR per MW and hour, and consumption and volumes in MW. A table of frequency has the one
-        column `frequency`, in Hz, and no row for a minute that is missing.
+        EUR per MW and hour, and consumption, volumes and limits in MW. A table of frequency has the
+        one column `frequency`, in Hz, and no row for a minute that is missing.
     report : ImportReport
         How each file was understood, the range of each series, and the gaps. Print it for a
         summary.
@@ -157,7 +159,8 @@ def read_table(
     if not found:
         raise NoValues(f"{files}: every value is missing. Export a period that has data.")
     if not names:
-        option = "--frequency" if "frequency" in found else "--prices"
+        options = {"frequency": "--frequency"} | dict.fromkeys(LIMITS, "--limits")
+        option = options.get(found[0], "--prices")
         raise BessmmError(f"{files} holds only {', '.join(found)}. Give it as {option}.")
     if "frequency" in names and len(names) > 1:
         raise BessmmError(
@@ -184,7 +187,10 @@ def read_table(
         }
         hz = resampling.frequency_by_minute(_merge("frequency", samples, 1e-6), files, notices)
         return Imported(_with_utc_index(hz.to_frame()), sources, zone, None)
-    resampled = {name: _resample_prices(readings, name, step, notices) for name in names}
+    resampled = {}
+    for name in names:
+        resample = _resample_limit if name in LIMITS else _resample_prices
+        resampled[name] = resample(readings, name, step, notices)
     table = pd.DataFrame({name: pair[0] for name, pair in resampled.items()})
     if table.empty:
         raise NoValues(
@@ -249,6 +255,24 @@ def _resample_prices(
     if step == HOUR:
         return hourly, fine
     return fine.combine_first(resampling.repeat_by_quarter(hourly)), fine
+
+
+def _resample_limit(
+    readings: list[Reading], name: str, step: pd.Timedelta, notices: Notices
+) -> tuple[pd.Series, pd.Series]:
+    """Return a grid connection's limit, merged from all files, as (MW at `step`, MW by quarter).
+
+    Each period gets the lowest limit that holds in any part of it. A negative limit is an error.
+    """
+    quarters = {}
+    for sheet, rows in _sheets_with_series(name, readings):
+        if (mw := rows["value"]).min() < 0:
+            cure = "Give both directions as 0 or more, or leave the cell empty for no limit."
+            raise sheet.error(mw.idxmin(), f"{name} is {mw.min():g}. {cure}")
+        rows = resampling.distinct_periods(sheet.error, name, rows, notices)
+        quarters[sheet.name] = resampling.quarter_minima(rows)
+    fine = _merge(name, quarters, tolerance=0)
+    return fine.groupby(fine.index.floor(step)).min(), fine
 
 
 def _common_zone(readings: list[Reading], wanted: str | None) -> str | None:

@@ -23,6 +23,7 @@ from pathlib import Path
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
+import numpy as np
 import pandas as pd
 
 from bessmm.data.importer import fine_frequency, headers, local_time, quirks, series_report
@@ -39,6 +40,7 @@ from bessmm.data.study.sources import study_file_like
 from bessmm.errors import BessmmError
 from bessmm.markets import FCR, OPTIONAL_SERIES
 from bessmm.notices import Kind
+from bessmm.settings import LIMITS
 
 MAX_PRICE_ROWS = 6_000_000
 MAX_FREQUENCY_ROWS = 32_000_000
@@ -137,6 +139,8 @@ def _clean_series(
         rows = publisher.habits(name, rows, sheet.notices)
     time = local_time.to_utc(sheet, rows, name, timezone)
     table = rows.filter(["value", "of_energy", "whole"]).assign(time=time)
+    if name in LIMITS:  # an empty cell means no limit, and its row still ends the one before
+        table["value"] = table["value"].fillna(np.inf)
     if "length" in rows:
         table["length"] = local_time.true_length(time, rows, timezone)
     if (table := table.dropna(subset=["time", "value"])).empty:

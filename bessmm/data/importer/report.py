@@ -18,11 +18,12 @@ from bessmm.data.importer.local_time import HOUR, MINUTE
 from bessmm.data.importer.quirks import in_a_day_of_zeros
 from bessmm.markets import ENERGY_PRICES, FCR
 from bessmm.notices import Kind, Notices, warn
+from bessmm.settings import LIMITS
 
 SUSPECT_BIAS_HZ = 0.01
 # In EUR/kWh, all prices but a few spikes are below this. In EUR/MWh, few whole days are.
 PER_KWH_BELOW = 2.0
-UNITS = dict.fromkeys(ENERGY_PRICES, "EUR/MWh")
+UNITS = dict.fromkeys(ENERGY_PRICES, "EUR/MWh") | dict.fromkeys(LIMITS, "MW")
 UNITS |= {"consumption": "MW", "fcr_n_volume": "MW", "frequency": "Hz"}
 ROW_NAMES = {1: "min", 15: "quarter-hours", 60: "h"}  # by the step in minutes
 

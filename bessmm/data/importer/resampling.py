@@ -3,7 +3,8 @@
 A file may give a price for five minutes or for a month, and may repeat a row or change its step
 halfway. `importing` (for files) and `dataframes` (for tables built in Python) therefore pass each
 series through this module. Prices go through `distinct_periods`, and then `hourly_means` or
-`quarter_means`. The grid frequency goes through `frequency_samples` and `frequency_by_minute`.
+`quarter_means`, and a grid connection's limits through `quarter_minima` instead. The grid frequency
+goes through `frequency_samples` and `frequency_by_minute`.
 
 `rows` holds one series, whose `name` is for example "spot". It is indexed by the line in the file,
 and has the columns `time` (the start, in UTC but with no time zone attached) and `value`. It may
@@ -120,6 +121,20 @@ def quarter_means(name: str, rows: pd.DataFrame, notices: Notices) -> pd.Series:
     means, covered = _weighted_means(rows[rows["length"] < HOUR], QUARTER)
     notices.add(name, "partly covered, so left as a gap", (~covered).sum(), "quarter-hours")
     return means[covered].rename(name)
+
+
+def quarter_minima(rows: pd.DataFrame) -> pd.Series:
+    """Return the lowest value that holds in any part of each quarter-hour, indexed by time.
+
+    `rows` comes from `distinct_periods`. A quarter-hour with only infinite values is left out.
+    """
+    is_hourly, values = rows["length"] == HOUR, rows.set_index("time")["value"]
+    hourly = repeat_by_quarter(values[is_hourly.to_numpy()])
+    # A short row may begin in one quarter-hour and end in the next.
+    at_ends = values.set_axis(rows["time"] + rows["length"] - pd.Timedelta(seconds=1))
+    values = pd.concat([values, hourly, at_ends])
+    lowest = values.groupby(values.index.floor(QUARTER)).min()
+    return lowest[lowest < np.inf]
 
 
 def with_quarters_kept(notices: Notices) -> Notices:
