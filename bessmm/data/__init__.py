@@ -17,6 +17,7 @@ from bessmm.data.importer.report import ImportReport
 from bessmm.data.loading import cleaning_report, load
 from bessmm.data.market_data import MarketData
 from bessmm.data.services.fetching import fetch
+from bessmm.data.study.afrr import dk1_afrr
 from bessmm.data.study.downloading import download
 from bessmm.data.study.sources import has_study_data
 from bessmm.data.study.volumes import activated_mfrr, bought_mw
@@ -27,6 +28,7 @@ __all__ = [
     "activated_mfrr",
     "bought_mw",
     "cleaning_report",
+    "dk1_afrr",
     "download",
     "example_exports",
     "fetch",
