@@ -19,9 +19,18 @@ from typing import Any
 import numpy as np
 
 from bessmm.clock import as_day
-from bessmm.errors import BessmmError, check_choice
+from bessmm.errors import BessmmError, check_choice, check_type
 from bessmm.ledger import ledger_columns, mfrr_columns
-from bessmm.markets import MARKETS, MFRR, REGULATING, TABLE, Market, price_columns, reserve_markets
+from bessmm.markets import (
+    MARKETS,
+    MFRR,
+    REGULATING,
+    TABLE,
+    Market,
+    activation_columns,
+    price_columns,
+    reserve_markets,
+)
 from bessmm.rules import Rules
 from bessmm.zones import zone_named
 
@@ -33,9 +42,11 @@ RESERVED_NAMES |= {"nem", "remainder", "other", "fees"}  # parts of the energy, 
 RESERVED_NAMES |= {name.rpartition("_")[0] for name in ledger_columns() + mfrr_columns()}
 # A user cannot set these fields, because they follow from the name or are alike in all reserves.
 FIXED_FIELDS = ("column", "kind", "buys", "shortest_minutes")
-# The fields of a reserve that the operator activates manually. The keyword `called_by` sets its
-# price, and with it that the reserve is offered in the morning, and only if it is named.
-MANUAL_FIELDS = ("activation_price", "has_early_gate", "must_be_named")
+# These fields follow from `activation_price`: a reserve that the operator activates is offered in
+# the morning, and only if it is named.
+MANUAL_FIELDS = ("has_early_gate", "must_be_named")
+NAME_PATTERN = "[a-z][a-z0-9_]*"  # for a market, and for a column of the prices
+COLUMN_FIELDS = ("activation_price", "activation_share")  # these name a column of the prices
 # The fields that are dicts, each with an example of a value in it.
 DICT_FIELDS = {
     "headroom_by_zone": (1.0, 0.2),
@@ -82,11 +93,20 @@ def add_market(name: str, like: str, **fields: Any) -> None:
     called_by : {"regulating_up", "regulating_down"} or None
         For a reserve that the operator activates, as it does mFRR: the price that shows when it is
         activated. Exactly one of `droop_hz` and `called_by` must be set, and the other be None.
+    activation_price : str
+        In place of `called_by`, for a reserve such as aFRR whose energy has a price of its own: the
+        column of the prices that holds it, in EUR/MWh. The reserve is activated, and paid this
+        price, in each quarter-hour in which it is `Settings.activation_markup_eur` or more beyond
+        the spot price. A gap in the column means no activation.
+    activation_share : str or None
+        The column of the prices with the share of the reserve that is then activated, from 0 to 1.
+        A gap means no activation. With None, as for mFRR, the reserve is activated in full.
     activation : (float, float)
         The lowest and the highest share of a bid's size that can be asked for. Discharge is
         positive.
     settles_energy : bool
-        Whether the reserve's energy is paid for, at the regulating prices.
+        Whether the reserve's energy is paid for, at its `activation_price` if it has one, and
+        otherwise at the regulating prices.
     headroom_mw : (float, float)
         The battery power that each MW of the reserve takes up, upward and downward.
     headroom_by_zone : dict
@@ -135,8 +155,17 @@ def add_market(name: str, like: str, **fields: Any) -> None:
     >>> bessmm.add_market("ffr", like="fcr_d_up", label="FFR", droop_hz=(49.71, 0.01))
     >>> bessmm.Settings(rules="current").wanted_markets
     ['fcr_n', 'fcr_d_up', 'fcr_d_down', 'spot_sell', 'spot_buy', 'ffr']
+
+    The automatic frequency restoration reserve (aFRR) is like mFRR, but is activated in part.
+
+    >>> bessmm.add_market(
+    ...     "afrr_up", "mfrr_up", activation_price="afrr_up_price", activation_share="afrr_up_share"
+    ... )
     """
-    if not re.fullmatch(r"[a-z][a-z0-9_]*", str(name)) or name in RESERVED_NAMES:
+    if not re.fullmatch(NAME_PATTERN, str(name)) or name in {
+        *RESERVED_NAMES,
+        *activation_columns(),
+    }:
         raise BessmmError(
             f"A market cannot be named {name!r}. Give it a name that is not in use, of small "
             "letters, digits and underscores, such as 'ffr'."
@@ -153,10 +182,14 @@ def add_market(name: str, like: str, **fields: Any) -> None:
         defaults["headroom_by_zone"] = {}
     changes = {field: _validate_field(field, value, TABLE[like]) for field, value in fields.items()}
     if "called_by" in changes:
-        price = changes.pop("called_by")
-        changes |= dict(zip(MANUAL_FIELDS, (price, bool(price), bool(price)), strict=True))
+        if "activation_price" in changes:
+            raise BessmmError(f"{name} has both called_by and activation_price. Give only one.")
+        defaults["activation_share"] = None
+        changes["activation_price"] = changes.pop("called_by")
+    if "activation_price" in changes:
+        changes |= dict.fromkeys(MANUAL_FIELDS, bool(changes["activation_price"]))
     row = replace(TABLE[like], **defaults | changes)
-    if fault := _find_contradiction(row):
+    if fault := _find_contradiction(row) or _find_column_clash(row):
         raise BessmmError(f"{name}, which has the direction of {like}, {fault}")
     TABLE[name] = row
 
@@ -174,10 +207,31 @@ def _find_contradiction(row: Market) -> str:
     if row.droop_hz and np.clip(row.droop_hz[0] - 50, *row.activation):
         return "would run at 50 Hz. Change droop_hz, or copy a reserve of the other direction."
     # The regulating prices and `power_mw`, the power at full activation, are both (up, down).
-    if row.activation_price and not row.power_mw[REGULATING.index(row.activation_price)]:
-        return f"cannot be called by {row.activation_price}. Copy a reserve of the other direction."
+    price = row.activation_price
+    if price in REGULATING and not row.power_mw[REGULATING.index(price)]:
+        return f"cannot be called by {price}. Copy a reserve of the other direction."
+    if row.activation_columns and (row.droop_hz or all(row.power_mw)):
+        return "cannot have an activation_price or activation_share. Copy mfrr_up or mfrr_down."
     if np.less(row.headroom_mw, row.power_mw).any():
         return f"needs a headroom_mw of at least {row.power_mw}, upward and downward."
+    return ""
+
+
+def _find_column_clash(row: Market) -> str:
+    """Return why a reserve's activation cannot be read from the columns it names, or "" if it can.
+
+    Several reserves may read the same price or the same share, but no column may hold two things.
+    """
+    others = [other for other in TABLE.values() if other.column != row.column]
+    prices = {other.activation_price for other in (row, *others)}
+    shares = {other.activation_share for other in (row, *others)}
+    taken = {*RESERVED_NAMES, *TABLE, row.column} - set(REGULATING) | prices & shares
+    for column in filter(None, (row.activation_price, row.activation_share)):
+        if column in taken or not re.fullmatch(NAME_PATTERN, column):
+            return (
+                f"cannot read its activation from {column!r}. Name a column that is not in use, of "
+                f"small letters, digits and underscores, such as '{row.column}_price'."
+            )
     return ""
 
 
@@ -189,7 +243,7 @@ def _validate_field(field: str, value: Any, like: Market) -> Any:
     settable = [k for k in (*vars(like), "called_by") if k not in FIXED_FIELDS + MANUAL_FIELDS]
     check_choice("field to set", field, settable)
     usual = getattr(like, field, None)
-    if value is None and field in ("droop_hz", "called_by", "rule"):
+    if value is None and field in ("droop_hz", "called_by", "rule", *COLUMN_FIELDS):
         return None
     if field == "colour":
         from matplotlib.colors import is_color_like  # slow to import, and seldom needed
@@ -198,6 +252,8 @@ def _validate_field(field: str, value: Any, like: Market) -> Any:
             raise BessmmError(f"There is no colour {value!r}. Give one such as 'red' or {usual!r}.")
     elif field == "called_by":
         check_choice("activation price", value, REGULATING)
+    elif field in COLUMN_FIELDS:
+        check_type(field, value, str, "the name of a column of the prices")
     elif field == "rule":
         value = str(value).strip().lower().replace("-", "_")
         check_choice("rule", value, vars(Rules()))

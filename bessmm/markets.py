@@ -20,7 +20,7 @@ management (NEM) uses spare power to restore the charge. Its alert state energy 
 fades a reserve out when the battery is nearly empty or full.
 """
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from typing import Literal
@@ -29,6 +29,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bessmm.clock import midnight
+from bessmm.errors import BessmmError
 
 # The minutes in an hour, the minutes in a quarter-hour, and the quarter-hours in an hour.
 MINUTES_PER_HOUR, QUARTER_MIN, QUARTERS = 60, 15, 4
@@ -59,8 +60,12 @@ class Market:
         For a reserve that follows the frequency: the frequency at which the response is 0, and how
         many Hz away from that it is full. It is None for any other market.
     activation_price : str or None
-        For a reserve that the operator activates: the column of the regulating price that shows, by
-        being far from the spot price, in which quarter-hours it is activated. Otherwise None.
+        For a reserve that the operator activates: the column with the price of its energy. That
+        price shows, by being far from the spot price, in which quarter-hours the reserve is
+        activated. For mFRR it is a regulating price, and for any other market this is None.
+    activation_share : str or None
+        For such a reserve: the column with the share of its capacity that is then activated, from
+        0 to 1. It is None if the reserve is always activated in full, as mFRR is.
     has_early_gate : bool
         Whether its gate closes in the morning, before those of spot and FCR. This matters when the
         battery bids in two rounds.
@@ -70,7 +75,8 @@ class Market:
         Whether the battery pays the price. Its bid then wins at or above the price, and not at or
         below it.
     settles_energy : bool
-        For a reserve: whether its energy is paid for too, at the regulating prices.
+        For a reserve: whether its energy is paid for too, at its `activation_price` if it has one,
+        and otherwise at the regulating prices.
     headroom_mw : (float, float)
         The battery power that each MW of a bid takes up under the rule `headroom`, upward and
         downward. It includes the spare power that the operator requires.
@@ -119,6 +125,7 @@ class Market:
     activation: tuple[float, float]
     droop_hz: tuple[float, float] | None = None
     activation_price: str | None = None
+    activation_share: str | None = None
     has_early_gate: bool = False
     must_be_named: bool = False
     buys: bool = False
@@ -150,6 +157,17 @@ class Market:
     def power_mw(self) -> tuple[float, float]:
         """The MW that each MW of a bid uses at full activation, as (upward, downward)."""
         return max(self.activation[1], 0), max(-self.activation[0], 0)
+
+    @property
+    def is_activated_upward(self) -> bool:
+        """For a reserve that the operator activates: whether it is a high price that calls it."""
+        return self.activation[1] > 0 and self.activation_price != "regulating_down"
+
+    @property
+    def activation_columns(self) -> list[str]:
+        """The columns on the reserve's activation that are its own, and not built-in prices."""
+        named = self.activation_price, self.activation_share
+        return [column for column in named if column and column not in ENERGY_PRICES]
 
     def headroom_in(self, zone: str) -> tuple[float, float]:
         """Return the battery power that each MW of a bid takes up in a zone, as (up, down)."""
@@ -350,13 +368,35 @@ def auction_columns() -> list[str]:
     return list(dict.fromkeys(["spot", *map(price_column, TABLE)]))
 
 
+def activation_columns() -> list[str]:
+    """Return the columns with the energy prices and the activated shares of added reserves."""
+    return list(dict.fromkeys(name for row in TABLE.values() for name in row.activation_columns))
+
+
+def share_columns() -> list[str]:
+    """Return those of the `activation_columns` that hold a share, and not a price."""
+    return [row.activation_share for row in TABLE.values() if row.activation_share]
+
+
 def price_columns() -> list[str]:
     """Return the name of every column that a table of prices may have.
 
     Two of them are not prices but MW: the zone's consumption, and the volume of FCR-N that is
-    bought.
+    bought. An added reserve may also have a column for the share of it that was activated.
     """
-    return [*auction_columns(), *REGULATING, "imbalance", "consumption", "fcr_n_volume"]
+    others = (*REGULATING, "imbalance", "consumption", "fcr_n_volume")
+    return [*auction_columns(), *others, *activation_columns()]
+
+
+def check_shares(prices: Mapping[str, ArrayLike]) -> None:
+    """Raise `BessmmError` if a column of activated shares in `prices` goes outside 0 to 1."""
+    for column in (name for name in share_columns() if name in prices):
+        share = np.round(np.asarray(prices[column]), 6)
+        if len(wrong := share[(share < 0) | (share > 1)]):
+            raise BessmmError(
+                f"{column} has the value {wrong[0]:g}, but it is the share of a reserve that was "
+                "activated. Give it from 0 to 1 in either direction, and not in per cent or MW."
+            )
 
 
 def price_column(market: str) -> str:

@@ -25,7 +25,15 @@ from bessmm.data.importer.dataframes import checked_frequency, checked_prices
 from bessmm.data.importer.resampling import with_quarters_kept
 from bessmm.data.study.sources import Source, describe_missing_files
 from bessmm.errors import MissingData
-from bessmm.markets import ENERGY_PRICES, PRICE_COLUMNS, QUARTERS, auction_columns
+from bessmm.markets import (
+    ENERGY_PRICES,
+    PRICE_COLUMNS,
+    QUARTERS,
+    activation_columns,
+    auction_columns,
+    check_shares,
+    share_columns,
+)
 from bessmm.notices import Notices
 from bessmm.zones import warn_if_unknown, zone_named
 
@@ -37,13 +45,18 @@ def hour_differences(quarters: pd.DataFrame | None) -> pd.DataFrame:
     rows in which some price differs from its mean. It is empty if `quarters` is None. We store
     these differences, and not the prices, because they stay valid if a user edits the hourly
     prices.
+
+    The series on the activation of an added reserve are stored in the same way. They often have
+    values for only some quarters of an hour, and the difference is NaN in the other quarters.
     """
     if quarters is None:
         return pd.DataFrame(index=pd.DatetimeIndex([], tz="UTC", name="time").as_unit("us"))
-    prices = quarters.filter(ENERGY_PRICES)
+    prices = quarters.filter([*ENERGY_PRICES, *activation_columns()])
+    prices = prices.reindex(quarters_of(prices.index.floor("h").unique()))
     hourly_mean_eur = prices.groupby(prices.index.floor("h")).transform("mean")
-    deviation_eur = (prices - hourly_mean_eur).round(9).fillna(0)
-    return deviation_eur[deviation_eur.any(axis="columns")]
+    is_gap = prices.isna() & hourly_mean_eur.notna() & prices.columns.isin(activation_columns())
+    deviation_eur = (prices - hourly_mean_eur).round(9).fillna(0).mask(is_gap)
+    return deviation_eur[deviation_eur.ne(0).any(axis="columns")]
 
 
 def _row_range(index: pd.DatetimeIndex, start: pd.Timestamp, end: pd.Timestamp) -> slice:
@@ -81,7 +94,7 @@ class MarketData:
         One row for each hour. Shorter rows are averaged, and fill `within_hour`. The columns are
         any of `spot`, `regulating_up`, `regulating_down` and `imbalance` in EUR/MWh; the reserve
         prices `fcr_n`, `fcr_d_up`, `fcr_d_down`, `mfrr_up` and `mfrr_down` in EUR/MW for an hour;
-        `consumption` and `fcr_n_volume` in MW; and the price of a market added with `add_market`.
+        `consumption` and `fcr_n_volume` in MW; and the columns of a market added with `add_market`.
     frequency : pandas.Series or None
         The grid frequency in Hz, with one row for each minute. None becomes an empty series, which
         is enough if no frequency containment reserve (FCR) is bid.
@@ -110,7 +123,8 @@ class MarketData:
     ------
     BessmmError
         If a table has no time index with a time zone, or holds values that cannot be right, such as
-        text. A price far outside its market's limits only gets a notice.
+        text or an activated share above 1. A price far outside its market's limits only gets a
+        notice.
 
     Examples
     --------
@@ -149,6 +163,8 @@ class MarketData:
             frequency=checked_frequency(self.frequency, notices),
             zone=zone_named(self.zone),
         )
+        if prices.columns.isin(share_columns()).any():
+            check_shares(self.quarter_hour_prices())
         warn_if_unknown(self.zone)
         with_quarters_kept(notices).announce()
 

@@ -61,6 +61,16 @@ def needs_regulating(market: str) -> bool:
     return TABLE[market].settles_energy or market in TRADES
 
 
+def check_activation_columns(markets: Collection[str], columns: Collection[str]) -> None:
+    """Raise `BessmmError` if any of the markets reads its activation from a column not given."""
+    for market in markets:
+        if absent := [name for name in TABLE[market].activation_columns if name not in columns]:
+            raise BessmmError(
+                f"The prices have no {' or '.join(absent)}, from which {market} reads its "
+                "activation. Add that to the prices, and call add_market before you load them."
+            )
+
+
 def recently_priced_columns(data: MarketData, day: date) -> set[str]:
     """Return the set of auction and regulating columns with a price on `day` or shortly before.
 
@@ -197,8 +207,10 @@ def priced_columns(
 
     `priced` is the set of columns that have recent prices. A market's own column is kept even if it
     is not in that set. A spot or regulating column that only serves to value energy is then
-    dropped, and `notices` records the consequence.
+    dropped, and `notices` records the consequence. `BessmmError` is raised if the data lacks a
+    column from which an added reserve reads its activation.
     """
+    check_activation_columns(markets, data.prices)
     bid_columns, columns = {TABLE[name].column for name in markets}, columns_for(data, markets)
     absent = [column for column in columns if column not in bid_columns | priced]
     for column in absent:

@@ -16,15 +16,18 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from bessmm.clock import hours_of, values_on_grid
+from bessmm.clock import hours_of, quarters_of, values_on_grid
 from bessmm.data import MarketData
 from bessmm.data.frequency_proxy import SHORT_FREQUENCY_GAP_MIN
 from bessmm.errors import MissingData
 from bessmm.markets import (
+    ENERGY_PRICES,
     MINUTES_PER_HOUR,
     QUARTER_MIN,
+    QUARTERS,
     REGULATING,
     TABLE,
+    activation_columns,
     frequency_reserves,
     price_column,
 )
@@ -118,12 +121,28 @@ def quarter_deviations_eur(data: MarketData, hours: pd.DatetimeIndex) -> dict[st
 
     The dict has a key for each energy price that the data has by the quarter-hour. Each value is a
     flat array of four numbers for each of the consecutive `hours`, with 0 where no deviation is
-    known.
+    known. Only a series on the activation of an added reserve can have NaN, which marks a gap.
     """
+    table = data.within_hour.reindex(quarters_of(hours), fill_value=0.0)
     return {
-        k: np.nan_to_num(values_on_grid(eur, hours, QUARTER_MIN))
-        for k, eur in data.within_hour.items()
+        column: eur.to_numpy() if column in activation_columns() else np.nan_to_num(eur)
+        for column, eur in table.items()
     }
+
+
+def quarter_prices(data: MarketData, hours: pd.DatetimeIndex) -> dict[str, np.ndarray]:
+    """Return, by column, the energy prices that the data has for each quarter of these hours.
+
+    They are in EUR/MWh, and NaN in a gap. An hourly price is repeated for its four quarters. The
+    series on the activation of any added reserve are included.
+    """
+    prices = {
+        column: values_on_grid(data.prices[column], hours, MINUTES_PER_HOUR).repeat(QUARTERS)
+        for column in (*ENERGY_PRICES, *activation_columns())
+        if column in data.prices
+    }
+    deviation_eur = quarter_deviations_eur(data, hours)
+    return {column: eur + deviation_eur.get(column, 0) for column, eur in prices.items()}
 
 
 def observe_day(data: MarketData, day: date, columns: Sequence[str], notices: Notices) -> RealDay:

@@ -24,17 +24,29 @@ import pandas as pd
 
 from bessmm.bids.checks import check_bids, check_form, check_later_bids
 from bessmm.bids.table import accepted_mw, bid_minutes, is_early_bid, without_repeats
-from bessmm.clock import MARKET_TIME
+from bessmm.clock import MARKET_TIME, hours_of
 from bessmm.data import MarketData
 from bessmm.data.importer.bids import read_bids_with_lines
 from bessmm.errors import BessmmError, MissingData, check_choice, check_type
 from bessmm.ledger import ledger_columns
-from bessmm.markets import MINUTES_PER_HOUR, QUARTER_MIN, TABLE, price_column, reserve_markets, wins
+from bessmm.markets import (
+    MINUTES_PER_HOUR,
+    QUARTER_MIN,
+    REGULATING,
+    TABLE,
+    price_column,
+    reserve_markets,
+    wins,
+)
 from bessmm.notices import Kind, Notices, inform
 from bessmm.planning.plan import bids_table
 from bessmm.scenarios import Scenarios
-from bessmm.scenarios.columns import priced_columns, recently_priced_columns
-from bessmm.scenarios.real import observe_day
+from bessmm.scenarios.columns import (
+    check_activation_columns,
+    priced_columns,
+    recently_priced_columns,
+)
+from bessmm.scenarios.real import observe_day, quarter_prices
 from bessmm.settings import Settings, settings_or_default
 from bessmm.trading import awards, data_requirements, diagnostics
 from bessmm.trading.market_designs import market_design
@@ -291,6 +303,7 @@ def replay(bids: pd.DataFrame, day: Scenarios, settings: Settings) -> pd.DataFra
             raise BessmmError(
                 f"The day has no {price_column(market)} price. Add it, or drop the bid."
             )
+    check_activation_columns(bids["market"].unique(), day.prices)
     starts = day.in_quarters().hours if settings.rules.energy_management else day.hours
     if len(others := bids["time"][~bids["time"].isin(starts)]):
         raise BessmmError(
@@ -328,6 +341,7 @@ def _prepare_real_day(
     )
     for market in (k for k in reserve_markets() if k in set(bids["market"])):
         _check_energy_prices(market, columns, day, notices)
+        _note_activation_gaps(market, data, day, notices)
     real = observe_day(data, day, columns, notices)
     if any(gap.any() for gap in real.gaps.values()):
         hours = real.scenarios.hours.searchsorted(bids["time"], "right") - 1
@@ -360,6 +374,21 @@ def _check_energy_prices(market: str, columns: list[str], day: date, notices: No
             f"The energy of {market} needs a {lacking}, and there is none for {day}. Check the "
             "day, or give --prices that have it."
         )
-    if row.activation_price and row.activation_price not in columns:
+    if row.activation_price in REGULATING and row.activation_price not in columns:
         action = "never activated, for lack of its regulating price"
         notices.add(market, action, 1, "days", Kind.NEVER_ACTIVATED)
+
+
+def _note_activation_gaps(market: str, data: MarketData, day: date, notices: Notices) -> None:
+    """Add a notice that counts the day's gaps in an added reserve's own series on activation.
+
+    A quarter-hour with a share of 0 needs no price, and so has no gap.
+    """
+    row = TABLE[market]
+    if row.activation_columns:
+        series = quarter_prices(data, hours_of(day))
+        is_idle = series[row.activation_share].round(7) == 0 if row.activation_share else False
+        for column in row.activation_columns:
+            gaps = np.where(is_idle, False, np.isnan(series[column])).sum()
+            action = f"missing, so {market} is not activated"
+            notices.add(column, action, gaps, "quarter-hours", Kind.GAP_HANDLED)

@@ -21,7 +21,7 @@ import numpy as np
 import pandas as pd
 
 from bessmm.clock import MARKET_TIME, clock_hours, hours_of, values_on_grid
-from bessmm.current.settlement.energy_prices import EnergyPrices, quarter_prices
+from bessmm.current.settlement.energy_prices import EnergyPrices
 from bessmm.data import MarketData
 from bessmm.markets import (
     ENERGY_PRICES,
@@ -36,6 +36,7 @@ from bessmm.markets import (
 )
 from bessmm.planning.request import Margins
 from bessmm.scenarios import Scenarios
+from bessmm.scenarios.real import quarter_prices
 from bessmm.settings import Settings
 
 MARGIN_DAYS = 28  # the days of history that the estimates are means over
@@ -174,20 +175,20 @@ def _hourly_activation_profile(market: str, hz: np.ndarray, clock: np.ndarray) -
 
 
 def _mfrr_effect(market: str, energy: EnergyPrices, settings: Settings) -> Effect:
-    """Return the margin and discharge of one MW of an mFRR market, in each period of `energy`.
+    """Return the margin and discharge of one MW of a reserve like mFRR, by period of `energy`.
 
-    Both are 0 where it is not activated. Where it is, we assume that the SOC is traded back at that
-    same period's price.
+    Both are 0 where it is not activated. Where it is, they are in proportion to the activated
+    share, and we assume that the SOC is traded back at that same period's price.
     """
     round_trip, wear_eur = settings.battery.efficiency**2, settings.battery.wear_eur_per_mwh
     sold_eur, bought_eur = energy.recovery_eur(settings)
-    if is_up := TABLE[market].activation_price == "regulating_up":
-        earned_eur = energy.up_eur - wear_eur - (bought_eur + wear_eur) / round_trip
+    price_eur, share = energy.activation_eur[market], energy.activated_share(market, settings)
+    if is_up := TABLE[market].is_activated_upward:
+        earned_eur = price_eur - wear_eur - (bought_eur + wear_eur) / round_trip
     else:
-        earned_eur = (sold_eur - wear_eur) * round_trip - energy.down_eur - wear_eur
-    is_activated = energy.is_activated(market, settings)
-    discharged_mwh = is_activated * (1.0 if is_up else round_trip)
-    return _net_of_fees(np.where(is_activated, earned_eur, 0), discharged_mwh, settings)
+        earned_eur = (sold_eur - wear_eur) * round_trip - price_eur - wear_eur
+    discharged_mwh = share * (1.0 if is_up else round_trip)
+    return _net_of_fees(np.where(share > 0, share * earned_eur, 0), discharged_mwh, settings)
 
 
 def _fcr_effect(market: str, hz: np.ndarray, energy: EnergyPrices, settings: Settings) -> Effect:

@@ -9,7 +9,9 @@ a reserve's energy will earn. They come from four columns of the market data, al
 - `imbalance` applies to energy that goes to or from the grid without a trade.
 
 mFRR is the manual frequency restoration reserve, which the operator activates by the quarter-hour.
-*Recovery* is the trading that restores the battery's state of charge afterwards.
+*Recovery* is the trading that restores the battery's state of charge afterwards. A reserve that a
+user adds like mFRR may have two more columns: the price of its energy, and the share of it that was
+activated. mFRR itself has a regulating price, and a share of 1.
 """
 
 from collections.abc import Mapping
@@ -18,11 +20,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bessmm.clock import values_on_grid
 from bessmm.data import MarketData
-from bessmm.markets import ENERGY_PRICES, MINUTES_PER_HOUR, QUARTERS, REGULATING, TABLE
+from bessmm.markets import QUARTERS, REGULATING, TABLE, check_shares, manual_reserves
 from bessmm.notices import Kind, Notices
-from bessmm.scenarios.real import quarter_deviations_eur
+from bessmm.scenarios.real import quarter_prices
 from bessmm.settings import Settings
 
 
@@ -34,10 +35,11 @@ class EnergyPrices:
     down_eur: np.ndarray  # the battery pays this for a reserve's charge
     surplus_eur: np.ndarray  # the battery gets this for other energy that it delivers unsold
     deficit_eur: np.ndarray  # the battery pays this for other energy that it takes unbought
-    # The last three have no proxy, and are NaN where a price is absent.
+    # The last three have no proxy, and are NaN where a value is absent.
     spot_eur: np.ndarray
-    up_premium_eur: np.ndarray  # how far the up-regulating price is above spot
-    down_premium_eur: np.ndarray  # how far the down-regulating price is below spot
+    # These two have an array for each reserve that the operator activates.
+    activation_eur: dict[str, np.ndarray]  # the price of its energy
+    activation_share: dict[str, np.ndarray]  # how much of it is delivered, if that price calls it
 
     @classmethod
     def of(cls, prices: Mapping[str, np.ndarray], shape: tuple[int, ...]) -> "EnergyPrices":
@@ -47,30 +49,39 @@ class EnergyPrices:
         regulating prices replace the imbalance price, which serves for both a surplus and a
         deficit. Failing those, any other known price is used, and failing that, 0.
         """
+        check_shares(prices)
 
-        def first_of(*columns: str) -> np.ndarray:
+        def first_of(*columns: str | None) -> np.ndarray:
             """Return, in each period, the first of these prices that is known, or else NaN."""
             eur = np.full(shape, np.nan)
-            for column in (name for name in columns if name in prices):
+            for column in (name for name in columns if name and name in prices):
                 eur = np.where(np.isnan(eur), prices[column], eur)
             return eur
 
         up, down = ((price, "spot", *REGULATING, "imbalance") for price in REGULATING)
         orders = up, down, ("imbalance", *down), ("imbalance", *up)
         up_eur, down_eur, surplus_eur, deficit_eur = (np.nan_to_num(first_of(*o)) for o in orders)
+        activation_eur, shares = {}, {}
+        for market in manual_reserves():
+            row = TABLE[market]
+            activation_eur[market] = first_of(row.activation_price)
+            shares[market] = (
+                first_of(row.activation_share) if row.activation_share else np.ones(shape)
+            )
         spot_eur = first_of("spot")
-        premiums_eur = first_of("regulating_up") - spot_eur, spot_eur - first_of("regulating_down")
-        return cls(up_eur, down_eur, surplus_eur, deficit_eur, spot_eur, *premiums_eur)
+        return cls(up_eur, down_eur, surplus_eur, deficit_eur, spot_eur, activation_eur, shares)
 
-    def is_activated(self, market: str, settings: Settings) -> np.ndarray:
-        """Return, for each period, whether we take this mFRR market to be activated.
+    def activated_share(self, market: str, settings: Settings) -> np.ndarray:
+        """Return, for each period, the share of a reserve like mFRR that we take to be activated.
 
-        The data does not record activations. We assume one wherever the regulating price in the
-        market's direction is at least `settings.activation_markup_eur` beyond the spot price.
+        The data does not say whose bids were activated. We assume that the battery's are wherever
+        the price of the reserve's energy is at least `settings.activation_markup_eur` beyond the
+        spot price, in the reserve's direction. Elsewhere, and in a gap, the share is 0.
         """
-        is_up = TABLE[market].activation_price == "regulating_up"
-        premium_eur = self.up_premium_eur if is_up else self.down_premium_eur
-        return premium_eur.round(6) >= settings.activation_markup_eur
+        sign = 1 if TABLE[market].is_activated_upward else -1
+        premium_eur = sign * (self.activation_eur[market] - self.spot_eur)
+        is_activated = premium_eur.round(6) >= settings.activation_markup_eur
+        return is_activated * np.nan_to_num(self.activation_share[market]).round(7)
 
     def recovery_eur(self, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
         """Return the prices in EUR/MWh at which recovery trades sell and buy, as a pair of arrays.
@@ -85,20 +96,6 @@ class EnergyPrices:
             np.where(is_known, self.spot_eur - spread_eur, self.surplus_eur),
             np.where(is_known, self.spot_eur + spread_eur, self.deficit_eur),
         )
-
-
-def quarter_prices(data: MarketData, hours: pd.DatetimeIndex) -> dict[str, np.ndarray]:
-    """Return, by column, the energy prices that the data has for each quarter of these hours.
-
-    They are in EUR/MWh, and NaN in a gap. An hourly price is repeated for its four quarters.
-    """
-    quarter_deviation_eur = quarter_deviations_eur(data, hours)
-    return {
-        column: values_on_grid(data.prices[column], hours, MINUTES_PER_HOUR).repeat(QUARTERS)
-        + quarter_deviation_eur.get(column, 0)
-        for column in ENERGY_PRICES
-        if column in data.prices
-    }
 
 
 def real_energy_prices(data: MarketData, hours: pd.DatetimeIndex, notices: Notices) -> EnergyPrices:

@@ -16,6 +16,7 @@ Discharge is positive. Direction 0 is upward (discharging), and 1 is downward (c
 code, `k` is a market's name.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -102,7 +103,7 @@ def replay(days: list[tuple[pd.DataFrame, PreparedDay]], settings: Settings) -> 
     limits = [day_limits(settings, zone, day_hours) for day_hours in hours]
     run, columns = _join_days(days, limits)
     activated_mw = {
-        k: run.held_mw[k] * run.energy.is_activated(k, settings)
+        k: run.held_mw[k] * run.energy.activated_share(k, settings)
         for k in manual_reserves(run.held_mw)
     }
     is_activated = sum(activated_mw.values(), np.zeros(len(run.planned_mwh))) > 0
@@ -166,10 +167,10 @@ def _join_days(
     return JoinedDays(held_mw, EnergyPrices(**energy_eur), *arrays), columns
 
 
-def _concatenate_days(by_day: tuple) -> Any:
+def _concatenate_days(by_day: Sequence) -> Any:
     """Return the days' arrays joined end to end, or for dicts of arrays, a dict of joined ones."""
     if isinstance(by_day[0], dict):
-        return {name: np.concatenate([day[name] for day in by_day]) for name in by_day[0]}
+        return {name: _concatenate_days([day[name] for day in by_day]) for name in by_day[0]}
     return np.concatenate(by_day)
 
 
@@ -275,7 +276,10 @@ def _energy_pay_columns(
             imbalances_mw.append(-missed_mw[market])
         if TABLE[market].settles_energy:
             paid_mw = asked_mw[market] - (0 if is_owed else missed_mw[market])
-            columns[f"{market}_energy_eur"] = _paid_eur(paid_mw, energy.up_eur, energy.down_eur)
+            prices_eur = energy.up_eur, energy.down_eur
+            if market in energy.activation_eur:  # no energy is activated where its price is NaN
+                prices_eur = (np.nan_to_num(energy.activation_eur[market]),) * 2
+            columns[f"{market}_energy_eur"] = _paid_eur(paid_mw, *prices_eur)
     parts_eur = [_paid_eur(mw, energy.surplus_eur, energy.deficit_eur) for mw in imbalances_mw]
     return columns | {"imbalance_eur": np.sum(parts_eur, axis=0)}
 
