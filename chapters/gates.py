@@ -20,11 +20,22 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import linprog
 
-from bessmm import Battery, BessmmError, Settings, bid, load, plots, settle_bids
+from bessmm import (
+    Battery,
+    MarketData,
+    Settings,
+    add_market,
+    bid,
+    load,
+    plots,
+    run_backtest,
+    settle_bids,
+)
 from bessmm.book import show
 from bessmm.clock import hours_of, quarters_of
 from bessmm.current.model.margins import recent_effects
-from bessmm.data import activated_mfrr
+from bessmm.data import activated_mfrr, dk1_afrr
+from bessmm.errors import MissingData
 from bessmm.experiments import income, runs
 from bessmm.experiments.income import AFTERWARDS, STRATEGIES, TEST_YEAR, ZONES
 from bessmm.ledger import daily
@@ -225,7 +236,7 @@ with show.unless_edited():
 # Compare the inferred activations with Energinet's record.
 try:
     record = activated_mfrr(*TEST_YEAR)
-except BessmmError:
+except MissingData:
     show.say("This check needs Energinet's record, which `bessmm download` gets.")
 else:
     real = data["DK2"].quarter_hour_prices().reindex(record.index)
@@ -469,7 +480,89 @@ show.table(
 # %% [markdown]
 # PROSE-GAIN
 #
-# AFRR
+# ## Another reserve: aFRR
+#
+# The **automatic frequency restoration reserve (aFRR)** is bought at the same gate as mFRR, but the
+# operator activates it by a signal, and usually only in part. It is not built into the package, so
+# it shows how to add a market of your own. `add_market` copies mFRR, and names two more columns of
+# the prices: the price of the reserve's energy, and the share of it that was activated.
+#
+# We have these series only for West Denmark (DK1), and **their unit is disputed.** Energinet's
+# column of activation is named as MW, but one public program that reads it says that it holds MWh
+# per quarter-hour. The share would then be four times as large, so we run both readings, on every
+# fifth day of the test year.
+
+# %%
+for direction in ("up", "down"):
+    add_market(
+        f"afrr_{direction}",
+        like=f"mfrr_{direction}",
+        label=f"aFRR {direction}",
+        activation_price=f"afrr_{direction}_price",
+        activation_share=f"afrr_{direction}_share",
+    )
+
+
+def with_and_without(afrr):
+    """Backtests in DK1, from a table of aFRR's series by the quarter-hour."""
+    prices = load("DK1").quarter_hour_prices().join(afrr, how="inner")
+    fourfold = prices.assign(**(4 * prices.filter(like="_share")).clip(upper=1))
+    only_mfrr = replace(two_gates, markets=("spot", *MFRR))
+    both = replace(two_gates, markets=("spot", *MFRR, "afrr_up", "afrr_down"))
+    cases = {
+        "Without aFRR": (prices, only_mfrr),
+        "aFRR read as MW": (prices, both),
+        "aFRR read as MWh": (fourfold, both),
+    }
+    return {
+        label: run_backtest(
+            MarketData(table, None, "DK1"),
+            *TEST_YEAR,
+            ["best", "simple"],
+            settings,
+            every=runs.step(5, QUICK),
+            hindsight=False,
+        )
+        for label, (table, settings) in cases.items()
+    }
+
+
+# %% tags=["hide-input"]
+# Run the three cases, if the data is there, and draw them.
+try:
+    results = with_and_without(dk1_afrr())
+except MissingData:
+    show.say("This example needs West Denmark's aFRR, which `bessmm download` gets.")
+else:
+    drawn = pd.DataFrame.from_dict(
+        {
+            label: income.keur_per_mw(plots.profit_by_market(one.ledgers["best"]), BATTERY)
+            for label, one in results.items()
+        },
+        orient="index",
+    ).fillna(0)
+    fig, ax = plt.subplots(figsize=(5.6, 2.6))
+    plots.market_bars(ax, drawn, "Income (kEUR per MW per year)")
+    plots.legend_above(fig)
+    n_days = len(results["Without aFRR"].by_day())
+    caption = f"What `best` would have earned in West Denmark, on {n_days} days."
+    show.figure(fig, "fig-afrr", caption, drawn.rename_axis("case"), 0)
+
+    best, simple = (
+        [income.keur_per_mw(one.ledgers[name]["profit_eur"], BATTERY) for one in results.values()]
+        for name in ("best", "simple")
+    )
+    show.say(
+        f"""Without aFRR, the battery would have earned {best[0]:.0f} kEUR per MW per year. With it,
+        that becomes {best[1]:.0f} if the column is in MW, and {best[2]:.0f} if it is in MWh. The
+        fixed mix would have earned {simple[0]:.0f}, {simple[1]:.0f} and {simple[2]:.0f} in the same
+        three cases."""
+    )
+
+# %% [markdown]
+# This example enters none of the book's other figures. It leaves out West Denmark's own FCR, for
+# which we have no prices, and so overstates what aFRR adds. The operator also buys only about 100
+# MW of aFRR there, so a battery of 10 MW could well have moved the price.
 #
 # ## What this chapter showed
 #

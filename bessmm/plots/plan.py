@@ -23,6 +23,7 @@ from matplotlib.figure import Figure
 from bessmm.bids.day_limits import day_limits
 from bessmm.bids.table import by_quarter_mw
 from bessmm.clock import MARKET_TIME, as_day, hours_of, quarters_of
+from bessmm.data.limits import load_limits
 from bessmm.markets import QUARTERS, TABLE, reserve_markets
 from bessmm.planning.plan import Plan
 from bessmm.plots.style import COLOURS, LABELS, STYLE, legend_above
@@ -102,7 +103,7 @@ def _soc_paths(
     """
     battery, scenarios = settings.battery, plan.scenarios
     if market_design(settings).carries_soc:
-        limits = day_limits(settings, "", hours)  # the state of charge is the same in any zone
+        limits = day_limits(load_limits(settings), "", hours)  # the SOC is the same in any zone
         recovery = current_market().recovery
         return [recovery.planned_soc_mwh(bid_mw, limits, recovery.remainder_mw(bid_mw, limits))]
     if scenarios is None:

@@ -25,7 +25,7 @@ from bessmm.notices import Kind, warn
 from bessmm.planning.plan import Plan
 from bessmm.planning.request import BidPrices, Build, Extension, Margins, Problem
 from bessmm.scenarios import Scenarios
-from bessmm.scenarios.columns import note_unnamed_markets
+from bessmm.scenarios.columns import check_activation_columns, note_unnamed_markets
 from bessmm.settings import Settings, settings_or_default
 from bessmm.trading import diagnostics, user_strategy
 from bessmm.trading.market_designs import market_design
@@ -124,6 +124,10 @@ def optimize_bids(
         check_choice("reserve", market, reserve_markets())
         check_number(f"The margin of {market}", eur)
     settings = load_limits(settings_or_default(settings))
+    check_activation_columns(
+        [k for k in settings.wanted_markets if scenarios.offers(k) and k not in (margins or {})],
+        scenarios.prices,
+    )
     problem = Problem(scenarios, settings, bid_prices or {}, margins or {}, extend, build)
     plan = solve_problem(problem)
     diagnostics.note_unused_settings(settings, problem.notices)

@@ -27,6 +27,7 @@ from bessmm.bids.table import accepted_mw, bid_minutes, is_early_bid, without_re
 from bessmm.clock import MARKET_TIME, hours_of
 from bessmm.data import MarketData
 from bessmm.data.importer.bids import read_bids_with_lines
+from bessmm.data.limits import load_limits
 from bessmm.errors import BessmmError, MissingData, check_choice, check_type
 from bessmm.ledger import ledger_columns
 from bessmm.markets import (
@@ -167,7 +168,7 @@ def settle_bids(
     bids = read_bids_with_lines(bids) if isinstance(bids, Path | str) else bids
     check_type("The bids", bids, pd.DataFrame, "a table: plan.bids, or read_bids(path)")
     check_type("The data", data, MarketData, "MarketData, as load() returns it")
-    settings, notices = settings_or_default(settings), Notices()
+    settings, notices = load_limits(settings_or_default(settings)), Notices()
     bids = bids_table(NO_HOURS, []) if bids.empty else bids
     check_form(bids)
     bids = without_repeats(bids, settings, data.zone)

@@ -24,6 +24,7 @@ from bessmm import (
 from bessmm.clock import hours_of, quarters_of
 from bessmm.current.settlement.controller import Controller
 from bessmm.data.limits import load_limits
+from bessmm.plots.plan import plan_figure
 
 DAY, NEXT_DAY = "2021-06-09", "2021-06-10"
 QUARTERS = quarters_of(hours_of(date(2021, 6, 9), 2))
@@ -254,3 +255,11 @@ def test_settlement_refuses_a_bid_above_the_limit_of_a_site_file(site, made_up, 
     sale = {"time": QUARTERS[:1], "market": "spot_sell", "size_mw": 0.6, "price_eur": 0.0}
     with pytest.raises(BessmmError, match="export_limit_mw is 0.5 MW"):
         settle_bids(pd.DataFrame(sale), data, settings)
+
+
+def test_settling_and_drawing_read_the_file_themselves(site, made_up, noticed):
+    settings = site(pd.DataFrame({"export_limit_mw": 2.0}, QUARTERS[8:]))
+    plan = bid(made_up, DAY, "simple", settings)
+    assert settle_bids(plan.bids, made_up, settings)["profit_eur"].sum() > 0
+    assert len(noticed("limit_not_applied", "export_limit_mw 8")) == 2
+    assert plan_figure(plan, DAY, settings).axes

@@ -27,7 +27,7 @@ from bessmm.clock import MARKET_TIME
 from bessmm.data.importer import units
 from bessmm.data.importer.publishers import Publisher, publisher_of
 from bessmm.data.importer.sheets import Sheet, list_cells, quote_cell
-from bessmm.markets import price_columns
+from bessmm.markets import price_columns, share_columns
 from bessmm.settings import LIMITS
 from bessmm.zones import OTHER_ZONE_NAMES, PLACE_NAMES, zone_named
 
@@ -116,7 +116,7 @@ def series_names() -> tuple[str, ...]:
 
 def price_series_names() -> tuple[str, ...]:
     """Return the names of the series that are in money, unlike consumption or frequency."""
-    return tuple(name for name in series_names() if name not in NOT_MONEY)
+    return tuple(name for name in series_names() if name not in (*NOT_MONEY, *share_columns()))
 
 
 def header_key(name: str) -> str:

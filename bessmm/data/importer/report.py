@@ -16,7 +16,7 @@ import pandas as pd
 from bessmm.clock import MARKET_TIME
 from bessmm.data.importer.local_time import HOUR, MINUTE
 from bessmm.data.importer.quirks import in_a_day_of_zeros
-from bessmm.markets import ENERGY_PRICES, FCR
+from bessmm.markets import ENERGY_PRICES, FCR, activation_columns, share_columns
 from bessmm.notices import Kind, Notices, warn
 from bessmm.settings import LIMITS
 
@@ -67,9 +67,11 @@ class ImportReport:
         lines = [f"{file}: {description}" for file, description in self.sources.items()]
         lines.append(f"Period: {self.start:%Y-%m-%d %H:%M} to {self.end:%Y-%m-%d %H:%M} UTC")
         lines.append(f"Columns: {', '.join(self.columns)}")
+        units = UNITS | dict.fromkeys(activation_columns(), "EUR/MWh")
+        units |= dict.fromkeys(share_columns(), "of the capacity")
         for column, values in self.ranges.iterrows():
             mean, lowest, highest = (f"{round(value, 4):z.6g}" for value in values)
-            unit = UNITS.get(column, "EUR/MW")
+            unit = units.get(column, "EUR/MW")
             lines.append(f"  {column}: mean {mean} {unit}, range {lowest} to {highest}")
         for column, gaps in self.gaps.groupby("column", sort=False):
             longest = gaps.loc[gaps["rows"].idxmax()]

@@ -24,6 +24,7 @@ import pandas as pd
 from bessmm.clock import check_step
 from bessmm.data.importer.local_time import HOUR, MINUTE
 from bessmm.errors import BessmmError
+from bessmm.markets import activation_columns
 from bessmm.notices import Kind, Notices
 
 Fault = Callable[[int, str], BessmmError]  # makes the error for a problem on a line
@@ -56,7 +57,12 @@ def distinct_periods(fault: Fault, name: str, rows: pd.DataFrame, notices: Notic
         raise fault(stated.idxmax(), f"the row lasts {stated.max().days:,} days. {cure}")
     rows = rows.assign(time=rows["time"].dt.round("s"), length=stated, stated=stated)
     rows = _drop_repeats(fault, name, rows, ["time", "length"], notices).sort_values("time")
-    rows["length"] = rows["length"].fillna(_infer_lengths(rows["time"]))
+    lengths = _infer_lengths(rows["time"])
+    # A series on activation has no row where nothing was activated. If it is by the quarter-hour,
+    # a lone row at :00 must therefore not be taken to last an hour.
+    if name in activation_columns() and rows["time"].dt.minute.any():
+        lengths = lengths.clip(upper=QUARTER)
+    rows["length"] = rows["length"].fillna(lengths)
     if "of_energy" in rows:
         needs_scaling = rows["of_energy"] & (rows["length"] != HOUR)
         rows["value"] = rows["value"].mask(needs_scaling, rows["value"] * (HOUR / rows["length"]))
@@ -97,10 +103,12 @@ def hourly_means(
 
     Periods shorter than an hour are averaged, weighted by their length, and take priority over an
     hourly row. An hour that they cover only in part is left out, unless it has an hourly row too.
-    With `keep_lone_part`, it is also kept if it is all that there is of the series.
+    With `keep_lone_part`, it is also kept if it is all that there is of the series, or if the
+    series is on the activation of a reserve, in which a gap only means that nothing was activated.
     """
     hourly = rows[rows["length"] == HOUR].set_index("time")["value"].sort_index()
     means, covered = _weighted_means(rows[rows["length"] < HOUR], HOUR)
+    covered |= keep_lone_part and name in activation_columns()
     if keep_lone_part and len(means) == 1 and hourly.empty and not covered.all():
         notices.add(name, "only a part of one hour is given, and its mean stands for the hour", 1)
         return means.rename(name)
