@@ -8,8 +8,10 @@ import re
 
 from bessmm.notices import Kind, warn
 
-# The zones whose rules the package knows.
-NORDIC_ZONES = ("DK1", "DK2", "FI", "NO1", "NO2", "NO3", "NO4", "NO5", "SE1", "SE2", "SE3", "SE4")
+# The zones whose rules the package knows, each with the place that it is called after.
+NORDIC_ZONES = {"DK1": "West Denmark", "DK2": "East Denmark", "FI": "Finland", "NO1": "Oslo"}
+NORDIC_ZONES |= {"NO2": "Kristiansand", "NO3": "Trondheim", "NO4": "Tromsø", "NO5": "Bergen"}
+NORDIC_ZONES |= {"SE1": "Luleå", "SE2": "Sundsvall", "SE3": "Stockholm", "SE4": "Malmö"}
 # The other names that publishers use. These are looked for in every header.
 OTHER_ZONE_NAMES = {f"SN{n}": f"SE{n}" for n in range(1, 5)} | {"FIN": "FI", "OSLO": "NO1"}
 OTHER_ZONE_NAMES |= {"KR.SAND": "NO2", "TR.HEIM": "NO3", "TROMSØ": "NO4", "BERGEN": "NO5"}
@@ -26,6 +28,11 @@ def zone_named(text: str) -> str:
     zone = str(text).upper().rpartition("|")[2].strip()
     zone = re.sub(r"^(DK|SE|SN|NO)[\W_]*0?(?=\d$)", r"\1", zone)
     return OTHER_ZONE_NAMES.get(zone) or PLACE_NAMES.get(zone) or zone
+
+
+def describe_zone(zone: str) -> str:
+    """Return a zone's place and code, such as "Stockholm (SE3)", or an unknown code as it is."""
+    return f"{NORDIC_ZONES[zone]} ({zone})" if zone in NORDIC_ZONES else zone
 
 
 def warn_if_unknown(zone: str) -> None:

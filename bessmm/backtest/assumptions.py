@@ -1,7 +1,7 @@
 """Word the caveats and assumptions of a backtest, for the reader of its HTML report.
 
 The report (`report.py`) may be sent to someone who has never used bessmm. This module writes its
-plain-language parts: the main caveat at the top, the list of assumptions, and the run's notices.
+plain-language parts: the warnings at the top, the list of assumptions, and the run's notices.
 Each sentence appears only if it bears on this result.
 
 FCR is the reserves that respond to the grid's frequency, and mFRR the reserve that the grid
@@ -12,6 +12,10 @@ is the step between the days that were run: 1 for every day, 7 for one day a wee
 
 from collections.abc import Iterator
 
+import pandas as pd
+
+from bessmm.backtest.comparison import YEAR_DAYS
+from bessmm.backtest.intervals import as_text, mean_interval
 from bessmm.backtest.results import Backtest
 from bessmm.data import MarketData
 from bessmm.markets import (
@@ -56,6 +60,25 @@ def main_caveat(result: Backtest, strategy: str) -> str:
             "of a year's income."
         )
     return "It assumes that the battery moved no price, and past prices are no forecast."
+
+
+def sample_warning(daily_eur_per_mw: pd.Series, every: int) -> str:
+    """Return a warning on how uncertain a sample's yearly rate is, or "" if every day was run."""
+    if every == 1:
+        return ""
+    interval_eur = mean_interval(YEAR_DAYS * daily_eur_per_mw)
+    sentences = [f"Only one day in {every} was run, so the yearly rate is a rough estimate."]
+    if pd.isna(interval_eur[0]):
+        sentences.append("The days are too few, or too close together, to say how rough.")
+    else:
+        sentences.append(f"Its 95 % confidence interval is {as_text(interval_eur)} EUR per MW.")
+    sentences.append(
+        "A few days of extreme prices can bring much of a year's income. A sample may miss them "
+        "all, and the true rate can then lie above any interval that is computed from it."
+    )
+    if every % 7 == 0:
+        sentences.append(f"Every day in this sample is a {daily_eur_per_mw.index[0]:%A}.")
+    return " ".join([*sentences, "Have every day run before you base a decision on this figure."])
 
 
 def assumptions(

@@ -1,8 +1,8 @@
 """Render a backtest as one self-contained web page, `report.html`.
 
 `run_backtest` writes this page into its results folder, for the user to read or send on. This
-module computes the figures, `assumptions.py` words the caveats, and the template `report.jinja`
-lays them out.
+module gathers the figures from `comparison.py` and the caveats from `assumptions.py`, and the
+template `report.jinja` lays them out.
 
 The page is about one strategy, the *lead*. Its tables have a column for each strategy, including
 two references: the fixed rule "simple", and the benchmark "hindsight", which knows each day in
@@ -13,26 +13,40 @@ charge.
 
 import re
 from datetime import date, timedelta
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from bessmm import outages
-from bessmm.backtest.assumptions import assumptions, main_caveat, notices_for_a_reader
+from bessmm.backtest.assumptions import (
+    assumptions,
+    main_caveat,
+    notices_for_a_reader,
+    sample_warning,
+)
+from bessmm.backtest.comparison import (
+    ALTERED_HINDSIGHT,
+    days_to_compare,
+    key_figures,
+    ledgers_to_compare,
+    month_starts,
+    planned_and_settled,
+)
 from bessmm.backtest.results import Backtest
 from bessmm.battery import full_cycles
 from bessmm.data import MarketData
-from bessmm.ledger import FEES_COLUMN, daily, part_label, profit_in_parts, unpaid_mfrr_hours
-from bessmm.markets import TABLE, TRADES, reserve_markets
+from bessmm.ledger import part_label, profit_in_parts, unpaid_mfrr_hours
+from bessmm.markets import TABLE, TRADES, early_markets, manual_reserves, reserve_markets
 from bessmm.scenarios.columns import markets_lacking_data
 from bessmm.settings import Settings
 from bessmm.trading.diagnostics import describe_markets_left_out
+from bessmm.zones import describe_zone
 
 SIGNATURE = '<meta name="generator" content="bessmm">'  # marks a page as one that we wrote
-YEAR_DAYS = 365
-ALTERED_HINDSIGHT = "hindsight (as asked)"
 # The colours of the parts of the profit that are not reserve markets.
 COLOURS = {
     "spot": TABLE[TRADES[0]].colour,
@@ -63,13 +77,12 @@ def render_report(
     days. `changed_model` says that the user changed the optimisation model, and `with_hindsight`
     that the benchmark was asked for.
     """
-    ledgers = _ledgers_to_compare(result)
+    ledgers, days = ledgers_to_compare(result), days_to_compare(result)
     # The lead is the first strategy that was named. "simple" and "hindsight" are last resorts.
     first = min(result.ledgers, key=lambda name: (name == "hindsight", name == "simple"))
     lead = ALTERED_HINDSIGHT if first == "hindsight" and ALTERED_HINDSIGHT in ledgers else first
     power_mw = settings.battery.power_mw
-    days = {name: daily(ledger) for name, ledger in ledgers.items()}
-    months = {name: df.groupby(_month_starts(df)).sum() / power_mw for name, df in days.items()}
+    months = {name: df.groupby(month_starts(df)).sum() / power_mw for name, df in days.items()}
     totals = pd.DataFrame({name: df.sum() for name, df in days.items()}).T.fillna(0.0)
     by_market, by_month = profit_in_parts(totals / power_mw), profit_in_parts(months[lead])
     parts = list(dict.fromkeys([*by_market, *by_month]))
@@ -79,7 +92,9 @@ def render_report(
     return _load_template().render(
         signature=SIGNATURE,
         result=result,
-        zone=data.zone,
+        made_on=date.today(),
+        version=version("bessmm"),
+        zone=describe_zone(data.zone),
         settings=settings,
         battery=settings.battery,
         markets=[TABLE[k].label for k in markets],
@@ -91,15 +106,21 @@ def render_report(
         references=("simple", "hindsight") if with_hindsight else ("simple",),
         days=dates,
         unbacked_hours=unpaid_mfrr_hours(ledgers[lead]),
-        figures={name: _key_figures(df, days[lead], result) for name, df in days.items()},
+        figures={name: key_figures(df, result) for name, df in days.items()},
+        lead_eur={name: days[lead]["profit_eur"][df.index].sum() for name, df in days.items()},
+        daily_cycles=full_cycles(result.battery, days[lead]["discharged_mwh"]).tolist(),
+        activated=[TABLE[k].label for k in manual_reserves() if np.any(totals.get(f"{k}_mw"))],
+        plans=planned_and_settled(days[lead]),
+        has_awards=settings.gates and bool(early_markets(markets)),
         interval=result.summary().loc[first, ["capture_low", "capture_high"]].dropna().tolist(),
         labels={part: part_label(part) for part in parts},
         colours={part: _part_colour(part) for part in parts},
         by_market=by_market,
         by_month=by_month,
         months=pd.DataFrame({name: df["profit_eur"] for name, df in months.items()}),
-        month_days=_month_starts(days[lead]).value_counts(),
+        month_days=month_starts(days[lead]).value_counts(),
         caveat=main_caveat(result, first),
+        sample_warning=sample_warning(days[lead]["profit_eur"] / power_mw, every),
         markets_left_out=describe_markets_left_out(data, dates, settings),
         assumptions=assumptions(result, data, settings, every),
         notices=[_strip_folders(text, settings) for text in notices_for_a_reader(result)],
@@ -108,59 +129,11 @@ def render_report(
     )
 
 
-def _ledgers_to_compare(result: Backtest) -> dict[str, pd.DataFrame]:
-    """Return the hourly ledger for each column of the report, as a dict by the column's heading.
-
-    "simple" and "hindsight" come last. If the user ran "hindsight" and it earned something other
-    than the benchmark, it gets a column of its own, named `ALTERED_HINDSIGHT`.
-    """
-    ledgers = dict(result.ledgers)
-    if "hindsight" in ledgers:  # with slack delivery or a changed model, it is not the benchmark
-        difference_eur = result.by_day()["hindsight"] - result.by_day("hindsight_eur")["hindsight"]
-        if difference_eur.fillna(0).round(2).any():
-            ledgers[ALTERED_HINDSIGHT] = ledgers.pop("hindsight")
-    ledgers = result.references | ledgers
-    last = [name for name in ("simple", "hindsight") if name in ledgers]
-    return {name: ledgers[name] for name in [*(k for k in ledgers if k not in last), *last]}
-
-
-def _month_starts(by_day: pd.DataFrame) -> pd.Index:
-    """Return the first day of the month, for each row of a table that is indexed by date."""
-    return pd.Index([date(day.year, day.month, 1) for day in by_day.index])
-
-
 def _was_on_offer(market: str, data: MarketData, days: pd.Index, settings: Settings) -> bool:
     """Return whether the market exists in the zone, and had its data on any of the days."""
     return data.zone not in TABLE[market].closed_in and any(
         market not in markets_lacking_data(data, day, settings) for day in days
     )
-
-
-def _key_figures(by_day: pd.DataFrame, lead: pd.DataFrame, result: Backtest) -> dict[str, Any]:
-    """Return one strategy's figures for the report's main table, as a dict by name.
-
-    `by_day` is its ledger summed by day, and `lead` is the same for the lead strategy. The figures
-    are its days, profit, costs, full cycles and failed hours. Fees and wear are positive amounts.
-    `capture_pct` is the profit as a percentage of the benchmark's, or None unless that earned
-    something.
-    """
-    total, battery = by_day.sum(), result.battery
-    hindsight_eur = result.by_day("hindsight_eur").iloc[:, 0][by_day.index].sum()
-    cycles = full_cycles(battery, by_day["discharged_mwh"])
-    return {
-        "days": len(by_day),
-        "eur": total["profit_eur"],
-        "eur_per_mw": total["profit_eur"] / battery.power_mw,
-        "eur_per_mw_year": total["profit_eur"] / battery.power_mw * YEAR_DAYS / len(by_day),
-        "capture_pct": 100 * total["profit_eur"] / hindsight_eur if hindsight_eur > 0 else None,
-        "fees_eur": -total.get(FEES_COLUMN, 0.0),
-        "wear_eur": -total["wear_eur"],
-        "cycles": cycles.sum(),
-        "cycles_per_day": cycles.mean(),
-        "daily_cycles": cycles.tolist(),
-        "failed_hours": total["failed"],
-        "lead_eur": lead["profit_eur"][by_day.index].sum(),  # the lead's, on the same days
-    }
 
 
 def _skipped_periods(result: Backtest, every: int) -> list[list[date]]:

@@ -38,6 +38,7 @@ if TYPE_CHECKING:
 
 QUANTILES = [0.1, 0.3, 0.5, 0.7, 0.9]
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+TABLE_HEADER = b"strategy,period,days,"  # how a report.csv that we wrote begins
 AwardsFile = Annotated[
     Path | None, Option(help="A file of the mFRR that you won: time, market and size_mw.")
 ]
@@ -131,7 +132,10 @@ def bid(
         if plot:
             from bessmm.plots import plan_figure
 
-            fig = plan_figure(plan, day, settings, synthetic=data.synthetic)
+            is_forecast = strategy != "hindsight"
+            fig = plan_figure(
+                plan, day, settings, data.synthetic, data=data, is_forecast=is_forecast
+            )
             fig.savefig(stack.enter_context(atomic_path(plot)), format=plot.suffix[1:], dpi=160)
         write_csv(plan.bids, out)
     case = _report_case(data, settings, as_day(day), as_json, [as_day(day)])
@@ -219,16 +223,23 @@ def backtest(
 ) -> None:
     """Bid and settle day after day, to compare strategies.
 
-    The bids, the hourly results, a summary figure and a report are written to the folder that --out
-    names. After an interruption, run the same command again to continue.
+    The bids, the hourly results, a summary figure, and a report with a table of its figures are
+    written to the folder that --out names. After an interruption, run the same command again to
+    continue.
     """
     from bessmm.backtest import run_backtest
+    from bessmm.backtest.comparison import comparison_table
     from bessmm.cli.output import print_backtest
     from bessmm.plots import backtest_summary
-    from bessmm.util.files import atomic_path
+    from bessmm.util.files import atomic_path, write_csv
 
     if dask and workers:
         raise BessmmError("--workers counts local processes. Leave it out with --dask.")
+    table = out / "report.csv"  # earlier releases wrote none, so it may be the user's own file
+    if table.exists() and not (table.is_file() and table.read_bytes().startswith(TABLE_HEADER)):
+        raise BessmmError(
+            f"{table} is in the way and is no backtest's. Rename it, or choose another --out."
+        )
     try:
         result = run_backtest(
             data,
@@ -246,6 +257,7 @@ def backtest(
     except KeyboardInterrupt:
         warn("Stopped. Finished days are kept. Run the same command to continue.", Kind.RESUMING)
         raise
+    write_csv(comparison_table(result), table)
     with atomic_path(out / "summary.png") as scratch:
         backtest_summary(result).savefig(scratch, format="png", dpi=130)
     days = result.by_day().index

@@ -97,7 +97,9 @@ def test_the_figures_are_those_of_the_ledgers(case):
     in_parts = table(page, "month-markets").sum(axis="columns")
     assert in_parts.tolist() == pytest.approx(months["persistence"].tolist(), abs=4)
     eur = three.summary().at["persistence", "profit_eur"]
-    assert f"Over 4 days, the strategy “persistence” earned {eur:,.0f} EUR" in words(page)
+    assert f"Over 4 days, the strategy “persistence” would have earned {eur:,.0f} EUR" in words(
+        page
+    )
 
 
 def test_the_references_change_no_result(case, by_quarter):
@@ -123,7 +125,8 @@ def test_a_resumed_run_writes_the_same_page(case, by_quarter, tmp_path):
     again = shutil.copytree(folder, tmp_path / "run")
     (again / "days/2021-03-31.json").unlink()
     run_backtest(by_quarter, *PERIOD, "persistence", settings, out=again, workers=1)
-    assert (again / "report.html").read_bytes() == (folder / "report.html").read_bytes()
+    pages = [(path / "report.html").read_text("utf-8") for path in (again, folder)]
+    assert len({re.sub("written on .* by", "", page) for page in pages}) == 1  # midnight may pass
 
 
 def test_the_page_needs_nothing_else(case):
@@ -256,10 +259,9 @@ def test_simple_on_fewer_days_is_compared_on_those(made_up, tmp_path, settings):
     assert not result.skipped and simple.skipped
     assert result.references["simple"].equals(simple.ledgers["simple"])
     assert f"“simple” covers only {len(days)} of the 6 days" in said
-    assert (
-        f"“hindsight” earned {result.by_day()['hindsight'][days].sum():,.0f} EUR. The first" in said
-    )
-    assert "A simple rule earned" not in said and "Nobody could have earned this" in said
+    hindsight_eur = result.by_day()["hindsight"][days].sum()
+    assert f"“hindsight” would have earned {hindsight_eur:,.0f} EUR. The first" in said
+    assert "A simple rule would" not in said and "Nobody could have earned this" in said
 
 
 def test_a_changed_model_does_not_reach_the_references(made_up, tmp_path):
