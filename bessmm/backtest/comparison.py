@@ -6,8 +6,8 @@ Besides the user's strategies, they cover two references: the fixed rule "simple
 
 A *ledger* is a strategy's table of energy and money, with a row for each hour. Its profit has four
 *sources*. The *capacity pay* is what reserves earn for standing ready. *Activation* is what they
-earn when the grid operator calls for their energy, and *recovery* is the trades that restore the
-charge around such a call. The *rest* is all other income and costs.
+earn when the grid operator calls for their energy, and *recovery* is the trades that keep the
+battery ready for such a call. The *rest* is all other income and costs.
 """
 
 from datetime import date
