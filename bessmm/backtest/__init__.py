@@ -5,7 +5,8 @@ them on what then happened. This package exports `run_backtest`, and `Backtest`,
 
 `runner.py` runs the days, `day.py` runs one of them, and `sequential_settlement.py` settles days
 that share a state of charge. `results.py` and `intervals.py` sum them up. `checkpoint.py` and
-`provenance.py` let an interrupted run resume. `report.py` and `assumptions.py` write the report.
+`provenance.py` let an interrupted run resume. `report.py` writes the report, with the figures of
+`comparison.py` and the caveats of `assumptions.py`.
 """
 
 from bessmm.backtest.results import Backtest

@@ -43,7 +43,7 @@ from bessmm.util.files import write, write_csv
 
 FORMAT = 2  # the version of the folder's layout
 SETTINGS, REPORT = "settings.json", "report.html"
-RESULT_FILES = ("summary.csv", "summary.png", "daily.csv", "skipped.csv", REPORT)
+RESULT_FILES = ("summary.csv", "summary.png", "daily.csv", "skipped.csv", "report.csv", REPORT)
 FOLDERS = ("days", "superseded")  # no strategy may have these names, as each gets a subfolder
 
 

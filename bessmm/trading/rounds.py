@@ -123,6 +123,8 @@ def _plan_later_round(answer: Problem | Plan, request: Request) -> Plan:
                 f"The strategy's bids for {when} do not fit beside the mFRR that was won: "
                 f"{cause}. {cure}."
             )
+        if len(bids) < len(answer.bids):  # its expected profit included the bids that we dropped
+            answer = replace(answer, expected_profit_eur=np.nan)
         return replace(answer, bids=bids, counts_on=request.awards)
     problem = current_market().gates.problem_with_awards(answer, request.limits.won_mw)
     try:

@@ -1,12 +1,13 @@
 """A strategy that a user writes as a function."""
 
+from dataclasses import replace
 from datetime import date, timedelta
 
 import pandas as pd
 import pyomo.environ as pyo
 import pytest
 
-from bessmm import Battery, BessmmError, Scenarios, Settings, bid, plots, run_backtest
+from bessmm import Battery, BessmmError, Scenarios, Settings, bid, load, plots, run_backtest
 from bessmm.clock import hours_of, midnight
 
 DAY = date(2021, 3, 17)
@@ -118,3 +119,11 @@ def test_prices_alone_keep_their_quarter_hours_and_their_odds(by_quarter):
     planned = bid(by_quarter, DAY, alone, settings).scenarios
     assert planned.prices["spot"].tolist() == spot and planned.probability.tolist() == [0.25, 0.75]
     assert planned.frequency_hz.std() > 0.01
+
+
+def test_a_plan_for_the_whole_day_does_not_count_its_awards_twice():
+    settings = Settings(battery=Battery(power_mw=5, energy_mwh=20), rules="current", gates=True)
+    settings, data, day = replace(settings, markets=("spot", "mfrr_up")), load("SE3"), "2025-06-02"
+    whole_day = bid(data, day, "persistence", replace(settings, gates=False))
+    result = run_backtest(data, day, day, {"mine": lambda *_: whole_day}, settings, hindsight=False)
+    assert result.ledgers["mine"]["mfrr_up_mw"].any() and result.daily["planned_eur"].isna().all()
