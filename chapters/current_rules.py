@@ -148,7 +148,7 @@ show.figure(
 #
 # The main caveat is the frequency. We have no recording for 2025, so each day borrows one from 2021
 # or 2023, which has no link to that day's energy prices. In the years where we can check, that
-# [flatters FCR-N by a few percent](../docs/measurements.md#borrowed-frequency).
+# [flatters FCR-N somewhat](../docs/measurements.md#borrowed-frequency).
 #
 # ## The controller
 #

@@ -45,7 +45,7 @@ from bessmm.trading import by_day
 # %% tags=["parameters"]
 QUICK = False  # True runs every 36th day, and the whole chapter in about two minutes
 ZONE, DAY = "SE3", date(2025, 7, 2)  # we picked a day with a long activation
-GATE_DAY = date(2025, 11, 14)  # and one in DK2 on which some offers win and some lose
+GATE_DAY = date(2025, 11, 21)  # and one in DK2 on which some offers win and some lose
 BATTERY = Battery(power_mw=10, energy_mwh=18, inverter_loss=0.05)
 MARKUP_EUR = 200.0  # mFRR is activated when its price is this far from spot
 SPREAD_EUR = 35.0  # buying the energy back costs this much more than spot
@@ -53,10 +53,10 @@ SPREAD_EUR = 35.0  # buying the energy back costs this much more than spot
 # %% tags=["remove-input"]
 # Load the data.
 data = {zone: load(zone) for zone in ZONES}
-show.begin(data[ZONE], chapter=9, explains=["hourly_bids", "large_bid"])
+show.begin(data[ZONE], chapter=9, explains=["hourly_bids", "large_bid", "quarters_kept"])
 
 # %% [markdown]
-# ## mFRR doubled the income
+# ## mFRR would have doubled the income
 #
 # We start with the spot market alone, and add the reserves in turn. With mFRR, the battery can
 # either place all its bids at once, or bid at **two gates**: it offers mFRR in the morning, and
@@ -67,18 +67,17 @@ show.begin(data[ZONE], chapter=9, explains=["hourly_bids", "large_bid"])
 # settings on earlier days. The cell takes about four minutes.
 
 # %%
-at_once = Settings(
-    battery=BATTERY,
-    rules="current",
+spot_alone = Settings(battery=BATTERY, rules="current", markets="spot", step_minutes=15)
+at_once = replace(
+    spot_alone,
     markets=("spot", *FCR, *MFRR),
-    step_minutes=15,
     activation_markup_eur=MARKUP_EUR,
     intraday_spread_eur=SPREAD_EUR,
 )
 two_gates = replace(at_once, gates=True)
 STEPS = {
-    "Spot alone": replace(at_once, markets=("spot",)),
-    "+ FCR": replace(at_once, markets=("spot", *FCR)),
+    "Spot alone": spot_alone,
+    "+ FCR": replace(spot_alone, markets=("spot", *FCR)),
     "+ mFRR, bid at once": at_once,
 }
 
@@ -478,7 +477,14 @@ show.table(
 )
 
 # %% [markdown]
-# PROSE-GAIN
+# By [Table 9.1](#tab-gain), **we cannot show that the two gates earned anything.** The gain in the
+# test year was small and within its interval, and the late price takes it away. After the test year
+# they earned less than bidding at once.
+#
+# So why does the reasoning above pay so little? In this year, mFRR with its activations was worth
+# far more than FCR in most hours, and then it matters little what we ask. Our cost also looks at
+# one hour alone, although an hour of mFRR ties down the state of charge around it. The next chapter
+# keeps the two gates, which we had chosen before we saw this table.
 #
 # ## Another reserve: aFRR
 #
@@ -560,7 +566,8 @@ else:
     )
 
 # %% [markdown]
-# This example enters none of the book's other figures. It leaves out West Denmark's own FCR, for
+# aFRR pays well under either reading, but the unit decides how well. So this example enters none of
+# the book's other figures. It also leaves out West Denmark's own FCR, for
 # which we have no prices, and so overstates what aFRR adds. The operator also buys only about 100
 # MW of aFRR there, so a battery of 10 MW could well have moved the price.
 #
@@ -570,8 +577,8 @@ else:
 #   forecast would have got most of that.
 # - An activation can empty the battery, so the markup on its energy trades income against failed
 #   hours.
-# - In an early auction, the right price to ask is what the later ones would pay. Bidding so gained
-#   a few percent in the test year, and next to nothing after it.
+# - In an early auction, the right price to ask is what the later ones would pay. But on our days,
+#   bidding so gained too little to tell from chance.
 #
 # ## Exercises
 #
@@ -616,7 +623,7 @@ show.answer(
 # Solution
 show.answer(
     f"""Priced to win, the policy would have earned {month_eur(0):,.0f} EUR, and at twice the cost
-    {month_eur(2):,.0f}, against {our_eur:,.0f} at the cost. A low price sells hours that FCR would
-    have paid more for. A high one loses only the hours in which mFRR pays a little more than FCR,
-    and still wins the peaks."""
+    {month_eur(2):,.0f}, against {our_eur:,.0f} at the cost. A low price sells hours
+    that FCR would have paid more for, and a high one loses hours in which mFRR pays more. So the
+    first mistake is the cheaper one whenever mFRR usually pays more than FCR."""
 )

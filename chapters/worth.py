@@ -20,7 +20,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
-from bessmm import Battery, load, plots, run_backtest
+from bessmm import Battery, Settings, load, plots, run_backtest
 from bessmm.book import calculator, show
 from bessmm.book.show import percent
 from bessmm.data import bought_mw
@@ -87,8 +87,8 @@ show.figure(fig, "fig-income", caption, pd.concat(drawn, names=["zone", "quarter
 # %% [markdown]
 # [Figure 10.1](#fig-income) shows **two booms, and both have ended.** The first came from FCR-D,
 # which paid very well from 2022 to the middle of 2024. The second came from mFRR in 2025, and the
-# lower panel shows how its price rose and fell again. Oslo, where mFRR stayed cheap, took no part
-# in that boom.
+# lower panel shows how its price rose and fell again. In Oslo mFRR stayed much cheaper,
+# and the battery would have earned less throughout.
 #
 # The years before February 2024 are the least certain. FCR was then paid as bid, and for those days
 # we show [the shaded bid of chapter 6](backtest.ipynb), which a real bidder could have beaten. In
@@ -175,6 +175,10 @@ for zone in ZONES:
     cases[zone, "As assumed"] = bids, data[zone], today
     for label, changed in doubts(data[zone], today).items():
         cases[zone, label] = bids, *changed
+    # Sweden might demand as much headroom for mFRR as Denmark does, and that takes new plans.
+    if zone == "SE3":
+        bids = runs.bids(zone, *last_days[zone], "best", today, EVERY, rules_of="DK2")
+    cases[zone, "Denmark's headroom applies"] = bids, replace(data[zone], zone="DK2"), today
 varied = runs.ledgers(cases)
 
 # %% tags=["hide-input"]
@@ -191,7 +195,7 @@ for zone in ZONES:
     varied_keur[zone, "Without the two best days"] = keur_per_mw(days_eur.iloc[:-2] / 24)
 
 drawn = pd.Series(varied_keur).unstack(0, sort=False)
-fig, axes = plt.subplots(1, 2, figsize=(5.6, 3.6), sharex=True, sharey=True)
+fig, axes = plt.subplots(1, 2, figsize=(5.6, 3.9), sharex=True, sharey=True)
 for ax, zone in zip(axes, ZONES, strict=True):
     colours = [plots.COLOURS["best"], *[plots.GREY] * (len(drawn) - 1)]
     ax.bar_label(ax.barh(drawn.index, drawn[zone], color=colours), fmt="{:.0f}", padding=3)
@@ -212,7 +216,10 @@ show.say(
 )
 
 # %% [markdown]
-# PROSE-DOUBTS
+# [Figure 10.2](#fig-doubts) shows that the two zones have different weak points. East Denmark's
+# latest income owes much to activations, which we only infer. They also bring failed hours, so a
+# fine would hurt there. Stockholm's battery had largely gone back to FCR-N, and so depends more on
+# the late auction's price and on the borrowed frequency.
 #
 # **The largest doubt is one that we cannot test.** Every figure takes the prices as given, and
 # lets each of our bids win in full. That is fair only for a small seller.
@@ -239,8 +246,8 @@ show.say(
 )
 
 # %% [markdown]
-# Two public backtests that take the prices as given, as we do, [come much closer to our
-# figures](../docs/measurements.md#comparison-with-two-public-backtests).
+# On spot and FCR, two public backtests that take the prices as given, as we do, [agree with our
+# model](../docs/measurements.md#comparison-with-two-public-backtests).
 #
 # ## What could an owner pay?
 #
@@ -320,7 +327,9 @@ for zone in ZONES:
     for hours in show.progress(HOURS, zone):
         battery = replace(BATTERY, energy_mwh=hours * BATTERY.power_mw)
         site = replace(today, battery=battery, **FEES[zone])
-        spot_only = replace(site, markets="spot", gates=False)
+        spot_only = Settings(
+            battery=battery, rules="current", markets="spot", step_minutes=15, **FEES[zone]
+        )
         found[zone, hours] = {
             "income_keur": earned_keur(zone, last_days[zone], site, EVERY),
             "spot_keur": earned_keur(zone, TEST_YEAR, spot_only, runs.step(5, QUICK)),
@@ -365,15 +374,15 @@ show.figure(fig, "fig-break-even", caption, drawn.rename_axis("decline"), 0)
 def bearable(keur):
     """Say how fast prices may fall for a battery with these break-even costs to pay its price."""
     enough = keur.index[keur >= PRICE_KEUR]
-    return f"at most {percent(enough.max())} per year" if len(enough) else "nothing at all"
+    return percent(enough.max()) if len(enough) else "less than nothing"
 
 
 smallest, middle = min(HOURS), sorted(HOURS)[len(HOURS) // 2]
 example_keur = {key: break_even_keur(**earned, given=EXAMPLE) for key, earned in found.items()}
 show.say(
-    f"""**To repay {PRICE_KEUR:.0f} kEUR per MW, the {smallest:g}-hour battery needs prices to fall
-    by {in_zones(bearable(cost_keur[z, smallest]) for z in ZONES)}.** At the example's decline of
-    {percent(EXAMPLE["reserve_decline"])}, it is worth only
+    f"""**To repay {PRICE_KEUR:.0f} kEUR per MW, the {smallest:g}-hour battery can bear a yearly
+    decline of at most {in_zones(bearable(cost_keur[z, smallest]) for z in ZONES)}.** At the
+    example's decline of {percent(EXAMPLE["reserve_decline"])}, it is worth only
     {in_zones(f"{example_keur[z, smallest]:.0f} kEUR per MW" for z in ZONES)}."""
 )
 
@@ -448,7 +457,7 @@ boom = income.latest(history["DK2"], years_before=1)["income"].mean() / rates["D
 earned = found["DK2", smallest]
 boom_keur = break_even_keur(boom * earned["income_keur"], earned["spot_keur"], EXAMPLE)
 show.answer(
-    f"""The income was then {boom:.1f} times as high, so the battery seemed worth {boom_keur:.0f}
+    f"""The income was then {boom:.1f} times as high, so the battery seemed worth {boom_keur:,.0f}
     kEUR per MW, against a price of {PRICE_KEUR:.0f}. But the example allows for a fall of
     {percent(EXAMPLE["reserve_decline"])} in a year, and the income fell by
     {percent(1 - 1 / boom)}."""

@@ -28,7 +28,7 @@ from bessmm.experiments import runs
 from bessmm.ledger import daily, profit_by_market
 from bessmm.markets import FCR, MFRR
 from bessmm.rules import Rules
-from bessmm.settings import Settings
+from bessmm.settings import MFRR_SETTINGS, Settings
 
 ZONES = {"DK2": "East Denmark", "SE3": "Stockholm"}  # the zones whose data covers the test year
 ALL_ZONES = ZONES | {"NO1": "Oslo"}
@@ -144,8 +144,10 @@ def backtest(period: Period, today: Settings = TODAY, quick: bool = False) -> Ba
     if period.rules != ("current",):
         earlier = Settings(battery=today.battery, rules=Rules.named(*period.rules))
         return runs.profits(*days, ("simple",), earlier, every)
-    settings = today if period.has_mfrr else replace(today, markets=("spot", *FCR), gates=False)
-    settings = in_zone(settings, period.zone)
+    settings = in_zone(today, period.zone)
+    if not period.has_mfrr:
+        defaults = {name: getattr(Settings, name) for name in (*MFRR_SETTINGS, "gates")}
+        settings = replace(settings, markets=("spot", *FCR), **defaults)
     if period.first < TEST_YEAR[0]:
         return runs.profits(*days, ("best", "simple"), settings, every)
     return runs.backtest(*days, STRATEGIES, settings, every)
