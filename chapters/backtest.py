@@ -89,13 +89,15 @@ def draw_captures(ax, table, colours):
     ax.grid(axis="y", visible=False)
 
 
-fig, axes = plt.subplots(1, 2, figsize=(5.6, 3.2), sharey=True)
+fig, axes = plt.subplots(1, 2, figsize=(5.6, 3.4), sharey=True)
 drawn = {}
 for ax, (name, one) in zip(axes, {ZONE: result, "Finland": finland}.items(), strict=True):
     eur = one.by_day()
     drawn[name] = captures(eur.drop(columns="hindsight"), eur["hindsight"])
     draw_captures(ax, drawn[name], [plots.COLOURS[k] for k in drawn[name].index])
     ax.set_title(f"{name}, {len(eur)} days")
+roles = {"best": "\n(ours)", "simple": "\n(shaded bid)", "gam": "\n(the paper's)"}
+ax.set_yticks(drawn[name].index, [k + roles.get(k, "") for k in drawn[name].index])
 fig.supxlabel("Capture (% of hindsight's profit)", fontsize="medium")
 caption = f"""What each strategy would have earned, with its 95 % interval. Hindsight would have
 earned {hindsight_eur.mean():,.0f} EUR per day in {ZONE}, and
@@ -118,7 +120,8 @@ show.say(
 # [Figure 6.1](#fig-captures) has one main caveat. The published Danish price is the average of the
 # accepted bids, and we reject every bid above it, although some of those did win. That is hardest
 # on the paper's method, and [we test it below](#if-the-price-to-beat-was-higher). Finland gives a
-# very different ranking, which we also [come back to](#why-finland-is-different).
+# very different ranking, in which `simple` does not even bid, and we also [come back to
+# that](#why-finland-is-different).
 #
 # ## The rules of the test
 #
