@@ -24,7 +24,7 @@ from bessmm.markets import FCR, MFRR
 EXPORTS = []  # your files, such as ["DayAheadPrices.csv", "FcrNdDK2.xlsx"]
 FREQUENCY = None  # your frequency file; without one, recorded days are borrowed
 ZONE = "DK2"
-DAY = None  # such as "tomorrow"; None is the last day in the files
+DAY = None  # such as "tomorrow"; None is the last day in your files
 AWARDS = None  # your file of what you won; None works it out from the day's real prices
 OUT = None  # the folder to write to; None is a temporary one
 
@@ -37,6 +37,7 @@ show.begin(bessmm.load("DK2"), explains=expected)
 is_made_up = False
 if not EXPORTS:
     EXPORTS, is_made_up = example_exports(Path(scratch.name))
+    DAY = DAY or "2025-11-21"  # we picked a day on which some offers win and some lose
     which = "**synthetic** exports" if is_made_up else "the study data's files for DK2 in 2025"
     show.say(f"No file is named above, so this page uses {which}.")
 

@@ -459,6 +459,6 @@ boom_keur = break_even_keur(boom * earned["income_keur"], earned["spot_keur"], E
 show.answer(
     f"""The income was then {boom:.1f} times as high, so the battery seemed worth {boom_keur:,.0f}
     kEUR per MW, against a price of {PRICE_KEUR:.0f}. But the example allows for a fall of
-    {percent(EXAMPLE["reserve_decline"])} in a year, and the income fell by
-    {percent(1 - 1 / boom)}."""
+    {percent(EXAMPLE["reserve_decline"])} in a year, and the income changed by
+    {percent(1 / boom - 1, "+")}."""
 )

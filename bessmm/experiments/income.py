@@ -21,7 +21,7 @@ import pandas as pd
 
 from bessmm.backtest import Backtest
 from bessmm.battery import Battery
-from bessmm.data import has_study_data
+from bessmm.data import has_study_data, load
 from bessmm.data.loading import lacking_files
 from bessmm.errors import MissingData
 from bessmm.experiments import runs
@@ -148,6 +148,8 @@ def backtest(period: Period, today: Settings = TODAY, quick: bool = False) -> Ba
     if not period.has_mfrr:
         defaults = {name: getattr(Settings, name) for name in (*MFRR_SETTINGS, "gates")}
         settings = replace(settings, markets=("spot", *FCR), **defaults)
+    elif "mfrr_up" not in load(period.zone).prices:
+        raise MissingData(f"{period.zone} has no prices for mFRR. Run `bessmm download`.")
     if period.first < TEST_YEAR[0]:
         return runs.profits(*days, ("best", "simple"), settings, every)
     return runs.backtest(*days, STRATEGIES, settings, every)
