@@ -399,7 +399,7 @@ show.figure(fig, "fig-managed-plan", caption, plan_mw.rename_axis("hour"))
 # %% [markdown]
 # In [Figure 8.3](#fig-managed-plan), FCR-N fills most hours. The battery leaves it where a swing in
 # the spot price, or a peak in FCR-D, pays more. A trade costs more than its own hour, because a
-# battery that is far from half full can back less FCR-N until it has been traded back.
+# battery that is far from half full can deliver less FCR-N until it has been traded back.
 #
 # ## Does the optimiser still pay?
 #

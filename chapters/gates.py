@@ -438,10 +438,9 @@ show.say(
 # so that year is not quite a fresh test. We therefore add the days that East Denmark has after it.
 #
 # The other reason is the price of FCR. With two gates we can sell only in FCR's late auction, but
-# our data has just the mean price of both. [Another
-# study](https://github.com/akamaxe/nordic-bess-fcr/blob/02fa881613a5fe8691a1fcc898bb7b363ceaa494/docs/DATA.md)
-# has each auction's prices for 2025, and there the late one paid less for FCR-N, though more for
-# FCR-D. So we settle the same bids again, with FCR-N's price lowered by that share.
+# our data has just the mean price of both. In 2025, the late one [reportedly paid less for
+# FCR-N](../docs/measurements.md#fcrs-late-auction), though more for FCR-D. So we settle the same
+# bids again, with FCR-N's price lowered by that share.
 
 # %%
 LATE_SHARE = 23.52 / 26.43  # FCR-N's mean price in the late auction, over that in both
@@ -566,10 +565,10 @@ else:
     )
 
 # %% [markdown]
-# aFRR pays well under either reading, but the unit decides how well. So this example enters none of
-# the book's other figures. It also leaves out West Denmark's own FCR, for
-# which we have no prices, and so overstates what aFRR adds. The operator also buys only about 100
-# MW of aFRR there, so a battery of 10 MW could well have moved the price.
+# aFRR would have paid well under either reading, but the unit decides how well. So this example
+# enters none of the book's other figures. It also overstates what aFRR adds, because it leaves out
+# West Denmark's own FCR, for which we have no prices. And the operator buys only about 100 MW of
+# aFRR there, so a battery of 10 MW could well have moved the price.
 #
 # ## What this chapter showed
 #

@@ -72,7 +72,7 @@ show.begin(data, chapter=1, replication=True)
 #
 # These markets are small. For 2024, the paper gives the whole Nordic need as 600 MW of FCR-N and
 # 1,450 MW of FCR-D. It leaves out a faster reserve (FFR), a slower one (aFRR) and a manual one
-# (mFRR). [Chapter 9](gates.ipynb) adds mFRR.
+# (mFRR). [Chapter 9](gates.ipynb) adds mFRR, and has an example of aFRR.
 #
 # A reserve is sold by the hour, and its price is in euros per MW that stands ready. In the
 # paper's years, the joint auction of Sweden and DK2 was **pay-as-bid**: a winner got the price that
@@ -269,7 +269,7 @@ show.figure(fig, "fig-spikes", caption, drawn.rename("spikes_pct"))
 #
 # - We have recorded frequency only for 2021 and 2023, at one reading every three minutes. Any other
 #   day borrows the frequency of a recorded day of the same weekday and season, by
-#   [a fixed rule](../docs/data.md).
+#   [a fixed rule](../docs/data.md#borrowed-frequency).
 # - The published pay-as-bid price is the *average* of the accepted bids, and not the highest
 #   ([Svenska kraftnät](https://www.svk.se/aktorsportalen/systemdrift-elmarknad/information-om-stodtjanster/fcr-n/)).
 #   We have to use it as the price to beat, so our cliff stands lower than the real one did.

@@ -71,8 +71,8 @@ print(str(report).replace(f"{Path(EXPORTS[0]).parent}/", ""))
 # With `market = "all"`, the battery bids wherever your files have prices. The reserve mFRR needs
 # the regulating prices too, since those decide when it is activated. With `gates = true`, we
 # offer mFRR first and bid the rest once its result is known. The markup on mFRR's energy and the
-# price of trading it back are [the ones that we
-# measured](../docs/measurements.md#the-assumptions-on-todays-market).
+# price of trading it back are [those of the
+# book](../docs/measurements.md#the-assumptions-on-todays-market).
 
 # %%
 SITE = """

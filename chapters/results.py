@@ -315,7 +315,8 @@ show.say(
 #
 # The brackets in [Table 4.3](#tab-forecast-profit), and from here on, hold 95 % intervals. Prices
 # stay high or low for weeks, so we treat only blocks of four weeks as independent. Frequency was
-# not recorded for 2019, so each day borrows that of [a recorded day](../docs/data.md).
+# not recorded for 2019, so each day borrows that of [a recorded
+# day](../docs/data.md#borrowed-frequency).
 #
 # Does the forecast also change *where* the battery bids? In [Figure 4.2](#fig-choice), the three
 # bars of each year are much alike, as the paper finds.

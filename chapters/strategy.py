@@ -334,7 +334,7 @@ show.table(pd.DataFrame(rows).T.rename_axis("Strategy"), "tab-mine", caption)
 # `mine` ignores the state of charge and knows only one market. `best` makes the same forecast for
 # every market, and lets [the optimiser](optimisation.ipynb) choose among them over thirty
 # scenarios. Each scenario has the frequency of another recent day, and the plan must be deliverable
-# in all of them with 5 % of the energy capacity to spare at either limit.
+# in all of them with 5 % of the usable energy to spare at either limit.
 #
 # In every hour, the thirty prices are evenly spaced quantiles. If one scenario took the lowest all
 # day, the hours would move together far more than real ones do. So we deal them out in the

@@ -1,8 +1,8 @@
 """Generate the synthetic sample: made-up prices and grid frequency that resemble the real ones.
 
 `bessmm.load` uses the sample when the study data, which is the real data behind the book, has not
-been downloaded. The sample has the same zones, columns and periods, and imitates the statistics in
-`calibration` and `recent_calibration`. Every series has a fixed seed, so it is the same on each
+been downloaded. The sample has the same zones and most of the periods, and imitates the statistics
+in `calibration` and `recent_calibration`. Every series has a fixed seed, so it is the same on each
 run.
 
 A price is drawn as the exponential of a sum of daily, weekly and seasonal patterns and of random
