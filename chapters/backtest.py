@@ -127,9 +127,9 @@ show.say(
 #
 # A backtest is only fair if no strategy can peek. The deadline for a day's bids is called the
 # **gate**, and it falls on the day before. So a bid for day $D$ may use the auction prices through
-# $D-1$, which are already published, and the regulating prices and frequency through $D-2$. We
-# fixed the settings of `simple` and `best` on 2019, so that nothing is chosen on the days that we
-# report.
+# $D-1$, which are already published, and the frequency and the prices of activated energy through
+# $D-2$. We fixed the settings of `simple` and `best` on 2019, so that nothing is chosen on the days
+# that we report.
 #
 # The bids are then replayed against the real day. A reserve hour that the battery cannot deliver in
 # full is a **failed hour**, and loses its payment. The frequency was not recorded for 2020, so each
@@ -170,9 +170,9 @@ show.say(
 )
 
 # %% [markdown]
-# In [Figure 6.2](#fig-one-day), a dot above the line of its own colour earns nothing, and a dot
-# below it earns only its own height. A model with one scenario cannot see that an error upwards
-# costs everything, because it believes its forecast.
+# In [Figure 6.2](#fig-one-day), a bid above the real price earns nothing. A bid below it is paid
+# only what it asked, for each of the MW that it offers. A model with one scenario cannot see that
+# an error upwards costs everything, because it believes its forecast.
 
 # %% tags=["remove-input"]
 # Count the GAM's losing bids over the whole period.
@@ -221,9 +221,10 @@ show.say(
 # 1. **Shade the bid.** The GAM's plans stay as they are, and only their prices fall.
 # 2. **Use a fresher forecast.** Yesterday's prices replace the GAM, whose data is up to a week old.
 #    They get their own share from 2019.
-# 3. **Choose the market.** A plan for one scenario takes FCR-N hours that the real frequency then
-#    breaks. The shaded bid takes the reserve that paid best over the last four weeks, among
-#    those that it could have delivered. That is nearly always FCR-D, and needs no optimiser.
+# 3. **Choose the market.** The optimiser trusts its one forecast of the frequency, and so sells
+#    FCR-N that the battery then cannot deliver. `simple` instead takes the reserve that paid best
+#    over the last four weeks, among those that it could have delivered. That is nearly always
+#    FCR-D, and needs no optimiser.
 # 4. **Use a distribution.** We let `best` bid, but only in FCR-D. One market leaves nothing to
 #    schedule, so any gain is due to its forecast.
 # 5. **Optimise over all markets.** The whole of `best` lets the optimiser add hours of FCR-N and
@@ -245,8 +246,8 @@ steps_eur = runs.resettle(steps, data, days, settings)
 # ### If the price to beat was higher
 #
 # Nobody published the highest accepted bid, so we can only ask how much our main caveat matters.
-# Suppose that the real limit lay a fifth above the average. We settle the very same bids against
-# those prices too, and let hindsight bid them.
+# Suppose that it lay a fifth above the published average, so that the *price to beat* was that much
+# higher. We settle the very same bids against those prices too, and let hindsight bid them.
 
 # %%
 higher = {column: 1.2 * data.prices[column] for column in FCR if column in data.prices}
@@ -286,8 +287,8 @@ show.say(
 # same months.
 #
 # The diamonds show the higher price to beat. There the paper's method gains much, although it stays
-# behind. The others now bid needlessly low, so their diamonds understate what a bidder who knew of
-# the higher limit could have earned.
+# behind. Hindsight gains too, so the others' share falls. They now bid needlessly low, and their
+# diamonds understate what a bidder who knew of the higher limit could have earned.
 #
 # ## Why Finland is different
 #
@@ -309,9 +310,9 @@ show.say(
 # for most of the day. The shaded bid finds no reserve that it could hold all day, and does not bid
 # at all.
 #
-# In our test a failed hour costs only its own payment, so the strategies that fail often come out
-# ahead. A real operator would not keep such a provider. The cure is to restore the state of charge
-# during the day, as [today's rules](current_rules.ipynb) allow.
+# In our test a failed hour costs only its own payment, so it pays to promise more than the battery
+# can deliver. A real operator would not keep such a provider. The cure is to restore the state of
+# charge during the day, as [today's rules](current_rules.ipynb) allow.
 #
 # ## What this chapter showed
 

@@ -10,8 +10,9 @@
 # in Stockholm (SE3), which shares its reserve market with East Denmark. The battery has 10 MW and
 # 18 MWh, which is closer to those that are built today.
 #
-# One change turns out to matter most: a controller now looks after the state of charge. So you then
-# write that controller, and the small optimisation model that it makes possible.
+# The change that most alters the bidder's problem is that a controller now looks after the state of
+# charge. So you then write that controller, and the small optimisation model that it makes
+# possible.
 
 # %% tags=["hide-input"]
 # Import what this chapter needs.
@@ -129,8 +130,9 @@ show.figure(
     fig,
     "fig-steps",
     f"""What the battery would have earned from spot and FCR as the rules are added, on
-    {len(steps[label].by_day())} days of {START.year}. No plan with hindsight is more than
-    {show.percent(gap)} short of its optimum.""",
+    {len(steps[label].by_day())} days of {START.year}. "Other" is mostly the cost of restoring the
+    state of charge. The solver may stop short of hindsight's optimum, by {show.percent(gap)} on the
+    worst day.""",
     drawn.rename_axis(["strategy", "rules"]),
     0,
 )
@@ -142,9 +144,9 @@ show.figure(
 # FCR-N that the battery may sell.
 #
 # Under the paper's rules, the bidder with no model cannot hold FCR-N all day without failing, and
-# is left with the cheap FCR-D. Stacking lets it hold a little FCR-N beside that. But only the
-# controller lets it sell all the FCR-N that its power allows, and that brings it close to
-# hindsight.
+# is left with the cheap FCR-D. Stacking lets it choose a smaller size of FCR-N that it can keep up,
+# and that brings a large gain. But only the controller lets it sell all the FCR-N that its power
+# allows, and that brings it close to hindsight.
 #
 # The main caveat is the frequency. We have no recording for 2025, so each day borrows one from 2021
 # or 2023, which has no link to that day's energy prices. In the years where we can check, that
@@ -163,7 +165,8 @@ show.figure(
 #
 # With less than 5 minutes left, **alert state energy management (AEM)** takes over and fades the
 # response out. Only then does the battery count as unavailable, and we count the hour as failed.
-# Beside FCR-D, FCR-N fades out sooner, because it must leave FCR-D its twenty minutes.
+# If the battery also holds FCR-D, FCR-N fades out sooner, because it must leave FCR-D its twenty
+# minutes.
 #
 # The next cell is NEM for a battery that holds FCR-N all day. It holds the most that its power
 # allows, and we run it twice, with NEM and without.
@@ -254,9 +257,10 @@ with show.unless_edited():
 #
 # [The paper's model](optimisation.ipynb) is hard for two reasons. It must guess a price for each
 # bid, and it must follow the state of charge through every scenario's frequency. Today we can avoid
-# both. A bid's price no longer sets the payment, so we price each bid to win: a reserve at its
-# cost, and a spot trade at the exchange's limit. And the controller takes care of the frequency, so
-# the planned state of charge $e_h$ follows the spot trades alone.
+# both. A bid's price no longer sets the payment, so we price each bid to win. A reserve asks only
+# what holding it costs, which is usually nothing, and a spot trade accepts any price that the
+# exchange allows. And the controller takes care of the frequency, so the planned state of charge
+# $e_h$ follows the spot trades alone.
 #
 # That holds while all bids are placed at once. Where one auction closes before another, a bid's
 # price chooses between them, as [the next chapter](gates.ipynb) shows.
@@ -289,9 +293,9 @@ with show.unless_edited():
 # $$
 #
 # Sizes come in lots of 0.1 MW, and with losses these seldom lead back to the very start. So the day
-# may end half a lot away. That remainder is made good just before midnight, and here we value it at
-# the day's mean price. The parts have the same names as in the package's model, where `s` counts
-# the scenarios. Ours has only one.
+# may end up to 0.05 MWh away. That remainder is made good just before midnight, and here we value
+# it at the day's mean price. The parts have the same names as in the package's model, where `s`
+# counts the scenarios. Ours has only one.
 
 
 # %%
@@ -423,8 +427,9 @@ plain = year.ledgers["simple"]
 mix = [f"{mw:.1f} MW of {plots.LABELS[k]}" for k in FCR if (mw := plain[f"{k}_mw"].mean()) >= 0.05]
 show.say(
     f"""On {len(year.by_day())} days, `best` would have earned {year_keur["best"]:.0f} kEUR per MW
-    per year, and the fixed mix {year_keur["simple"]:.0f}. As a share of hindsight's profit, `best`
-    captured {lead} (95 % interval: {interval}). On average, the fixed mix held
+    per year, and the fixed mix {year_keur["simple"]:.0f}. That is
+    {show.percent(summary.at["best", "capture"])} of hindsight's profit for `best`, or {lead} than
+    the fixed mix (95 % interval: {interval}). On average, the fixed mix held
     {show.listed(mix, "no reserve")}."""
 )
 

@@ -7,7 +7,7 @@
 #
 # We measure that in East Denmark (DK2) and Stockholm (SE3), and then explain the two things that
 # are new about mFRR. Its activation can empty the battery. And its auction closes hours before the
-# others, which brings back the paper's own question of what price to bid.
+# spot market's, which brings back the paper's own question of what price to bid.
 
 # %% tags=["hide-input"]
 # Import what this chapter needs.
@@ -187,7 +187,9 @@ ledger = settle_bids(bids, data[ZONE], at_once)
 # Draw the prices, the power and the SOC, and compare with the package.
 edges = np.arange(len(prices) + 1) / 4
 fig, (top, middle, bottom) = plt.subplots(3, sharex=True, figsize=(5.6, 5.6))
-top.stairs(prices["regulating_up"], edges, baseline=None, color=plots.BLACK, label="Up price")
+top.stairs(
+    prices["regulating_up"], edges, baseline=None, color=plots.BLACK, label="Regulating price"
+)
 offer = {"color": plots.COLOURS["spot"], "label": "Spot plus the markup", "linewidth": 1.5}
 top.stairs(prices["spot"] + MARKUP_EUR, edges, baseline=None, **offer)
 top.set_ylabel("Price (EUR/MWh)")
@@ -247,11 +249,13 @@ else:
         would have been among those."""
     )
 paid_eur = sum(years[z].ledgers["best"][f"{k}_energy_eur"] for z in ZONES for k in MFRR)
+total_eur = sum(years[zone].ledgers["best"]["profit_eur"].sum() for zone in ZONES)
 show.say(
-    f"""Such prices may not return. Until 25 November 2025, a fault let an extreme price spread to
-    zones whose cheaper bids had not been activated, and
-    {show.percent(paid_eur[:"2025-11-24"].sum() / max(paid_eur.sum(), 1))} of the year's pay for
-    activation in our two zones came before that was repaired."""
+    f"""Before the cost of recovery, activation brought {show.percent(paid_eur.sum() / total_eur)}
+    of the year's income in our two zones. Such prices may not return. Until 25 November 2025, a
+    fault in the operators' system could give a zone an extreme price although it still had cheaper
+    bids, and {show.percent(paid_eur[:"2025-11-24"].sum() / max(paid_eur.sum(), 1))} of that pay
+    came before that was repaired."""
 )
 
 # %% [markdown]
@@ -312,9 +316,9 @@ show.figure(fig, "fig-gates", caption, drawn.rename_axis("gate"))
 # ## The policy
 #
 # In general the battery would hold a mix of FCR. Let $V(u)$ be what the best mix earns beside $u$
-# MW of mFRR up. It is a small linear program, with the last chapter's headroom and endurance. We
-# leave the state of charge free, so the energy and the room that are reserved need only fit the
-# battery together. For the $u$-th MW we then ask
+# MW of mFRR up. It is a small linear program, with the last chapter's headroom and endurance. We do
+# not fix the state of charge, so the two rules on endurance become one: the stored energy and the
+# empty room that the reserves need must together fit in the battery. For the $u$-th MW we then ask
 #
 # $$
 # c_u = V(u - 1) - V(u) - \mu,
@@ -395,20 +399,21 @@ with show.unless_edited():
     assert np.allclose(theirs, asked["min"][theirs.index], atol=0.011)
     show.say(
         f"""Our offers won in {show.count((ledger["mfrr_up_mw"] > 0).sum(), "hour")}. The package
-        offers mFRR in {show.count(len(theirs), "hour")}, and in each its first step has our
-        price."""
+        makes offers for {show.count(len(theirs), "hour")} of the day, and in each it asks the same
+        price as we do for the first MW."""
     )
 
 # %% [markdown]
-# In [Figure 9.4](#fig-offers), all steps of an hour have nearly the same price, since in DK2 each
-# MW displaces the same mix. The battery goes to mFRR wherever the black line rises above our
-# offers, and FCR and spot get the other hours.
+# In [Figure 9.4](#fig-offers), the offers of one hour all have nearly the same price, since in DK2
+# each MW displaces the same mix. The battery goes to mFRR wherever the black line rises above our
+# offers, and FCR gets the other hours.
 #
-# The package differs in two ways. It offers mFRR down as well. If that wins, FCR-N has lost its
-# power already, and an upward MW costs less. So the package averages the two costs, by how often
-# mFRR down has lately won. It also first plans the whole day, and offers what fits beside that
-# plan's spot trades. So it can charge the battery to deliver all 10 MW, and it keeps the best hours
-# for trading. The next cell shows what that planning was worth in one month.
+# The package differs in two ways. It offers mFRR down as well. If that offer wins, it has already
+# displaced some FCR-N, and so an upward MW gives up less. The package therefore works out the cost
+# both with and without a downward win, and weights the two by how often mFRR down has lately won.
+# It also first plans the whole day, and offers what fits beside that plan's spot trades. So it can
+# charge the battery to deliver all 10 MW, and it keeps the best hours for trading. The next cell
+# shows what that planning was worth in one month.
 
 # %%
 MONTH, every = (date(2025, 11, 1), date(2025, 11, 30)), runs.step(3 if QUICK else 1)
@@ -472,13 +477,13 @@ show.table(
     pd.DataFrame.from_dict(rows, orient="index").rename_axis(["Zone", "Period"]),
     "tab-gain",
     """How much more `best` would have earned with two gates than with all bids at once, in percent,
-    with the 95 % interval.""",
+    with the 95 % interval. The last period is too short to give one.""",
 )
 
 # %% [markdown]
 # By [Table 9.1](#tab-gain), **we cannot show that the two gates earned anything.** The gain in the
-# test year was small and within its interval, and the late price takes it away. After the test year
-# they earned less than bidding at once.
+# test year was small and within its interval, and the late price takes it away. On the few days
+# after the test year, they would have earned slightly less than bidding at once.
 #
 # So why does the reasoning above pay so little? In this year, mFRR with its activations was worth
 # far more than FCR in most hours, and then it matters little what we ask. Our cost also looks at

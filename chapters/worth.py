@@ -7,10 +7,12 @@
 # with [a calculator](#the-calculator) for your own assumptions.
 #
 # The battery has 10 MW and 18 MWh. It trades on the spot market, and is paid to stand ready in two
-# kinds of reserve: [FCR](current_rules.ipynb), which follows the grid's frequency, and
-# [mFRR](gates.ipynb), which the operator activates. Its bids come from `best`, which is our
-# forecast with the optimiser. Every income is in thousands of euros (kEUR) for each MW of the
-# battery's power, and is scaled to a whole year.
+# kinds of reserve. [FCR](current_rules.ipynb) follows the grid's frequency, and comes as FCR-N for
+# everyday imbalances and FCR-D for disturbances. [mFRR](gates.ipynb) is activated by the operator,
+# who then also pays for its energy. A reserve is called "up" if it makes the battery discharge.
+#
+# The bids are made by our forecast and optimiser, the strategy that we call `best`. Every income is
+# in thousands of euros (kEUR) for each MW of the battery's power, and is scaled to a whole year.
 
 # %% tags=["hide-input"]
 # Import what this chapter needs.
@@ -85,17 +87,19 @@ the mean price of mFRR up. The days number {n_days}, and a zone's last quarter i
 show.figure(fig, "fig-income", caption, pd.concat(drawn, names=["zone", "quarter"]), 0)
 
 # %% [markdown]
-# [Figure 10.1](#fig-income) shows **two booms, and both have ended.** The first came from FCR-D,
-# which paid very well from 2022 to the middle of 2024. The second came from mFRR in 2025, and the
-# lower panel shows how its price rose and fell again. In Oslo mFRR stayed much cheaper,
-# and the battery would have earned less throughout.
+# [Figure 10.1](#fig-income) shows **two booms, and both have ended.** The first, from 2022 to the
+# middle of 2024, came from FCR-D, as [the first page's
+# figure](introduction.ipynb#what-a-battery-would-earn-today) shows. The second came from mFRR in
+# 2025, and the lower panel shows how its price rose and fell again. In Oslo mFRR rose much less,
+# and so did the income.
 #
-# The years before February 2024 are the least certain. FCR was then paid as bid, and for those days
-# we show [the shaded bid of chapter 6](backtest.ipynb), which a real bidder could have beaten. In
-# January 2022 the FCR prices also change publisher, and the new series was about a sixth higher for
-# FCR-D up. Some income is missing too: the battery sells no mFRR before February 2024, or before
-# June in Stockholm, and it is never activated in East Denmark from November 2024 to February 2025.
-# In Oslo we leave out FCR-D, which Norway buys only in summer.
+# The years before February 2024 are the least certain. A winner in FCR was then paid only what it
+# asked. For those days we use [a simple rule](backtest.ipynb) that asks a little less than
+# yesterday's price, and a real bidder could have done better. In January 2022 the FCR prices also
+# change publisher, and the new series was about a sixth higher for FCR-D up. Some income is missing
+# too: the battery sells no mFRR before February 2024, or before June in Stockholm, and it is never
+# activated in East Denmark from November 2024 to February 2025. In Oslo we leave out FCR-D, which
+# Norway buys only in summer.
 #
 # ### The latest level
 #
@@ -146,8 +150,19 @@ show.table(
 #
 # The pay for standing ready rests on published prices, but the rest depends on what we assume. So
 # we take the last 90 days of the two zones with the newest data, and change one assumption at a
-# time. [The last chapter](gates.ipynb) explains most of them. To try a doubt of your own, add a
-# line to `doubts`.
+# time. The doubts are these, and chapters [8](current_rules.ipynb) and [9](gates.ipynb) say more.
+#
+# - We infer from the prices when mFRR was activated, and may be wrong.
+# - Buying the energy back after an activation, which we call *recovery*, may cost more.
+# - mFRR's highest prices might not have come about with our battery in the market.
+# - FCR is sold in two auctions, and we use their mean price. The later one pays less for FCR-N.
+# - The energy that FCR moves depends on the frequency, which we borrow from other years.
+# - Sweden may demand as much spare power (*headroom*) beside mFRR as Denmark does.
+# - An activation can empty the battery, so that it *fails* to deliver. That may be fined.
+# - A few lucky days may carry the average.
+#
+# The next cell runs the first six, and you can add a doubt of your own to `doubts`. The last two
+# are worked out from the results, in the cell that draws the figure.
 
 # %%
 LATE_SHARE = 23.52 / 26.43  # of FCR-N's mean price, which its late auction paid in 2025
@@ -205,7 +220,7 @@ axes[0].invert_yaxis()
 fig.supxlabel("Income (kEUR per MW per year)", fontsize="medium")
 caption = f"""The income of the last 90 days under each doubt. mFRR's peaks are cut off at {CAP_EUR}
 EUR/MW. The fine is {PENALTY} times the hour's pay, as is reported for a failed activation in
-Norway."""
+Norway. Each run starts half full, so the top bars can differ slightly from the table above."""
 show.figure(fig, "fig-doubts", caption, drawn.rename_axis("case"), 0)
 
 worst = drawn.min() / drawn.loc["As assumed"] - 1
@@ -217,12 +232,12 @@ show.say(
 
 # %% [markdown]
 # [Figure 10.2](#fig-doubts) shows that the two zones have different weak points. East Denmark's
-# latest income owes much to activations, which we only infer. They also bring failed hours, so a
-# fine would hurt there. Stockholm's battery had largely gone back to FCR-N, and so depends more on
-# the late auction's price and on the borrowed frequency.
+# latest income owes much to activations, which we only infer. They also empty the battery at times,
+# so a fine would hurt there. Stockholm's battery had largely gone back to FCR-N, and so depends
+# more on its price and on the energy that it moves.
 #
-# **The largest doubt is one that we cannot test.** Every figure takes the prices as given, and
-# lets each of our bids win in full. That is fair only for a small seller.
+# **One more doubt may be larger than all these, but we cannot test it.** Every figure takes the
+# prices as given, and lets each of our bids win in full. That is fair only for a small seller.
 
 # %% tags=["remove-input"]
 # Set the battery beside the size of the markets, and beside another estimate.
@@ -232,22 +247,23 @@ show.say(
     f"""In the average hour, the operators bought
     {in_zones(f"{market_mw[z]['mfrr_up']:,.0f} MW" for z in ZONES)} of mFRR up. Sweden and East
     Denmark together bought {market_mw["SE3"]["fcr_n"]:,.0f} MW of FCR-N, so a few dozen such
-    batteries would fill either market. Oslo sold only {oslo_mw:.0f} MW of FCR-N, of which our
-    battery alone could supply {BATTERY.power_mw / 1.34:.1f}, so **Oslo's income is surely too high
-    for a battery of this size.**"""
+    batteries would fill either market. In Oslo's zone the operator bought only {oslo_mw:.0f} MW of
+    FCR-N. Our battery, which must keep some power spare, could supply {BATTERY.power_mw / 1.34:.1f}
+    of those, so **Oslo's income is surely too high for a battery of this size.**"""
 )
 INDEX_KEUR = 9.7 + 17.0 + 13.8  # per MW in January, February and March 2026
 show.say(
-    f"""Clean Horizon's index for a two-hour battery in Stockholm is said to share each market among
-    all the batteries installed. For January to March 2026 it gives a yearly rate of
-    {INDEX_KEUR * 365 / 90:.0f} kEUR per MW ([at second
-    hand](https://github.com/bjoerlow/BESS-market-revenues)), where we find
+    f"""The consultancy Clean Horizon simulates a two-hour battery in Stockholm, and reportedly lets
+    it win only its share of each market, among all the batteries installed. For January to March
+    2026 it gives a yearly rate of
+    {INDEX_KEUR * 365 / 90:.0f} kEUR per MW ([as quoted by
+    others](https://github.com/bjoerlow/BESS-market-revenues)), where we find
     {history["SE3"]["income"]["2026-01":"2026-03"].mean():.0f}."""
 )
 
 # %% [markdown]
-# On spot and FCR, two public backtests that take the prices as given, as we do, [agree with our
-# model](../docs/measurements.md#comparison-with-two-public-backtests).
+# The manual also [compares our model with two public
+# backtests](../docs/measurements.md#comparison-with-two-public-backtests).
 #
 # ## What could an owner pay?
 #
@@ -396,15 +412,17 @@ show.say(
     f"""Take the {middle:g}-hour battery in East Denmark. It starts from {danish["income_keur"]}
     kEUR per MW per year after fees, and could earn {danish["spot_keur"]} on the spot market alone.
     In the example it covers its fixed costs for {years_open} of its {EXAMPLE["lifetime_years"]}
-    years, and is worth {example_keur["DK2", middle]:.0f} kEUR per MW. Scaled to the lowest and the
-    highest of the latest levels above, that becomes {low:.0f} to {high:.0f}."""
+    years, and is worth {example_keur["DK2", middle]:.0f} kEUR per MW. If its income started at the
+    low or the high end of East Denmark's range instead, it would be worth {low:.0f} or
+    {high:.0f}."""
 )
 
 # %% [markdown]
 # The curves in [Figure 10.3](#fig-break-even) are steep, so **the rate of decline matters more than
-# any of our doubts about the income**, and no backtest can tell you what it will be. More hours of
-# energy lift a curve, but they also cost more than the dashed line. They help most where the curves
-# flatten out, because a longer battery earns more on the spot market once the reserves have faded.
+# any doubt that we tested**, and no backtest can tell you what it will be. More hours of energy
+# lift a curve, but such a battery also has a higher price than the one shown. A longer battery is
+# hurt less by a fast decline, because it still earns well on the spot market once the reserves have
+# faded.
 #
 # ### The calculator
 #
@@ -420,8 +438,8 @@ calculator.break_even(batteries, EXAMPLE, first=batteries.index[0], cost_keur=ro
 # %% [markdown]
 # ## What this chapter showed
 #
-# - A battery's income has come in booms, first from FCR-D and then from mFRR. At the end of our
-#   data it was less than half of what it had been a year before.
+# - A battery's income has come in booms, first from FCR-D and then from mFRR. In East Denmark and
+#   Stockholm, it ended at less than half of what it had been a year before.
 # - At that income, a battery at the price of 2025 repays its cost only if the reserves' prices
 #   fall slowly from here.
 # - All these figures assume that the battery moves no price, so they are more likely too high than

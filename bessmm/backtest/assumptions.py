@@ -40,7 +40,7 @@ KINDS_ENDING_IN_ADVICE = (Kind.HOURLY_BIDS, Kind.FILE_LACKING)
 
 
 def main_caveat(result: Backtest, strategy: str) -> str:
-    """Return the one sentence of warning that matters most for this strategy's income."""
+    """Return the warning that matters most for this strategy's income."""
     if result.synthetic:
         return "The data is made up, so this says nothing about what a real battery would earn."
     if strategy == "hindsight":
@@ -52,8 +52,8 @@ def main_caveat(result: Backtest, strategy: str) -> str:
         )
     if Kind.LARGE_BID in map(_notice_kind, result.notes):
         return (
-            "Some bids were large enough to lower the price, which is not counted, so a real "
-            "battery would probably have earned less."
+            "Some bids were large enough to lower the price, which is not counted. Where such a "
+            "bid won, a real battery would probably have earned less."
         )
     if len(result.by_day()) < FEWEST_DAYS_FOR_A_YEAR:
         return (
