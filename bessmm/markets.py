@@ -114,7 +114,7 @@ class Market:
     closed_in : tuple of str
         The zones that do not have the market.
     bought_mw : dict
-        The mean MW that the operator bought in the book's test year, by zone. It is used to warn of
+        The mean MW that the operator bought in a recent year, by zone. It is used to warn of
         a bid that is large enough to move the price.
     """
 
