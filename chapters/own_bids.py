@@ -33,7 +33,7 @@ OUT = None  # the folder to write to; None is a temporary one
 scratch = tempfile.TemporaryDirectory()
 folder = Path(OUT or scratch.name)
 expected = ["quarters_kept", "frequency_borrowed", "fcr_mean_price"]
-show.begin(bessmm.load("DK2"), explains=expected)
+show.begin(bessmm.load("DK2"), explains=expected, figures_before=2)
 is_made_up = False
 if not EXPORTS:
     EXPORTS, is_made_up = example_exports(Path(scratch.name))
@@ -176,7 +176,7 @@ show.say(
 )
 
 # %% [markdown]
-# Look at [Figure 1](#fig-own-plan) before you send any bid. The hatched hours are the awards.
+# Look at [Figure 3](#fig-own-plan) before you send any bid. The hatched hours are the awards.
 # Any purchases should sit in the troughs of the spot price and any sales on its peaks, and the
 # state of charge should end where it began. Our day has no trades, as its spread was too small to
 # beat the reserves after losses, fees and wear. No auction follows these, so they are priced to

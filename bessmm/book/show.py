@@ -51,6 +51,7 @@ NOTICE = "> **Notice.**"
 DIFFERS = "The result of these cells differs from the package's."
 
 _prefix = ""  # the chapter's number
+_numbers_before = {"Figure": 0, "Table": 0}  # those that earlier pages have used
 _synthetic = False
 _explained_kinds: list[str] = []  # the kinds of notice that this chapter's own text explains
 _shown: dict[str, list[str]] = {"Figure": [], "Table": []}  # names, in the order of first showing
@@ -82,6 +83,7 @@ def begin(
     chapter: int | None = None,
     replication: bool = False,
     explains: Iterable[str] = (),
+    figures_before: int = 0,
 ) -> None:
     """Set up a chapter's figure style and numbering, and say so if its data is not all real.
 
@@ -100,6 +102,9 @@ def begin(
         The kinds of notice (see `bessmm.notices.Kind`) that the chapter causes on purpose and
         explains in its own text. These are hidden, as routine notices are. Any other notice appears
         below the cell that causes it.
+    figures_before : int, default 0
+        For a page without a chapter's number: how many figures the earlier such pages have. The
+        book numbers all their figures in one series.
 
     Raises
     ------
@@ -107,6 +112,7 @@ def begin(
         If `explains` names an unknown kind of notice.
     """
     global _prefix, _synthetic
+    _numbers_before["Figure"] = figures_before
     _synthetic = data.synthetic
     _explained_kinds[:] = explains
     for kind in _explained_kinds:
@@ -491,7 +497,7 @@ def _assign_label(kind: str, name: str) -> str:
     """Return a label such as "Figure 3.1", and give `name` the next number if it is new."""
     if name not in _shown[kind]:  # a cell that is run again keeps its number
         _shown[kind].append(name)
-    return f"{kind} {_prefix}{_shown[kind].index(name) + 1}"
+    return f"{kind} {_prefix}{_numbers_before[kind] + _shown[kind].index(name) + 1}"
 
 
 def _caption(name: str, label: str, caption: str) -> str:

@@ -251,8 +251,18 @@ def latest(days: pd.DataFrame, years_before: int = 0) -> pd.DataFrame:
 def latest_rates(income_keur: pd.Series) -> pd.Series:
     """Return the mean income of the last 30, 60, 90 and 180 days, indexed by that number of days.
 
-    `income_keur` has a sorted index of days. Income varies so much that no single span gives "the"
-    latest level, so the book reports the range of these four.
+    Income varies so much that no single span gives "the" latest level, so the book reports the
+    range of these four.
+
+    Parameters
+    ----------
+    income_keur : Series
+        The income of each day, with a sorted index of days.
+
+    Returns
+    -------
+    Series
+        The four means, in the unit of `income_keur`.
     """
     age_days = (income_keur.index[-1] - income_keur.index).days
     return pd.Series({n: income_keur[age_days < n].mean() for n in WINDOWS_DAYS})

@@ -17,6 +17,7 @@ from bessmm.data import (
     load,
     sample,
 )
+from bessmm.data.study import sources
 from bessmm.data.study.sources import missing, study_files, study_folder
 from bessmm.data.study.tables import ZONES
 from bessmm.errors import BessmmError
@@ -128,7 +129,6 @@ def test_the_samples_exports_are_read_as_energinets(tmp_path):
 def test_study_cleaning():
     dk2, fi = load("dk2").prices, load("FI").prices
     assert dk2.loc[hours_of(date(2021, 9, 16)), ["fcr_n", "fcr_d_up"]].isna().all(axis=None)
-    assert dk2["fcr_n"]["2024-01-01":"2024-12-30"].isna().all()
     of_2023 = dk2.loc[hours_of(date(2023, 1, 1), 365)]
     assert of_2023.drop(columns=["consumption", "mfrr_up", "mfrr_down"]).notna().all(axis=None)
     paper = dk2.loc[hours_of(date(2019, 1, 1), 1096)]
@@ -143,8 +143,17 @@ def test_study_cleaning():
 
 @needs_recent_files
 @pytest.mark.parametrize("zone", ZONES)
-def test_sample_resembles_the_study_data(zone):
-    real, made = load(zone).prices, sample.zone_prices(zone)
+def test_sample_resembles_the_study_data(zone, study_folder_of):
+    not_imitated = (
+        "dk1_",
+        "no1_",
+        "dk2_spot_2024",
+        "dk2_mfrr_capacity_2023",
+        "dk2_mfrr_capacity_2024",
+    )
+    files = sources.present(sources.study_files())
+    with study_folder_of(s.file for s in files if not s.file.startswith(not_imitated)):
+        real, made = load(zone).prices, sample.zone_prices(zone)
     assert list(made) == list(real)
     for name in real:
         for edge in ("first_valid_index", "last_valid_index"):

@@ -54,7 +54,7 @@ def test_a_period_without_prices_is_left_out_only_if_files_are_lacking(monkeypat
     monkeypatch.setattr(income, "PERIODS", periods)  # there are no prices for 2017
     monkeypatch.setattr(income, "has_study_data", lambda: True)
     monkeypatch.setattr(income, "lacking_files", list)
-    with pytest.raises(BessmmError, match="2017"):
+    with pytest.raises(BessmmError, match="No day could be run"):
         income.history()
     monkeypatch.setattr(income, "lacking_files", lambda: ["a file"])
     assert list(income.backtests()) == periods[1:]

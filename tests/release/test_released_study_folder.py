@@ -75,7 +75,7 @@ def test_the_second_releases_folder_serves_may_2026_without_fcr(study_folder_of,
 @pytest.mark.parametrize("release", [*RELEASES, "51c1311"])
 def test_it_still_bids_on_the_days_that_newer_files_add_to(release, study_folder_of):
     with study_folder_of(files_of(release)):
-        for zone, day in [("DK2", "2024-02-15"), ("DK1", "2024-02-15"), ("NO1", "2025-03-03")]:
+        for zone, day in [("DK2", "2024-02-15"), ("DK1", "2024-02-15"), ("NO1", "2025-07-03")]:
             assert len(bid(load(zone), day, "persistence").bids)
 
 

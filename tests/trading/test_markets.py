@@ -59,7 +59,7 @@ def test_a_named_market_must_be_there(made_up):
         bid(replace(made_up, prices=made_up.prices[["spot"]]), DAY, settings=settings)
 
 
-@pytest.mark.parametrize("zone, day", [("NO1", DAY), ("DK1", DAY), ("DK2", "2024-03-10")])
+@pytest.mark.parametrize("zone, day", [("NO1", DAY), ("DK1", DAY), ("FI", "2019-03-10")])
 def test_the_markets_that_have_prices_are_bid(caplog, zone, day):
     settings = Settings(battery=Battery(inverter_loss=0))
     result = run_backtest(load(zone), day, day, ["best", "gam"], settings, scenarios=3)
