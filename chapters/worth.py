@@ -57,7 +57,8 @@ def keur_per_mw(hourly_eur):
 # ## What the battery would have earned
 #
 # One year is a poor guide, so we run the battery through all our data, each day under the rules of
-# its time. `income.PERIODS` lists the dates and their rules. The cell takes about five minutes.
+# its time. `income.PERIODS` lists the dates and their rules. In 2022 we run only every third day.
+# The cell takes about five minutes.
 
 # %%
 today = replace(
@@ -125,9 +126,11 @@ show.say(
 )
 
 # %% [markdown]
-# These ranges end in different months, so they do not say which zone pays best. For that,
-# [Table 10.1](#tab-same-dates) puts the zones on the same dates. It also shows the *fixed mix*,
-# the rule that needs no forecast, which the package calls `simple`.
+# All three assume that the battery moves no price, which is least believable in Oslo's small
+# market. The ranges also end in different months, so they do not say which zone pays best. For
+# that, [Table 10.1](#tab-same-dates) puts the zones on the same dates. It also shows the *fixed
+# mix*, which needs no forecast. That rule holds, all day, the mix of reserves that would have
+# earned most over the last four weeks.
 
 # %% tags=["remove-input"]
 # Tabulate the zones on the same dates.
@@ -156,7 +159,8 @@ show.table(
 # - Buying the energy back after an activation, which we call *recovery*, may cost more.
 # - mFRR's highest prices might not have come about with our battery in the market.
 # - FCR is sold in two auctions, and we use their mean price. The later one pays less for FCR-N.
-# - The energy that FCR moves depends on the frequency, which we borrow from other years.
+# - FCR-N is also paid for its energy. That depends on the frequency, which we borrow from other
+#   years.
 # - Sweden may demand as much spare power (*headroom*) beside mFRR as Denmark does.
 # - An activation can empty the battery, so that it *fails* to deliver. That may be fined.
 # - A few lucky days may carry the average.
@@ -420,9 +424,9 @@ show.say(
 # %% [markdown]
 # The curves in [Figure 10.3](#fig-break-even) are steep, so **the rate of decline matters more than
 # any doubt that we tested**, and no backtest can tell you what it will be. More hours of energy
-# lift a curve, but such a battery also has a higher price than the one shown. A longer battery is
-# hurt less by a fast decline, because it still earns well on the spot market once the reserves have
-# faded.
+# lift a curve, though in Stockholm hardly at all beyond two hours, and such a battery also has a
+# higher price than the one shown. A longer battery keeps a larger share of its worth in a fast
+# decline, because it earns more on the spot market.
 #
 # ### The calculator
 #
@@ -466,8 +470,9 @@ show.answer(
 
 # %% [markdown]
 # **2. An investor in the boom.** A year before our data ends, an investor valued the smallest
-# battery in East Denmark by the same method and the same example. Scale its income by what the last
-# 90 days then paid. Would the investor have bought it at the price in the figure?
+# battery in East Denmark by the same method and the same example. Raise its starting income in the
+# ratio by which the same 90 days paid more in that year. Would the investor have bought it at the
+# price in the figure?
 
 # %% tags=["hide-cell"]
 # Solution
