@@ -29,9 +29,11 @@ from bessmm.ledger import daily, profit_by_market
 from bessmm.markets import FCR, MFRR
 from bessmm.rules import Rules
 from bessmm.settings import MFRR_SETTINGS, Settings
+from bessmm.zones import NORDIC_ZONES
 
-ZONES = {"DK2": "East Denmark", "SE3": "Stockholm"}  # the zones whose data covers the test year
-ALL_ZONES = ZONES | {"NO1": "Oslo"}
+# The book's zones, each with its name. Only the data of `ZONES` covers the whole test year.
+ZONES = {zone: NORDIC_ZONES[zone] for zone in ("DK2", "SE3")}
+ALL_ZONES = ZONES | {"NO1": NORDIC_ZONES["NO1"]}
 # The battery under today's rules. It trades by the quarter-hour, and `gates` makes it bid in two
 # rounds: mFRR in the morning, and the rest once it knows what it has won.
 TODAY = Settings(
